@@ -1,0 +1,1 @@
+from .laws._registry import as_law as law

@@ -1,0 +1,43 @@
+"""Parsing of names with arguments, such as `gamma(2, scale=3)`. Nothing is evaluated."""
+
+import ast
+from typing import Any, NamedTuple
+
+from ._errors import InputError
+
+_LONGEST = 2000
+
+
+class Call(NamedTuple):
+    """A name and its arguments: numbers, text, tuples or further calls."""
+
+    name: str
+    args: tuple[Any, ...]
+    kwargs: dict[str, Any]
+
+
+def parse_call(text: str, kind: str) -> Call:
+    try:
+        if len(text) > _LONGEST:
+            raise ValueError(text)
+        call = _value(ast.parse(text.strip(), mode="eval").body)
+        if not isinstance(call, Call):
+            raise ValueError(text)
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise InputError(
+            f"Cannot read {text[:80]!r} as a {kind}. Write a name, or a name with numbers in "
+            "brackets such as 'gamma(2)'; `jaxgof list` shows the names."
+        ) from None
+    return call
+
+
+def _value(node: ast.expr) -> Any:
+    match node:
+        case ast.Name(id=name):
+            return Call(name.lower(), (), {})
+        case ast.Call(func=ast.Name(id=name), args=args, keywords=keywords):
+            kwargs = {str(keyword.arg): _value(keyword.value) for keyword in keywords}
+            return Call(name.lower(), tuple(map(_value, args)), kwargs)
+        case ast.List(elts=items) | ast.Tuple(elts=items):
+            return tuple(map(_value, items))
+    return ast.literal_eval(node)

@@ -1,0 +1,98 @@
+"""The boundary between host code and compiled code."""
+
+import contextlib
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, Generic, TypeVar
+
+import equinox as eqx
+import jax
+import numpy as np
+
+T = TypeVar("T")
+
+# Each was measured; docs/performance.md says what it buys.
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
+}
+
+
+@contextlib.contextmanager
+def on_host() -> Iterator[None]:
+    """Compute concretely in float64, whatever the caller's configuration or trace."""
+    with (
+        jax.core.eval_context(),
+        jax.enable_x64(True),
+        jax.numpy_dtype_promotion("standard"),
+        jax.numpy_rank_promotion("allow"),
+        jax.default_matmul_precision("highest"),
+    ):
+        yield
+
+
+class BoundedCache(Generic[T]):
+    """Keeps the most recently used entries."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._entries: OrderedDict[Hashable, T] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def get(self, key: Hashable, make: Callable[[], T]) -> T:
+        with self._lock:
+            if key in self._entries:
+                self._entries.move_to_end(key)
+                return self._entries[key]
+        value = make()
+        with self._lock:
+            self._entries[key] = value
+            while len(self._entries) > self._size:
+                self._entries.popitem(last=False)
+        return value
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+
+def tree_key(tree: Any, *, values: bool) -> Hashable:
+    """Identifies a pytree by structure, and its arrays by content or by shape alone."""
+
+    def leaf_key(leaf: Any) -> Hashable:
+        if not eqx.is_array(leaf):
+            return leaf
+        return leaf.shape, str(leaf.dtype), np.asarray(leaf).tobytes() if values else None
+
+    leaves, structure = jax.tree.flatten(tree)
+    return structure, tuple(map(leaf_key, leaves))
+
+
+_programs: BoundedCache[Any] = BoundedCache(64)
+
+
+def compiled(key: Hashable, function: Callable[..., Any], *example: Any) -> Callable[..., Any]:
+    """`function` compiled for arguments shaped as `example`, and cached under `key`."""
+
+    def build() -> Any:
+        lowered = jax.jit(function).lower(*example)
+        if jax.default_backend() == "cpu":
+            # The options only add speed, so a JAX that drops one must still work.
+            with contextlib.suppress(jax.errors.JaxRuntimeError):
+                return lowered.compile(_CPU_OPTIONS), function
+        return lowered.compile(), function
+
+    # The entry keeps `function` alive, and with it any object whose id is in the key.
+    return _programs.get((key, tree_key(example, values=False)), build)[0]
+
+
+def call_compiled(key: Hashable, function: Callable[..., Any], *args: Any) -> Any:
+    """Call `function` through the bounded cache, returning NumPy. Non-arrays are static."""
+    dynamic, static = eqx.partition(args, eqx.is_array)
+
+    def traced(arrays: Any) -> Any:
+        return function(*eqx.combine(arrays, static))
+
+    program = compiled((key, tree_key(static, values=False)), traced, dynamic)
+    return jax.tree.map(np.asarray, program(dynamic))

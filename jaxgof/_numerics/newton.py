@@ -1,0 +1,116 @@
+"""A trust-region Newton maximiser for a few parameters, made to run under `vmap`.
+
+Parameters are tuples of scalars, so a batch of them stays a set of plain vectors, and the
+linear algebra is unrolled. A general optimiser would solve a tiny dense system per replicate.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool
+
+from .elementary import Scalar
+
+Point = tuple[Scalar, ...]
+Matrix = Sequence[Sequence[Scalar]]
+Expansion = tuple[Scalar, Point, Matrix]
+
+_MOST_STEPS = 100
+
+
+class _State(NamedTuple):
+    point: Point
+    value: Scalar
+    step: Point
+    gain: Scalar
+    radius: Scalar
+    count: int
+
+
+def maximise(expand: Callable[[Point], Expansion], start: Point) -> tuple[Point, Bool[Array, ""]]:
+    """The maximiser, and whether it was reached.
+
+    `expand` gives the value, gradient and Hessian of an objective that is of order one, such as
+    a mean log likelihood. Outside its domain the value must be NaN or -inf.
+    """
+
+    def tangent_solve(line: Callable[[Point], Point], target: Point) -> Point:
+        columns = [line(basis) for basis in _basis(start)]
+        return _ascent(tuple(-entry for entry in target), columns)
+
+    point, converged = lax.custom_root(
+        lambda point: expand(point)[1],
+        start,
+        lambda _, point: _search(expand, point),
+        tangent_solve,
+        has_aux=True,
+    )
+    return point, converged > 0
+
+
+def expansion_of(objective: Callable[[Point], Scalar]) -> Callable[[Point], Expansion]:
+    """Value, gradient and Hessian by autodiff."""
+
+    def expand(point: Point) -> Expansion:
+        (value, gradient), line = jax.linearize(jax.value_and_grad(objective), point)
+        return value, gradient, [line(basis)[1] for basis in _basis(point)]
+
+    return expand
+
+
+def _basis(point: Point) -> list[Point]:
+    size = range(len(point))
+    return [tuple(jnp.full_like(point[j], i == j) for j in size) for i in size]
+
+
+def _search(expand: Callable[[Point], Expansion], start: Point) -> tuple[Point, Scalar]:
+    zero = jnp.zeros_like(start[0])
+    eps = float(jnp.finfo(zero.dtype).eps)
+    # The last step squares this error.
+    tolerance = eps**0.72
+
+    def advance(state: _State) -> _State:
+        length = jnp.sqrt(sum(entry * entry for entry in state.step))
+        taken = jnp.minimum(length, state.radius)
+        shrink = jnp.where(length > state.radius, state.radius / length, 1.0)
+        trial = tuple(a + shrink * b for a, b in zip(state.point, state.step, strict=True))
+        value, gradient, hessian = expand(trial)
+        step = _ascent(gradient, hessian)
+        gain = sum((a * b for a, b in zip(gradient, step, strict=True)), zero)
+        better = (value >= state.value - 64 * eps * (1 + jnp.abs(value))) & jnp.isfinite(
+            value + gain
+        )
+        moved = _State(trial, value, step, gain, jnp.maximum(state.radius, 3 * taken), 0)
+        kept = state._replace(radius=taken / 4)
+        chosen = jax.tree.map(lambda a, b: jnp.where(better, a, b), moved, kept)
+        return chosen._replace(count=state.count + 1)
+
+    first = _State(start, zero - jnp.inf, (zero,) * len(start), zero + jnp.inf, zero + 1, 0)
+    last = lax.while_loop(lambda s: (s.gain > tolerance) & (s.count < _MOST_STEPS), advance, first)
+    converged = last.gain <= tolerance
+    point = tuple(
+        a + jnp.where(converged & (jnp.abs(b) <= last.radius), b, 0.0)
+        for a, b in zip(last.point, last.step, strict=True)
+    )
+    return point, converged.astype(zero.dtype)
+
+
+def _ascent(gradient: Point, hessian: Matrix) -> Point:
+    """Solve -H step = gradient by elimination, with pivots made positive so the step climbs."""
+    size = len(gradient)
+    rows = [[-entry for entry in row] for row in hessian]
+    right = list(gradient)
+    floor = jnp.finfo(right[0].dtype).tiny ** 0.25
+    for i in range(size):
+        rows[i][i] = jnp.maximum(jnp.abs(rows[i][i]), floor)
+        for j in range(i + 1, size):
+            factor = rows[j][i] / rows[i][i]
+            right[j] = right[j] - factor * right[i]
+            for k in range(i + 1, size):
+                rows[j][k] = rows[j][k] - factor * rows[i][k]
+    for i in reversed(range(size)):
+        right[i] = (right[i] - sum(rows[i][k] * right[k] for k in range(i + 1, size))) / rows[i][i]
+    return tuple(right)

@@ -1,0 +1,119 @@
+"""Special functions that JAX lacks, or has only slowly or without parameter gradients."""
+
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy.special
+from jax import lax
+from jax.scipy.special import gammaln
+
+from .elementary import (
+    Floats,
+    forward_differentiable,
+    log,
+    log1mexp,
+    log_sigmoid,
+    once,
+    polynomial,
+)
+
+_MILLS_PIVOT = 5.0
+
+
+def _mills_coefficients(degree: int) -> list[float]:
+    def smooth(y: np.ndarray) -> np.ndarray:
+        t = (y + 1) / 2
+        return scipy.special.erfcx(_MILLS_PIVOT * (1 / t - 1) / math.sqrt(2)) / (2 * t)
+
+    chebyshev = np.polynomial.chebyshev
+    return chebyshev.cheb2poly(chebyshev.chebinterpolate(smooth, degree)).tolist()
+
+
+_MILLS = {4: _mills_coefficients(10), 8: _mills_coefficients(22)}
+
+
+def scaled_normal_tail(z: Floats) -> Floats:
+    """exp(z²/2) P(Z > z) for z >= 0, as one polynomial in 1/(5 + z)."""
+    t = _MILLS_PIVOT / (_MILLS_PIVOT + z)
+    return once(t * polynomial(_MILLS[max(z.dtype.itemsize, 4)], 2 * t - 1))
+
+
+@jax.custom_jvp
+def ndtri(p: Floats) -> Floats:
+    return jax.scipy.special.ndtri(p)
+
+
+ndtri.defjvps(lambda dp, z, _: dp * math.sqrt(2 * math.pi) * jnp.exp(z * z / 2))
+
+
+def _terms(size: Floats, base: int, growth: int) -> Floats:
+    # A count fixed in advance: at whole shapes a fraction ends early but its derivative does not.
+    largest = jnp.max(jnp.nan_to_num(lax.stop_gradient(size), nan=0.0, posinf=0.0))
+    return base + jnp.ceil(growth * jnp.sqrt(jnp.clip(largest, 0, 1e10)))
+
+
+def _count_down(step: Callable[[Floats, Floats], Floats], terms: Floats, start: Floats) -> Floats:
+    """Apply `step(k, value)` for k = terms..1, four to a loop pass so that they fuse."""
+
+    def four(state: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+        k, value = state
+        for offset in range(4):
+            value = step(k - offset, value)
+        return k - 4, value
+
+    return lax.while_loop(lambda state: state[0] > 0, four, (4 * jnp.ceil(terms / 4), start))[1]
+
+
+@forward_differentiable
+def _gamma_factor(a: Floats, x: Floats) -> Floats:
+    """The series for P below a + 4 and the continued fraction for Q above, less x^a e^-x/Γ(a)."""
+    below = x < a + 4
+
+    def step(k: Floats, value: Floats) -> Floats:
+        top = jnp.where(below, x * (1 + value), k * (a - k))
+        return top / jnp.where(below, a + k, x + 2 * k + 1 - a + value)
+
+    value = _count_down(step, _terms(a, 28, 9), jnp.zeros_like(a + x))
+    return jnp.where(below, 1 + value, 1.0) / jnp.where(below, a, x + 1 - a + value)
+
+
+def _both_tails(is_lower: Floats, log_tail: Floats) -> tuple[Floats, Floats]:
+    other = log1mexp(jnp.minimum(log_tail, 0.0))
+    return jnp.where(is_lower, log_tail, other), jnp.where(is_lower, other, log_tail)
+
+
+def log_gamma_density(a: Floats, t: Floats) -> Floats:
+    """The log density of log X at t, for X ~ gamma(a)."""
+    return a * t - jnp.exp(t) - gammaln(a)
+
+
+def log_gamma_tails(a: Floats, t: Floats) -> tuple[Floats, Floats]:
+    """log P(X <= e^t) and log P(X > e^t) for X ~ gamma(a)."""
+    x = jnp.exp(t)
+    return _both_tails(x < a + 4, once(log_gamma_density(a, t) + log(_gamma_factor(a, x))))
+
+
+@forward_differentiable
+def _beta_fraction(a: Floats, b: Floats, x: Floats) -> Floats:
+    def step(k: Floats, value: Floats) -> Floats:
+        even = k * (b - k) * x / ((a + 2 * k - 1) * (a + 2 * k))
+        odd = -(a + k - 1) * (a + b + k - 1) * x / ((a + 2 * k - 2) * (a + 2 * k - 1))
+        return 1 + odd * value / (value + even)
+
+    return _count_down(step, _terms(jnp.maximum(a, b), 32, 5), jnp.ones_like(a + b + x))
+
+
+def log_beta_density(a: Floats, b: Floats, t: Floats) -> Floats:
+    """The log density of logit X at t, for X ~ beta(a, b)."""
+    return a * log_sigmoid(t) + b * log_sigmoid(-t) + gammaln(a + b) - gammaln(a) - gammaln(b)
+
+
+def log_beta_tails(a: Floats, b: Floats, t: Floats) -> tuple[Floats, Floats]:
+    """log P(logit X <= t) and log P(logit X > t) for X ~ beta(a, b)."""
+    below = t < log((a + 1) / (b + 1))
+    near, far = jnp.where(below, a, b), jnp.where(below, b, a)
+    fraction = _beta_fraction(near, far, jnp.exp(log_sigmoid(jnp.where(below, t, -t))))
+    return _both_tails(below, log_beta_density(a, b, t) - log(near * fraction))

@@ -1,0 +1,128 @@
+"""Shifts, scalings and mixtures of any laws."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import ArrayLike
+
+from .._errors import InputError
+from .._numerics.elementary import Floats, as_float, log, log1p
+from ._base import Law, checked
+
+
+class Affine(Law):
+    """The law of loc + scale X."""
+
+    law: Law
+    loc: Any
+    scale: Any
+
+    def __init__(self, law: Any, loc: Any = 0.0, scale: Any = 1.0) -> None:
+        from ._registry import as_law
+
+        self.law = as_law(law)
+        self.loc = checked("loc", loc)
+        self.scale = checked("scale", scale, positive=True)
+
+    def support(self) -> tuple[Any, Any]:
+        low, high = self.law.support()
+        return self.loc + self.scale * low, self.loc + self.scale * high
+
+    def _standard(self, x: ArrayLike) -> Floats:
+        x = as_float(x)
+        return (x - jnp.asarray(self.loc, x.dtype)) / jnp.asarray(self.scale, x.dtype)
+
+    def _scaled(self, z: Floats) -> Floats:
+        return jnp.asarray(self.loc, z.dtype) + jnp.asarray(self.scale, z.dtype) * z
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return self.law.cdf(self._standard(x))
+
+    def sf(self, x: ArrayLike) -> Floats:
+        return self.law.sf(self._standard(x))
+
+    def logcdf(self, x: ArrayLike) -> Floats:
+        return self.law.logcdf(self._standard(x))
+
+    def logsf(self, x: ArrayLike) -> Floats:
+        return self.law.logsf(self._standard(x))
+
+    def logpdf(self, x: ArrayLike) -> Floats:
+        z = self._standard(x)
+        return self.law.logpdf(z) - log(jnp.asarray(self.scale, z.dtype))
+
+    def ppf(self, p: ArrayLike) -> Floats:
+        return self._scaled(self.law.ppf(p))
+
+    def isf(self, q: ArrayLike) -> Floats:
+        return self._scaled(self.law.isf(q))
+
+    def quantile(self, p: Floats, q: Floats) -> Floats:
+        return self._scaled(self.law.quantile(p, q))
+
+    def __str__(self) -> str:
+        return f"affine({self.law},{self.loc:.12g},{self.scale:.12g})"
+
+
+class Mixture(Law):
+    """Draws from `laws[i]` with probability `weights[i]`; equal weights by default."""
+
+    laws: tuple[Law, ...]
+    weights: tuple[Any, ...]
+
+    def __init__(self, laws: Sequence[Any], weights: Sequence[Any] | None = None) -> None:
+        from ._registry import as_law
+
+        self.laws = tuple(map(as_law, laws))
+        if weights is None:
+            weights = [1 / len(self.laws) for _ in self.laws]
+        self.weights = tuple(checked("A weight", w, nonnegative=True) for w in weights)
+        if not self.laws or len(self.weights) != len(self.laws):
+            raise InputError("A mixture needs at least one law, and one weight for each.")
+        total = sum(self.weights)
+        if not isinstance(total, jax.core.Tracer) and not np.isclose(total, 1, 0, 1e-7):
+            raise InputError(f"A mixture's weights must sum to 1, not {total:g}.")
+
+    def support(self) -> tuple[Any, Any]:
+        lows, highs = zip(*(law.support() for law in self.laws), strict=True)
+        return functools.reduce(jnp.minimum, lows), functools.reduce(jnp.maximum, highs)
+
+    def _sum(self, method: str, x: ArrayLike) -> Floats:
+        return self._weighted([getattr(law, method)(as_float(x)) for law in self.laws])
+
+    def _weighted(self, parts: list[Floats]) -> Floats:
+        terms = [jnp.asarray(w, v.dtype) * v for w, v in zip(self.weights, parts, strict=True)]
+        return functools.reduce(jnp.add, terms)
+
+    def _log_sum(self, method: str, x: ArrayLike) -> Floats:
+        parts = [getattr(law, method)(as_float(x)) for law in self.laws]
+        top = jax.lax.stop_gradient(functools.reduce(jnp.maximum, parts))
+        top = jnp.where(jnp.isfinite(top), top, 0.0)
+        return top + log(self._weighted([jnp.exp(part - top) for part in parts]))
+
+    def _log_tail(self, method: str, other: Floats, x: ArrayLike) -> Floats:
+        small = other < 0.5
+        return jnp.where(small, log1p(-jnp.where(small, other, 0.0)), self._log_sum(method, x))
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return self._sum("cdf", x)
+
+    def sf(self, x: ArrayLike) -> Floats:
+        return self._sum("sf", x)
+
+    def logcdf(self, x: ArrayLike) -> Floats:
+        return self._log_tail("logcdf", self.sf(x), x)
+
+    def logsf(self, x: ArrayLike) -> Floats:
+        return self._log_tail("logsf", self.cdf(x), x)
+
+    def logpdf(self, x: ArrayLike) -> Floats:
+        return self._log_sum("logpdf", x)
+
+    def __str__(self) -> str:
+        parts = (f"{w:.12g},{law}" for w, law in zip(self.weights, self.laws, strict=True))
+        return f"mixture({','.join(parts)})"

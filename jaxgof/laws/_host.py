@@ -1,0 +1,66 @@
+"""Evaluating a law on NumPy arrays of any length, with one compilation."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import jax
+import numpy as np
+
+from .._numerics.host import call_compiled, on_host, tree_key
+from ._base import AbstractBuiltinLaw, Law
+from ._combined import Affine, Mixture
+from ._foreign import ForeignLaw
+
+_BATCH = 4096
+
+
+def is_builtin(law: Law) -> bool:
+    if isinstance(law, Affine):
+        return is_builtin(law.law)
+    if isinstance(law, Mixture):
+        return all(map(is_builtin, law.laws))
+    return isinstance(law, AbstractBuiltinLaw)
+
+
+def cache_key(law: Law) -> Hashable:
+    """Equal for equal built-in laws. Never equal for a user's, whose code may read anything."""
+    return tree_key(law, values=True) if is_builtin(law) else object()
+
+
+@on_host()
+def _batched(name: str, law: Law, function: Callable[..., Any], *arrays: np.ndarray) -> Any:
+    shape, size = arrays[0].shape, arrays[0].size
+    padded = [np.resize(array, (-(-size // _BATCH), _BATCH)) for array in arrays]
+    if is_builtin(law):
+        parts = [call_compiled(name, function, law, *rows) for rows in zip(*padded, strict=True)]
+    else:
+        program = jax.jit(lambda *rows: function(law, *rows))
+        parts = [program(*rows) for rows in zip(*padded, strict=True)]
+    return np.concatenate(parts, dtype=float)[:size].reshape(shape)
+
+
+def _plain_numpy(law: Law, method: str) -> bool:
+    return isinstance(law, ForeignLaw) and not law.wrapped.traceable and law._defines(method)
+
+
+def host_values(law: Law, method: str, x: Any) -> np.ndarray:
+    x = np.asarray(x, float)
+    if isinstance(law, ForeignLaw) and _plain_numpy(law, method):
+        return law.on_numpy(method, x)
+    return _batched(method, law, lambda law, v: getattr(law, method)(v), x)
+
+
+def host_quantiles(law: Law, p: Any, q: Any = None) -> np.ndarray:
+    """The points with mass p below and q above; give q where 1 - p would lose digits."""
+    p = np.asarray(p, float)
+    q = 1 - p if q is None else np.asarray(q, float)
+    if isinstance(law, Affine):
+        return law.loc + law.scale * host_quantiles(law.law, p, q)
+    if isinstance(law, ForeignLaw) and _plain_numpy(law, "ppf"):
+        upper = (p > q) & law._defines("isf")
+        values = np.empty_like(p)
+        values[~upper] = law.on_numpy("ppf", p[~upper])
+        if upper.any():
+            values[upper] = law.on_numpy("isf", q[upper])
+        return values
+    return _batched("quantile", law, lambda law, p, q: law.quantile(p, q), p, q)
