@@ -1,1 +1,11 @@
+"""The names that `jaxgof` loads on first use."""
+
+# ruff: noqa: F401
+from ._nulls.registry import as_null as null
+from ._reports.table import Table
+from ._statistics.registry import as_statistic as statistic
+from ._studies.observe import evaluate
+from ._studies.results import TestResult
+from ._studies.tables import critical_values, power
+from ._studies.testing import test
 from .laws._registry import as_law as law

@@ -41,3 +41,20 @@ def _value(node: ast.expr) -> Any:
         case ast.List(elts=items) | ast.Tuple(elts=items):
             return tuple(map(_value, items))
     return ast.literal_eval(node)
+
+
+_SUFFIXES = {"one_sided": {"tail": "upper"}, "two_sided": {"tail": "two-sided"}}
+STATISTIC_ALIASES = {"lilliefors": "ks", "anderson_darling": "ad", "cramer_von_mises": "cvm"}
+
+
+def parse_statistic(text: str) -> tuple[str, dict[str, Any]]:
+    """The name and options in `ad`, `ad:ml`, `gini:upper` or `gnedenko(r=5)`."""
+    head, *suffixes = text.split(":")
+    call = parse_call(head, "statistic")
+    if call.args:
+        raise InputError(f"Name the options of the statistic {text!r}, as in 'gnedenko(r=5)'.")
+    options = {k: v.name if isinstance(v, Call) else v for k, v in call.kwargs.items()}
+    for suffix in (suffix.strip().lower() for suffix in suffixes):
+        key = "tail" if suffix in ("upper", "lower", "two-sided") else "estimator"
+        options |= _SUFFIXES.get(suffix, {key: suffix})
+    return STATISTIC_ALIASES.get(call.name, call.name), options

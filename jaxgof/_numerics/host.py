@@ -9,6 +9,7 @@ from typing import Any, Generic, TypeVar
 import equinox as eqx
 import jax
 import numpy as np
+from jax.extend.core import get_opaque_trace_state
 
 T = TypeVar("T")
 
@@ -31,6 +32,13 @@ def on_host() -> Iterator[None]:
         jax.default_matmul_precision("highest"),
     ):
         yield
+
+
+def inside_transformation() -> bool:
+    """Whether the caller runs under `jit`, `vmap`, `grad` or the like."""
+    with jax.core.eval_context():
+        outside = get_opaque_trace_state()
+    return get_opaque_trace_state() != outside
 
 
 class BoundedCache(Generic[T]):

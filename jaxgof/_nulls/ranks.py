@@ -1,0 +1,79 @@
+"""Which order statistics an array holds."""
+
+import dataclasses
+from typing import Any
+
+import jax.numpy as jnp
+from jax import lax
+
+from .._numerics.elementary import Scalar, Vector, once
+
+
+@dataclasses.dataclass(frozen=True)
+class Ranks:
+    """`count` sorted values, with `left` smaller and `right` larger ones unseen.
+
+    So that one compiled program can serve many sample sizes, the array may be longer than
+    `count`, padded with repeats of its last value. `count` and `right` are then traced, and
+    reductions must go through these methods.
+    """
+
+    capacity: int
+    count: Any
+    left: int
+    right: Any
+    dtype: Any
+
+    @property
+    def padded(self) -> bool:
+        return not isinstance(self.count, int)
+
+    @property
+    def right_censored(self) -> bool:
+        return not isinstance(self.right, int) or self.right > 0
+
+    @property
+    def censored(self) -> bool:
+        return self.left > 0 or self.right_censored
+
+    @property
+    def n(self) -> Any:
+        """The size of the whole sample. A float, as its powers overflow an int32."""
+        return 1.0 * (self.left + self.count + self.right)
+
+    @property
+    def position(self) -> Vector:
+        """1, 2, ... along the array."""
+        return lax.iota(self.dtype, self.capacity) + 1
+
+    @property
+    def rank(self) -> Vector:
+        """Each value's rank in the whole sample."""
+        return self.position + self.left
+
+    def masked(self, values: Vector, fill: float = 0.0) -> Vector:
+        return jnp.where(self.position <= self.count, values, fill) if self.padded else values
+
+    def sum(self, values: Vector) -> Scalar:
+        return jnp.sum(once(self.masked(values)))
+
+    def mean(self, values: Vector) -> Scalar:
+        return self.sum(values) / self.count
+
+    def max(self, values: Vector) -> Scalar:
+        return jnp.max(once(self.masked(values, -jnp.inf)))
+
+    def at(self, values: Vector, position: Any) -> Scalar:
+        """The value at a position counted from 1, moved inside the observed range."""
+        if isinstance(position, int | float) and not self.padded:
+            return values[min(max(int(position), 1), self.count) - 1]
+        return values[jnp.clip(position, 1, self.count).astype(jnp.int32) - 1]
+
+    def median(self, values: Vector) -> Scalar:
+        """The median of the whole sample, or the observed value nearest to it."""
+        low, high = (self.n + 1) // 2 - self.left, self.n // 2 + 1 - self.left
+        return (self.at(values, low) + self.at(values, high)) / 2
+
+    def fewer(self, dropped: int) -> "Ranks":
+        """The ranks of a complete sample that is `dropped` values shorter."""
+        return Ranks(self.capacity - dropped, self.count - dropped, 0, 0, self.dtype)

@@ -1,0 +1,93 @@
+"""Nulls by name."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from .. import laws
+from .._errors import InputError, unknown_name
+from .._names import parse_call
+from ..laws._base import checked
+from ..laws._registry import LAWS, as_law
+from .base import Null
+from .location_scale import LocationScale
+
+Known = Mapping[str, Any]
+_ZERO, _ONE = np.float64(0), np.float64(1)
+_SHAPE_SYNONYMS = {"weibull": ("k", "c"), "loglogistic": ("k", "c"), "lognormal": ("sigma", "s")}
+
+
+def _checked(name: str, known: Known, parameters: tuple[str, ...]) -> dict[str, Any]:
+    values = {}
+    for key, value in known.items():
+        proper = "shape" if key in _SHAPE_SYNONYMS.get(name, ()) else key
+        if proper not in parameters:
+            raise unknown_name(f"{name} parameter", key, parameters)
+        if proper in values:
+            raise InputError(f"The {name} null's {proper} is given twice in `known`.")
+        values[proper] = checked(f"The known {key}", value, positive=proper != "loc")
+    return values
+
+
+def _location_scale(law: laws.Law, fixed: Known, name: str, known: Known) -> Null:
+    values = {**fixed, **_checked(name, known, ("loc", "scale"))}
+    reported = tuple(key for key in ("loc", "scale") if key in known or key not in fixed)
+    return LocationScale(name, reported, law, values.get("loc"), values.get("scale"))
+
+
+def _logarithmic(law: laws.Law, name: str, known: Known) -> Null:
+    values = _checked(name, known, ("shape", "scale", "loc"))
+    loc, scale = values.get("scale"), values.get("shape")
+    if loc is not None:
+        loc = np.float64(math.log(loc)) if isinstance(loc, float) else jnp.log(loc)
+    if scale is not None and not isinstance(law, laws.Normal):
+        scale = 1 / scale
+    reported = ("shape", "scale", "loc") if "loc" in values else ("shape", "scale")
+    return LocationScale(name, reported, law, loc, scale, values.get("loc", _ZERO))
+
+
+NULLS: dict[str, Callable[[str, Known], Null]] = {
+    "normal": partial(_location_scale, laws.Normal(), {}),
+    "logistic": partial(_location_scale, laws.Logistic(), {}),
+    "gumbel": partial(_location_scale, laws.Gumbel(), {}),
+    "gumbel_min": partial(_location_scale, laws.GumbelMin(), {}),
+    "exponential2": partial(_location_scale, laws.Exponential(), {}),
+    "uniform2": partial(_location_scale, laws.Uniform(), {}),
+    "laplace": partial(_location_scale, laws.Laplace(), {}),
+    "cauchy": partial(_location_scale, laws.Cauchy(), {}),
+    "exponential": partial(_location_scale, laws.Exponential(), {"loc": _ZERO}),
+    "weibull": partial(_logarithmic, laws.GumbelMin()),
+    "lognormal": partial(_logarithmic, laws.Normal()),
+    "loglogistic": partial(_logarithmic, laws.Logistic()),
+    "uniform": partial(_location_scale, laws.Uniform(), {"loc": _ZERO, "scale": _ONE}),
+}
+
+
+def specified(law: laws.Law) -> LocationScale:
+    name = str(law)
+    if isinstance(law, laws.Affine):
+        return LocationScale(name, (), law.law, law.loc, law.scale)
+    return LocationScale(name, (), law, _ZERO, _ONE)
+
+
+def as_null(null: Any, known: Known | None = None) -> Null:
+    """A null from its name and known parameters. A law is a fully specified null."""
+    if known is not None and not isinstance(known, Mapping):
+        raise InputError(f"`known` must be a dict such as {{'loc': 0}}, not {known!r}.")
+    if isinstance(null, str):
+        call = parse_call(null, "null")
+        if not call.args and not call.kwargs:
+            if call.name in NULLS:
+                return NULLS[call.name](call.name, known or {})
+            if call.name not in LAWS:
+                raise unknown_name("null", null, NULLS)
+    if known:
+        raise InputError(
+            "`known` goes with the name of a family, such as 'normal'. "
+            "This null already has its parameters."
+        )
+    return null if isinstance(null, Null) else specified(as_law(null))

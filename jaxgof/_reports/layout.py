@@ -1,0 +1,57 @@
+"""Arranging records as a grid of text for people to read."""
+
+from typing import Any, NamedTuple
+
+Record = dict[str, Any]
+
+
+class Grid(NamedTuple):
+    header: list[str]
+    rows: list[list[str]]
+    # Whether each column holds numbers, and so is aligned right.
+    numeric: list[bool]
+    # The (row, column) of the best figure in each row.
+    best: set[tuple[int, int]]
+    legend: str
+
+
+def cell(value: Any) -> str:
+    if value is None:
+        return ""
+    return f"{value:.5g}" if isinstance(value, float) else str(value)
+
+
+def flat(records: list[Record]) -> Grid:
+    header = list(records[0]) if records else []
+    rows = [[cell(record[key]) for key in header] for record in records]
+    numeric = [not any(isinstance(record[key], str) for record in records) for key in header]
+    return Grid(header, rows, numeric, set(), "")
+
+
+def by_statistic(records: list[Record], down: list[str], figure: str, legend: str) -> Grid:
+    """The papers' layout: alternatives down, statistics across."""
+    names = list(dict.fromkeys(record["statistic"] for record in records))
+    figures: dict[tuple[Any, ...], dict[str, Any]] = {}
+    for record in records:
+        figures.setdefault(tuple(record[key] for key in down), {})[record["statistic"]] = record[
+            figure
+        ]
+    rows, best = [], set()
+    for index, (labels, row) in enumerate(figures.items()):
+        shown = ["" if row.get(name) is None else f"{row[name]:.3f}" for name in names]
+        top = max(filter(None, shown), key=float, default=None)
+        if len(set(shown)) > 1:
+            best |= {(index, len(down) + k) for k, text in enumerate(shown) if text == top}
+        rows.append([*map(cell, labels), *shown])
+    numeric = [not isinstance(records[0][key], str) for key in down] + [True] * len(names)
+    return Grid([*down, *names], rows, numeric, best, legend)
+
+
+def arrange(kind: str, records: list[Record]) -> Grid:
+    if kind == "power" and records:
+        legend = f"Standard errors are at most {max(record['se'] for record in records):.2g}."
+        short = {r["statistic"]: r["size"] for r in records if r.get("size", 1) < 0.97 * r["alpha"]}
+        if short:
+            legend += f" Discrete, with a size below alpha: {', '.join(short)}."
+        return by_statistic(records, ["alternative", "n", "alpha"], "power", legend)
+    return flat(records)

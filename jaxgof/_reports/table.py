@@ -1,0 +1,70 @@
+"""`Table`: the result of a study."""
+
+import dataclasses
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from . import formats
+from .layout import Grid, Record, arrange
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Table:
+    """Records with the same keys. Each `to_*` text form is returned, and written to any `path`."""
+
+    _records: list[Record]
+    kind: str
+    title: str
+    #: What a reader must know, such as fits that did not converge.
+    warnings: tuple[str, ...] = ()
+    #: The study's settings, such as `seed` and `reps`.
+    about: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    def to_records(self) -> list[Record]:
+        return [dict(record) for record in self._records]
+
+    def __len__(self) -> int:
+        return len(self._records)
+
+    def __iter__(self) -> Iterator[Record]:
+        return iter(self.to_records())
+
+    def __getitem__(self, key: int | str) -> Any:
+        """A record by its position, or a column by its name."""
+        if isinstance(key, str):
+            return [record[key] for record in self._records]
+        return dict(self._records[key])
+
+    def to_pandas(self) -> Any:
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("`to_pandas` needs pandas: pip install pandas") from None
+        return pandas.DataFrame(self._records)
+
+    def to_csv(self, path: PathLike | None = None) -> str:
+        return _written(formats.comma_separated(self._records), path)
+
+    def to_json(self, path: PathLike | None = None) -> str:
+        """The list of records."""
+        return _written(formats.strict_json(self._records), path)
+
+    def _grid(self) -> Grid:
+        return arrange(self.kind, self._records)
+
+    def __str__(self) -> str:
+        grid = self._grid()
+        notes = [f"Warning: {note}" for note in self.warnings]
+        return "\n".join(filter(None, [self.title, formats.text(grid), grid.legend, *notes]))
+
+    __repr__ = __str__
+
+
+def _written(text: str, path: PathLike | None) -> str:
+    if path is not None:
+        Path(path).write_text(text, encoding="utf-8", newline="")
+    return text

@@ -1,0 +1,1 @@
+"""Drawing sorted samples and counting rejections, in blocks."""

@@ -1,0 +1,100 @@
+"""The compiled loop: draw a block, evaluate every statistic under every law, count."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int64, UInt32
+
+from .._nulls.sample import Frame, Sample
+from .._numerics.elementary import Vector, once
+from .._statistics.base import Statistic
+from .quantiles import Sources, look_up
+from .random import sorted_exponentials
+
+
+class Job(NamedTuple):
+    """The arguments of a run. None of their values is compiled in."""
+
+    frame: Frame
+    sources: Sources
+    key: UInt32[Array, "2"]
+    # Values below thresholds[:, 0] and above thresholds[:, 1] are counted.
+    thresholds: Float[Array, "statistics 2 points"]
+
+
+class Tally(NamedTuple):
+    """Counts of replicates, for each law."""
+
+    beyond: Int64[Array, "laws statistics 2 points"]
+    undefined: Int64[Array, "laws statistics"]
+    unconverged: Int64[Array, " laws"]
+    impossible: Int64[Array, " laws"]
+
+
+def empty_tally(laws: int, thresholds: Any, zeros: Any = jnp.zeros) -> Tally:
+    shapes = [(laws, *thresholds.shape), (laws, thresholds.shape[0]), (laws,), (laws,)]
+    return Tally(*(zeros(shape, "int64") for shape in shapes))
+
+
+def evaluate_one(
+    statistics: Sequence[Statistic], frame: Frame, x: Vector
+) -> tuple[list[Any], Bool[Array, ""], Bool[Array, ""]]:
+    """Every statistic of one sample, whether its fits converged, and whether it is impossible."""
+    sample = Sample(frame, x)
+    values = [statistic(sample) for statistic in statistics]
+    # A fully specified cdf has a value everywhere, so its statistics need no special case.
+    refutable = bool(frame.null.free) or frame.null.excludes_lower_bound
+    return values, sample.converged(), frame.null.excludes(x) & refutable
+
+
+def run_blocks(
+    statistics: Sequence[Statistic], block: int, blocks: int, job: Job, start: Any, stop: Any
+) -> tuple[Tally, Float[Array, "blocks statistics block"]]:
+    """Tally replicates start..stop, at most `blocks * block`, and keep the first law's values."""
+    frame, dtype = job.frame, job.sources.coefficients.dtype
+    ranks = frame.ranks(dtype)
+    drawn = lax.iota(dtype, frame.left + frame.capacity)
+    # A zero rate repeats the last value through the padding.
+    rates = once(jnp.where(drawn < frame.left + ranks.count, 1 / (ranks.n - drawn), 0.0))
+
+    def one_block(index: Any, state: tuple[Tally, Array]) -> tuple[Tally, Array]:
+        replicates = start + index * block + lax.iota(jnp.int64, block)
+        hazard = once(sorted_exponentials(job.key, replicates, rates)[:, frame.left :])
+
+        def one_law(step: Any, inner: tuple[Tally, Array]) -> tuple[Tally, Array]:
+            # Backwards, so that the values left at the end are the first law's.
+            slot = job.sources.count - 1 - step
+            x = look_up(job.sources, slot, hazard)
+            rows, converged, impossible = jax.vmap(lambda v: evaluate_one(statistics, frame, v))(x)
+            values = once(jnp.stack(rows))
+            counts = _count(values, converged, impossible, replicates < stop, job.thresholds)
+            return jax.tree.map(
+                lambda total, new: total.at[slot].add(new), inner[0], counts
+            ), values
+
+        tally, kept = state
+        tally, values = lax.fori_loop(jnp.int32(0), job.sources.count, one_law, (tally, kept[0]))
+        return tally, kept.at[index].set(values)
+
+    tally = empty_tally(job.sources.depth.size, job.thresholds)
+    kept = jnp.zeros((blocks, len(statistics), block), dtype)
+    needed = jnp.clip(-((start - stop) // block), 0, blocks)
+    return lax.fori_loop(0, needed, one_block, (tally, kept))
+
+
+def _count(values: Array, converged: Array, impossible: Array, wanted: Array, at: Array) -> Tally:
+    def total(flags: Array) -> Array:
+        return jnp.sum(flags, axis=-1, dtype=jnp.int32).astype(jnp.int64)
+
+    usable = wanted & ~impossible
+    below = total((values[:, None, :] < at[:, 0, :, None]) & usable)
+    above = total((values[:, None, :] > at[:, 1, :, None]) & usable)
+    return Tally(
+        jnp.stack([below, above], axis=1),
+        total(jnp.isnan(values) & usable),
+        total(~converged & usable),
+        total(wanted & impossible),
+    )

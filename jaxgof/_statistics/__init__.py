@@ -1,0 +1,1 @@
+"""Test statistics, one family a file."""

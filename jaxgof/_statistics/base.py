@@ -1,0 +1,122 @@
+"""The interface of a statistic."""
+
+import abc
+import dataclasses
+from collections.abc import Hashable, Sequence
+from typing import Any, ClassVar, NoReturn, Self
+
+import equinox as eqx
+import jax
+
+from .._errors import NotApplicableError, one_of
+from .._nulls.base import Design
+from .._nulls.sample import Sample
+from .._numerics.elementary import Scalar
+
+TAILS = ("upper", "lower", "two-sided")
+_TAIL_SYNONYMS = {
+    "greater": "upper",
+    "less": "lower",
+    "both": "two-sided",
+    "two_sided": "two-sided",
+}
+
+
+def as_tail(tail: Any) -> str | None:
+    if tail is None:
+        return None
+    return one_of("tail", _TAIL_SYNONYMS.get(str(tail), tail), TAILS)
+
+
+def option(default: Any = None, **settings: Any) -> Any:
+    """The field for a statistic's option."""
+    return eqx.field(static=True, default=default, kw_only=True, **settings)
+
+
+class Statistic(eqx.Module):
+    """A function of one sample that knows its tail and where it applies."""
+
+    name: str = eqx.field(static=True, kw_only=True)
+    tail: str | None = option(converter=as_tail)
+
+    rejects: ClassVar[str] = "upper"
+    discrete: ClassVar[bool] = False
+    # Whether a fully specified null enters only through its cdf.
+    distribution_free: ClassVar[bool] = False
+    # Whether it copes with an array longer than the sample; see `Ranks`.
+    paddable: ClassVar[bool] = True
+    # The largest n at which float32 is accurate enough to simulate it.
+    float32_limit: ClassVar[int] = 2000
+
+    @abc.abstractmethod
+    def __call__(self, sample: Sample) -> Scalar: ...
+
+    def bind(self, design: Design) -> Self:
+        """This statistic with its defaults settled for a design. Raises if it does not apply."""
+        return dataclasses.replace(self, tail=self.tail or self.rejects)
+
+    def constants(self, design: Design) -> dict[str, Any]:
+        """Host-computed arrays that `__call__` reads from `sample.constants`."""
+        return {}
+
+    def cautions(self, design: Design) -> list[str]:
+        """What a user should know before trusting a result."""
+        return []
+
+    def details(self, sample: Sample) -> dict[str, Scalar]:
+        """Further numbers to report with a test."""
+        return {}
+
+    def fitted_by(self) -> str | None:
+        """The estimator whose fit a result reports; None is the null's default."""
+        return None
+
+    def identity(self, design: Design) -> Hashable:
+        """Equal for statistics that compile to the same program."""
+        return jax.tree.structure(self)
+
+    def refuse(self, design: Design, needs: str) -> NoReturn:
+        raise NotApplicableError(
+            f"The statistic {self.name} does not apply to the {design.null.name} null with "
+            f"{design.count} {'censored ' * design.censored}values: it needs {needs}."
+        )
+
+    def __str__(self) -> str:
+        options = [
+            f"{field.name}={getattr(self, field.name)}"
+            for field in dataclasses.fields(self)
+            if field.kw_only and field.name != "name" and getattr(self, field.name) != field.default
+        ]
+        return f"{self.name}({','.join(options)})" if options else self.name
+
+
+class AbstractFittedStatistic(Statistic):
+    """A statistic of the sample after the null's fit."""
+
+    estimator: str | None = option()
+
+    # Whether a value on an end of the fitted support makes it infinite.
+    takes_logs: ClassVar[bool] = False
+
+    def bind(self, design: Design) -> Self:
+        null = design.null
+        estimator = self.estimator or null.default_estimator(design.censored)
+        if self.takes_logs and estimator == "ml" and null.ml_touches_the_support(design):
+            if self.estimator:
+                self.refuse(
+                    design,
+                    "the estimator 'gls', because maximum likelihood puts a value on an end of "
+                    "the support and the statistic is then always infinite",
+                )
+            estimator = "gls"
+        return dataclasses.replace(super().bind(design), estimator=estimator)
+
+    def constants(self, design: Design) -> dict[str, Any]:
+        return design.null.estimator_constants(str(self.estimator), design)
+
+    def fitted_by(self) -> str | None:
+        return self.estimator
+
+
+def all_constants(statistics: Sequence[Statistic], design: Design) -> dict[str, Any]:
+    return {k: v for statistic in statistics for k, v in statistic.constants(design).items()}

@@ -1,0 +1,167 @@
+"""Distances between the empirical and the fitted distribution function.
+
+For a censored sample they are taken over the observed range only (Pettitt and Stephens, 1976).
+"""
+
+import abc
+import dataclasses
+from collections.abc import Callable
+from functools import cached_property
+from typing import ClassVar
+
+import jax.numpy as jnp
+
+from .._nulls.ranks import Ranks
+from .._nulls.sample import Sample
+from .._numerics.elementary import Scalar, Vector, once
+from .base import AbstractFittedStatistic
+
+
+@dataclasses.dataclass
+class Uniforms:
+    """Sorted values that should look uniform on (0, 1), with their log tails on demand."""
+
+    u: Vector
+    log_tails: Callable[[], tuple[Vector, Vector]]
+    ranks: Ranks
+
+    @cached_property
+    def residual(self) -> Vector:
+        """The distance to the middle of the EDF's step."""
+        return self.u - (self.ranks.rank - 0.5) * (1 / self.ranks.n)
+
+    @cached_property
+    def above(self) -> Scalar:
+        return self.ranks.max(-self.residual) + 0.5 / self.ranks.n
+
+    @cached_property
+    def below(self) -> Scalar:
+        return self.ranks.max(self.residual) + 0.5 / self.ranks.n
+
+    @property
+    def window(self) -> tuple[Scalar, Scalar]:
+        zero = jnp.zeros_like(self.u[0])
+        return (
+            self.u[0] if self.ranks.left else zero,
+            self.u[-1] if self.ranks.right_censored else zero + 1,
+        )
+
+    def end_terms(self, power: int) -> Scalar:
+        """What the ends of a censored range add to the integral of (t - EDF)^(power - 1)."""
+        (low, high), ranks = self.window, self.ranks
+        top, bottom = high - 1 + ranks.right / ranks.n, low - ranks.left / ranks.n
+        return (top**power - bottom**power) / power
+
+    @cached_property
+    def squared_distance(self) -> Scalar:
+        n = self.ranks.n
+        steps = self.ranks.count / (12 * n * n)
+        return self.ranks.sum(self.residual**2) + steps + n * self.end_terms(3)
+
+
+def fitted_uniforms(sample: Sample, estimator: str | None) -> Uniforms:
+    def make() -> Uniforms:
+        law, z, ranks = sample.fit(estimator).law, sample.standardised(estimator), sample.ranks
+        if estimator == "docked":
+            z, ranks = z[1:], dataclasses.replace(ranks.fewer(1), right=ranks.right)
+        return Uniforms(once(law.cdf(z)), lambda: (law.logcdf(z), law.logsf(z)), ranks)
+
+    return sample.shared(("uniforms", estimator), make)
+
+
+class AbstractEdfStatistic(AbstractFittedStatistic):
+    distribution_free: ClassVar[bool] = True
+
+    @staticmethod
+    @abc.abstractmethod
+    def distance(values: Uniforms) -> Scalar: ...
+
+    def __call__(self, sample: Sample) -> Scalar:
+        return self.distance(fitted_uniforms(sample, self.estimator))
+
+
+class KolmogorovSmirnov(AbstractEdfStatistic):
+    """Kolmogorov-Smirnov D: the largest gap between the EDF and the cdf."""
+
+    @staticmethod
+    def distance(values: Uniforms) -> Scalar:
+        return jnp.maximum(values.above, values.below)
+
+
+class SmirnovPlus(AbstractEdfStatistic):
+    """Smirnov D+: the largest excess of the EDF over the cdf."""
+
+    @staticmethod
+    def distance(values: Uniforms) -> Scalar:
+        return values.above
+
+
+class SmirnovMinus(AbstractEdfStatistic):
+    """Smirnov D-: the largest excess of the cdf over the EDF."""
+
+    @staticmethod
+    def distance(values: Uniforms) -> Scalar:
+        return values.below
+
+
+class Kuiper(AbstractEdfStatistic):
+    """Kuiper V: the sum of D+ and D-."""
+
+    @staticmethod
+    def distance(values: Uniforms) -> Scalar:
+        return values.above + values.below
+
+
+class CramerVonMises(AbstractEdfStatistic):
+    """Cramér-von Mises W²: the integrated squared gap."""
+
+    @staticmethod
+    def distance(values: Uniforms) -> Scalar:
+        return values.squared_distance
+
+
+class Watson(AbstractEdfStatistic):
+    """Watson U²: the integrated squared gap about its mean."""
+
+    @staticmethod
+    def distance(values: Uniforms) -> Scalar:
+        n, (low, high) = values.ranks.n, values.window
+        area = values.ranks.sum(values.residual) / n + values.end_terms(2)
+        # A sample far outside the null's range has an empty window, and no area.
+        return values.squared_distance - n * area**2 / jnp.where(high > low, high - low, 1.0)
+
+
+class AndersonDarling(AbstractEdfStatistic):
+    """Anderson-Darling A²: the integrated squared gap, weighted towards the tails."""
+
+    takes_logs: ClassVar[bool] = True
+
+    @staticmethod
+    def distance(values: Uniforms) -> Scalar:
+        ranks, (low, high) = values.ranks, values.window
+        lower, upper = values.log_tails()
+        n = ranks.n
+        below = (2 * ranks.rank - 1) * (1 / n)
+        above = (2 * (n - ranks.rank) + 1) * (1 / n)
+        # The ends of a censored range change the weights of the first and last values.
+        for censored, position, level, sign in (
+            (ranks.left, 1, ranks.left / n, 1),
+            (ranks.right_censored, ranks.count, 1 - ranks.right / n, -1),
+        ):
+            if censored:
+                at_end = jnp.where(ranks.position == position, sign, 0).astype(ranks.dtype) * n
+                below, above = below + at_end * level**2, above - at_end * (1 - level) ** 2
+        total = -ranks.sum(below * lower + above * upper + 1) + ranks.count - n * (high - low)
+        # The censored weights differ in sign, so a value outside the support gives inf - inf.
+        outside = jnp.isinf(lower[0]) | jnp.isinf(upper[-1])
+        return jnp.where(outside, jnp.inf, total) if ranks.censored else total
+
+
+class FinkelsteinSchafer(AbstractEdfStatistic):
+    """Finkelstein-Schafer S*: the sum of the larger gap at each step of the EDF."""
+
+    @staticmethod
+    def distance(values: Uniforms) -> Scalar:
+        return values.ranks.sum(jnp.abs(values.residual)) + values.ranks.count / (
+            2 * values.ranks.n
+        )

@@ -1,0 +1,1 @@
+"""The public studies: validate, choose a method, return a result."""

@@ -1,0 +1,87 @@
+"""Checking a user's sample."""
+
+import numbers
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, one_of
+from .._nulls.base import Design
+from .._numerics.host import on_host
+
+
+def as_floats(x: Any) -> np.ndarray:
+    """A float64 copy, with NaN for whatever is missing or masked."""
+    if isinstance(x, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(x), np.nan, as_floats(x.data))
+    if isinstance(x, str | bytes):
+        raise InputError(f"The sample is text ({x[:40]!r}); it must be numbers.")
+    try:
+        array = np.asarray(x)
+    except ValueError:
+        raise InputError("The samples differ in length. Test them one at a time.") from None
+    if array.dtype.kind == "O" and array.ndim:
+        return np.array([_number(value) for value in array.flat], float).reshape(array.shape)
+    if array.dtype.kind in "US" and array.size:
+        raise InputError("The sample holds text; it must be numbers. Convert or remove the text.")
+    if array.dtype.kind not in "iufV" or not array.ndim or array.dtype.names:
+        found = f"{array.dtype} values" if array.ndim else type(x).__name__
+        raise InputError(f"The sample must be a list or array of real numbers, not {found}.")
+    return array.astype(float)
+
+
+def _number(value: Any) -> float:
+    if value is None or value is np.ma.masked or type(value).__name__ == "NAType":
+        return np.nan
+    if not isinstance(value, numbers.Real | Decimal):
+        kind = "text" if isinstance(value, str) else type(value).__name__
+        raise InputError(f"The sample holds {kind} ({value!r}); it must be numbers.")
+    return float(value)
+
+
+def sorted_rows(x: Any, axis: int | None, nan_policy: str) -> tuple[np.ndarray, tuple[int, ...]]:
+    """One sorted sample a row, omitted values last as NaN, and the shape of the batch."""
+    one_of("nan_policy", nan_policy, ("raise", "omit"))
+    array = as_floats(x)
+    if axis is None and sum(length > 1 for length in array.shape) > 1:
+        raise InputError(
+            f"The sample has shape {array.shape}. Pass one dimension, or axis= to test many."
+        )
+    if axis is not None and not (
+        isinstance(axis, numbers.Integral) and -array.ndim <= axis < array.ndim
+    ):
+        raise InputError(f"axis={axis!r} does not exist in an array of shape {array.shape}.")
+    array = array.ravel() if axis is None else np.moveaxis(array, axis, -1)
+    if not array.size:
+        raise InputError("Too few values: the sample is empty.")
+    if infinite := np.isinf(array).sum():
+        raise InputError(f"The sample has {infinite} infinite value(s). Remove or correct them.")
+    if nan_policy == "raise" and (missing := np.isnan(array).sum()):
+        kind = "masked or NaN" if np.ma.is_masked(x) else "NaN (missing)"
+        raise InputError(
+            f"The sample has {missing} {kind} value(s). Remove them, or pass nan_policy='omit'."
+        )
+    return np.sort(array.reshape(-1, array.shape[-1]), axis=1), array.shape[:-1]
+
+
+@on_host()
+def check_possible(rows: np.ndarray, design: Design) -> None:
+    """Refuse sorted samples that are constant or that the null cannot produce."""
+    null = design.null
+    constant = rows[:, 0] == rows[:, -1]
+    if constant.any():
+        raise InputError(
+            f"The sample is constant (every value is {rows[constant][0, 0]:g}), so there is no "
+            "distribution to test."
+        )
+    low, high = map(float, null.support())
+    outside = (rows <= low if null.excludes_lower_bound else rows < low) | (rows > high)
+    if outside.any():
+        bound = f"above {low:g}" if null.excludes_lower_bound else f"in [{low:g}, {high:g}]"
+        positive = " (positive)" if low == 0 and null.excludes_lower_bound else ""
+        raise InputError(
+            f"{outside.sum()} value(s), such as {rows[outside][0]:g}, lie outside the support of "
+            f"the {null.name} null: values must be {bound}{positive}. Choose another null, or "
+            "give its origin as known={'loc': ...}."
+        )

@@ -1,0 +1,137 @@
+"""Statistics of real data."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .._errors import InputError
+from .._nulls.base import Design
+from .._nulls.registry import Known, as_null
+from .._nulls.sample import Frame, Sample
+from .._numerics.elementary import Scalar, Vector, as_float
+from .._numerics.host import call_compiled, inside_transformation, on_host
+from .._statistics.base import Statistic, all_constants
+from .._statistics.registry import as_statistic
+from .arguments import censoring
+from .data import check_possible, sorted_rows
+
+
+class Observation(NamedTuple):
+    """One statistic on some samples. Every array has an entry for each sample."""
+
+    value: np.ndarray
+    params: dict[str, np.ndarray]
+    details: dict[str, np.ndarray]
+    converged: np.ndarray
+
+
+@on_host()
+def observe(
+    design: Design, statistics: Sequence[Statistic], rows: np.ndarray, capacity: int | None = None
+) -> list[Observation]:
+    """Evaluate bound statistics on sorted rows."""
+    frame = Frame.of(design, all_constants(statistics, design), capacity)
+
+    def one(frame: Frame, x: Vector) -> list[Any]:
+        sample = Sample(frame, x)
+        values = [statistic(sample) for statistic in statistics]
+        return [
+            (
+                value,
+                list(
+                    frame.null.parameters(sample.fit(statistic.fitted_by()), sample.data).values()
+                ),
+                statistic.details(sample),
+                sample.converged(),
+            )
+            for statistic, value in zip(statistics, values, strict=True)
+        ]
+
+    batch = 1 if len(rows) == 1 else max(1, 2**14 // frame.capacity)
+    padded = np.pad(rows, [(0, -len(rows) % batch), (0, frame.capacity - design.count)], "edge")
+    key = ("observe", *(statistic.identity(design) for statistic in statistics))
+    parts = [
+        call_compiled(key, jax.vmap(one, (None, 0)), frame, block)
+        for block in padded.reshape(-1, batch, frame.capacity)
+    ]
+    joined = jax.tree.map(lambda *arrays: np.concatenate(arrays)[: len(rows)], *parts)
+    return [
+        Observation(value, dict(zip(design.null.reported, params, strict=True)), details, converged)
+        for value, params, details, converged in joined
+    ]
+
+
+def troubles(statistic: Statistic, observation: Observation, rows: np.ndarray) -> list[str]:
+    """Warnings about what was observed. A NaN is an error."""
+    tied = bool((rows[:, 1:] == rows[:, :-1]).any())
+    cause = (
+        "tied values (a zero spacing) or " * tied + "a value on or far beyond an end of the null"
+    )
+    remedy = "Use a statistic without logarithms, such as cvm or spacings_cvm"
+    if np.isnan(observation.value).any():
+        raise InputError(
+            f"The statistic {statistic.name} is undefined (NaN) for this sample. Likely causes: "
+            f"{cause}. {remedy}."
+        )
+    notes = []
+    if np.isinf(observation.value).any():
+        notes.append(
+            f"The statistic {statistic.name} is infinite because of {cause}'s range, so its "
+            f"p-value says nothing about the rest of the sample. {remedy}."
+        )
+    if not observation.converged.all():
+        notes.append(
+            f"The fit did not converge on {np.sum(~observation.converged)} of {len(rows)} "
+            "sample(s); heavy ties can leave it with no maximum. The last estimate was used."
+        )
+    return notes
+
+
+def evaluate(
+    x: Any, null: Any, statistic: Any, *, known: Known | None = None, censored: Any = None
+) -> Scalar:
+    """The statistic of one sample: pure JAX, safe under `jit`, `vmap` and `grad`.
+
+    The result has the dtype of `x`. Under a transformation the values cannot be checked, so a
+    sample that `test` would refuse gives NaN.
+    """
+    left, right = censoring(censored)
+    family, unbound = as_null(null, known), as_statistic(statistic)
+    if not inside_transformation():
+        rows, _ = sorted_rows(x, None, "raise")
+        design = Design(family, rows.size + left + right, left, right)
+        check_possible(rows, design)
+        single = getattr(x, "dtype", None) == np.float32
+        return _evaluate_now(design, unbound.bind(design), rows.astype("f4" if single else "f8"))
+    x = as_float(x)
+    if x.ndim != 1:
+        raise InputError(
+            f"`evaluate` takes one sample, not shape {x.shape}. Use jax.vmap for many."
+        )
+    design = Design(family, x.size + left + right, left, right)
+    x = jnp.sort(x)
+    value = traced_statistic(design, unbound, x)
+    return jnp.where(family.excludes(x) | (x[0] == x[-1]) | ~jnp.isfinite(x).all(), jnp.nan, value)
+
+
+def traced_statistic(design: Design, statistic: Statistic, x: Vector) -> Scalar:
+    """The statistic of a sorted sample, in the caller's trace."""
+    with on_host():
+        statistic = statistic.bind(design)
+        frame = Frame.of(design, statistic.constants(design))
+    return statistic(Sample(frame, x))
+
+
+def _evaluate_now(design: Design, statistic: Statistic, rows: np.ndarray) -> Any:
+    (observation,) = observe(design, [statistic], rows)
+    for note in troubles(statistic, observation, rows):
+        warnings.warn(note, RuntimeWarning, stacklevel=3)
+    value = observation.value[0]
+    # Without x64 enabled a JAX array could not hold the float64 that was asked for.
+    return (
+        jnp.asarray(value) if jax.dtypes.canonicalize_dtype(value.dtype) == value.dtype else value
+    )

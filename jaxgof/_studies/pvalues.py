@@ -1,0 +1,66 @@
+"""P-values from the null law of a statistic."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._nulls.base import Design
+from .._simulation.critical import tail_shares, tie_tolerance, unused_points
+from .._simulation.engine import Engine, Settings, shared_capacity
+from .._simulation.random import Stream
+from .._statistics.base import Statistic
+from .pivot import null_source, pivotal
+
+
+class PValues(NamedTuple):
+    pvalue: np.ndarray
+    se: np.ndarray
+    method: str
+    notes: list[str]
+
+
+def from_tails(tail: str | None, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """A two-sided p-value is twice the smaller tail, which by definition stops at 1."""
+    if tail == "two-sided":
+        return np.minimum(2 * np.minimum(lower, upper), 1.0)
+    return upper if tail == "upper" else lower
+
+
+def unconverged_note(count: int, reps: int, source: str = "the null") -> list[str]:
+    note = (
+        f"{count} of {reps} fits under {source} did not converge; their last estimates were used."
+    )
+    return [note] if count else []
+
+
+def simulated(
+    design: Design,
+    statistics: Sequence[Statistic],
+    observed: np.ndarray,
+    reps: int,
+    settings: Settings,
+) -> list[PValues]:
+    """P-values of `observed[statistic, sample]` from one shared simulation."""
+    design = pivotal(design, statistics)
+    engine = Engine(design, statistics, settings, capacity=shared_capacity(design, statistics))
+    null, table = null_source(design)
+    slack = tie_tolerance(settings.dtype) * np.abs(np.nan_to_num(observed, posinf=0, neginf=0))
+    at_most, at_least = np.zeros((2, *observed.shape), np.int64)
+    unconverged = 0
+    idle = unused_points(tail_shares([s.tail for s in statistics], [0.5])).thresholds(float)
+    for chunk in engine.run([table], Stream.NULL, range(reps), idle, null=null, keep_values=True):
+        assert chunk.values is not None
+        for index, values in enumerate(np.sort(chunk.values, axis=1)):
+            at_most[index] += np.searchsorted(values, observed[index] + slack[index], "right")
+            at_least[index] += values.size - np.searchsorted(values, observed[index] - slack[index])
+        unconverged += int(chunk.tally.unconverged[0])
+    results = []
+    for statistic, below, above in zip(statistics, at_most, at_least, strict=True):
+        # The observed sample counts as a replicate, so the p-value is never 0.
+        pvalue = from_tails(statistic.tail, (below + 1) / (reps + 1), (above + 1) / (reps + 1))
+        sides = 2 if statistic.tail == "two-sided" else 1
+        share = np.minimum(pvalue / sides, reps / (reps + 1))
+        se = sides * np.sqrt(share * (1 - share) / reps)
+        results.append(PValues(pvalue, se, "simulate", unconverged_note(unconverged, reps)))
+    return results
