@@ -15,6 +15,7 @@ T = TypeVar("T")
 
 # Each was measured; docs/performance.md says what it buys.
 _CPU_OPTIONS: dict[str, Any] = {
+    "xla_backend_optimization_level": 1,
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
@@ -80,16 +81,24 @@ def tree_key(tree: Any, *, values: bool) -> Hashable:
 _programs: BoundedCache[Any] = BoundedCache(64)
 
 
+def _compile(lowered: Any) -> Any:
+    options = dict(_CPU_OPTIONS) if jax.default_backend() == "cpu" else {}
+    while True:
+        try:
+            return lowered.compile(options or None)
+        except jax.errors.JaxRuntimeError as error:
+            # The options only add speed, so a JAX that has dropped one must still work.
+            dropped = [name for name in options if name in str(error)]
+            if not dropped:
+                raise
+            del options[dropped[0]]
+
+
 def compiled(key: Hashable, function: Callable[..., Any], *example: Any) -> Callable[..., Any]:
     """`function` compiled for arguments shaped as `example`, and cached under `key`."""
 
     def build() -> Any:
-        lowered = jax.jit(function).lower(*example)
-        if jax.default_backend() == "cpu":
-            # The options only add speed, so a JAX that drops one must still work.
-            with contextlib.suppress(jax.errors.JaxRuntimeError):
-                return lowered.compile(_CPU_OPTIONS), function
-        return lowered.compile(), function
+        return _compile(jax.jit(function).lower(*example)), function
 
     # The entry keeps `function` alive, and with it any object whose id is in the key.
     return _programs.get((key, tree_key(example, values=False)), build)[0]

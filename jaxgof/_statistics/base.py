@@ -73,7 +73,7 @@ class Statistic(eqx.Module):
 
     def identity(self, design: Design) -> Hashable:
         """Equal for statistics that compile to the same program."""
-        return jax.tree.structure(self)
+        return jax.tree.structure(dataclasses.replace(self, tail=None))
 
     def refuse(self, design: Design, needs: str) -> NoReturn:
         raise NotApplicableError(

@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN = .venv/bin
+
+.PHONY: demo test test-slow lint benchmark
+
+demo: .venv/base
+	$(BIN)/jaxgof test examples/floods.csv --null gumbel --statistic ad
+	$(BIN)/jaxgof power --null gumbel --statistic ad cvm ks --alternative normal 'gev(0.4)' --n 25
+
+test: .venv/test
+	$(BIN)/pytest -q -n auto --dist worksteal
+
+test-slow: .venv/test
+	$(BIN)/pytest -q -n auto --dist worksteal -m slow
+
+lint: .venv/lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: .venv/benchmark
+	$(BIN)/python -m benchmarks
+
+.venv/base: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/%: .venv/base
+	$(BIN)/pip install -q -e '.[$*]'
+	touch $@

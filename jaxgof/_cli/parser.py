@@ -1,0 +1,114 @@
+"""The command's flags."""
+
+import argparse
+import re
+from typing import Any
+
+from .._version import __version__
+
+FORMATS = ("text", "csv", "json")
+
+
+def items(text: str) -> list[str]:
+    """Split at the commas that are outside brackets."""
+    parts, depth = [""], 0
+    for letter in text:
+        depth += (letter in "([") - (letter in ")]")
+        if letter == "," and depth == 0:
+            parts.append("")
+        else:
+            parts[-1] += letter
+    return [part.strip() for part in parts if part.strip()]
+
+
+def number(text: str) -> int | float:
+    return int(text) if re.fullmatch(r"\s*[-+]?[\d_]+\s*", text) else float(text)
+
+
+def numbers(text: str) -> list[int | float]:
+    return [number(item) for item in items(text)]
+
+
+def assignments(text: str) -> list[tuple[str, float]]:
+    pairs = [item.partition("=") for item in items(text)]
+    return [(name.strip(), float(value)) for name, _, value in pairs]
+
+
+class _Extend(argparse.Action):
+    """Collects `--flag a,b`, `--flag a b` and repeats of the flag into one list."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        groups = values if self.nargs == "+" else [values]
+        earlier = getattr(namespace, self.dest) or []
+        setattr(namespace, self.dest, earlier + [item for group in groups for item in group])
+
+
+def _many(parser: argparse.ArgumentParser, *flags: str, **settings: Any) -> None:
+    parser.add_argument(*flags, action=_Extend, **{"nargs": "+", "type": items, **settings})
+
+
+def _null_flags(parser: argparse.ArgumentParser, **many: Any) -> None:
+    _many(
+        parser, "--known", type=assignments, metavar="NAME=VALUE", help="known parameters", **many
+    )
+    _many(
+        parser,
+        "--censored",
+        type=numbers,
+        metavar="LEFT,RIGHT",
+        help="how many of the smallest and of the largest values are unseen",
+    )
+    parser.add_argument("--tail", help="upper, lower or two-sided, to replace the statistic's own")
+    parser.add_argument("--reps", type=number, help="simulated samples")
+    parser.add_argument("--seed", type=number, help="default 0")
+    parser.add_argument("--dtype", choices=("float64", "float32"), help="of the simulation")
+
+
+def _output_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument("--format", choices=FORMATS, help="default text")
+    for name in FORMATS[1:]:
+        group.add_argument(
+            f"--{name}", action="store_const", const=name, dest="format", help=f"--format {name}"
+        )
+
+
+def _study_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--null", required=True, help="the family under test")
+    _many(parser, "--statistic", "--statistics", dest="statistics", required=True, metavar="NAME")
+    _many(parser, "--n", "-n", type=numbers, required=True, help="sample sizes")
+    _many(parser, "--alpha", type=numbers, help="levels; default 0.05")
+    _null_flags(parser)
+    parser.add_argument("--block-size", type=number, help="replicates evaluated together")
+    _output_flags(parser)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="jaxgof", description="Goodness-of-fit tests on JAX.")
+    parser.add_argument("--version", action="version", version=f"jaxgof {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        # An abbreviation that works today could become ambiguous with a later flag.
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    test = command("test", "Test whether a sample comes from a family.")
+    test.add_argument("file", help="the data file")
+    test.add_argument("--null", required=True, help="the family, such as weibull")
+    test.add_argument("--statistic", default="ad", help="such as ad")
+    test.add_argument("--column", help="the column's name, or its number from 1")
+    test.add_argument("--method", help="auto, exact, asymptotic or simulate")
+    test.add_argument("--nan-policy", choices=("raise", "omit"), help="for missing values")
+    _null_flags(test, nargs=None)
+    _output_flags(test)
+
+    power = command("power", "Simulate the power of tests against alternatives.")
+    _study_flags(power)
+    _many(
+        power, "--alternative", "--alternatives", dest="alternatives", required=True, metavar="LAW"
+    )
+    power.add_argument("--null-reps", type=number, help="samples for the critical values")
+
+    _study_flags(command("critical", "Compute critical values."))
+    command("list", "List the nulls, laws and statistics.")
+    return parser

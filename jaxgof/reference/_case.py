@@ -1,0 +1,89 @@
+"""Sorted samples under a null, on the scale where the null is a location-scale family."""
+
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
+
+import numpy as np
+
+from . import _fits
+from ._laws import frozen
+
+_FAMILIES = {
+    **{name: name for name in ("normal", "logistic", "gumbel", "gumbel_min", "laplace", "cauchy")},
+    "exponential": "exponential",
+    "exponential2": "exponential",
+    "uniform": "uniform",
+    "uniform2": "uniform",
+}
+_THROUGH_LOG = {"weibull": "gumbel_min", "lognormal": "normal", "loglogistic": "logistic"}
+_IMPLIED = {"exponential": {"loc": 0.0}, "uniform": {"loc": 0.0, "scale": 1.0}}
+
+
+class Case:
+    """`y` is sorted along its last axis; a known location is 0 there and a known scale is 1."""
+
+    def __init__(
+        self,
+        x: Any,
+        null: Any,
+        known: Mapping[str, float] | None = None,
+        censored: tuple[int, int] | None = None,
+    ) -> None:
+        x = np.sort(np.asarray(x, float), axis=-1)
+        self.left, self.right = censored or (0, 0)
+        self.count = x.shape[-1]
+        self.n = self.left + self.count + self.right
+        self.rank = np.arange(1, self.count + 1) + self.left
+        name = null if isinstance(null, str) else ""
+        known = {**_IMPLIED.get(name, {}), **(known or {})}
+        self.logarithmic = name in _THROUGH_LOG
+        self.family = _THROUGH_LOG.get(name) or _FAMILIES.get(name)
+        self.law = frozen(self.family or name) if name else null
+        loc, scale = (known.get("loc"), known.get("scale")) if self.family else (0.0, 1.0)
+        if self.logarithmic:
+            x = np.log(x - known.get("loc", 0.0))
+            shape = next((v for k, v in known.items() if k not in ("loc", "scale")), None)
+            loc = None if scale is None else np.log(scale)
+            scale = shape if shape is None or name == "lognormal" else 1 / shape
+        self.loc_free, self.scale_free = loc is None, scale is None
+        self._centre = np.median(x, axis=-1, keepdims=True) if loc is None else np.array([loc])
+        reach = np.abs(x - self._centre).max(axis=-1, keepdims=True)
+        self._unit = reach if scale is None else np.array([scale])
+        self.y = (x - self._centre) / self._unit
+        self._shared: dict[Hashable, Any] = {}
+
+    @property
+    def censored(self) -> bool:
+        return self.count < self.n
+
+    def shared(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        if key not in self._shared:
+            self._shared[key] = make()
+        return self._shared[key]
+
+    def default_estimator(self) -> str:
+        if self.family == "normal" and self.loc_free and self.scale_free and not self.censored:
+            return "sd"
+        return "gls" if self.family == "exponential" and self.loc_free else "ml"
+
+    def fit(self, estimator: str | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Location and scale of `y`, with a last axis of length one."""
+        estimator = estimator or self.default_estimator()
+        values = self.shared(estimator, lambda: _fits.estimate(self, estimator))
+        loc, scale = (np.broadcast_to(value, self.y.shape[:-1])[..., None] for value in values)
+        return loc, scale
+
+    def standardised(self, estimator: str | None = None) -> np.ndarray:
+        loc, scale = self.fit(estimator)
+        return ((self.y - loc) / scale)[..., int(estimator == "docked") :]
+
+    def fitted_law(self, estimator: str | None = None) -> Any:
+        """The law of the standardised values."""
+        return self.law
+
+    def parameters(self, estimator: str | None = None) -> dict[str, Any]:
+        loc, scale = self.fit(estimator)
+        loc, scale = (self._centre + self._unit * loc)[..., 0][()], (self._unit * scale)[..., 0][()]
+        if not self.logarithmic:
+            return {"loc": loc, "scale": scale}
+        return {"shape": scale if self.family == "normal" else 1 / scale, "scale": np.exp(loc)}

@@ -1,0 +1,59 @@
+"""Looking up a reference statistic by name."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._errors import unknown_name
+from .._names import parse_statistic
+from . import _edf
+from ._case import Case
+
+STATISTICS: dict[str, Callable[..., Any]] = {
+    **{name: _edf.fitted(distance) for name, distance in _edf.DISTANCES.items()},
+}
+
+
+def of_case(case: Case, statistic: Any, **options: Any) -> Any:
+    """One statistic. Statistics of the same `case` share its fits."""
+    if dataclasses.is_dataclass(statistic) and hasattr(statistic, "tail"):
+        fields = [field.name for field in dataclasses.fields(statistic) if field.kw_only]
+        options = {name: getattr(statistic, name) for name in fields} | options
+        name = options.pop("name")
+        statistic = statistic.function.call if hasattr(statistic, "function") else name
+    options.pop("tail", None)
+    if callable(statistic):
+        return np.apply_along_axis(statistic, -1, case.standardised(options.get("estimator")))[()]
+    name, written = parse_statistic(statistic)
+    if name not in STATISTICS:
+        raise unknown_name("statistic", name, STATISTICS)
+    written.pop("tail", None)
+    with np.errstate(divide="ignore"):
+        return STATISTICS[name](case, **written | options)[()]
+
+
+def evaluate(
+    x: Any,
+    null: Any,
+    statistic: Any,
+    *,
+    known: Mapping[str, float] | None = None,
+    censored: tuple[int, int] | None = None,
+    **options: Any,
+) -> Any:
+    """The number that `jaxgof.evaluate` gives, for each sample along the last axis of `x`."""
+    return of_case(Case(x, null, known, censored), statistic, **options)
+
+
+def fit(
+    x: Any,
+    null: Any,
+    *,
+    known: Mapping[str, float] | None = None,
+    censored: tuple[int, int] | None = None,
+    estimator: str | None = None,
+) -> dict[str, Any]:
+    """The fitted parameters, named as in `TestResult.params`."""
+    return Case(x, null, known, censored).parameters(estimator)

@@ -1,0 +1,140 @@
+"""Estimates of location and scale, from closed forms or the likelihood equations."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import optimize, special
+from scipy.optimize import elementwise
+
+if TYPE_CHECKING:
+    from ._case import Case
+
+# The derivative of each log density.
+_SCORES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "normal": lambda z: -z,
+    "logistic": lambda z: -np.tanh(z / 2),
+    "gumbel": lambda z: np.expm1(-z),
+    "gumbel_min": lambda z: -np.expm1(z),
+    "laplace": lambda z: -np.sign(z),
+    "cauchy": lambda z: -2 * z / (1 + z * z),
+    "exponential": lambda z: -np.ones_like(z),
+}
+
+
+def estimate(case: Case, estimator: str) -> tuple[Any, Any]:
+    y, both = case.y, case.loc_free and case.scale_free
+    if not (case.loc_free or case.scale_free):
+        return 0.0, 1.0
+    if case.family == "uniform":
+        return _uniform(case, estimator)
+    if case.family == "exponential" and (case.loc_free or not case.left):
+        return _exponential(case, estimator)
+    if case.family == "normal" and not case.censored:
+        loc = y.mean(-1, keepdims=True) * case.loc_free
+        scale = np.sqrt(((y - loc) ** 2).sum(-1) / (case.n - (estimator == "sd")))
+        return loc[..., 0], scale if case.scale_free else 1.0
+    if case.family in ("gumbel", "gumbel_min") and both and not case.censored:
+        sign = 1 if case.family == "gumbel" else -1
+        loc, scale = _gumbel(sign * y)
+        return sign * loc, scale
+    solve = _cauchy if case.family == "cauchy" else _nested_roots
+    with np.errstate(all="ignore"):
+        return tuple(np.moveaxis(np.apply_along_axis(functools.partial(solve, case), -1, y), -1, 0))
+
+
+def _exponential(case: Case, estimator: str) -> tuple[Any, Any]:
+    origin = case.y[..., 0] * case.loc_free
+    total = case.y.sum(-1) + case.right * case.y[..., -1] - (case.count + case.right) * origin
+    divisor = case.count - (case.loc_free and estimator != "ml")
+    scale = total / divisor if case.scale_free else 1.0
+    if not case.loc_free or estimator == "docked":
+        return origin, scale
+    if estimator == "ml":
+        return origin + scale * np.log(1 - case.left / case.n), scale
+    return origin - scale * np.sum(1 / (case.n - np.arange(case.left + 1))), scale
+
+
+def _uniform(case: Case, estimator: str) -> tuple[Any, Any]:
+    first, last = case.y[..., 0], case.y[..., -1]
+    low, high = case.left / case.n, 1 - case.right / case.n
+    if estimator == "gls":
+        low, high = case.rank[[0, -1]] / (case.n + 1)
+    if not case.loc_free:
+        return 0.0, last / high
+    if case.scale_free:
+        scale = (last - first) / (high - low)
+        return first - scale * low, scale
+    share = low / (low + 1 - high) if case.censored else 0.5
+    return first - share * (1 - (last - first)), 1.0
+
+
+def _gumbel(y: np.ndarray) -> tuple[Any, Any]:
+    rows = y.reshape(-1, y.shape[-1])
+    excess = rows - rows.min(axis=1, keepdims=True)
+    mean = excess.mean(axis=1)
+
+    def equation(scale: np.ndarray, row: np.ndarray) -> np.ndarray:
+        chosen = excess[row]
+        weights = np.exp(-chosen / scale[:, None])
+        return scale - mean[row] + (chosen * weights).sum(axis=1) / weights.sum(axis=1)
+
+    bracket = mean / (y.shape[-1] + 1), mean * 1.001
+    scale = elementwise.find_root(equation, bracket, args=(np.arange(len(rows)),)).x
+    loc = -scale * (special.logsumexp(-rows / scale[:, None], axis=1) - np.log(y.shape[-1]))
+    return loc.reshape(y.shape[:-1]), scale.reshape(y.shape[:-1])
+
+
+def _equations(case: Case, y: np.ndarray, loc: float, log_scale: float) -> tuple[float, float]:
+    """The likelihood equations for location and scale, each increasing in its own parameter."""
+    z, law = (y - loc) / np.exp(log_scale), case.law
+    score = _SCORES[str(case.family)](z)
+    if case.left:
+        score[0] += case.left * np.exp(law.logpdf(z[0]) - law.logcdf(z[0]))
+    if case.right:
+        score[-1] -= case.right * np.exp(law.logpdf(z[-1]) - law.logsf(z[-1]))
+    return score.sum(), (z * score).sum() + case.count
+
+
+def _root(increasing: Callable[[float], float], start: float, step: float) -> float:
+    direction = -np.sign(increasing(start))
+    while direction * increasing(start + direction * step) < 0:
+        start, step = start + direction * step, 1.5 * step
+    ends = sorted([start, start + direction * step])
+    return optimize.brentq(increasing, *ends, xtol=1e-15, rtol=1e-15) if direction else start
+
+
+def _nested_roots(case: Case, y: np.ndarray) -> np.ndarray:
+    def location(log_scale: float) -> float:
+        if not case.loc_free:
+            return 0.0
+        middle = np.array([(case.n + 1) // 2, case.n // 2 + 1]) - case.left - 1
+        if case.family == "laplace" and middle[1] >= 0 and middle[0] < case.count:
+            # The likelihood can be flat here; the median is the convention.
+            return y[middle.clip(0, case.count - 1)].mean()
+        return _root(lambda a: _equations(case, y, a, log_scale)[0], y.mean(), np.exp(log_scale))
+
+    def profile(log_scale: float) -> float:
+        loc = location(log_scale)
+        return _equations(case, y, loc, log_scale)[1]
+
+    log_scale = _root(profile, np.log(y.std()), 0.3) if case.scale_free else 0.0
+    return np.array([location(log_scale), np.exp(log_scale)])
+
+
+def _cauchy(case: Case, y: np.ndarray) -> np.ndarray:
+    free = np.array([case.loc_free, case.scale_free])
+    point = np.array([np.median(y), np.log(np.subtract(*np.quantile(y, [0.75, 0.25])) / 2)]) * free
+    # Fisher scoring comes close; the root finder then gives every digit.
+    for _ in range(60):
+        step = np.array(_equations(case, y, *point)) * [np.exp(point[1]), 1] * free
+        point -= step / case.n
+
+    def equations(values: np.ndarray) -> np.ndarray:
+        return np.where(free, _equations(case, y, *values), values)
+
+    loc, log_scale = optimize.root(equations, point, tol=1e-14).x
+    return np.array([loc, np.exp(log_scale)])
