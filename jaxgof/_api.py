@@ -1,10 +1,13 @@
 """The names that `jaxgof` loads on first use."""
 
 # ruff: noqa: F401
+from ._nulls.moments import order_moments
 from ._nulls.registry import as_null as null
 from ._reports.table import Table
 from ._statistics.registry import as_statistic as statistic
-from ._studies.observe import evaluate
+from ._studies.groups import k_sample_test
+from ._studies.observe import evaluate, fit
+from ._studies.reproduction import reproduce
 from ._studies.results import TestResult
 from ._studies.tables import critical_values, power
 from ._studies.testing import test

@@ -16,12 +16,15 @@ from jaxgof._simulation.random import Stream, sorted_exponentials, stream_key
 from jaxgof._statistics.registry import STATISTICS
 from jaxgof._studies.observe import observe
 from jaxgof._studies.pivot import null_source
-from jaxgof._studies.pvalues import simulated
+from jaxgof._studies.pvalues import from_tails, simulated
+from jaxgof._theory.exact import exact_law
 from jaxgof.reference._case import Case
 from jaxgof.reference._evaluate import of_case
 from jaxgof.reference._laws import frozen
 
-VARIANTS = ["ks:ml", "cvm:gls", "ad:docked", "kuiper:docked"]
+VARIANTS = ["ks:ml", "cvm:gls", "ad:docked", "kuiper:docked", "ks:ols", "gnedenko(r=3)"]
+VARIANTS += ["power_spacings(r=0.5)", "alam_saxena(change_points=[0.3, 0.6], slope=falling)"]
+VARIANTS += ["alam_saxena(change_points=estimate)"]
 N = 21
 
 
@@ -80,11 +83,16 @@ def test_agreement_invariance_and_size(null, censored):
         np.testing.assert_allclose(values(moved), found[:, :50], 1e-7, 1e-9)
 
     results = simulated(design, statistics, found, reps, Settings(seed=1))
-    for (name, statistic), result in zip(bound.items(), results, strict=True):
+    for (name, statistic), result, row in zip(bound.items(), results, found, strict=True):
         excess = np.mean(result.pvalue <= 0.05) - 0.05
         # A discrete statistic cannot spend all of its level.
         excess = max(excess, 0) if statistic.discrete else abs(excess)
         assert excess < rate_tolerance(0.05, samples, reps), name
+        if law := exact_law(statistic, design):
+            exact = from_tails(statistic.tail, *law.tails(row[:20]))
+            assert np.all(np.abs(exact - result.pvalue[:20]) < 4.5 * result.se[:20] + 2 / reps), (
+                name
+            )
 
 
 FITS = [(null, None, (0, 0)) for null in MEMBERS]
@@ -118,11 +126,7 @@ def test_the_engine_matches_the_reference_at_its_real_block_size(null, n):
     with on_host():
         engine = Engine(design, list(bound.values()), Settings(seed=3))
         standard, table = null_source(design)
-        idle = np.zeros((len(bound), 2, 3))
-        chunks = engine.run(
-            [table], Stream.NULL, range(reps), idle, null=standard, keep_values=True
-        )
-        values = np.concatenate([chunk.values for chunk in chunks], axis=1)
+        values = np.hstack([part for part, _ in engine.values(table, Stream.NULL, reps, standard)])
         rows = np.r_[0:600, reps - 40 : reps]
         key = stream_key(3, Stream.NULL, n)
         hazard = jax.jit(sorted_exponentials)(key, rows, 1 / (n - np.arange(n)))

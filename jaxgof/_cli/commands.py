@@ -12,7 +12,7 @@ from .._reports.formats import strict_json
 from .._statistics.registry import STATISTICS
 from ..laws._registry import LAWS, signature
 
-_SHARED = ("known", "censored", "tail", "reps", "seed", "dtype")
+_SHARED = ("known", "censored", "tail", "method", "reps", "seed", "dtype")
 _STUDY = (*_SHARED, "null", "statistics", "n", "alpha", "block_size")
 
 
@@ -35,7 +35,7 @@ def show(table: gof.Table, options: Namespace) -> None:
 
 def run_test(options: Namespace) -> None:
     x = read_column(options.file, options.column)
-    settings = given(options, *_SHARED, "method", "nan_policy")
+    settings = given(options, *_SHARED, "nan_policy")
     result = gof.test(x, options.null, options.statistic, **settings)
     print(strict_json(result.to_dict()) if options.format == "json" else result)
 
@@ -46,6 +46,10 @@ def run_power(options: Namespace) -> None:
 
 def run_critical(options: Namespace) -> None:
     show(gof.critical_values(**given(options, *_STUDY)), options)
+
+
+def run_reproduce(options: Namespace) -> None:
+    show(gof.reproduce(**given(options, "tables", "reps", "seed")), options)
 
 
 def run_list(options: Namespace) -> None:

@@ -47,6 +47,11 @@ def _many(parser: argparse.ArgumentParser, *flags: str, **settings: Any) -> None
     parser.add_argument(*flags, action=_Extend, **{"nargs": "+", "type": items, **settings})
 
 
+def _simulation_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--reps", type=number, help="simulated samples")
+    parser.add_argument("--seed", type=number, help="default 0")
+
+
 def _null_flags(parser: argparse.ArgumentParser, **many: Any) -> None:
     _many(
         parser, "--known", type=assignments, metavar="NAME=VALUE", help="known parameters", **many
@@ -59,8 +64,8 @@ def _null_flags(parser: argparse.ArgumentParser, **many: Any) -> None:
         help="how many of the smallest and of the largest values are unseen",
     )
     parser.add_argument("--tail", help="upper, lower or two-sided, to replace the statistic's own")
-    parser.add_argument("--reps", type=number, help="simulated samples")
-    parser.add_argument("--seed", type=number, help="default 0")
+    parser.add_argument("--method", help="auto, exact, asymptotic or simulate")
+    _simulation_flags(parser)
     parser.add_argument("--dtype", choices=("float64", "float32"), help="of the simulation")
 
 
@@ -97,7 +102,6 @@ def build_parser() -> argparse.ArgumentParser:
     test.add_argument("--null", required=True, help="the family, such as weibull")
     test.add_argument("--statistic", default="ad", help="such as ad")
     test.add_argument("--column", help="the column's name, or its number from 1")
-    test.add_argument("--method", help="auto, exact, asymptotic or simulate")
     test.add_argument("--nan-policy", choices=("raise", "omit"), help="for missing values")
     _null_flags(test, nargs=None)
     _output_flags(test)
@@ -110,5 +114,11 @@ def build_parser() -> argparse.ArgumentParser:
     power.add_argument("--null-reps", type=number, help="samples for the critical values")
 
     _study_flags(command("critical", "Compute critical values."))
+
+    reproduce = command("reproduce", "Recompute the papers' examples and tables.")
+    _many(reproduce, "--table", dest="tables", help="such as lockhart1986 or spinelli1980:12")
+    _simulation_flags(reproduce)
+    _output_flags(reproduce)
+
     command("list", "List the nulls, laws and statistics.")
     return parser

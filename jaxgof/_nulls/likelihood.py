@@ -16,6 +16,17 @@ from .._numerics.newton import Expansion, Point, maximise
 from .base import Fit
 from .ranks import Ranks
 
+FITTABLE = (
+    laws.Normal
+    | laws.Logistic
+    | laws.Gumbel
+    | laws.GumbelMin
+    | laws.Exponential
+    | laws.Uniform
+    | laws.Laplace
+    | laws.Cauchy
+)
+
 
 class Free(NamedTuple):
     loc: bool

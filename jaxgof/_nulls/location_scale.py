@@ -12,12 +12,14 @@ from .._errors import NotApplicableError, one_of
 from .._numerics.elementary import Scalar, Vector, log, once
 from .base import Design, Fit, Normalised, Null
 from .likelihood import Free, maximum_likelihood, time_on_test, uniform_ends
+from .moments import Window
 from .ranks import Ranks
 
 ESTIMATORS = {
     "ml": "maximum likelihood",
     "sd": "mean and standard deviation",
     "gls": "generalised least squares",
+    "ols": "ordinary least squares",
     "docked": "minimum subtracted",
 }
 _EXPONENTIATED = {
@@ -109,9 +111,24 @@ class LocationScale(Null):
             raise NotApplicableError(
                 f"Subtracting the minimum ('docked') needs the exponential2 null, not {self.name}."
             )
-        if estimator == "gls" and not (exponential or isinstance(self.law, laws.Uniform)):
-            raise NotApplicableError(f"The {self.name} null has no 'gls' estimator.")
-        return {}
+        if not self._by_weights(estimator):
+            return {}
+        window = self.window(design)
+        weights = np.zeros((2, design.count))
+        weights[list(self.unknown)] = window.least_squares(estimator, self.unknown)
+        # With the scale known, the location is fitted to y less the means.
+        offset = 0.0 if self.unknown.scale else -weights[0] @ window.means()
+        values = {"loc": weights[0], "scale": weights[1], "offset": np.float64(offset)}
+        return {f"{estimator} {name}": value for name, value in values.items()}
+
+    def window(self, design: Design) -> Window:
+        return Window(self.law, design.n, design.left + 1, design.n - design.right)
+
+    def _by_weights(self, estimator: str) -> bool:
+        closed_form = isinstance(self.law, laws.Uniform) or (
+            isinstance(self.law, laws.Exponential) and self.unknown.loc
+        )
+        return any(self.unknown) and (estimator == "ols" or estimator == "gls" and not closed_form)
 
     def fit(self, y: Vector, ranks: Ranks, estimator: str, constants: dict[str, Any]) -> Fit:
         free = self.unknown
@@ -120,10 +137,12 @@ class LocationScale(Null):
         if estimator == "sd":
             fit = maximum_likelihood(self.law, y, ranks, free)
             return fit._replace(scale=fit.scale * (ranks.n / (ranks.n - 1)) ** 0.5)
+        if self._by_weights(estimator):
+            loc = ranks.sum(constants[f"{estimator} loc"] * y) + constants[f"{estimator} offset"]
+            scale = ranks.sum(constants[f"{estimator} scale"] * y) if free.scale else 1.0
+            return Fit(loc, scale, self.law)
         if isinstance(self.law, laws.Uniform):
             return Fit(*uniform_ends(y, ranks, free, 1), self.law)
-        if not free.loc:
-            return maximum_likelihood(self.law, y, ranks, free)
         scale = time_on_test(y, ranks, y[0]) / (ranks.count - 1) if free.scale else 1.0
         if estimator == "docked":
             return Fit(y[0], scale, self.law)

@@ -56,7 +56,7 @@ class Sample:
         self.ranks = frame.ranks(x.dtype)
         self.constants = {k: jnp.asarray(v, x.dtype) for k, v in frame.constants.items()}
         self.data = self.null.normalise(x, self.ranks)
-        self.y = self.data.y
+        self.x, self.y = x, self.data.y
         self.fits: dict[str, Fit] = {}
         self._shared: dict[Hashable, Any] = {}
 
@@ -75,6 +75,14 @@ class Sample:
         fit = self.fit(estimator)
         inverse = once(1 / jnp.asarray(fit.scale, self.y.dtype))
         return self.shared(("z", id(fit)), lambda: once((self.y - fit.loc) * inverse))
+
+    def gaps(self, values: Vector) -> Vector:
+        """Differences of a rising function of the sample, the first from 0.
+
+        A tie gives exactly 0, which a fused multiply-add would not.
+        """
+        tied = jnp.pad(self.x[1:] == self.x[:-1], (1, 0))
+        return jnp.where(tied, 0.0, jnp.maximum(jnp.diff(jnp.pad(values, (1, 0))), 0))
 
     def converged(self) -> Any:
         """Whether every fit made so far converged."""

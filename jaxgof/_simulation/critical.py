@@ -74,12 +74,10 @@ def simulate_points(
     """
     kept = kept_replicates(shares, reps)
     result = unused_points(shares)
-    values, unconverged = np.empty((len(shares), kept)), 0
-    idle = result.thresholds(float)
-    for chunk in engine.run([table], Stream.NULL, range(kept), idle, null=null, keep_values=True):
-        assert chunk.values is not None
-        values[:, chunk.stop - chunk.values.shape[1] : chunk.stop] = chunk.values
-        unconverged += int(chunk.tally.unconverged[0])
+    values, filled, unconverged = np.empty((len(shares), kept)), 0, 0
+    for part, failed in engine.values(table, Stream.NULL, kept, null, 3 * shares.shape[-1]):
+        values[:, filled : filled + part.shape[1]] = part
+        filled, unconverged = filled + part.shape[1], unconverged + failed
     values.sort(axis=1)
     places = [tuple(place) for place in np.argwhere(shares > 0)]
 

@@ -109,6 +109,23 @@ class Engine:
             done = chunk.stop
             yield chunk
 
+    def values(
+        self,
+        table: QuantileTable,
+        stream: Stream,
+        reps: int,
+        null: Null | None = None,
+        points: int = 3,
+    ) -> Iterator[tuple[Float[np.ndarray, "statistics replicates"], int]]:
+        """The statistics themselves, and how many fits did not converge, a chunk at a time.
+
+        A later `run` with as many `points` reuses the compiled program.
+        """
+        idle = np.zeros((len(self.statistics), 2, points))
+        for chunk in self.run([table], stream, range(reps), idle, null=null, keep_values=True):
+            assert chunk.values is not None
+            yield chunk.values, int(chunk.tally.unconverged[0])
+
     @on_host()
     def _program(self, job: Job) -> Callable[..., Any]:
         arrays, static = eqx.partition(job, eqx.is_array)

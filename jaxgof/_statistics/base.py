@@ -8,8 +8,11 @@ from typing import Any, ClassVar, NoReturn, Self
 import equinox as eqx
 import jax
 
+from .. import laws
 from .._errors import NotApplicableError, one_of
-from .._nulls.base import Design
+from .._nulls.base import Design, Null
+from .._nulls.location_scale import LocationScale
+from .._nulls.moments import Window
 from .._nulls.sample import Sample
 from .._numerics.elementary import Scalar
 
@@ -116,6 +119,39 @@ class AbstractFittedStatistic(Statistic):
 
     def fitted_by(self) -> str | None:
         return self.estimator
+
+
+class AbstractInvariantStatistic(Statistic):
+    """A statistic of a location-scale null that no shift or scaling of the sample changes."""
+
+    fewest: ClassVar[int] = 3
+
+    def bind(self, design: Design) -> Self:
+        if not isinstance(design.null, LocationScale):
+            self.refuse(design, "a location-scale null, or one tested through log x")
+        if design.count < self.fewest:
+            self.refuse(design, f"at least {self.fewest} observed values")
+        return super().bind(design)
+
+    def cautions(self, design: Design) -> list[str]:
+        null = location_scale(design.null)
+        # An exponential's known origin is part of the family, and the spacings do use it.
+        origin = null.unknown.scale and isinstance(null.law, laws.Exponential)
+        if all(null.unknown) or origin:
+            return []
+        return [
+            f"The statistic {self.name} tests only the shape of the law, not its known location "
+            "or scale. An EDF statistic such as ad tests those too."
+        ]
+
+
+def location_scale(null: Null) -> LocationScale:
+    assert isinstance(null, LocationScale)
+    return null
+
+
+def window(design: Design) -> Window:
+    return location_scale(design.null).window(design)
 
 
 def all_constants(statistics: Sequence[Statistic], design: Design) -> dict[str, Any]:

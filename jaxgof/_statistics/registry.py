@@ -5,7 +5,7 @@ from typing import Any
 
 from .._errors import InputError, unknown_name
 from .._names import STATISTIC_ALIASES, parse_statistic
-from . import edf
+from . import edf, exponentiality, extreme_value, regression, spacings, uniform_spacings
 from .base import Statistic
 from .user import UserStatistic
 
@@ -21,6 +21,38 @@ EDF: dict[str, type[edf.AbstractEdfStatistic]] = {
 }
 STATISTICS: dict[str, type[Statistic]] = {
     **EDF,
+    "correlation": regression.Correlation,
+    "correlation_h": regression.CorrelationH,
+    "g1": regression.G1,
+    "g2": regression.G2,
+    "g2h": regression.G2h,
+    "g3": regression.G3,
+    "shapiro_wilk": regression.ShapiroWilk,
+    **{f"spacings_{name}": spacings.of_z_values(statistic) for name, statistic in EDF.items()},
+    "spacings_median": spacings.SpacingsMedian,
+    "spacings_mean": spacings.SpacingsMean,
+    "tiku_singh": spacings.TikuSingh,
+    "mann_scheuer_fertig": spacings.MannScheuerFertig,
+    "mann_scheuer_fertig_h": spacings.MannScheuerFertigH,
+    "van_montfort_otten": spacings.VanMontfortOtten,
+    "tiku_u": exponentiality.TikuU,
+    "tiku_rai_mead": exponentiality.TikuRaiMead,
+    "moran": exponentiality.Moran,
+    "lewis": exponentiality.Lewis,
+    "jackson": exponentiality.Jackson,
+    "gnedenko": exponentiality.Gnedenko,
+    "lin_mudholkar": exponentiality.LinMudholkar,
+    "proschan_pyke": exponentiality.ProschanPyke,
+    "gini": exponentiality.Gini,
+    "greenwood": exponentiality.Greenwood,
+    "cox_oakes": exponentiality.CoxOakes,
+    "bardsley": extreme_value.Bardsley,
+    "gls_ml_ratio": extreme_value.GlsMlRatio,
+    "ml_sd_ratio": extreme_value.MlSdRatio,
+    "alam_saxena": uniform_spacings.AlamSaxena,
+    "sherman": uniform_spacings.Sherman,
+    "log_spacings": uniform_spacings.LogSpacings,
+    "power_spacings": uniform_spacings.PowerSpacings,
 }
 
 

@@ -9,11 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._errors import InputError
-from .._nulls.base import Design
+from .._nulls.base import Design, Null
 from .._nulls.registry import Known, as_null
 from .._nulls.sample import Frame, Sample
 from .._numerics.elementary import Scalar, Vector, as_float
 from .._numerics.host import call_compiled, inside_transformation, on_host
+from .._simulation.engine import shared_capacity
 from .._statistics.base import Statistic, all_constants
 from .._statistics.registry import as_statistic
 from .arguments import censoring
@@ -99,14 +100,14 @@ def evaluate(
     The result has the dtype of `x`. Under a transformation the values cannot be checked, so a
     sample that `test` would refuse gives NaN.
     """
-    left, right = censoring(censored)
     family, unbound = as_null(null, known), as_statistic(statistic)
     if not inside_transformation():
-        rows, _ = sorted_rows(x, None, "raise")
-        design = Design(family, rows.size + left + right, left, right)
-        check_possible(rows, design)
-        single = getattr(x, "dtype", None) == np.float32
-        return _evaluate_now(design, unbound.bind(design), rows.astype("f4" if single else "f8"))
+        design, rows = _one_sample(x, family, censored)
+        dtype = np.float32 if getattr(x, "dtype", None) == np.float32 else np.float64
+        value = _checked(design, unbound.bind(design), rows).value[0].astype(dtype)
+        # Without x64 enabled a JAX array could not hold the float64 that was asked for.
+        return jnp.asarray(value) if jax.dtypes.canonicalize_dtype(dtype) == dtype else value
+    left, right = censoring(censored)
     x = as_float(x)
     if x.ndim != 1:
         raise InputError(
@@ -118,20 +119,39 @@ def evaluate(
     return jnp.where(family.excludes(x) | (x[0] == x[-1]) | ~jnp.isfinite(x).all(), jnp.nan, value)
 
 
+@on_host()
+def fit(
+    x: Any,
+    null: Any,
+    *,
+    estimator: str | None = None,
+    known: Known | None = None,
+    censored: Any = None,
+) -> dict[str, float]:
+    """The null's parameters by "ml", "gls" or "ols"; by default as the EDF statistics fit them."""
+    design, rows = _one_sample(x, as_null(null, known), censored)
+    statistic = as_statistic("ks", estimator=estimator).bind(design)
+    return {k: v.item() for k, v in _checked(design, statistic, rows).params.items()}
+
+
+def _one_sample(x: Any, null: Null, censored: Any) -> tuple[Design, np.ndarray]:
+    left, right = censoring(censored)
+    rows, _ = sorted_rows(x, None, "raise")
+    design = Design(null, rows.size + left + right, left, right)
+    check_possible(rows, design)
+    return design, rows
+
+
+def _checked(design: Design, statistic: Statistic, rows: np.ndarray) -> Observation:
+    (observation,) = observe(design, [statistic], rows, shared_capacity(design, [statistic]))
+    for note in troubles(statistic, observation, rows):
+        warnings.warn(note, RuntimeWarning, stacklevel=3)
+    return observation
+
+
 def traced_statistic(design: Design, statistic: Statistic, x: Vector) -> Scalar:
     """The statistic of a sorted sample, in the caller's trace."""
     with on_host():
         statistic = statistic.bind(design)
         frame = Frame.of(design, statistic.constants(design))
     return statistic(Sample(frame, x))
-
-
-def _evaluate_now(design: Design, statistic: Statistic, rows: np.ndarray) -> Any:
-    (observation,) = observe(design, [statistic], rows)
-    for note in troubles(statistic, observation, rows):
-        warnings.warn(note, RuntimeWarning, stacklevel=3)
-    value = observation.value[0]
-    # Without x64 enabled a JAX array could not hold the float64 that was asked for.
-    return (
-        jnp.asarray(value) if jax.dtypes.canonicalize_dtype(value.dtype) == value.dtype else value
-    )

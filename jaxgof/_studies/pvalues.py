@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._errors import NotApplicableError
 from .._nulls.base import Design
-from .._simulation.critical import tail_shares, tie_tolerance, unused_points
+from .._simulation.critical import tie_tolerance
 from .._simulation.engine import Engine, Settings, shared_capacity
 from .._simulation.random import Stream
 from .._statistics.base import Statistic
+from .._theory.exact import exact_tails
+from .observe import Observation
 from .pivot import null_source, pivotal
 
 
@@ -25,6 +28,37 @@ def from_tails(tail: str | None, lower: np.ndarray, upper: np.ndarray) -> np.nda
     if tail == "two-sided":
         return np.minimum(2 * np.minimum(lower, upper), 1.0)
     return upper if tail == "upper" else lower
+
+
+def exactly(tail: str | None, lower: np.ndarray, upper: np.ndarray, method: str) -> PValues:
+    """P-values from computed tail probabilities."""
+    pvalue, smallest = from_tails(tail, lower, upper), np.finfo(float).tiny
+    note = f"The p-value is too small for a float; {smallest:.2g} is reported as an upper bound."
+    notes = [note] if np.any(pvalue < smallest) else []
+    return PValues(np.maximum(pvalue, smallest), 0 * pvalue, method, notes)
+
+
+def no_exact_law(statistic: Statistic, design: Design) -> NotApplicableError:
+    return NotApplicableError(
+        f"No exact law is known for {statistic.name} under the {design.null.name} null here. "
+        "Use method='simulate'."
+    )
+
+
+def best_pvalues(
+    design: Design,
+    statistic: Statistic,
+    seen: Observation,
+    method: str,
+    reps: int,
+    settings: Settings,
+) -> PValues:
+    if method in ("auto", "exact"):
+        if tails := exact_tails(statistic, design, seen.value, seen.details):
+            return exactly(statistic.tail, *tails, "exact")
+        if method == "exact":
+            raise no_exact_law(statistic, design)
+    return simulated(design, [statistic], seen.value[None], reps, settings)[0]
 
 
 def unconverged_note(count: int, reps: int, source: str = "the null") -> list[str]:
@@ -48,13 +82,11 @@ def simulated(
     slack = tie_tolerance(settings.dtype) * np.abs(np.nan_to_num(observed, posinf=0, neginf=0))
     at_most, at_least = np.zeros((2, *observed.shape), np.int64)
     unconverged = 0
-    idle = unused_points(tail_shares([s.tail for s in statistics], [0.5])).thresholds(float)
-    for chunk in engine.run([table], Stream.NULL, range(reps), idle, null=null, keep_values=True):
-        assert chunk.values is not None
-        for index, values in enumerate(np.sort(chunk.values, axis=1)):
+    for part, failed in engine.values(table, Stream.NULL, reps, null):
+        for index, values in enumerate(np.sort(part, axis=1)):
             at_most[index] += np.searchsorted(values, observed[index] + slack[index], "right")
             at_least[index] += values.size - np.searchsorted(values, observed[index] - slack[index])
-        unconverged += int(chunk.tally.unconverged[0])
+        unconverged += failed
     results = []
     for statistic, below, above in zip(statistics, at_most, at_least, strict=True):
         # The observed sample counts as a replicate, so the p-value is never 0.

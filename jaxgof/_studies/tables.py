@@ -6,24 +6,28 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import one_of
 from .._nulls.base import Design
 from .._nulls.location_scale import LocationScale
 from .._nulls.registry import Known, as_null
 from .._numerics.host import on_host
 from .._reports.table import Table
-from .._simulation.critical import CriticalPoints, kept_replicates, simulate_points, tail_shares
+from .._simulation.critical import CriticalPoints, simulate_points, tail_shares, unused_points
 from .._simulation.engine import Engine, Settings
 from .._simulation.kernel import Tally, empty_tally
 from .._simulation.progress import Progress
 from .._simulation.quantiles import QuantileTable, table_of
 from .._simulation.random import Stream
+from .._theory.exact import exact_law
 from ..laws._host import is_builtin
 from ..laws._registry import as_law
 from . import arguments
 from .pivot import null_source, pivotal, reduces_to_uniform, table_through
-from .pvalues import unconverged_note
+from .pvalues import no_exact_law, unconverged_note
 
 _NULL_REPS_CAP, _SLOTS = 1_000_000, 16
+# About as many simulated values as take the time of one compilation.
+_VALUES_PER_COMPILATION = 1e8
 
 
 class _Plan:
@@ -38,7 +42,9 @@ class _Plan:
         known: Known | None,
         censored: Any,
         tail: str | None,
+        method: str,
     ) -> None:
+        self.method = one_of("method", method, ("auto", "exact", "simulate"))
         self.null = as_null(null, known)
         self.statistics = arguments.labelled(
             "statistics", statistics, lambda item: arguments.with_tail(item, tail)
@@ -59,11 +65,34 @@ class _Plan:
     def values_per_replicate(self) -> int:
         return sum(design.count for design in self.designs)
 
+    def capacities(self, reps: int) -> list[int | None]:
+        """Pad a smaller n to a larger one where that costs less than compiling for it."""
+        if not all(statistic.paddable for statistic in self.bound[0]):
+            return [None] * len(self.designs)
+        chosen: dict[int, int] = {}
+        for count in sorted((design.count for design in self.designs), reverse=True):
+            larger = min(chosen.values(), default=count)
+            chosen[count] = larger if (larger - count) * reps < _VALUES_PER_COMPILATION else count
+        shared = [chosen[design.count] for design in self.designs]
+        return [capacity if shared.count(capacity) > 1 else None for capacity in shared]
+
     def critical_points(self, engine: Engine, reps: int) -> CriticalPoints:
-        shares = tail_shares([statistic.tail for statistic in engine.statistics], self.levels)
-        kept_replicates(shares, reps)
-        points, unconverged = simulate_points(engine, *null_source(engine.design), shares, reps)
-        self.notes += unconverged_note(unconverged, reps, f"the null at n = {engine.design.n}")
+        design, statistics = engine.design, engine.statistics
+        shares = tail_shares([statistic.tail for statistic in statistics], self.levels)
+        laws = [None if self.method == "simulate" else exact_law(s, design) for s in statistics]
+        if self.method == "exact" and None in laws:
+            raise no_exact_law(statistics[laws.index(None)], design)
+        exact = np.array([law is not None for law in laws])
+        if exact.all():
+            points = unused_points(shares)
+            engine.settings.progress.advance(reps * design.count)
+        else:
+            needed = shares * ~exact[:, None, None]
+            points, unconverged = simulate_points(engine, *null_source(design), needed, reps)
+            self.notes += unconverged_note(unconverged, reps, f"the null at n = {design.n}")
+        for place in map(tuple, np.argwhere(shares > 0)):
+            if law := laws[place[0]]:
+                points.points[place], points.size[place] = law.point(shares[place], place[1] == 1)
         return points
 
     def table(self, kind: str, records: list[dict[str, Any]], **about: Any) -> Table:
@@ -91,6 +120,7 @@ def critical_values(
     known: Known | None = None,
     censored: Any = None,
     tail: str | None = None,
+    method: str = "auto",
     dtype: Any = "float64",
     block_size: int | None = None,
     progress: bool | None = None,
@@ -99,15 +129,16 @@ def critical_values(
 
     The arguments are those of `power`. A two-sided test spends half of `alpha` on each side.
     """
-    plan = _Plan(null, statistics, n, alpha, known, censored, tail)
+    plan = _Plan(null, statistics, n, alpha, known, censored, tail, method)
     reps, seed = arguments.replicates("reps", reps), arguments.as_seed(seed)
     found = []
     with Progress(reps * plan.values_per_replicate, progress) as bar:
         settings = _settings(seed, dtype, block_size, bar)
-        for design, bound in zip(plan.designs, plan.bound, strict=True):
-            found.append(
-                plan.critical_points(Engine(pivotal(design, bound), bound, settings), reps)
-            )
+        for design, bound, capacity in zip(
+            plan.designs, plan.bound, plan.capacities(reps), strict=True
+        ):
+            engine = Engine(pivotal(design, bound), bound, settings, capacity=capacity)
+            found.append(plan.critical_points(engine, reps))
     records = []
     for (s, label), (d, design), (a, level) in itertools.product(
         *map(enumerate, (plan.statistics, plan.designs, plan.levels))
@@ -141,6 +172,7 @@ def power(
     known: Known | None = None,
     censored: Any = None,
     tail: str | None = None,
+    method: str = "auto",
     dtype: Any = "float64",
     block_size: int | None = None,
     progress: bool | None = None,
@@ -155,10 +187,11 @@ def power(
         alpha: Levels.
         reps: Simulated samples for each alternative. The alternatives share random numbers.
         null_reps: Simulated samples for the critical values: `reps`, at most a million.
+        method: How critical values are found: "exact", "simulate", or "auto" for exact if known.
         dtype: "float64" or "float32".
         block_size: Replicates evaluated together. It changes the speed, never the result.
     """
-    plan = _Plan(null, statistics, n, alpha, known, censored, tail)
+    plan = _Plan(null, statistics, n, alpha, known, censored, tail, method)
     laws = arguments.labelled("alternatives", alternatives, as_law)
     reps, seed = arguments.replicates("reps", reps), arguments.as_seed(seed)
     null_reps = min(reps, _NULL_REPS_CAP) if null_reps is None else null_reps
@@ -172,11 +205,14 @@ def power(
     )
     tables = [table_through(family, law) if folded else table_of(law) for law in laws.values()]
     found = []
-    with Progress((null_reps + reps * len(laws)) * plan.values_per_replicate, progress) as bar:
+    total = null_reps + reps * len(laws)
+    with Progress(total * plan.values_per_replicate, progress) as bar:
         settings = _settings(seed, dtype, block_size, bar)
-        for design, bound in zip(plan.designs, plan.bound, strict=True):
+        for design, bound, capacity in zip(
+            plan.designs, plan.bound, plan.capacities(total), strict=True
+        ):
             design = pivotal(design, bound) if folded else design
-            engine = Engine(design, bound, settings, slots=_SLOTS)
+            engine = Engine(design, bound, settings, capacity=capacity, slots=_SLOTS)
             points = plan.critical_points(engine, null_reps)
             tally = _count(engine, tables, points, reps)
             plan.notes += _tally_notes(tally, list(laws), design, reps)

@@ -13,7 +13,7 @@ from .._simulation.progress import Progress
 from . import arguments
 from .data import check_possible, sorted_rows
 from .observe import observe, troubles
-from .pvalues import simulated
+from .pvalues import best_pvalues
 from .results import TestResult
 
 
@@ -53,7 +53,7 @@ def test(
     """
     family, unbound = as_null(null, known), arguments.with_tail(statistic, tail)
     left, right = arguments.censoring(censored)
-    one_of("method", method, ("auto", "simulate"))
+    one_of("method", method, ("auto", "exact", "simulate"))
     reps, seed = arguments.replicates("reps", reps), arguments.as_seed(seed)
     rows, shape = sorted_rows(x, axis, nan_policy)
     counts = np.sum(~np.isnan(rows), axis=1)
@@ -69,7 +69,7 @@ def test(
             check_possible(group, design)
             (seen,) = observe(design, [bound], group, shared_capacity(design, [bound]))
             notes += troubles(bound, seen, group) + bound.cautions(design)
-            (found,) = simulated(design, [bound], seen.value[None], reps, settings)
+            found = best_pvalues(design, bound, seen, method, reps, settings)
             notes += found.notes
             methods.add(found.method)
             numbers = {

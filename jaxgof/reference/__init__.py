@@ -5,5 +5,6 @@ does not validate its input.
 """
 
 from ._evaluate import evaluate, fit
+from ._moments import order_moments
 
-__all__ = ["evaluate", "fit"]
+__all__ = ["evaluate", "fit", "order_moments"]

@@ -1,11 +1,12 @@
 """Sorted samples under a null, on the scale where the null is a location-scale family."""
 
+import copy
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
 
-from . import _fits
+from . import _fits, _moments
 from ._laws import frozen
 
 _FAMILIES = {
@@ -60,6 +61,32 @@ class Case:
         if key not in self._shared:
             self._shared[key] = make()
         return self._shared[key]
+
+    def scores(self, kind: str = "m") -> np.ndarray:
+        """The expected order statistics ("m"), or the quantiles at i/(n + 1) ("h")."""
+        if kind == "h":
+            return self.law.ppf(self.rank / (self.n + 1))
+        return _moments.means(self.family or self.law, self.n, self.left + 1, self.n - self.right)
+
+    def covariance(self) -> np.ndarray:
+        window = self.n, self.left + 1, self.n - self.right
+        return _moments.covariance(self.family or self.law, *window)
+
+    def least_squares(self, estimator: str, free: tuple[bool, bool] = (True, True)) -> np.ndarray:
+        """Rows of weights for the free ones of location and scale."""
+        design = np.column_stack([np.ones(self.count), self.scores()])[:, list(free)]
+        if estimator == "ols":
+            return np.linalg.pinv(design)
+        weighted = np.linalg.solve(self.covariance(), design).T
+        return np.linalg.solve(weighted @ design, weighted)
+
+    def unconstrained(self) -> "Case":
+        """The same samples, with both location and scale to be estimated."""
+        if self.loc_free and self.scale_free:
+            return self
+        case = copy.copy(self)
+        case.loc_free, case.scale_free, case._shared = True, True, {}
+        return case
 
     def default_estimator(self) -> str:
         if self.family == "normal" and self.loc_free and self.scale_free and not self.censored:

@@ -8,11 +8,14 @@ import numpy as np
 
 from .._errors import unknown_name
 from .._names import parse_statistic
-from . import _edf
+from . import _edf, _exponentiality, _regression, _spacings
 from ._case import Case
 
 STATISTICS: dict[str, Callable[..., Any]] = {
     **{name: _edf.fitted(distance) for name, distance in _edf.DISTANCES.items()},
+    **_regression.STATISTICS,
+    **_spacings.STATISTICS,
+    **_exponentiality.STATISTICS,
 }
 
 

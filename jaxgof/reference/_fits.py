@@ -29,8 +29,12 @@ def estimate(case: Case, estimator: str) -> tuple[Any, Any]:
     y, both = case.y, case.loc_free and case.scale_free
     if not (case.loc_free or case.scale_free):
         return 0.0, 1.0
+    if estimator in ("ols", "gls"):
+        weights = case.least_squares(estimator, (case.loc_free, case.scale_free))
+        values = (y if case.scale_free else y - case.scores()) @ weights.T
+        return values[..., 0] * case.loc_free, values[..., -1] if case.scale_free else 1.0
     if case.family == "uniform":
-        return _uniform(case, estimator)
+        return _uniform(case)
     if case.family == "exponential" and (case.loc_free or not case.left):
         return _exponential(case, estimator)
     if case.family == "normal" and not case.censored:
@@ -53,16 +57,12 @@ def _exponential(case: Case, estimator: str) -> tuple[Any, Any]:
     scale = total / divisor if case.scale_free else 1.0
     if not case.loc_free or estimator == "docked":
         return origin, scale
-    if estimator == "ml":
-        return origin + scale * np.log(1 - case.left / case.n), scale
-    return origin - scale * np.sum(1 / (case.n - np.arange(case.left + 1))), scale
+    return origin + scale * np.log(1 - case.left / case.n), scale
 
 
-def _uniform(case: Case, estimator: str) -> tuple[Any, Any]:
+def _uniform(case: Case) -> tuple[Any, Any]:
     first, last = case.y[..., 0], case.y[..., -1]
     low, high = case.left / case.n, 1 - case.right / case.n
-    if estimator == "gls":
-        low, high = case.rank[[0, -1]] / (case.n + 1)
     if not case.loc_free:
         return 0.0, last / high
     if case.scale_free:

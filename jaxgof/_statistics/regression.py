@@ -1,0 +1,174 @@
+"""How straight the probability plot is (Spinelli, 1980, chapter 2)."""
+
+import abc
+import dataclasses
+from typing import Any, ClassVar, Self
+
+import jax.numpy as jnp
+import numpy as np
+
+from .. import laws
+from .._nulls.base import Design, Fit
+from .._nulls.likelihood import FITTABLE, Free, maximum_likelihood
+from .._nulls.moments import MOST_COVARIANCES, Window
+from .._nulls.sample import Sample
+from .._numerics.elementary import Scalar, Vector, once
+from .base import AbstractInvariantStatistic, location_scale, window
+
+
+def deviations(sample: Sample) -> Vector:
+    return sample.shared("deviations", lambda: once(sample.y - sample.ranks.mean(sample.y)))
+
+
+def total_squares(sample: Sample) -> Scalar:
+    return sample.shared("total squares", lambda: sample.ranks.sum(deviations(sample) ** 2))
+
+
+def weighted(sample: Sample, weights: str) -> Scalar:
+    return sample.shared(
+        weights, lambda: sample.ranks.sum(sample.constants[weights] * deviations(sample))
+    )
+
+
+def gls_constants(design: Design) -> dict[str, Any]:
+    return dict(
+        zip(("gls intercept", "gls slope"), window(design).least_squares("gls"), strict=True)
+    )
+
+
+def free_ml_fit(sample: Sample) -> Fit:
+    """The ML fit of both parameters, even where the null knows one."""
+    null = location_scale(sample.null)
+    if all(null.unknown):
+        return sample.fit("ml")
+    if "free ml" not in sample.fits:
+        fit = maximum_likelihood(null.law, sample.y, sample.ranks, Free(True, True))
+        sample.fits["free ml"] = fit
+    return sample.fits["free ml"]
+
+
+def unit_contrast(values: np.ndarray) -> np.ndarray:
+    centred = values - values.mean()
+    return centred / np.linalg.norm(centred)
+
+
+class AbstractResidualShare(AbstractInvariantStatistic):
+    """The squares about a fitted line, as a share of the squares about the mean."""
+
+    scores: ClassVar[str] = "m"
+
+    @abc.abstractmethod
+    def line(self, sample: Sample) -> Vector:
+        """The fitted values, less the sample's mean."""
+
+    def constants(self, design: Design) -> dict[str, Any]:
+        return {self.scores: window(design).scores(self.scores)}
+
+    def __call__(self, sample: Sample) -> Scalar:
+        residuals = deviations(sample) - self.line(sample)
+        return sample.ranks.sum(residuals**2) / total_squares(sample)
+
+
+class Correlation(AbstractResidualShare):
+    """R = 1 - r² between the sample and the expected order statistics m."""
+
+    def constants(self, design: Design) -> dict[str, Any]:
+        return {f"unit {self.scores}": unit_contrast(window(design).scores(self.scores))}
+
+    def line(self, sample: Sample) -> Vector:
+        key = f"unit {self.scores}"
+        return weighted(sample, key) * sample.constants[key]
+
+
+class CorrelationH(Correlation):
+    """R = 1 - r² between the sample and the quantiles h at i/(n + 1)."""
+
+    scores: ClassVar[str] = "h"
+
+
+class G1(AbstractResidualShare):
+    """Spinelli's G1: the residual share about the GLS line on m."""
+
+    def constants(self, design: Design) -> dict[str, Any]:
+        return gls_constants(design) | super().constants(design)
+
+    def line(self, sample: Sample) -> Vector:
+        slope = weighted(sample, "gls slope")
+        return weighted(sample, "gls intercept") + slope * sample.constants["m"]
+
+
+class G2(AbstractResidualShare):
+    """Spinelli's G2: the residual share about the maximum-likelihood line on m."""
+
+    def bind(self, design: Design) -> Self:
+        bound = super().bind(design)
+        if not isinstance(location_scale(design.null).law, FITTABLE):
+            self.refuse(design, "a named location-scale family, to fit by maximum likelihood")
+        return bound
+
+    def line(self, sample: Sample) -> Vector:
+        fit = free_ml_fit(sample)
+        return fit.loc - sample.ranks.mean(sample.y) + fit.scale * sample.constants[self.scores]
+
+
+class G2h(G2):
+    """Spinelli's G2h: the residual share about the maximum-likelihood line on h."""
+
+    scores: ClassVar[str] = "h"
+
+
+class G3(AbstractInvariantStatistic):
+    """Spinelli's G3: the generalised residual share about the GLS line. Its power is poor."""
+
+    float32_limit: ClassVar[int] = 200
+
+    def constants(self, design: Design) -> dict[str, Any]:
+        whitener = window(design).whitener()
+        line = whitener @ window(design).means()
+        return {"whitener": whitener, "whitened m": line / np.linalg.norm(line)}
+
+    def __call__(self, sample: Sample) -> Scalar:
+        white = jnp.matmul(sample.constants["whitener"], deviations(sample), precision="highest")
+        explained = sample.ranks.sum(white * sample.constants["whitened m"]) ** 2
+        return 1 - explained / sample.ranks.sum(white**2)
+
+
+class ShapiroWilk(AbstractInvariantStatistic):
+    """Shapiro-Wilk W: r² between the sample and the GLS scale weights.
+
+    Small values reject normality; for other nulls it is two-sided. For the exponential it is
+    inconsistent, and biased against some laws whose coefficient of variation is 1.
+    """
+
+    def bind(self, design: Design) -> Self:
+        normal = isinstance(getattr(design.null, "law", None), laws.Normal)
+        tail = self.tail or ("lower" if normal else "two-sided")
+        return dataclasses.replace(super().bind(design), tail=tail)
+
+    def _approximate(self, design: Design) -> bool:
+        normal = isinstance(location_scale(design.null).law, laws.Normal)
+        return normal and design.n > MOST_COVARIANCES and not design.censored
+
+    def constants(self, design: Design) -> dict[str, Any]:
+        ranks = window(design)
+        weights = _royston(ranks) if self._approximate(design) else ranks.least_squares("gls")[1]
+        return {"unit gls slope": unit_contrast(weights)}
+
+    def cautions(self, design: Design) -> list[str]:
+        note = f"Above n = {MOST_COVARIANCES:,}, shapiro_wilk uses Royston's approximate weights."
+        return super().cautions(design) + [note] * self._approximate(design)
+
+    def __call__(self, sample: Sample) -> Scalar:
+        return weighted(sample, "unit gls slope") ** 2 / total_squares(sample)
+
+
+def _royston(ranks: Window) -> np.ndarray:
+    """Blom's scores, with the two at each end corrected by Royston's (1992) polynomials."""
+    scores = ranks.quantiles(ranks.ranks - 3 / 8, ranks.n + 1 / 4)
+    corrections = [
+        [0, 0.042981, -0.293762, -1.752461, 5.682633, -3.582633],
+        [0, 0.221157, -0.147981, -2.071190, 4.434685, -2.706056],
+    ]
+    ends = scores[-2:] / np.linalg.norm(scores) + corrections @ ranks.n ** (-np.arange(6) / 2)
+    middle = unit_contrast(scores[2:-2]) * np.sqrt(1 - 2 * ends @ ends)
+    return np.r_[-ends[::-1], middle, ends]

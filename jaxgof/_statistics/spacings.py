@@ -1,0 +1,173 @@
+"""Tests on normalized spacings (Lockhart, O'Reilly and Stephens, 1986).
+
+Each gap between neighbouring values is divided by its expectation under the null. The running
+sums of these leaps, as shares of their total, are the z-values.
+"""
+
+import dataclasses
+from functools import cached_property
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+
+from .. import laws
+from .._nulls.base import Design, Null
+from .._nulls.ranks import Ranks
+from .._nulls.sample import Sample
+from .._numerics.elementary import Scalar, Vector, log, once, running_sum
+from .base import AbstractInvariantStatistic, location_scale, window
+from .edf import AbstractEdfStatistic, Uniforms
+
+
+def starts_at_origin(null: Null, left: int) -> bool:
+    """Whether the distance from a known origin to the minimum is a spacing too."""
+    null = location_scale(null)
+    return isinstance(null.law, laws.Exponential) and not null.unknown.loc and not left
+
+
+def leap_count(design: Design) -> int:
+    return design.count - 1 + starts_at_origin(design.null, design.left)
+
+
+@dataclasses.dataclass
+class Leaps:
+    """Normalized spacings; zero through any padding."""
+
+    values: Vector
+    ranks: Ranks
+
+    @cached_property
+    def total(self) -> Scalar:
+        return self.ranks.sum(self.values)
+
+    def first(self, count: Any) -> Scalar:
+        return self.ranks.sum(jnp.where(self.ranks.position <= count, self.values, 0.0))
+
+    def last(self, count: Any) -> Scalar:
+        wanted = self.ranks.position > self.ranks.count - count
+        return self.ranks.sum(jnp.where(wanted, self.values, 0.0))
+
+    @cached_property
+    def z_mean(self) -> Scalar:
+        later = self.ranks.count - self.ranks.position
+        return self.ranks.sum(later * self.values) / ((self.ranks.count - 1) * self.total)
+
+    @cached_property
+    def z(self) -> Uniforms:
+        z = once(running_sum(self.values)[:-1] * once(1 / self.total))
+
+        def log_tails() -> tuple[Vector, Vector]:
+            # Summed from the top, since 1 - z would turn a tie there into rounding noise.
+            above = running_sum(self.values[::-1])[-2::-1]
+            return log(z), log(above * once(1 / self.total))
+
+        return Uniforms(z, log_tails, self.ranks.fewer(1))
+
+
+class AbstractSpacingsStatistic(AbstractInvariantStatistic):
+    scores: ClassVar[str] = "m"
+    rejects: ClassVar[str] = "two-sided"
+    float32_limit: ClassVar[int] = 200
+
+    def constants(self, design: Design) -> dict[str, Any]:
+        scores = window(design).scores(self.scores)
+        if starts_at_origin(design.null, design.left):
+            scores = np.r_[0, scores]
+        return {f"leap factors {self.scores}": 1 / np.diff(scores)}
+
+    def leaps(self, sample: Sample) -> Leaps:
+        key = f"leap factors {self.scores}"
+
+        def make() -> Leaps:
+            origin = starts_at_origin(sample.null, sample.ranks.left)
+            values = once(sample.gaps(sample.y)[int(not origin) :] * sample.constants[key])
+            return Leaps(values, sample.ranks.fewer(int(not origin)))
+
+        return sample.shared(key, make)
+
+
+class AbstractSpacingsEdf(AbstractSpacingsStatistic):
+    edf: ClassVar[type[AbstractEdfStatistic]]
+    rejects: ClassVar[str] = "upper"
+
+    def __call__(self, sample: Sample) -> Scalar:
+        return self.edf.distance(self.leaps(sample).z)
+
+
+def of_z_values(statistic: type[AbstractEdfStatistic]) -> type[AbstractSpacingsEdf]:
+    class SpacingsEdf(AbstractSpacingsEdf):
+        edf: ClassVar[type[AbstractEdfStatistic]] = statistic
+
+    title = str(statistic.__doc__).partition(":")[0]
+    SpacingsEdf.__doc__ = f"{title} of the z-values of the normalized spacings."
+    return SpacingsEdf
+
+
+class SpacingsMedian(AbstractSpacingsStatistic):
+    """Z1: the median z-value, centred and scaled. Inconsistent against symmetric laws."""
+
+    def __call__(self, sample: Sample) -> Scalar:
+        leaps = self.leaps(sample)
+        r = leaps.ranks.count - 1
+        middle = r // 2 + 1
+        return r**0.5 * (leaps.first(middle) / leaps.total - middle / (r + 1))
+
+
+class SpacingsMean(AbstractSpacingsStatistic):
+    """Z2: the mean z-value, centred and scaled. Inconsistent and biased for symmetric laws."""
+
+    def __call__(self, sample: Sample) -> Scalar:
+        leaps = self.leaps(sample)
+        return (leaps.ranks.count - 1) ** 0.5 * (leaps.z_mean - 0.5)
+
+
+class TikuSingh(AbstractSpacingsStatistic):
+    """Tiku-Singh S*: twice the mean z-value. The same test as Z2, with the same faults."""
+
+    def __call__(self, sample: Sample) -> Scalar:
+        return 2 * self.leaps(sample).z_mean
+
+
+def _of_minima(null: Null) -> bool:
+    return isinstance(location_scale(null).law, laws.GumbelMin)
+
+
+class MannScheuerFertig(AbstractSpacingsStatistic):
+    """Mann-Scheuer-Fertig S: the share of the leaps in the half with the short tail.
+
+    That is the upper half for gumbel_min and weibull, and the lower half otherwise.
+    """
+
+    def __call__(self, sample: Sample) -> Scalar:
+        leaps = self.leaps(sample)
+        half = leaps.last if _of_minima(sample.null) else leaps.first
+        return half(leaps.ranks.count // 2) / leaps.total
+
+
+class MannScheuerFertigH(MannScheuerFertig):
+    """Mann-Scheuer-Fertig S with the quantiles h in place of the expected order statistics."""
+
+    scores: ClassVar[str] = "h"
+
+
+class VanMontfortOtten(AbstractSpacingsStatistic):
+    """Van Montfort-Otten A: the leaps' score for a shape parameter (GEV, or t for the normal)."""
+
+    scores: ClassVar[str] = "h"
+    fewest: ClassVar[int] = 4
+
+    def constants(self, design: Design) -> dict[str, Any]:
+        ranks = window(design)
+        upper = ranks.ranks[-leap_count(design) :]
+        if isinstance(ranks.law, laws.Normal):
+            slopes = 1 / 4 + 3 / 4 * ranks.quantiles(upper - 7 / 8, design.n + 1 / 4) ** 2
+        else:
+            slopes = ranks.quantiles(upper - 1 / 2, design.n + 1)
+            slopes = slopes if _of_minima(design.null) else -slopes
+        standardised = (slopes - slopes.mean()) / np.sqrt(slopes.var() / design.count)
+        return super().constants(design) | {"shape slopes": standardised}
+
+    def __call__(self, sample: Sample) -> Scalar:
+        leaps = self.leaps(sample)
+        return leaps.ranks.sum(leaps.values * sample.constants["shape slopes"]) / leaps.total

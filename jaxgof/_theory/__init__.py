@@ -1,0 +1,1 @@
+"""What can be computed without simulation: exact laws, limit laws and efficiency."""
