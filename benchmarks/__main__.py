@@ -1,0 +1,29 @@
+"""Run the named benchmarks, or all of them, each in a process of its own."""
+
+import importlib
+import subprocess
+import sys
+
+BENCHMARKS = {
+    "workload": "power",
+    "scipy_power": "power",
+    "published_tables": "power",
+    "location_scale": "testing",
+}
+
+
+def main(names: list[str]) -> None:
+    if set(names) - set(BENCHMARKS):
+        raise SystemExit(f"Choose from: {' '.join(BENCHMARKS)}")
+    if len(names) == 1:
+        import jax
+        import scipy
+
+        print(f"== {names[0]}: JAX {jax.__version__}, SciPy {scipy.__version__}, {jax.devices()}")
+        getattr(importlib.import_module(f"benchmarks.{BENCHMARKS[names[0]]}"), names[0])()
+        return
+    for name in names or BENCHMARKS:
+        subprocess.run([sys.executable, "-m", "benchmarks", name], check=True)
+
+
+main(sys.argv[1:])

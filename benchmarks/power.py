@@ -1,0 +1,106 @@
+"""Power studies against NumPy, Numba and SciPy, and the reproduction against the reference."""
+
+import functools
+import time
+
+import numpy as np
+from scipy import stats
+
+import jaxgof as gof
+from jaxgof._studies import published, reproduction
+from jaxgof.reference._case import Case
+from jaxgof.reference._evaluate import of_case
+from jaxgof.reference._laws import frozen
+
+from . import rivals
+from .timing import check_agreement, median, once, report
+
+REPS = 1_000_000
+
+
+def workload() -> None:
+    means = gof.reference.order_moments("normal", rivals.N).mean
+    scores = means / np.linalg.norm(means)
+    rivals.numba_power(0, rivals.BLOCK, scores)
+    for count, dtypes, others in (
+        (3, ["float64"], {"NumPy": functools.partial(rivals.numpy_power, scores=None)}),
+        (
+            4,
+            ["float64", "float32"],
+            {
+                "NumPy": functools.partial(rivals.numpy_power, scores=scores),
+                "Numba": functools.partial(rivals.numba_power, scores=scores),
+            },
+        ),
+    ):
+        theirs = {k: median(functools.partial(v, reps=REPS), 3) for k, v in others.items()}
+        for dtype in dtypes:
+
+            def study(seed: int, names: list[str] = rivals.NAMES[:count], dtype: str = dtype):  # noqa: ANN202
+                return gof.power("normal", names, "gamma(2)", 50, reps=REPS, seed=seed, dtype=dtype)
+
+            first, ours = once(study), median(study)
+            what = f"{' '.join(rivals.NAMES[:count])}, {dtype} (first call {first.seconds:.1f} s)"
+            for rival, timing in theirs.items():
+                for record, power in zip(ours.result, timing.result, strict=True):
+                    check_agreement(what, record["power"], power, record["se"] * 2**0.5)
+                per_value = 1e9 / (2 * REPS * rivals.N)
+                report(what, ours.seconds * per_value, timing.seconds * per_value, rival, "ns")
+
+
+def scipy_power() -> None:
+    reps = 100_000
+
+    def study(seed: int) -> gof.Table:
+        return gof.power("normal", "shapiro_wilk", "gamma(2)", 50, reps=reps, seed=seed)
+
+    def with_scipy(seed: int) -> float:
+        draw = functools.partial(np.random.default_rng(seed).gamma, 2)
+        return stats.power(
+            stats.shapiro, draw, 50, significance=0.05, n_resamples=reps, batch=2000
+        ).power
+
+    first, ours, theirs = once(study), median(study), median(with_scipy, 3)
+    # SciPy's weights and p-values are Royston's approximations, good to about 0.002 in power.
+    error = np.hypot(ours.result[0]["se"] * 2**0.5, 0.002 / 5)
+    check_agreement("shapiro_wilk", ours.result[0]["power"], theirs.result, error)
+    what = f"shapiro_wilk power (first call {first.seconds:.1f} s)"
+    report(what, ours.seconds, theirs.seconds, "scipy.stats.power")
+
+
+def _reference_powers(figures: list[published.Figure], reps: int) -> dict[published.Figure, float]:
+    rng, found = np.random.default_rng(), {}
+    for study in reproduction.power_studies(figures):
+        null, alpha = study[0].null, study[0].alpha
+        member = {"exponential2": "exponential", "weibull": "weibull(1)"}.get(null, null)
+        for n in reproduction.distinct(study, "n"):
+            cells = [figure for figure in study if figure.n == n]
+            names = reproduction.distinct(cells, "statistic")
+            values = {}
+            for source in [None, *reproduction.distinct(cells, "source")]:
+                law = frozen(source or member)
+                blocks = [Case(law.rvs((2000, n), random_state=rng), null) for _ in range(reps // 2000)]
+                values[source] = {k: np.hstack([of_case(c, k) for c in blocks]) for k in names}
+            for figure in cells:
+                shares = {"upper": (0, 1), "lower": (1, 0), "two-sided": (0.5, 0.5)}
+                statistic = gof.statistic(figure.statistic)
+                tail = statistic.bind(reproduction.Design(gof.null(null), n)).tail
+                lower, upper = alpha * np.array(shares[tail])
+                low, high = np.quantile(values[None][figure.statistic], [lower, 1 - upper])
+                seen = values[figure.source][figure.statistic]
+                found[figure] = np.mean((seen < low) & (lower > 0) | (seen > high) & (upper > 0))
+    return found
+
+
+def published_tables() -> None:
+    """Run this first in a process: compilation and the order moments are part of the time."""
+    tables = ["lockhart1986:3", *(f"spinelli1980:{k}" for k in range(7, 18))]
+    figures, fewer = reproduction._selected(tables), 20_000
+    ours = once(lambda seed: gof.reproduce(tables, seed=seed))
+    _reference_powers(figures[:1], 2000)
+    started = time.perf_counter()
+    theirs = _reference_powers(figures, fewer)
+    seconds = (time.perf_counter() - started) * 100_000 / fewer
+    gaps = np.array([r["ours"] - theirs[f] for r, f in zip(ours.result, figures, strict=True)])
+    check_agreement("the power tables", np.sqrt(np.mean(gaps**2)), 0, np.sqrt(0.5 / fewer) / 5)
+    report(f"{len(figures)} published powers, cold", ours.seconds, seconds, "the reference (scaled)")

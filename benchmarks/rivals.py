@@ -1,0 +1,72 @@
+"""The power study of the normal null against gamma(2), written well in NumPy and in Numba."""
+
+import math
+from collections.abc import Callable
+
+import numba
+import numpy as np
+from scipy import special
+
+N, ALPHA, BLOCK = 50, 0.05, 2000
+NAMES = ["ad", "cvm", "ks", "correlation"]
+
+
+def power_from(null: np.ndarray, alternative: np.ndarray) -> np.ndarray:
+    return (alternative > np.quantile(null, 1 - ALPHA, axis=0)).mean(axis=0)
+
+
+def numpy_power(seed: int, reps: int, scores: np.ndarray | None) -> np.ndarray:
+    """`scores` are the unit-length expected order statistics, or None to skip `correlation`."""
+    rng = np.random.default_rng(seed)
+    middle = (np.arange(N) + 0.5) / N
+
+    def statistics(draw: Callable[[tuple[int, int]], np.ndarray]) -> np.ndarray:
+        blocks = []
+        for _ in range(reps // BLOCK):
+            z = draw((BLOCK, N))
+            z.sort(axis=1)
+            z -= z.mean(axis=1, keepdims=True)
+            z /= np.sqrt(np.einsum("ij,ij->i", z, z) / (N - 1))[:, None]
+            u = special.ndtr(z)
+            gap = u - middle
+            columns = [
+                -N - 2 * (np.log(u) @ middle + np.log1p(-u) @ (1 - middle)),
+                np.einsum("ij,ij->i", gap, gap) + 1 / (12 * N),
+                np.abs(gap).max(axis=1) + 0.5 / N,
+            ]
+            if scores is not None:
+                columns.append(1 - (z @ scores) ** 2 / (N - 1))
+            blocks.append(np.column_stack(columns))
+        return np.concatenate(blocks)
+
+    return power_from(statistics(rng.standard_normal), statistics(lambda s: rng.gamma(2, size=s)))
+
+
+@numba.njit(parallel=True, fastmath=True)
+def _numba_statistics(seed: int, reps: int, skewed: bool, scores: np.ndarray) -> np.ndarray:
+    values = np.empty((reps, 4))
+    for block in numba.prange(reps // BLOCK):
+        np.random.seed(seed + block)
+        x = np.empty(N)
+        for row in range(block * BLOCK, (block + 1) * BLOCK):
+            for i in range(N):
+                x[i] = np.random.standard_gamma(2.0) if skewed else np.random.standard_normal()
+            x.sort()
+            mean = x.mean()
+            inverse = 1 / (x.std() * math.sqrt(N / (N - 1)))
+            logs = squares = largest = product = 0.0
+            for i in range(N):
+                z, middle = (x[i] - mean) * inverse, (i + 0.5) / N
+                u = math.erfc(-z / math.sqrt(2)) / 2
+                logs += middle * math.log(u) + (1 - middle) * math.log1p(-u)
+                squares += (u - middle) ** 2
+                largest = max(largest, abs(u - middle))
+                product += z * scores[i]
+            values[row, 0], values[row, 1] = -N - 2 * logs, squares + 1 / (12 * N)
+            values[row, 2], values[row, 3] = largest + 0.5 / N, 1 - product**2 / (N - 1)
+    return values
+
+
+def numba_power(seed: int, reps: int, scores: np.ndarray) -> np.ndarray:
+    null = _numba_statistics(seed, reps, False, scores)
+    return power_from(null, _numba_statistics(seed + reps, reps, True, scores))

@@ -1,0 +1,35 @@
+"""Timing with fresh seeds, so that no cache can answer."""
+
+import secrets
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+
+class Timing(NamedTuple):
+    seconds: float
+    result: Any
+
+
+def once(work: Callable[[int], Any]) -> Timing:
+    seed = secrets.randbits(31)
+    started = time.perf_counter()
+    result = work(seed)
+    return Timing(time.perf_counter() - started, result)
+
+
+def median(work: Callable[[int], Any], repeats: int = 5) -> Timing:
+    return sorted((once(work) for _ in range(repeats)), key=lambda t: t.seconds)[repeats // 2]
+
+
+def check_agreement(what: str, ours: float, theirs: float, error: float) -> None:
+    if not abs(ours - theirs) <= 5 * error:
+        raise SystemExit(f"{what}: the two sides disagree ({ours:.6g} and {theirs:.6g}).")
+
+
+def report(what: str, ours: float, theirs: float, rival: str, unit: str = "s") -> None:
+    print(
+        f"{what}: jaxgof {ours:.3g} {unit}, {rival} {theirs:.3g} {unit}, "
+        f"ratio {theirs / ours:.1f}",
+        flush=True,
+    )
