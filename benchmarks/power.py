@@ -79,7 +79,9 @@ def _reference_powers(figures: list[published.Figure], reps: int) -> dict[publis
             values = {}
             for source in [None, *reproduction.distinct(cells, "source")]:
                 law = frozen(source or member)
-                blocks = [Case(law.rvs((2000, n), random_state=rng), null) for _ in range(reps // 2000)]
+                blocks = [
+                    Case(law.rvs((2000, n), random_state=rng), null) for _ in range(reps // 2000)
+                ]
                 values[source] = {k: np.hstack([of_case(c, k) for c in blocks]) for k in names}
             for figure in cells:
                 shares = {"upper": (0, 1), "lower": (1, 0), "two-sided": (0.5, 0.5)}
@@ -103,4 +105,6 @@ def published_tables() -> None:
     seconds = (time.perf_counter() - started) * 100_000 / fewer
     gaps = np.array([r["ours"] - theirs[f] for r, f in zip(ours.result, figures, strict=True)])
     check_agreement("the power tables", np.sqrt(np.mean(gaps**2)), 0, np.sqrt(0.5 / fewer) / 5)
-    report(f"{len(figures)} published powers, cold", ours.seconds, seconds, "the reference (scaled)")
+    report(
+        f"{len(figures)} published powers, cold", ours.seconds, seconds, "the reference (scaled)"
+    )

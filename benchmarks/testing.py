@@ -12,7 +12,9 @@ from .timing import check_agreement, median, once, report
 REPS = 9999
 
 
-def _compare(null: str, family: Any, member: Any, known: dict[str, float], reps: int = REPS) -> None:
+def _compare(
+    null: str, family: Any, member: Any, known: dict[str, float], reps: int = REPS
+) -> None:
     """SciPy runs `reps` replicates; its time is scaled to the full number."""
     x = member.rvs(50, random_state=np.random.default_rng(0))
 

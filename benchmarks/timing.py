@@ -29,7 +29,6 @@ def check_agreement(what: str, ours: float, theirs: float, error: float) -> None
 
 def report(what: str, ours: float, theirs: float, rival: str, unit: str = "s") -> None:
     print(
-        f"{what}: jaxgof {ours:.3g} {unit}, {rival} {theirs:.3g} {unit}, "
-        f"ratio {theirs / ours:.1f}",
+        f"{what}: jaxgof {ours:.3g} {unit}, {rival} {theirs:.3g} {unit}, ratio {theirs / ours:.1f}",
         flush=True,
     )

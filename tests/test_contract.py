@@ -129,7 +129,7 @@ def test_the_engine_matches_the_reference_at_its_real_block_size(null, n):
         values = np.hstack([part for part, _ in engine.values(table, Stream.NULL, reps, standard)])
         rows = np.r_[0:600, reps - 40 : reps]
         key = stream_key(3, Stream.NULL, n)
-        hazard = jax.jit(sorted_exponentials)(key, rows, 1 / (n - np.arange(n)))
+        hazard = jax.jit(sorted_exponentials)(key, rows, 1 / (n - np.arange(n))).T
         x = np.asarray(jax.jit(look_up)(stack([table], 1, float), 0, hazard))
     np.testing.assert_allclose(frozen(null).logsf(x), -hazard, rtol=1e-7)
     assert_matches_reference(dict(zip(bound, values[:, rows], strict=True)), x, null)

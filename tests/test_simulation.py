@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import draw, rate_tolerance
-from jax.extend.random import threefry_2x32
 from scipy import stats
 
 import jaxgof as gof
@@ -15,16 +14,24 @@ from jaxgof._simulation import critical, random
 from jaxgof._simulation.quantiles import look_up, stack, table_of
 
 
-def test_the_generator_is_jaxs_threefry():
-    key, counts = np.random.default_rng(0).integers(2**32, size=(2, 2, 1), dtype=np.uint32)
-    ours = random.threefry(*jnp.asarray(key), *jnp.asarray(counts))
-    np.testing.assert_array_equal(np.ravel(ours), threefry_2x32(key[:, 0], counts.ravel()))
+def test_the_generator_gives_philoxs_known_answers(x64):
+    """From the test vectors of Random123 (Salmon and others, 2011)."""
+    for key, counter, answer in [
+        (0, 0, [0xFF1DAE59, 0x6CD10DF2]),
+        (0x13198A2E, 0x85A308D3_243F6A88, [0xDD7CE038, 0xF62A4C12]),
+    ]:
+        keys = jnp.array([(key + 0x9E3779B9 * index) % 2**32 for index in range(10)], "uint64")
+        assert list(map(int, random.philox(keys, jnp.uint64(counter)))) == answer
 
 
-def test_replicates_beyond_32_bits_do_not_repeat(x64):
-    replicates = jnp.array([5, 5 + 2**32, 5 + 2**40])
-    u = random.uniforms(jnp.array([1, 2], "uint32"), replicates, jnp.uint32(0), jnp.float64)
-    assert len(set(u.tolist())) == 3
+def test_draws_are_independent_exponentials_also_beyond_32_bits(x64):
+    key = random.stream_key(0, random.Stream.NULL, 8)
+    replicates = np.arange(50_000)
+    sums = [random.sorted_exponentials(key, replicates + k, np.ones(8)) for k in (0, 2**32, 2**40)]
+    draws = np.diff(sums, axis=1, prepend=0).reshape(24, -1)
+    assert stats.kstest(draws.ravel(), "expon").pvalue > 1e-4
+    correlations = np.corrcoef(np.vstack([draws[:, 1:], draws[:, :-1]])) - np.eye(48)
+    assert np.abs(correlations).max() < 5 / np.sqrt(50_000)
 
 
 TWO_HUMPS = "mixture(0.3, normal, 0.7, normal(loc=40))"

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from .. import laws
-from .._numerics.elementary import Scalar, Vector, curvature, log, once
+from .._numerics.elementary import Scalar, Vector, curvature, exp, log, log1p, magnitude, once
 from .._numerics.newton import Expansion, Point, maximise
 from .base import Fit
 from .ranks import Ranks
@@ -48,8 +48,10 @@ def _fit(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> Fit:
 def _normal(law: laws.Normal, y: Vector, ranks: Ranks, free: Free) -> Fit:
     if ranks.censored:
         return _newton(law, y, ranks, free)
-    loc = ranks.mean(y) if free.loc else 0.0
-    return Fit(loc, jnp.sqrt(ranks.mean((y - loc) ** 2)) if free.scale else 1.0, law)
+    loc = ranks.average(y) if free.loc else 0.0
+    return Fit(
+        loc, jnp.sqrt(ranks.cheap_sum((y - loc) ** 2) / ranks.count) if free.scale else 1.0, law
+    )
 
 
 def time_on_test(y: Vector, ranks: Ranks, origin: Any) -> Scalar:
@@ -118,10 +120,10 @@ def _start(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> tuple[Any, Any
         return y[0] - scale * ends[0], scale
     elif free.scale:
         deviation = math.pi / math.sqrt(6 if extreme else 3)
-        scale = jnp.sqrt(ranks.mean((y - ranks.mean(y)) ** 2)) / deviation
+        scale = jnp.sqrt(ranks.mean((y - ranks.average(y)) ** 2)) / deviation
     if free.loc and extreme:
         sign, end = (-1, y[0]) if isinstance(law, laws.Gumbel) else (1, y[-1])
-        loc = end + sign * scale * log(ranks.mean(jnp.exp(sign * (y - end) / scale)))
+        loc = end + sign * scale * log(ranks.mean(exp(sign * (y - end) / scale)))
     return loc, scale
 
 
@@ -136,9 +138,8 @@ def _newton(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> Fit:
 
     def expand(point: Point) -> Expansion:
         a, b = both(point)
-        value, first, second = curvature(law.logpdf, b * w - a)
-        terms = _chain_rule(value, once(first), once(second), w)
-        sums = [ranks.sum(term) for term in terms]
+        value, first, second = _log_density_terms(law, b * w - a)
+        sums = [ranks.cheap_sum(term) for term in _chain_rule(value, first, second, w)]
         for censored, unseen, tail, end in (
             (ranks.left, ranks.left, law.logcdf, w[0]),
             (ranks.right_censored, ranks.right, law.logsf, w[-1]),
@@ -160,6 +161,20 @@ def _newton(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> Fit:
     point, converged = maximise(expand, start)
     a, b = both(point)
     return Fit(loc + scale * a / b, scale / b, law, converged)
+
+
+def _log_density_terms(law: laws.Law, z: Vector) -> tuple[Vector, Vector, Vector]:
+    """The log density and two derivatives; for the usual laws, from one stored exponential."""
+    if isinstance(law, laws.Gumbel | laws.GumbelMin):
+        sign = -1 if isinstance(law, laws.Gumbel) else 1
+        hazard = once(exp(sign * z))
+        return sign * z - hazard, sign * (1 - hazard), -hazard
+    if isinstance(law, laws.Logistic):
+        tail = once(1 / (1 + exp(magnitude(z))))
+        first = jnp.where(z < 0, 1 - 2 * tail, 2 * tail - 1)
+        return once(2 * log1p(-tail) - magnitude(z)), first, -2 * tail * (1 - tail)
+    value, first, second = curvature(law.logpdf, z)
+    return once(value), once(first), once(second)
 
 
 def _chain_rule(value: Any, first: Any, second: Any, w: Any) -> list[Any]:

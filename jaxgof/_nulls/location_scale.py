@@ -36,7 +36,7 @@ def centred(x: Vector, ranks: Ranks, loc: Any, scale: Any) -> Normalised:
     spread = reach if scale is None else jnp.asarray(scale, x.dtype)
     # Multiplying by the reciprocal could move a value off an end of the support.
     y = (x - centre) * (1 / spread) if scale is None else (x - centre) / spread
-    return Normalised(y, centre, spread)
+    return Normalised(once(y), centre, spread)
 
 
 class LocationScale(Null):
@@ -138,8 +138,8 @@ class LocationScale(Null):
             fit = maximum_likelihood(self.law, y, ranks, free)
             return fit._replace(scale=fit.scale * (ranks.n / (ranks.n - 1)) ** 0.5)
         if self._by_weights(estimator):
-            loc = ranks.sum(constants[f"{estimator} loc"] * y) + constants[f"{estimator} offset"]
-            scale = ranks.sum(constants[f"{estimator} scale"] * y) if free.scale else 1.0
+            loc = ranks.dot(constants[f"{estimator} loc"], y) + constants[f"{estimator} offset"]
+            scale = ranks.dot(constants[f"{estimator} scale"], y) if free.scale else 1.0
             return Fit(loc, scale, self.law)
         if isinstance(self.law, laws.Uniform):
             return Fit(*uniform_ends(y, ranks, free, 1), self.law)

@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import lax
 
-from .._numerics.elementary import Scalar, Vector, once
+from .._numerics.elementary import Scalar, Vector, largest, once
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,13 +55,26 @@ class Ranks:
         return jnp.where(self.position <= self.count, values, fill) if self.padded else values
 
     def sum(self, values: Vector) -> Scalar:
-        return jnp.sum(once(self.masked(values)))
+        """For costly terms, which are computed once, stored, and summed as a product."""
+        return jnp.matmul(jnp.ones_like(values), once(self.masked(values)), precision="highest")
+
+    def cheap_sum(self, values: Vector) -> Scalar:
+        """For terms a few operations from stored arrays, which fuse into the sum."""
+        return jnp.sum(self.masked(values))
+
+    def dot(self, weights: Vector, values: Vector) -> Scalar:
+        """The sum of `weights * values`, for finite values. It never stores the product."""
+        return jnp.matmul(self.masked(weights), values, precision="highest")
+
+    def average(self, values: Vector) -> Scalar:
+        """`mean`, for finite values that are already stored."""
+        return self.dot(jnp.ones_like(values), values) / self.count
 
     def mean(self, values: Vector) -> Scalar:
         return self.sum(values) / self.count
 
     def max(self, values: Vector) -> Scalar:
-        return jnp.max(once(self.masked(values, -jnp.inf)))
+        return largest(self.masked(values, -jnp.inf))
 
     def at(self, values: Vector, position: Any) -> Scalar:
         """The value at a position counted from 1, moved inside the observed range."""

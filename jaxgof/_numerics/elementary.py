@@ -1,4 +1,7 @@
-"""Elementary functions, where XLA's are slow on a CPU or lose digits."""
+"""Elementary functions as plain arithmetic, which XLA vectorises and fuses.
+
+On a CPU its own `log` calls libm one value at a time, and its `exp` divides.
+"""
 
 import functools
 import math
@@ -15,33 +18,60 @@ Floats = Float[Array, "..."]
 Scalar = Float[Array, ""]
 Vector = Float[Array, " n"]
 
-_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_LOG2_HIGH, _LOG2_LOW = 0.693145751953125, 1.4286068203094173e-06
 _SCAN_LENGTH = 128
 
 
 def as_float(x: ArrayLike) -> Floats:
     x = jnp.asarray(x)
-    return x.astype(x.dtype if jnp.issubdtype(x.dtype, jnp.floating) else float)
+    return x.astype(x.dtype if x.dtype in (jnp.float32, jnp.float64) else float)
 
 
 def polynomial(coefficients: Any, x: Floats) -> Floats:
     """Horner's rule, lowest power first, unrolled so that XLA fuses it."""
+    if len(coefficients) > 12:
+        # Two shorter chains of dependent operations run side by side.
+        return polynomial(coefficients[::2], x * x) + x * polynomial(coefficients[1::2], x * x)
     total = coefficients[-1]
     for coefficient in coefficients[-2::-1]:
         total = total * x + coefficient
     return total
 
 
+def interpolant(
+    function: Callable[..., np.ndarray], degree: int, domain: list[float]
+) -> list[float]:
+    """The coefficients of the polynomial through `function` at Chebyshev points."""
+    series = np.polynomial.Chebyshev.interpolate(function, degree, domain)
+    return series.convert(kind=np.polynomial.Polynomial).coef.tolist()
+
+
+def _log_remainder(x: np.ndarray) -> np.ndarray:
+    """(log(1 + x) - x)/x²."""
+    return np.polynomial.polynomial.polyval(-x, -1 / np.arange(2, 60))
+
+
+# By the width of the float in bits.
+_LOG = {
+    bits: interpolant(_log_remainder, degree, [math.sqrt(0.5) - 1, math.sqrt(2) - 1])
+    for bits, degree in ((32, 7), (64, 19))
+}
+_EXPM1 = {bits: [1 / math.factorial(k + 1) for k in range(n)] for bits, n in ((32, 7), (64, 13))}
+
+
+def _bits(x: Floats) -> Array:
+    return lax.bitcast_convert_type(x, jnp.dtype(f"int{jnp.finfo(x.dtype).bits}"))
+
+
 def _log_of(x: Floats, minus_one: Floats | None) -> Floats:
-    """Float64 log as k log 2 + 2 atanh(s). XLA calls libm one value at a time."""
-    bits = lax.bitcast_convert_type(x, jnp.int64)
-    exponent = (bits - _SQRT_HALF_BITS) >> 52
-    excess = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64) - 1
+    """log x by a polynomial; `minus_one` is x - 1 where that is known to more digits."""
+    info = jnp.finfo(x.dtype)
+    exponent = (_bits(x) - _bits(jnp.asarray(math.sqrt(0.5), x.dtype))) >> info.nmant
+    excess = lax.bitcast_convert_type(_bits(x) - (exponent << info.nmant), x.dtype) - 1
     if minus_one is not None:
         excess = jnp.where(exponent == 0, minus_one, excess)
-    s = excess / (2 + excess)
-    series = polynomial([2 / (2 * k + 1) for k in range(10)], s * s)
-    value = s * series + exponent.astype(jnp.int32).astype(x.dtype) * math.log(2)
+    value = excess + excess * excess * polynomial(_LOG[info.bits], excess)
+    value = value + exponent.astype(jnp.int32).astype(x.dtype) * math.log(2)
     special = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, x, jnp.nan))
     return jnp.where((x > 0) & (x < jnp.inf), value, special)
 
@@ -49,13 +79,13 @@ def _log_of(x: Floats, minus_one: Floats | None) -> Floats:
 @jax.custom_jvp
 @jax.jit
 def log(x: Floats) -> Floats:
-    return _log_of(x, None) if x.dtype == jnp.float64 else jnp.log(x)
+    return _log_of(x, None)
 
 
 @jax.custom_jvp
 @jax.jit
 def log1p(x: Floats) -> Floats:
-    return _log_of(1 + x, x) if x.dtype == jnp.float64 else jnp.log1p(x)
+    return _log_of(1 + x, x)
 
 
 log.defjvps(lambda dx, _, x: dx / x)
@@ -64,19 +94,41 @@ log1p.defjvps(lambda dx, _, x: dx / (1 + x))
 
 @jax.custom_jvp
 @jax.jit
+def exp(x: Floats) -> Floats:
+    info = jnp.finfo(x.dtype)
+    # Adding this constant rounds to a whole number and leaves it in the low bits.
+    rounder = jnp.asarray(1.5 * 2.0**info.nmant, x.dtype)
+    whole = _bits(x * (1 / math.log(2)) + rounder) - _bits(rounder)
+    k = whole.astype(jnp.int32).astype(x.dtype)
+    r = (x - k * _LOG2_HIGH) - k * _LOG2_LOW
+    half_power = lax.bitcast_convert_type((whole + (info.maxexp - 2)) << info.nmant, x.dtype)
+    value = (2 + 2 * r * polynomial(_EXPM1[info.bits], r)) * half_power
+    lowest, highest = info.minexp * math.log(2), info.maxexp * math.log(2)
+    return jnp.where(x < lowest, 0.0, jnp.where(x > highest, jnp.inf, value))
+
+
+exp.defjvps(lambda dx, value, _: dx * value)
+
+
+@jax.custom_jvp
+@jax.jit
 def expm1(x: Floats) -> Floats:
     near = jnp.abs(x) < 0.35
-    series = x * polynomial([1 / math.factorial(k + 1) for k in range(13)], x)
-    return jnp.where(near, series, jnp.exp(x) - 1)
+    series = x * polynomial(_EXPM1[jnp.finfo(x.dtype).bits], x)
+    return jnp.where(near, series, exp(x) - 1)
 
 
-expm1.defjvps(lambda dx, _, x: dx * jnp.exp(x))
+expm1.defjvps(lambda dx, _, x: dx * exp(x))
 
 
+@jax.custom_jvp
+@jax.jit
 def log1mexp(x: Floats) -> Floats:
     """log(1 - exp(x)) for x <= 0."""
-    near = x > -math.log(2)
-    return jnp.where(near, log(-expm1(x)), log1p(-jnp.exp(jnp.where(near, -1.0, x))))
+    return _log_of(-expm1(x), -exp(x))
+
+
+log1mexp.defjvps(lambda dx, _, x: dx * exp(x) / expm1(x))
 
 
 def magnitude(x: Floats) -> Floats:
@@ -85,7 +137,7 @@ def magnitude(x: Floats) -> Floats:
 
 
 def log_sigmoid(x: Floats) -> Floats:
-    return jnp.where(x < 0, x, 0.0) - log1p(jnp.exp(-magnitude(x)))
+    return jnp.where(x < 0, x, 0.0) - log1p(exp(-magnitude(x)))
 
 
 def log1p_ratio(x: Floats) -> Floats:
@@ -102,6 +154,15 @@ def _ratio(function: Callable[[Floats], Floats], series: list[float], x: Floats)
     near = jnp.abs(x) < 0.02
     far = jnp.where(near, 1.0, x)
     return jnp.where(near, polynomial(series, jnp.where(near, x, 0.0)), function(far) / far)
+
+
+@jax.custom_jvp
+def largest(x: Vector) -> Scalar:
+    return jnp.max(x)
+
+
+# JAX's rule looks for x == max(x), which fails when XLA computes x twice and rounds differently.
+largest.defjvps(lambda dx, _, x: dx[jnp.argmax(x)])
 
 
 def once(x: Floats) -> Floats:

@@ -13,6 +13,7 @@ from jax.scipy.special import gammaln
 from .elementary import (
     Floats,
     forward_differentiable,
+    interpolant,
     log,
     log1mexp,
     log_sigmoid,
@@ -23,16 +24,12 @@ from .elementary import (
 _MILLS_PIVOT = 5.0
 
 
-def _mills_coefficients(degree: int) -> list[float]:
-    def smooth(y: np.ndarray) -> np.ndarray:
-        t = (y + 1) / 2
-        return scipy.special.erfcx(_MILLS_PIVOT * (1 / t - 1) / math.sqrt(2)) / (2 * t)
-
-    chebyshev = np.polynomial.chebyshev
-    return chebyshev.cheb2poly(chebyshev.chebinterpolate(smooth, degree)).tolist()
+def _smooth_mills(y: np.ndarray) -> np.ndarray:
+    t = (y + 1) / 2
+    return scipy.special.erfcx(_MILLS_PIVOT * (1 / t - 1) / math.sqrt(2)) / (2 * t)
 
 
-_MILLS = {4: _mills_coefficients(10), 8: _mills_coefficients(22)}
+_MILLS = {4: interpolant(_smooth_mills, 10, [-1, 1]), 8: interpolant(_smooth_mills, 21, [-1, 1])}
 
 
 def scaled_normal_tail(z: Floats) -> Floats:

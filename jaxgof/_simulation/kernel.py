@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int64, UInt32
+from jaxtyping import Array, Bool, Float, Int64, UInt64
 
 from .._nulls.sample import Frame, Sample
 from .._numerics.elementary import Vector, once
+from .._numerics.lanes import map_lanes
 from .._statistics.base import Statistic
 from .quantiles import Sources, look_up
 from .random import sorted_exponentials
@@ -20,7 +21,7 @@ class Job(NamedTuple):
 
     frame: Frame
     sources: Sources
-    key: UInt32[Array, "2"]
+    key: UInt64[Array, " 11"]
     # Values below thresholds[:, 0] and above thresholds[:, 1] are counted.
     thresholds: Float[Array, "statistics 2 points"]
 
@@ -62,13 +63,13 @@ def run_blocks(
 
     def one_block(index: Any, state: tuple[Tally, Array]) -> tuple[Tally, Array]:
         replicates = start + index * block + lax.iota(jnp.int64, block)
-        hazard = once(sorted_exponentials(job.key, replicates, rates)[:, frame.left :])
+        hazard = once(sorted_exponentials(job.key, replicates, rates)[frame.left :])
 
         def one_law(step: Any, inner: tuple[Tally, Array]) -> tuple[Tally, Array]:
             # Backwards, so that the values left at the end are the first law's.
             slot = job.sources.count - 1 - step
             x = look_up(job.sources, slot, hazard)
-            rows, converged, impossible = jax.vmap(lambda v: evaluate_one(statistics, frame, v))(x)
+            rows, converged, impossible = map_lanes(lambda v: evaluate_one(statistics, frame, v), x)
             values = once(jnp.stack(rows))
             counts = _count(values, converged, impossible, replicates < stop, job.thresholds)
             return jax.tree.map(

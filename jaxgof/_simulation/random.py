@@ -7,16 +7,15 @@ whichever block, thread, device or process draws it.
 import enum
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int64, UInt32
+from jaxtyping import Array, Float, Int64, UInt64
 
-from .._numerics.elementary import log, running_sum
+from .._numerics.elementary import log, once, running_sum
 
-Words = UInt32[Array, "..."]
-_ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+Words = UInt64[Array, "..."]
+_ROUNDS, _MULTIPLIER, _LOW = 10, np.uint64(0xD256D193), np.uint64(0xFFFFFFFF)
 
 
 class Stream(enum.IntEnum):
@@ -27,44 +26,37 @@ class Stream(enum.IntEnum):
     CALIBRATION = 2
 
 
-def stream_key(seed: int, stream: Stream, n: int) -> UInt32[np.ndarray, "2"]:
-    return np.random.SeedSequence(seed, spawn_key=(int(stream), n)).generate_state(2)
+def stream_key(seed: int, stream: Stream, n: int) -> UInt64[np.ndarray, " 11"]:
+    """A key for each round, so that the whole seed counts, followed by n."""
+    keys = np.random.SeedSequence(seed, spawn_key=(int(stream), n)).generate_state(_ROUNDS)
+    return np.array([*keys, n], np.uint64)
 
 
-def threefry(key0: Words, key1: Words, x0: Words, x1: Words) -> tuple[Words, Words]:
-    """Threefry-2x32-20 (Salmon and others, 2011), JAX's own generator.
+def philox(round_keys: Words, counter: Words) -> tuple[Words, Words]:
+    """Philox-2x32-10 (Salmon and others, 2011), with each word in the low half of a uint64.
 
-    On a CPU JAX runs it as a loop over memory; unrolled, it fuses with its consumer.
+    `jax.random` cannot address one replicate's numbers without a key for each, and on a CPU
+    takes several times as long.
     """
-    keys = (key0, key1, key0 ^ key1 ^ np.uint32(0x1BD11BDA))
-    x0, x1 = x0 + key0, x1 + key1
-    for group in range(5):
-        for bits in _ROTATIONS[group % 2]:
-            x0 = x0 + x1
-            x1 = ((x1 << bits) | (x1 >> (32 - bits))) ^ x0
-        x0 = x0 + keys[(group + 1) % 3]
-        x1 = x1 + keys[(group + 2) % 3] + np.uint32(group + 1)
-    return x0, x1
+    left, right = counter, counter >> 32
+    for index in range(_ROUNDS):
+        product = (left & _LOW) * _MULTIPLIER
+        left, right = (product >> 32) ^ round_keys[index] ^ right, product
+    return left & _LOW, right & _LOW
 
 
-def uniforms(key: Words, replicate: Int64[Array, "..."], rank: Words, dtype: Any) -> Array:
+def uniforms(key: Words, counter: Words, dtype: Any) -> Array:
     """Uniforms strictly inside (0, 1). Float32 ones are the float64 ones, rounded."""
-    high_word = (replicate >> 32).astype(jnp.uint32)
-    x0, x1 = threefry(key[0], key[1] ^ high_word, replicate.astype(jnp.uint32), rank)
-    if dtype == jnp.float32:
-        return jnp.minimum((x0.astype(dtype) + 0.5) * 2.0**-32, 1 - 2.0**-24)
-    mantissa = (x0.astype(jnp.uint64) << 20) | (x1 >> 12).astype(jnp.uint64)
-    one_to_two = lax.bitcast_convert_type(mantissa | np.uint64(0x3FF << 52), jnp.float64)
-    return one_to_two - (1 - 2.0**-53)
+    high, low = philox(key, counter)
+    one_to_two = (high << 20) | (low >> 12) | np.uint64(0x3FF << 52)
+    u = lax.bitcast_convert_type(one_to_two, jnp.float64) - (1 - 2.0**-53)
+    return u if dtype == jnp.float64 else jnp.minimum(u.astype(dtype), 1 - 2.0**-24)
 
 
 def sorted_exponentials(
     key: Words, replicates: Int64[Array, " block"], rates: Float[Array, " n"]
-) -> Float[Array, "block n"]:
+) -> Float[Array, "n block"]:
     """Running sums of `rates[i] E_i`. With rates 1/(n - i) they are a sorted sample (Rényi)."""
-    rank = lax.iota(jnp.uint32, rates.size)
-    if replicates.size >= rates.size:
-        steps = -log(uniforms(key, replicates[None, :], rank[:, None], rates.dtype))
-        return running_sum(steps * rates[:, None]).T
-    steps = -log(uniforms(key, replicates[:, None], rank[None, :], rates.dtype))
-    return jax.vmap(running_sum)(steps * rates[None, :])
+    first = once(replicates.astype(jnp.uint64) * key[_ROUNDS])
+    counter = first[None, :] + lax.iota(jnp.uint64, rates.size)[:, None]
+    return running_sum(log(once(uniforms(key, counter, rates.dtype))) * -rates[:, None])

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 
 from .._nulls.ranks import Ranks
 from .._nulls.sample import Sample
-from .._numerics.elementary import Scalar, Vector, once
+from .._numerics.elementary import Scalar, Vector, largest, once
 from .base import AbstractFittedStatistic
 
 
@@ -27,8 +27,8 @@ class Uniforms:
 
     @cached_property
     def residual(self) -> Vector:
-        """The distance to the middle of the EDF's step."""
-        return self.u - (self.ranks.rank - 0.5) * (1 / self.ranks.n)
+        """The distance to the middle of the EDF's step; zero through any padding."""
+        return once(self.ranks.masked(self.u - (self.ranks.rank - 0.5) * (1 / self.ranks.n)))
 
     @cached_property
     def above(self) -> Scalar:
@@ -56,7 +56,7 @@ class Uniforms:
     def squared_distance(self) -> Scalar:
         n = self.ranks.n
         steps = self.ranks.count / (12 * n * n)
-        return self.ranks.sum(self.residual**2) + steps + n * self.end_terms(3)
+        return self.ranks.cheap_sum(self.residual**2) + steps + n * self.end_terms(3)
 
 
 def fitted_uniforms(sample: Sample, estimator: str | None) -> Uniforms:
@@ -64,7 +64,7 @@ def fitted_uniforms(sample: Sample, estimator: str | None) -> Uniforms:
         law, z, ranks = sample.fit(estimator).law, sample.standardised(estimator), sample.ranks
         if estimator == "docked":
             z, ranks = z[1:], dataclasses.replace(ranks.fewer(1), right=ranks.right)
-        return Uniforms(once(law.cdf(z)), lambda: (law.logcdf(z), law.logsf(z)), ranks)
+        return Uniforms(law.cdf(z), lambda: (law.logcdf(z), law.logsf(z)), ranks)
 
     return sample.shared(("uniforms", estimator), make)
 
@@ -85,7 +85,7 @@ class KolmogorovSmirnov(AbstractEdfStatistic):
 
     @staticmethod
     def distance(values: Uniforms) -> Scalar:
-        return jnp.maximum(values.above, values.below)
+        return largest(jnp.abs(values.residual)) + 0.5 / values.ranks.n
 
 
 class SmirnovPlus(AbstractEdfStatistic):
@@ -126,7 +126,7 @@ class Watson(AbstractEdfStatistic):
     @staticmethod
     def distance(values: Uniforms) -> Scalar:
         n, (low, high) = values.ranks.n, values.window
-        area = values.ranks.sum(values.residual) / n + values.end_terms(2)
+        area = jnp.sum(values.residual) / n + values.end_terms(2)
         # A sample far outside the null's range has an empty window, and no area.
         return values.squared_distance - n * area**2 / jnp.where(high > low, high - low, 1.0)
 

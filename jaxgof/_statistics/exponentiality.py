@@ -16,7 +16,7 @@ from .._nulls.base import Design
 from .._nulls.moments import Window
 from .._nulls.ranks import Ranks
 from .._nulls.sample import Sample
-from .._numerics.elementary import Scalar, Vector, log, once
+from .._numerics.elementary import Scalar, Vector, exp, log, once
 from .._numerics.inversions import sequential_ranks
 from .base import option
 from .edf import fitted_uniforms
@@ -130,7 +130,7 @@ class LinMudholkar(AbstractExponentialityStatistic):
         def pvalue(end: Scalar) -> Scalar:
             # With whole degrees of freedom, the F law's tails are binomial sums.
             log_p, log_q = once(log(end / (end + middle))), once(log(middle / (end + middle)))
-            terms = jnp.exp(
+            terms = exp(
                 sample.constants[f"log binomials {self.r}"]
                 + jnp.where(k > 0, k * log_p, 0.0)
                 + jnp.where(k < trials, (trials - k) * log_q, 0.0)
@@ -193,7 +193,7 @@ class Jackson(AbstractLifetimeStatistic):
 
     def __call__(self, sample: Sample) -> Scalar:
         x, ranks = relative_lifetimes(sample)
-        return ranks.mean(sample.constants["lifetime means"] * x)
+        return ranks.dot(sample.constants["lifetime means"], x) / ranks.count
 
 
 class CoxOakes(AbstractLifetimeStatistic):

@@ -12,22 +12,20 @@ from .._nulls.base import Design, Fit
 from .._nulls.likelihood import FITTABLE, Free, maximum_likelihood
 from .._nulls.moments import MOST_COVARIANCES, Window
 from .._nulls.sample import Sample
-from .._numerics.elementary import Scalar, Vector, once
+from .._numerics.elementary import Scalar, Vector
 from .base import AbstractInvariantStatistic, location_scale, window
 
 
 def deviations(sample: Sample) -> Vector:
-    return sample.shared("deviations", lambda: once(sample.y - sample.ranks.mean(sample.y)))
+    return sample.shared("deviations", lambda: sample.y - sample.ranks.average(sample.y))
 
 
 def total_squares(sample: Sample) -> Scalar:
-    return sample.shared("total squares", lambda: sample.ranks.sum(deviations(sample) ** 2))
+    return sample.shared("total squares", lambda: sample.ranks.cheap_sum(deviations(sample) ** 2))
 
 
 def weighted(sample: Sample, weights: str) -> Scalar:
-    return sample.shared(
-        weights, lambda: sample.ranks.sum(sample.constants[weights] * deviations(sample))
-    )
+    return sample.shared(weights, lambda: sample.ranks.dot(sample.constants[weights], sample.y))
 
 
 def gls_constants(design: Design) -> dict[str, Any]:
@@ -59,25 +57,26 @@ class AbstractResidualShare(AbstractInvariantStatistic):
 
     @abc.abstractmethod
     def line(self, sample: Sample) -> Vector:
-        """The fitted values, less the sample's mean."""
+        """The fitted values."""
 
     def constants(self, design: Design) -> dict[str, Any]:
         return {self.scores: window(design).scores(self.scores)}
 
     def __call__(self, sample: Sample) -> Scalar:
-        residuals = deviations(sample) - self.line(sample)
+        residuals = sample.y - self.line(sample)
         return sample.ranks.sum(residuals**2) / total_squares(sample)
 
 
-class Correlation(AbstractResidualShare):
+class Correlation(AbstractInvariantStatistic):
     """R = 1 - r² between the sample and the expected order statistics m."""
+
+    scores: ClassVar[str] = "m"
 
     def constants(self, design: Design) -> dict[str, Any]:
         return {f"unit {self.scores}": unit_contrast(window(design).scores(self.scores))}
 
-    def line(self, sample: Sample) -> Vector:
-        key = f"unit {self.scores}"
-        return weighted(sample, key) * sample.constants[key]
+    def __call__(self, sample: Sample) -> Scalar:
+        return 1 - weighted(sample, f"unit {self.scores}") ** 2 / total_squares(sample)
 
 
 class CorrelationH(Correlation):
@@ -108,7 +107,7 @@ class G2(AbstractResidualShare):
 
     def line(self, sample: Sample) -> Vector:
         fit = free_ml_fit(sample)
-        return fit.loc - sample.ranks.mean(sample.y) + fit.scale * sample.constants[self.scores]
+        return fit.loc + fit.scale * sample.constants[self.scores]
 
 
 class G2h(G2):
@@ -128,8 +127,8 @@ class G3(AbstractInvariantStatistic):
         return {"whitener": whitener, "whitened m": line / np.linalg.norm(line)}
 
     def __call__(self, sample: Sample) -> Scalar:
-        white = jnp.matmul(sample.constants["whitener"], deviations(sample), precision="highest")
-        explained = sample.ranks.sum(white * sample.constants["whitened m"]) ** 2
+        white = jnp.matmul(sample.constants["whitener"], sample.y, precision="highest")
+        explained = sample.ranks.dot(sample.constants["whitened m"], white) ** 2
         return 1 - explained / sample.ranks.sum(white**2)
 
 

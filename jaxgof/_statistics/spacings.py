@@ -39,19 +39,19 @@ class Leaps:
 
     @cached_property
     def total(self) -> Scalar:
-        return self.ranks.sum(self.values)
+        return self.ranks.dot(jnp.ones_like(self.values), self.values)
 
     def first(self, count: Any) -> Scalar:
-        return self.ranks.sum(jnp.where(self.ranks.position <= count, self.values, 0.0))
+        return self.ranks.dot((self.ranks.position <= count).astype(self.ranks.dtype), self.values)
 
     def last(self, count: Any) -> Scalar:
         wanted = self.ranks.position > self.ranks.count - count
-        return self.ranks.sum(jnp.where(wanted, self.values, 0.0))
+        return self.ranks.dot(wanted.astype(self.ranks.dtype), self.values)
 
     @cached_property
     def z_mean(self) -> Scalar:
         later = self.ranks.count - self.ranks.position
-        return self.ranks.sum(later * self.values) / ((self.ranks.count - 1) * self.total)
+        return self.ranks.dot(later, self.values) / ((self.ranks.count - 1) * self.total)
 
     @cached_property
     def z(self) -> Uniforms:
@@ -170,4 +170,4 @@ class VanMontfortOtten(AbstractSpacingsStatistic):
 
     def __call__(self, sample: Sample) -> Scalar:
         leaps = self.leaps(sample)
-        return leaps.ranks.sum(leaps.values * sample.constants["shape slopes"]) / leaps.total
+        return leaps.ranks.dot(sample.constants["shape slopes"], leaps.values) / leaps.total

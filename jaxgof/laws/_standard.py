@@ -6,12 +6,14 @@ import jax.numpy as jnp
 
 from .._numerics.elementary import (
     Floats,
+    exp,
     expm1,
     log,
     log1mexp,
     log1p,
     log_sigmoid,
     magnitude,
+    once,
 )
 from .._numerics.special import log_gamma_tails, ndtri, scaled_normal_tail
 from ._base import AbstractBuiltinLaw
@@ -25,9 +27,8 @@ def hazard(p: Floats, q: Floats) -> Floats:
 
 def extreme_tails(log_hazard: Floats) -> tuple[Floats, Floats]:
     """log(1 - exp(-H)) and -H from log H, also where H underflows."""
-    tiny = log_hazard < -40
-    lower = log1mexp(-jnp.exp(jnp.where(tiny, 0.0, log_hazard)))
-    return jnp.where(tiny, log_hazard, lower), -jnp.exp(log_hazard)
+    tiny, upper = log_hazard < -40, -once(exp(log_hazard))
+    return jnp.where(tiny, log_hazard, log1mexp(jnp.where(tiny, -1.0, upper))), upper
 
 
 def mirrored(x: Floats, near: Floats, far: Floats) -> tuple[Floats, Floats]:
@@ -47,8 +48,11 @@ class Normal(AbstractBuiltinLaw):
     def _logpdf(self, x: Floats) -> Floats:
         return -x * x / 2 - math.log(2 * math.pi) / 2
 
+    def _smaller_tail(self, x: Floats) -> Floats:
+        return once(scaled_normal_tail(magnitude(x)) * exp(-x * x / 2))
+
     def _cdf(self, x: Floats) -> Floats:
-        tail = scaled_normal_tail(magnitude(x)) * jnp.exp(-x * x / 2)
+        tail = self._smaller_tail(x)
         return jnp.where(x < 0, tail, 1 - tail)
 
     def _sf(self, x: Floats) -> Floats:
@@ -56,7 +60,7 @@ class Normal(AbstractBuiltinLaw):
 
     def _log_tails(self, x: Floats) -> tuple[Floats, Floats]:
         scaled = scaled_normal_tail(magnitude(x))
-        return mirrored(x, log(scaled) - x * x / 2, log1p(-scaled * jnp.exp(-x * x / 2)))
+        return mirrored(x, log(scaled) - x * x / 2, log1p(-self._smaller_tail(x)))
 
     def _quantile(self, p: Floats, q: Floats) -> Floats:
         return signed(p, q, -ndtri(smaller(p, q)))
@@ -67,11 +71,11 @@ class Logistic(AbstractBuiltinLaw):
         return log_sigmoid(x) * 2 - x
 
     def _cdf(self, x: Floats) -> Floats:
-        odds = jnp.exp(-magnitude(x))
+        odds = exp(-magnitude(x))
         return jnp.where(x < 0, odds, 1.0) / (1 + odds)
 
     def _log_tails(self, x: Floats) -> tuple[Floats, Floats]:
-        far = -log1p(jnp.exp(-magnitude(x)))
+        far = -log1p(exp(-magnitude(x)))
         return mirrored(x, far - magnitude(x), far)
 
     def _quantile(self, p: Floats, q: Floats) -> Floats:
@@ -83,11 +87,11 @@ class Laplace(AbstractBuiltinLaw):
         return -magnitude(x) - math.log(2)
 
     def _cdf(self, x: Floats) -> Floats:
-        tail = jnp.exp(-magnitude(x)) / 2
+        tail = exp(-magnitude(x)) / 2
         return jnp.where(x < 0, tail, 1 - tail)
 
     def _log_tails(self, x: Floats) -> tuple[Floats, Floats]:
-        return mirrored(x, self._logpdf(x), log1p(-jnp.exp(-magnitude(x)) / 2))
+        return mirrored(x, self._logpdf(x), log1p(-exp(-magnitude(x)) / 2))
 
     def _quantile(self, p: Floats, q: Floats) -> Floats:
         return signed(p, q, -log(2 * smaller(p, q)))
@@ -117,7 +121,7 @@ class Gumbel(AbstractBuiltinLaw):
     """The extreme-value law of largest values."""
 
     def _logpdf(self, x: Floats) -> Floats:
-        return -x - jnp.exp(-x)
+        return -x - exp(-x)
 
     def _log_tails(self, x: Floats) -> tuple[Floats, Floats]:
         upper, lower = extreme_tails(-x)
@@ -131,10 +135,10 @@ class GumbelMin(AbstractBuiltinLaw):
     """The extreme-value law of smallest values: the log of an exponential."""
 
     def _logpdf(self, x: Floats) -> Floats:
-        return x - jnp.exp(x)
+        return x - exp(x)
 
     def _cdf(self, x: Floats) -> Floats:
-        return -expm1(-jnp.exp(x))
+        return -expm1(-once(exp(x)))
 
     def _log_tails(self, x: Floats) -> tuple[Floats, Floats]:
         return extreme_tails(x)

@@ -1,0 +1,117 @@
+"""`vmap` that keeps the batch on the fast axis.
+
+`jax.vmap` moves the batch to the front whenever a batched array meets an unbatched one. With a
+short sample on the fast axis, most of each vector loop is then scalar remainder. This applies
+`vmap` one primitive at a time, and broadcasts the elementwise ones itself.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.extend.core import Literal
+from jaxtyping import Array, Float
+
+_ELEMENTWISE = frozenset(
+    {"add", "add_any", "sub", "mul", "div", "rem", "pow", "max", "min", "atan2", "select_n"}
+    | {"eq", "ne", "lt", "le", "gt", "ge", "and", "or", "xor", "clamp"}
+    | {"shift_left", "shift_right_arithmetic", "shift_right_logical"}
+)
+_FOLDS = {"reduce_sum": lax.add, "reduce_max": lax.max, "reduce_min": lax.min}
+
+
+class _Value(NamedTuple):
+    array: Any
+    batched: bool
+
+
+def map_lanes(function: Callable[[Array], Any], x: Float[Array, "n lanes"]) -> Any:
+    """The same as `jax.vmap(function, in_axes=-1, out_axes=-1)(x)`."""
+    one = jax.ShapeDtypeStruct(x.shape[:-1], x.dtype)
+    program, shapes = jax.make_jaxpr(function, return_shape=True)(one)
+    outputs = _run(program, [_Value(x, True)], x.shape[-1])
+    return jax.tree.unflatten(
+        jax.tree.structure(shapes), [_spread(value, x.shape[-1]) for value in outputs]
+    )
+
+
+def _spread(value: _Value, lanes: int) -> Array:
+    if value.batched:
+        return value.array
+    shape = jnp.shape(value.array)
+    return lax.broadcast_in_dim(value.array, (*shape, lanes), tuple(range(len(shape))))
+
+
+def _run(program: Any, inputs: Sequence[_Value], lanes: int) -> list[_Value]:
+    jaxpr = program.jaxpr
+    values = dict(zip(jaxpr.invars, inputs, strict=True))
+    values |= {
+        var: _Value(c, False) for var, c in zip(jaxpr.constvars, program.consts, strict=True)
+    }
+
+    def read(var: Any) -> _Value:
+        return _Value(var.val, False) if isinstance(var, Literal) else values[var]
+
+    for equation in jaxpr.eqns:
+        outputs = _apply(equation, [read(var) for var in equation.invars], lanes)
+        values.update(zip(equation.outvars, outputs, strict=True))
+    return [read(var) for var in jaxpr.outvars]
+
+
+def _apply(equation: Any, inputs: list[_Value], lanes: int) -> list[_Value]:
+    primitive, params = equation.primitive, equation.params
+    if primitive.name in ("jit", "custom_jvp_call", "custom_vjp_call"):
+        return _run(params.get("call_jaxpr") or params["jaxpr"], inputs, lanes)
+
+    def bind(*arrays: Any) -> list[Any]:
+        outputs = primitive.bind(*arrays, **params)
+        return outputs if primitive.multiple_results else [outputs]
+
+    arrays = [value.array for value in inputs]
+    if not any(value.batched for value in inputs):
+        return [_Value(output, False) for output in bind(*arrays)]
+    if primitive.name == "while":
+        outputs = _loop(params, inputs, lanes)
+    elif primitive.name in _FOLDS and arrays[0].ndim == 2 and params["axes"] == (0,):
+        outputs = [_fold(arrays[0], _FOLDS[primitive.name])]
+    elif primitive.name in _ELEMENTWISE:
+        shape = (*equation.outvars[0].aval.shape, lanes)
+        outputs = bind(*(jnp.broadcast_to(_spread(value, lanes), shape) for value in inputs))
+    else:
+        axes = [-1 if value.batched else None for value in inputs]
+        outputs = jax.vmap(bind, axes, -1)(*arrays)
+    return [_Value(output, True) for output in outputs]
+
+
+@functools.partial(jax.jit, static_argnums=1)
+def _fold(rows: Array, combine: Callable[[Array, Array], Array]) -> Array:
+    """Reduce by combining slices, which XLA vectorises across the lanes as it does not a reduce."""
+    leftovers = []
+    while len(rows) > 12:
+        height = len(rows) // 8
+        leftovers += list(rows[8 * height :])
+        parts = [rows[k * height : (k + 1) * height] for k in range(8)]
+        rows = lax.optimization_barrier(functools.reduce(combine, parts))
+    return functools.reduce(combine, [*rows, *leftovers])
+
+
+def _loop(params: dict[str, Any], inputs: list[_Value], lanes: int) -> list[Array]:
+    """Run until every lane is done, holding those that finish early."""
+    split, start = params["cond_nconsts"], params["cond_nconsts"] + params["body_nconsts"]
+
+    def call(name: str, constants: list[_Value], state: list[Array]) -> list[Array]:
+        outputs = _run(params[name], constants + [_Value(array, True) for array in state], lanes)
+        return [_spread(value, lanes) for value in outputs]
+
+    def active(state: list[Array]) -> Array:
+        return call("cond_jaxpr", inputs[:split], state)[0]
+
+    def advance(state: list[Array]) -> list[Array]:
+        going, moved = active(state), call("body_jaxpr", inputs[split:start], state)
+        return [jnp.where(going, new, old) for new, old in zip(moved, state, strict=True)]
+
+    first = [_spread(value, lanes) for value in inputs[start:]]
+    return lax.while_loop(lambda state: active(state).any(), advance, first)
