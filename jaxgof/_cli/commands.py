@@ -10,6 +10,7 @@ from .._files.sample import read_column
 from .._nulls.registry import NULLS
 from .._reports.formats import strict_json
 from .._statistics.registry import STATISTICS
+from .._theory.model import FAMILIES
 from ..laws._registry import LAWS, signature
 
 _SHARED = ("known", "censored", "tail", "method", "reps", "seed", "dtype")
@@ -19,8 +20,8 @@ _STUDY = (*_SHARED, "null", "statistics", "n", "alpha", "block_size")
 def given(options: Namespace, *names: str) -> dict[str, Any]:
     """The flags that were set, as keyword arguments, so that defaults live in one place."""
     values = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
-    if "known" in values:
-        values["known"] = dict(values["known"])
+    for name in values.keys() & {"known", "at"}:
+        values[name] = dict(values[name])
     return values
 
 
@@ -48,12 +49,21 @@ def run_critical(options: Namespace) -> None:
     show(gof.critical_values(**given(options, *_STUDY)), options)
 
 
+def run_efficiency(options: Namespace) -> None:
+    names = "null", "statistic", "family", "window", "known", "at"
+    show(gof.efficiency(**given(options, *names)), options)
+
+
 def run_reproduce(options: Namespace) -> None:
     show(gof.reproduce(**given(options, "tables", "reps", "seed")), options)
 
 
 def run_list(options: Namespace) -> None:
-    for title, names in (("Nulls", list(NULLS)), ("Laws", [*map(signature, LAWS), "mixture"])):
+    for title, names in (
+        ("Nulls", list(NULLS)),
+        ("Laws", [*map(signature, LAWS), "mixture"]),
+        ("Families", list(FAMILIES)),
+    ):
         print(f"{title}:\n{textwrap.indent(textwrap.fill(' '.join(names), 96), '  ')}\n")
     print("Statistics:")
     width = max(map(len, STATISTICS))

@@ -115,6 +115,17 @@ def build_parser() -> argparse.ArgumentParser:
 
     _study_flags(command("critical", "Compute critical values."))
 
+    efficiency = command("efficiency", "Compute asymptotic efficiencies.")
+    efficiency.add_argument("--null", required=True, help="the family under test")
+    _many(
+        efficiency, "--statistic", "--statistics", dest="statistic", required=True, metavar="NAME"
+    )
+    _many(efficiency, "--family", "--families", dest="family", required=True, metavar="NAME")
+    _many(efficiency, "--window", type=numbers, metavar="P,Q", help="the observed probabilities")
+    _many(efficiency, "--known", type=assignments, metavar="NAME=VALUE", help="known parameters")
+    _many(efficiency, "--at", type=assignments, metavar="NAME=VALUE", help="a free shape's value")
+    _output_flags(efficiency)
+
     reproduce = command("reproduce", "Recompute the papers' examples and tables.")
     _many(reproduce, "--table", dest="tables", help="such as lockhart1986 or spinelli1980:12")
     _simulation_flags(reproduce)

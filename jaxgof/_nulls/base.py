@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool
 
 from .._errors import InputError
@@ -69,6 +70,14 @@ class Null(eqx.Module):
     def standard(self) -> tuple["Null", Law]:
         """An equivalent null in standard units, and a law to simulate it from."""
 
+    @abc.abstractmethod
+    def typical(self) -> dict[str, Any]:
+        """The known parameters, and standard values of the free ones that no law depends on."""
+
+    @abc.abstractmethod
+    def invariant_form(self, x: np.ndarray) -> np.ndarray:
+        """Quantiles with the free location and scale taken out, to compare laws by."""
+
     def default_estimator(self, censored: bool) -> str:
         return "ml"
 
@@ -97,6 +106,8 @@ class Design:
     n: int
     left: int = 0
     right: int = 0
+    # Whether this stands for n → ∞, where expected order statistics are just quantiles.
+    limiting: bool = False
 
     def __post_init__(self) -> None:
         fewest = max(2, len(self.null.free) + 1)

@@ -39,6 +39,11 @@ def centred(x: Vector, ranks: Ranks, loc: Any, scale: Any) -> Normalised:
     return Normalised(once(y), centre, spread)
 
 
+def placed(x: np.ndarray, loc: Any, scale: Any) -> np.ndarray:
+    y = x - (x.mean() if loc is None else loc)
+    return y / (np.abs(y).mean() if scale is None else scale)
+
+
 class LocationScale(Null):
     """x, or log(x - origin) if `origin` is set, is `loc + scale Z` with Z drawn from `law`.
 
@@ -122,7 +127,7 @@ class LocationScale(Null):
         return {f"{estimator} {name}": value for name, value in values.items()}
 
     def window(self, design: Design) -> Window:
-        return Window(self.law, design.n, design.left + 1, design.n - design.right)
+        return Window(self.law, design.n, design.left + 1, design.n - design.right, design.limiting)
 
     def _by_weights(self, estimator: str) -> bool:
         closed_form = isinstance(self.law, laws.Uniform) or (
@@ -162,6 +167,19 @@ class LocationScale(Null):
         if self.logarithmic:
             law = _EXPONENTIATED[type(law)](parameters["shape"])
         return laws.Affine(law, parameters.get("loc", 0.0), parameters.get("scale", 1.0))
+
+    def typical(self) -> dict[str, Any]:
+        loc, scale = (
+            0.0 if self.loc is None else self.loc,
+            1.0 if self.scale is None else self.scale,
+        )
+        if not self.logarithmic:
+            return {"loc": loc, "scale": scale}
+        shape = scale if isinstance(self.law, laws.Normal) else 1 / scale
+        return {"shape": shape, "scale": np.exp(loc), "loc": self.origin}
+
+    def invariant_form(self, x: np.ndarray) -> np.ndarray:
+        return placed(np.log(x - self.origin) if self.logarithmic else x, self.loc, self.scale)
 
     def standard(self) -> tuple[Null, laws.Law]:
         def reset(value: Any, to: float) -> Any:

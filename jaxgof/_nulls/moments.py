@@ -31,6 +31,7 @@ class Window:
     n: int
     first: int
     last: int
+    limiting: bool = False
 
     @property
     def ranks(self) -> Values:
@@ -58,6 +59,8 @@ class Window:
         return np.cumsum((self.n - np.arange(float(self.last))) ** -power)[self.first - 1 :]
 
     def means(self) -> Values:
+        if self.limiting:
+            return self.quantiles(self.ranks - 0.5, self.n)
         if isinstance(self.law, laws.Exponential):
             return self._exponential_sums(1)
         if isinstance(self.law, laws.Uniform):
@@ -79,7 +82,9 @@ class Window:
 
     def scores(self, kind: str) -> Values:
         """The means ("m"), or the quantiles at i/(n + 1) that approximate them ("h")."""
-        return self.means() if kind == "m" else self.quantiles(self.ranks, self.n + 1)
+        return (
+            self.means() if kind == "m" or self.limiting else self.quantiles(self.ranks, self.n + 1)
+        )
 
     def quantiles(self, numerator: np.ndarray, denominator: float) -> Values:
         return host_quantiles(

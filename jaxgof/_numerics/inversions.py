@@ -6,7 +6,7 @@ from jaxtyping import Array, Int
 
 from .elementary import Vector, running_sum
 
-_LARGEST_PAIRWISE = 1024
+_LARGEST_PAIRWISE = 512
 
 
 def sequential_ranks(values: Vector, piece: Int[Array, " n"] | None = None) -> Vector:
@@ -18,10 +18,14 @@ def sequential_ranks(values: Vector, piece: Int[Array, " n"] | None = None) -> V
     values, n = lax.stop_gradient(values), values.size
     index = lax.iota(jnp.int32, n)
     if n <= _LARGEST_PAIRWISE:
-        pairs = (values[None, :] <= values[:, None]) & (index[None, :] <= index[:, None])
-        if piece is not None:
-            pairs &= piece[None, :] == piece[:, None]
-        return jnp.sum(pairs, axis=1, dtype=jnp.int32).astype(values.dtype)
+
+        def compare(state: tuple[Array, Vector]) -> tuple[Array, Vector]:
+            i, counts = state
+            counted = (i <= index) & (True if piece is None else piece[i] == piece)
+            return i + 1, counts + (counted & (values[i] <= values)).astype(values.dtype)
+
+        start = jnp.int32(0), jnp.zeros_like(values)
+        return lax.while_loop(lambda state: state[0] < n, compare, start)[1]
     keys = (values,) if piece is None else (piece, values)
     order = lax.sort((*keys, index), num_keys=len(keys), is_stable=True)[-1]
     bits = (n - 1).bit_length()

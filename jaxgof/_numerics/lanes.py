@@ -74,8 +74,8 @@ def _apply(equation: Any, inputs: list[_Value], lanes: int) -> list[_Value]:
     if not any(value.batched for value in inputs):
         return [_Value(output, False) for output in bind(*arrays)]
     if primitive.name == "while":
-        outputs = _loop(params, inputs, lanes)
-    elif primitive.name in _FOLDS and arrays[0].ndim == 2 and params["axes"] == (0,):
+        return _loop(params, inputs, lanes)
+    if primitive.name in _FOLDS and arrays[0].ndim == 2 and params["axes"] == (0,):
         outputs = [_fold(arrays[0], _FOLDS[primitive.name])]
     elif primitive.name in _ELEMENTWISE:
         shape = (*equation.outvars[0].aval.shape, lanes)
@@ -98,20 +98,42 @@ def _fold(rows: Array, combine: Callable[[Array, Array], Array]) -> Array:
     return functools.reduce(combine, [*rows, *leftovers])
 
 
-def _loop(params: dict[str, Any], inputs: list[_Value], lanes: int) -> list[Array]:
+def _batched_outputs(program: Any, batched_inputs: list[bool]) -> list[bool]:
+    jaxpr = program.jaxpr
+    batched = {id(var) for var, flag in zip(jaxpr.invars, batched_inputs, strict=True) if flag}
+    for equation in jaxpr.eqns:
+        if not batched.isdisjoint(map(id, equation.invars)):
+            batched.update(map(id, equation.outvars))
+    return [id(var) in batched for var in jaxpr.outvars]
+
+
+def _loop(params: dict[str, Any], inputs: list[_Value], lanes: int) -> list[_Value]:
     """Run until every lane is done, holding those that finish early."""
     split, start = params["cond_nconsts"], params["cond_nconsts"] + params["body_nconsts"]
+    condition, body = params["cond_jaxpr"], params["body_jaxpr"]
+    given = [value.batched for value in inputs]
+    flags = given[start:]
+    for _ in given[start:]:
+        (uneven,) = _batched_outputs(condition, given[:split] + flags)
+        moved = _batched_outputs(body, given[split:start] + flags)
+        flags = [uneven or old or new for old, new in zip(flags, moved, strict=True)]
+    (uneven,) = _batched_outputs(condition, given[:split] + flags)
+    flags = [uneven or flag for flag in flags]
 
-    def call(name: str, constants: list[_Value], state: list[Array]) -> list[Array]:
-        outputs = _run(params[name], constants + [_Value(array, True) for array in state], lanes)
-        return [_spread(value, lanes) for value in outputs]
+    def arrays(state: list[_Value]) -> list[Array]:
+        return [
+            _spread(v, lanes) if flag else v.array for v, flag in zip(state, flags, strict=True)
+        ]
 
     def active(state: list[Array]) -> Array:
-        return call("cond_jaxpr", inputs[:split], state)[0]
+        return _run(condition, inputs[:split] + list(map(_Value, state, flags)), lanes)[0].array
 
     def advance(state: list[Array]) -> list[Array]:
-        going, moved = active(state), call("body_jaxpr", inputs[split:start], state)
+        moved = arrays(_run(body, inputs[split:start] + list(map(_Value, state, flags)), lanes))
+        if not uneven:
+            return moved
+        going = active(state)
         return [jnp.where(going, new, old) for new, old in zip(moved, state, strict=True)]
 
-    first = [_spread(value, lanes) for value in inputs[start:]]
-    return lax.while_loop(lambda state: active(state).any(), advance, first)
+    final = lax.while_loop(lambda state: jnp.any(active(state)), advance, arrays(inputs[start:]))
+    return list(map(_Value, final, flags))

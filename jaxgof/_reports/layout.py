@@ -28,7 +28,9 @@ def flat(records: list[Record]) -> Grid:
     return Grid(header, rows, numeric, set(), "")
 
 
-def by_statistic(records: list[Record], down: list[str], figure: str, legend: str) -> Grid:
+def by_statistic(
+    records: list[Record], down: list[str], figure: str, legend: str, digits: int
+) -> Grid:
     """The papers' layout: alternatives down, statistics across."""
     names = list(dict.fromkeys(record["statistic"] for record in records))
     figures: dict[tuple[Any, ...], dict[str, Any]] = {}
@@ -38,7 +40,7 @@ def by_statistic(records: list[Record], down: list[str], figure: str, legend: st
         ]
     rows, best = [], set()
     for index, (labels, row) in enumerate(figures.items()):
-        shown = ["" if row.get(name) is None else f"{row[name]:.3f}" for name in names]
+        shown = ["" if row.get(name) is None else f"{row[name]:.{digits}f}" for name in names]
         top = max(filter(None, shown), key=float, default=None)
         if len(set(shown)) > 1:
             best |= {(index, len(down) + k) for k, text in enumerate(shown) if text == top}
@@ -53,5 +55,12 @@ def arrange(kind: str, records: list[Record]) -> Grid:
         short = {r["statistic"]: r["size"] for r in records if r.get("size", 1) < 0.97 * r["alpha"]}
         if short:
             legend += f" Discrete, with a size below alpha: {', '.join(short)}."
-        return by_statistic(records, ["alternative", "n", "alpha"], "power", legend)
+        return by_statistic(records, ["alternative", "n", "alpha"], "power", legend, 3)
+    if kind == "efficiency" and records:
+        approximate = dict.fromkeys(r["statistic"] for r in records if r["measure"] == "bahadur")
+        legend = "Pitman efficiency"
+        if approximate:
+            legend += f"; local approximate Bahadur efficiency for {', '.join(approximate)}"
+        legend += f". Errors are at most {max(record['error'] or 0 for record in records):.1g}."
+        return by_statistic(records, ["family"], "efficiency", legend, 4)
     return flat(records)

@@ -46,6 +46,8 @@ class Statistic(eqx.Module):
     discrete: ClassVar[bool] = False
     # Whether a fully specified null enters only through its cdf.
     distribution_free: ClassVar[bool] = False
+    # Whether its limit can be read from its derivatives at a perfect sample.
+    smooth: ClassVar[bool] = True
     # Whether it copes with an array longer than the sample; see `Ranks`.
     paddable: ClassVar[bool] = True
     # The largest n at which float32 is accurate enough to simulate it.

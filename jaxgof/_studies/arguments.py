@@ -29,13 +29,17 @@ def labelled(name: str, value: Any, convert: Callable[[Any], T]) -> dict[str, T]
     result: dict[str, T] = {}
     for item in listed(name, value):
         converted = convert(item)
-        label = base = item.strip() if isinstance(item, str) else str(converted)
+        label = base = item.strip() if isinstance(item, str) else _name(converted)
         copy = 1
         while label in result:
             copy += 1
             label = f"{base} #{copy}"
         result[label] = converted
     return result
+
+
+def _name(item: Any) -> str:
+    return getattr(item, "__name__", None) or str(item)
 
 
 def with_tail(statistic: Any, tail: str | None) -> Statistic:

@@ -11,13 +11,13 @@ import numpy as np
 class Figure(NamedTuple):
     paper: str
     table: str
-    #: A statistic's "value", "mean" or "sd"; a "lower" or "upper" point; or a "power".
+    #: A statistic's "value", "mean" or "sd"; a "lower", "upper" or "limit" point; or a "power".
     kind: str
     null: str
     statistic: str
-    #: The data set, or the law that samples were drawn from.
+    #: The data set, the law that samples were drawn from, or a limit's window.
     source: str
-    n: int
+    n: int | None
     alpha: float | None
     #: The paper's number of simulated samples.
     reps: int | None
@@ -43,7 +43,7 @@ def figures() -> tuple[Figure, ...]:
             row["null"],
             row["statistic"],
             row["source"],
-            int(row["n"]),
+            int(row["n"]) if row["n"] else None,
             float(row["alpha"]) if row["alpha"] else None,
             int(row["reps"]) if row["reps"] else None,
             float(row["printed"]),

@@ -1,5 +1,6 @@
 """P-values from the null law of a statistic."""
 
+import contextlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,9 +12,15 @@ from .._simulation.critical import tie_tolerance
 from .._simulation.engine import Engine, Settings, shared_capacity
 from .._simulation.random import Stream
 from .._statistics.base import Statistic
+from .._statistics.user import UserStatistic
 from .._theory.exact import exact_tails
+from .._theory.limit_laws import SupremumLimit
+from .._theory.model import Model, as_model
+from .limits import trusted_analysis
 from .observe import Observation
 from .pivot import null_source, pivotal
+
+_LARGE_SAMPLE = 20_000
 
 
 class PValues(NamedTuple):
@@ -45,6 +52,28 @@ def no_exact_law(statistic: Statistic, design: Design) -> NotApplicableError:
     )
 
 
+def _model(design: Design, seen: Observation, row: int) -> Model:
+    shapes = set(design.null.free) - set(design.null.typical())
+    window = design.left / design.n, 1 - design.right / design.n
+    return as_model(design.null, window, {name: seen.params[name][row] for name in shapes})
+
+
+def from_the_limit(design: Design, statistic: Statistic, seen: Observation) -> PValues:
+    analysis = trusted_analysis(statistic, _model(design, seen, 0))
+    law, (offset, factor) = analysis.law, analysis.standardisation(design)
+    x = (seen.value - offset) * factor
+    found = exactly(statistic.tail, law.cdf(x), law.sf(x), "asymptotic")
+    if isinstance(law, SupremumLimit) and law.exact_sf is None:
+        return found._replace(se=_standard_error(found.pvalue, statistic.tail, law.draws.size))
+    return found
+
+
+def _standard_error(pvalue: np.ndarray, tail: str | None, reps: int) -> np.ndarray:
+    sides = 2 if tail == "two-sided" else 1
+    share = np.minimum(pvalue / sides, reps / (reps + 1))
+    return sides * np.sqrt(share * (1 - share) / reps)
+
+
 def best_pvalues(
     design: Design,
     statistic: Statistic,
@@ -58,6 +87,18 @@ def best_pvalues(
             return exactly(statistic.tail, *tails, "exact")
         if method == "exact":
             raise no_exact_law(statistic, design)
+    if method == "asymptotic":
+        return from_the_limit(design, statistic, seen)
+    if (
+        method == "auto"
+        and design.count > _LARGE_SAMPLE
+        and not isinstance(statistic, UserStatistic)
+    ):
+        with contextlib.suppress(NotApplicableError):
+            kind = trusted_analysis(statistic, _model(design, seen, 0)).law.kind
+            # A normal limit leaves out a skewness of order 1/√n, so it needs a larger sample.
+            if kind != "normal" or design.count > 5 * _LARGE_SAMPLE:
+                return from_the_limit(design, statistic, seen)
     return simulated(design, [statistic], seen.value[None], reps, settings)[0]
 
 
@@ -91,8 +132,6 @@ def simulated(
     for statistic, below, above in zip(statistics, at_most, at_least, strict=True):
         # The observed sample counts as a replicate, so the p-value is never 0.
         pvalue = from_tails(statistic.tail, (below + 1) / (reps + 1), (above + 1) / (reps + 1))
-        sides = 2 if statistic.tail == "two-sided" else 1
-        share = np.minimum(pvalue / sides, reps / (reps + 1))
-        se = sides * np.sqrt(share * (1 - share) / reps)
+        se = _standard_error(pvalue, statistic.tail, reps)
         results.append(PValues(pvalue, se, "simulate", unconverged_note(unconverged, reps)))
     return results

@@ -19,6 +19,7 @@ from .._simulation.random import Stream
 from .._statistics.registry import as_statistic
 from ..laws._registry import as_law
 from . import arguments, published
+from .limits import asymptotic
 from .observe import observe
 from .published import Figure
 from .tables import critical_values, power
@@ -95,6 +96,16 @@ def _points(figures: list[Figure], reps: int, seed: int) -> Found:
     return found
 
 
+def _limits(figures: list[Figure], reps: int, seed: int) -> Found:
+    found = {}
+    for f in figures:
+        low, high = map(float, f.source.split(" to "))
+        law = asymptotic(f.null, f.statistic, window=(low, high))
+        # The paper's 100-point rule leaves an error of a few units in the last digit.
+        found[f] = law.isf(f.alpha or np.nan), 1.5 * f.unit
+    return found
+
+
 def power_studies(figures: list[Figure]) -> list[list[Figure]]:
     """The figures that one call of `power` computes together."""
     return list(_grouped(figures, lambda f: (f.paper, f.null, f.table == "1")).values())
@@ -122,6 +133,7 @@ _RECIPES = {
     "sd": _moments,
     "lower": _points,
     "upper": _points,
+    "limit": _limits,
     "power": _powers,
 }
 

@@ -53,7 +53,7 @@ def test(
     """
     family, unbound = as_null(null, known), arguments.with_tail(statistic, tail)
     left, right = arguments.censoring(censored)
-    one_of("method", method, ("auto", "exact", "simulate"))
+    one_of("method", method, ("auto", "exact", "asymptotic", "simulate"))
     reps, seed = arguments.replicates("reps", reps), arguments.as_seed(seed)
     rows, shape = sorted_rows(x, axis, nan_policy)
     counts = np.sum(~np.isnan(rows), axis=1)

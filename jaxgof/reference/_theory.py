@@ -1,0 +1,60 @@
+"""Lockhart's kernels in closed form, and Pitman efficiency by plain quadrature."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import integrate, special, stats
+
+
+def _normal(s: float) -> tuple[float, float, float]:
+    z = special.ndtri(s)
+    zf = z * stats.norm.pdf(z)
+    second = (
+        (s * s + s) / 4 + (s * s - s) * (z**2 / 2 + z**4 / 4) + (2 * s - 1) * zf * (1 + z * z) / 4
+    )
+    return (s + s * z * z + zf) / 2, -(second + zf**2 / 4) / 2, (z * z * (1 - s) - zf - s) / 2
+
+
+def _logistic(s: float) -> tuple[float, float, float]:
+    integral = -special.spence(1 - s) + (1 - s) * np.log1p(-s) + s
+    return -s - np.log1p(-s), s - s * s / 2 + integral, s - np.log(s)
+
+
+def _gumbel(s: float) -> tuple[float, float, float]:
+    y = -np.log(s)
+    e1 = special.exp1(y)
+    # In log y, the paper's integrand loses its singularity.
+    integral = integrate.quad(lambda v: v * np.exp(-np.exp(v)), np.log(y), 5, epsabs=1e-13)[0]
+    # The paper prints log s, which is -y, where integration by parts gives y.
+    return e1, -(e1**2) / 2 + (y - np.log(y)) * e1 - s + integral, -(e1 + np.log(y) - y)
+
+
+def spacings_kernel(law: str, s: float, t: float, window: tuple[float, float] = (0, 1)) -> float:
+    """ρ(s, t) for "normal", "logistic" or "gumbel", from I1, I2 and the primitive of c."""
+    integrals = {"normal": _normal, "logistic": _logistic, "gumbel": _gumbel}[law]
+
+    def rho0(a: float, b: float) -> float:
+        a, b = np.clip(sorted([a, b]), 1e-15, 1 - 1e-13)
+        first, second, primitive = integrals(a)
+        return a + 2 * second + first * (integrals(b)[2] - primitive)
+
+    p, q = window
+    terms = [[(1, p + v * (q - p)), (-v, q), (v - 1, p)] for v in (s, t)]
+    return sum(a * b * rho0(x, y) for a, x in terms[0] for b, y in terms[1]) / (q - p)
+
+
+def pitman_parts(
+    law: Any, influence: Callable[..., Any], score: Callable[..., Any], nuisance: Any = ()
+) -> tuple[float, float, float]:
+    """The slope, variance and efficient information, from functions of x worked out by hand."""
+
+    def inner(f: Callable[..., Any], g: Callable[..., Any]) -> float:
+        return float(
+            integrate.tanhsinh(lambda u: f(law.ppf(u)) * g(law.ppf(u)), 0, 1 - 1e-16).integral
+        )
+
+    scores = [score, *nuisance]
+    information = np.array([[inner(f, g) for f in scores] for g in scores])
+    variance = inner(influence, influence) - inner(influence, np.ones_like) ** 2
+    return inner(influence, score), variance, 1 / np.linalg.inv(information)[0, 0]
