@@ -28,6 +28,7 @@ __all__ = [  # noqa: F405
     "law",
     "laws",
     "limit_under",
+    "load",
     "null",
     "order_moments",
     "pitman_efficiency",

@@ -3,7 +3,7 @@
 # ruff: noqa: F401
 from ._nulls.moments import order_moments
 from ._nulls.registry import as_null as null
-from ._reports.table import Table
+from ._reports.table import Table, load
 from ._statistics.registry import as_statistic as statistic
 from ._studies.efficiency import Efficiency, efficiency, pitman_efficiency
 from ._studies.groups import k_sample_test

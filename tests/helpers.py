@@ -3,6 +3,10 @@ from pathlib import Path
 
 import numpy as np
 
+import jaxgof as gof
+from jaxgof._nulls.base import Design
+from jaxgof._numerics.host import on_host
+from jaxgof._statistics.registry import STATISTICS
 from jaxgof.reference._laws import frozen
 
 ROOT = Path(__file__).parent.parent
@@ -39,3 +43,25 @@ def draw(law, n, samples, censored=(0, 0), seed=0):
 def rate_tolerance(rate, *counts, deviations=4.5):
     """A bound on the error of a rate that each of some independent simulations adds noise to."""
     return deviations * np.sqrt(rate * (1 - rate) * sum(1 / count for count in counts))
+
+
+VARIANTS = ["ks:ml", "cvm:gls", "ad:docked", "kuiper:docked", "ks:ols", "gnedenko(r=3)"]
+VARIANTS += ["power_spacings(r=0.5)", "alam_saxena(change_points=[0.3, 0.6], slope=falling)"]
+VARIANTS += ["alam_saxena(change_points=estimate)"]
+N = 21
+
+
+def applicable(null, censored=(0, 0), known=None, names=(*STATISTICS, *VARIANTS), n=N):
+    design = Design(gof.null(null, known), n, *censored)
+    bound = {}
+    for name in names:
+        try:
+            with on_host():
+                statistic = gof.statistic(name).bind(design)
+                statistic.constants(design)
+            if name != "battery":
+                bound[name] = statistic
+        except gof.NotApplicableError:
+            pass
+    assert bound
+    return design, bound

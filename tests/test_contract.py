@@ -4,11 +4,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import MEMBERS, draw, rate_tolerance
+from helpers import MEMBERS, N, applicable, draw, rate_tolerance
 
 import jaxgof as gof
 from jaxgof import reference
-from jaxgof._nulls.base import Design
 from jaxgof._numerics.host import on_host
 from jaxgof._simulation.engine import Engine, Settings, shared_capacity
 from jaxgof._simulation.quantiles import look_up, stack
@@ -22,29 +21,9 @@ from jaxgof.reference._case import Case
 from jaxgof.reference._evaluate import of_case
 from jaxgof.reference._laws import frozen
 
-VARIANTS = ["ks:ml", "cvm:gls", "ad:docked", "kuiper:docked", "ks:ols", "gnedenko(r=3)"]
-VARIANTS += ["power_spacings(r=0.5)", "alam_saxena(change_points=[0.3, 0.6], slope=falling)"]
-VARIANTS += ["alam_saxena(change_points=estimate)"]
-N = 21
-
 
 def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
-
-
-def applicable(null, censored=(0, 0), known=None, names=(*STATISTICS, *VARIANTS), n=N):
-    design = Design(gof.null(null, known), n, *censored)
-    bound = {}
-    for name in names:
-        try:
-            with on_host():
-                statistic = gof.statistic(name).bind(design)
-                statistic.constants(design)
-            bound[name] = statistic
-        except gof.NotApplicableError:
-            pass
-    assert bound
-    return design, bound
 
 
 def assert_matches_reference(found, x, null, known=None, censored=None):
@@ -126,7 +105,9 @@ def test_the_engine_matches_the_reference_at_its_real_block_size(null, n):
     with on_host():
         engine = Engine(design, list(bound.values()), Settings(seed=3))
         standard, table = null_source(design)
-        values = np.hstack([part for part, _ in engine.values(table, Stream.NULL, reps, standard)])
+        values = np.hstack(
+            [part for part, _ in engine.values(table, Stream.NULL, range(reps), standard)]
+        )
         rows = np.r_[0:600, reps - 40 : reps]
         key = stream_key(3, Stream.NULL, n)
         hazard = jax.jit(sorted_exponentials)(key, rows, 1 / (n - np.arange(n))).T

@@ -3,7 +3,10 @@
 import sys
 import textwrap
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
+
+import jax
 
 from .. import _api as gof
 from .._files.sample import read_column
@@ -12,9 +15,10 @@ from .._reports.formats import strict_json
 from .._statistics.registry import STATISTICS
 from .._theory.model import FAMILIES
 from ..laws._registry import LAWS, signature
+from .parser import WRITERS
 
 _SHARED = ("known", "censored", "tail", "method", "reps", "seed", "dtype")
-_STUDY = (*_SHARED, "null", "statistics", "n", "alpha", "block_size")
+_STUDY = (*_SHARED, "null", "statistics", "n", "alpha", "block_size", "devices", "checkpoint")
 
 
 def given(options: Namespace, *names: str) -> dict[str, Any]:
@@ -26,12 +30,16 @@ def given(options: Namespace, *names: str) -> dict[str, Any]:
 
 
 def show(table: gof.Table, options: Namespace) -> None:
+    if jax.process_index():
+        return
     if options.format in (None, "text"):
         print(table)
-        return
-    print(getattr(table, f"to_{options.format}")().rstrip("\n"))
-    for note in table.warnings:
-        print(f"Warning: {note}", file=sys.stderr)
+    else:
+        print(getattr(table, f"to_{options.format}")().rstrip("\n"))
+        for note in table.warnings:
+            print(f"Warning: {note}", file=sys.stderr)
+    if options.output:
+        getattr(table, WRITERS[Path(options.output).suffix.lower()])(options.output)
 
 
 def run_test(options: Namespace) -> None:

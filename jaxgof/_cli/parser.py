@@ -2,11 +2,14 @@
 
 import argparse
 import re
+from collections.abc import Callable, Collection
+from pathlib import Path
 from typing import Any
 
 from .._version import __version__
 
 FORMATS = ("text", "csv", "json")
+WRITERS = {".json": "save", ".csv": "to_csv"}
 
 
 def items(text: str) -> list[str]:
@@ -32,6 +35,19 @@ def numbers(text: str) -> list[int | float]:
 def assignments(text: str) -> list[tuple[str, float]]:
     pairs = [item.partition("=") for item in items(text)]
     return [(name.strip(), float(value)) for name, _, value in pairs]
+
+
+def _file_in(extensions: Collection[str]) -> Callable[[str], str]:
+    """Checks a file to be written now, and not after a long run."""
+
+    def file(path: str) -> str:
+        if Path(path).suffix.lower() not in extensions:
+            raise argparse.ArgumentTypeError(f"the name must end in {', '.join(extensions)}")
+        if not Path(path).parent.is_dir():
+            raise argparse.ArgumentTypeError(f"there is no folder {Path(path).parent}")
+        return path
+
+    return file
 
 
 class _Extend(argparse.Action):
@@ -70,6 +86,12 @@ def _null_flags(parser: argparse.ArgumentParser, **many: Any) -> None:
 
 
 def _output_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--output",
+        type=_file_in(WRITERS),
+        metavar="FILE",
+        help="also save the table, by its extension",
+    )
     group = parser.add_mutually_exclusive_group()
     group.add_argument("--format", choices=FORMATS, help="default text")
     for name in FORMATS[1:]:
@@ -84,7 +106,22 @@ def _study_flags(parser: argparse.ArgumentParser) -> None:
     _many(parser, "--n", "-n", type=numbers, required=True, help="sample sizes")
     _many(parser, "--alpha", type=numbers, help="levels; default 0.05")
     _null_flags(parser)
-    parser.add_argument("--block-size", type=number, help="replicates evaluated together")
+    scale = parser.add_argument_group("scale")
+    scale.add_argument(
+        "--checkpoint", metavar="FILE", help="keep progress here, and resume from it"
+    )
+    scale.add_argument("--block-size", type=number, help="replicates evaluated together")
+    scale.add_argument("--devices", type=number, help="use only this many devices")
+    scale.add_argument("--cpu-devices", type=number, help="split this host's CPU into devices")
+    scale.add_argument(
+        "--distributed",
+        action="store_const",
+        const=True,
+        help="join a SLURM or MPI job's processes",
+    )
+    scale.add_argument("--coordinator", metavar="HOST:PORT", help="where process 0 listens")
+    scale.add_argument("--num-processes", type=int)
+    scale.add_argument("--process-id", type=int)
     _output_flags(parser)
 
 

@@ -2,7 +2,7 @@
 
 import abc
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -38,6 +38,9 @@ class Null(eqx.Module):
     name: str = eqx.field(static=True)
     # The parameters that a result shows.
     reported: tuple[str, ...] = eqx.field(static=True)
+
+    # The largest n at which float32 is accurate enough for the fit.
+    float32_limit: ClassVar[int] = 10_000
 
     @property
     @abc.abstractmethod

@@ -14,6 +14,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
+# Built in NumPy on the host, and read as JAX arrays in compiled code.
+AnyArray = Any
 Floats = Float[Array, "..."]
 Scalar = Float[Array, ""]
 Vector = Float[Array, " n"]

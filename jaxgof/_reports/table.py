@@ -1,15 +1,17 @@
 """`Table`: the result of a study."""
 
 import dataclasses
-import os
+import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from .._errors import InputError
+from .._storage import PathLike, replacing
 from . import formats
 from .layout import Grid, Record, arrange
 
-PathLike = str | os.PathLike[str]
+_FORMAT, _VERSION = "jaxgof-table", 1
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -53,6 +55,12 @@ class Table:
         """The list of records."""
         return _written(formats.strict_json(self._records), path)
 
+    def save(self, path: PathLike) -> None:
+        """Write the whole table, with its warnings and settings, for `jaxgof.load`."""
+        fields = {"kind": self.kind, "title": self.title, "warnings": self.warnings}
+        document = {"format": _FORMAT, "version": _VERSION, **fields, "about": self.about}
+        _written(json.dumps(document | {"records": self._records}, indent=1), path)
+
     def _grid(self) -> Grid:
         return arrange(self.kind, self._records)
 
@@ -66,5 +74,27 @@ class Table:
 
 def _written(text: str, path: PathLike | None) -> str:
     if path is not None:
-        Path(path).write_text(text, encoding="utf-8", newline="")
+        with replacing(path) as stream:
+            stream.write(text.encode())
     return text
+
+
+def load(path: PathLike) -> Table:
+    """A table that `Table.save` wrote, or the bare records that `Table.to_json` wrote."""
+    try:
+        document = json.loads(Path(path).read_bytes())
+        if isinstance(document, list):
+            kind = next((key for key in ("power", "efficiency") if key in document[0]), "records")
+            table = Table(document, kind, "")
+        elif document["format"] == _FORMAT and document["version"] != _VERSION:
+            raise InputError(f"{path} has format version {document['version']}; upgrade jaxgof.")
+        else:
+            records, kind, title = document["records"], document["kind"], document["title"]
+            table = Table(records, kind, title, tuple(document["warnings"]), document["about"])
+        # Laying it out reads every record.
+        str(table)
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(f"{path} is damaged or not a table that jaxgof saved.") from error
+    return table

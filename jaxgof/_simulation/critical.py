@@ -7,6 +7,8 @@ from jaxtyping import Float
 
 from .._errors import InputError
 from .._nulls.base import Null
+from .checkpoint import Record
+from .counting import count_beyond
 from .engine import Engine
 from .quantiles import QuantileTable
 from .random import Stream
@@ -72,60 +74,64 @@ def simulate_points(
     Up to about a million replicates the points are exact order statistics. Beyond that, those
     first values give a ladder of thresholds round each point, and the rest are only counted.
     """
-    kept = kept_replicates(shares, reps)
-    result = unused_points(shares)
-    values, filled, unconverged = np.empty((len(shares), kept)), 0, 0
-    for part, failed in engine.values(table, Stream.NULL, kept, null, 3 * shares.shape[-1]):
-        values[:, filled : filled + part.shape[1]] = part
-        filled, unconverged = filled + part.shape[1], unconverged + failed
-    values.sort(axis=1)
-    places = [tuple(place) for place in np.argwhere(shares > 0)]
-
-    def from_outside(place: tuple[int, ...]) -> np.ndarray:
-        return values[place[0], ::-1] if place[1] else values[place[0]]
-
-    def count_beyond(place: tuple[int, ...], at: np.ndarray) -> np.ndarray:
-        row = values[place[0]]
-        return kept - np.searchsorted(row, at, "right") if place[1] else np.searchsorted(row, at)
-
-    if reps == kept:
-        for place in places:
-            ranks = _ranks(result, place, shares[place], reps)
-            _store(result, place, from_outside(place)[ranks - 1])
-            result.size[place] = count_beyond(place, result.points[place]) / reps
-        return result, unconverged
-
-    ladder = np.repeat(result.points[..., None], _RUNGS, axis=-1)
-    counts = np.zeros(ladder.shape, np.int64)
-    for place in places:
-        expected = shares[place] * kept
-        rungs = expected + np.linspace(-8, 8, _RUNGS) * np.sqrt(expected)
-        ladder[place] = from_outside(place)[rungs.astype(int).clip(0, kept - 1)]
-        counts[place] = count_beyond(place, ladder[place])
-    thresholds = ladder.reshape(len(shares), 2, -1)
-    for chunk in engine.run([table], Stream.NULL, range(kept, reps), thresholds, null=null):
-        counts += chunk.tally.beyond[0].reshape(counts.shape)
-        unconverged += int(chunk.tally.unconverged[0])
-    for place in places:
-        beyond = _ranks(result, place, shares[place], reps) - 1
-        if engine.statistics[place[0]].discrete or (np.diff(ladder[place]) == 0).any():
-            rung = (np.searchsorted(counts[place], beyond, "right") - 1).clip(0)
-            _store(result, place, ladder[place][rung])
-            result.size[place] = counts[place][rung[0]] / reps
+    kept, result = kept_replicates(shares, reps), unused_points(shares)
+    summary = _summary(engine, null, table, shares, kept)
+    ladder, counts, unconverged = summary["ladder"], summary["counts"], int(summary["unconverged"])
+    if reps > kept:
+        thresholds = ladder.reshape(len(shares), 2, -1)
+        tally = count_beyond(engine, [table], Stream.NULL, thresholds, range(kept, reps), null)
+        counts = counts + tally.beyond.reshape(counts.shape)
+        unconverged += int(tally.unconverged[0])
+    for place in map(tuple, np.argwhere(shares > 0)):
+        ranks, result.noise[place] = _ranks(shares[place], reps)
+        rungs, beyond = ladder[place][3:], counts[place][3:]
+        if reps == kept:
+            points, rejected = ladder[place][:3], counts[place][0]
+        elif engine.statistics[place[0]].discrete or (rungs[1:] == rungs[:-1]).any():
+            chosen = (np.searchsorted(beyond, ranks - 1, "right") - 1).clip(0)
+            points, rejected = rungs[chosen], beyond[chosen[0]]
         else:
-            _store(result, place, np.interp(beyond, counts[place], ladder[place]))
-            result.size[place] = beyond[0] / reps
+            points, rejected = np.interp(ranks - 1, beyond, rungs), ranks[0] - 1
+        result.points[place], result.looser[place], result.stricter[place] = points
+        result.size[place] = rejected / reps
     return result, unconverged
 
 
-def _ranks(result: CriticalPoints, place: tuple[int, ...], share: float, reps: int) -> np.ndarray:
+def _ranks(share: float, reps: int) -> tuple[np.ndarray, float]:
     """Ranks from the outside: the point's, at which p <= share, then 2 deviations either way."""
     rank = min(int(share * (reps + 1) + 1e-9), reps)
     deviation = np.sqrt(rank * (1 - share))
     ranks = np.clip(rank + np.array([0, 1, -1]) * int(np.ceil(2 * deviation)), 1, reps)
-    result.noise[place] = deviation / max(ranks[1] - ranks[2], 1)
-    return ranks
+    return ranks, deviation / max(ranks[1] - ranks[2], 1)
 
 
-def _store(result: CriticalPoints, place: tuple[int, ...], points: np.ndarray) -> None:
-    result.points[place], result.looser[place], result.stricter[place] = points
+def _summary(engine: Engine, null: Null, table: QuantileTable, shares: Sides, kept: int) -> Record:
+    """Chosen order statistics of the first `kept` values, and how many lie beyond each."""
+    ledger, name = engine.settings.ledger, f"n={engine.design.n}/null values"
+    stored = ledger.get(name)
+    if "ladder" in stored and stored["done"] == kept:
+        engine.settings.progress.skip(kept * engine.design.count)
+        return stored
+    values, done, unconverged = np.empty((len(shares), kept)), 0, 0
+    if "values" in stored:
+        done, unconverged = int(stored["done"]), int(stored["unconverged"])
+        values[:, :done] = stored["values"]
+        engine.settings.progress.skip(done * engine.design.count)
+    points = 3 * shares.shape[-1]
+    for part, failed in engine.values(table, Stream.NULL, range(done, kept), null, points):
+        values[:, done : done + part.shape[1]] = part
+        done, unconverged = done + part.shape[1], unconverged + failed
+        ledger.put(name, done=done, unconverged=unconverged, values=values[:, :done])
+    ladder = np.repeat(unused_points(shares).points[..., None], 3 + _RUNGS, axis=-1)
+    counts = np.zeros(ladder.shape, np.int64)
+    for place in map(tuple, np.argwhere(shares > 0)):
+        expected, sign = shares[place] * kept, _SIGNS[place[1]]
+        rungs = expected + np.linspace(-8, 8, _RUNGS) * np.sqrt(expected)
+        depths = np.r_[_ranks(shares[place], kept)[0] - 1, rungs.astype(int).clip(0, kept - 1)]
+        inwards = np.sort(np.partition(-sign * values[place[0]], depths.max())[: depths.max() + 1])
+        ladder[place] = -sign * inwards[depths]
+        tied = tie_tolerance(engine.settings.dtype) * np.abs(np.nan_to_num(inwards[depths]))
+        counts[place] = np.searchsorted(inwards, inwards[depths] - tied)
+    summary = {"done": kept, "unconverged": unconverged, "ladder": ladder, "counts": counts}
+    ledger.put(name, **summary)
+    return {key: np.asarray(value) for key, value in summary.items()}

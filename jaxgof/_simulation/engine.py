@@ -1,8 +1,7 @@
-"""Runs the kernel over a range of replicates, on every core."""
+"""Runs the kernel over a range of replicates, on every core or device."""
 
 import collections
 import dataclasses
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -10,6 +9,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Float
 
 from .._errors import InputError
@@ -17,12 +17,17 @@ from .._nulls.base import Design, Null
 from .._nulls.sample import Frame
 from .._numerics.host import compiled, on_host, tree_key
 from .._statistics.base import Statistic, all_constants
+from . import hardware
+from .checkpoint import Ledger
 from .kernel import Job, Tally, run_blocks
 from .progress import Progress
 from .quantiles import QuantileTable, stack
 from .random import Stream, stream_key
 
-_BLOCK_VALUES, _BLOCKS_PER_CALL, _LARGEST_PADDED = 2**15, 32, 2**10
+_BLOCKS_PER_CALL, _SMALLEST_PADDED, _LARGEST_PADDED = 32, 2**6, 2**10
+_FLOAT32_COARSEST = 2e-6
+
+Values = Float[np.ndarray, "statistics replicates"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,7 +37,25 @@ class Settings:
     seed: int
     dtype: Any = np.float64
     block_size: int | None = None
+    devices: tuple[Any, ...] = dataclasses.field(default_factory=lambda: (jax.local_devices()[0],))
     progress: Progress = dataclasses.field(default_factory=lambda: Progress(1, False))
+    ledger: Ledger = dataclasses.field(default_factory=Ledger)
+
+    def accurate_for(
+        self, design: Design, statistics: Sequence[Statistic], tables: Sequence[QuantileTable]
+    ) -> tuple["Settings", list[str]]:
+        """These settings, widened to float64 with a note where float32 is not good enough."""
+        if self.dtype == np.float64:
+            return self, []
+        too_long = [s.name for s in statistics if design.n > s.float32_limit]
+        if too_long or design.n > design.null.float32_limit:
+            cause = f"is not accurate for {', '.join(too_long) or design.null.name} at that size"
+        elif any(table.float32_coarseness > _FLOAT32_COARSEST for table in tables):
+            cause = "cannot tell a law's values apart"
+        else:
+            return self, []
+        note = f"n = {design.n} was simulated in float64, because float32 {cause}."
+        return dataclasses.replace(self, dtype=np.float64), [note]
 
 
 class Chunk(NamedTuple):
@@ -40,18 +63,18 @@ class Chunk(NamedTuple):
 
     stop: int
     tally: Tally
-    values: Float[np.ndarray, "statistics replicates"] | None
+    values: Values | None
 
 
 def shared_capacity(design: Design, statistics: Sequence[Statistic]) -> int | None:
     """An array length that nearby sample sizes share, and so one compiled program."""
     if design.count > _LARGEST_PADDED or not all(s.paddable for s in statistics):
         return None
-    return max(16, 1 << (design.count - 1).bit_length())
+    return max(_SMALLEST_PADDED, 1 << (design.count - 1).bit_length())
 
 
 class Engine:
-    """Simulates some statistics for one design, under any laws."""
+    """Simulates some statistics for one design, under up to `slots` laws at a time."""
 
     def __init__(
         self,
@@ -64,48 +87,55 @@ class Engine:
     ) -> None:
         self.design, self.statistics, self.settings = design, tuple(statistics), settings
         self.slots = slots
+        width = design.left + (capacity or design.count)
+        values = hardware.block_values(settings.devices, len(statistics))
+        self.block = settings.block_size or max(1, 1 << (values // width).bit_length() >> 1)
+        self.blocks = int(np.clip(values * _BLOCKS_PER_CALL // (self.block * width), 1, 256))
+        hardware.require_memory(settings.devices, len(statistics), self.block * width)
         self.frame = Frame.of(design, all_constants(statistics, design), capacity)
         self._identity = tuple(statistic.identity(design) for statistic in statistics)
-        width = self.frame.left + self.frame.capacity
-        self.block = settings.block_size or max(1, 1 << (_BLOCK_VALUES // width).bit_length() >> 1)
-        self.blocks = int(np.clip(_BLOCK_VALUES * _BLOCKS_PER_CALL // (self.block * width), 1, 256))
 
-    def run(
+    def job(
         self,
         tables: Sequence[QuantileTable],
         stream: Stream,
-        replicates: range,
         thresholds: Float[np.ndarray, "statistics 2 points"],
-        *,
         null: Null | None = None,
-        keep_values: bool = False,
-    ) -> Iterator[Chunk]:
-        """Chunks in order. `null` replaces the design's by an equivalent one."""
-        frame = self.frame if null is None else dataclasses.replace(self.frame, null=null)
-        job = Job(
-            frame,
+    ) -> Job:
+        """The kernel's arguments. `null` replaces the design's by an equivalent one."""
+        return Job(
+            self.frame if null is None else dataclasses.replace(self.frame, null=null),
             stack(tables, self.slots, self.settings.dtype),
-            stream_key(self.settings.seed, stream, self.design.n),  # type: ignore[arg-type]
-            thresholds.astype(self.settings.dtype),  # type: ignore[arg-type]
+            stream_key(self.settings.seed, stream, self.design.n),
+            thresholds.astype(self.settings.dtype),
         )
-        program = self._program(job)
+
+    def run(self, job: Job, replicates: range, *, keep_values: bool = False) -> Iterator[Chunk]:
+        if replicates.stop * self.design.n >= 2**64:
+            raise InputError("reps times n is more than the generator's 64-bit counter holds.")
+        laws, devices = int(job.sources.laws), self.settings.devices
+        if not replicates:
+            return
+        program, workers = self._program(job), hardware.threads(devices)
+        even_share = -(-len(replicates) // (workers * len(devices) * self.block))
+        share = self.block * max(1, min(self.blocks // laws, even_share))
 
         @on_host()
         def compute(start: int, stop: int) -> Chunk:
-            tally, kept = program(np.int64(start), np.int64(stop))
-            tally = Tally(*(np.asarray(counts)[: len(tables)] for counts in tally))  # type: ignore[arg-type]
+            tally, kept = program(np.array([start, stop, share], np.int64))
+            tally = Tally(*(hardware.to_host(counts)[:laws] for counts in tally))
             if not keep_values:
                 return Chunk(stop, tally, None)
-            values = np.asarray(kept).swapaxes(0, 1).reshape(len(self.statistics), -1)
-            return Chunk(stop, tally, values[:, : stop - start].astype(float))
+            by_device = hardware.to_host(kept).reshape(len(devices), self.blocks, -1, self.block)
+            values = np.moveaxis(by_device[:, : share // self.block], 2, 0)
+            return Chunk(
+                stop, tally, values.reshape(len(values), -1)[:, : stop - start].astype(float)
+            )
 
-        workers = _cores()
-        even_share = -(-len(replicates) // (workers * self.block))
-        size = self.block * max(1, min(self.blocks // len(tables), even_share))
         done = replicates.start
-        for chunk in _in_order(compute, replicates, size, workers):
+        for chunk in _in_order(compute, replicates, share * len(devices), workers):
             self._check(chunk.tally)
-            self.settings.progress.advance((chunk.stop - done) * len(tables) * self.design.count)
+            self.settings.progress.advance((chunk.stop - done) * laws * self.design.count)
             done = chunk.stop
             yield chunk
 
@@ -113,31 +143,60 @@ class Engine:
         self,
         table: QuantileTable,
         stream: Stream,
-        reps: int,
+        replicates: range,
         null: Null | None = None,
         points: int = 3,
-    ) -> Iterator[tuple[Float[np.ndarray, "statistics replicates"], int]]:
+    ) -> Iterator[tuple[Values, int]]:
         """The statistics themselves, and how many fits did not converge, a chunk at a time.
 
         A later `run` with as many `points` reuses the compiled program.
         """
-        idle = np.zeros((len(self.statistics), 2, points))
-        for chunk in self.run([table], stream, range(reps), idle, null=null, keep_values=True):
+        job = self.job([table], stream, np.zeros((len(self.statistics), 2, points)), null)
+        for chunk in self.run(job, replicates, keep_values=True):
             assert chunk.values is not None
             yield chunk.values, int(chunk.tally.unconverged[0])
 
-    @on_host()
-    def _program(self, job: Job) -> Callable[..., Any]:
-        arrays, static = eqx.partition(job, eqx.is_array)
+    def kernel(self, static: Job) -> Callable[[Job, Any], Any]:
+        """A function of the job's arrays and (start, stop, replicates for each device)."""
         statistics, block, blocks = self.statistics, self.block, self.blocks
 
-        def kernel(arrays: Job, start: Any, stop: Any) -> Any:
+        def on_one(arrays: Job, span: Any, device: Any = 0) -> Any:
+            start = span[0] + device * span[2]
+            stop = jax.numpy.minimum(start + span[2], span[1])
             return run_blocks(statistics, block, blocks, eqx.combine(arrays, static), start, stop)
 
-        key = ("simulate", self._identity, block, blocks, tree_key(static, values=False))
-        program = compiled(key, kernel, arrays, np.int64(0), np.int64(0))
-        arrays = jax.device_put(arrays)
-        return lambda start, stop: program(arrays, start, stop)
+        def on_each(arrays: Job, span: Any) -> Any:
+            tally, kept = on_one(arrays, span, jax.lax.axis_index("replicates"))
+            return jax.lax.psum(tally, "replicates"), kept
+
+        if len(self.settings.devices) == 1:
+            return on_one
+        outputs = PartitionSpec(), PartitionSpec("replicates")
+        return jax.shard_map(
+            on_each, mesh=self._mesh(), in_specs=PartitionSpec(), out_specs=outputs, check_vma=False
+        )
+
+    def _mesh(self) -> Mesh:
+        return Mesh(np.array(self.settings.devices), ("replicates",))
+
+    @on_host()
+    def _program(self, job: Job) -> Callable[[np.ndarray], Any]:
+        arrays, static = eqx.partition(job, eqx.is_array)
+        devices = self.settings.devices
+
+        def placed(array: Any) -> Any:
+            if len(devices) == 1:
+                return jax.device_put(array, devices[0])
+            everywhere = NamedSharding(self._mesh(), PartitionSpec())
+            return jax.make_array_from_callback(
+                np.shape(array), everywhere, lambda _: np.asarray(array)
+            )
+
+        arrays = jax.tree.map(placed, arrays)
+        key = self._identity, self.block, self.blocks, devices, tree_key(static, values=False)
+        example = placed(np.zeros(3, np.int64))
+        program = compiled(("simulate", *key), self.kernel(static), arrays, example)
+        return lambda span: program(arrays, span if len(devices) == 1 else placed(span))
 
     def _check(self, tally: Tally) -> None:
         for statistic, count in zip(self.statistics, tally.undefined.sum(axis=0), strict=True):
@@ -147,10 +206,6 @@ class Engine:
                     f"{self.design.n}, so no honest answer exists. Check that it is defined for "
                     "every standardised sample, and that no law is so extreme that its values tie."
                 )
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _in_order(

@@ -9,7 +9,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int64, UInt64
 
 from .._nulls.sample import Frame, Sample
-from .._numerics.elementary import Vector, once
+from .._numerics.elementary import AnyArray, Vector, once
 from .._numerics.lanes import map_lanes
 from .._statistics.base import Statistic
 from .quantiles import Sources, look_up
@@ -21,18 +21,18 @@ class Job(NamedTuple):
 
     frame: Frame
     sources: Sources
-    key: UInt64[Array, " 11"]
+    key: UInt64[AnyArray, " 11"]
     # Values below thresholds[:, 0] and above thresholds[:, 1] are counted.
-    thresholds: Float[Array, "statistics 2 points"]
+    thresholds: Float[AnyArray, "statistics 2 points"]
 
 
 class Tally(NamedTuple):
     """Counts of replicates, for each law."""
 
-    beyond: Int64[Array, "laws statistics 2 points"]
-    undefined: Int64[Array, "laws statistics"]
-    unconverged: Int64[Array, " laws"]
-    impossible: Int64[Array, " laws"]
+    beyond: Int64[AnyArray, "laws statistics 2 points"]
+    undefined: Int64[AnyArray, "laws statistics"]
+    unconverged: Int64[AnyArray, " laws"]
+    impossible: Int64[AnyArray, " laws"]
 
 
 def empty_tally(laws: int, thresholds: Any, zeros: Any = jnp.zeros) -> Tally:
@@ -67,7 +67,7 @@ def run_blocks(
 
         def one_law(step: Any, inner: tuple[Tally, Array]) -> tuple[Tally, Array]:
             # Backwards, so that the values left at the end are the first law's.
-            slot = job.sources.count - 1 - step
+            slot = job.sources.laws - 1 - step
             x = look_up(job.sources, slot, hazard)
             rows, converged, impossible = map_lanes(lambda v: evaluate_one(statistics, frame, v), x)
             values = once(jnp.stack(rows))
@@ -77,7 +77,7 @@ def run_blocks(
             ), values
 
         tally, kept = state
-        tally, values = lax.fori_loop(jnp.int32(0), job.sources.count, one_law, (tally, kept[0]))
+        tally, values = lax.fori_loop(jnp.int32(0), job.sources.laws, one_law, (tally, kept[0]))
         return tally, kept.at[index].set(values)
 
     tally = empty_tally(job.sources.depth.size, job.thresholds)

@@ -17,12 +17,16 @@ class Progress:
         self._next_draw = self._started + (0 if show else _QUIET_SECONDS)
         self._drawn = False
 
+    def skip(self, work: float) -> None:
+        """Take off work that need not be done."""
+        self.total -= work
+
     def advance(self, work: float) -> None:
         self.done += work
         now = time.monotonic()
         if not self._show or now < self._next_draw or not self.done:
             return
-        share = min(self.done / self.total, 1.0)
+        share = min(self.done / max(self.total, 1), 1.0)
         left = (now - self._started) * (1 / share - 1)
         bar = "#" * round(share * _WIDTH)
         print(f"\r[{bar:<{_WIDTH}}] {share:4.0%}  {left:.0f} s left ", end="", file=sys.stderr)

@@ -14,7 +14,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from .._errors import InputError
-from .._numerics.elementary import Floats, polynomial
+from .._numerics.elementary import AnyArray, Floats, polynomial
 from .._numerics.host import BoundedCache
 from ..laws import Law
 from ..laws._host import cache_key, host_quantiles
@@ -36,15 +36,17 @@ class QuantileTable(NamedTuple):
     first_child: Int[np.ndarray, " cells"]
     depth: int
     error: float
+    #: The largest probability that float32 would round to one value.
+    float32_coarseness: float
 
 
 class Sources(NamedTuple):
     """The tables of several laws, stacked to a fixed shape."""
 
-    coefficients: Float[Array, "5 laws cells"]
-    first_child: Int[Array, "laws cells"]
-    depth: Int[Array, " laws"]
-    count: Int[Array, ""]
+    coefficients: Float[AnyArray, "5 slots cells"]
+    first_child: Int[AnyArray, "slots cells"]
+    depth: Int[AnyArray, " slots"]
+    laws: Int[AnyArray, ""]
 
 
 _tables: BoundedCache[QuantileTable] = BoundedCache(128)
@@ -60,14 +62,16 @@ def tabulate(quantile: QuantileFunction, label: str) -> QuantileTable:
     octaves = 2.0 ** np.arange(_LOWEST_OCTAVE, _HIGHEST_OCTAVE)
     width = np.repeat(octaves, 2**_CELL_BITS) / 2**_CELL_BITS
     start = width * np.tile(np.arange(2**_CELL_BITS, 2 ** (_CELL_BITS + 1)), octaves.size)
-    coefficients, children, cells, error = [], [], 0, 0.0
+    coefficients, children, cells, error, coarseness = [], [], 0, 0.0, 0.0
     for depth in range(_DEEPEST + 1):
         hazard = start[:, None] + width[:, None] * _POINTS
         p, q = -np.expm1(-hazard), np.exp(-hazard)
         tail = np.minimum(p[:, -1], q[:, 0])
         values = _finite(quantile(p, q), np.minimum(p, q), label)
         fitted, misfit = _fit_cells(values)
-        errors = misfit * q[:, 0] * -np.expm1(-width)
+        mass = q[:, 0] * -np.expm1(-width)
+        errors = misfit * mass
+        coarseness = max(coarseness, np.max(mass * _share_in_one_float32(values)))
         cells += start.size
         split = errors > np.clip(1e-5 * tail, 1e-14, 1e-9)
         if depth == _DEEPEST or cells + _SPLIT * split.sum() > _MOST_CELLS:
@@ -84,7 +88,15 @@ def tabulate(quantile: QuantileFunction, label: str) -> QuantileTable:
             f"Cannot simulate {label}: its quantile function is too rough or noisy to tabulate "
             f"(error {error:.1g} in probability). The law must be continuous."
         )
-    return QuantileTable(np.concatenate(coefficients).T, np.concatenate(children), depth, error)
+    return QuantileTable(
+        np.concatenate(coefficients).T, np.concatenate(children), depth, error, coarseness
+    )
+
+
+def _share_in_one_float32(values: np.ndarray) -> np.ndarray:
+    size = np.abs(values).max(axis=1)
+    step = np.where(size > 1e30, size, np.maximum(size * 2.0**-24, 1e-36))
+    return step / np.maximum(values[:, -1] - values[:, 0], step)
 
 
 def _finite(values: np.ndarray, tail: np.ndarray, label: str) -> np.ndarray:
@@ -133,7 +145,7 @@ def stack(tables: Sequence[QuantileTable], slots: int, dtype: Any) -> Sources:
         coefficients[:, slot, :size] = table.coefficients.clip(-limit, limit)
         first_child[slot, :size] = table.first_child
         depth[slot] = table.depth
-    return Sources(coefficients, first_child, depth, np.int32(len(tables)))  # type: ignore[arg-type]
+    return Sources(coefficients, first_child, depth, np.int32(len(tables)))
 
 
 def locate(hazard: Floats) -> tuple[Int[Array, "..."], Floats]:

@@ -37,7 +37,7 @@ def trusted_analysis(statistic: Statistic, model: Model) -> Analysis:
     for n in _CHECK_SIZES:
         design = model.design(n)
         engine = Engine(design, [statistic.bind(design)], Settings(seed=0))
-        parts = engine.values(table_of(model.law), Stream.CALIBRATION, _CHECK_REPS)
+        parts = engine.values(table_of(model.law), Stream.CALIBRATION, range(_CHECK_REPS))
         offset, factor = analysis.standardisation(design)
         values = np.sort(np.hstack([part[0] for part, _ in parts]) - offset) * factor
         ranks = np.arange(_CHECK_REPS // 80, _CHECK_REPS, _CHECK_REPS // 40)

@@ -118,12 +118,13 @@ def simulated(
 ) -> list[PValues]:
     """P-values of `observed[statistic, sample]` from one shared simulation."""
     design = pivotal(design, statistics)
-    engine = Engine(design, statistics, settings, capacity=shared_capacity(design, statistics))
     null, table = null_source(design)
+    settings, notes = settings.accurate_for(design, statistics, [table])
+    engine = Engine(design, statistics, settings, capacity=shared_capacity(design, statistics))
     slack = tie_tolerance(settings.dtype) * np.abs(np.nan_to_num(observed, posinf=0, neginf=0))
     at_most, at_least = np.zeros((2, *observed.shape), np.int64)
     unconverged = 0
-    for part, failed in engine.values(table, Stream.NULL, reps, null):
+    for part, failed in engine.values(table, Stream.NULL, range(reps), null):
         for index, values in enumerate(np.sort(part, axis=1)):
             at_most[index] += np.searchsorted(values, observed[index] + slack[index], "right")
             at_least[index] += values.size - np.searchsorted(values, observed[index] - slack[index])
@@ -133,5 +134,5 @@ def simulated(
         # The observed sample counts as a replicate, so the p-value is never 0.
         pvalue = from_tails(statistic.tail, (below + 1) / (reps + 1), (above + 1) / (reps + 1))
         se = _standard_error(pvalue, statistic.tail, reps)
-        results.append(PValues(pvalue, se, "simulate", unconverged_note(unconverged, reps)))
+        results.append(PValues(pvalue, se, "simulate", notes + unconverged_note(unconverged, reps)))
     return results

@@ -66,7 +66,7 @@ def _moments(figures: list[Figure], reps: int, seed: int) -> Found:
         design = Design(as_null(group[0].null), n)
         statistic = as_statistic(group[0].statistic).bind(design)
         engine = Engine(design, [statistic], Settings(seed), capacity=capacity)
-        chunks = engine.values(table_of(as_law(source)), Stream.ALTERNATIVE, reps)
+        chunks = engine.values(table_of(as_law(source)), Stream.ALTERNATIVE, range(reps))
         values = np.concatenate([chunk[0] for chunk, _ in chunks])
         for figure in group:
             spread = values.std() * np.sqrt(1 / reps + 1 / (figure.reps or np.inf))

@@ -1,0 +1,83 @@
+"""Process-wide settings that a command may change and a library must not."""
+
+import contextlib
+import hashlib
+import os
+import platform
+import signal
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+import jax
+
+from .._errors import InputError, whole_number
+
+_MOST_CACHE_BYTES = 2**28
+
+
+def _processor() -> str:
+    """A name for this kind of processor. Hosts that share a home folder may differ in theirs."""
+    features = platform.node()
+    with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
+        features = next(line for line in lines if line.startswith(("flags", "Features")))
+    return hashlib.sha256(features.encode()).hexdigest()[:12]
+
+
+def cache_folder() -> Path | None:
+    """The user's private cache folder, or None if there is none to trust.
+
+    The cache holds machine code, so no one else may be able to write there.
+    """
+    if os.environ.get("JAXGOF_NO_CACHE"):
+        return None
+    try:
+        usual = {"darwin": "Library/Caches", "win32": "AppData/Local"}.get(sys.platform, ".cache")
+        root = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / usual) / "jaxgof"
+        folder = root / _processor()
+        for path in (root, folder):
+            path.mkdir(0o700, parents=True, exist_ok=True)
+            status = path.stat()
+            if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
+                return None
+    except (OSError, RuntimeError):
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+def _prune(folder: Path) -> None:
+    with contextlib.suppress(OSError):
+        total = 0
+        for path in sorted(folder.iterdir(), key=lambda path: -path.stat().st_mtime):
+            total += path.stat().st_size
+            if total > _MOST_CACHE_BYTES:
+                path.unlink()
+
+
+def _join_other_processes(options: Namespace) -> None:
+    manual = options.coordinator, options.num_processes, options.process_id
+    if None in manual and not options.distributed:
+        raise InputError("Give --coordinator, --num-processes and --process-id together.")
+    if None not in manual and not 0 <= options.process_id < options.num_processes:
+        raise InputError("--process-id runs from 0 to one less than --num-processes.")
+    # The CPU collectives greet on standard output, which must hold only the table.
+    sys.stdout = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    # Without a bind address the coordinator would listen on every interface.
+    jax.distributed.initialize(*manual, coordinator_bind_address=options.coordinator)
+
+
+def configure(options: Namespace) -> None:
+    # A scheduler ends a job with SIGTERM; treating it as Ctrl-C writes the checkpoint.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if not jax.config.jax_compilation_cache_dir and (folder := cache_folder()):
+        _prune(folder)
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    if getattr(options, "cpu_devices", None) is not None:
+        jax.config.update(
+            "jax_num_cpu_devices", whole_number("--cpu-devices", options.cpu_devices, 1)
+        )
+    names = "distributed", "coordinator", "num_processes", "process_id"
+    if any(getattr(options, name, None) is not None for name in names):
+        _join_other_processes(options)

@@ -1,0 +1,43 @@
+"""Counting the replicates beyond thresholds, resuming from the ledger."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._nulls.base import Null
+from .engine import Engine
+from .kernel import Tally, empty_tally
+from .quantiles import QuantileTable
+from .random import Stream
+
+
+def count_beyond(
+    engine: Engine,
+    tables: Sequence[QuantileTable],
+    stream: Stream,
+    thresholds: np.ndarray,
+    replicates: range,
+    null: Null | None = None,
+) -> Tally:
+    ledger, groups = engine.settings.ledger, []
+    for first in range(0, len(tables), engine.slots):
+        group = tables[first : first + engine.slots]
+        name = f"n={engine.design.n}/{stream.name.lower()} counts {first}"
+        tally, done = empty_tally(len(group), thresholds, np.zeros), replicates.start
+        stored = ledger.get(name)
+        # More null replicates move the thresholds, and the old counts no longer apply.
+        if stored and stored["start"] == done and np.array_equal(stored["thresholds"], thresholds):
+            tally, done = Tally(*(stored[field] for field in Tally._fields)), int(stored["done"])
+        job = engine.job(group, stream, thresholds, null)
+        engine.settings.progress.skip((done - replicates.start) * len(group) * engine.design.count)
+        for chunk in engine.run(job, range(done, replicates.stop)):
+            tally = Tally(*map(np.add, tally, chunk.tally))
+            ledger.put(
+                name,
+                start=replicates.start,
+                done=chunk.stop,
+                thresholds=thresholds,
+                **tally._asdict(),
+            )
+        groups.append(tally)
+    return Tally(*map(np.concatenate, zip(*groups, strict=True)))
