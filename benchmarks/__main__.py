@@ -10,17 +10,21 @@ BENCHMARKS = {
     "published_tables": "power",
     "location_scale": "testing",
 }
+# Not timings, and slow, so run only when named.
+STUDIES = {"sizes": "sizes"}
 
 
 def main(names: list[str]) -> None:
-    if set(names) - set(BENCHMARKS):
-        raise SystemExit(f"Choose from: {' '.join(BENCHMARKS)}")
+    if set(names) - set(BENCHMARKS | STUDIES):
+        raise SystemExit(f"Choose from: {' '.join(BENCHMARKS | STUDIES)}")
     if len(names) == 1:
         import jax
         import scipy
 
         print(f"== {names[0]}: JAX {jax.__version__}, SciPy {scipy.__version__}, {jax.devices()}")
-        getattr(importlib.import_module(f"benchmarks.{BENCHMARKS[names[0]]}"), names[0])()
+        getattr(
+            importlib.import_module(f"benchmarks.{(BENCHMARKS | STUDIES)[names[0]]}"), names[0]
+        )()
         return
     for name in names or BENCHMARKS:
         subprocess.run([sys.executable, "-m", "benchmarks", name], check=True)

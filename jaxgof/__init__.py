@@ -11,16 +11,20 @@ if TYPE_CHECKING:
     from ._api import *  # noqa: F403
 
 __all__ = [  # noqa: F405
+    "BatteryResult",
     "Efficiency",
     "FixedLimit",
     "InputError",
     "LimitLaw",
     "NotApplicableError",
+    "SampleSize",
     "Table",
     "TestResult",
     "__version__",
     "asymptotic",
+    "battery",
     "critical_values",
+    "custom_null",
     "efficiency",
     "evaluate",
     "fit",
@@ -33,8 +37,10 @@ __all__ = [  # noqa: F405
     "order_moments",
     "pitman_efficiency",
     "power",
+    "rank",
     "reference",
     "reproduce",
+    "sample_size",
     "statistic",
     "test",
 ]

@@ -44,7 +44,23 @@ def _value(node: ast.expr) -> Any:
 
 
 _SUFFIXES = {"one_sided": {"tail": "upper"}, "two_sided": {"tail": "two-sided"}}
-STATISTIC_ALIASES = {"lilliefors": "ks", "anderson_darling": "ad", "cramer_von_mises": "cvm"}
+STATISTIC_ALIASES = {
+    "lilliefors": "ks",
+    "kolmogorov_smirnov": "ks",
+    "anderson_darling": "ad",
+    "cramer_von_mises": "cvm",
+    "shapiro": "shapiro_wilk",
+    "bhep": "epps_pulley",
+    "neyman": "neyman_smooth",
+}
+
+
+def _bare(value: Any) -> Any:
+    if isinstance(value, Call):
+        if value.args or value.kwargs:
+            raise InputError(f"An option cannot have arguments of its own, as {value.name} has.")
+        return value.name
+    return tuple(map(_bare, value)) if isinstance(value, tuple) else value
 
 
 def parse_statistic(text: str) -> tuple[str, dict[str, Any]]:
@@ -53,7 +69,7 @@ def parse_statistic(text: str) -> tuple[str, dict[str, Any]]:
     call = parse_call(head, "statistic")
     if call.args:
         raise InputError(f"Name the options of the statistic {text!r}, as in 'gnedenko(r=5)'.")
-    options = {k: v.name if isinstance(v, Call) else v for k, v in call.kwargs.items()}
+    options = {key: _bare(value) for key, value in call.kwargs.items()}
     for suffix in (suffix.strip().lower() for suffix in suffixes):
         key = "tail" if suffix in ("upper", "lower", "two-sided") else "estimator"
         options |= _SUFFIXES.get(suffix, {key: suffix})

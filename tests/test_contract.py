@@ -13,6 +13,7 @@ from jaxgof._simulation.engine import Engine, Settings, shared_capacity
 from jaxgof._simulation.quantiles import look_up, stack
 from jaxgof._simulation.random import Stream, sorted_exponentials, stream_key
 from jaxgof._statistics.registry import STATISTICS
+from jaxgof._studies.bootstrap import Bootstrap
 from jaxgof._studies.observe import observe
 from jaxgof._studies.pivot import null_source
 from jaxgof._studies.pvalues import from_tails, simulated
@@ -61,7 +62,10 @@ def test_agreement_invariance_and_size(null, censored):
         moved = moved - 40 * ("loc" in design.null.free)
         np.testing.assert_allclose(values(moved), found[:, :50], 1e-7, 1e-9)
 
-    results = simulated(design, statistics, found, reps, Settings(seed=1))
+    seen = observe(design, statistics, x, capacity)[0]
+    with on_host():
+        bootstrap = Bootstrap(design, statistics, seen, x[0], None, Settings(seed=1))
+        results = simulated(bootstrap, found, reps)
     for (name, statistic), result, row in zip(bound.items(), results, found, strict=True):
         excess = np.mean(result.pvalue <= 0.05) - 0.05
         # A discrete statistic cannot spend all of its level.
@@ -104,7 +108,7 @@ def test_the_engine_matches_the_reference_at_its_real_block_size(null, n):
     reps = 2**20 // n
     with on_host():
         engine = Engine(design, list(bound.values()), Settings(seed=3))
-        standard, table = null_source(design)
+        standard, table = null_source(design, {})
         values = np.hstack(
             [part for part, _ in engine.values(table, Stream.NULL, range(reps), standard)]
         )

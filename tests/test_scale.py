@@ -116,7 +116,7 @@ def test_ctrl_c_keeps_the_work(tmp_path, monkeypatch, chunks):
 
 
 def test_a_study_extends_to_more_replicates(tmp_path, monkeypatch):
-    monkeypatch.setattr(critical, "_KEPT_VALUES", 5000)
+    monkeypatch.setattr(critical, "KEPT_VALUES", 5000)
     for name, study in [
         ("default", lambda **more: gof.power(**STUDY, **more)),
         ("fixed", lambda **more: gof.power(**STUDY, null_reps=3000, **more)),

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
-from .._errors import InputError
+from .._errors import InputError, finite_number, unknown_name
 from .._numerics.elementary import Scalar, Vector
 from ..laws import Law
 from .ranks import Ranks
@@ -30,6 +30,9 @@ class Fit(NamedTuple):
     scale: Any
     law: Law
     converged: Any = True
+    shape: Any = None
+    #: Whether the likelihood had no maximum, so that the product of spacings was maximised.
+    fell_back: Any = False
 
 
 class Null(eqx.Module):
@@ -52,6 +55,21 @@ class Null(eqx.Module):
         """Bounds on the data that hold for every member of the family."""
 
     @property
+    def shapes(self) -> tuple[str, ...]:
+        """The free parameters on which the laws of the statistics depend."""
+        return tuple(name for name in self.free if name not in self.typical())
+
+    @property
+    def logarithmic(self) -> bool:
+        """Whether the null is tested through the log of the distance from its lower bound."""
+        return False
+
+    @property
+    def paddable(self) -> bool:
+        """Whether the fit copes with an array longer than the sample; see `Ranks`."""
+        return True
+
+    @property
     def excludes_lower_bound(self) -> bool:
         return False
 
@@ -61,17 +79,23 @@ class Null(eqx.Module):
     @abc.abstractmethod
     def fit(self, y: Vector, ranks: Ranks, estimator: str, constants: dict[str, Any]) -> Fit: ...
 
-    @abc.abstractmethod
     def parameters(self, fit: Fit, data: Normalised) -> dict[str, Scalar]:
         """The reported parameters of a fit, in order and in the data's units."""
+        loc, scale = self.placement(fit, data)
+        values = {"shape": fit.shape, "loc": loc, "scale": scale}
+        return {name: values[name] for name in self.reported}
+
+    def placement(self, fit: Fit, data: Normalised) -> tuple[Scalar, Scalar]:
+        """The fit's location and scale before normalising."""
+        return data.centre + data.spread * fit.loc, data.spread * fit.scale
 
     @abc.abstractmethod
     def member(self, parameters: dict[str, Any]) -> Law:
         """The law of the data at these parameters."""
 
     @abc.abstractmethod
-    def standard(self) -> tuple["Null", Law]:
-        """An equivalent null in standard units, and a law to simulate it from."""
+    def standard(self, shapes: dict[str, Any]) -> tuple["Null", Law]:
+        """An equivalent null in standard units, and its law at these values of `shapes`."""
 
     @abc.abstractmethod
     def typical(self) -> dict[str, Any]:
@@ -94,11 +118,29 @@ class Null(eqx.Module):
             raise InputError(f"The {self.name} null has no estimator {estimator!r}; use 'ml'.")
         return {}
 
+    def __str__(self) -> str:
+        return self.name
+
     def excludes(self, x: Vector) -> Bool[Array, ""]:
         """Whether this sorted sample is impossible under the null."""
         low, high = self.support()
         below = x[0] <= low if self.excludes_lower_bound else x[0] < low
         return jnp.asarray(below | (x[-1] > high))
+
+
+def true_values(null: Null, at: Any) -> dict[str, float]:
+    """The checked values of free parameters that a user gave. Every shape needs one."""
+    values = {}
+    for name, value in dict(at or {}).items():
+        if name not in null.free:
+            raise unknown_name(f"free {null.name} parameter", name, null.free)
+        values[name] = finite_number(name, value)
+    if missing := [name for name in null.shapes if name not in values]:
+        raise InputError(
+            f"Under the {null.name} null the answer depends on the {missing[0]}. Give its true "
+            f"value, as in at={{{missing[0]!r}: 0.5}} (--at {missing[0]}=0.5)."
+        )
+    return values
 
 
 @dataclasses.dataclass(frozen=True)

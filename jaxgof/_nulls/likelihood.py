@@ -138,7 +138,7 @@ def _newton(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> Fit:
 
     def expand(point: Point) -> Expansion:
         a, b = both(point)
-        value, first, second = _log_density_terms(law, b * w - a)
+        value, first, second = log_density_terms(law, b * w - a)
         sums = [ranks.cheap_sum(term) for term in _chain_rule(value, first, second, w)]
         for censored, unseen, tail, end in (
             (ranks.left, ranks.left, law.logcdf, w[0]),
@@ -163,12 +163,14 @@ def _newton(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> Fit:
     return Fit(loc + scale * a / b, scale / b, law, converged)
 
 
-def _log_density_terms(law: laws.Law, z: Vector) -> tuple[Vector, Vector, Vector]:
+def log_density_terms(law: laws.Law, z: Vector) -> tuple[Vector, Vector, Vector]:
     """The log density and two derivatives; for the usual laws, from one stored exponential."""
     if isinstance(law, laws.Gumbel | laws.GumbelMin):
         sign = -1 if isinstance(law, laws.Gumbel) else 1
         hazard = once(exp(sign * z))
         return sign * z - hazard, sign * (1 - hazard), -hazard
+    if isinstance(law, laws.Exponential):
+        return law.logpdf(z), -jnp.ones_like(z), jnp.zeros_like(z)
     if isinstance(law, laws.Logistic):
         tail = once(1 / (1 + exp(magnitude(z))))
         first = jnp.where(z < 0, 1 - 2 * tail, 2 * tail - 1)

@@ -69,6 +69,10 @@ class LocationScale(Null):
         return tuple(name for name, free in zip(names, self.unknown, strict=True) if free)
 
     @property
+    def shapes(self) -> tuple[str, ...]:
+        return ()
+
+    @property
     def excludes_lower_bound(self) -> bool:
         return self.logarithmic
 
@@ -155,12 +159,21 @@ class LocationScale(Null):
         return Fit(y[0] - scale * first_mean, scale, self.law)
 
     def parameters(self, fit: Fit, data: Normalised) -> dict[str, Scalar]:
-        loc, scale = data.centre + data.spread * fit.loc, data.spread * fit.scale
+        loc, scale = self.placement(fit, data)
         values = {"loc": loc, "scale": scale}
         if self.logarithmic:
             shape = scale if isinstance(self.law, laws.Normal) else 1 / scale
             values = {"shape": shape, "scale": jnp.exp(loc), "loc": self.origin + 0 * loc}
         return {name: values[name] for name in self.reported}
+
+    def on_test_scale(self, parameters: dict[str, Any]) -> tuple[Any, Any]:
+        """The location and scale of x, or of log x, at these parameters."""
+        if not self.logarithmic:
+            return parameters["loc"], parameters["scale"]
+        shape = parameters["shape"]
+        return np.log(parameters["scale"]), shape if isinstance(
+            self.law, laws.Normal
+        ) else 1 / shape
 
     def member(self, parameters: dict[str, Any]) -> laws.Law:
         law = self.law
@@ -181,7 +194,7 @@ class LocationScale(Null):
     def invariant_form(self, x: np.ndarray) -> np.ndarray:
         return placed(np.log(x - self.origin) if self.logarithmic else x, self.loc, self.scale)
 
-    def standard(self) -> tuple[Null, laws.Law]:
+    def standard(self, shapes: dict[str, Any]) -> tuple[Null, laws.Law]:
         def reset(value: Any, to: float) -> Any:
             return None if value is None else np.float64(to)
 

@@ -14,11 +14,20 @@ from .._names import parse_call
 from ..laws._base import checked
 from ..laws._registry import LAWS, as_law
 from .base import Null
+from .bent import BentNull
+from .custom import CustomNull
+from .gamma import GammaNull
 from .location_scale import LocationScale
 
 Known = Mapping[str, Any]
 _ZERO, _ONE = np.float64(0), np.float64(1)
-_SHAPE_SYNONYMS = {"weibull": ("k", "c"), "loglogistic": ("k", "c"), "lognormal": ("sigma", "s")}
+_SHAPE_SYNONYMS = {
+    **dict.fromkeys(("weibull", "weibull3", "loglogistic"), ("k", "c")),
+    "lognormal": ("sigma", "s"),
+    "gamma": ("a",),
+    "gev": ("xi",),
+    "genpareto": ("xi", "c"),
+}
 
 
 def _checked(name: str, known: Known, parameters: tuple[str, ...]) -> dict[str, Any]:
@@ -29,7 +38,8 @@ def _checked(name: str, known: Known, parameters: tuple[str, ...]) -> dict[str, 
             raise unknown_name(f"{name} parameter", key, parameters)
         if proper in values:
             raise InputError(f"The {name} null's {proper} is given twice in `known`.")
-        values[proper] = checked(f"The known {key}", value, positive=proper != "loc")
+        signed = proper == "loc" or (proper == "shape" and name in ("gev", "genpareto"))
+        values[proper] = checked(f"The known {key}", value, positive=not signed)
     return values
 
 
@@ -50,6 +60,31 @@ def _logarithmic(law: laws.Law, name: str, known: Known) -> Null:
     return LocationScale(name, reported, law, loc, scale, values.get("loc", _ZERO))
 
 
+def _gamma(name: str, known: Known) -> Null:
+    values = _checked(name, known, ("shape", "scale", "loc"))
+    reported = ("shape", "scale", "loc") if "loc" in values else ("shape", "scale")
+    null = GammaNull(
+        name, reported, values.get("loc", _ZERO), values.get("shape"), values.get("scale")
+    )
+    return null if null.free else specified(null.member(null.typical()))
+
+
+def _bent(straight: laws.Law, fixed: Known, name: str, known: Known) -> Null:
+    values = {**fixed, **_checked(name, known, ("shape", "loc", "scale"))}
+    if name == "weibull3" and "loc" in values:
+        return _logarithmic(straight, name, values)
+    origin = values["loc"] if fixed else None
+    null = BentNull(name, ("shape", "loc", "scale"), straight, values.get("shape"), origin)
+    if len(values) == 3:
+        return specified(null.member(values))
+    if unsupported := values.keys() - {"shape", *fixed}:
+        raise InputError(
+            f"The {name} null cannot fix its {unsupported.pop()} while it fits other parameters. "
+            "Fix the shape alone, or all three; or write the family with `custom_null`."
+        )
+    return null
+
+
 NULLS: dict[str, Callable[[str, Known], Null]] = {
     "normal": partial(_location_scale, laws.Normal(), {}),
     "logistic": partial(_location_scale, laws.Logistic(), {}),
@@ -63,6 +98,10 @@ NULLS: dict[str, Callable[[str, Known], Null]] = {
     "weibull": partial(_logarithmic, laws.GumbelMin()),
     "lognormal": partial(_logarithmic, laws.Normal()),
     "loglogistic": partial(_logarithmic, laws.Logistic()),
+    "gamma": _gamma,
+    "weibull3": partial(_bent, laws.GumbelMin(), {}),
+    "gev": partial(_bent, laws.Gumbel(), {}),
+    "genpareto": partial(_bent, laws.Exponential(), {"loc": _ZERO}),
     "uniform": partial(_location_scale, laws.Uniform(), {"loc": _ZERO, "scale": _ONE}),
 }
 
@@ -85,6 +124,8 @@ def as_null(null: Any, known: Known | None = None) -> Null:
                 return NULLS[call.name](call.name, known or {})
             if call.name not in LAWS:
                 raise unknown_name("null", null, NULLS)
+    if known and isinstance(null, CustomNull):
+        return null.knowing(known)
     if known:
         raise InputError(
             "`known` goes with the name of a family, such as 'normal'. "

@@ -4,8 +4,9 @@ Parameters are tuples of scalars, so a batch of them stays a set of plain vector
 linear algebra is unrolled. A general optimiser would solve a tiny dense system per replicate.
 """
 
+import functools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -37,18 +38,49 @@ def maximise(expand: Callable[[Point], Expansion], start: Point) -> tuple[Point,
     a mean log likelihood. Outside its domain the value must be NaN or -inf.
     """
 
-    def tangent_solve(line: Callable[[Point], Point], target: Point) -> Point:
-        columns = [line(basis) for basis in _basis(start)]
-        return _ascent(tuple(-entry for entry in target), columns)
+    # Traced once, with all it closes over made explicit. `lax.custom_root` would also trace the
+    # derivative whether or not it is wanted, which triples the time to compile a simulation.
+    program, shapes = jax.make_jaxpr(expand, return_shape=True)(start)
 
-    point, converged = lax.custom_root(
-        lambda point: expand(point)[1],
-        start,
-        lambda _, point: _search(expand, point),
-        tangent_solve,
-        has_aux=True,
-    )
+    def expand_with(constants: list[Array], point: Point) -> Expansion:
+        outputs = jax.core.eval_jaxpr(program.jaxpr, constants, *point)
+        return jax.tree.unflatten(jax.tree.structure(shapes), outputs)
+
+    @jax.custom_jvp
+    def solve(constants: list[Array], start: Point) -> tuple[Point, Scalar]:
+        return _search(functools.partial(expand_with, constants), start)
+
+    @solve.defjvp
+    def implicit(primals: Any, tangents: Any) -> Any:
+        point, converged = solve(*primals)
+        (_, _, hessian), (_, change, _) = jax.jvp(
+            lambda constants: expand_with(constants, point), primals[:1], tangents[:1]
+        )
+        return (point, converged), (_ascent(change, hessian), jnp.zeros_like(converged))
+
+    point, converged = solve(list(map(jnp.asarray, program.consts)), start)
     return point, converged > 0
+
+
+def reparametrised(
+    expand: Callable[[Point], Expansion], unpack: Callable[[Point], Point]
+) -> Callable[[Point], Expansion]:
+    """The expansion in `point` of an objective of `unpack(point)`."""
+
+    def composed(point: Point) -> Expansion:
+        centre = unpack(point)
+        value, gradient, hessian = expand(centre)
+
+        def quadratic(other: Point) -> Scalar:
+            steps = [a - b for a, b in zip(unpack(other), centre, strict=True)]
+            total = value
+            for slope, row, step in zip(gradient, hessian, steps, strict=True):
+                total += step * (slope + sum(map(jnp.multiply, row, steps)) / 2)
+            return total
+
+        return value, *expansion_of(quadratic)(point)[1:]
+
+    return composed
 
 
 def expansion_of(objective: Callable[[Point], Scalar]) -> Callable[[Point], Expansion]:

@@ -28,6 +28,8 @@ def _one_line(label: str) -> str:
 
 def comma_separated(records: list[Record]) -> str:
     def inert(value: Any) -> Any:
+        if isinstance(value, dict):
+            value = "; ".join(f"{key}={item}" for key, item in value.items())
         # A spreadsheet runs text that starts like a formula.
         risky = isinstance(value, str) and (
             value.lstrip().startswith(tuple("=+-@")) or value.startswith(tuple("\t\r\n"))

@@ -18,13 +18,17 @@ class Grid(NamedTuple):
 def cell(value: Any) -> str:
     if value is None:
         return ""
+    if isinstance(value, dict):
+        return ", ".join(f"{key} = {cell(item)}" for key, item in value.items())
     return f"{value:.5g}" if isinstance(value, float) else str(value)
 
 
 def flat(records: list[Record]) -> Grid:
-    header = list(records[0]) if records else []
+    header = (
+        [key for key in records[0] if any(r[key] is not None for r in records)] if records else []
+    )
     rows = [[cell(record[key]) for key in header] for record in records]
-    numeric = [not any(isinstance(record[key], str) for record in records) for key in header]
+    numeric = [not any(isinstance(record[key], str | dict) for record in records) for key in header]
     return Grid(header, rows, numeric, set(), "")
 
 
@@ -63,4 +67,7 @@ def arrange(kind: str, records: list[Record]) -> Grid:
             legend += f"; local approximate Bahadur efficiency for {', '.join(approximate)}"
         legend += f". Errors are at most {max(record['error'] or 0 for record in records):.1g}."
         return by_statistic(records, ["family"], "efficiency", legend, 4)
+    if kind == "rank":
+        reasons = "\n".join(f"{r['null']}: {r['reason']}" for r in records if r["reason"])
+        return flat([record | {"reason": None} for record in records])._replace(legend=reasons)
     return flat(records)

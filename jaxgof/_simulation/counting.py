@@ -22,13 +22,13 @@ def count_beyond(
     ledger, groups = engine.settings.ledger, []
     for first in range(0, len(tables), engine.slots):
         group = tables[first : first + engine.slots]
-        name = f"n={engine.design.n}/{stream.name.lower()} counts {first}"
-        tally, done = empty_tally(len(group), thresholds, np.zeros), replicates.start
+        name = f"{engine.label}/{stream.name.lower()} counts {first}"
+        job = engine.job(group, stream, thresholds, null)
+        tally, done = empty_tally(len(group), job, np.zeros), replicates.start
         stored = ledger.get(name)
         # More null replicates move the thresholds, and the old counts no longer apply.
         if stored and stored["start"] == done and np.array_equal(stored["thresholds"], thresholds):
             tally, done = Tally(*(stored[field] for field in Tally._fields)), int(stored["done"])
-        job = engine.job(group, stream, thresholds, null)
         engine.settings.progress.skip((done - replicates.start) * len(group) * engine.design.count)
         for chunk in engine.run(job, range(done, replicates.stop)):
             tally = Tally(*map(np.add, tally, chunk.tally))

@@ -13,7 +13,7 @@ from .engine import Engine
 from .quantiles import QuantileTable
 from .random import Stream
 
-_KEPT_VALUES, _RUNGS = 2**20, 33
+KEPT_VALUES, _RUNGS = 2**20, 33
 _SIGNS = (-1.0, 1.0)
 
 Sides = Float[np.ndarray, "statistics 2 levels"]
@@ -63,7 +63,7 @@ def kept_replicates(shares: Sides, reps: int) -> int:
             f"{reps} null replicates cannot locate a tail of {smallest:g}. "
             f"Use at least {int(np.ceil(1 / smallest))}, and preferably 100 times that."
         )
-    return min(reps, max(_KEPT_VALUES, int(100 / smallest)))
+    return min(reps, max(KEPT_VALUES, int(100 / smallest)))
 
 
 def simulate_points(
@@ -107,7 +107,7 @@ def _ranks(share: float, reps: int) -> tuple[np.ndarray, float]:
 
 def _summary(engine: Engine, null: Null, table: QuantileTable, shares: Sides, kept: int) -> Record:
     """Chosen order statistics of the first `kept` values, and how many lie beyond each."""
-    ledger, name = engine.settings.ledger, f"n={engine.design.n}/null values"
+    ledger, name = engine.settings.ledger, f"{engine.label}/null values"
     stored = ledger.get(name)
     if "ladder" in stored and stored["done"] == kept:
         engine.settings.progress.skip(kept * engine.design.count)
@@ -120,6 +120,8 @@ def _summary(engine: Engine, null: Null, table: QuantileTable, shares: Sides, ke
     points = 3 * shares.shape[-1]
     for part, failed in engine.values(table, Stream.NULL, range(done, kept), null, points):
         values[:, done : done + part.shape[1]] = part
+        # A draw that underflows to an excluded end of the support has no fit.
+        failed += int(np.isnan(part[0]).sum())
         done, unconverged = done + part.shape[1], unconverged + failed
         ledger.put(name, done=done, unconverged=unconverged, values=values[:, :done])
     ladder = np.repeat(unused_points(shares).points[..., None], 3 + _RUNGS, axis=-1)

@@ -1,6 +1,7 @@
 """Runs the kernel over a range of replicates, on every core or device."""
 
 import collections
+import copy
 import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -23,6 +24,7 @@ from .kernel import Job, Tally, run_blocks
 from .progress import Progress
 from .quantiles import QuantileTable, stack
 from .random import Stream, stream_key
+from .rounding import Rounding
 
 _BLOCKS_PER_CALL, _SMALLEST_PADDED, _LARGEST_PADDED = 32, 2**6, 2**10
 _FLOAT32_COARSEST = 2e-6
@@ -66,9 +68,13 @@ class Chunk(NamedTuple):
     values: Values | None
 
 
+def paddable(design: Design, statistics: Sequence[Statistic]) -> bool:
+    return design.null.paddable and all(statistic.paddable for statistic in statistics)
+
+
 def shared_capacity(design: Design, statistics: Sequence[Statistic]) -> int | None:
     """An array length that nearby sample sizes share, and so one compiled program."""
-    if design.count > _LARGEST_PADDED or not all(s.paddable for s in statistics):
+    if design.count > _LARGEST_PADDED or not paddable(design, statistics):
         return None
     return max(_SMALLEST_PADDED, 1 << (design.count - 1).bit_length())
 
@@ -84,9 +90,11 @@ class Engine:
         *,
         capacity: int | None = None,
         slots: int = 1,
+        rounding: Rounding | None = None,
     ) -> None:
         self.design, self.statistics, self.settings = design, tuple(statistics), settings
-        self.slots = slots
+        self.slots, self.rounding, self.label = slots, rounding, f"n={design.n}"
+        self.shapes: np.ndarray | None = None
         width = design.left + (capacity or design.count)
         values = hardware.block_values(settings.devices, len(statistics))
         self.block = settings.block_size or max(1, 1 << (values // width).bit_length() >> 1)
@@ -94,6 +102,14 @@ class Engine:
         hardware.require_memory(settings.devices, len(statistics), self.block * width)
         self.frame = Frame.of(design, all_constants(statistics, design), capacity)
         self._identity = tuple(statistic.identity(design) for statistic in statistics)
+
+    def but(self, constants: dict[str, Any] | None = None, **attributes: Any) -> "Engine":
+        """A copy with further constants, or with another `label` or `shapes`."""
+        other = copy.copy(self)
+        vars(other).update(attributes)
+        merged = self.frame.constants | (constants or {})
+        other.frame = dataclasses.replace(self.frame, constants=merged)
+        return other
 
     def job(
         self,
@@ -108,6 +124,8 @@ class Engine:
             stack(tables, self.slots, self.settings.dtype),
             stream_key(self.settings.seed, stream, self.design.n),
             thresholds.astype(self.settings.dtype),
+            self.rounding,
+            self.shapes,
         )
 
     def run(self, job: Job, replicates: range, *, keep_values: bool = False) -> Iterator[Chunk]:
@@ -149,8 +167,10 @@ class Engine:
     ) -> Iterator[tuple[Values, int]]:
         """The statistics themselves, and how many fits did not converge, a chunk at a time.
 
-        A later `run` with as many `points` reuses the compiled program.
+        They are NaN for a sample that is impossible under the null. A later `run` with
+        as many `points` reuses the compiled program.
         """
+        points *= 1 if self.shapes is None else self.shapes.size
         job = self.job([table], stream, np.zeros((len(self.statistics), 2, points)), null)
         for chunk in self.run(job, replicates, keep_values=True):
             assert chunk.values is not None

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int64, UInt64
 
@@ -14,6 +15,7 @@ from .._numerics.lanes import map_lanes
 from .._statistics.base import Statistic
 from .quantiles import Sources, look_up
 from .random import sorted_exponentials
+from .rounding import Rounding, rounded
 
 
 class Job(NamedTuple):
@@ -24,6 +26,9 @@ class Job(NamedTuple):
     key: UInt64[AnyArray, " 11"]
     # Values below thresholds[:, 0] and above thresholds[:, 1] are counted.
     thresholds: Float[AnyArray, "statistics 2 points"]
+    rounding: Rounding | None = None
+    # If set, each point is a run of thresholds at these values of the last statistic.
+    shapes: Float[AnyArray, " shapes"] | None = None
 
 
 class Tally(NamedTuple):
@@ -35,20 +40,25 @@ class Tally(NamedTuple):
     impossible: Int64[AnyArray, " laws"]
 
 
-def empty_tally(laws: int, thresholds: Any, zeros: Any = jnp.zeros) -> Tally:
-    shapes = [(laws, *thresholds.shape), (laws, thresholds.shape[0]), (laws,), (laws,)]
+def empty_tally(laws: int, job: Job, zeros: Any = jnp.zeros) -> Tally:
+    statistics, sides, points = job.thresholds.shape
+    points //= 1 if job.shapes is None else job.shapes.size
+    shapes = [(laws, statistics, sides, points), (laws, statistics), (laws,), (laws,)]
     return Tally(*(zeros(shape, "int64") for shape in shapes))
 
 
-def evaluate_one(
-    statistics: Sequence[Statistic], frame: Frame, x: Vector
+def _evaluate_one(
+    statistics: Sequence[Statistic], job: Job, x: Vector
 ) -> tuple[list[Any], Bool[Array, ""], Bool[Array, ""]]:
     """Every statistic of one sample, whether its fits converged, and whether it is impossible."""
-    sample = Sample(frame, x)
+    null = job.frame.null
+    x = x if job.rounding is None else rounded(job.rounding, job.frame, x)
+    sample = Sample(job.frame, x)
     values = [statistic(sample) for statistic in statistics]
+    if job.rounding is not None:
+        return values, sample.converged(), null.excludes(x) | (x[0] == x[-1])
     # A fully specified cdf has a value everywhere, so its statistics need no special case.
-    refutable = bool(frame.null.free) or frame.null.excludes_lower_bound
-    return values, sample.converged(), frame.null.excludes(x) & refutable
+    return values, sample.converged(), null.excludes(x) & (bool(null.free) or null.logarithmic)
 
 
 def run_blocks(
@@ -69,9 +79,9 @@ def run_blocks(
             # Backwards, so that the values left at the end are the first law's.
             slot = job.sources.laws - 1 - step
             x = look_up(job.sources, slot, hazard)
-            rows, converged, impossible = map_lanes(lambda v: evaluate_one(statistics, frame, v), x)
-            values = once(jnp.stack(rows))
-            counts = _count(values, converged, impossible, replicates < stop, job.thresholds)
+            rows, converged, impossible = map_lanes(lambda v: _evaluate_one(statistics, job, v), x)
+            values = once(jnp.where(impossible, jnp.nan, jnp.stack(rows)))
+            counts = _count(values, converged, impossible, replicates < stop, job)
             return jax.tree.map(
                 lambda total, new: total.at[slot].add(new), inner[0], counts
             ), values
@@ -80,19 +90,25 @@ def run_blocks(
         tally, values = lax.fori_loop(jnp.int32(0), job.sources.laws, one_law, (tally, kept[0]))
         return tally, kept.at[index].set(values)
 
-    tally = empty_tally(job.sources.depth.size, job.thresholds)
+    tally = empty_tally(job.sources.depth.size, job)
     kept = jnp.zeros((blocks, len(statistics), block), dtype)
     needed = jnp.clip(-((start - stop) // block), 0, blocks)
     return lax.fori_loop(0, needed, one_block, (tally, kept))
 
 
-def _count(values: Array, converged: Array, impossible: Array, wanted: Array, at: Array) -> Tally:
+def _count(values: Array, converged: Array, impossible: Array, wanted: Array, job: Job) -> Tally:
     def total(flags: Array) -> Array:
         return jnp.sum(flags, axis=-1, dtype=jnp.int32).astype(jnp.int64)
 
-    usable = wanted & ~impossible
-    below = total((values[:, None, :] < at[:, 0, :, None]) & usable)
-    above = total((values[:, None, :] > at[:, 1, :, None]) & usable)
+    usable, at = wanted & ~impossible, job.thresholds[..., None]
+    if job.shapes is not None:
+        hats = jax.vmap(lambda unit: jnp.interp(values[-1], job.shapes, unit))(
+            np.eye(job.shapes.size)
+        )
+        runs = jnp.clip(job.thresholds, -1e300, 1e300).reshape(len(values), 2, -1, len(hats))
+        at = jnp.matmul(runs, hats, precision="highest")
+    below = total((values[:, None, :] < at[:, 0]) & usable)
+    above = total((values[:, None, :] > at[:, 1]) & usable)
     return Tally(
         jnp.stack([below, above], axis=1),
         total(jnp.isnan(values) & usable),

@@ -76,6 +76,10 @@ class Statistic(eqx.Module):
         """The estimator whose fit a result reports; None is the null's default."""
         return None
 
+    def refitted(self, estimator: str) -> Self:
+        """The same statistic after another fit."""
+        return self
+
     def identity(self, design: Design) -> Hashable:
         """Equal for statistics that compile to the same program."""
         return jax.tree.structure(dataclasses.replace(self, tail=None))
@@ -121,6 +125,9 @@ class AbstractFittedStatistic(Statistic):
 
     def fitted_by(self) -> str | None:
         return self.estimator
+
+    def refitted(self, estimator: str) -> Self:
+        return dataclasses.replace(self, estimator=estimator)
 
 
 class AbstractInvariantStatistic(Statistic):

@@ -5,7 +5,16 @@ from typing import Any
 
 from .._errors import InputError, unknown_name
 from .._names import STATISTIC_ALIASES, parse_statistic
-from . import edf, exponentiality, extreme_value, regression, spacings, uniform_spacings
+from . import (
+    combined,
+    edf,
+    exponentiality,
+    extreme_value,
+    regression,
+    rivals,
+    spacings,
+    uniform_spacings,
+)
 from .base import Statistic
 from .user import UserStatistic
 
@@ -53,6 +62,17 @@ STATISTICS: dict[str, type[Statistic]] = {
     "sherman": uniform_spacings.Sherman,
     "log_spacings": uniform_spacings.LogSpacings,
     "power_spacings": uniform_spacings.PowerSpacings,
+    "jarque_bera": rivals.JarqueBera,
+    "dagostino_pearson": rivals.DAgostinoPearson,
+    "shapiro_francia": rivals.ShapiroFrancia,
+    "filliben": rivals.Filliben,
+    "epps_pulley": rivals.EppsPulley,
+    "zhang_za": rivals.ZhangA,
+    "zhang_zc": rivals.ZhangC,
+    "zhang_zk": rivals.ZhangK,
+    "vasicek": rivals.Vasicek,
+    "neyman_smooth": rivals.NeymanSmooth,
+    "battery": combined.Battery,
 }
 
 

@@ -65,6 +65,11 @@ def sorted_rows(x: Any, axis: int | None, nan_policy: str) -> tuple[np.ndarray, 
     return np.sort(array.reshape(-1, array.shape[-1]), axis=1), array.shape[:-1]
 
 
+def omitted_note(rows: np.ndarray) -> list[str]:
+    dropped = np.isnan(rows).sum()
+    return [f"Omitted {dropped} NaN or masked value(s) of {rows.size}."] if dropped else []
+
+
 @on_host()
 def check_possible(rows: np.ndarray, design: Design) -> None:
     """Refuse sorted samples that are constant or that the null cannot produce."""

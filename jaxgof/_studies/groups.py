@@ -60,5 +60,6 @@ def k_sample_test(
         n=sum(result.n for result in results),
         censored=(left, right),
         warnings=(*notes, *found.notes),
+        _evidence=None,
         details={"samples": len(results)},
     )

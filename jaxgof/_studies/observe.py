@@ -28,6 +28,11 @@ class Observation(NamedTuple):
     params: dict[str, np.ndarray]
     details: dict[str, np.ndarray]
     converged: np.ndarray
+    fell_back: np.ndarray
+
+    def of(self, samples: slice) -> "Observation":
+        chosen = jax.tree.map(lambda array: array[samples], self)
+        return chosen._replace(params={name: chosen.params[name] for name in self.params})
 
 
 @on_host()
@@ -48,6 +53,7 @@ def observe(
                 ),
                 statistic.details(sample),
                 sample.converged(),
+                jnp.asarray(sample.fit(statistic.fitted_by()).fell_back),
             )
             for statistic, value in zip(statistics, values, strict=True)
         ]
@@ -61,8 +67,8 @@ def observe(
     ]
     joined = jax.tree.map(lambda *arrays: np.concatenate(arrays)[: len(rows)], *parts)
     return [
-        Observation(value, dict(zip(design.null.reported, params, strict=True)), details, converged)
-        for value, params, details, converged in joined
+        Observation(value, dict(zip(design.null.reported, params, strict=True)), *rest)
+        for value, params, *rest in joined
     ]
 
 
@@ -88,6 +94,11 @@ def troubles(statistic: Statistic, observation: Observation, rows: np.ndarray) -
         notes.append(
             f"The fit did not converge on {np.sum(~observation.converged)} of {len(rows)} "
             "sample(s); heavy ties can leave it with no maximum. The last estimate was used."
+        )
+    if observation.fell_back.any():
+        notes.append(
+            f"The likelihood has no maximum for {observation.fell_back.sum()} of {len(rows)} "
+            "sample(s). Maximum product of spacings was used, for the data and replicates alike."
         )
     return notes
 

@@ -22,9 +22,9 @@ def pivotal(design: Design, statistics: Sequence[Statistic]) -> Design:
     return design
 
 
-def null_source(design: Design) -> tuple[Null, QuantileTable]:
+def null_source(design: Design, shapes: dict[str, float]) -> tuple[Null, QuantileTable]:
     """The null in standard units and the table to draw it from."""
-    null, law = design.null.standard()
+    null, law = design.null.standard(shapes)
     return null, table_of(law)
 
 

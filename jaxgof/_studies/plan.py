@@ -16,21 +16,25 @@ from .._nulls.registry import Known, as_null
 from .._reports.table import Table
 from .._simulation import critical, hardware
 from .._simulation.checkpoint import Checkpoint, Ledger, stored_seed
-from .._simulation.engine import Engine, Settings
+from .._simulation.engine import Engine, Settings, paddable
 from .._simulation.progress import Progress
 from .._simulation.quantiles import QuantileTable
+from .._simulation.random import Stream
 from .._statistics.base import Statistic
+from .._statistics.combined import KNOTS, Battery, knot_quantiles
 from .._statistics.user import UserStatistic
 from .._storage import PathLike
 from .._theory.exact import exact_law
 from ..laws._host import host_quantiles, is_builtin
 from . import arguments
+from .bootstrap import unconverged_note
 from .observe import observe
 from .pivot import null_source
-from .pvalues import no_exact_law, unconverged_note
+from .pvalues import no_exact_law
 
 # About as many simulated values as take the time of one compilation.
 _VALUES_PER_COMPILATION = 1e8
+_CALIBRATION_REPS = 40_000
 _PROBES = np.array([1e-6, 0.01, 0.2, 0.5, 0.8, 0.99, 1 - 1e-6])
 
 
@@ -57,8 +61,11 @@ def fingerprint(law: laws.Law) -> list[Any]:
 
 
 class Plan:
-    def __init__(self, null: Any, statistics: Any, n: Any, alpha: Any, options: Options) -> None:
-        self.options = options
+    def __init__(
+        self, null: Any, statistics: Any, n: Any, alpha: Any, options: Options, reuse: bool = False
+    ) -> None:
+        """With `reuse`, sizes are padded coarsely so that later plans share the compiled code."""
+        self.options, self._reuse = options, reuse
         self.method = one_of("method", options.method, ("auto", "exact", "simulate"))
         self.null = as_null(null, options.known)
         self.statistics = arguments.labelled(
@@ -95,7 +102,8 @@ class Plan:
 
     def _description(self, kind: str) -> dict[str, Any]:
         """Everything that decides the result, except the number of replicates."""
-        design, (_, law) = self.designs[0], self.null.standard()
+        design = self.designs[0]
+        null, law = self.null.standard(dict.fromkeys(self.null.shapes, 0.5))
         described: dict[str, Any] = {}
         for label, statistic in zip(self.statistics, self.bound[0], strict=True):
             described[label] = [str(statistic)]
@@ -103,7 +111,7 @@ class Plan:
                 # Code cannot be stored, so a function is known by its values on fixed samples.
                 steps = np.arange(1, 3 * design.count + 1).reshape(3, -1) * 0.6180339887 % 1
                 rows = host_quantiles(law, np.sort(steps, axis=1))
-                standard = dataclasses.replace(design, null=self.null.standard()[0])
+                standard = dataclasses.replace(design, null=null)
                 described[label] += observe(standard, [statistic], rows)[0].value.tolist()
         known = {k: float(v) for k, v in self.null.typical().items() if k not in self.null.free}
         return {
@@ -150,8 +158,10 @@ class Plan:
 
     def _shared_capacities(self, reps: int) -> dict[int, int]:
         """Pad a smaller n to a larger one where that costs less than compiling for it."""
-        if not all(statistic.paddable for statistic in self.bound[0]):
+        if not paddable(self.designs[0], self.bound[0]):
             return {}
+        if self._reuse:
+            return {d.count: max(64, 1 << (d.count - 1).bit_length()) for d in self.designs}
         chosen: dict[int, int] = {}
         for count in sorted((design.count for design in self.designs), reverse=True):
             larger = min(chosen.values(), default=count)
@@ -168,9 +178,30 @@ class Plan:
         settings, notes = self.settings.accurate_for(design, statistics, tables)
         self.notes += notes
         capacity = self._capacities.get(design.count)
-        return Engine(design, statistics, settings, capacity=capacity, slots=slots)
+        engine = Engine(design, statistics, settings, capacity=capacity, slots=slots)
+        # Placeholders, until `calibrated` is given the shape to simulate at.
+        batteries = [statistic for statistic in statistics if isinstance(statistic, Battery)]
+        return engine.but({b.quantiles_key: np.tile(KNOTS, (len(b.members), 1)) for b in batteries})
 
-    def critical_points(self, engine: Engine, reps: int) -> critical.CriticalPoints:
+    def calibrated(self, engine: Engine, shapes: dict[str, float]) -> Engine:
+        """The engine, with the null quantiles by which each battery turns values into p-values.
+
+        Their simulation error cannot change the size, as the critical values are simulated anew.
+        """
+        for battery in engine.statistics:
+            if isinstance(battery, Battery):
+                capacity = self._capacities.get(engine.design.count)
+                members = Engine(engine.design, battery.members, engine.settings, capacity=capacity)
+                null, table = null_source(engine.design, shapes)
+                engine.settings.progress.skip(-_CALIBRATION_REPS * engine.design.count)
+                parts = members.values(table, Stream.CALIBRATION, range(_CALIBRATION_REPS), null)
+                quantiles = knot_quantiles(np.hstack([part for part, _ in parts]))
+                engine = engine.but({battery.quantiles_key: quantiles})
+        return engine
+
+    def critical_points(
+        self, engine: Engine, reps: int, shapes: dict[str, float]
+    ) -> critical.CriticalPoints:
         design, statistics, shares = (
             engine.design,
             engine.statistics,
@@ -181,7 +212,9 @@ class Plan:
             raise no_exact_law(statistics[known.index(None)], design)
         if None in known:
             needed = shares * np.array([law is None for law in known])[:, None, None]
-            points, failed = critical.simulate_points(engine, *null_source(design), needed, reps)
+            points, failed = critical.simulate_points(
+                engine, *null_source(design, shapes), needed, reps
+            )
             self.notes += unconverged_note(failed, reps, f"the null at n = {design.n}")
         else:
             points = critical.unused_points(shares)

@@ -1,12 +1,28 @@
 """The result of a test."""
 
 import dataclasses
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._nulls.base import Design
+from .._statistics.base import Statistic
+from .bootstrap import Grid
+from .observe import Observation
+from .pvalues import PValues
+
 _METHODS = {"exact": "exact", "asymptotic": "from the limit law"}
+
+
+class Evidence(NamedTuple):
+    """What a result was computed from, for its plots."""
+
+    design: Design
+    statistic: Statistic
+    rows: np.ndarray
+    seen: Observation
+    grid: Grid | None
 
 
 def plain(value: Any) -> Any:
@@ -48,6 +64,8 @@ class TestResult:
     seed: int | None
     #: Further numbers that some statistics report.
     details: dict[str, Any]
+    resolution: float | None
+    _evidence: Any = dataclasses.field(compare=False)
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.statistic, self.pvalue))
@@ -70,8 +88,13 @@ class TestResult:
                 parts.append(f"{word} " + ", ".join(f"{k} = {v:.6g}" for k, v in chosen))
         return "; ".join(parts)
 
+    def _how(self) -> str:
+        rounded = f", rounded to {self.resolution:g}" if self.resolution else ""
+        simulated = f"simulated, {self.reps} replicates{rounded}, seed {self.seed}"
+        return _METHODS.get(self.method, simulated)
+
     def __str__(self) -> str:
-        how = _METHODS.get(self.method) or f"simulated, {self.reps} replicates, seed {self.seed}"
+        how = self._how()
         if np.ndim(self.pvalue):
             sentence = (
                 f"Tests of the {self.null} null by {self.name} on {self.pvalue.size} samples: "
@@ -87,3 +110,71 @@ class TestResult:
         return "\n".join([sentence, *(f"Warning: {note}" for note in self.warnings)])
 
     __repr__ = __str__
+
+
+def describe(evidence: Evidence, name: str, found: PValues, reps: int, seed: int) -> TestResult:
+    """The result for the samples in `evidence`; plain numbers if there is only one."""
+    design, statistic, rows, seen, grid = evidence
+
+    def numbers(values: Any) -> Any:
+        return np.asarray(values).item() if len(rows) == 1 else values
+
+    estimator = statistic.fitted_by() or design.null.default_estimator(design.censored)
+    was_simulated = found.method == "simulate"
+    return TestResult(
+        statistic=numbers(seen.value),
+        pvalue=numbers(found.pvalue),
+        pvalue_se=numbers(found.se),
+        method=found.method,
+        params={key: numbers(values) for key, values in seen.params.items()},
+        n=design.n,
+        warnings=tuple(dict.fromkeys(found.notes)),
+        name=name,
+        null=design.null.name,
+        tail=str(statistic.tail),
+        censored=(design.left, design.right),
+        fitted=design.null.free,
+        estimator=("mps" if seen.fell_back.all() else estimator) if design.null.free else None,
+        reps=reps if was_simulated else None,
+        seed=seed if was_simulated else None,
+        details={key: numbers(values) for key, values in seen.details.items()},
+        resolution=grid.step if grid else None,
+        _evidence=evidence,
+    )
+
+
+def assemble(
+    parts: list[tuple[np.ndarray, TestResult]], shape: tuple[int, ...], notes: list[str]
+) -> TestResult:
+    """One result for a batch, from the results at each set of positions in it."""
+    results = [result for _, result in parts]
+    warnings = tuple(dict.fromkeys([*notes, *(note for r in results for note in r.warnings)]))
+    first = next((result for result in results if result.reps), results[0])
+    if not shape:
+        return dataclasses.replace(first, warnings=warnings)
+
+    def gathered(get: Callable[[TestResult], Any]) -> np.ndarray:
+        column = np.empty(int(np.prod(shape)))
+        for positions, result in parts:
+            column[positions] = get(result)
+        return column.reshape(shape)
+
+    def section(name: str) -> dict[str, np.ndarray]:
+        return {key: gathered(lambda r, k=key: getattr(r, name)[k]) for key in getattr(first, name)}  # type: ignore[misc]
+
+    sizes = gathered(lambda result: result.n).astype(int)
+    return dataclasses.replace(
+        first,
+        statistic=gathered(lambda result: result.statistic),
+        pvalue=gathered(lambda result: result.pvalue),
+        pvalue_se=gathered(lambda result: result.pvalue_se),
+        method=" and ".join(sorted({result.method for result in results})),
+        params=section("params"),
+        details=section("details"),
+        n=sizes if np.ptp(sizes) else first.n,
+        estimator=" or ".join(sorted({str(r.estimator) for r in results}))
+        if first.fitted
+        else None,
+        warnings=warnings,
+        _evidence=None,
+    )

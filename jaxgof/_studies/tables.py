@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import laws
-from .._nulls.base import Design
+from .._nulls.base import Design, true_values
 from .._nulls.location_scale import LocationScale
 from .._nulls.registry import Known
 from .._numerics.host import on_host
@@ -20,9 +20,10 @@ from .._storage import PathLike
 from ..laws._host import is_builtin
 from ..laws._registry import as_law
 from . import arguments
+from .bootstrap import unconverged_note
 from .pivot import pivotal, reduces_to_uniform, table_through
 from .plan import Options, Plan, fingerprint
-from .pvalues import unconverged_note
+from .shapes import GRID_SIZE, PILOT_REPS, adaptive_points, require_one_shape
 
 _NULL_REPS_CAP, _SLOTS = 1_000_000, 16
 
@@ -37,6 +38,7 @@ def critical_values(
     reps: int = 100_000,
     seed: Any = 0,
     known: Known | None = None,
+    at: Known | None = None,
     censored: Any = None,
     tail: str | None = None,
     method: str = "auto",
@@ -49,16 +51,17 @@ def critical_values(
     """Critical values: a test rejects strictly below `lower` or strictly above `upper`.
 
     The arguments are those of `power`. A two-sided test spends half of `alpha` on each side.
+    Under a null with a free shape, `at` gives its true value, such as `{"shape": 2}`.
     """
     options = Options(
         reps, seed, known, censored, tail, method, dtype, block_size, devices, checkpoint, progress
     )
     plan = Plan(null, statistics, n, alpha, options)
-    with plan.running("critical_values", plan.reps, plan.reps):
-        found = [
-            plan.critical_points(plan.engine(pivotal(design, bound), bound), plan.reps)
-            for design, bound in zip(plan.designs, plan.bound, strict=True)
-        ]
+    shapes, found = true_values(plan.null, at), []
+    with plan.running("critical_values", plan.reps, plan.reps, lambda: {"at": shapes}):
+        for design, bound in zip(plan.designs, plan.bound, strict=True):
+            engine = plan.calibrated(plan.engine(pivotal(design, bound), bound), shapes)
+            found.append(plan.critical_points(engine, plan.reps, shapes))
     records = []
     for (s, label), (d, design), (a, level) in itertools.product(
         *map(enumerate, (plan.statistics, plan.designs, plan.levels))
@@ -131,7 +134,11 @@ def power_table(plan: Plan, alternatives: dict[str, laws.Law], null_reps: Any = 
         described = {label: fingerprint(law) for label, law in alternatives.items()}
         return {"alternatives": described, "null_reps": given}
 
-    with plan.running("power", null_reps, null_reps + reps * len(alternatives), description):
+    total = null_reps + reps * len(alternatives)
+    if plan.null.shapes:
+        require_one_shape(plan.null, null_reps)
+        total += (GRID_SIZE - 1) * null_reps + PILOT_REPS * len(alternatives)
+    with plan.running("power", null_reps, total, description):
         found = _simulate(plan, alternatives, null_reps)
     records = [
         {
@@ -167,9 +174,14 @@ def _simulate(
         tables = [table_of(law) for law in alternatives.values()]
     found = []
     for design, bound in zip(designs, plan.bound, strict=True):
-        engine = plan.engine(design, bound, tables, _SLOTS)
-        points = plan.critical_points(engine, null_reps)
-        thresholds = points.thresholds(engine.settings.dtype)
+        if null.shapes:
+            engine, points, thresholds = adaptive_points(
+                plan, design, bound, tables, null_reps, _SLOTS
+            )
+        else:
+            engine = plan.calibrated(plan.engine(design, bound, tables, _SLOTS), {})
+            points = plan.critical_points(engine, null_reps, {})
+            thresholds = points.thresholds(engine.settings.dtype)
         tally = count_beyond(engine, tables, Stream.ALTERNATIVE, thresholds, range(plan.reps))
         plan.notes += _tally_notes(tally, list(alternatives), design, plan.reps)
         found.append((*_powers(tally, points, plan.reps), points.size.sum(axis=1)))

@@ -4,17 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import one_of
+from .._errors import InputError, one_of
 from .._nulls.base import Design
 from .._nulls.registry import Known, as_null
 from .._numerics.host import on_host
 from .._simulation.engine import Settings, shared_capacity
 from .._simulation.progress import Progress
 from . import arguments
-from .data import check_possible, sorted_rows
+from .bootstrap import Bootstrap, depends_on_the_sample, grid_of, ties_note
+from .data import check_possible, omitted_note, sorted_rows
 from .observe import observe, troubles
-from .pvalues import best_pvalues
-from .results import TestResult
+from .pvalues import computed, simulated
+from .results import Evidence, TestResult, assemble, describe
 
 
 @on_host()
@@ -25,6 +26,7 @@ def test(
     *,
     known: Known | None = None,
     censored: Any = None,
+    resolution: float | None = None,
     method: str = "auto",
     reps: int = 9999,
     seed: Any = 0,
@@ -42,11 +44,13 @@ def test(
         statistic: A name such as "ad", your own function, or the result of `statistic`.
         known: Parameters that are not to be estimated, such as `{"loc": 0}`.
         censored: How many of the smallest and of the largest values are unseen (Type II).
+        resolution: The unit to which the data were rounded. The replicates are rounded alike.
         method: "exact", "asymptotic", "simulate", or "auto" for the best that applies.
         reps: The number of simulated samples.
         seed: A whole number, or None for a fresh one.
         tail: "upper", "lower" or "two-sided", to replace the statistic's own.
-        axis: The axis along which each of many samples lies. They share one simulation.
+        axis: The axis along which each of many samples lies. They share one simulation, unless
+            a free shape or `resolution` makes it depend on the sample.
         nan_policy: "raise", or "omit" to drop NaN and masked values with a warning.
         dtype: The precision of the simulation. The data are always read in float64.
         progress: Whether to show a progress bar. By default, long runs on a terminal do.
@@ -56,59 +60,34 @@ def test(
     one_of("method", method, ("auto", "exact", "asymptotic", "simulate"))
     reps, seed = arguments.replicates("reps", reps), arguments.as_seed(seed)
     rows, shape = sorted_rows(x, axis, nan_policy)
-    counts = np.sum(~np.isnan(rows), axis=1)
-    dropped = rows.size - counts.sum()
-    notes = [f"Omitted {dropped} NaN or masked value(s) of {rows.size}."] if dropped else []
-    columns: dict[tuple[str, ...], np.ndarray] = {}
-    methods = set()
-    with Progress(reps * int(np.unique(counts).sum()), progress) as bar:
+    if resolution is not None and method not in ("auto", "simulate"):
+        raise InputError(f"Rounded data have no {method} law. Use method='simulate'.")
+    name = statistic.strip() if isinstance(statistic, str) else str(unbound)
+    counts, parts = np.sum(~np.isnan(rows), axis=1), []
+    notes = omitted_note(rows)
+    alone = depends_on_the_sample(family, resolution)
+    with Progress(reps * int((counts if alone else np.unique(counts)).sum()), progress) as bar:
         settings = Settings(seed, arguments.as_dtype(dtype), progress=bar)
         for count in np.unique(counts).tolist():
             design = Design(family, count + left + right, left, right)
-            group, bound = rows[counts == count, :count], unbound.bind(design)
+            (positions,), bound = np.nonzero(counts == count), unbound.bind(design)
+            group = rows[positions, :count]
             check_possible(group, design)
             (seen,) = observe(design, [bound], group, shared_capacity(design, [bound]))
             notes += troubles(bound, seen, group) + bound.cautions(design)
-            found = best_pvalues(design, bound, seen, method, reps, settings)
-            notes += found.notes
-            methods.add(found.method)
-            numbers = {
-                ("statistic",): seen.value,
-                ("pvalue",): found.pvalue,
-                ("pvalue_se",): found.se,
-                **{("params", name): value for name, value in seen.params.items()},
-                **{("details", name): value for name, value in seen.details.items()},
-            }
-            for key, value in numbers.items():
-                columns.setdefault(key, np.full(len(rows), np.nan))[counts == count] = value
-
-    def shaped(column: np.ndarray) -> Any:
-        return column.reshape(shape) if shape else column.item()
-
-    def section(name: str) -> dict[str, Any]:
-        return {key[1]: shaped(column) for key, column in columns.items() if key[0] == name}
-
-    was_simulated = "simulate" in methods
-    return TestResult(
-        statistic=shaped(columns["statistic",]),
-        pvalue=shaped(columns["pvalue",]),
-        pvalue_se=shaped(columns["pvalue_se",]),
-        method=" and ".join(sorted(methods)),
-        params=section("params"),
-        n=design.n if np.ptp(counts) == 0 else shaped(counts + left + right),
-        warnings=tuple(dict.fromkeys(notes)),
-        name=statistic.strip() if isinstance(statistic, str) else str(unbound),
-        null=family.name,
-        tail=str(bound.tail),
-        censored=(left, right),
-        fitted=family.free,
-        estimator=(bound.fitted_by() or family.default_estimator(design.censored))
-        if family.free
-        else None,
-        reps=reps if was_simulated else None,
-        seed=seed if was_simulated else None,
-        details=section("details"),
-    )
+            notes += ties_note(group) if resolution is None else []
+            for index in range(len(group)) if alone else [None]:
+                chosen = slice(None) if index is None else slice(index, index + 1)
+                grid = grid_of(group[chosen][0], resolution)
+                evidence = Evidence(design, bound, group[chosen], seen.of(chosen), grid)
+                found = None if grid else computed(design, bound, evidence.seen, method)
+                if found is None:
+                    bootstrap = Bootstrap(
+                        design, [bound], evidence.seen, group[chosen][0], grid, settings
+                    )
+                    (found,) = simulated(bootstrap, evidence.seen.value[None], reps)
+                parts.append((positions[chosen], describe(evidence, name, found, reps, seed)))
+    return assemble(parts, shape, notes)
 
 
 # Keeps pytest from collecting this function from a user's test module.

@@ -13,7 +13,7 @@ from scipy import linalg, special
 
 from .. import laws
 from .._errors import InputError, NotApplicableError, finite_number, unknown_name
-from .._nulls.base import Design, Null
+from .._nulls.base import Design, Null, true_values
 from .._numerics.host import BoundedCache, call_compiled, tree_key
 from ..laws._host import cache_key, host_quantiles
 from ..laws._registry import as_law
@@ -75,7 +75,7 @@ class Model:
         )
 
     def scores(self, make: Callable[[Any], laws.Law], at: np.ndarray) -> Scores:
-        return _differentiate(make, at, getattr(self.null, "origin", None))
+        return _differentiate(make, at, self.null.support()[0] if self.null.logarithmic else None)
 
     @property
     def nuisance(self) -> Scores:
@@ -147,16 +147,7 @@ def as_model(null: Null, window: Any, at: Any = None) -> Model:
             "`window` is the observed range of probabilities (p, q), with 0 <= p < q <= 1, such "
             f"as (0, 0.75). Got {window!r}."
         )
-    parameters = null.typical()
-    for name, value in (at or {}).items():
-        if name not in null.free:
-            raise unknown_name(f"free {null.name} parameter", name, null.free)
-        parameters[name] = finite_number(name, value)
-    if missing := [name for name in null.free if name not in parameters]:
-        raise InputError(
-            f"The {null.name} null's law depends on its {missing[0]}. Give the true value, as in "
-            f"at={{{missing[0]!r}: 2}}."
-        )
+    parameters = null.typical() | true_values(null, at)
     return Model(null, parameters, (float(window[0]), float(window[1])))
 
 

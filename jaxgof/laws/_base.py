@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import math
 import re
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -25,6 +25,9 @@ class Law(eqx.Module):
 
     Define `sf`, `isf` or the logs as well to keep their digits far into the tails.
     """
+
+    # Whether equal fields mean an equal law, so that its tables and programs can be cached.
+    _immutable: ClassVar[bool] = False
 
     def _defines(self, method: str) -> bool:
         return getattr(type(self), method) is not getattr(Law, method)
@@ -106,6 +109,8 @@ def parameter(*, positive: bool = True, nonnegative: bool = False, **options: An
 
 class AbstractBuiltinLaw(Law):
     """Handles types and the ends of the support, so that a law states only its interior."""
+
+    _immutable: ClassVar[bool] = True
 
     @abc.abstractmethod
     def _logpdf(self, x: Floats) -> Floats: ...

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from .._numerics.host import call_compiled, on_host, tree_key
-from ._base import AbstractBuiltinLaw, Law
+from ._base import Law
 from ._combined import Affine, Mixture
 from ._foreign import ForeignLaw
 
@@ -19,7 +19,7 @@ def is_builtin(law: Law) -> bool:
         return is_builtin(law.law)
     if isinstance(law, Mixture):
         return all(map(is_builtin, law.laws))
-    return isinstance(law, AbstractBuiltinLaw)
+    return law._immutable
 
 
 def cache_key(law: Law) -> Hashable:

@@ -8,12 +8,14 @@ import numpy as np
 
 from .._errors import unknown_name
 from .._names import parse_statistic
-from . import _edf, _exponentiality, _regression, _spacings
+from . import _edf, _exponentiality, _regression, _rivals, _spacings
 from ._case import Case
+from ._shapes import make_case
 
 STATISTICS: dict[str, Callable[..., Any]] = {
     **{name: _edf.fitted(distance) for name, distance in _edf.DISTANCES.items()},
     **_regression.STATISTICS,
+    **_rivals.STATISTICS,
     **_spacings.STATISTICS,
     **_exponentiality.STATISTICS,
 }
@@ -47,7 +49,7 @@ def evaluate(
     **options: Any,
 ) -> Any:
     """The number that `jaxgof.evaluate` gives, for each sample along the last axis of `x`."""
-    return of_case(Case(x, null, known, censored), statistic, **options)
+    return of_case(make_case(x, null, known, censored), statistic, **options)
 
 
 def fit(
@@ -59,4 +61,4 @@ def fit(
     estimator: str | None = None,
 ) -> dict[str, Any]:
     """The fitted parameters, named as in `TestResult.params`."""
-    return Case(x, null, known, censored).parameters(estimator)
+    return make_case(x, null, known, censored).parameters(estimator)

@@ -1,0 +1,164 @@
+"""`battery`: several tests of one sample, and one verdict."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._nulls.base import Design
+from .._nulls.registry import Known, as_null
+from .._numerics.host import on_host
+from .._reports.table import Table
+from .._simulation import hardware
+from .._simulation.critical import tie_tolerance
+from .._simulation.engine import Settings, shared_capacity
+from .._simulation.progress import Progress
+from .._statistics.combined import Battery
+from .._statistics.registry import as_statistic
+from . import arguments
+from .bootstrap import Bootstrap, grid_of, ties_note
+from .data import check_possible, omitted_note, sorted_rows
+from .observe import observe, troubles
+from .pvalues import LARGE_SAMPLE, PValues, from_tails, standard_error
+from .results import Evidence, TestResult, describe
+
+_STAND_IN_SIZE = 5000
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class BatteryResult:
+    """One result for each test, and a combined p-value that allows for trying them all."""
+
+    results: tuple[TestResult, ...]
+    #: The smallest of the p-values, which on its own would reject too often.
+    statistic: float
+    pvalue: float
+    pvalue_se: float
+    warnings: tuple[str, ...]
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return self.results[0].params
+
+    @property
+    def n(self) -> int:
+        return self.results[0].n
+
+    @property
+    def method(self) -> str:
+        return self.results[0].method
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.statistic, self.pvalue))
+
+    def to_dict(self) -> dict[str, Any]:
+        names = "statistic", "pvalue", "pvalue_se", "method", "params", "n"
+        results = [result.to_dict() for result in self.results]
+        shared = {name: getattr(self, name) for name in names} | {"null": self.results[0].null}
+        return shared | {"warnings": list(self.warnings), "results": results}
+
+    def to_table(self) -> Table:
+        rows = [(r.name, r.statistic, r.pvalue, r.pvalue_se) for r in self.results]
+        rows.append(("combined", self.statistic, self.pvalue, self.pvalue_se))
+        keys = "test", "statistic", "pvalue", "pvalue_se"
+        first = self.results[0]
+        title = (
+            f"Tests of the {first.null} null ({first._setting()}): combined p = {self.pvalue:.4g} "
+            f"± {self.pvalue_se:.2g} ({first._how()})."
+        )
+        return Table(
+            [dict(zip(keys, row, strict=True)) for row in rows], "battery", title, self.warnings
+        )
+
+    def __str__(self) -> str:
+        return str(self.to_table())
+
+    __repr__ = __str__
+
+
+def _pooled_pvalues(values: np.ndarray, tail: str | None) -> np.ndarray:
+    """Each value's p-value among all of them."""
+    ordered = np.sort(values)
+    slack = tie_tolerance(float) * np.abs(np.nan_to_num(values, posinf=0, neginf=0))
+    at_most = np.searchsorted(ordered, values + slack, "right")
+    at_least = values.size - np.searchsorted(ordered, values - slack)
+    return from_tails(tail, at_most / values.size, at_least / values.size)
+
+
+@on_host()
+def battery(
+    x: Any,
+    null: Any,
+    statistics: Any = None,
+    *,
+    known: Known | None = None,
+    censored: Any = None,
+    resolution: float | None = None,
+    reps: int = 9999,
+    seed: Any = 0,
+    nan_policy: str = "raise",
+    progress: bool | None = None,
+) -> BatteryResult:
+    """Run the tests that suit the null, or those given, and combine them.
+
+    The combined p-value is the share of simulated samples whose smallest p-value is as small as
+    the data's. The other arguments are those of `test`.
+    """
+    left, right = arguments.censoring(censored)
+    reps, seed = arguments.replicates("reps", reps), arguments.as_seed(seed)
+    rows, _ = sorted_rows(x, None, nan_policy)
+    notes, rows = omitted_note(rows), rows[:, ~np.isnan(rows[0])]
+    design = Design(as_null(null, known), rows.size + left + right, left, right)
+    check_possible(rows, design)
+    given = {} if statistics is None else arguments.labelled("statistics", statistics, as_statistic)
+    members = Battery(name="battery", members=list(given.values())).bind(design).members
+    hardware.require_memory(Settings(seed).devices, len(members), 1, 2 * reps)
+    seen = observe(design, members, rows, shared_capacity(design, members))
+    grid = grid_of(rows[0], resolution)
+    notes += [] if grid else ties_note(rows)
+    own_notes = [
+        troubles(m, o, rows) + m.cautions(design) for m, o in zip(members, seen, strict=True)
+    ]
+    simulated, factors = design, np.ones((len(members), 1))
+    if design.count > LARGE_SAMPLE and not grid and not given:
+        # The joint law has reached its limit, so a smaller sample can stand in.
+        shrink = _STAND_IN_SIZE / design.count
+        cuts = int(np.ceil(left * shrink)), int(np.ceil(right * shrink))
+        simulated = Design(design.null, _STAND_IN_SIZE + sum(cuts), *cuts)
+        factors[[m.name in ("ks", "tiku_u") for m in members]] = (simulated.n / design.n) ** 0.5
+    with Progress(reps * simulated.count, progress) as bar:
+        bootstrap = Bootstrap(
+            simulated, members, seen[0], rows[0], grid, Settings(seed, progress=bar)
+        )
+        replicates = np.hstack(list(bootstrap.values(reps)))
+    centres = np.array([[float(m.name == "tiku_u")] for m in members]) * (simulated is not design)
+    values = np.hstack([[o.value for o in seen], centres + (replicates - centres) * factors])
+    pvalues = np.array([_pooled_pvalues(v, m.tail) for v, m in zip(values, members, strict=True)])
+    smallest, usable = pvalues.min(axis=0), replicates.shape[1]
+    combined = float(np.mean(smallest <= smallest[0]))
+    notes += bootstrap.notes
+    method = "simulate" if simulated is design else "asymptotic"
+    results = tuple(
+        describe(
+            Evidence(design, member, rows, observed, grid),
+            label,
+            PValues(p[:1], standard_error(p[:1], member.tail, usable), method, notes + own),
+            reps,
+            seed,
+        )
+        for label, member, observed, p, own in zip(
+            given or [member.name for member in members],
+            members,
+            seen,
+            pvalues,
+            own_notes,
+            strict=True,
+        )
+    )
+    # The smallest p-value has its own simulation error, which the combination magnifies.
+    error = standard_error(np.array(combined), None, usable) * np.sqrt(
+        max(combined / smallest[0], 1)
+    )
+    warnings = tuple(dict.fromkeys(note for result in results for note in result.warnings))
+    return BatteryResult(results, float(smallest[0]), combined, float(error), warnings)
