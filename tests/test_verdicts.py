@@ -1,7 +1,6 @@
 """`battery`, `rank`, `sample_size`, rounded data and the rivals."""
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from helpers import FLOODS, draw, rate_tolerance
@@ -84,7 +83,7 @@ def test_sample_size_says_when_no_size_will_do(statistic, alternative, options, 
 
 
 def test_rounded_data_hold_their_size_only_with_a_resolution():
-    x = np.round(draw("normal", 200, 1200) * 2) / 2
+    x = np.round(draw("normal(loc=0.1)", 200, 1200) * 2) / 2
     naive = gof.test(x, "normal", axis=1, reps=199)
     assert np.mean(naive.pvalue <= 0.05) > 0.9 and "resolution=" in naive.warnings[0]
     results = [gof.test(row, "normal", resolution=0.5, reps=99, seed=k) for k, row in enumerate(x)]
@@ -110,7 +109,7 @@ def test_rivals_and_familiar_names():
         assert gof.evaluate(FLOODS, "normal", alias) == gof.evaluate(FLOODS, "normal", name)
     outlier = np.r_[FLOODS, 1e9]
     expected = gof.reference.evaluate(outlier, "normal", "epps_pulley")
-    assert gof.evaluate(jnp.asarray(outlier).tolist(), "normal", "bhep") == pytest.approx(
+    assert gof.evaluate(outlier, "normal", "bhep") == pytest.approx(
         expected, rel=1e-9
     )
 

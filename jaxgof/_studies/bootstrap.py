@@ -81,6 +81,12 @@ class Bootstrap:
     ) -> None:
         fitted = {name: values[0] for name, values in seen.params.items()}
         self._rounding, self._counts, self._reps = None, np.zeros(2, int), 0
+        if design.null.shapes and not seen.converged.all():
+            raise InputError(
+                f"The {design.null} fit did not converge, so there is no fitted shape to simulate "
+                "at. Heavy ties can leave it with no maximum; so can a poor start, or data that "
+                "lie at a limit of the family."
+            )
         if seen.fell_back.any():
             statistics = [statistic.refitted("mps") for statistic in statistics]
         if grid is None:
