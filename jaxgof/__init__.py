@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 __all__ = [  # noqa: F405
     "BatteryResult",
     "Efficiency",
+    "FileSample",
     "FixedLimit",
     "InputError",
     "LimitLaw",
@@ -38,6 +39,8 @@ __all__ = [  # noqa: F405
     "pitman_efficiency",
     "power",
     "rank",
+    "read_groups",
+    "read_sample",
     "reference",
     "reproduce",
     "sample_size",

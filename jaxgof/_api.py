@@ -1,6 +1,7 @@
 """The names that `jaxgof` loads on first use."""
 
 # ruff: noqa: F401
+from ._files.reader import FileSample, read_groups, read_sample
 from ._nulls.custom import custom_null
 from ._nulls.moments import order_moments
 from ._nulls.registry import as_null as null

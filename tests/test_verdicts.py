@@ -109,9 +109,7 @@ def test_rivals_and_familiar_names():
         assert gof.evaluate(FLOODS, "normal", alias) == gof.evaluate(FLOODS, "normal", name)
     outlier = np.r_[FLOODS, 1e9]
     expected = gof.reference.evaluate(outlier, "normal", "epps_pulley")
-    assert gof.evaluate(outlier, "normal", "bhep") == pytest.approx(
-        expected, rel=1e-9
-    )
+    assert gof.evaluate(outlier, "normal", "bhep") == pytest.approx(expected, rel=1e-9)
 
 
 @pytest.mark.slow

@@ -1,77 +1,64 @@
 """What each command does."""
 
-import sys
 import textwrap
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 import jax
 
 from .. import _api as gof
-from .._files.sample import read_column
+from .._errors import InputError
+from .._files.study import read_study
 from .._nulls.registry import NULLS
-from .._reports.formats import strict_json
 from .._statistics.registry import STATISTICS
 from .._theory.model import FAMILIES
 from ..laws._registry import LAWS, signature
-from .parser import WRITERS
+from .output import given, print_table, save
+from .verdict import run as run_test  # noqa: F401
 
-_SHARED = ("known", "censored", "tail", "method", "reps", "seed", "dtype")
-_STUDY = (*_SHARED, "null", "statistics", "n", "alpha", "block_size", "devices", "checkpoint")
-
-
-def given(options: Namespace, *names: str) -> dict[str, Any]:
-    """The flags that were set, as keyword arguments, so that defaults live in one place."""
-    values = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
-    for name in values.keys() & {"known", "at"}:
-        values[name] = dict(values[name])
-    return values
+_STUDY = (
+    *("null", "statistics", "n", "alpha", "known", "censored", "tail", "method"),
+    *("reps", "seed", "dtype", "block_size", "devices", "checkpoint"),
+)
 
 
-def show(table: gof.Table, options: Namespace) -> None:
-    if jax.process_index():
-        return
-    if options.format in (None, "text"):
-        print(table)
-    else:
-        print(getattr(table, f"to_{options.format}")().rstrip("\n"))
-        for note in table.warnings:
-            print(f"Warning: {note}", file=sys.stderr)
-    if options.output:
-        getattr(table, WRITERS[Path(options.output).suffix.lower()])(options.output)
+def _show(table: gof.Table, options: Namespace) -> None:
+    if jax.process_index() == 0:
+        print_table(table, options)
+        save(table, {"": table}, options)
 
 
-def run_test(options: Namespace) -> None:
-    x = read_column(options.file, options.column)
-    settings = given(options, *_SHARED, "nan_policy")
-    result = gof.test(x, options.null, options.statistic, **settings)
-    print(strict_json(result.to_dict()) if options.format == "json" else result)
+def _complete(study: dict[str, Any], *required: str) -> dict[str, Any]:
+    if missing := [name for name in required if name not in study]:
+        raise InputError(f"The study needs {', '.join(f'--{name}' for name in missing)}.")
+    return study
 
 
 def run_power(options: Namespace) -> None:
-    show(gof.power(**given(options, *_STUDY, "alternatives", "null_reps")), options)
+    study = read_study(options.study) if options.study else {}
+    study |= given(options, *_STUDY, "alternatives", "null_reps")
+    _show(gof.power(**_complete(study, "null", "statistics", "alternatives", "n")), options)
 
 
 def run_critical(options: Namespace) -> None:
-    show(gof.critical_values(**given(options, *_STUDY)), options)
+    study = _complete(given(options, *_STUDY, "at"), "null", "statistics", "n")
+    _show(gof.critical_values(**study), options)
 
 
 def run_efficiency(options: Namespace) -> None:
-    names = "null", "statistic", "family", "window", "known", "at"
-    show(gof.efficiency(**given(options, *names)), options)
+    table = gof.efficiency(**given(options, "null", "statistic", "family", "window", "known", "at"))
+    if all(value is None for value in table["efficiency"]):
+        raise InputError(" ".join(table.warnings))
+    _show(table, options)
 
 
 def run_reproduce(options: Namespace) -> None:
-    show(gof.reproduce(**given(options, "tables", "reps", "seed")), options)
+    _show(gof.reproduce(**given(options, "tables", "reps", "seed")), options)
 
 
 def run_list(options: Namespace) -> None:
-    for title, names in (
-        ("Nulls", list(NULLS)),
-        ("Laws", [*map(signature, LAWS), "mixture"]),
-        ("Families", list(FAMILIES)),
-    ):
+    laws = [*map(signature, LAWS), "mixture(weight,law,...)"]
+    for title, names in (("Nulls", list(NULLS)), ("Laws", laws), ("Families", list(FAMILIES))):
         print(f"{title}:\n{textwrap.indent(textwrap.fill(' '.join(names), 96), '  ')}\n")
     print("Statistics:")
     width = max(map(len, STATISTICS))

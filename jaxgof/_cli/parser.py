@@ -8,8 +8,14 @@ from typing import Any
 
 from .._version import __version__
 
-FORMATS = ("text", "csv", "json")
-WRITERS = {".json": "save", ".csv": "to_csv"}
+FORMATS = ("text", "csv", "json", "markdown", "latex")
+WRITERS = {
+    ".json": "save",
+    ".csv": "to_csv",
+    ".md": "to_markdown",
+    ".tex": "to_latex",
+    ".html": "to_html",
+}
 
 
 def items(text: str) -> list[str]:
@@ -92,6 +98,12 @@ def _output_flags(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="also save the table, by its extension",
     )
+    parser.add_argument("--plot", type=_file_in((".png", ".pdf", ".svg")), metavar="FILE")
+    parser.add_argument(
+        "--plot-kind",
+        metavar="KIND",
+        help="test: probability, null; power: curves, heatmap, size_power, discrepancy",
+    )
     group = parser.add_mutually_exclusive_group()
     group.add_argument("--format", choices=FORMATS, help="default text")
     for name in FORMATS[1:]:
@@ -100,10 +112,27 @@ def _output_flags(parser: argparse.ArgumentParser) -> None:
         )
 
 
+def _reading_flags(parser: argparse.ArgumentParser) -> None:
+    flag = parser.add_argument_group("reading the file").add_argument
+    flag("--column", help="a name, a number from 1, or * for every number")
+    flag("--group", metavar="COLUMN", help="test each group in this column")
+    flag("--censored-column", metavar="COLUMN", help="a status column (Type II censoring)")
+    flag("--censored-value", metavar="STATUS", help="the status that means censored")
+    flag("--nan-policy", choices=("raise", "omit"), help="for missing values")
+    flag("--sheet", help="of a workbook")
+    flag("--encoding", help="such as cp1250")
+    flag("--delimiter", help="a character, or tab, space or none")
+    flag("--decimal", choices=(".", ","), metavar="MARK", help=". or ,")
+
+
+def _at_flag(parser: argparse.ArgumentParser) -> None:
+    _many(parser, "--at", type=assignments, metavar="NAME=VALUE", help="a free shape's true value")
+
+
 def _study_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--null", required=True, help="the family under test")
-    _many(parser, "--statistic", "--statistics", dest="statistics", required=True, metavar="NAME")
-    _many(parser, "--n", "-n", type=numbers, required=True, help="sample sizes")
+    parser.add_argument("--null", help="the family under test")
+    _many(parser, "--statistic", "--statistics", dest="statistics", metavar="NAME")
+    _many(parser, "--n", "-n", type=numbers, help="sample sizes")
     _many(parser, "--alpha", type=numbers, help="levels; default 0.05")
     _null_flags(parser)
     scale = parser.add_argument_group("scale")
@@ -135,22 +164,30 @@ def build_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
 
     test = command("test", "Test whether a sample comes from a family.")
-    test.add_argument("file", help="the data file")
-    test.add_argument("--null", required=True, help="the family, such as weibull")
-    test.add_argument("--statistic", default="ad", help="such as ad")
-    test.add_argument("--column", help="the column's name, or its number from 1")
-    test.add_argument("--nan-policy", choices=("raise", "omit"), help="for missing values")
+    test.add_argument("file", help="text, .xlsx or .npy; - for standard input")
+    _many(test, "--null", required=True, nargs=None, help="such as weibull; several are ranked")
+    _many(
+        test,
+        "--statistic",
+        dest="statistics",
+        nargs=None,
+        metavar="NAME",
+        help="default: a battery of tests",
+    )
+    test.add_argument("--resolution", type=float, help="the unit to which the data were rounded")
     _null_flags(test, nargs=None)
+    _reading_flags(test)
     _output_flags(test)
 
     power = command("power", "Simulate the power of tests against alternatives.")
+    power.add_argument("study", nargs="?", help="a TOML file of the study; flags override it")
     _study_flags(power)
-    _many(
-        power, "--alternative", "--alternatives", dest="alternatives", required=True, metavar="LAW"
-    )
+    _many(power, "--alternative", "--alternatives", dest="alternatives", metavar="LAW")
     power.add_argument("--null-reps", type=number, help="samples for the critical values")
 
-    _study_flags(command("critical", "Compute critical values."))
+    critical = command("critical", "Compute critical values.")
+    _study_flags(critical)
+    _at_flag(critical)
 
     efficiency = command("efficiency", "Compute asymptotic efficiencies.")
     efficiency.add_argument("--null", required=True, help="the family under test")
@@ -160,7 +197,7 @@ def build_parser() -> argparse.ArgumentParser:
     _many(efficiency, "--family", "--families", dest="family", required=True, metavar="NAME")
     _many(efficiency, "--window", type=numbers, metavar="P,Q", help="the observed probabilities")
     _many(efficiency, "--known", type=assignments, metavar="NAME=VALUE", help="known parameters")
-    _many(efficiency, "--at", type=assignments, metavar="NAME=VALUE", help="a free shape's value")
+    _at_flag(efficiency)
     _output_flags(efficiency)
 
     reproduce = command("reproduce", "Recompute the papers' examples and tables.")

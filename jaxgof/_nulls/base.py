@@ -41,6 +41,8 @@ class Null(eqx.Module):
     name: str = eqx.field(static=True)
     # The parameters that a result shows.
     reported: tuple[str, ...] = eqx.field(static=True)
+    # What a result must tell the user about how this null was understood.
+    notes: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
 
     # The largest n at which float32 is accurate enough for the fit.
     float32_limit: ClassVar[int] = 10_000

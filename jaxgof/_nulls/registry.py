@@ -1,5 +1,6 @@
 """Nulls by name."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -13,6 +14,7 @@ from .._errors import InputError, unknown_name
 from .._names import parse_call
 from ..laws._base import checked
 from ..laws._registry import LAWS, as_law
+from . import scipy_names
 from .base import Null
 from .bent import BentNull
 from .custom import CustomNull
@@ -113,15 +115,24 @@ def specified(law: laws.Law) -> LocationScale:
     return LocationScale(name, (), law, _ZERO, _ONE)
 
 
+def _from_scipy(name: str, known: Known | None) -> Null:
+    name, known, notes = scipy_names.translate(name, known or {})
+    return dataclasses.replace(NULLS[name](name, known), notes=notes)
+
+
 def as_null(null: Any, known: Known | None = None) -> Null:
-    """A null from its name and known parameters. A law is a fully specified null."""
+    """A null from its name or a SciPy family, and known parameters. A law is fully specified."""
     if known is not None and not isinstance(known, Mapping):
         raise InputError(f"`known` must be a dict such as {{'loc': 0}}, not {known!r}.")
+    if scipy_names.is_family(null):
+        return _from_scipy(null.name, known)
     if isinstance(null, str):
         call = parse_call(null, "null")
         if not call.args and not call.kwargs:
             if call.name in NULLS:
                 return NULLS[call.name](call.name, known or {})
+            if call.name in scipy_names.NAMES:
+                return _from_scipy(call.name, known)
             if call.name not in LAWS:
                 raise unknown_name("null", null, NULLS)
     if known and isinstance(null, CustomNull):

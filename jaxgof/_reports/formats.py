@@ -10,7 +10,7 @@ from .layout import Grid, Record
 
 
 def text(grid: Grid) -> str:
-    lines = [[_one_line(item) for item in row] for row in (grid.header, *grid.rows)]
+    lines = [[one_line(item) for item in row] for row in (grid.header, *grid.rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
     return "\n".join(
@@ -22,7 +22,7 @@ def text(grid: Grid) -> str:
     )
 
 
-def _one_line(label: str) -> str:
+def one_line(label: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in label)
 
 

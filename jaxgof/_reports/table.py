@@ -8,7 +8,7 @@ from typing import Any
 
 from .._errors import InputError
 from .._storage import PathLike, replacing
-from . import formats
+from . import formats, markup, table_plots
 from .layout import Grid, Record, arrange
 
 _FORMAT, _VERSION = "jaxgof-table", 1
@@ -55,6 +55,30 @@ class Table:
         """The list of records."""
         return _written(formats.strict_json(self._records), path)
 
+    def to_markdown(self, path: PathLike | None = None) -> str:
+        grid = self._grid()
+        return _written(markup.markdown(grid, self._notes(grid)), path)
+
+    def to_latex(self, path: PathLike | None = None) -> str:
+        """A `tabular` for the booktabs package, with the best figure of each row in bold."""
+        grid = self._grid()
+        return _written(markup.latex(grid, [self.title, *self._notes(grid)]), path)
+
+    def to_html(self, path: PathLike | None = None) -> str:
+        grid = self._grid()
+        return _written(markup.hypertext(grid, self.title, self._notes(grid)), path)
+
+    def _repr_html_(self) -> str:
+        return self.to_html()
+
+    def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
+        """Draw on `ax` or a new figure, and return the axes.
+
+        A power table has the kinds "curves", "heatmap", "size_power" and "discrepancy". The last
+        two need several levels, and the last is meant for alternatives that satisfy the null.
+        """
+        return table_plots.plot(self.kind, kind, ax, self.title, self._records)
+
     def save(self, path: PathLike) -> None:
         """Write the whole table, with its warnings and settings, for `jaxgof.load`."""
         fields = {"kind": self.kind, "title": self.title, "warnings": self.warnings}
@@ -64,10 +88,12 @@ class Table:
     def _grid(self) -> Grid:
         return arrange(self.kind, self._records)
 
+    def _notes(self, grid: Grid) -> list[str]:
+        return [*grid.legend.splitlines(), *(f"Warning: {note}" for note in self.warnings)]
+
     def __str__(self) -> str:
         grid = self._grid()
-        notes = [f"Warning: {note}" for note in self.warnings]
-        return "\n".join(filter(None, [self.title, formats.text(grid), grid.legend, *notes]))
+        return "\n".join(filter(None, [self.title, formats.text(grid), *self._notes(grid)]))
 
     __repr__ = __str__
 

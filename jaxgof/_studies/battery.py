@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import one_of
 from .._nulls.base import Design
 from .._nulls.registry import Known, as_null
 from .._numerics.host import on_host
@@ -17,11 +18,13 @@ from .._simulation.progress import Progress
 from .._statistics.combined import Battery
 from .._statistics.registry import as_statistic
 from . import arguments
-from .bootstrap import Bootstrap, grid_of, ties_note
+from .bootstrap import Bootstrap, Evidence, grid_of, ties_note
 from .data import check_possible, omitted_note, sorted_rows
+from .diagnostics import probability_plot
 from .observe import observe, troubles
+from .pivot import stand_in
 from .pvalues import LARGE_SAMPLE, PValues, from_tails, standard_error
-from .results import Evidence, TestResult, describe
+from .results import TestResult, describe
 
 _STAND_IN_SIZE = 5000
 
@@ -59,9 +62,9 @@ class BatteryResult:
         return shared | {"warnings": list(self.warnings), "results": results}
 
     def to_table(self) -> Table:
-        rows = [(r.name, r.statistic, r.pvalue, r.pvalue_se) for r in self.results]
-        rows.append(("combined", self.statistic, self.pvalue, self.pvalue_se))
-        keys = "test", "statistic", "pvalue", "pvalue_se"
+        rows = [(r.name, r.n, r.statistic, r.pvalue, r.pvalue_se) for r in self.results]
+        rows.append(("combined", self.n, self.statistic, self.pvalue, self.pvalue_se))
+        keys = "test", "n", "statistic", "pvalue", "pvalue_se"
         first = self.results[0]
         title = (
             f"Tests of the {first.null} null ({first._setting()}): combined p = {self.pvalue:.4g} "
@@ -70,6 +73,13 @@ class BatteryResult:
         return Table(
             [dict(zip(keys, row, strict=True)) for row in rows], "battery", title, self.warnings
         )
+
+    def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
+        """The "probability" plot of `TestResult.plot`, or the "pvalues"."""
+        if one_of("kind of plot", kind or "probability", ("probability", "pvalues")) == "pvalues":
+            return self.to_table().plot(ax=ax)
+        title = f"{self.results[0].null} null: combined p = {self.pvalue:.3g}"
+        return probability_plot(self.results[0]._evidence, title, ax)
 
     def __str__(self) -> str:
         return str(self.to_table())
@@ -111,6 +121,7 @@ def battery(
     notes, rows = omitted_note(rows), rows[:, ~np.isnan(rows[0])]
     design = Design(as_null(null, known), rows.size + left + right, left, right)
     check_possible(rows, design)
+    notes += design.null.notes
     given = {} if statistics is None else arguments.labelled("statistics", statistics, as_statistic)
     members = Battery(name="battery", members=list(given.values())).bind(design).members
     hardware.require_memory(Settings(seed).devices, len(members), 1, 2 * reps)
@@ -123,9 +134,7 @@ def battery(
     simulated, factors = design, np.ones((len(members), 1))
     if design.count > LARGE_SAMPLE and not grid and not given:
         # The joint law has reached its limit, so a smaller sample can stand in.
-        shrink = _STAND_IN_SIZE / design.count
-        cuts = int(np.ceil(left * shrink)), int(np.ceil(right * shrink))
-        simulated = Design(design.null, _STAND_IN_SIZE + sum(cuts), *cuts)
+        simulated = stand_in(design, _STAND_IN_SIZE)
         factors[[m.name in ("ks", "tiku_u") for m in members]] = (simulated.n / design.n) ** 0.5
     with Progress(reps * simulated.count, progress) as bar:
         bootstrap = Bootstrap(

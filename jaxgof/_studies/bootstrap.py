@@ -27,6 +27,16 @@ class Grid(NamedTuple):
     anchor: float
 
 
+class Evidence(NamedTuple):
+    """What a result was computed from, for its plots."""
+
+    design: Design
+    statistic: Statistic
+    rows: np.ndarray
+    seen: Observation
+    grid: Grid | None
+
+
 def grid_of(row: np.ndarray, resolution: Any) -> Grid | None:
     if resolution is None:
         return None

@@ -19,6 +19,8 @@ def as_floats(x: Any) -> np.ndarray:
         raise InputError(f"The sample is text ({x[:40]!r}); it must be numbers.")
     try:
         array = np.asarray(x)
+    except InputError:
+        raise
     except ValueError:
         raise InputError("The samples differ in length. Test them one at a time.") from None
     if array.dtype.kind == "O" and array.ndim:

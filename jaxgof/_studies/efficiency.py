@@ -10,10 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import ArrayLike
 
-from .._errors import InputError, NotApplicableError, probability, whole_number
+from .._errors import InputError, NotApplicableError, one_of, probability, whole_number
 from .._nulls.registry import Known, as_null
 from .._numerics.elementary import Scalar, as_float
 from .._numerics.host import on_host
+from .._reports import plots
 from .._reports.table import Table
 from .._statistics.base import Statistic
 from .._statistics.registry import as_statistic
@@ -81,6 +82,17 @@ class Efficiency:
             raise InputError("The influence function takes probabilities: the null's cdf at x.")
         return self._analysis.influence(u)[()]
 
+    def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
+        """Draw the local "power" at 5%, or the "influence" function, and return the axes."""
+        if one_of("kind of plot", kind or "power", ("power", "influence")) == "influence":
+            u = np.linspace(0.002, 0.998, 499)
+            title, labels = f"Influence under the {self.null} null", ("u = F(x)", "influence")
+            return plots.curve(ax, title, labels, u, self.influence(u), 0, self.statistic)
+        tau = np.linspace(-6, 6, 25) / self.information**0.5
+        title = f"Local power at 5%: {self.null} against {self.family}"
+        labels = f"τ, where θ = {self.theta0:g} + τ/√n", "power"
+        return plots.curve(ax, title, labels, tau, self.local_power(tau), 0.05, self.statistic)
+
     def to_dict(self) -> dict[str, Any]:
         names = [field.name for field in dataclasses.fields(self) if field.name[0] != "_"]
         return {name: getattr(self, name) for name in names}
@@ -139,7 +151,7 @@ def efficiency(
     families = arguments.labelled("families", family, lambda item: item)
     directions = {name: direction_of(model, item, theta0) for name, item in families.items()}
     many = any(isinstance(value, list | tuple | Mapping) for value in (statistic, family))
-    records, notes = [], []
+    records, notes = [], list(model.null.notes)
     for label, item in statistics.items():
         for name, direction in directions.items():
             figures: tuple[Any, ...] = (None,) * 5

@@ -1,6 +1,7 @@
 """The simplest design that gives the statistics the same null law."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 
 from .. import laws
@@ -20,6 +21,14 @@ def pivotal(design: Design, statistics: Sequence[Statistic]) -> Design:
     if reduces_to_uniform(design, statistics):
         return dataclasses.replace(design, null=as_null("uniform"))
     return design
+
+
+def stand_in(design: Design, count: int) -> Design:
+    """A design of at most `count` observed values, censored in the same proportions."""
+    if design.count <= count:
+        return design
+    left, right = (math.ceil(k * count / design.count) for k in (design.left, design.right))
+    return Design(design.null, count + left + right, left, right)
 
 
 def null_source(design: Design, shapes: dict[str, float]) -> tuple[Null, QuantileTable]:

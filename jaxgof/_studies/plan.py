@@ -78,7 +78,7 @@ class Plan:
             for size in arguments.sizes(n)
         ]
         self.bound = [[s.bind(design) for s in self.statistics.values()] for design in self.designs]
-        self.notes = [
+        self.notes = list(self.null.notes) + [
             note
             for design, bound in zip(self.designs, self.bound, strict=True)
             for statistic in bound

@@ -10,6 +10,7 @@ from .._nulls.base import Design
 from .._simulation.critical import tie_tolerance
 from .._statistics.base import Statistic
 from .._statistics.user import UserStatistic
+from .._theory.analysis import Analysis
 from .._theory.exact import exact_tails
 from .._theory.limit_laws import SupremumLimit
 from .._theory.model import as_model
@@ -55,12 +56,16 @@ def standard_error(pvalue: np.ndarray, tail: str | None, reps: int) -> np.ndarra
     return sides * np.sqrt(share * (1 - share) / reps)
 
 
+def limit_of(design: Design, statistic: Statistic, seen: Observation) -> Analysis:
+    window = design.left / design.n, 1 - design.right / design.n
+    shapes = {name: seen.params[name][0] for name in design.null.shapes}
+    return trusted_analysis(statistic, as_model(design.null, window, shapes))
+
+
 def _from_the_limit(
     design: Design, statistic: Statistic, seen: Observation, fewest_if_normal: int = 0
 ) -> PValues | None:
-    window = design.left / design.n, 1 - design.right / design.n
-    shapes = {name: seen.params[name][0] for name in design.null.shapes}
-    analysis = trusted_analysis(statistic, as_model(design.null, window, shapes))
+    analysis = limit_of(design, statistic, seen)
     law = analysis.law
     if law.kind == "normal" and design.count < fewest_if_normal:
         return None

@@ -2,27 +2,17 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._nulls.base import Design
-from .._statistics.base import Statistic
-from .bootstrap import Grid
-from .observe import Observation
+from .._errors import InputError, one_of
+from .._reports.table import Table
+from .bootstrap import Evidence
+from .diagnostics import null_plot, probability_plot
 from .pvalues import PValues
 
 _METHODS = {"exact": "exact", "asymptotic": "from the limit law"}
-
-
-class Evidence(NamedTuple):
-    """What a result was computed from, for its plots."""
-
-    design: Design
-    statistic: Statistic
-    rows: np.ndarray
-    seen: Observation
-    grid: Grid | None
 
 
 def plain(value: Any) -> Any:
@@ -77,6 +67,27 @@ class TestResult:
         """The fields as plain Python values."""
         names = [field.name for field in dataclasses.fields(self) if field.name[0] != "_"]
         return {name: plain(getattr(self, name)) for name in names}
+
+    def to_table(self) -> Table:
+        """A record for each sample."""
+        columns = np.broadcast_arrays(self.n, self.statistic, self.pvalue, self.pvalue_se)
+        keys = "n", "statistic", "pvalue", "pvalue_se"
+        rows = zip(*(column.ravel().tolist() for column in columns), strict=True)
+        records = [{"test": self.name, **dict(zip(keys, row, strict=True))} for row in rows]
+        return Table(records, "tests", str(self).partition("\n")[0], self.warnings)
+
+    def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
+        """Draw on `ax` or a new figure, and return the axes.
+
+        "probability" shows the sample against the fitted law's quantiles, in a band that holds
+        all the points 95% of the time under the null. "null" shows the statistic's null law.
+        """
+        if self._evidence is None:
+            raise InputError("A plot shows one sample. Test the sample on its own to plot it.")
+        title = f"{self.null} null: {self.name} = {self.statistic:.4g}, p = {self.pvalue:.3g}"
+        if one_of("kind of plot", kind or "probability", ("probability", "null")) == "null":
+            return null_plot(self._evidence, title, self.name, self.method == "asymptotic", ax)
+        return probability_plot(self._evidence, title, ax)
 
     def _setting(self) -> str:
         left, right = self.censored

@@ -13,6 +13,7 @@ from .._nulls.base import Design, Null
 from .._nulls.moments import MOST_COVARIANCES
 from .._nulls.registry import Known, as_null
 from .._numerics.host import on_host
+from .._reports import plots
 from .._statistics.base import Statistic
 from .._theory.model import as_model, contains
 from ..laws._registry import as_law
@@ -36,6 +37,14 @@ class SampleSize:
     #: Each (n, power, se) that the search simulated, by n.
     trials: tuple[tuple[int, float, float], ...]
     warnings: tuple[str, ...]
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Draw the power at the sizes tried, and return the axes."""
+        sizes, powers, errors = np.array(self.trials).T
+        title = f"n = {self.n} for a power of {self.target:g}"
+        ax = plots.curve(ax, title, ("n", "power"), sizes, powers, self.target, "simulated")
+        ax.errorbar(sizes, powers, 2 * errors, fmt="o", markersize=3, color="black")
+        return ax
 
     def __str__(self) -> str:
         sentence = f"n = {self.n} gives a power of {self.power:.3f} ± {self.se:.2g}."

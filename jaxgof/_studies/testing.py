@@ -11,11 +11,11 @@ from .._numerics.host import on_host
 from .._simulation.engine import Settings, shared_capacity
 from .._simulation.progress import Progress
 from . import arguments
-from .bootstrap import Bootstrap, depends_on_the_sample, grid_of, ties_note
+from .bootstrap import Bootstrap, Evidence, depends_on_the_sample, grid_of, ties_note
 from .data import check_possible, omitted_note, sorted_rows
 from .observe import observe, troubles
 from .pvalues import computed, simulated
-from .results import Evidence, TestResult, assemble, describe
+from .results import TestResult, assemble, describe
 
 
 @on_host()
@@ -64,7 +64,7 @@ def test(
         raise InputError(f"Rounded data have no {method} law. Use method='simulate'.")
     name = statistic.strip() if isinstance(statistic, str) else str(unbound)
     counts, parts = np.sum(~np.isnan(rows), axis=1), []
-    notes = omitted_note(rows)
+    notes = [*family.notes, *omitted_note(rows)]
     alone = depends_on_the_sample(family, resolution)
     with Progress(reps * int((counts if alone else np.unique(counts)).sum()), progress) as bar:
         settings = Settings(seed, arguments.as_dtype(dtype), progress=bar)

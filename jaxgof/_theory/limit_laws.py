@@ -14,6 +14,7 @@ from scipy import optimize, special
 
 from .._errors import InputError, NotApplicableError
 from .._numerics.host import call_compiled, inside_transformation, on_host
+from .._reports import plots
 from . import chi_square
 from .kernels import Process
 
@@ -93,6 +94,14 @@ class LimitLaw(abc.ABC):
             raise InputError("The kernel's arguments are probabilities, between 0 and 1.")
         with on_host():
             return call_compiled("kernel", _covariance, self._process, s, t)[()]
+
+    def _histogram(self) -> tuple[np.ndarray, np.ndarray]:
+        edges = np.linspace(self.ppf(0.0005), self.isf(0.001), 121)
+        return edges, np.diff(self.cdf(edges))
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Draw the density on `ax` or a new figure, and return the axes."""
+        return plots.density(ax, f"The {self.kind} limit", "statistic", *self._histogram())
 
     def __repr__(self) -> str:
         return f"LimitLaw({self.kind}, mean={self.mean:.6g}, variance={self.variance:.6g})"

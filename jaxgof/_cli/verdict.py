@@ -1,0 +1,113 @@
+"""`jaxgof test`: from a file to a test, a battery or a ranking, for each group."""
+
+import dataclasses
+from argparse import Namespace
+from typing import Any
+
+from .. import _api as gof
+from .. import laws
+from .._errors import InputError
+from .._reports.formats import one_line, strict_json
+from .output import given, print_table, save
+
+_READING = (
+    "censored_column",
+    "censored_value",
+    "nan_policy",
+    "sheet",
+    "encoding",
+    "delimiter",
+    "decimal",
+)
+_SHARED = ("resolution", "reps", "seed")
+_ONE_TEST = ("tail", "method", "dtype")
+
+
+def _judge(sample: gof.FileSample, options: Namespace) -> Any:
+    settings = given(options, *_SHARED) | {"censored": options.censored or sample.censored}
+    statistics = [name for name in options.statistics or [] if name != "battery"]
+    single = len(options.null) == len(statistics) == 1
+    if not single and (unused := given(options, *_ONE_TEST)):
+        raise InputError(f"--{next(iter(unused))} needs one --null and one --statistic.")
+    if len(options.null) > 1:
+        if options.known or len(statistics) > 1:
+            raise InputError("Ranking several nulls takes one --statistic and no --known.")
+        return gof.rank(sample.values, options.null, *statistics, **settings)
+    settings |= given(options, "known", *_ONE_TEST)
+    if single:
+        return gof.test(sample.values, options.null[0], statistics[0], **settings)
+    return gof.battery(sample.values, options.null[0], statistics or None, **settings)
+
+
+def _results(samples: dict[str, gof.FileSample], options: Namespace) -> dict[str, Any]:
+    results = {}
+    for name, sample in samples.items():
+        try:
+            result = _judge(sample, options)
+        except InputError as error:
+            raise InputError(
+                f"In group {name!r}: {error}" if options.group else str(error)
+            ) from None
+        results[name] = dataclasses.replace(result, warnings=sample.warnings + result.warnings)
+    return results
+
+
+def _pooled(samples: dict[str, gof.FileSample], options: Namespace) -> gof.TestResult | None:
+    """U**, for groups under an exponential null."""
+    if not options.group or len(options.null) > 1:
+        return None
+    null = gof.null(options.null[0], **given(options, "known"))
+    if not isinstance(getattr(null, "law", None), laws.Exponential):
+        return None
+    cuts = [options.censored or sample.censored for sample in samples.values()]
+    return gof.k_sample_test([sample.values for sample in samples.values()], null, censored=cuts)
+
+
+def _as_table(result: Any) -> gof.Table:
+    return result if isinstance(result, gof.Table) else result.to_table()
+
+
+def _joined(results: dict[str, Any], pooled: gof.TestResult | None) -> gof.Table:
+    tables = {name: _as_table(result) for name, result in results.items()}
+    labelled = [*tables.items(), *([("all", pooled.to_table())] if pooled else [])]
+    records = [{"group": name, **record} for name, table in labelled for record in table]
+    notes = tuple(f"{name}: {note}" for name, table in labelled for note in table.warnings)
+    return gof.Table(records, "groups", "Tests by group", notes)
+
+
+def _as_json(result: Any, sample: gof.FileSample) -> Any:
+    return (
+        result.to_records()
+        if isinstance(result, gof.Table)
+        else result.to_dict() | {"column": sample.column}
+    )
+
+
+def run(options: Namespace) -> None:
+    if options.censored and options.censored_column:
+        raise InputError("Give --censored or --censored-column, not both.")
+    reading = given(options, *_READING)
+    if options.group:
+        samples = gof.read_groups(options.file, options.group, options.column, **reading)
+    else:
+        samples = {"": gof.read_sample(options.file, options.column, **reading)}
+    results, pooled = _results(samples, options), _pooled(samples, options)
+    table = _joined(results, pooled) if options.group else _as_table(results[""])
+    if options.format in (None, "text"):
+        for name, result in results.items():
+            group = f", group {one_line(name)}" if options.group else ""
+            sample, (first, last) = samples[name], samples[name].lines
+            print(
+                f"Column {one_line(sample.column)}, lines {first}-{last}{group}: {sample.n} values."
+            )
+            print(result, end="\n\n" if options.group else "\n")
+        if pooled:
+            print(f"All groups together:\n{pooled}")
+    elif options.format == "json" and options.group:
+        groups = {name: _as_json(result, samples[name]) for name, result in results.items()}
+        print(strict_json({"groups": groups, "pooled": pooled.to_dict() if pooled else None}))
+    elif options.format == "json" and len(options.null) == 1:
+        print(strict_json(_as_json(results[""], samples[""])))
+    else:
+        print_table(table, options)
+    save(table, results, options)

@@ -1,0 +1,81 @@
+"""Workbooks and NumPy files."""
+
+import io
+import tokenize
+import warnings
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, unknown_name
+from .dialect import Row
+from .source import require_size
+
+
+def workbook_rows(data: bytes, sheet: str | None) -> list[Row]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
+            require_size(
+                sum(item.file_size for item in archive.infolist()), "The unpacked workbook"
+            )
+            # These are about styles and extensions, which are not read.
+            warnings.simplefilter("ignore", UserWarning)
+            values, formulas = (
+                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=flag)
+                for flag in (True, False)
+            )
+            name = _sheet_name(formulas, sheet)
+            pairs = zip(_cells(values[name]), _cells(formulas[name]), strict=True)
+            return [(k + 1, list(map(_text, *pair))) for k, pair in enumerate(pairs)]
+    except InputError:
+        raise
+    except Exception as error:
+        # openpyxl has no error class of its own for a damaged file.
+        raise InputError("The file is damaged, or a zip file but not an .xlsx workbook.") from error
+
+
+def _cells(sheet: Any) -> Iterator[tuple[Any, ...]]:
+    # Some programs record a size that is too small, which would hide rows.
+    sheet.reset_dimensions()
+    return sheet.iter_rows(values_only=True)
+
+
+def _text(value: Any, formula: Any) -> str:
+    # A formula that was never calculated has no value, and must not pass for an empty cell.
+    shown = formula if value is None else value
+    return "" if shown is None else str(shown)
+
+
+def _sheet_name(workbook: Any, wanted: str | None) -> str:
+    names = [sheet.title for sheet in workbook.worksheets]
+    if wanted is not None:
+        for name in names:
+            if name.casefold() == wanted.casefold():
+                return name
+        raise unknown_name("sheet", wanted, names)
+    filled = [
+        name for name in names if any(v is not None for row in _cells(workbook[name]) for v in row)
+    ]
+    if len(filled) > 1:
+        raise InputError(
+            f"The workbook has several sheets: {', '.join(filled)}. Choose with --sheet."
+        )
+    return (filled or names)[0]
+
+
+def array_columns(data: bytes) -> tuple[list[str], list[np.ndarray]]:
+    """The names (empty where there are none) and the columns of a .npy file."""
+    try:
+        array = np.load(io.BytesIO(data), allow_pickle=False)
+    except (ValueError, EOFError, SyntaxError, MemoryError, tokenize.TokenError) as error:
+        raise InputError(f"The .npy file is damaged, or holds Python objects ({error}).") from None
+    if array.dtype.names:
+        return list(array.dtype.names), [array[name].ravel() for name in array.dtype.names]
+    if array.ndim > 2:
+        raise InputError(f"The array has shape {array.shape}; it must have one or two dimensions.")
+    columns = list(array.T) if array.ndim == 2 and len(array) > 1 else [array.ravel()]
+    return [""] * len(columns), columns

@@ -1,0 +1,87 @@
+"""Pictures of plain arrays. Each draws on `ax`, or on a new figure, and returns the axes."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+Axes = Any
+
+
+def literal(text: Any) -> str:
+    """Matplotlib would typeset what lies between dollar signs."""
+    return str(text).replace("$", r"\$")
+
+
+def axes(ax: Axes, title: str, x: str, y: str) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(layout="constrained")
+    ax.set_title(textwrap.fill(literal(title), 70), fontsize="medium")
+    ax.set(xlabel=literal(x), ylabel=literal(y))
+    return ax
+
+
+def probability(
+    ax: Axes,
+    title: str,
+    points: tuple[np.ndarray, np.ndarray],
+    band: tuple[np.ndarray, np.ndarray, np.ndarray],
+    censored: Sequence[tuple[np.ndarray, float]],
+    logarithmic: bool,
+) -> Axes:
+    """`censored` holds, for below and above, the unseen values' quantiles and their bound."""
+    ax = axes(ax, title, "quantile of the fitted law", "observed value")
+    ax.fill_between(*band, color="C0", alpha=0.2, linewidth=0, label="95% simultaneous band")
+    ends = np.sort(np.concatenate([points[0], *(quantiles for quantiles, _ in censored)]))[[0, -1]]
+    ax.plot(ends, ends, color="C0", linewidth=1)
+    ax.plot(
+        *points, "o", color="black", markersize=4 if points[0].size < 200 else 2, label="observed"
+    )
+    for (quantiles, bound), marker, side in zip(censored, "v^", ("below", "above"), strict=True):
+        if quantiles.size:
+            style = {"color": "C3", "markerfacecolor": "none", "label": f"censored: {side} this"}
+            ax.plot(quantiles, np.full_like(quantiles, bound), marker, **style)
+    if logarithmic:
+        ax.set(xscale="log", yscale="log")
+    ax.legend(loc="upper left")
+    return ax
+
+
+def density(
+    ax: Axes,
+    title: str,
+    name: str,
+    edges: np.ndarray,
+    masses: np.ndarray,
+    observed: float | None = None,
+) -> Axes:
+    ax = axes(ax, title, name, "density under the null")
+    ax.stairs(masses / np.diff(edges), edges, fill=True, color="C0", alpha=0.5)
+    if observed is not None:
+        # A value far out would squeeze the density into a sliver.
+        reach = edges[-1] - edges[0]
+        shown = np.clip(observed, edges[0] - reach / 2, edges[-1] + reach / 2)
+        label = f"observed: {observed:.4g}" + " (off the scale)" * int(shown != observed)
+        ax.axvline(shown, color="C3", label=label)
+        ax.legend()
+    return ax
+
+
+def curve(
+    ax: Axes,
+    title: str,
+    labels: tuple[str, str],
+    x: np.ndarray,
+    y: np.ndarray,
+    level: float,
+    name: str,
+) -> Axes:
+    """A function, and a horizontal line at `level`. Further calls add to the same axes."""
+    ax = axes(ax, title, *labels)
+    ax.axhline(level, color="grey", linewidth=0.8, linestyle=":")
+    ax.plot(x, y, label=f" {literal(name)}")
+    ax.legend()
+    return ax
