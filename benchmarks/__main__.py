@@ -5,10 +5,11 @@ import subprocess
 import sys
 
 BENCHMARKS = {
-    "workload": "power",
-    "scipy_power": "power",
-    "published_tables": "power",
-    "location_scale": "testing",
+    **dict.fromkeys(["workload", "floor", "scipy_power", "published_tables"], "power"),
+    **dict.fromkeys(
+        ["location_scale", "free_shapes", "many_sizes", "cold_command", "optimiser"], "testing"
+    ),
+    **dict.fromkeys(["profile", "memory", "large_inputs"], "scale"),
 }
 # Not timings, and slow, so run only when named.
 STUDIES = {"sizes": "sizes"}

@@ -2,11 +2,19 @@
 
 import functools
 import time
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from scipy import stats
 
 import jaxgof as gof
+from jaxgof._nulls.base import Design
+from jaxgof._numerics.elementary import once as once_only
+from jaxgof._numerics.host import call_compiled, on_host
+from jaxgof._simulation import hardware, random
 from jaxgof._studies import published, reproduction
 from jaxgof.reference._case import Case
 from jaxgof.reference._evaluate import of_case
@@ -16,6 +24,33 @@ from . import rivals
 from .timing import check_agreement, median, once, report
 
 REPS = 1_000_000
+
+
+def floor() -> None:
+    """Nanoseconds a value to draw the uniforms alone, on the same threads, and for the study."""
+    block, blocks, workers = 512, 1000, hardware.threads(jax.devices()[:1])
+
+    def draw(key: Any, first: Any) -> Any:
+        def one(index: Any, _: Any) -> Any:
+            counter = (
+                jnp.arange(block * rivals.N, dtype="uint64") + (first + index) * block * rivals.N
+            )
+            return once_only(random.uniforms(key, counter, jnp.float64))
+
+        return jax.lax.fori_loop(np.uint64(0), np.uint64(blocks), one, jnp.zeros(block * rivals.N))
+
+    def drawing(seed: int) -> None:
+        key = random.stream_key(seed, random.Stream.NULL, rivals.N)
+        work = on_host()(lambda k: call_compiled("floor", draw, key, np.uint64(k * blocks)))
+        with ThreadPoolExecutor(workers) as pool:
+            list(pool.map(work, range(4 * workers)))
+
+    study = median(
+        lambda seed: gof.power("normal", rivals.NAMES, "gamma(2)", 50, reps=REPS, seed=seed)
+    )
+    drawn = 4 * workers * blocks * block * rivals.N
+    per_value = median(drawing).seconds / drawn * 1e9, study.seconds / (2 * REPS * rivals.N) * 1e9
+    report("drawing only", *per_value, "the whole study", "ns")
 
 
 def workload() -> None:
@@ -36,7 +71,9 @@ def workload() -> None:
         theirs = {k: median(functools.partial(v, reps=REPS), 3) for k, v in others.items()}
         for dtype in dtypes:
 
-            def study(seed: int, names: list[str] = rivals.NAMES[:count], dtype: str = dtype):  # noqa: ANN202
+            def study(
+                seed: int, names: list[str] = rivals.NAMES[:count], dtype: str = dtype
+            ) -> gof.Table:
                 return gof.power("normal", names, "gamma(2)", 50, reps=REPS, seed=seed, dtype=dtype)
 
             first, ours = once(study), median(study)
@@ -86,7 +123,7 @@ def _reference_powers(figures: list[published.Figure], reps: int) -> dict[publis
             for figure in cells:
                 shares = {"upper": (0, 1), "lower": (1, 0), "two-sided": (0.5, 0.5)}
                 statistic = gof.statistic(figure.statistic)
-                tail = statistic.bind(reproduction.Design(gof.null(null), n)).tail
+                tail = statistic.bind(Design(gof.null(null), n)).tail
                 lower, upper = alpha * np.array(shares[tail])
                 low, high = np.quantile(values[None][figure.statistic], [lower, 1 - upper])
                 seen = values[figure.source][figure.statistic]

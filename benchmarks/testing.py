@@ -1,11 +1,20 @@
 """`test` against `scipy.stats.goodness_of_fit`."""
 
+import json
+import os
+import subprocess
+import sys
+import tempfile
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from scipy import stats
 
 import jaxgof as gof
+from jaxgof._numerics.host import on_host
+from jaxgof._numerics.newton import expansion_of, maximise
 
 from .timing import check_agreement, median, once, report
 
@@ -38,3 +47,71 @@ def location_scale() -> None:
     _compare("gumbel", stats.gumbel_r, stats.gumbel_r(3, 2), {})
     _compare("logistic", stats.logistic, stats.logistic(3, 2), {})
     _compare("weibull", stats.weibull_min, stats.weibull_min(2, scale=3), {"loc": 0}, 2000)
+
+
+def free_shapes() -> None:
+    _compare("gamma", stats.gamma, stats.gamma(2, scale=3), {"loc": 0})
+    _compare("gev", stats.genextreme, stats.genextreme(-0.1, 5, 3), {}, 500)
+    _compare("weibull3", stats.weibull_min, stats.weibull_min(2.5, 5, 3), {}, 500)
+
+
+def many_sizes() -> None:
+    """100 samples of 100 sizes, in a process that has compiled nothing."""
+    samples = [np.random.default_rng(n).weibull(2, n) for n in range(20, 120)]
+
+    def with_scipy(seed: int) -> None:
+        for x in samples[5::10]:
+            stats.goodness_of_fit(
+                stats.weibull_min, x, known_params={"loc": 0}, n_mc_samples=200, rng=seed
+            )
+
+    ours = once(lambda seed: [gof.test(x, "weibull", seed=seed) for x in samples])
+    theirs = once(with_scipy).seconds * 10 * REPS / 200
+    report("weibull, n = 20..119, compilation included", ours.seconds, theirs, "SciPy (scaled)")
+
+
+def cold_command() -> None:
+    script = (
+        "import numpy, scipy.stats as s; x = numpy.loadtxt('examples/floods.csv', skiprows=1); "
+        "print(s.goodness_of_fit(s.weibull_min, x, known_params={'loc': 0}).pvalue)"
+    )
+    command = "-m jaxgof test examples/floods.csv --null weibull --statistic ad --json --seed"
+    with tempfile.TemporaryDirectory() as cache:
+
+        def run(*arguments: str) -> Any:
+            environment = os.environ | {"XDG_CACHE_HOME": cache}
+            return json.loads(
+                subprocess.check_output([sys.executable, *arguments], env=environment)
+            )
+
+        theirs = once(lambda _: run("-c", script))
+        for state in ("empty", "filled"):
+            ours = once(lambda seed: run(*command.split(), str(seed)))
+            check_agreement(
+                "cold", ours.result["pvalue"], theirs.result, ours.result["pvalue_se"] * 2**0.5
+            )
+            report(f"a new process, {state} cache", ours.seconds, theirs.seconds, "a SciPy script")
+
+
+def optimiser() -> None:
+    """The package's Newton solver against Optimistix, on 10,000 logistic fits under `vmap`."""
+    import optimistix
+
+    def objective(point: Any, x: Any) -> Any:
+        return jnp.mean(jax.scipy.stats.logistic.logpdf(x, point[0], jnp.exp(point[1])))
+
+    def with_newton(x: Any) -> Any:
+        return maximise(expansion_of(lambda point: objective(point, x)), (x.mean(), 0 * x[0]))[0]
+
+    def with_optimistix(x: Any) -> Any:
+        solver, start = optimistix.BFGS(1e-8, 1e-8), (x.mean(), 0 * x[0])
+        return optimistix.minimise(
+            lambda point, _: -objective(point, x), solver, start, throw=False
+        ).value
+
+    x = np.random.default_rng(0).logistic(size=(10_000, 50))
+    with on_host():
+        fits = [jax.jit(jax.vmap(fit)) for fit in (with_newton, with_optimistix)]
+        ours, theirs = (median(lambda _, fit=fit: np.array(fit(x))) for fit in fits)
+    check_agreement("the fits", np.abs(ours.result - theirs.result).max(), 0, 1e-5)
+    report("logistic fits", ours.seconds, theirs.seconds, "Optimistix")

@@ -70,7 +70,7 @@ def _join_other_processes(options: Namespace) -> None:
 def configure(options: Namespace) -> None:
     # A scheduler ends a job with SIGTERM; treating it as Ctrl-C writes the checkpoint.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    if not jax.config.jax_compilation_cache_dir and (folder := cache_folder()):
+    if not os.environ.get("JAX_COMPILATION_CACHE_DIR") and (folder := cache_folder()):
         _prune(folder)
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)

@@ -24,7 +24,8 @@ _ONE_TEST = ("tail", "method", "dtype")
 
 
 def _judge(sample: gof.FileSample, options: Namespace) -> Any:
-    settings = given(options, *_SHARED) | {"censored": options.censored or sample.censored}
+    settings = given(options, *_SHARED)
+    settings["censored"] = options.censored or sample.censored
     statistics = [name for name in options.statistics or [] if name != "battery"]
     single = len(options.null) == len(statistics) == 1
     if not single and (unused := given(options, *_ONE_TEST)):

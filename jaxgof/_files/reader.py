@@ -142,9 +142,10 @@ def _samples(
         where = f"line{'s' * int(missing.sum() > 1)} {', '.join(map(str, lines[missing][:8]))}"
         where += ", ..." * int(missing.sum() > 8)
         if nan_policy == "raise":
+            cell = read.cell(int(missing.argmax()))
             raise InputError(
-                f"Column {read.column!r} has a missing value ({read.cell(int(missing.argmax()))!r}) "
-                f"on {where}. Fill it in, or use --nan-policy omit."
+                f"Column {read.column!r} has a missing value ({cell!r}) on {where}. Fill it in, or "
+                "leave it out with --nan-policy omit."
             )
         read.notes.append(f"Omitted {missing.sum()} missing value(s), on {where}.")
     censored = np.zeros(lines.size, bool)

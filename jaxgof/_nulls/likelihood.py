@@ -104,7 +104,8 @@ def _laplace(law: laws.Laplace, y: Vector, ranks: Ranks, free: Free) -> Fit:
 
 def _start(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> tuple[Any, Any]:
     """A rough fit at which no term of the likelihood overflows."""
-    loc, scale = ranks.at(y, (ranks.count + 1) // 2) if free.loc else 0.0, 1.0
+    loc = ranks.at(y, (ranks.count + 1) // 2) if free.loc else 0.0
+    scale: Any = 1.0
     extreme = isinstance(law, laws.Gumbel | laws.GumbelMin)
     if free.scale and isinstance(law, laws.Cauchy):
         quarter = (ranks.count + 3) // 4

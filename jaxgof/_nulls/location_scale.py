@@ -22,7 +22,7 @@ ESTIMATORS = {
     "ols": "ordinary least squares",
     "docked": "minimum subtracted",
 }
-_EXPONENTIATED = {
+_EXPONENTIATED: dict[type, Any] = {
     laws.GumbelMin: laws.Weibull,
     laws.Normal: laws.Lognormal,
     laws.Logistic: laws.Loglogistic,

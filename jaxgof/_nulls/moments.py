@@ -124,7 +124,7 @@ class OrderMoments:
         self.n = n
         loc, self._scale = 0.0, 1.0
         if isinstance(law, laws.Affine):
-            law, loc, self._scale = law.law, law.loc, law.scale
+            loc, self._scale, law = law.loc, law.scale, law.law
         self._window = Window(law, n, 1, n)
         self._window._limit("means", MOST_MEANS, "A law's `ppf` at i/(n + 1) is close to them.")
         self.mean: Values = loc + self._scale * self._window.means()

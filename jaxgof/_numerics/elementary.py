@@ -45,7 +45,7 @@ def interpolant(
 ) -> list[float]:
     """The coefficients of the polynomial through `function` at Chebyshev points."""
     series = np.polynomial.Chebyshev.interpolate(function, degree, domain)
-    return series.convert(kind=np.polynomial.Polynomial).coef.tolist()
+    return series.convert(kind=np.polynomial.Polynomial).coef.astype(float).tolist()
 
 
 def _log_remainder(x: np.ndarray) -> np.ndarray:

@@ -28,7 +28,7 @@ class _State(NamedTuple):
     step: Point
     gain: Scalar
     radius: Scalar
-    count: int
+    steps: int
 
 
 def maximise(expand: Callable[[Point], Expansion], start: Point) -> tuple[Point, Bool[Array, ""]]:
@@ -118,10 +118,10 @@ def _search(expand: Callable[[Point], Expansion], start: Point) -> tuple[Point, 
         moved = _State(trial, value, step, gain, jnp.maximum(state.radius, 3 * taken), 0)
         kept = state._replace(radius=taken / 4)
         chosen = jax.tree.map(lambda a, b: jnp.where(better, a, b), moved, kept)
-        return chosen._replace(count=state.count + 1)
+        return chosen._replace(steps=state.steps + 1)
 
     first = _State(start, zero - jnp.inf, (zero,) * len(start), zero + jnp.inf, zero + 1, 0)
-    last = lax.while_loop(lambda s: (s.gain > tolerance) & (s.count < _MOST_STEPS), advance, first)
+    last = lax.while_loop(lambda s: (s.gain > tolerance) & (s.steps < _MOST_STEPS), advance, first)
     converged = last.gain <= tolerance
     point = tuple(
         a + jnp.where(converged & (jnp.abs(b) <= last.radius), b, 0.0)

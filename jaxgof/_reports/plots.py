@@ -45,8 +45,16 @@ def probability(
             style = {"color": "C3", "markerfacecolor": "none", "label": f"censored: {side} this"}
             ax.plot(quantiles, np.full_like(quantiles, bound), marker, **style)
     if logarithmic:
+        from matplotlib import ticker
+
         ax.set(xscale="log", yscale="log")
-    ax.legend(loc="upper left")
+        for axis in (ax.xaxis, ax.yaxis):
+            low, high = axis.get_view_interval()
+            if 5 < high / low < 1e3:
+                axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter(ticker.NullFormatter())
+    ax.legend(loc="lower right")
     return ax
 
 

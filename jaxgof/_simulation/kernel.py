@@ -101,10 +101,8 @@ def _count(values: Array, converged: Array, impossible: Array, wanted: Array, jo
         return jnp.sum(flags, axis=-1, dtype=jnp.int32).astype(jnp.int64)
 
     usable, at = wanted & ~impossible, job.thresholds[..., None]
-    if job.shapes is not None:
-        hats = jax.vmap(lambda unit: jnp.interp(values[-1], job.shapes, unit))(
-            np.eye(job.shapes.size)
-        )
+    if (shapes := job.shapes) is not None:
+        hats = jax.vmap(lambda unit: jnp.interp(values[-1], shapes, unit))(np.eye(shapes.size))
         runs = jnp.clip(job.thresholds, -1e300, 1e300).reshape(len(values), 2, -1, len(hats))
         at = jnp.matmul(runs, hats, precision="highest")
     below = total((values[:, None, :] < at[:, 0]) & usable)

@@ -92,7 +92,7 @@ def as_statistic(statistic: Any, **options: Any) -> Statistic:
         raise InputError(f"A statistic is a name such as 'ad' or a function, not {statistic!r}.")
     elif not isinstance(statistic, Statistic):
         name = getattr(getattr(statistic, "func", statistic), "__name__", type(statistic).__name__)
-        statistic = UserStatistic(statistic, name=str(options.pop("name", name)))
+        statistic = UserStatistic(function=statistic, name=str(options.pop("name", name)))
     allowed = [f.name for f in dataclasses.fields(statistic) if f.kw_only and f.name != "name"]
     for key in options.keys() - allowed:
         raise unknown_name(f"{statistic.name} option", key, allowed)

@@ -27,7 +27,7 @@ class _Opaque:
 class UserStatistic(AbstractFittedStatistic):
     """Your function of one sorted sample, standardised by the null's fit."""
 
-    function: _Opaque = eqx.field(static=True, converter=_Opaque)
+    function: Any = eqx.field(static=True, converter=_Opaque, default=None)
 
     paddable: ClassVar[bool] = False
 

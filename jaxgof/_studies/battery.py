@@ -123,7 +123,7 @@ def battery(
     check_possible(rows, design)
     notes += design.null.notes
     given = {} if statistics is None else arguments.labelled("statistics", statistics, as_statistic)
-    members = Battery(name="battery", members=list(given.values())).bind(design).members
+    members = Battery(name="battery", members=tuple(given.values())).bind(design).members
     hardware.require_memory(Settings(seed).devices, len(members), 1, 2 * reps)
     seen = observe(design, members, rows, shared_capacity(design, members))
     grid = grid_of(rows[0], resolution)

@@ -100,6 +100,10 @@ class Plan:
     def _shares(self, statistics: Sequence[Statistic]) -> critical.Sides:
         return critical.tail_shares([statistic.tail for statistic in statistics], self.levels)
 
+    def _all_exact(self) -> bool:
+        laws = (exact_law(statistic, self.designs[0]) for statistic in self.bound[0])
+        return self.method != "simulate" and all(laws)
+
     def _description(self, kind: str) -> dict[str, Any]:
         """Everything that decides the result, except the number of replicates."""
         design = self.designs[0]
@@ -136,10 +140,8 @@ class Plan:
         """
         devices, path = self.settings.devices, self.options.checkpoint
         widest = max(design.n - design.right for design in self.designs)
-        exact = self.method != "simulate" and all(
-            exact_law(s, self.designs[0]) for s in self.bound[0]
-        )
-        kept = 0 if exact else critical.kept_replicates(self._shares(self.bound[0]), null_reps)
+        shares = self._shares(self.bound[0])
+        kept = 0 if self._all_exact() else critical.kept_replicates(shares, null_reps)
         values = widest * (self.settings.block_size or 1)
         hardware.require_memory(devices, len(self.statistics), values, kept)
         first, ledger = jax.process_index() == devices[0].process_index, Ledger()
@@ -236,9 +238,10 @@ class Plan:
             "seed": seed,
             **about,
         }
+        exact = kind == "critical_values" and self._all_exact()
         title = (
             f"{kind.replace('_', ' ').capitalize()} for the {self.null.name} null"
             + (f", censored {tuple(censored)}" if design.censored else "")
-            + f" ({self.reps} replicates, seed {seed})"
+            + (" (exact)" if exact else f" ({self.reps} replicates, seed {seed})")
         )
         return Table(records, kind, title, tuple(dict.fromkeys(self.notes)), about)

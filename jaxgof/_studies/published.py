@@ -3,7 +3,7 @@
 import csv
 import functools
 from importlib import resources
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,8 @@ class Figure(NamedTuple):
     statistic: str
     #: The data set, the law that samples were drawn from, or a limit's window.
     source: str
-    n: int | None
+    #: None for a limit.
+    n: Any
     alpha: float | None
     #: The paper's number of simulated samples.
     reps: int | None

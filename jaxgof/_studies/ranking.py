@@ -42,7 +42,8 @@ def rank(
     rows, _ = sorted_rows(x, None, nan_policy)
     shared: dict[str, Any] = {"censored": arguments.censoring(censored), "resolution": resolution}
     shared |= {"reps": arguments.replicates("reps", reps), "seed": arguments.as_seed(seed)}
-    records, notes = [], {}
+    records = []
+    notes: dict[str, list[str]] = {}
     for label, family in families.items():
         record: dict[str, Any] = {"null": label}
         record |= dict.fromkeys(("aic", "statistic", "pvalue", "pvalue_se", "params", "reason"))

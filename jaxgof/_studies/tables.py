@@ -64,7 +64,7 @@ def critical_values(
             found.append(plan.critical_points(engine, plan.reps, shapes))
     records = []
     for (s, label), (d, design), (a, level) in itertools.product(
-        *map(enumerate, (plan.statistics, plan.designs, plan.levels))
+        enumerate(plan.statistics), enumerate(plan.designs), enumerate(plan.levels)
     ):
         lower, upper = found[d].points[s, :, a].tolist()
         side = plan.bound[d][s].tail
@@ -151,7 +151,10 @@ def power_table(plan: Plan, alternatives: dict[str, laws.Law], null_reps: Any = 
             "size": float(found[d][2][s, a]),
         }
         for (s, label), (k, name), (d, design), (a, level) in itertools.product(
-            *map(enumerate, (plan.statistics, alternatives, plan.designs, plan.levels))
+            enumerate(plan.statistics),
+            enumerate(alternatives),
+            enumerate(plan.designs),
+            enumerate(plan.levels),
         )
     ]
     return plan.table("power", records, null_reps=null_reps)
@@ -159,7 +162,7 @@ def power_table(plan: Plan, alternatives: dict[str, laws.Law], null_reps: Any = 
 
 def _simulate(
     plan: Plan, alternatives: dict[str, laws.Law], null_reps: int
-) -> list[tuple[np.ndarray, ...]]:
+) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """The powers, their errors and the sizes, for each design."""
     null, designs = plan.null, plan.designs
     if (

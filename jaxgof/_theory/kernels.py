@@ -70,7 +70,8 @@ class SpacingsProcess(Process):
 
     @classmethod
     def of(cls, law: laws.Law, window: tuple[float, float]) -> "SpacingsProcess":
-        return cls(*call_compiled("lockhart", _lockharts_integrands, law), np.array(window))
+        c, first_integral = call_compiled("lockhart", _lockharts_integrands, law)
+        return cls(c, first_integral, np.array(window))
 
     def rho0(self, s: Floats, t: Floats) -> Floats:
         """The covariance of the running sum of the leaps."""

@@ -46,7 +46,10 @@ def is_traceable(method: Callable[..., Any]) -> bool:
 class ForeignLaw(Law):
     """Any object with a `cdf` or a `ppf`. NumPy code is called back on the host."""
 
-    wrapped: _Source = eqx.field(static=True, converter=_Source)
+    wrapped: _Source = eqx.field(static=True)
+
+    def __init__(self, source: Any) -> None:
+        self.wrapped = _Source(source)
 
     def _defines(self, method: str) -> bool:
         return method in self.wrapped.methods

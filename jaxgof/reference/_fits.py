@@ -29,6 +29,10 @@ def estimate(case: Case, estimator: str) -> tuple[Any, Any]:
     y, both = case.y, case.loc_free and case.scale_free
     if not (case.loc_free or case.scale_free):
         return 0.0, 1.0
+    if case.family == "exponential" and both and estimator == "gls" and not case.left:
+        # Spinelli's (64) and (65), which need no matrix however large n is.
+        first, scale = _exponential(case, "docked")
+        return first - scale / case.n, scale
     if estimator in ("ols", "gls"):
         weights = case.least_squares(estimator, (case.loc_free, case.scale_free))
         values = (y if case.scale_free else y - case.scores()) @ weights.T

@@ -39,6 +39,10 @@ def _quantile(law: Any, p: np.ndarray, q: np.ndarray) -> np.ndarray:
 def means(law: Any, n: int, first: int, last: int) -> np.ndarray:
     if law == "laplace":
         return _laplace(n).mean[first - 1 : last]
+    if law == "exponential":
+        return np.cumsum(1 / np.arange(n, 0, -1))[first - 1 : last]
+    if law == "uniform":
+        return np.arange(first, last + 1) / (n + 1)
     p, q = _grid(n)
     x = _quantile(law, p, q)
     return np.array([_beta_weights(i, n + 1 - i, p, q) @ x for i in range(first, last + 1)])

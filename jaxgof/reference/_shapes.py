@@ -80,7 +80,8 @@ class ShapeCase(Case):
     def _estimates(self, estimator: str | None) -> np.ndarray:
         with np.errstate(all="ignore"):
             return self.shared(
-                estimator or "ml", lambda: np.apply_along_axis(self._one, -1, self.y, estimator)
+                estimator or "ml",
+                lambda: np.apply_along_axis(self._one, -1, self.y, str(estimator)),
             )
 
     def fit(self, estimator: str | None = None) -> tuple[np.ndarray, np.ndarray]:
