@@ -93,7 +93,7 @@ def test_the_manuals_examples_run(page, tmp_path):
 
 def test_the_manuals_commands_parse_and_its_links_resolve():
     text = "\n".join(block for page in PAGES for block in blocks(page, "sh")).replace("\\\n", "")
-    commands = re.findall(r"^(?:srun )?jaxgof (.*)", text, re.MULTILINE)
+    commands = re.findall(r"^(?:srun )?jaxgof ([^|\n]*)", text, re.MULTILINE)
     assert len(commands) > 8
     for command in commands:
         assert build_parser().parse_args(shlex.split(command, comments=True)).command

@@ -86,6 +86,7 @@ def test_the_other_commands(run):
     assert [record["upper"] for record in points] == pytest.approx(stats.kstwo(10).isf([0.05, 0.1]))
     assert "0.5625" in run("efficiency --null uniform --statistic alam_saxena --family power")
     assert "12 of the 12" in run("reproduce --table tiku_u:exact")
+    assert list(map(float, run("example floods").split()[1:])) == FLOODS.tolist()
     assert set(STATISTICS) <= set(run("list").split())
 
 

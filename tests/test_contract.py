@@ -121,7 +121,7 @@ def test_the_engine_matches_the_reference_at_its_real_block_size(null, n):
 
 
 @pytest.mark.parametrize(
-    "null", ["gumbel", "exponential", slow("normal"), slow("uniform"), slow("logistic")]
+    "null", ["exponential", slow("gumbel"), slow("normal"), slow("uniform"), slow("logistic")]
 )
 def test_jit_vmap_and_grad(null, x64):
     _, bound = applicable(null, names=STATISTICS)

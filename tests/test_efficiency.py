@@ -139,7 +139,7 @@ def test_tuning_a_constant_by_its_gradient(x64):
         ("normal", "weibull", "does not pass through"),
         ("normal", "shift", "stays inside"),
         ("exponential", "wiebull", "Did you mean 'weibull'"),
-        ("exponential", lambda theta: stats.gamma(theta), "cannot differentiate"),
+        ("exponential", lambda theta: stats.gengamma(theta, 1), "cannot differentiate"),
     ],
 )
 def test_refusals(null, family, message):

@@ -141,13 +141,26 @@ class ScalarCdf:
         return (1 + math.tanh(x / 2)) / 2
 
 
-@pytest.mark.parametrize("source", [OnlyCdf(), OnlyPpf(), ScalarCdf(), stats.logistic()], ids=type)
+@pytest.mark.parametrize(
+    "source", [OnlyCdf(), OnlyPpf(), ScalarCdf(), stats.genlogistic(1)], ids=type
+)
 def test_a_law_needs_only_cdf_or_ppf(source):
     law, p = gof.law(source), np.array([0.01, 0.4, 0.9])
     x = stats.logistic.ppf(p)
     np.testing.assert_allclose(law.ppf(p), x, rtol=1e-12)
     np.testing.assert_allclose(law.isf(1 - p), x, rtol=1e-12)
     np.testing.assert_allclose(law.logsf(x), np.log1p(-p), rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "frozen", [stats.genextreme(-0.2, 1, scale=2), stats.f(dfd=8, dfn=6), stats.lognorm(0.5, 0, 3)]
+)
+def test_scipys_usual_laws_become_ours(frozen):
+    law = gof.law(frozen)
+    for same in (law, gof.law(str(law))):
+        x = frozen.ppf(0.3)
+        assert same.logpdf(x) == pytest.approx(frozen.logpdf(x))
+    assert np.isfinite(jax.grad(law.logpdf)(x))
 
 
 def test_fast_elementary_functions_match_numpy():

@@ -94,7 +94,7 @@ def test_far_tails():
 @pytest.mark.parametrize(
     ("null", "name", "censored"),
     [
-        ("gumbel", "ad", (100, 300)),
+        pytest.param("gumbel", "ad", (100, 300), marks=pytest.mark.slow),
         ("normal", "ks", (0, 0)),
         ("exponential", "moran", (0, 0)),
         ("exponential2", "proschan_pyke", (0, 200)),
@@ -121,6 +121,7 @@ def test_auto_turns_to_the_limit_for_a_million_values():
     assert result.statistic == pytest.approx(gof.reference.evaluate(x, "normal", "ad"), abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_users_quadratic_statistic_gets_its_spectrum():
     def my_cvm(z):
         return jnp.mean((jax.scipy.special.ndtr(z) - (jnp.arange(z.size) + 0.5) / z.size) ** 2)

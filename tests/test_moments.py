@@ -24,6 +24,7 @@ def test_moments_match_the_reference(law, n):
     np.testing.assert_allclose(ours.cov, theirs.cov, 0, 1e-9)
 
 
+@pytest.mark.slow
 def test_normal_covariances_at_the_limit():
     moments = gof.order_moments("normal", 1000)
     # The sample mean is independent of the deviations from it.

@@ -110,6 +110,7 @@ def test_the_band_holds_whole_samples_95_times_in_100(n):
     )
 
 
+@pytest.mark.slow
 def test_every_other_result_has_a_plot():
     efficiency = gof.efficiency("exponential", "gini", "weibull")
     assert drawn(efficiency).lines[1].get_ydata()[12] == pytest.approx(0.05)

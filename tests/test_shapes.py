@@ -129,6 +129,7 @@ def test_a_users_null_equals_the_built_in_one():
         (lambda: gof.test(FLOODS, "gev", known={"loc": 1}), "cannot fix its loc"),
         (lambda: gof.test(FLOODS, "gev", "correlation"), "location-scale"),
         (lambda: gof.test(FLOODS + 1e9, "gamma"), "normal"),
+        (lambda: gof.test(np.r_[FLOODS, 1e200], "gamma"), "too extreme"),
         (lambda: gof.test(FLOODS, "genpareto", known={"loc": 25}), "support"),
         (lambda: gof.custom_null(stats.norm.cdf, {"loc": 0}), "jax.numpy"),
         (lambda: gof.custom_null(lambda x, a: x, {"a": 0}, positive="a"), "positive"),

@@ -100,7 +100,7 @@ def test_more_alternatives_need_no_more_compilation(caplog):
 
     alone = study("gamma(3)")
     with jax.log_compiles():
-        together = study([f"gamma({a})" for a in range(1, 21)] + [stats.chi2(3)])
+        together = study([f"gamma({a})" for a in range(1, 21)] + [stats.chi(3)])
     assert "Compiling" not in caplog.text
     assert together[4] == alone[0]
 
@@ -120,10 +120,17 @@ def test_critical_values_match_kolmogorovs_law(monkeypatch):
 
 
 def test_a_scipy_null_has_the_power_of_its_own_test():
-    null, alternative = stats.gamma(3), stats.gamma(4)
+    null, alternative = stats.erlang(3), stats.erlang(4)
     record = gof.power(null, "ks", alternative, 15, reps=40_000)[0]
     expected = np.mean(stats.ks_1samp(draw("gamma(4)", 15, 2000), null.cdf, axis=1).pvalue < 0.05)
     assert abs(record["power"] - expected) < rate_tolerance(expected, 2000) + 4.5 * record["se"]
+
+
+def test_a_numpy_cdf_can_run_inside_the_kernel():
+    def study(null):
+        return gof.power(null, ["ad", jnp.mean], "logistic(loc=0.5)", 10, reps=3000)["power"]
+
+    assert study(stats.genlogistic(1)) == study("logistic(loc=0)")
 
 
 def test_samples_outside_the_support_are_rejections_and_say_so():

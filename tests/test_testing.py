@@ -1,3 +1,5 @@
+import pickle
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -32,7 +34,7 @@ def test_agrees_with_scipy(null, dist, known):
     assert abs(ours.pvalue - theirs.pvalue) < rate_tolerance(ours.pvalue, 1500, 9999)
 
 
-@pytest.mark.parametrize("null", [stats.gamma(3, scale=17), "gamma(3, scale=17)"], ids=type)
+@pytest.mark.parametrize("null", [stats.erlang(3, scale=17), "gamma(3, scale=17)"], ids=type)
 def test_a_law_is_a_fully_specified_null(null):
     theirs = stats.cramervonmises(FLOODS, stats.gamma(3, scale=17).cdf)
     ours = gof.test(FLOODS, null, "cvm")
@@ -102,6 +104,11 @@ def test_the_result_is_a_sentence_and_a_pair():
     assert (statistic, pvalue) == (result.statistic, result.pvalue)
     for part in ("gumbel", "n = 25", "loc = 38.74", "ad = 0.7457", f"p = {pvalue}", "simulated"):
         assert part in str(result)
+
+
+def test_a_result_survives_pickling():
+    result = gof.test(FLOODS, "exponential", "spacings_ks")
+    assert pickle.loads(pickle.dumps(result)) == result
 
 
 def test_containers_agree_and_are_not_modified():

@@ -9,6 +9,7 @@ from scipy import stats
 import jaxgof as gof
 
 
+@pytest.mark.slow
 def test_the_battery_holds_its_size_and_has_the_power_that_power_reports():
     def rejected(law, samples):
         results = [
@@ -22,6 +23,17 @@ def test_the_battery_holds_its_size_and_has_the_power_that_power_reports():
     assert abs(null["power"] - 0.05) < 4.5 * null["se"]
     rate = rejected("gumbel", 500)[0]
     assert abs(skewed["power"] - rate) < rate_tolerance(rate, 500, 40_000)
+
+
+def test_the_battery_holds_its_size():
+    results = [
+        gof.battery(x, "normal", ["ad", "ks"], reps=99, seed=k)
+        for k, x in enumerate(draw("normal", 20, 800))
+    ]
+    for level in (0.05, 0.5):
+        assert abs(np.mean([r.pvalue <= level for r in results]) - level) < rate_tolerance(
+            level, 800
+        )
 
 
 def test_the_batterys_results_are_those_of_test():

@@ -11,6 +11,7 @@ from .._errors import InputError
 from .._files.study import read_study
 from .._nulls.registry import NULLS
 from .._statistics.registry import STATISTICS
+from .._studies import published
 from .._theory.model import FAMILIES
 from ..laws._registry import LAWS, signature
 from .output import given, print_table, save
@@ -54,6 +55,10 @@ def run_efficiency(options: Namespace) -> None:
 
 def run_reproduce(options: Namespace) -> None:
     _show(gof.reproduce(**given(options, "tables", "reps", "seed")), options)
+
+
+def run_example(options: Namespace) -> None:
+    print(options.name, *published.sample(options.name).tolist(), sep="\n")
 
 
 def run_list(options: Namespace) -> None:

@@ -205,5 +205,8 @@ def build_parser() -> argparse.ArgumentParser:
     _simulation_flags(reproduce)
     _output_flags(reproduce)
 
+    example = command("example", "Print one of the papers' data sets, to pipe into `test -`.")
+    example.add_argument("name", choices=("floods", "rupture", "elasticity", "endurance"))
+
     command("list", "List the nulls, laws and statistics.")
     return parser

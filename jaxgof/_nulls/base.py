@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
-from .._errors import InputError, finite_number, unknown_name
+from .._errors import InputError, NotApplicableError, finite_number, unknown_name
 from .._numerics.elementary import Scalar, Vector
 from ..laws import Law
 from .ranks import Ranks
@@ -44,6 +44,7 @@ class Null(eqx.Module):
     # What a result must tell the user about how this null was understood.
     notes: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
 
+    estimators: ClassVar[tuple[str, ...]] = ("ml",)
     # The largest n at which float32 is accurate enough for the fit.
     float32_limit: ClassVar[int] = 10_000
 
@@ -116,8 +117,11 @@ class Null(eqx.Module):
 
     def estimator_constants(self, estimator: str, design: "Design") -> dict[str, Any]:
         """The arrays that `fit` needs. Raises if the estimator does not apply."""
-        if estimator != "ml":
-            raise InputError(f"The {self.name} null has no estimator {estimator!r}; use 'ml'.")
+        if estimator not in self.estimators:
+            choices = " or ".join(self.estimators)
+            raise NotApplicableError(
+                f"The {self} null has no estimator {estimator!r}; use {choices}."
+            )
         return {}
 
     def __str__(self) -> str:

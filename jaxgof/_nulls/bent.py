@@ -16,11 +16,10 @@ import numpy as np
 from jax import lax
 
 from .. import laws
-from .._errors import one_of
 from .._numerics.elementary import Scalar, Vector, expm1_ratio, log
 from .._numerics.newton import Expansion, Point, maximise, reparametrised
 from . import bent_objective
-from .base import Design, Fit, Normalised, Null
+from .base import Fit, Normalised, Null
 from .location_scale import placed
 from .ranks import Ranks
 
@@ -37,6 +36,7 @@ class BentNull(Null):
     shape: Any = None
     origin: Any = None
 
+    estimators: ClassVar[tuple[str, ...]] = ("ml", "mps")
     float32_limit: ClassVar[int] = 0
 
     @property
@@ -53,10 +53,6 @@ class BentNull(Null):
     def normalise(self, x: Vector, ranks: Ranks) -> Normalised:
         start = x[0] if self.origin is None else jnp.asarray(self.origin, x.dtype)
         return Normalised((x - start) / (x[-1] - start), start, x[-1] - start)
-
-    def estimator_constants(self, estimator: str, design: Design) -> dict[str, Any]:
-        one_of(f"{self.name} estimator", estimator, ("ml", "mps"))
-        return {}
 
     def _unpack(self, point: Point) -> tuple[Any, Scalar, Scalar]:
         b, a = point[0], point[1] if self.origin is None else 0 * point[0]

@@ -2,26 +2,19 @@
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
 
 from .. import laws
-from .._errors import NotApplicableError, one_of
+from .._errors import NotApplicableError
 from .._numerics.elementary import Scalar, Vector, log, once
 from .base import Design, Fit, Normalised, Null
 from .likelihood import Free, maximum_likelihood, time_on_test, uniform_ends
 from .moments import Window
 from .ranks import Ranks
 
-ESTIMATORS = {
-    "ml": "maximum likelihood",
-    "sd": "mean and standard deviation",
-    "gls": "generalised least squares",
-    "ols": "ordinary least squares",
-    "docked": "minimum subtracted",
-}
 _EXPONENTIATED: dict[type, Any] = {
     laws.GumbelMin: laws.Weibull,
     laws.Normal: laws.Lognormal,
@@ -54,6 +47,8 @@ class LocationScale(Null):
     loc: Any = None
     scale: Any = None
     origin: Any = None
+
+    estimators: ClassVar[tuple[str, ...]] = ("ml", "sd", "gls", "ols", "docked")
 
     @property
     def unknown(self) -> Free:
@@ -109,7 +104,7 @@ class LocationScale(Null):
         return isinstance(self.law, laws.Exponential) and self.unknown.loc and not design.left
 
     def estimator_constants(self, estimator: str, design: Design) -> dict[str, Any]:
-        one_of("estimator", estimator, ESTIMATORS)
+        super().estimator_constants(estimator, design)
         exponential = isinstance(self.law, laws.Exponential)
         if estimator == "sd" and self.default_estimator(design.censored) != "sd":
             raise NotApplicableError(

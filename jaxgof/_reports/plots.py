@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from .formats import one_line
+
 Axes = Any
 
 
 def literal(text: Any) -> str:
     """Matplotlib would typeset what lies between dollar signs."""
-    return str(text).replace("$", r"\$")
+    return one_line(str(text)).replace("$", r"\$")
 
 
 def axes(ax: Axes, title: str, x: str, y: str) -> Axes:

@@ -101,6 +101,9 @@ def of_z_values(statistic: type[AbstractEdfStatistic]) -> type[AbstractSpacingsE
 
     title = str(statistic.__doc__).partition(":")[0]
     SpacingsEdf.__doc__ = f"{title} of the z-values of the normalized spacings."
+    # Pickle finds a class by its name in the module.
+    SpacingsEdf.__qualname__ = f"Spacings{statistic.__name__}"
+    globals()[SpacingsEdf.__qualname__] = SpacingsEdf
     return SpacingsEdf
 
 

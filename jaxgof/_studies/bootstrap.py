@@ -120,6 +120,13 @@ class Bootstrap:
             usable = ~np.isnan(part[0])
             self._counts += failed, np.sum(~usable)
             yield part if usable.all() else part[:, usable]
+        # Without rounding only underflow does this, and then the rest are no fair sample.
+        if self._counts[1] > self._reps * (0.01 if self._rounding is None else 0.95):
+            raise InputError(
+                f"{self._counts[1]} of {self._reps} samples from the fitted law are constant or "
+                "fall on an end of its support, so no p-value can be simulated. The fit is too "
+                "extreme, or the resolution too coarse."
+            )
 
     @property
     def notes(self) -> list[str]:

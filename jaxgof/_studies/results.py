@@ -113,10 +113,12 @@ class TestResult:
             )
         else:
             error = f" ± {self.pvalue_se:.2g}" if self.pvalue_se else ""
+            whole = float(self.statistic).is_integer() and abs(self.statistic) < 1e15
+            value = f"{self.statistic:.0f}" if whole else f"{self.statistic:#.4g}"
             sided = ", two-sided" if self.tail == "two-sided" else ""
             sentence = (
                 f"Test of the {self.null} null ({self._setting()}): {self.name} = "
-                f"{self.statistic:#.4g}, p = {self.pvalue:.4g}{error} ({how}{sided})."
+                f"{value}, p = {self.pvalue:.4g}{error} ({how}{sided})."
             )
         return "\n".join([sentence, *(f"Warning: {note}" for note in self.warnings)])
 

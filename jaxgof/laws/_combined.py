@@ -65,7 +65,12 @@ class Affine(Law):
         return self._scaled(self.law.quantile(p, q))
 
     def __str__(self) -> str:
-        return f"affine({self.law},{self.loc:.12g},{self.scale:.12g})"
+        name, _, shapes = str(self.law).removesuffix(")").partition("(")
+        if "=" in shapes:
+            return f"affine({self.law},{self.loc:.12g},{self.scale:.12g})"
+        moved = [f"loc={self.loc:.12g}"] * bool(self.loc)
+        moved += [f"scale={self.scale:.12g}"] * bool(self.scale != 1)
+        return f"{name}({','.join(filter(None, [shapes, *moved]))})" if moved else str(self.law)
 
 
 class Mixture(Law):

@@ -81,16 +81,26 @@ class ForeignLaw(Law):
         return call(x)
 
     def _call_back(self, name: str, x: Floats) -> Floats:
-        # A callback's thread lacks our float64 setting, so the numbers cross as bytes.
-        def call(raw: Any) -> np.ndarray:
-            values = np.ascontiguousarray(raw).view(x.dtype)
-            result = self.on_numpy(name, values.ravel().astype(float))
-            return result.astype(x.dtype).view(np.uint8).reshape(raw.shape)
+        # A callback's thread lacks our float64 setting, so the numbers cross as 32-bit words.
+        whole, shifts = np.dtype(f"u{x.dtype.itemsize}"), range(0, 8 * x.dtype.itemsize, 32)
 
-        raw = lax.bitcast_convert_type(x, jnp.uint8)
-        shape = jax.ShapeDtypeStruct(raw.shape, raw.dtype)
-        result = jax.pure_callback(call, shape, raw, vmap_method="expand_dims")
-        return lax.bitcast_convert_type(result, x.dtype)
+        def split(bits: Any) -> list[Any]:
+            return [(bits >> shift).astype(np.uint32) for shift in shifts]
+
+        def join(words: Any) -> Any:
+            return sum(
+                word.astype(whole) << shift for word, shift in zip(words, shifts, strict=True)
+            )
+
+        def call(*words: Any) -> list[np.ndarray]:
+            values = np.asarray(join(map(np.asarray, words))).view(x.dtype)
+            result = self.on_numpy(name, values.ravel().astype(float)).astype(x.dtype)
+            return [word.reshape(values.shape) for word in split(result.view(whole))]
+
+        words = split(lax.bitcast_convert_type(x, whole))
+        shapes = [jax.ShapeDtypeStruct(x.shape, np.uint32)] * len(words)
+        results = jax.pure_callback(call, shapes, *words, vmap_method="expand_dims")
+        return lax.bitcast_convert_type(join(results), x.dtype)
 
     def _derivative(self, name: str, x: Floats, value: Floats) -> Floats:
         if "pdf" in name or not (self._defines("pdf") or self._defines("logpdf")):

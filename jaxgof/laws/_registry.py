@@ -1,6 +1,7 @@
 """Laws by name."""
 
 import dataclasses
+import math
 from typing import Any
 
 from .._errors import InputError, unknown_name
@@ -38,6 +39,20 @@ LAWS: dict[str, type[AbstractBuiltinLaw]] = {
 }
 
 
+_FROM_SCIPY = {
+    **{name: name for name in ("uniform", "logistic", "laplace", "cauchy", "gamma", "chi2")},
+    **{name: name for name in ("t", "f", "beta", "genpareto")},
+    "norm": "normal",
+    "expon": "exponential",
+    "gumbel_r": "gumbel",
+    "gumbel_l": "gumbel_min",
+    "weibull_min": "weibull",
+    "lognorm": "lognormal",
+    "genextreme": "gev",
+}
+_PLACED_BY_POSITION = ("normal", "logistic", "laplace", "cauchy", "gumbel", "gumbel_min")
+
+
 def signature(name: str) -> str:
     shapes = ",".join(field.name for field in dataclasses.fields(LAWS[name]))
     return f"{name}({shapes})" if shapes else name
@@ -69,7 +84,23 @@ def as_law(law: Any) -> Law:
         raise InputError(f"SciPy's {law.name} needs its parameters: {law.name}({law.shapes}).")
     foreign = ForeignLaw(law)
     foreign.support()
-    return foreign
+    return _native(law) or foreign
+
+
+def _native(frozen: Any) -> Law | None:
+    """Our own version of a frozen SciPy law, which JAX can compile and differentiate."""
+    family = getattr(frozen, "dist", None)
+    name = getattr(family, "name", None)
+    if name not in _FROM_SCIPY or not type(family).__module__.startswith("scipy."):
+        return None
+    assert family is not None
+    shapes = (family.shapes or "").replace(",", " ").split()
+    given = dict(zip([*shapes, "loc", "scale"], frozen.args, strict=False)) | frozen.kwds
+    sign = -1 if name == "genextreme" else 1
+    if not all(math.isfinite(value) for value in given.values()):
+        return None
+    law = LAWS[_FROM_SCIPY[name]](*(sign * given.pop(shape) for shape in shapes))
+    return Affine(law, **given) if given else law
 
 
 def _build(call: Any) -> Law:
@@ -77,6 +108,8 @@ def _build(call: Any) -> Law:
         raise InputError(f"Expected the name of a law, not {call!r}.")
     name, args, kwargs = call.name, call.args, dict(call.kwargs)
     placement = {key: kwargs.pop(key) for key in ("loc", "scale") if key in kwargs}
+    if name in _PLACED_BY_POSITION and len(args) == 2 and not placement:
+        args, placement = (), {"loc": args[0], "scale": args[1]}
     law: Law
     if name == "mixture" and not kwargs:
         law = Mixture([_build(part) for part in args[1::2]], args[::2])
