@@ -120,6 +120,7 @@ def test_flags_settle_what_is_ambiguous():
         ("life\n1,234\n5,678\n", "'1,234' is ambiguous.*--decimal"),
         ("a;b\nx;1.234\ny;5.678\n", "ambiguous.*--decimal"),
         ("1,23\n2,45\n3,67\n", "ambiguous.*--delimiter"),
+        ("Floods\n2001,23\n2002,45\n2003,67\n", "ambiguous.*--delimiter"),
         ("Flow, m3/s\n19,5\n20,25\n", "ambiguous.*--delimiter"),
         ("123 456\n234 567\n", "ambiguous.*--delimiter"),
         ("a,b\n1,2\n3,4\n", "several numeric columns: a, b.*--column"),
@@ -160,6 +161,12 @@ def test_omitting_says_what_it_left_out_and_never_omits_a_bound():
     )
     with pytest.raises(gof.InputError, match="bound"):
         read("x\n1\n<0.5\n", nan_policy="omit")
+
+
+def test_a_commented_row_among_the_data_is_reported():
+    assert read("id,x\nA,1\n#2,5\nC,3\n").warnings == (
+        "Left out comments among the data, on line 3.",
+    )
 
 
 def test_the_size_limit(tmp_path):

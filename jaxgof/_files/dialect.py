@@ -73,9 +73,8 @@ def choose_delimiter(
 ) -> tuple[str, list[str]]:
     """The delimiter, and a note if another reading was possible."""
     if delimiter is not None:
-        return delimiter if len(delimiter) == 1 else _NAMES[
-            one_of("delimiter", delimiter, _NAMES)
-        ], []
+        named = len(delimiter) != 1
+        return _NAMES[one_of("delimiter", delimiter, _NAMES)] if named else delimiter, []
     if declared := _DECLARED.match(text):
         return declared[1], []
     kept = (
@@ -124,20 +123,24 @@ def _comma_or_decimal(
         if ", " in header and commas == {1} and "." not in "".join(data) and decimal is None:
             raise InputError(doubt)
         return ",", []
+    bare = header is None and len(commas) == 1 and not any(" " in line for line in data)
+    if bare and ((by_column and decimal is None) or (len(data) == 1 and commas != {1})):
+        return ",", []
+    if decimal is None and _counts_up([line.partition(",")[0] for line in data]):
+        raise InputError(doubt)
     if header is not None or len(commas) > 1:
         return None
     note = f"In lines such as {data[0]!r} the comma was read as part of a number. See --delimiter."
-    if any(" " in line for line in data):
-        return None if not any(map(_has_words, data)) else (" ", [note])
-    if (by_column and decimal is None) or (len(data) == 1 and commas != {1}):
-        return ",", []
-    firsts = [line.partition(",")[0] for line in data]
-    counting = all(
-        a.isdigit() and b.isdigit() and int(b) == int(a) + 1 for a, b in pairwise(firsts)
-    )
-    if counting and len(data) > 2 and decimal is None:
-        raise InputError(doubt)
-    return WHOLE_LINE, [note]
+    if not any(" " in line for line in data):
+        return WHOLE_LINE, [note]
+    return (" ", [note]) if any(map(_has_words, data)) else None
+
+
+def _counts_up(cells: list[str]) -> bool:
+    """Whether these look like row numbers or years."""
+    if len(cells) < 3 or not all(map(str.isdecimal, cells)):
+        return False
+    return all(int(b) == int(a) + 1 for a, b in pairwise(cells))
 
 
 def _space_or_thousands(header: str | None, data: list[str]) -> tuple[str, list[str]]:

@@ -51,6 +51,11 @@ class _Read:
     cell: Callable[[int], str] = lambda index: "nan"
 
 
+def _listed_lines(lines: list[int]) -> str:
+    more = ", ..." if len(lines) > 8 else ""
+    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:8]))}{more}"
+
+
 def _indices(columns: Columns, column: str | None, others: list[str]) -> list[int]:
     taken = [columns.find(name) for name in others]
     return [columns.only_numeric(taken) if column is None else columns.find(column), *taken]
@@ -82,6 +87,8 @@ def _from_rows(
         (cells, *rest), lines = sheet.extract(indices)
         label, *labels = map(sheet.columns.label, indices)
         labelled = list(zip(labels, rest, strict=True))
+    if sheet.commented:
+        notes.append(f"Left out comments among the data, on {_listed_lines(sheet.commented)}.")
     nearby = (cell for _, row in sheet.head for cell in row)
     values = parse_column(cells, lambda k: f"Line {lines[k]}", decimal, nearby, point_is_usual)
     return _Read(values, label, labelled, lines, notes, lambda k: cells[k].strip())
@@ -139,8 +146,7 @@ def _samples(
     if not lines.size:
         raise InputError("The file holds no numbers.")
     if missing.any():
-        where = f"line{'s' * int(missing.sum() > 1)} {', '.join(map(str, lines[missing][:8]))}"
-        where += ", ..." * int(missing.sum() > 8)
+        where = _listed_lines(lines[missing].tolist())
         if nan_policy == "raise":
             cell = read.cell(int(missing.argmax()))
             raise InputError(

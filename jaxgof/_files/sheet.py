@@ -86,6 +86,9 @@ class Sheet:
         self._width = collections.Counter(map(len, body)).most_common(1)[0][0]
         start = self._first_data_row(head, body, wanted)
         self.head = head[start:]
+        self._pending = [row for row in everything if row[0] >= self.head[0][0]]
+        #: The lines among the data that were left out as comments, though they hold digits.
+        self.commented: list[int] = []
         above = [row for row in everything if row[0] < self.head[0][0]]
         self._width = max(self._width, len(self.head[0][1]))
         names = self._header(above, wanted)
@@ -160,12 +163,18 @@ class Sheet:
         return numbers and not self.has_header and (len(widths) > 1 or len(self.head) == 1)
 
     def _rows(self) -> Iterator[Row]:
-        return itertools.chain(self.head, self._rest)
+        return itertools.chain(self._pending, self._rest)
+
+    def _is_blank(self, line: int, cells: list[str]) -> bool:
+        comment = bool(cells) and is_comment(cells[0])
+        if comment and re.search(r"\d", "".join(cells)):
+            self.commented.append(line)
+        return comment or not cells
 
     def every_cell(self) -> tuple[list[str], Sequence[int]]:
         rows = ((line, _trimmed(cells)) for line, cells in self._rows())
         pairs = [
-            (c, line) for line, cells in rows if cells and not is_comment(cells[0]) for c in cells
+            (c, line) for line, cells in rows if not self._is_blank(line, cells) for c in cells
         ]
         return [cell for cell, _ in pairs], [line for _, line in pairs]
 
@@ -183,7 +192,7 @@ class Sheet:
             line, cells = row
             if len(cells) != width or not cells[main].strip() or cells[0][:1] in "#/":
                 cells = _trimmed(cells)
-                if not cells or is_comment(cells[0]):
+                if self._is_blank(line, cells):
                     continue
                 if len(cells) > width or (len(cells) < width and self._spaced):
                     raise InputError(

@@ -24,16 +24,16 @@ KNOTS = np.linspace(-7, 7, 29)
 def suitable_names(design: Design) -> list[str]:
     """Tests that between them see most departures, and that stay finite with ties."""
     names, law = ["ad", "cvm", "watson", "ks"], getattr(design.null, "law", None)
-    if len(design.null.free) < 2 and not isinstance(law, laws.Exponential) or not design.null.free:
-        return names + ["neyman_smooth"] * (not design.censored)
-    if isinstance(law, laws.Exponential):
+    if design.null.free and isinstance(law, laws.Exponential):
         return [*names, "tiku_u"] if design.count > 2 else names
+    if len(design.null.free) < 2:
+        return names if design.censored else [*names, "neyman_smooth"]
     if law is None or design.n > MOST_COVARIANCES or isinstance(law, laws.Cauchy):
         return names
-    extreme = isinstance(law, laws.Gumbel | laws.GumbelMin) and design.count > 3
-    return [*names, "shapiro_wilk" if isinstance(law, laws.Normal) else "correlation"] + [
-        "van_montfort_otten"
-    ] * extreme
+    names.append("shapiro_wilk" if isinstance(law, laws.Normal) else "correlation")
+    if isinstance(law, laws.Gumbel | laws.GumbelMin) and design.count > 3:
+        names.append("van_montfort_otten")
+    return names
 
 
 def _as_members(members: Any) -> tuple[Statistic, ...]:

@@ -27,6 +27,8 @@ from .pvalues import LARGE_SAMPLE, PValues, from_tails, standard_error
 from .results import TestResult, describe
 
 _STAND_IN_SIZE = 5000
+# The usual members that shrink as 1/√n, and towards what. The others have a limit as they are.
+_ROOT_N_CENTRES = {"ks": 0.0, "tiku_u": 1.0}
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -131,23 +133,24 @@ def battery(
     own_notes = [
         troubles(m, o, rows) + m.cautions(design) for m, o in zip(members, seen, strict=True)
     ]
-    simulated, factors = design, np.ones((len(members), 1))
-    if design.count > LARGE_SAMPLE and not grid and not given:
-        # The joint law has reached its limit, so a smaller sample can stand in.
-        simulated = stand_in(design, _STAND_IN_SIZE)
-        factors[[m.name in ("ks", "tiku_u") for m in members]] = (simulated.n / design.n) ** 0.5
+    # Beyond this size the joint law has reached its limit, so a smaller sample can stand in.
+    large = design.count > LARGE_SAMPLE and not grid and not given
+    simulated = stand_in(design, _STAND_IN_SIZE) if large else design
     with Progress(reps * simulated.count, progress) as bar:
         bootstrap = Bootstrap(
             simulated, members, seen[0], rows[0], grid, Settings(seed, progress=bar)
         )
         replicates = np.hstack(list(bootstrap.values(reps)))
-    centres = np.array([[float(m.name == "tiku_u")] for m in members]) * (simulated is not design)
-    values = np.hstack([[o.value for o in seen], centres + (replicates - centres) * factors])
+    if large:
+        for member, row in zip(members, replicates, strict=True):
+            if (centre := _ROOT_N_CENTRES.get(member.name)) is not None:
+                row[:] = centre + (row - centre) * (simulated.n / design.n) ** 0.5
+    values = np.hstack([[observed.value for observed in seen], replicates])
     pvalues = np.array([_pooled_pvalues(v, m.tail) for v, m in zip(values, members, strict=True)])
     smallest, usable = pvalues.min(axis=0), replicates.shape[1]
     combined = float(np.mean(smallest <= smallest[0]))
     notes += bootstrap.notes
-    method = "simulate" if simulated is design else "asymptotic"
+    method = "asymptotic" if large else "simulate"
     results = tuple(
         describe(
             Evidence(design, member, rows, observed, grid),

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -132,7 +132,7 @@ class Plan:
 
     @contextlib.contextmanager
     def running(
-        self, kind: str, null_reps: int, total_reps: int, extra: Any = dict
+        self, kind: str, null_reps: int, total_reps: int, extra: Callable[[], dict[str, Any]]
     ) -> Iterator[None]:
         """Check that the study fits, then open its progress bar and checkpoint.
 

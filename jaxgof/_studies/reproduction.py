@@ -2,8 +2,10 @@
 
 import collections
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import jax
 import numpy as np
 from scipy import stats
 
@@ -14,6 +16,7 @@ from .._nulls.registry import as_null
 from .._numerics.host import on_host
 from .._reports.table import Table
 from .._simulation.engine import Engine, Settings
+from .._simulation.progress import Progress
 from .._simulation.quantiles import table_of
 from .._simulation.random import Stream
 from .._statistics.registry import as_statistic
@@ -112,10 +115,21 @@ def power_studies(figures: list[Figure]) -> list[list[Figure]]:
 
 
 def _powers(figures: list[Figure], reps: int, seed: int) -> Found:
-    found = {}
-    for group in power_studies(figures):
+    def run(group: list[Figure]) -> Table:
         study = (distinct(group, field) for field in ("statistic", "source", "n", "alpha"))
-        table = power(group[0].null, *study, reps=reps, seed=seed)
+        return power(group[0].null, *study, reps=reps, seed=seed, devices=local, progress=False)
+
+    found, groups, local = {}, power_studies(figures), jax.local_devices()[:1]
+    # Compiling uses one core, so two studies at a time keep the others busy.
+    pool, tables = ThreadPoolExecutor(2), []
+    try:
+        with Progress(len(groups)) as bar:
+            for table in pool.map(run, groups):
+                tables.append(table)
+                bar.advance(1)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+    for group, table in zip(groups, tables, strict=True):
         records = {(r["statistic"], r["alternative"], r["n"], r["alpha"]): r for r in table}
         for figure in group:
             record = records[figure.statistic, figure.source, figure.n, figure.alpha]
