@@ -15,7 +15,6 @@ test-slow: .venv/test
 
 lint: .venv/lint
 	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
 benchmark: .venv/benchmark

@@ -116,6 +116,7 @@ def test_every_other_result_has_a_plot():
     assert drawn(efficiency).lines[1].get_ydata()[12] == pytest.approx(0.05)
     for result, *kind in [
         (efficiency, "influence"),
+        (gof.test(draw("normal", 20, 50), "normal", axis=1),),
         (gof.efficiency("exponential", ["gini"], "weibull"),),
         (gof.asymptotic("uniform", "ks"),),
         (gof.critical_values("exponential", ["gini", "spacings_ks"], [10, 20]),),

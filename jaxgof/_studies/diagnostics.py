@@ -27,8 +27,10 @@ def _fitted_probabilities(
     """F(x) at each replicate's own fit, so that the band allows for the fitting."""
     null, law = design.null.standard(shapes)
     frame = Frame.of(dataclasses.replace(design, null=null), statistic.constants(design))
-    u = np.sort(np.random.default_rng(0).random((_BAND_REPS, design.n)), axis=1)
-    x = host_quantiles(law, u[:, design.left : design.n - design.right])
+    # Uniform order statistics are running shares of gamma gaps, however many are censored.
+    gaps = np.r_[design.left + 1, np.ones(design.count - 1), design.right + 1]
+    sums = np.random.default_rng(0).gamma(gaps, size=(_BAND_REPS, gaps.size)).cumsum(axis=1)
+    x = host_quantiles(law, sums[:, :-1] / sums[:, -1:])
     estimator = statistic.fitted_by()
 
     def probabilities(frame: Frame, row: Vector) -> Vector:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, one_of
+from .._reports import plots
 from .._reports.table import Table
 from .bootstrap import Evidence
 from .diagnostics import null_plot, probability_plot
@@ -81,9 +82,18 @@ class TestResult:
 
         "probability" shows the sample against the fitted law's quantiles, in a band that holds
         all the points 95% of the time under the null. "null" shows the statistic's null law.
+        For many samples it shows how far the p-values are from uniform.
         """
+        if np.ndim(self.pvalue):
+            levels = np.linspace(0, 1, 201)
+            shares = np.searchsorted(np.sort(self.pvalue, None), levels, "right") / self.pvalue.size
+            title, labels = (
+                "P-value discrepancy",
+                ("alpha", "share of p-values up to alpha - alpha"),
+            )
+            return plots.curve(ax, title, labels, levels, shares - levels, 0, self.name)
         if self._evidence is None:
-            raise InputError("A plot shows one sample. Test the sample on its own to plot it.")
+            raise InputError("A pooled test has no plot. Test a sample on its own to plot it.")
         title = f"{self.null} null: {self.name} = {self.statistic:.4g}, p = {self.pvalue:.3g}"
         if one_of("kind of plot", kind or "probability", ("probability", "null")) == "null":
             return null_plot(self._evidence, title, self.name, self.method == "asymptotic", ax)

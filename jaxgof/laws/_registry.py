@@ -109,7 +109,7 @@ def _build(call: Any) -> Law:
     name, args, kwargs = call.name, call.args, dict(call.kwargs)
     placement = {key: kwargs.pop(key) for key in ("loc", "scale") if key in kwargs}
     if name in _PLACED_BY_POSITION and len(args) == 2 and not placement:
-        args, placement = (), {"loc": args[0], "scale": args[1]}
+        placement, args = {"loc": args[0], "scale": args[1]}, ()
     law: Law
     if name == "mixture" and not kwargs:
         law = Mixture([_build(part) for part in args[1::2]], args[::2])
