@@ -86,9 +86,9 @@ def test_the_manuals_examples_run(page, tmp_path):
     code = "\n".join(blocks(page, "python"))
     run = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr[-2000:]
-    # The manual shows each printed line as a comment that starts with "#>".
+    # The manual shows each printed line as a comment that starts with "# >".
     printed = [line.rstrip() for line in run.stdout.splitlines()]
-    assert printed == [line[3:] for line in code.splitlines() if line.startswith("#>")]
+    assert printed == [line[4:] for line in code.splitlines() if line.startswith("# >")]
 
 
 def test_the_manuals_commands_parse_and_its_links_resolve():

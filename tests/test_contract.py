@@ -30,7 +30,10 @@ def slow(*values):
 def assert_matches_reference(found, x, null, known=None, censored=None):
     case = Case(x, null, known, censored)
     for name, values in found.items():
-        np.testing.assert_allclose(values, of_case(case, name), 1e-9, 1e-11, err_msg=name)
+        expected = of_case(case, name)
+        # Rounding u to a float moves Σ D^-½ by up to this, which matters at a tiny spacing.
+        noise = 2e-16 * of_case(case, f"{name}(r=-1.5)") if name == "power_spacings" else 0
+        assert np.all(np.abs(values - expected) <= 1e-9 * np.abs(expected) + 1e-11 + noise), name
 
 
 QUICK = {("normal", (0, 0)), ("weibull", (2, 5)), ("exponential2", (0, 0)), ("uniform", (0, 0))}
@@ -137,7 +140,7 @@ def test_jit_vmap_and_grad(null, x64):
     values, slopes = jax.jit(jax.vmap(lambda v: jax.jvp(lambda t: along(t, v), (0.0,), (1.0,))))(x)
     assert_matches_reference(dict(zip(bound, values.T, strict=True)), x, null)
     for name, slope in zip(bound, slopes.T, strict=True):
-        up, down = (reference.evaluate(x + h * direction, null, name) for h in (1e-6, -1e-6))
-        np.testing.assert_allclose(slope, (up - down) / 2e-6, 1e-4, 1e-6, err_msg=name)
+        up, down = (reference.evaluate(x + h * direction, null, name) for h in (1e-7, -1e-7))
+        np.testing.assert_allclose(slope, (up - down) / 2e-7, 1e-4, 1e-6, err_msg=name)
     gradient = jax.jit(jax.grad(lambda v: everything(v).sum()))(x[0])
     assert gradient @ direction == pytest.approx(float(slopes[0].sum()), rel=1e-8)

@@ -85,7 +85,9 @@ def test_beta_and_f_laws_match_mpmath():
 def test_kolmogorovs_law():
     known = {"loc": 50, "scale": 30}
     ours = gof.test(FLOODS, "normal", "ks", known=known)
-    assert tuple(ours) == pytest.approx(tuple(stats.kstest(FLOODS, "norm", (50, 30))), rel=1e-12)
+    assert tuple(ours) == pytest.approx(
+        tuple(stats.kstest(FLOODS, stats.norm(50, 30).cdf)), rel=1e-12
+    )
     assert (ours.method, ours.pvalue_se) == ("exact", 0)
     plus = gof.test(FLOODS, "normal", "ks_plus", known=known)
     d, n = mpmath.mpf(plus.statistic), 25

@@ -105,7 +105,7 @@ def test_more_alternatives_need_no_more_compilation(caplog):
     assert together[4] == alone[0]
 
 
-def test_critical_values_match_kolmogorovs_law(monkeypatch):
+def test_critical_values_kept_or_counted(monkeypatch):
     def sizes():
         table = gof.critical_values("uniform", "cvm:two_sided", 10, [0.01, 0.2], reps=400_000)
         one_sided = gof.critical_values("uniform", lambda u: u[-1], 10, 0.05, reps=400_000)[0]
@@ -114,7 +114,7 @@ def test_critical_values_match_kolmogorovs_law(monkeypatch):
         return np.array([[record["lower"], record["upper"]] for record in table])
 
     whole = sizes()
-    monkeypatch.setattr(critical, "_KEPT_VALUES", 50_000)
+    monkeypatch.setattr(critical, "KEPT_VALUES", 50_000)
     # The same replicates, most of them only counted.
     np.testing.assert_allclose(sizes(), whole, rtol=3e-3)
 
