@@ -108,6 +108,7 @@ class Bootstrap:
             self._table = table_of(law)
             settings = dataclasses.replace(settings, dtype=np.float64)
         settings, self._notes = settings.accurate_for(design, statistics, [self._table])
+        self._notes += _size_cautions(design, fitted, grid)
         capacity = shared_capacity(design, statistics)
         self.engine = Engine(
             design, statistics, settings, capacity=capacity, rounding=self._rounding
@@ -136,6 +137,21 @@ class Bootstrap:
             "the support. The data are not, so the p-value is from the others."
         )
         return self._notes + unconverged_note(failed, self._reps) + [note] * bool(untestable)
+
+
+def _size_cautions(design: Design, fitted: dict[str, Any], grid: Grid | None) -> list[str]:
+    """Where the sizes measured in docs/nulls.md fall to 3.5% or below."""
+    if not design.null.shapes:
+        return []
+    if grid:
+        case = "With a free shape and coarsely rounded data"
+    elif design.null.name == "genpareto" and design.n < 50 and fitted["shape"] > 0.15:
+        case = "For a small, heavy-tailed Pareto sample"
+    else:
+        return []
+    return [
+        f"{case}, the bootstrap is conservative: a 5% test may reject only 3% to 4% of the time."
+    ]
 
 
 def _rounded(
