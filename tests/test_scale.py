@@ -299,8 +299,7 @@ def test_help_does_not_import_jax():
 def test_the_compilation_cache_is_private_and_quiet(tmp_path):
     command = [sys.executable, "-m", "jaxgof", "test", ROOT / "examples/floods.csv"]
     command += ["--null", "normal", "--statistic", "ks"]
-    environment = {k: v for k, v in os.environ.items() if k != "TF_CPP_MIN_LOG_LEVEL"}
-    environment["XDG_CACHE_HOME"] = str(tmp_path)
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
     cold, warm = (
         subprocess.run(command, capture_output=True, env=environment, check=True) for _ in "ab"
     )

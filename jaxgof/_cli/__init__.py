@@ -1,21 +1,34 @@
 """The `jaxgof` command: parse, call, print."""
 
+import contextlib
+import gc
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from .parser import build_parser
+
+
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """What the imports create lives to the end, so scanning it for garbage only costs time."""
+    gc.disable()
+    yield
+    gc.freeze()
+    gc.enable()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Given `argv` it is a guest in another program, whose JAX it leaves alone."""
     options = build_parser().parse_args(argv)
-    if argv is None:
+    # "1" is what JAX itself sets, and so what a Python parent passes down.
+    if argv is None and os.environ.get("TF_CPP_MIN_LOG_LEVEL", "1") == "1":
         # On a cache hit XLA logs its own tuning flags as missing processor features. Its real
         # errors arrive as exceptions.
-        os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+        os.environ["TF_CPP_MIN_LOG_LEVEL"] = "3"
     # Imported late, so that --help and a mistyped flag do not wait for JAX.
-    from . import commands, process
+    with _without_collection() if argv is None else contextlib.nullcontext():
+        from . import commands, process
 
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")

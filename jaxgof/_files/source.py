@@ -5,8 +5,6 @@ import os
 import sys
 from typing import Any
 
-import charset_normalizer
-
 from .._errors import InputError
 
 MOST_BYTES = 2**30
@@ -81,6 +79,8 @@ def _detect(data: bytes, wanted: list[str]) -> str:
     for page in _CODE_PAGES if names else []:
         if all(name in head.decode(page, "replace").casefold() for name in names):
             return page
+    import charset_normalizer
+
     plausible = charset_normalizer.from_bytes(data, cp_isolation=_CODE_PAGES)
     pages = [page for match in plausible for page in match.could_be_from_charset]
     return "cp1252" if "cp1252" in pages else next(iter(pages), "latin-1")

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy import linalg, special
+from scipy import special
 
 from .. import laws
 from .._errors import NotApplicableError, whole_number
@@ -93,7 +94,7 @@ class Window:
 
     def _precision_times(self, columns: np.ndarray) -> np.ndarray:
         if not self.independent_spacings:
-            return linalg.solve(self.covariance(), columns, assume_a="pos")
+            return scipy.linalg.solve(self.covariance(), columns, assume_a="pos")
         # These covariances have tridiagonal inverses, so there is no limit on n.
         steps = np.diff(columns, axis=0, prepend=0)
         if isinstance(self.law, laws.Exponential):
@@ -112,7 +113,7 @@ class Window:
     def whitener(self) -> Matrix:
         """W for which |W y|² is the generalised sum of squares of y about its GLS mean."""
         root = np.linalg.cholesky(self.covariance())
-        inverse = linalg.solve_triangular(root, np.eye(len(root)), lower=True)
+        inverse = scipy.linalg.solve_triangular(root, np.eye(len(root)), lower=True)
         ones = inverse.sum(axis=1)
         return inverse - np.outer(ones, ones @ inverse) / (ones @ ones)
 

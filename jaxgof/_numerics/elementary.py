@@ -180,7 +180,7 @@ def running_sum(x: Float[Array, "n ..."]) -> Float[Array, "n ..."]:
 def _scanned_sum(x: Float[Array, "n ..."]) -> Float[Array, "n ..."]:
     n, rest = x.shape[0], x.shape[1:]
     if n <= _SCAN_LENGTH:
-        return lax.scan(lambda total, row: (total + row,) * 2, jnp.zeros_like(x[0]), x)[1]
+        return lax.scan(lambda total, row: (total + row,) * 2, jnp.zeros_like(x[0]), x, unroll=2)[1]
     # Scan many short runs side by side, so that each step is a vector operation.
     length = 32
     runs = -(-n // length)

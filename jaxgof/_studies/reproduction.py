@@ -7,7 +7,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from scipy import stats
+import scipy
 
 from .._errors import unknown_name
 from .._nulls.base import Design
@@ -76,7 +76,7 @@ def _moments(figures: list[Figure], reps: int, seed: int) -> Found:
             if figure.kind == "mean":
                 found[figure] = values.mean(), spread
             else:
-                found[figure] = values.std(), spread * np.sqrt(stats.kurtosis(values) + 2) / 2
+                found[figure] = values.std(), spread * np.sqrt(scipy.stats.kurtosis(values) + 2) / 2
     return found
 
 

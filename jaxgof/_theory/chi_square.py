@@ -5,7 +5,7 @@ hyperbola, so the integrand neither oscillates nor cancels, and far tails keep t
 """
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 _STEP, _BEND = 0.05, 0.3
 _HEIGHTS = np.arange(_STEP / 2, 12, _STEP)
@@ -25,9 +25,9 @@ def tails(x: float, weights: np.ndarray, shifts: np.ndarray) -> tuple[float, flo
         return weights @ (1 / gaps + shifts / gaps**2) - x - 1 / s
 
     if upper:
-        saddle = optimize.brentq(slope, 1e-12, 0.5 - 1e-12)
+        saddle = scipy.optimize.brentq(slope, 1e-12, 0.5 - 1e-12)
     else:
-        saddle = -np.exp(optimize.brentq(lambda v: slope(-np.exp(v)), -30, 260))
+        saddle = -np.exp(scipy.optimize.brentq(lambda v: slope(-np.exp(v)), -30, 260))
     gaps = 1 - 2 * saddle * weights
     curvature = np.sum((weights / gaps) ** 2 * (2 + 4 * shifts / gaps)) + 1 / saddle**2
     width = min(curvature**-0.5, 0.5 - saddle)

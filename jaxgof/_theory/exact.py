@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import optimize, stats
+import scipy
 
 from .._nulls.base import Design
 from .._statistics import edf, exponentiality, spacings
@@ -45,7 +45,7 @@ class ExactLaw:
             high = min(self.most, 1.0)
             while high < self.most and inwards * (tail(high) - share) < 0:
                 high = min(2 * high, self.most)
-            return optimize.brentq(
+            return scipy.optimize.brentq(
                 lambda x: tail(x) - share, 0, high, xtol=1e-300, rtol=1e-13
             ), share
         rejected, accepted = (-1, int(self.most) + 1)[::inwards]
@@ -86,9 +86,9 @@ def rank_sum(pieces: Sequence[int], offset: float) -> ExactLaw:
 
 def _kolmogorov(distance: type, count: int) -> ExactLaw | None:
     if distance is edf.KolmogorovSmirnov:
-        return _of_scipy(stats.kstwo(count))
+        return _of_scipy(scipy.stats.kstwo(count))
     if distance in (edf.SmirnovPlus, edf.SmirnovMinus):
-        return _of_scipy(stats.ksone(count))
+        return _of_scipy(scipy.stats.ksone(count))
     return None
 
 
@@ -119,15 +119,17 @@ def _of_uniform_z_values(statistic: Statistic, design: Design) -> ExactLaw | Non
             return mean_of_uniforms(r, r**0.5, -(r**0.5) / 2)
         case spacings.SpacingsMedian():
             middle = r // 2 + 1
-            return _of_scipy(stats.beta(middle, leaps - middle), r**0.5, -(r**0.5) * middle / leaps)
+            return _of_scipy(
+                scipy.stats.beta(middle, leaps - middle), r**0.5, -(r**0.5) * middle / leaps
+            )
         case spacings.MannScheuerFertig():
-            return _of_scipy(stats.beta(leaps // 2, leaps - leaps // 2))
+            return _of_scipy(scipy.stats.beta(leaps // 2, leaps - leaps // 2))
         case exponentiality.TikuRaiMead():
             kept = statistic.kept(design.count, leaps)
-            return _of_scipy(stats.beta(kept, leaps - kept), leaps / kept)
+            return _of_scipy(scipy.stats.beta(kept, leaps - kept), leaps / kept)
         case exponentiality.Gnedenko():
             first = statistic.split(leaps)
-            return _of_scipy(stats.f(2 * first, 2 * (leaps - first)))
+            return _of_scipy(scipy.stats.f(2 * first, 2 * (leaps - first)))
         case exponentiality.ProschanPyke():
             return rank_sum([leaps], 0)
         case spacings.AbstractSpacingsEdf():

@@ -9,8 +9,9 @@ from typing import Any, ClassVar
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jaxtyping import ArrayLike
-from scipy import optimize, special
+from scipy import special
 
 from .._errors import InputError, NotApplicableError
 from .._numerics.host import call_compiled, inside_transformation, on_host
@@ -81,7 +82,10 @@ class LimitLaw(abc.ABC):
         while excess(-reach) * excess(reach) > 0:
             if (reach := 4 * reach) > 1e4:
                 raise InputError(f"A tail of {share:g} is beyond what this simulated law resolves.")
-        return self.mean + optimize.brentq(excess, -reach, reach, xtol=1e-14) * self.variance**0.5
+        return (
+            self.mean
+            + scipy.optimize.brentq(excess, -reach, reach, xtol=1e-14) * self.variance**0.5
+        )
 
     def kernel(self, s: ArrayLike, t: ArrayLike) -> Any:
         """The covariance of the limiting process, before any weight function. Safe under `jit`."""

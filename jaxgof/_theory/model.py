@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy import linalg, special
+import scipy
+from scipy import special
 
 from .. import laws
 from .._errors import InputError, NotApplicableError, finite_number, unknown_name
@@ -95,7 +96,7 @@ class Model:
         # An observed end where the density jumps is estimated at rate 1/n, as good as known.
         ends = scores.of_cdf[:, [REGULAR_EDGE, -REGULAR_EDGE - 1], 0].T
         pinned = ends[[self.window[0] == 0, self.window[1] == 1]]
-        directions = linalg.null_space(np.where(np.abs(pinned) > 1e-2, pinned, 0.0), 1e-6).T
+        directions = scipy.linalg.null_space(np.where(np.abs(pinned) > 1e-2, pinned, 0.0), 1e-6).T
         scores = Scores(*(np.tensordot(directions, array, 1) for array in scores))
         self.check_regular(scores, f"The {self.null.name} null at these parameters")
         return scores

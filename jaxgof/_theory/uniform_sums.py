@@ -9,7 +9,8 @@ import functools
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 _LONGEST_RECURRENCE = 200
 
@@ -80,7 +81,7 @@ def _tail(distance: float, halves: np.ndarray, repeats: np.ndarray, lattice: boo
         high = 2 * tilt
         while moments(high)[0] < distance:
             high *= 2
-        tilt = optimize.brentq(lambda c: moments(c)[0] - distance, high / 2, high, rtol=1e-4)
+        tilt = scipy.optimize.brentq(lambda c: moments(c)[0] - distance, high / 2, high, rtol=1e-4)
     step = 2 * np.pi / (25 * np.sqrt(max(moments(tilt)[1], 1e-300)))
     total = 0.0
     for node in range(50):
