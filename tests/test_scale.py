@@ -83,7 +83,8 @@ def replicates_done(path):
 )
 def test_a_killed_study_resumes_to_the_uninterrupted_result(tmp_path, stop):
     path, reps = tmp_path / "run", 25_000_000
-    process = start("--reps", reps, "--checkpoint", path)
+    # Two devices use two cores, so the run outlasts a write however many the machine has.
+    process = start("--reps", reps, "--checkpoint", path, "--cpu-devices", 2)
     try:
         while process.poll() is None and not (path.exists() and replicates_done(path)):
             time.sleep(0.02)
