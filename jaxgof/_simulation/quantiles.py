@@ -30,12 +30,11 @@ QuantileFunction = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class QuantileTable(NamedTuple):
-    """One law's cells. `error` estimates the largest error in probability."""
+    """One law's cells."""
 
     coefficients: Float[np.ndarray, "5 cells"]
     first_child: Int[np.ndarray, " cells"]
     depth: int
-    error: float
     #: The largest probability that float32 would round to one value.
     float32_coarseness: float
 
@@ -89,7 +88,7 @@ def tabulate(quantile: QuantileFunction, label: str) -> QuantileTable:
             f"(error {error:.1g} in probability). The law must be continuous."
         )
     return QuantileTable(
-        np.concatenate(coefficients).T, np.concatenate(children), depth, error, coarseness
+        np.concatenate(coefficients).T, np.concatenate(children), depth, coarseness
     )
 
 

@@ -12,7 +12,6 @@ from .._nulls.registry import Known, as_null
 from .._numerics.host import on_host
 from .._reports.table import Table
 from .._simulation import hardware
-from .._simulation.critical import tie_tolerance
 from .._simulation.engine import Settings, shared_capacity
 from .._simulation.progress import Progress
 from .._statistics.combined import Battery
@@ -23,7 +22,7 @@ from .data import check_possible, omitted_note, sorted_rows
 from .diagnostics import probability_plot
 from .observe import observe, troubles
 from .pivot import stand_in
-from .pvalues import LARGE_SAMPLE, PValues, from_tails, standard_error
+from .pvalues import LARGE_SAMPLE, PValues, from_tails, standard_error, tail_counts
 from .results import TestResult, describe
 
 _STAND_IN_SIZE = 5000
@@ -91,10 +90,7 @@ class BatteryResult:
 
 def _pooled_pvalues(values: np.ndarray, tail: str | None) -> np.ndarray:
     """Each value's p-value among all of them."""
-    ordered = np.sort(values)
-    slack = tie_tolerance(float) * np.abs(np.nan_to_num(values, posinf=0, neginf=0))
-    at_most = np.searchsorted(ordered, values + slack, "right")
-    at_least = values.size - np.searchsorted(ordered, values - slack)
+    at_most, at_least = tail_counts(values, values, float)
     return from_tails(tail, at_most / values.size, at_least / values.size)
 
 

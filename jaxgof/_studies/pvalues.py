@@ -99,21 +99,26 @@ def computed(
     return None
 
 
+def tail_counts(values: np.ndarray, points: np.ndarray, dtype: type) -> np.ndarray:
+    """How many `values` are at most, and at least, each point. Ties count on both sides."""
+    ordered = np.sort(values)
+    slack = tie_tolerance(dtype) * np.abs(np.nan_to_num(points, posinf=0, neginf=0))
+    at_most = np.searchsorted(ordered, points + slack, "right")
+    return np.stack([at_most, ordered.size - np.searchsorted(ordered, points - slack)])
+
+
 def simulated(bootstrap: Bootstrap, observed: np.ndarray, reps: int) -> list[PValues]:
     """P-values of `observed[statistic, sample]` from one shared simulation."""
     engine = bootstrap.engine
-    finite = np.nan_to_num(observed, posinf=0, neginf=0)
-    slack = tie_tolerance(engine.settings.dtype) * np.abs(finite)
     # The observed sample counts as a replicate, so the p-value is never 0.
-    at_most, at_least = np.ones((2, *observed.shape), np.int64)
+    counts = np.ones((len(observed), 2, *observed.shape[1:]), np.int64)
     total = 1
     for part in bootstrap.values(reps):
-        for index, values in enumerate(np.sort(part, axis=1)):
-            at_most[index] += np.searchsorted(values, observed[index] + slack[index], "right")
-            at_least[index] += values.size - np.searchsorted(values, observed[index] - slack[index])
+        for index, values in enumerate(part):
+            counts[index] += tail_counts(values, observed[index], engine.settings.dtype)
         total += part.shape[1]
     results = []
-    for statistic, below, above in zip(engine.statistics, at_most, at_least, strict=True):
+    for statistic, (below, above) in zip(engine.statistics, counts, strict=True):
         pvalue = from_tails(statistic.tail, below / total, above / total)
         se = standard_error(pvalue, statistic.tail, total - 1)
         results.append(PValues(pvalue, se, "simulate", bootstrap.notes))
