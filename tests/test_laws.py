@@ -192,3 +192,16 @@ def test_fast_elementary_functions_match_numpy():
 def test_bad_laws_are_named(text, message):
     with pytest.raises(ValueError, match=message):
         gof.law(text)
+
+
+@pytest.mark.parametrize("x", [1e-6, 0.3, 1.0, 4.0])
+def test_linear_failure_rate_matches_its_integrated_hazard(x):
+    law = gof.law("linear_failure_rate(2)")
+
+    def cdf(point):
+        return -mpmath.expm1(-mpmath.quad(lambda t: 1 + 2 * t, [0, point]))
+
+    with mpmath.workdps(30):
+        probability, density = float(cdf(x)), float(mpmath.diff(cdf, x))
+    np.testing.assert_allclose(law.cdf(x), probability, rtol=1e-12)
+    np.testing.assert_allclose(law.logpdf(x), math.log(density), rtol=1e-9)
