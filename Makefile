@@ -15,6 +15,7 @@ test-slow: .venv/test
 
 lint: .venv/lint
 	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
 benchmark: .venv/benchmark

@@ -14,13 +14,13 @@ import jaxgof as gof
 from jaxgof._nulls.base import Design
 from jaxgof._numerics.elementary import once as once_only
 from jaxgof._numerics.host import call_compiled, on_host
+from jaxgof._papers import published, reproduction
 from jaxgof._simulation import hardware, random
-from jaxgof._studies import published, reproduction
 from jaxgof.reference._case import Case
 from jaxgof.reference._evaluate import of_case
 from jaxgof.reference._laws import frozen
 
-from . import rivals
+from . import baselines
 from .timing import check_agreement, median, once, report
 
 REPS = 1_000_000
@@ -33,38 +33,44 @@ def floor() -> None:
     def draw(key: Any, first: Any) -> Any:
         def one(index: Any, _: Any) -> Any:
             counter = (
-                jnp.arange(block * rivals.N, dtype="uint64") + (first + index) * block * rivals.N
+                jnp.arange(block * baselines.N, dtype="uint64")
+                + (first + index) * block * baselines.N
             )
             return once_only(random.uniforms(key, counter, jnp.float64))
 
-        return jax.lax.fori_loop(np.uint64(0), np.uint64(blocks), one, jnp.zeros(block * rivals.N))
+        return jax.lax.fori_loop(
+            np.uint64(0), np.uint64(blocks), one, jnp.zeros(block * baselines.N)
+        )
 
     def drawing(seed: int) -> None:
-        key = random.stream_key(seed, random.Stream.NULL, rivals.N)
+        key = random.stream_key(seed, random.Stream.NULL, baselines.N)
         work = on_host()(lambda k: call_compiled("floor", draw, key, np.uint64(k * blocks)))
         with ThreadPoolExecutor(workers) as pool:
             list(pool.map(work, range(4 * workers)))
 
     study = median(
-        lambda seed: gof.power("normal", rivals.NAMES, "gamma(2)", 50, reps=REPS, seed=seed)
+        lambda seed: gof.power("normal", baselines.NAMES, "gamma(2)", 50, reps=REPS, seed=seed)
     )
-    drawn = 4 * workers * blocks * block * rivals.N
-    per_value = median(drawing).seconds / drawn * 1e9, study.seconds / (2 * REPS * rivals.N) * 1e9
+    drawn = 4 * workers * blocks * block * baselines.N
+    per_value = (
+        median(drawing).seconds / drawn * 1e9,
+        study.seconds / (2 * REPS * baselines.N) * 1e9,
+    )
     report("drawing only", *per_value, "the whole study", "ns")
 
 
 def workload() -> None:
-    means = gof.reference.order_moments("normal", rivals.N).mean
+    means = gof.reference.order_moments("normal", baselines.N).mean
     scores = means / np.linalg.norm(means)
-    rivals.numba_power(0, rivals.BLOCK, scores)
+    baselines.numba_power(0, baselines.BLOCK, scores)
     for count, dtypes, others in (
-        (3, ["float64"], {"NumPy": functools.partial(rivals.numpy_power, scores=None)}),
+        (3, ["float64"], {"NumPy": functools.partial(baselines.numpy_power, scores=None)}),
         (
             4,
             ["float64", "float32"],
             {
-                "NumPy": functools.partial(rivals.numpy_power, scores=scores),
-                "Numba": functools.partial(rivals.numba_power, scores=scores),
+                "NumPy": functools.partial(baselines.numpy_power, scores=scores),
+                "Numba": functools.partial(baselines.numba_power, scores=scores),
             },
         ),
     ):
@@ -72,16 +78,18 @@ def workload() -> None:
         for dtype in dtypes:
 
             def study(
-                seed: int, names: list[str] = rivals.NAMES[:count], dtype: str = dtype
+                seed: int, names: list[str] = baselines.NAMES[:count], dtype: str = dtype
             ) -> gof.Table:
                 return gof.power("normal", names, "gamma(2)", 50, reps=REPS, seed=seed, dtype=dtype)
 
             first, ours = once(study), median(study)
-            what = f"{' '.join(rivals.NAMES[:count])}, {dtype} (first call {first.seconds:.1f} s)"
+            what = (
+                f"{' '.join(baselines.NAMES[:count])}, {dtype} (first call {first.seconds:.1f} s)"
+            )
             for rival, timing in theirs.items():
                 for record, power in zip(ours.result, timing.result, strict=True):
                     check_agreement(what, record["power"], power, record["se"] * 2**0.5)
-                per_value = 1e9 / (2 * REPS * rivals.N)
+                per_value = 1e9 / (2 * REPS * baselines.N)
                 report(what, ours.seconds * per_value, timing.seconds * per_value, rival, "ns")
 
 

@@ -10,8 +10,8 @@ from .. import _api as gof
 from .._errors import InputError
 from .._files.study import read_study
 from .._nulls.registry import NULLS
+from .._papers import published
 from .._statistics.registry import STATISTICS
-from .._studies import published
 from .._theory.model import FAMILIES
 from ..laws._registry import LAWS, signature
 from .output import given, print_table, save

@@ -58,7 +58,7 @@ def _pooled(samples: dict[str, gof.FileSample], options: Namespace) -> gof.TestR
     if not options.group or len(options.null) > 1:
         return None
     null = gof.null(options.null[0], **given(options, "known"))
-    if not isinstance(getattr(null, "law", None), laws.Exponential):
+    if not null.is_family_of(laws.Exponential):
         return None
     cuts = [options.censored or sample.censored for sample in samples.values()]
     return gof.k_sample_test([sample.values for sample in samples.values()], null, censored=cuts)

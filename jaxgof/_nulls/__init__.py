@@ -1,1 +1,1 @@
-"""Null hypotheses: a family, its known parameters, its fit and its order-statistic moments."""
+"""Null hypotheses: a family, its known parameters and its likelihood."""

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
-from .._errors import InputError, NotApplicableError, finite_number, unknown_name
+from .._errors import InputError, finite_number, unknown_name
 from .._numerics.elementary import Scalar, Vector
+from .._order_statistics.ranks import Ranks
 from ..laws import Law
-from .ranks import Ranks
 
 
 class Normalised(NamedTuple):
@@ -44,7 +44,6 @@ class Null(eqx.Module):
     # What a result must tell the user about how this null was understood.
     notes: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
 
-    estimators: ClassVar[tuple[str, ...]] = ("ml",)
     # The largest n at which float32 is accurate enough for the fit.
     float32_limit: ClassVar[int] = 10_000
 
@@ -80,7 +79,7 @@ class Null(eqx.Module):
     def normalise(self, x: Vector, ranks: Ranks) -> Normalised: ...
 
     @abc.abstractmethod
-    def fit(self, y: Vector, ranks: Ranks, estimator: str, constants: dict[str, Any]) -> Fit: ...
+    def maximise_likelihood(self, y: Vector, ranks: Ranks) -> Fit: ...
 
     def parameters(self, fit: Fit, data: Normalised) -> dict[str, Scalar]:
         """The reported parameters of a fit, in order and in the data's units."""
@@ -108,21 +107,15 @@ class Null(eqx.Module):
     def invariant_form(self, x: np.ndarray) -> np.ndarray:
         """Quantiles with the free location and scale taken out, to compare laws by."""
 
-    def default_estimator(self, censored: bool) -> str:
-        return "ml"
-
-    def ml_touches_the_support(self, design: "Design") -> bool:
-        """Whether the ML fit puts a value on an end of the support, where a log tail is -inf."""
+    def is_family_of(self, *kinds: type[Law]) -> bool:
+        """Whether x, or log x, is a shift and scaling of one of these laws."""
         return False
 
-    def estimator_constants(self, estimator: str, design: "Design") -> dict[str, Any]:
-        """The arrays that `fit` needs. Raises if the estimator does not apply."""
-        if estimator not in self.estimators:
-            choices = " or ".join(self.estimators)
-            raise NotApplicableError(
-                f"The {self} null has no estimator {estimator!r}; use {choices}."
-            )
-        return {}
+    def cautions(self, n: int, fitted: dict[str, Any], rounded: bool) -> list[str]:
+        """What a user should know of the bootstrap at this fit. docs/nulls.md has the sizes."""
+        if self.shapes and rounded:
+            return [conservative("With a free shape and coarsely rounded data")]
+        return []
 
     def __str__(self) -> str:
         return self.name
@@ -132,6 +125,10 @@ class Null(eqx.Module):
         low, high = self.support()
         below = x[0] <= low if self.excludes_lower_bound else x[0] < low
         return jnp.asarray(below | (x[-1] > high))
+
+
+def conservative(case: str) -> str:
+    return f"{case}, the bootstrap is conservative: a 5% test may reject only 3% to 4% of the time."
 
 
 def true_values(null: Null, at: Any) -> dict[str, float]:

@@ -15,12 +15,12 @@ from jaxtyping import ArrayLike
 from .._errors import InputError, finite_number, unknown_name
 from .._numerics.elementary import Floats, Scalar, Vector, as_float
 from .._numerics.newton import Point, expansion_of, maximise
+from .._order_statistics.ranks import Ranks
 from ..laws import Law
 from ..laws._base import checked
 from ..laws._foreign import is_traceable
 from .base import Fit, Normalised, Null
-from .objectives import log_likelihood
-from .ranks import Ranks
+from .likelihood import log_likelihood
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ class CustomNull(Null):
     def normalise(self, x: Vector, ranks: Ranks) -> Normalised:
         return Normalised(x, jnp.zeros_like(x[0]), jnp.ones_like(x[0]))
 
-    def fit(self, y: Vector, ranks: Ranks, estimator: str, constants: dict[str, Any]) -> Fit:
+    def maximise_likelihood(self, y: Vector, ranks: Ranks) -> Fit:
         if not self.free:
             return Fit(0.0, 1.0, self.member(self.values))
         guess = (

@@ -13,10 +13,10 @@ from .. import laws
 from .._errors import InputError
 from .._numerics.elementary import Scalar, Vector, log
 from .._numerics.newton import Point, expansion_of, maximise
+from .._order_statistics.ranks import Ranks
 from .base import Fit, Normalised, Null
+from .likelihood import censored_terms
 from .location_scale import placed
-from .objectives import censored_terms
-from .ranks import Ranks
 
 # The incomplete gamma function takes √shape terms, and its prefactor loses digits.
 _LARGEST_SHAPE, _LARGEST_SIMULATED = 1e7, 1e6
@@ -58,7 +58,7 @@ class GammaNull(Null):
         unit = x[-1] - origin if self.scale is None else jnp.asarray(self.scale, x.dtype)
         return Normalised((x - origin) / unit, origin, unit)
 
-    def fit(self, y: Vector, ranks: Ranks, estimator: str, constants: dict[str, Any]) -> Fit:
+    def maximise_likelihood(self, y: Vector, ranks: Ranks) -> Fit:
         mean, mean_log, converged = ranks.average(y), ranks.mean(log(y)), jnp.asarray(True)
         if self.shape is not None:
             shape = jnp.asarray(self.shape, y.dtype)

@@ -2,24 +2,29 @@
 
 import dataclasses
 import math
-from typing import Any, ClassVar
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
 from .. import laws
-from .._errors import NotApplicableError
 from .._numerics.elementary import Scalar, Vector, log, once
+from .._order_statistics.moments import Window
+from .._order_statistics.ranks import Ranks
 from .base import Design, Fit, Normalised, Null
-from .likelihood import Free, maximum_likelihood, time_on_test, uniform_ends
-from .moments import Window
-from .ranks import Ranks
+from .location_scale_likelihood import Free, fit_location_and_scale
 
-_EXPONENTIATED: dict[type, Any] = {
-    laws.GumbelMin: laws.Weibull,
-    laws.Normal: laws.Lognormal,
-    laws.Logistic: laws.Loglogistic,
+# For Z's law: the law of exp(scale Z), and whether its shape is that scale or the reciprocal.
+_EXPONENTIATED: dict[type, tuple[Any, bool]] = {
+    laws.GumbelMin: (laws.Weibull, False),
+    laws.Normal: (laws.Lognormal, True),
+    laws.Logistic: (laws.Loglogistic, False),
 }
+
+
+def swap_shape_and_scale(law: laws.Law, value: Any) -> Any:
+    """The scale of log x from the shape of x, or the reverse. `law` is that of log x."""
+    return value if _EXPONENTIATED[type(law)][1] else 1 / value
 
 
 def centred(x: Vector, ranks: Ranks, loc: Any, scale: Any) -> Normalised:
@@ -47,8 +52,6 @@ class LocationScale(Null):
     loc: Any = None
     scale: Any = None
     origin: Any = None
-
-    estimators: ClassVar[tuple[str, ...]] = ("ml", "sd", "gls", "ols", "docked")
 
     @property
     def unknown(self) -> Free:
@@ -91,73 +94,20 @@ class LocationScale(Null):
         y, centre, spread = centred(once(log(x / unit)), ranks, loc, self.scale)
         return Normalised(y, centre + log(unit), spread)
 
-    def default_estimator(self, censored: bool) -> str:
-        if isinstance(self.law, laws.Normal) and all(self.unknown) and not censored:
-            return "sd"
-        return "gls" if isinstance(self.law, laws.Exponential) and self.unknown.loc else "ml"
-
-    def ml_touches_the_support(self, design: Design) -> bool:
-        if isinstance(self.law, laws.Uniform) and self.unknown.scale:
-            return not design.right or (self.unknown.loc and not design.left)
-        if isinstance(self.law, laws.Uniform) and self.unknown.loc:
-            return bool(design.left) != bool(design.right)
-        return isinstance(self.law, laws.Exponential) and self.unknown.loc and not design.left
-
-    def estimator_constants(self, estimator: str, design: Design) -> dict[str, Any]:
-        super().estimator_constants(estimator, design)
-        exponential = isinstance(self.law, laws.Exponential)
-        if estimator == "sd" and self.default_estimator(design.censored) != "sd":
-            raise NotApplicableError(
-                "The estimator 'sd' needs a complete sample and a normal or lognormal null with "
-                "both parameters unknown; use 'ml'."
-            )
-        if estimator == "docked" and not (exponential and self.unknown.loc):
-            raise NotApplicableError(
-                f"Subtracting the minimum ('docked') needs the exponential2 null, not {self.name}."
-            )
-        if not self._by_weights(estimator):
-            return {}
-        window = self.window(design)
-        weights = np.zeros((2, design.count))
-        weights[list(self.unknown)] = window.least_squares(estimator, self.unknown)
-        # With the scale known, the location is fitted to y less the means.
-        offset = 0.0 if self.unknown.scale else -weights[0] @ window.means()
-        values = {"loc": weights[0], "scale": weights[1], "offset": np.float64(offset)}
-        return {f"{estimator} {name}": value for name, value in values.items()}
-
     def window(self, design: Design) -> Window:
         return Window(self.law, design.n, design.left + 1, design.n - design.right, design.limiting)
 
-    def _by_weights(self, estimator: str) -> bool:
-        closed_form = isinstance(self.law, laws.Uniform) or (
-            isinstance(self.law, laws.Exponential) and self.unknown.loc
-        )
-        return any(self.unknown) and (estimator == "ols" or estimator == "gls" and not closed_form)
+    def is_family_of(self, *kinds: type[laws.Law]) -> bool:
+        return isinstance(self.law, kinds)
 
-    def fit(self, y: Vector, ranks: Ranks, estimator: str, constants: dict[str, Any]) -> Fit:
-        free = self.unknown
-        if estimator == "ml" or not any(free):
-            return maximum_likelihood(self.law, y, ranks, free)
-        if estimator == "sd":
-            fit = maximum_likelihood(self.law, y, ranks, free)
-            return fit._replace(scale=fit.scale * (ranks.n / (ranks.n - 1)) ** 0.5)
-        if self._by_weights(estimator):
-            loc = ranks.dot(constants[f"{estimator} loc"], y) + constants[f"{estimator} offset"]
-            scale = ranks.dot(constants[f"{estimator} scale"], y) if free.scale else 1.0
-            return Fit(loc, scale, self.law)
-        if isinstance(self.law, laws.Uniform):
-            return Fit(*uniform_ends(y, ranks, free, 1), self.law)
-        scale = time_on_test(y, ranks, y[0]) / (ranks.count - 1) if free.scale else 1.0
-        if estimator == "docked":
-            return Fit(y[0], scale, self.law)
-        first_mean = jnp.sum(1 / (ranks.n - jnp.arange(ranks.left + 1, dtype=y.dtype)))
-        return Fit(y[0] - scale * first_mean, scale, self.law)
+    def maximise_likelihood(self, y: Vector, ranks: Ranks) -> Fit:
+        return fit_location_and_scale(self.law, y, ranks, self.unknown)
 
     def parameters(self, fit: Fit, data: Normalised) -> dict[str, Scalar]:
         loc, scale = self.placement(fit, data)
         values = {"loc": loc, "scale": scale}
         if self.logarithmic:
-            shape = scale if isinstance(self.law, laws.Normal) else 1 / scale
+            shape = swap_shape_and_scale(self.law, scale)
             values = {"shape": shape, "scale": jnp.exp(loc), "loc": self.origin + 0 * loc}
         return {name: values[name] for name in self.reported}
 
@@ -165,15 +115,12 @@ class LocationScale(Null):
         """The location and scale of x, or of log x, at these parameters."""
         if not self.logarithmic:
             return parameters["loc"], parameters["scale"]
-        shape = parameters["shape"]
-        return np.log(parameters["scale"]), shape if isinstance(
-            self.law, laws.Normal
-        ) else 1 / shape
+        return np.log(parameters["scale"]), swap_shape_and_scale(self.law, parameters["shape"])
 
     def member(self, parameters: dict[str, Any]) -> laws.Law:
         law = self.law
         if self.logarithmic:
-            law = _EXPONENTIATED[type(law)](parameters["shape"])
+            law = _EXPONENTIATED[type(law)][0](parameters["shape"])
         return laws.Affine(law, parameters.get("loc", 0.0), parameters.get("scale", 1.0))
 
     def typical(self) -> dict[str, Any]:
@@ -183,7 +130,7 @@ class LocationScale(Null):
         )
         if not self.logarithmic:
             return {"loc": loc, "scale": scale}
-        shape = scale if isinstance(self.law, laws.Normal) else 1 / scale
+        shape = swap_shape_and_scale(self.law, scale)
         return {"shape": shape, "scale": np.exp(loc), "loc": self.origin}
 
     def invariant_form(self, x: np.ndarray) -> np.ndarray:
@@ -196,4 +143,9 @@ class LocationScale(Null):
         null = dataclasses.replace(
             self, loc=reset(self.loc, 0), scale=reset(self.scale, 1), origin=reset(self.origin, 0)
         )
-        return null, _EXPONENTIATED[type(self.law)](1.0) if self.logarithmic else self.law
+        return null, _EXPONENTIATED[type(self.law)][0](1.0) if self.logarithmic else self.law
+
+
+def location_scale(null: Null) -> LocationScale:
+    assert isinstance(null, LocationScale)
+    return null

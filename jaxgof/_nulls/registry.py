@@ -13,13 +13,14 @@ from .. import laws
 from .._errors import InputError, unknown_name
 from .._names import parse_call
 from ..laws._base import checked
-from ..laws._registry import LAWS, as_law
+from ..laws._combined import as_law
+from ..laws._registry import LAWS
 from . import scipy_names
 from .base import Null
-from .bent import BentNull
 from .custom import CustomNull
+from .extreme_value import ExtremeValueNull, ParetoNull
 from .gamma import GammaNull
-from .location_scale import LocationScale
+from .location_scale import LocationScale, swap_shape_and_scale
 
 Known = Mapping[str, Any]
 _ZERO, _ONE = np.float64(0), np.float64(1)
@@ -56,8 +57,8 @@ def _logarithmic(law: laws.Law, name: str, known: Known) -> Null:
     loc, scale = values.get("scale"), values.get("shape")
     if loc is not None:
         loc = np.float64(math.log(loc)) if isinstance(loc, float) else jnp.log(loc)
-    if scale is not None and not isinstance(law, laws.Normal):
-        scale = 1 / scale
+    if scale is not None:
+        scale = swap_shape_and_scale(law, scale)
     reported = ("shape", "scale", "loc") if "loc" in values else ("shape", "scale")
     return LocationScale(name, reported, law, loc, scale, values.get("loc", _ZERO))
 
@@ -71,12 +72,14 @@ def _gamma(name: str, known: Known) -> Null:
     return null if null.free else specified(null.member(null.typical()))
 
 
-def _bent(straight: laws.Law, fixed: Known, name: str, known: Known) -> Null:
+def _extreme_value(
+    kind: type[ExtremeValueNull], straight: laws.Law, fixed: Known, name: str, known: Known
+) -> Null:
     values = {**fixed, **_checked(name, known, ("shape", "loc", "scale"))}
     if name == "weibull3" and "loc" in values:
         return _logarithmic(straight, name, values)
     origin = values["loc"] if fixed else None
-    null = BentNull(name, ("shape", "loc", "scale"), straight, values.get("shape"), origin)
+    null = kind(name, ("shape", "loc", "scale"), straight, values.get("shape"), origin)
     if len(values) == 3:
         return specified(null.member(values))
     if unsupported := values.keys() - {"shape", *fixed}:
@@ -101,9 +104,9 @@ NULLS: dict[str, Callable[[str, Known], Null]] = {
     "lognormal": partial(_logarithmic, laws.Normal()),
     "loglogistic": partial(_logarithmic, laws.Logistic()),
     "gamma": _gamma,
-    "weibull3": partial(_bent, laws.GumbelMin(), {}),
-    "gev": partial(_bent, laws.Gumbel(), {}),
-    "genpareto": partial(_bent, laws.Exponential(), {"loc": _ZERO}),
+    "weibull3": partial(_extreme_value, ExtremeValueNull, laws.GumbelMin(), {}),
+    "gev": partial(_extreme_value, ExtremeValueNull, laws.Gumbel(), {}),
+    "genpareto": partial(_extreme_value, ParetoNull, laws.Exponential(), {"loc": _ZERO}),
     "uniform": partial(_location_scale, laws.Uniform(), {"loc": _ZERO, "scale": _ONE}),
 }
 

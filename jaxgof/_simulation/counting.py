@@ -41,3 +41,10 @@ def count_beyond(
             )
         groups.append(tally)
     return Tally(*map(np.concatenate, zip(*groups, strict=True)))
+
+
+def unconverged_note(count: int, reps: int, source: str = "the null") -> list[str]:
+    note = (
+        f"{count} of {reps} fits under {source} did not converge; their last estimates were used."
+    )
+    return [note] if count else []

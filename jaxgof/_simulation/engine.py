@@ -15,9 +15,9 @@ from jaxtyping import Float
 
 from .._errors import InputError
 from .._nulls.base import Design, Null
-from .._nulls.sample import Frame
 from .._numerics.host import compiled, on_host, tree_key
 from .._statistics.base import Statistic, all_constants
+from .._statistics.sample import Frame
 from . import hardware
 from .checkpoint import Ledger
 from .kernel import Job, Tally, run_blocks
@@ -103,12 +103,21 @@ class Engine:
         self.frame = Frame.of(design, all_constants(statistics, design), capacity)
         self._identity = tuple(statistic.identity(design) for statistic in statistics)
 
-    def but(self, constants: dict[str, Any] | None = None, **attributes: Any) -> "Engine":
-        """A copy with further constants, or with another `label` or `shapes`."""
+    def with_constants(self, constants: dict[str, Any]) -> "Engine":
         other = copy.copy(self)
-        vars(other).update(attributes)
-        merged = self.frame.constants | (constants or {})
-        other.frame = dataclasses.replace(self.frame, constants=merged)
+        other.frame = dataclasses.replace(self.frame, constants=self.frame.constants | constants)
+        return other
+
+    def with_label(self, label: str) -> "Engine":
+        """A copy whose work is kept under another name in the ledger."""
+        other = copy.copy(self)
+        other.label = label
+        return other
+
+    def with_shape_grid(self, shapes: np.ndarray) -> "Engine":
+        """A copy that interpolates thresholds given at these values of its last statistic."""
+        other = copy.copy(self)
+        other.shapes = shapes
         return other
 
     def job(

@@ -9,10 +9,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int64, UInt64
 
-from .._nulls.sample import Frame, Sample
+from .._numerics.batching import map_lanes
 from .._numerics.elementary import AnyArray, Vector, once
-from .._numerics.lanes import map_lanes
 from .._statistics.base import Statistic
+from .._statistics.sample import Frame, Sample
 from .quantiles import Sources, look_up
 from .random import sorted_exponentials
 from .rounding import Rounding, rounded

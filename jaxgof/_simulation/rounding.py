@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from .._nulls.location_scale import LocationScale
-from .._nulls.sample import Frame, Sample
 from .._numerics.elementary import Scalar, Vector
+from .._statistics.sample import Frame, Sample
 
 _CORRECTIONS = 2
 

@@ -7,14 +7,18 @@ from typing import Any, ClassVar, NoReturn, Self
 
 import equinox as eqx
 import jax
+import numpy as np
 
 from .. import laws
-from .._errors import NotApplicableError, one_of
-from .._nulls.base import Design, Null
-from .._nulls.location_scale import LocationScale
-from .._nulls.moments import Window
-from .._nulls.sample import Sample
+from .._errors import NotApplicableError, one_of, whole_number
+from .._estimators.registry import ESTIMATORS, estimator_for, usual_estimator
+from .._exact_laws.laws import ExactLaw
+from .._nulls.base import Design
+from .._nulls.location_scale import LocationScale, location_scale
 from .._numerics.elementary import Scalar
+from .._order_statistics.moments import Window
+from .limit_kinds import FromCode, LimitKind
+from .sample import Sample
 
 TAILS = ("upper", "lower", "two-sided")
 _TAIL_SYNONYMS = {
@@ -36,6 +40,15 @@ def option(default: Any = None, **settings: Any) -> Any:
     return eqx.field(static=True, default=default, kw_only=True, **settings)
 
 
+def count_option(name: str, default: int | None = None) -> Any:
+    """The field for an option that is a positive whole number."""
+
+    def convert(value: Any) -> int | None:
+        return None if value is None else whole_number(f"The option {name}", value, 1)
+
+    return option(default, converter=convert)
+
+
 class Statistic(eqx.Module):
     """A function of one sample that knows its tail and where it applies."""
 
@@ -46,8 +59,10 @@ class Statistic(eqx.Module):
     discrete: ClassVar[bool] = False
     # Whether a fully specified null enters only through its cdf.
     distribution_free: ClassVar[bool] = False
-    # Whether its limit can be read from its derivatives at a perfect sample.
-    smooth: ClassVar[bool] = True
+    # How its limit law is found, or why it has none. Override `limit` if that varies.
+    limit_kind: ClassVar[LimitKind] = FromCode()
+    # If it shrinks as 1/√n, towards what. A large battery rescales its replicates by this.
+    root_n_centre: ClassVar[float | None] = None
     # Whether it copes with an array longer than the sample; see `Ranks`.
     paddable: ClassVar[bool] = True
     # The largest n at which float32 is accurate enough to simulate it.
@@ -71,6 +86,20 @@ class Statistic(eqx.Module):
     def details(self, sample: Sample) -> dict[str, Scalar]:
         """Further numbers to report with a test."""
         return {}
+
+    def exact_law(self, design: Design) -> ExactLaw | None:
+        """Its null law at this size, if that is known."""
+        return None
+
+    def exact_tails(
+        self, design: Design, values: np.ndarray, details: dict[str, np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """The lower and upper tail probabilities of observed values, if their law is known."""
+        law = self.exact_law(design)
+        return law.tails(values) if law else None
+
+    def limit(self, design: Design) -> LimitKind:
+        return self.limit_kind
 
     def fitted_by(self) -> str | None:
         """The estimator whose fit a result reports; None is the null's default."""
@@ -108,9 +137,8 @@ class AbstractFittedStatistic(Statistic):
     takes_logs: ClassVar[bool] = False
 
     def bind(self, design: Design) -> Self:
-        null = design.null
-        estimator = self.estimator or null.default_estimator(design.censored)
-        if self.takes_logs and estimator == "ml" and null.ml_touches_the_support(design):
+        estimator = self.estimator or usual_estimator(design.null, design.censored)
+        if self.takes_logs and estimator_for(estimator, design).touches_the_support(design):
             if self.estimator:
                 self.refuse(
                     design,
@@ -121,7 +149,12 @@ class AbstractFittedStatistic(Statistic):
         return dataclasses.replace(super().bind(design), estimator=estimator)
 
     def constants(self, design: Design) -> dict[str, Any]:
-        return design.null.estimator_constants(str(self.estimator), design)
+        return estimator_for(str(self.estimator), design).constants(design)
+
+    @property
+    def spent(self) -> int:
+        """How many of the smallest values its fit uses up."""
+        return ESTIMATORS[self.estimator].spent if self.estimator in ESTIMATORS else 0
 
     def fitted_by(self) -> str | None:
         return self.estimator
@@ -145,7 +178,7 @@ class AbstractInvariantStatistic(Statistic):
     def cautions(self, design: Design) -> list[str]:
         null = location_scale(design.null)
         # An exponential's known origin is part of the family, and the spacings do use it.
-        origin = null.unknown.scale and isinstance(null.law, laws.Exponential)
+        origin = null.unknown.scale and null.is_family_of(laws.Exponential)
         if all(null.unknown) or origin:
             return []
         return [
@@ -154,14 +187,16 @@ class AbstractInvariantStatistic(Statistic):
         ]
 
 
-def location_scale(null: Null) -> LocationScale:
-    assert isinstance(null, LocationScale)
-    return null
-
-
 def window(design: Design) -> Window:
     return location_scale(design.null).window(design)
 
 
 def all_constants(statistics: Sequence[Statistic], design: Design) -> dict[str, Any]:
     return {k: v for statistic in statistics for k, v in statistic.constants(design).items()}
+
+
+def no_exact_law(statistic: Statistic, design: Design) -> NotApplicableError:
+    return NotApplicableError(
+        f"No exact law is known for {statistic.name} under the {design.null.name} null here. "
+        "Use method='simulate'."
+    )

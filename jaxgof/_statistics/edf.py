@@ -7,14 +7,21 @@ import abc
 import dataclasses
 from collections.abc import Callable
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import jax.numpy as jnp
+import numpy as np
+import scipy
+from scipy import special
 
-from .._nulls.ranks import Ranks
-from .._nulls.sample import Sample
+from .._estimators.registry import estimator_for
+from .._exact_laws.laws import ExactLaw, of_scipy
+from .._nulls.base import Design
 from .._numerics.elementary import Scalar, Vector, largest, once
+from .._order_statistics.ranks import Ranks
 from .base import AbstractFittedStatistic
+from .limit_kinds import AbsoluteNorm, EdfDistance, LimitKind, Norm, SquareNorm, SupremumNorm
+from .sample import Sample
 
 
 @dataclasses.dataclass
@@ -62,8 +69,8 @@ class Uniforms:
 def fitted_uniforms(sample: Sample, estimator: str | None) -> Uniforms:
     def make() -> Uniforms:
         law, z, ranks = sample.fit(estimator).law, sample.standardised(estimator), sample.ranks
-        if estimator == "docked":
-            z, ranks = z[1:], dataclasses.replace(ranks.fewer(1), right=ranks.right)
+        if spent := sample.estimator(estimator).spent:
+            z, ranks = z[spent:], dataclasses.replace(ranks.fewer(spent), right=ranks.right)
         return Uniforms(law.cdf(z), lambda: (law.logcdf(z), law.logsf(z)), ranks)
 
     return sample.shared(("uniforms", estimator), make)
@@ -71,6 +78,7 @@ def fitted_uniforms(sample: Sample, estimator: str | None) -> Uniforms:
 
 class AbstractEdfStatistic(AbstractFittedStatistic):
     distribution_free: ClassVar[bool] = True
+    norm: ClassVar[Norm]
 
     @staticmethod
     @abc.abstractmethod
@@ -79,33 +87,74 @@ class AbstractEdfStatistic(AbstractFittedStatistic):
     def __call__(self, sample: Sample) -> Scalar:
         return self.distance(fitted_uniforms(sample, self.estimator))
 
+    @staticmethod
+    def law_of_uniforms(count: int) -> ExactLaw | None:
+        """The law of the distance for a complete uniform sample, if it is known."""
+        return None
+
+    def exact_law(self, design: Design) -> ExactLaw | None:
+        return None if design.null.free or design.censored else self.law_of_uniforms(design.n)
+
+    def limit(self, design: Design) -> LimitKind:
+        return EdfDistance(self.norm, estimator_for(str(self.estimator), design).efficient)
+
+
+def _smirnov_sf(x: np.ndarray) -> np.ndarray:
+    return np.exp(-2 * x * x)
+
+
+def _kuiper_sf(x: np.ndarray) -> np.ndarray:
+    squares = np.multiply.outer(np.maximum(x, 0.3), np.arange(1, 30)) ** 2
+    return np.minimum(2 * np.sum((4 * squares - 1) * np.exp(-2 * squares), axis=-1), 1)
+
 
 class KolmogorovSmirnov(AbstractEdfStatistic):
     """Kolmogorov-Smirnov D: the largest gap between the EDF and the cdf."""
+
+    norm: ClassVar[Norm] = SupremumNorm(bridge_sf=special.kolmogorov)
+    root_n_centre: ClassVar[float | None] = 0.0
 
     @staticmethod
     def distance(values: Uniforms) -> Scalar:
         return largest(jnp.abs(values.residual)) + 0.5 / values.ranks.n
 
+    @staticmethod
+    def law_of_uniforms(count: int) -> ExactLaw:
+        return of_scipy(scipy.stats.kstwo(count))
+
 
 class SmirnovPlus(AbstractEdfStatistic):
     """Smirnov D+: the largest excess of the EDF over the cdf."""
+
+    norm: ClassVar[Norm] = SupremumNorm(below=False, bridge_sf=_smirnov_sf)
 
     @staticmethod
     def distance(values: Uniforms) -> Scalar:
         return values.above
 
+    @staticmethod
+    def law_of_uniforms(count: int) -> ExactLaw:
+        return of_scipy(scipy.stats.ksone(count))
+
 
 class SmirnovMinus(AbstractEdfStatistic):
     """Smirnov D-: the largest excess of the cdf over the EDF."""
+
+    norm: ClassVar[Norm] = SupremumNorm(above=False, bridge_sf=_smirnov_sf)
 
     @staticmethod
     def distance(values: Uniforms) -> Scalar:
         return values.below
 
+    @staticmethod
+    def law_of_uniforms(count: int) -> ExactLaw:
+        return of_scipy(scipy.stats.ksone(count))
+
 
 class Kuiper(AbstractEdfStatistic):
     """Kuiper V: the sum of D+ and D-."""
+
+    norm: ClassVar[Norm] = SupremumNorm(summed=True, bridge_sf=_kuiper_sf)
 
     @staticmethod
     def distance(values: Uniforms) -> Scalar:
@@ -115,6 +164,8 @@ class Kuiper(AbstractEdfStatistic):
 class CramerVonMises(AbstractEdfStatistic):
     """Cramér-von Mises W²: the integrated squared gap."""
 
+    norm: ClassVar[Norm] = SquareNorm()
+
     @staticmethod
     def distance(values: Uniforms) -> Scalar:
         return values.squared_distance
@@ -122,6 +173,8 @@ class CramerVonMises(AbstractEdfStatistic):
 
 class Watson(AbstractEdfStatistic):
     """Watson U²: the integrated squared gap about its mean."""
+
+    norm: ClassVar[Norm] = SquareNorm(centred=True)
 
     @staticmethod
     def distance(values: Uniforms) -> Scalar:
@@ -135,6 +188,7 @@ class AndersonDarling(AbstractEdfStatistic):
     """Anderson-Darling A²: the integrated squared gap, weighted towards the tails."""
 
     takes_logs: ClassVar[bool] = True
+    norm: ClassVar[Norm] = SquareNorm(tail_weighted=True)
 
     @staticmethod
     def distance(values: Uniforms) -> Scalar:
@@ -160,8 +214,19 @@ class AndersonDarling(AbstractEdfStatistic):
 class FinkelsteinSchafer(AbstractEdfStatistic):
     """Finkelstein-Schafer S*: the sum of the larger gap at each step of the EDF."""
 
+    norm: ClassVar[Norm] = AbsoluteNorm()
+
     @staticmethod
     def distance(values: Uniforms) -> Scalar:
         return values.ranks.sum(jnp.abs(values.residual)) + values.ranks.count / (
             2 * values.ranks.n
         )
+
+
+class AbstractCompleteUniformStatistic(AbstractFittedStatistic):
+    distribution_free: ClassVar[bool] = True
+
+    def bind(self, design: Design) -> Self:
+        if design.censored:
+            self.refuse(design, "a complete sample")
+        return super().bind(design)

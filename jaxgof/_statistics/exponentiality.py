@@ -8,24 +8,26 @@ from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from scipy import special
 
 from .. import laws
-from .._errors import whole_number
+from .._exact_laws.laws import ExactLaw, mean_of_uniforms, of_scipy, rank_sum
 from .._nulls.base import Design
-from .._nulls.moments import Window
-from .._nulls.ranks import Ranks
-from .._nulls.sample import Sample
 from .._numerics.elementary import Scalar, Vector, exp, log, once
 from .._numerics.inversions import sequential_ranks
-from .base import option
+from .._order_statistics.moments import Window
+from .._order_statistics.ranks import Ranks
+from .base import count_option
 from .edf import fitted_uniforms
+from .limit_kinds import SINGLE_SPACINGS, LimitKind, NoLimit, SequentialRanks
+from .sample import Sample
 from .spacings import AbstractSpacingsStatistic, leap_count, starts_at_origin
 
 
 class AbstractExponentialityStatistic(AbstractSpacingsStatistic):
     def bind(self, design: Design) -> Self:
-        if not isinstance(getattr(design.null, "law", None), laws.Exponential):
+        if not design.null.is_family_of(laws.Exponential):
             self.refuse(design, "the exponential or exponential2 null")
         return super().bind(design)
 
@@ -33,8 +35,13 @@ class AbstractExponentialityStatistic(AbstractSpacingsStatistic):
 class TikuU(AbstractExponentialityStatistic):
     """Tiku's U (U0 with a known origin): twice the mean z-value."""
 
+    root_n_centre: ClassVar[float | None] = 1.0
+
     def __call__(self, sample: Sample) -> Scalar:
         return 2 * self.leaps(sample).z_mean
+
+    def law_of_exponential_leaps(self, leaps: int, design: Design) -> ExactLaw:
+        return mean_of_uniforms(leaps - 1, 2)
 
 
 class Lewis(AbstractExponentialityStatistic):
@@ -44,12 +51,18 @@ class Lewis(AbstractExponentialityStatistic):
         leaps = self.leaps(sample)
         return (leaps.ranks.count - 1) * leaps.z_mean
 
+    def law_of_exponential_leaps(self, leaps: int, design: Design) -> ExactLaw:
+        return mean_of_uniforms(leaps - 1, leaps - 1)
+
 
 class Gini(AbstractExponentialityStatistic):
     """Gini's index: the mean difference over twice the mean. The same test as tiku_u."""
 
     def __call__(self, sample: Sample) -> Scalar:
         return 1 - self.leaps(sample).z_mean
+
+    def law_of_exponential_leaps(self, leaps: int, design: Design) -> ExactLaw:
+        return mean_of_uniforms(leaps - 1, -1, 1)
 
 
 class TikuRaiMead(AbstractExponentialityStatistic):
@@ -66,15 +79,15 @@ class TikuRaiMead(AbstractExponentialityStatistic):
         kept = self.kept(sample.ranks.count, leaps.ranks.count)
         return leaps.first(kept) / kept * leaps.ranks.count / leaps.total
 
-
-def _as_count(r: Any) -> int | None:
-    return None if r is None else whole_number("The option r", r, 1)
+    def law_of_exponential_leaps(self, leaps: int, design: Design) -> ExactLaw:
+        kept = self.kept(design.count, leaps)
+        return of_scipy(scipy.stats.beta(kept, leaps - kept), leaps / kept)
 
 
 class Gnedenko(AbstractExponentialityStatistic):
     """Gnedenko's F: the mean of the first r leaps over the mean of the rest; r is half."""
 
-    r: int | None = option(converter=_as_count)
+    r: int | None = count_option("r")
 
     def split(self, leaps: Any) -> Any:
         return self.r or leaps // 2
@@ -91,6 +104,10 @@ class Gnedenko(AbstractExponentialityStatistic):
         rest = leaps.ranks.count - r
         return leaps.first(r) / r * rest / leaps.last(rest)
 
+    def law_of_exponential_leaps(self, leaps: int, design: Design) -> ExactLaw:
+        first = self.split(leaps)
+        return of_scipy(scipy.stats.f(2 * first, 2 * (leaps - first)))
+
 
 class LinMudholkar(AbstractExponentialityStatistic):
     """Lin-Mudholkar: F tests of the first and last r leaps against the middle; r is n/10.
@@ -98,10 +115,11 @@ class LinMudholkar(AbstractExponentialityStatistic):
     The statistic is -log of the smaller two-sided p-value, so large values reject.
     """
 
-    r: int | None = option(converter=_as_count)
+    r: int | None = count_option("r")
 
     rejects: ClassVar[str] = "upper"
     fewest: ClassVar[int] = 4
+    limit_kind: ClassVar[LimitKind] = NoLimit("it is the larger of two dependent statistics")
 
     def _ends(self, design: Design) -> int:
         return self.r or max(1, design.count // 10)
@@ -147,10 +165,14 @@ class ProschanPyke(AbstractExponentialityStatistic):
     """Proschan-Pyke V: the pairs of leaps in which the earlier is larger; large if ageing."""
 
     discrete: ClassVar[bool] = True
+    limit_kind: ClassVar[LimitKind] = SequentialRanks(of_leaps=True)
 
     def __call__(self, sample: Sample) -> Scalar:
         leaps = self.leaps(sample)
         return leaps.ranks.sum(leaps.ranks.position - sequential_ranks(leaps.values))
+
+    def law_of_exponential_leaps(self, leaps: int, design: Design) -> ExactLaw:
+        return rank_sum([leaps], 0)
 
 
 def relative_lifetimes(sample: Sample) -> tuple[Vector, Ranks]:
@@ -174,6 +196,9 @@ class AbstractLifetimeStatistic(AbstractExponentialityStatistic):
 
     def constants(self, design: Design) -> dict[str, Any]:
         return {}
+
+    def exact_law(self, design: Design) -> None:
+        return None
 
 
 class Moran(AbstractLifetimeStatistic):
@@ -211,7 +236,7 @@ class Greenwood(AbstractLifetimeStatistic):
 
     def bind(self, design: Design) -> Self:
         if design.null.free:
-            if not isinstance(getattr(design.null, "law", None), laws.Exponential):
+            if not design.null.is_family_of(laws.Exponential):
                 self.refuse(design, "an exponential or a fully specified null")
             return super().bind(design)
         if design.censored:
@@ -220,6 +245,9 @@ class Greenwood(AbstractLifetimeStatistic):
 
     def cautions(self, design: Design) -> list[str]:
         return super().cautions(design) if design.null.free else []
+
+    def limit(self, design: Design) -> LimitKind:
+        return self.limit_kind if design.null.free else SINGLE_SPACINGS
 
     def __call__(self, sample: Sample) -> Scalar:
         if sample.null.free:

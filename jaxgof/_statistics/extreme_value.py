@@ -6,17 +6,18 @@ import jax.numpy as jnp
 
 from .. import laws
 from .._nulls.base import Design
-from .._nulls.sample import Sample
 from .._numerics.elementary import Scalar, once, running_sum
-from .base import AbstractInvariantStatistic, location_scale
+from .base import AbstractInvariantStatistic
+from .limit_kinds import LimitKind, NoLimit
 from .regression import deviations, free_ml_fit, gls_constants, total_squares, weighted
+from .sample import Sample
 
 
 class AbstractExtremeValueStatistic(AbstractInvariantStatistic):
     rejects: ClassVar[str] = "two-sided"
 
     def bind(self, design: Design) -> Self:
-        if not isinstance(getattr(design.null, "law", None), laws.Gumbel | laws.GumbelMin):
+        if not design.null.is_family_of(laws.Gumbel, laws.GumbelMin):
             self.refuse(design, "the gumbel, gumbel_min or weibull null")
         return super().bind(design)
 
@@ -38,7 +39,7 @@ class Bardsley(AbstractExtremeValueStatistic):
     def __call__(self, sample: Sample) -> Scalar:
         ranks, n = sample.ranks, sample.ranks.n
         y, squares = ranks.masked(deviations(sample)), total_squares(sample)
-        minima = isinstance(location_scale(sample.null).law, laws.GumbelMin)
+        minima = sample.null.is_family_of(laws.GumbelMin)
         wins = n - ranks.position if minima else ranks.position - 1
 
         def ratio(size: Any, spread: Any, first: Any, second: Any) -> Any:
@@ -59,6 +60,10 @@ class Bardsley(AbstractExtremeValueStatistic):
 
 class GlsMlRatio(AbstractExtremeValueStatistic):
     """Spinelli's W': the GLS scale over the maximum-likelihood scale. Its power is poor."""
+
+    limit_kind: ClassVar[LimitKind] = NoLimit(
+        "its two estimates are asymptotically equal, so it degenerates"
+    )
 
     def constants(self, design: Design) -> dict[str, Any]:
         return gls_constants(design)

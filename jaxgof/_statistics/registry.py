@@ -6,12 +6,14 @@ from typing import Any
 from .._errors import InputError, unknown_name
 from .._names import STATISTIC_ALIASES, parse_statistic
 from . import (
-    combined,
+    battery,
     edf,
     exponentiality,
     extreme_value,
+    likelihood_ratio,
+    normality,
     regression,
-    rivals,
+    smooth,
     spacings,
     uniform_spacings,
 )
@@ -62,17 +64,17 @@ STATISTICS: dict[str, type[Statistic]] = {
     "sherman": uniform_spacings.Sherman,
     "log_spacings": uniform_spacings.LogSpacings,
     "power_spacings": uniform_spacings.PowerSpacings,
-    "jarque_bera": rivals.JarqueBera,
-    "dagostino_pearson": rivals.DAgostinoPearson,
-    "shapiro_francia": rivals.ShapiroFrancia,
-    "filliben": rivals.Filliben,
-    "epps_pulley": rivals.EppsPulley,
-    "zhang_za": rivals.ZhangA,
-    "zhang_zc": rivals.ZhangC,
-    "zhang_zk": rivals.ZhangK,
-    "vasicek": rivals.Vasicek,
-    "neyman_smooth": rivals.NeymanSmooth,
-    "battery": combined.Battery,
+    "jarque_bera": normality.JarqueBera,
+    "dagostino_pearson": normality.DAgostinoPearson,
+    "shapiro_francia": regression.ShapiroFrancia,
+    "filliben": regression.Filliben,
+    "epps_pulley": normality.EppsPulley,
+    "zhang_za": likelihood_ratio.ZhangA,
+    "zhang_zc": likelihood_ratio.ZhangC,
+    "zhang_zk": likelihood_ratio.ZhangK,
+    "vasicek": normality.Vasicek,
+    "neyman_smooth": smooth.NeymanSmooth,
+    "battery": battery.Battery,
 }
 
 
@@ -96,4 +98,11 @@ def as_statistic(statistic: Any, **options: Any) -> Statistic:
     allowed = [f.name for f in dataclasses.fields(statistic) if f.kw_only and f.name != "name"]
     for key in options.keys() - allowed:
         raise unknown_name(f"{statistic.name} option", key, allowed)
+    if "members" in options:
+        given = (
+            options["members"]
+            if isinstance(options["members"], list | tuple)
+            else [options["members"]]
+        )
+        options["members"] = tuple(map(as_statistic, given))
     return dataclasses.replace(statistic, **options)

@@ -6,14 +6,18 @@ from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
+from scipy import special
 
 from .. import laws
 from .._nulls.base import Design, Fit
-from .._nulls.likelihood import FITTABLE, Free, maximum_likelihood
-from .._nulls.moments import MOST_COVARIANCES, Window
-from .._nulls.sample import Sample
+from .._nulls.location_scale import location_scale
+from .._nulls.location_scale_likelihood import FITTABLE, Free, fit_location_and_scale
 from .._numerics.elementary import Scalar, Vector
-from .base import AbstractInvariantStatistic, location_scale, window
+from .._order_statistics.moments import MOST_COVARIANCES, Window
+from .base import AbstractInvariantStatistic, window
+from .limit_kinds import DIVERGING_CENTRE, NOT_SMOOTH, FromCode, LimitKind
+from .sample import Sample
 
 
 def deviations(sample: Sample) -> Vector:
@@ -40,7 +44,7 @@ def free_ml_fit(sample: Sample) -> Fit:
     if all(null.unknown):
         return sample.fit("ml")
     if "free ml" not in sample.fits:
-        fit = maximum_likelihood(null.law, sample.y, sample.ranks, Free(True, True))
+        fit = fit_location_and_scale(null.law, sample.y, sample.ranks, Free(True, True))
         sample.fits["free ml"] = fit
     return sample.fits["free ml"]
 
@@ -54,6 +58,7 @@ class AbstractResidualShare(AbstractInvariantStatistic):
     """The squares about a fitted line, as a share of the squares about the mean."""
 
     scores: ClassVar[str] = "m"
+    limit_kind: ClassVar[LimitKind] = DIVERGING_CENTRE
 
     @abc.abstractmethod
     def line(self, sample: Sample) -> Vector:
@@ -71,6 +76,7 @@ class Correlation(AbstractInvariantStatistic):
     """R = 1 - r² between the sample and the expected order statistics m."""
 
     scores: ClassVar[str] = "m"
+    limit_kind: ClassVar[LimitKind] = DIVERGING_CENTRE
 
     def constants(self, design: Design) -> dict[str, Any]:
         return {f"unit {self.scores}": unit_contrast(window(design).scores(self.scores))}
@@ -83,6 +89,30 @@ class CorrelationH(Correlation):
     """R = 1 - r² between the sample and the quantiles h at i/(n + 1)."""
 
     scores: ClassVar[str] = "h"
+
+
+class ShapiroFrancia(Correlation):
+    """Shapiro-Francia W' = 1 - R: r² with the expected order statistics."""
+
+    rejects: ClassVar[str] = "lower"
+
+    def __call__(self, sample: Sample) -> Scalar:
+        return weighted(sample, "unit m") ** 2 / total_squares(sample)
+
+
+class Filliben(AbstractInvariantStatistic):
+    """Filliben's r: the correlation with the medians of the order statistics."""
+
+    rejects: ClassVar[str] = "lower"
+    limit_kind: ClassVar[LimitKind] = NOT_SMOOTH
+
+    def constants(self, design: Design) -> dict[str, Any]:
+        ranks = window(design)
+        medians = special.betaincinv(ranks.ranks, design.n + 1 - ranks.ranks, 0.5)
+        return {"unit medians": unit_contrast(ranks.quantiles(medians, 1))}
+
+    def __call__(self, sample: Sample) -> Scalar:
+        return weighted(sample, "unit medians") * lax.rsqrt(total_squares(sample))
 
 
 class G1(AbstractResidualShare):
@@ -120,6 +150,7 @@ class G3(AbstractInvariantStatistic):
     """Spinelli's G3: the generalised residual share about the GLS line. Its power is poor."""
 
     float32_limit: ClassVar[int] = 200
+    limit_kind: ClassVar[LimitKind] = DIVERGING_CENTRE
 
     def constants(self, design: Design) -> dict[str, Any]:
         whitener = window(design).whitener()
@@ -140,12 +171,12 @@ class ShapiroWilk(AbstractInvariantStatistic):
     """
 
     def bind(self, design: Design) -> Self:
-        normal = isinstance(getattr(design.null, "law", None), laws.Normal)
+        normal = design.null.is_family_of(laws.Normal)
         tail = self.tail or ("lower" if normal else "two-sided")
         return dataclasses.replace(super().bind(design), tail=tail)
 
     def _approximate(self, design: Design) -> bool:
-        normal = isinstance(location_scale(design.null).law, laws.Normal)
+        normal = design.null.is_family_of(laws.Normal)
         return normal and design.n > MOST_COVARIANCES and not design.censored
 
     def constants(self, design: Design) -> dict[str, Any]:
@@ -156,6 +187,9 @@ class ShapiroWilk(AbstractInvariantStatistic):
     def cautions(self, design: Design) -> list[str]:
         note = f"Above n = {MOST_COVARIANCES:,}, shapiro_wilk uses Royston's approximate weights."
         return super().cautions(design) + [note] * self._approximate(design)
+
+    def limit(self, design: Design) -> LimitKind:
+        return FromCode() if design.null.is_family_of(laws.Exponential) else DIVERGING_CENTRE
 
     def __call__(self, sample: Sample) -> Scalar:
         return weighted(sample, "unit gls slope") ** 2 / total_squares(sample)

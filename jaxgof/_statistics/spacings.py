@@ -10,20 +10,24 @@ from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
+import scipy
 
 from .. import laws
+from .._exact_laws.laws import ExactLaw, mean_of_uniforms, of_scipy
 from .._nulls.base import Design, Null
-from .._nulls.ranks import Ranks
-from .._nulls.sample import Sample
+from .._nulls.location_scale import location_scale
 from .._numerics.elementary import Scalar, Vector, log, once, running_sum
-from .base import AbstractInvariantStatistic, location_scale, window
+from .._order_statistics.ranks import Ranks
+from .base import AbstractInvariantStatistic, window
 from .edf import AbstractEdfStatistic, Uniforms
+from .limit_kinds import LimitKind, LinearInSpacings, SpacingsDistance
+from .sample import Sample
 
 
 def starts_at_origin(null: Null, left: int) -> bool:
     """Whether the distance from a known origin to the minimum is a spacing too."""
     null = location_scale(null)
-    return isinstance(null.law, laws.Exponential) and not null.unknown.loc and not left
+    return null.is_family_of(laws.Exponential) and not null.unknown.loc and not left
 
 
 def leap_count(design: Design) -> int:
@@ -69,6 +73,7 @@ class AbstractSpacingsStatistic(AbstractInvariantStatistic):
     scores: ClassVar[str] = "m"
     rejects: ClassVar[str] = "two-sided"
     float32_limit: ClassVar[int] = 200
+    limit_kind: ClassVar[LimitKind] = LinearInSpacings()
 
     def constants(self, design: Design) -> dict[str, Any]:
         scores = window(design).scores(self.scores)
@@ -86,6 +91,14 @@ class AbstractSpacingsStatistic(AbstractInvariantStatistic):
 
         return sample.shared(key, make)
 
+    def law_of_exponential_leaps(self, leaps: int, design: Design) -> ExactLaw | None:
+        """Its law when the z-values are exactly a sorted uniform sample, if that is known."""
+        return None
+
+    def exact_law(self, design: Design) -> ExactLaw | None:
+        exact = self.scores == "m" and window(design).independent_spacings
+        return self.law_of_exponential_leaps(leap_count(design), design) if exact else None
+
 
 class AbstractSpacingsEdf(AbstractSpacingsStatistic):
     edf: ClassVar[type[AbstractEdfStatistic]]
@@ -93,6 +106,12 @@ class AbstractSpacingsEdf(AbstractSpacingsStatistic):
 
     def __call__(self, sample: Sample) -> Scalar:
         return self.edf.distance(self.leaps(sample).z)
+
+    def law_of_exponential_leaps(self, leaps: int, design: Design) -> ExactLaw | None:
+        return self.edf.law_of_uniforms(leaps - 1)
+
+    def limit(self, design: Design) -> LimitKind:
+        return SpacingsDistance(self.edf.norm)
 
 
 def of_z_values(statistic: type[AbstractEdfStatistic]) -> type[AbstractSpacingsEdf]:
@@ -116,6 +135,10 @@ class SpacingsMedian(AbstractSpacingsStatistic):
         middle = r // 2 + 1
         return r**0.5 * (leaps.first(middle) / leaps.total - middle / (r + 1))
 
+    def law_of_exponential_leaps(self, leaps: int, design: Design) -> ExactLaw:
+        middle, root = (leaps - 1) // 2 + 1, (leaps - 1) ** 0.5
+        return of_scipy(scipy.stats.beta(middle, leaps - middle), root, -root * middle / leaps)
+
 
 class SpacingsMean(AbstractSpacingsStatistic):
     """Z2: the mean z-value, centred and scaled. Inconsistent and biased for symmetric laws."""
@@ -124,6 +147,10 @@ class SpacingsMean(AbstractSpacingsStatistic):
         leaps = self.leaps(sample)
         return (leaps.ranks.count - 1) ** 0.5 * (leaps.z_mean - 0.5)
 
+    def law_of_exponential_leaps(self, leaps: int, design: Design) -> ExactLaw:
+        root = (leaps - 1) ** 0.5
+        return mean_of_uniforms(leaps - 1, root, -root / 2)
+
 
 class TikuSingh(AbstractSpacingsStatistic):
     """Tiku-Singh S*: twice the mean z-value. The same test as Z2, with the same faults."""
@@ -131,9 +158,12 @@ class TikuSingh(AbstractSpacingsStatistic):
     def __call__(self, sample: Sample) -> Scalar:
         return 2 * self.leaps(sample).z_mean
 
+    def law_of_exponential_leaps(self, leaps: int, design: Design) -> ExactLaw:
+        return mean_of_uniforms(leaps - 1, 2)
+
 
 def _of_minima(null: Null) -> bool:
-    return isinstance(location_scale(null).law, laws.GumbelMin)
+    return null.is_family_of(laws.GumbelMin)
 
 
 class MannScheuerFertig(AbstractSpacingsStatistic):
@@ -146,6 +176,9 @@ class MannScheuerFertig(AbstractSpacingsStatistic):
         leaps = self.leaps(sample)
         half = leaps.last if _of_minima(sample.null) else leaps.first
         return half(leaps.ranks.count // 2) / leaps.total
+
+    def law_of_exponential_leaps(self, leaps: int, design: Design) -> ExactLaw:
+        return of_scipy(scipy.stats.beta(leaps // 2, leaps - leaps // 2))
 
 
 class MannScheuerFertigH(MannScheuerFertig):

@@ -7,21 +7,24 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._errors import InputError, finite_number, one_of, probability
+from .._exact_laws.laws import ExactLaw, rank_sum
 from .._nulls.base import Design
-from .._nulls.sample import Sample
 from .._numerics.elementary import Scalar, Vector, log, once, running_sum
 from .._numerics.inversions import sequential_ranks
 from .base import AbstractFittedStatistic, option
 from .edf import fitted_uniforms
+from .limit_kinds import BEYOND_RANK_THEORY, SINGLE_SPACINGS, LimitKind, SequentialRanks
+from .sample import Sample
 
 
 class AbstractUniformSpacingsStatistic(AbstractFittedStatistic):
     distribution_free: ClassVar[bool] = True
     takes_logs: ClassVar[bool] = True
     float32_limit: ClassVar[int] = 50
+    limit_kind: ClassVar[LimitKind] = SINGLE_SPACINGS
 
     def bind(self, design: Design) -> Self:
-        if design.censored or self.estimator == "docked":
+        if design.censored or self.spent:
             self.refuse(design, "a complete sample")
         return super().bind(design)
 
@@ -100,6 +103,27 @@ class AlamSaxena(AbstractUniformSpacingsStatistic):
 
     def details(self, sample: Sample) -> dict[str, Scalar]:
         return self._compute(sample)[1]
+
+    def exact_law(self, design: Design) -> ExactLaw | None:
+        return None if design.null.free or self.change_points else rank_sum([design.n], design.n)
+
+    def exact_tails(
+        self, design: Design, values: np.ndarray, details: dict[str, np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        if design.null.free or "count 1" not in details:
+            return super().exact_tails(design, values, details)
+        # With known change points the law is conditional on each sample's counts.
+        counts = np.array([v for name, v in details.items() if name.startswith("count")], int)
+        lower, upper = np.empty((2, values.size))
+        for pieces in np.unique(counts, axis=1).T:
+            same = (pieces == counts.T).all(axis=1)
+            lower[same], upper[same] = rank_sum(pieces.tolist(), design.n).tails(details["T"][same])
+        return lower, upper
+
+    def limit(self, design: Design) -> LimitKind:
+        if design.null.free or isinstance(self.change_points, str):
+            return BEYOND_RANK_THEORY
+        return SequentialRanks(self.change_points, self.slope == "rising")
 
     def _compute(self, sample: Sample) -> tuple[Scalar, dict[str, Scalar]]:
         ranks, u = sample.ranks, fitted_uniforms(sample, self.estimator).u

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 
 from .._errors import InputError
 from .._nulls.base import Design
-from .._nulls.sample import Sample
 from .._numerics.elementary import Scalar, Vector
 from .base import AbstractFittedStatistic
+from .sample import Sample
 
 
 class _Opaque:
@@ -33,7 +33,7 @@ class UserStatistic(AbstractFittedStatistic):
 
     def __call__(self, sample: Sample) -> Scalar:
         z = sample.standardised(self.estimator)
-        return self._checked(z[1:] if self.estimator == "docked" else z)
+        return self._checked(z[self.spent :] if self.spent else z)
 
     def _checked(self, z: Vector) -> Scalar:
         try:
@@ -51,6 +51,6 @@ class UserStatistic(AbstractFittedStatistic):
 
     def identity(self, design: Design) -> Hashable:
         # The function may read a variable that has changed since it was last compiled.
-        z = jax.ShapeDtypeStruct((design.count - (self.estimator == "docked"),), jnp.float64)
+        z = jax.ShapeDtypeStruct((design.count - self.spent,), jnp.float64)
         code = jax.jit(lambda v: self._checked(v)).lower(z).as_text()
         return id(self.function.call), self.estimator, hashlib.sha256(code.encode()).digest()

@@ -1,1 +1,1 @@
-"""What can be computed without simulation: exact laws, limit laws and efficiency."""
+"""Limit laws and efficiency, derived from the kind of limit that a statistic declares."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._errors import NotApplicableError
 from .._nulls.base import Design
+from .._statistics.base import Statistic
 from .limit_laws import LimitLaw
 from .model import Direction
 
@@ -52,3 +53,10 @@ def extrapolate(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     plain_error = np.maximum(np.abs(steps[-1]), np.abs(steps[-2]) / 4)
     error = np.where(steady, np.abs(limits[1] - limits[0]), plain_error)
     return np.where(steady, limits[1], values[-1]), error + 1e-12 * np.abs(values[-1])
+
+
+def no_limit(statistic: Statistic, reason: str) -> NotApplicableError:
+    return NotApplicableError(
+        f"No limit law can be derived for {statistic.name}: {reason}. Simulate it instead, with "
+        "`test`, `critical_values` or `power`."
+    )

@@ -16,12 +16,12 @@ from scipy import special
 
 from .. import laws
 from .._nulls.base import Design
-from .._nulls.sample import Frame, Sample
 from .._numerics.elementary import Scalar, Vector, running_sum
 from .._numerics.host import call_compiled, on_host
 from .._statistics.base import Statistic
+from .._statistics.sample import Frame, Sample
 from ..laws._host import host_quantiles, host_values
-from . import panels
+from . import logit_grid
 from .model import Direction
 
 _EIGENVALUES, _SPARE = 48, 16
@@ -59,7 +59,7 @@ class IdealSample:
         """The mean of B along a family. Times Q', it is the derivative of x in θ."""
         logits = np.resize(special.logit(self.u), (-(-self.u.size // 2**14), 2**14))
         of_cdf = direction.scores.of_cdf[0]
-        parts = [call_compiled("vanishing", panels.vanishing, of_cdf, t) for t in logits]
+        parts = [call_compiled("vanishing", logit_grid.vanishing, of_cdf, t) for t in logits]
         return -np.concatenate(parts)[: self.u.size]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from .. import laws
 from .._numerics.elementary import Floats, slope
 from .._numerics.host import call_compiled
-from . import panels
+from . import logit_grid
 from .model import Direction, Model
 
 
@@ -33,7 +33,7 @@ class EdfProcess(Process):
     """√n (EDF - fitted cdf): a Brownian bridge less what an efficient fit absorbs."""
 
     # The derivatives of the cdf, in parameters of unit information.
-    absorbed: panels.Function
+    absorbed: logit_grid.Function
 
     @classmethod
     def of(cls, model: Model) -> "EdfProcess":
@@ -45,27 +45,27 @@ class EdfProcess(Process):
 
     def covariance(self, s: Floats, t: Floats) -> Floats:
         bridge = _sigmoids(jnp.minimum(s, t))[0] * _sigmoids(jnp.maximum(s, t))[1]
-        terms = panels.vanishing(self.absorbed, s) * panels.vanishing(self.absorbed, t)
+        terms = logit_grid.vanishing(self.absorbed, s) * logit_grid.vanishing(self.absorbed, t)
         return bridge - terms.sum(axis=0)
 
     def drift(self, direction: Direction, t: Floats) -> Floats:
-        return panels.vanishing(direction.residual_cdf, t)
+        return logit_grid.vanishing(direction.residual_cdf, t)
 
 
 def _lockharts_integrands(law: laws.Law) -> tuple[Any, Any]:
-    x = law.quantile(jnp.asarray(panels.P), jnp.asarray(panels.Q))
+    x = law.quantile(jnp.asarray(logit_grid.P), jnp.asarray(logit_grid.Q))
     log_density, score = slope(law.logpdf, x)
-    c = -1 - panels.Q * score * jnp.exp(-log_density)
+    c = -1 - logit_grid.Q * score * jnp.exp(-log_density)
     # Where a quantile has rounded to an end of the support, carry on as an exponential would.
-    c = jnp.where(jnp.isfinite(c) | (np.abs(panels.T) < 20), c, 0.0)
-    return c, panels.integrate((1 + panels.P * c) / panels.Q, jnp.asarray(panels.T))
+    c = jnp.where(jnp.isfinite(c) | (np.abs(logit_grid.T) < 20), c, 0.0)
+    return c, logit_grid.integrate((1 + logit_grid.P * c) / logit_grid.Q, jnp.asarray(logit_grid.T))
 
 
 class SpacingsProcess(Process):
     """√r (EDF of the z-values - t): Lockhart, O'Reilly and Stephens (1986), (6) and (7)."""
 
-    c: panels.Function
-    first_integral: panels.Function
+    c: logit_grid.Function
+    first_integral: logit_grid.Function
     window: Any
 
     @classmethod
@@ -77,9 +77,9 @@ class SpacingsProcess(Process):
         """The covariance of the running sum of the leaps."""
 
         def at(point: Floats) -> tuple[Floats, Floats, Floats]:
-            second = panels.integrate(self.c * self.first_integral, point)
-            first = panels.interpolate(self.first_integral, point)
-            return _sigmoids(point)[0] + 2 * second, first, panels.integrate(self.c, point)
+            second = logit_grid.integrate(self.c * self.first_integral, point)
+            first = logit_grid.interpolate(self.first_integral, point)
+            return _sigmoids(point)[0] + 2 * second, first, logit_grid.integrate(self.c, point)
 
         (own_s, first_s, third_s), (own_t, first_t, third_t) = at(s), at(t)
         third = third_t - third_s
@@ -88,8 +88,10 @@ class SpacingsProcess(Process):
     def _pinned(self, t: Floats) -> tuple[Floats, Floats]:
         """The points and weights that tie the running sum down at both ends of the window."""
         u, complement = _sigmoids(t)
-        low, high = (panels.logit_within(self.window, end, 1 - end) + 0 * u for end in (0.0, 1.0))
-        points = jnp.stack([panels.logit_within(self.window, u, complement), low, high])
+        low, high = (
+            logit_grid.logit_within(self.window, end, 1 - end) + 0 * u for end in (0.0, 1.0)
+        )
+        points = jnp.stack([logit_grid.logit_within(self.window, u, complement), low, high])
         weights = jnp.stack([jnp.ones_like(u), -complement, -u])
         return points, weights / jnp.sqrt(self.window[1] - self.window[0])
 
@@ -100,4 +102,6 @@ class SpacingsProcess(Process):
 
     def drift(self, direction: Direction, t: Floats) -> Floats:
         points, weights = self._pinned(t)
-        return -jnp.sum(weights * panels.integrate(direction.scores.of_log_spacing[0], points), 0)
+        return -jnp.sum(
+            weights * logit_grid.integrate(direction.scores.of_log_spacing[0], points), 0
+        )

@@ -16,9 +16,9 @@ from .. import laws
 from .._errors import InputError, NotApplicableError, finite_number, unknown_name
 from .._nulls.base import Design, Null, true_values
 from .._numerics.host import BoundedCache, call_compiled, tree_key
+from ..laws._combined import as_law
 from ..laws._host import cache_key, host_quantiles
-from ..laws._registry import as_law
-from . import panels
+from . import logit_grid
 
 _PROBES = np.array([0.01, 0.1, 0.25, 0.5, 0.7, 0.9, 0.99])
 
@@ -35,16 +35,16 @@ class Scores(NamedTuple):
 def _differentiate(make: Callable[[Any], laws.Law], at: np.ndarray, origin: Any) -> Scores:
     def functions(theta: Any, x: Any) -> Any:
         law = make(theta)
-        moved = law.quantile(jnp.asarray(panels.P), jnp.asarray(panels.Q))
+        moved = law.quantile(jnp.asarray(logit_grid.P), jnp.asarray(logit_grid.Q))
         spacing = -law.logpdf(moved) - (0 if origin is None else jnp.log(moved - origin))
-        return law.logpdf(x), jnp.where(panels.T < 0, law.cdf(x), -law.sf(x)), spacing
+        return law.logpdf(x), jnp.where(logit_grid.T < 0, law.cdf(x), -law.sf(x)), spacing
 
-    x = host_quantiles(make(at), panels.P, panels.Q)
+    x = host_quantiles(make(at), logit_grid.P, logit_grid.Q)
     arrays = jax.jit(jax.jacfwd(functions))(at, x)
     values = np.moveaxis(np.array(arrays), -1, 1)
     # Far out, a quantile can round to the end of its support; too little mass lies there to count.
     repeated = np.diff(x.ravel(), prepend=np.nan).reshape(x.shape) == 0
-    lost = (~np.isfinite(values) | repeated) & (np.abs(panels.T) > 20)
+    lost = (~np.isfinite(values) | repeated) & (np.abs(logit_grid.T) > 20)
     return Scores(*np.where(lost, 0.0, values))
 
 
@@ -86,7 +86,7 @@ class Model:
         """The scores of the parameters that are estimated at the usual root-n rate."""
         names = self.null.free
         if not names:
-            return Scores(*np.zeros((3, 0, *panels.T.shape)))
+            return Scores(*np.zeros((3, 0, *logit_grid.T.shape)))
 
         def member(theta: Any) -> laws.Law:
             return self.null.member(self.parameters | dict(zip(names, theta, strict=True)))
@@ -103,8 +103,8 @@ class Model:
 
     def check_regular(self, scores: Scores, subject: str) -> None:
         low, high = self.window
-        seen = (low < panels.P) & (1 - high < panels.Q)
-        terms = scores.of_log_density**2 * panels.WEIGHTS * seen
+        seen = (low < logit_grid.P) & (1 - high < logit_grid.Q)
+        terms = scores.of_log_density**2 * logit_grid.WEIGHTS * seen
         if not np.isfinite(terms).all() or not np.isfinite(scores.of_cdf).all():
             raise NotApplicableError(
                 f"{subject} has no finite derivative. Write its laws with jax.numpy."
@@ -132,14 +132,14 @@ class Model:
 
 
 # The panel at a probability of about 2e-9, where a regular cdf has all but stopped moving.
-REGULAR_EDGE = panels.REACH - 20
+REGULAR_EDGE = logit_grid.REACH - 20
 _scores: BoundedCache[Scores] = BoundedCache(64)
 
 
 def _information(scores: Scores, ends: Any) -> tuple[Any, Any]:
     products = scores.of_log_density[:, None] * scores.of_log_density[None, :]
-    integrals = panels.integrate(products, ends)
-    return integrals[..., 1] - integrals[..., 0], panels.interpolate(scores.of_cdf, ends)
+    integrals = logit_grid.integrate(products, ends)
+    return integrals[..., 1] - integrals[..., 0], logit_grid.interpolate(scores.of_cdf, ends)
 
 
 def as_model(null: Null, window: Any, at: Any = None) -> Model:

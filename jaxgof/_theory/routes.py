@@ -1,17 +1,24 @@
-"""Which analysis a statistic gets, or why it gets none."""
+"""The analysis for each kind of limit that a statistic can declare."""
 
-from .. import laws
-from .._nulls.moments import Window
+from .._nulls.location_scale import location_scale
 from .._numerics.host import BoundedCache
-from .._statistics import edf, exponentiality, extreme_value, regression, spacings
-from .._statistics.base import Statistic, location_scale
-from .._statistics.uniform_spacings import AbstractUniformSpacingsStatistic, AlamSaxena
-from .analysis import Analysis
-from .by_autodiff import LinearAnalysis, analyse_code, no_limit
-from .by_kernel import analyse_distance
-from .by_ranks import RankAnalysis
+from .._order_statistics.moments import Window
+from .._statistics.base import Statistic
+from .._statistics.limit_kinds import (
+    BEYOND_RANK_THEORY,
+    EdfDistance,
+    LimitKind,
+    LinearInSpacings,
+    NoLimit,
+    SequentialRanks,
+    SpacingsDistance,
+)
+from .analysis import Analysis, no_limit
+from .edf_distances import analyse_distance
 from .kernels import EdfProcess, SpacingsProcess
 from .model import Model
+from .rank_sums import RankAnalysis
+from .smooth_functionals import LinearAnalysis, analyse_code
 
 _NOMINAL_SIZE = 2**14
 _analyses: BoundedCache[Analysis] = BoundedCache(6)
@@ -21,36 +28,17 @@ def bound_in_the_limit(statistic: Statistic, model: Model) -> Statistic:
     return statistic.bind(model.design(_NOMINAL_SIZE))
 
 
-def obstacle(statistic: Statistic, model: Model) -> str | None:
-    """Why a bound statistic is not a smooth function of the quantile process, if it is not."""
-    exponential = isinstance(getattr(model.null, "law", None), laws.Exponential)
-    match statistic:
-        case regression.ShapiroWilk() if exponential:
-            return None
-        case (
-            regression.Correlation()
-            | regression.AbstractResidualShare()
-            | regression.G3()
-            | regression.ShapiroWilk()
-        ):
-            return "a regression statistic needs a centre that diverges with n"
-        case extreme_value.GlsMlRatio():
-            return "its two estimates are asymptotically equal, so it degenerates"
-        case exponentiality.LinMudholkar():
-            return "it is the larger of two dependent statistics"
-        case AlamSaxena() | exponentiality.ProschanPyke():
-            return (
-                "it ranks spacings, and its theory covers only alternatives near a fully "
-                "specified null, with known change points"
-            )
-        case exponentiality.Greenwood() if model.null.free:
-            return None
-        case AbstractUniformSpacingsStatistic() | exponentiality.Greenwood():
-            return (
-                "it is nonlinear in single spacings. A test that is symmetric in the spacings "
-                "has Pitman efficiency 0 (Chibisov, 1961)"
-            )
-    return None if statistic.smooth else "it is not a smooth function of the sample's quantiles"
+def kind_of_limit(statistic: Statistic, model: Model) -> LimitKind:
+    return bound_in_the_limit(statistic, model).limit(model.design(_NOMINAL_SIZE))
+
+
+def require_functional(statistic: Statistic, model: Model) -> None:
+    """Raise unless the statistic is a function of the quantile process."""
+    kind = kind_of_limit(statistic, model)
+    if isinstance(kind, NoLimit):
+        raise no_limit(statistic, kind.reason)
+    if isinstance(kind, SequentialRanks):
+        raise no_limit(statistic, BEYOND_RANK_THEORY.reason)
 
 
 def spacings_process(model: Model) -> SpacingsProcess:
@@ -67,19 +55,17 @@ def analyse(statistic: Statistic, model: Model) -> Analysis:
 
 
 def _analyse(statistic: Statistic, model: Model) -> Analysis:
-    match statistic:
-        case edf.AbstractEdfStatistic():
-            if statistic.estimator == "ols":
-                raise no_limit(statistic, "the kernel is that of an efficient fit, and OLS is not")
-            return analyse_distance(type(statistic), EdfProcess.of(model), model.window)
-        case spacings.AbstractSpacingsEdf():
-            return analyse_distance(statistic.edf, spacings_process(model), (0.0, 1.0))
-        case exponentiality.ProschanPyke():
-            return RankAnalysis(None, model.window)
-        case AlamSaxena() if not model.null.free and statistic.change_points != "estimate":
-            return RankAnalysis(statistic, model.window)
-    if reason := obstacle(statistic, model):
-        raise no_limit(statistic, reason)
-    if isinstance(statistic, spacings.AbstractSpacingsStatistic):
-        return LinearAnalysis(statistic, model, model.law, spacings_process(model))
+    match kind := kind_of_limit(statistic, model):
+        case NoLimit(reason):
+            raise no_limit(statistic, reason)
+        case EdfDistance(efficient_fit=False):
+            raise no_limit(statistic, "the kernel is that of an efficient fit, and its fit is not")
+        case EdfDistance(norm):
+            return analyse_distance(norm, EdfProcess.of(model), model.window)
+        case SpacingsDistance(norm):
+            return analyse_distance(norm, spacings_process(model), (0.0, 1.0))
+        case SequentialRanks():
+            return RankAnalysis(kind, model.window)
+        case LinearInSpacings():
+            return LinearAnalysis(statistic, model, model.law, spacings_process(model))
     return analyse_code(statistic, model)

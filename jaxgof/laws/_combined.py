@@ -1,4 +1,4 @@
-"""Shifts, scalings and mixtures of any laws."""
+"""Laws made of other laws, and `as_law`. They are one grammar: each can hold the other."""
 
 import functools
 from collections.abc import Sequence
@@ -10,8 +10,11 @@ import numpy as np
 from jaxtyping import ArrayLike
 
 from .._errors import InputError
+from .._names import Call, parse_call
 from .._numerics.elementary import Floats, as_float, log, log1p
-from ._base import Law, checked
+from ._base import METHODS, Law, checked
+from ._foreign import ForeignLaw, is_traceable
+from ._registry import PLACED_BY_POSITION, from_scipy, named
 
 
 class Affine(Law):
@@ -22,8 +25,6 @@ class Affine(Law):
     scale: Any
 
     def __init__(self, law: Any, loc: Any = 0.0, scale: Any = 1.0) -> None:
-        from ._registry import as_law
-
         self.law = as_law(law)
         self.loc = checked("loc", loc)
         self.scale = checked("scale", scale, positive=True)
@@ -80,8 +81,6 @@ class Mixture(Law):
     weights: tuple[Any, ...]
 
     def __init__(self, laws: Sequence[Any], weights: Sequence[Any] | None = None) -> None:
-        from ._registry import as_law
-
         self.laws = tuple(map(as_law, laws))
         if weights is None:
             weights = [1 / len(self.laws) for _ in self.laws]
@@ -131,3 +130,59 @@ class Mixture(Law):
     def __str__(self) -> str:
         parts = (f"{w:.12g},{law}" for w, law in zip(self.weights, self.laws, strict=True))
         return f"mixture({','.join(parts)})"
+
+
+def is_builtin(law: Law) -> bool:
+    if isinstance(law, Affine):
+        return is_builtin(law.law)
+    if isinstance(law, Mixture):
+        return all(map(is_builtin, law.laws))
+    return law._immutable
+
+
+def as_law(law: Any) -> Law:
+    """A law from its name, a frozen SciPy distribution, or any object with `cdf` or `ppf`.
+
+    Names take their shapes, then `loc=` and `scale=`: `"gamma(2, scale=3)"`. A mixture lists
+    weights and laws in turn: `"mixture(0.9, normal, 0.1, normal(scale=3))"`.
+    """
+    if isinstance(law, str):
+        return _build(parse_call(law, "law"))
+    if isinstance(law, Affine | Mixture | ForeignLaw):
+        return law
+    if isinstance(law, Law):
+        usable = is_builtin(law) or all(
+            is_traceable(getattr(law, name)) for name in METHODS if law._defines(name)
+        )
+        return law if usable else ForeignLaw(law)
+    if isinstance(law, type) or not any(hasattr(law, name) for name in ("cdf", "ppf")):
+        raise InputError(
+            f"{law!r} is not a law. Give a name such as 'gamma(2)', a frozen SciPy "
+            "distribution, or an object with a `cdf` or `ppf` method."
+        )
+    if hasattr(law, "pmf") and not hasattr(law, "pdf"):
+        raise InputError("This distribution is discrete; jaxgof needs a continuous one.")
+    if hasattr(law, "freeze") and law.numargs:
+        raise InputError(f"SciPy's {law.name} needs its parameters: {law.name}({law.shapes}).")
+    foreign = ForeignLaw(law)
+    foreign.support()
+    native = from_scipy(law)
+    return _placed(*native) if native else foreign
+
+
+def _placed(law: Law, placement: dict[str, Any]) -> Law:
+    return Affine(law, **placement) if placement else law
+
+
+def _build(call: Any) -> Law:
+    if not isinstance(call, Call):
+        raise InputError(f"Expected the name of a law, not {call!r}.")
+    name, args, kwargs = call.name, call.args, dict(call.kwargs)
+    placement: dict[str, Any] = {key: kwargs.pop(key) for key in ("loc", "scale") if key in kwargs}
+    if name in PLACED_BY_POSITION and len(args) == 2 and not placement:
+        placement, args = {"loc": args[0], "scale": args[1]}, ()
+    if name == "mixture" and not kwargs:
+        return _placed(Mixture([_build(part) for part in args[1::2]], args[::2]), placement)
+    if name == "affine" and 1 <= len(args) <= 3 and not kwargs:
+        return _placed(Affine(_build(args[0]), *args[1:]), placement)
+    return _placed(named(name, args, kwargs), placement)

@@ -8,18 +8,10 @@ import numpy as np
 
 from .._numerics.host import call_compiled, on_host, tree_key
 from ._base import Law
-from ._combined import Affine, Mixture
+from ._combined import Affine, is_builtin
 from ._foreign import ForeignLaw
 
 _BATCH = 4096
-
-
-def is_builtin(law: Law) -> bool:
-    if isinstance(law, Affine):
-        return is_builtin(law.law)
-    if isinstance(law, Mixture):
-        return all(map(is_builtin, law.laws))
-    return law._immutable
 
 
 def cache_key(law: Law) -> Hashable:

@@ -62,7 +62,7 @@ class Loglogistic(AbstractLogLaw):
         return Logistic(), self.k
 
 
-class AbstractBentLaw(AbstractBuiltinLaw):
+class AbstractGeneralisedLaw(AbstractBuiltinLaw):
     """The law of (exp(xi Z) - 1)/xi for a standard Z; xi > 0 is heavy-tailed."""
 
     xi: Any = parameter(positive=False)
@@ -90,14 +90,14 @@ class AbstractBentLaw(AbstractBuiltinLaw):
         return z * expm1_ratio(self.xi * z)
 
 
-class GEV(AbstractBentLaw):
+class GEV(AbstractGeneralisedLaw):
     """The generalised extreme-value law. SciPy's `genextreme` has c = -xi."""
 
     def _straight(self) -> AbstractBuiltinLaw:
         return Gumbel()
 
 
-class Genpareto(AbstractBentLaw):
+class Genpareto(AbstractGeneralisedLaw):
     def _straight(self) -> AbstractBuiltinLaw:
         return Exponential()
 

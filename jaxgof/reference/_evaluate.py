@@ -8,14 +8,16 @@ import numpy as np
 
 from .._errors import unknown_name
 from .._names import parse_statistic
-from . import _edf, _exponentiality, _regression, _rivals, _spacings
+from . import _edf, _exponentiality, _likelihood_ratio, _normality, _regression, _smooth, _spacings
 from ._case import Case
 from ._shapes import make_case
 
 STATISTICS: dict[str, Callable[..., Any]] = {
     **{name: _edf.fitted(distance) for name, distance in _edf.DISTANCES.items()},
     **_regression.STATISTICS,
-    **_rivals.STATISTICS,
+    **_normality.STATISTICS,
+    **_likelihood_ratio.STATISTICS,
+    **_smooth.STATISTICS,
     **_spacings.STATISTICS,
     **_exponentiality.STATISTICS,
 }

@@ -1,17 +1,14 @@
 """Estimates of location and scale, from closed forms or the likelihood equations."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special
 from scipy.optimize import elementwise
 
-if TYPE_CHECKING:
-    from ._case import Case
+from ._samples import Samples
 
 # The derivative of each log density.
 _SCORES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -25,7 +22,7 @@ _SCORES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 }
 
 
-def estimate(case: Case, estimator: str) -> tuple[Any, Any]:
+def estimate(case: Samples, estimator: str) -> tuple[Any, Any]:
     y, both = case.y, case.loc_free and case.scale_free
     if not (case.loc_free or case.scale_free):
         return 0.0, 1.0
@@ -54,7 +51,7 @@ def estimate(case: Case, estimator: str) -> tuple[Any, Any]:
         return tuple(np.moveaxis(np.apply_along_axis(functools.partial(solve, case), -1, y), -1, 0))
 
 
-def _exponential(case: Case, estimator: str) -> tuple[Any, Any]:
+def _exponential(case: Samples, estimator: str) -> tuple[Any, Any]:
     origin = case.y[..., 0] * case.loc_free
     total = case.y.sum(-1) + case.right * case.y[..., -1] - (case.count + case.right) * origin
     divisor = case.count - (case.loc_free and estimator != "ml")
@@ -64,7 +61,7 @@ def _exponential(case: Case, estimator: str) -> tuple[Any, Any]:
     return origin + scale * np.log(1 - case.left / case.n), scale
 
 
-def _uniform(case: Case) -> tuple[Any, Any]:
+def _uniform(case: Samples) -> tuple[Any, Any]:
     first, last = case.y[..., 0], case.y[..., -1]
     low, high = case.left / case.n, 1 - case.right / case.n
     if not case.loc_free:
@@ -92,7 +89,7 @@ def _gumbel(y: np.ndarray) -> tuple[Any, Any]:
     return loc.reshape(y.shape[:-1]), scale.reshape(y.shape[:-1])
 
 
-def _equations(case: Case, y: np.ndarray, loc: float, log_scale: float) -> tuple[float, float]:
+def _equations(case: Samples, y: np.ndarray, loc: float, log_scale: float) -> tuple[float, float]:
     """The likelihood equations for location and scale, each increasing in its own parameter."""
     z, law = (y - loc) / np.exp(log_scale), case.law
     score = _SCORES[str(case.family)](z)
@@ -111,7 +108,7 @@ def _root(increasing: Callable[[float], float], start: float, step: float) -> fl
     return optimize.brentq(increasing, *ends, xtol=1e-15, rtol=1e-15) if direction else start
 
 
-def _nested_roots(case: Case, y: np.ndarray) -> np.ndarray:
+def _nested_roots(case: Samples, y: np.ndarray) -> np.ndarray:
     def location(log_scale: float) -> float:
         if not case.loc_free:
             return 0.0
@@ -129,7 +126,7 @@ def _nested_roots(case: Case, y: np.ndarray) -> np.ndarray:
     return np.array([location(log_scale), np.exp(log_scale)])
 
 
-def _cauchy(case: Case, y: np.ndarray) -> np.ndarray:
+def _cauchy(case: Samples, y: np.ndarray) -> np.ndarray:
     free = np.array([case.loc_free, case.scale_free])
     point = np.array([np.median(y), np.log(np.subtract(*np.quantile(y, [0.75, 0.25])) / 2)]) * free
     # Fisher scoring comes close; the root finder then gives every digit.

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 
 import numpy as np
+from scipy import stats
 
 from ._case import Case
 
@@ -11,6 +12,11 @@ from ._case import Case
 def squared_correlation(case: Case, scores: np.ndarray) -> np.ndarray:
     centred = scores - scores.mean()
     return (case.y @ centred) ** 2 / (centred @ centred) / _total_squares(case)
+
+
+def filliben(case: Case) -> np.ndarray:
+    medians = stats.beta.median(case.rank, case.n + 1 - case.rank)
+    return np.sqrt(squared_correlation(case, case.law.ppf(medians)))
 
 
 def _total_squares(case: Case) -> np.ndarray:
@@ -68,4 +74,6 @@ STATISTICS: dict[str, Callable[..., np.ndarray]] = {
     "bardsley": bardsley,
     "gls_ml_ratio": lambda case: _scale(case, "gls") / _scale(case, "ml"),
     "ml_sd_ratio": lambda case: _scale(case, "ml") ** 2 / case.y.var(-1, ddof=1),
+    "shapiro_francia": lambda case: squared_correlation(case, case.scores()),
+    "filliben": filliben,
 }

@@ -1,0 +1,1 @@
+"""Limit laws and asymptotic efficiency, as users ask for them."""

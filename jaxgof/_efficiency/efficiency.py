@@ -1,0 +1,210 @@
+"""`efficiency`, and its differentiable form."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import ArrayLike
+
+from .. import _arguments as arguments
+from .._errors import InputError, NotApplicableError, one_of, probability, whole_number
+from .._nulls.registry import Known, as_null
+from .._numerics.elementary import Scalar, as_float
+from .._numerics.host import on_host
+from .._reports import plots
+from .._reports.table import Table
+from .._statistics.base import Statistic
+from .._statistics.observation import traced_statistic
+from .._statistics.registry import as_statistic
+from .._theory import routes
+from .._theory.analysis import Analysis, Local
+from .._theory.expansion import IdealSample, influence_variance
+from .._theory.model import Direction, Model, as_model, direction_of
+from .limits import rejection_rate, trusted_analysis
+
+_MEASURES = {"pitman": "Pitman efficiency", "bahadur": "local approximate Bahadur efficiency"}
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Efficiency:
+    """A test's efficiency against the best test of one family of alternatives."""
+
+    #: None unless the limit is normal.
+    pitman: float | None
+    #: The local approximate Bahadur efficiency, which equals Pitman's where both exist.
+    bahadur: float
+    #: Each efficiency is slope²/(variance * information). For a normal limit these are the
+    #: derivative of the mean and the variance; otherwise the rate at which the root of the
+    #: statistic grows, and the largest eigenvalue or variance of its process.
+    slope: float
+    variance: float
+    information: float
+    #: An estimate of the numerical error of the efficiency.
+    error: float
+    statistic: str
+    null: str
+    family: str
+    theta0: float
+    tail: str
+    _analysis: Analysis
+    _local: Local
+
+    @property
+    def measure(self) -> str:
+        return "bahadur" if self.pitman is None else "pitman"
+
+    def relative_to(self, other: "Efficiency") -> float:
+        """How many observations the other test needs for each that this one does."""
+        if (self.null, self.family) != (other.null, other.family):
+            raise InputError("Two efficiencies compare only for the same null and family.")
+        if other.bahadur <= other.error:
+            raise InputError(f"The efficiency of {other.statistic} is zero, so there is no ratio.")
+        return self.bahadur * self.information / (other.bahadur * other.information)
+
+    def local_power(self, tau: ArrayLike, alpha: float = 0.05) -> Any:
+        """The limit of the power at θ = θ0 + tau/√n."""
+        alpha, null = probability("alpha", alpha), self._analysis.law
+
+        def at(shift: float) -> float:
+            return rejection_rate(null, self._local.law_at(shift), self.tail, alpha)
+
+        return np.vectorize(at, otypes=[float])(np.asarray(tau, float))[()]
+
+    def influence(self, u: ArrayLike) -> Any:
+        """The influence of an observation at the null's quantile u. Its variance is `variance`."""
+        u = np.asarray(u, float)
+        if not ((u >= 0) & (u <= 1)).all():
+            raise InputError("The influence function takes probabilities: the null's cdf at x.")
+        return self._analysis.influence(u)[()]
+
+    def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
+        """Draw the local "power" at 5%, or the "influence" function, and return the axes."""
+        if one_of("kind of plot", kind or "power", ("power", "influence")) == "influence":
+            u = np.linspace(0.002, 0.998, 499)
+            title, labels = f"Influence under the {self.null} null", ("u = F(x)", "influence")
+            return plots.curve(ax, title, labels, u, self.influence(u), 0, self.statistic)
+        tau = np.linspace(-6, 6, 25) / self.information**0.5
+        title = f"Local power at 5%: {self.null} against {self.family}"
+        labels = f"τ, where θ = {self.theta0:g} + τ/√n", "power"
+        return plots.curve(ax, title, labels, tau, self.local_power(tau), 0.05, self.statistic)
+
+    def to_dict(self) -> dict[str, Any]:
+        names = [field.name for field in dataclasses.fields(self) if field.name[0] != "_"]
+        return {name: getattr(self, name) for name in names}
+
+    def __str__(self) -> str:
+        return (
+            f"The {_MEASURES[self.measure]} of {self.statistic} for the {self.null} null against "
+            f"the {self.family} family is {self.bahadur:.6f} ± {self.error:.1g}."
+        )
+
+    __repr__ = __str__
+
+
+def _efficiency(
+    label: str, statistic: Statistic, family: str, direction: Direction, model: Model
+) -> Efficiency:
+    analysis = trusted_analysis(statistic, model)
+    local = analysis.local(direction)
+    value = float(local.efficiency)
+    return Efficiency(
+        value if analysis.law.kind == "normal" else None,
+        value,
+        float(local.slope),
+        float(local.variance),
+        direction.information,
+        float(local.error),
+        label,
+        model.null.name,
+        family,
+        direction.theta0,
+        str(routes.bound_in_the_limit(statistic, model).tail),
+        analysis,
+        local,
+    )
+
+
+@on_host()
+def efficiency(
+    null: Any,
+    statistic: Any,
+    family: Any,
+    *,
+    window: tuple[float, float] = (0.0, 1.0),
+    known: Known | None = None,
+    at: Known | None = None,
+    theta0: float | None = None,
+) -> Any:
+    """The asymptotic efficiency of a test against a family that passes through the null.
+
+    `family` is a name or a function from θ to a law; a function meets the null at `theta0`, which
+    by default is whichever of 0 and 1 fits. `window` and `at` are as for `asymptotic`.
+    One statistic and one family give an `Efficiency`; a list of either gives a `Table`.
+    """
+    model = as_model(as_null(null, known), window, at)
+    statistics = arguments.labelled("statistics", statistic, as_statistic)
+    families = arguments.labelled("families", family, lambda item: item)
+    directions = {name: direction_of(model, item, theta0) for name, item in families.items()}
+    many = any(isinstance(value, list | tuple | Mapping) for value in (statistic, family))
+    records, notes = [], list(model.null.notes)
+    for label, item in statistics.items():
+        for name, direction in directions.items():
+            figures: tuple[Any, ...] = (None,) * 5
+            try:
+                found = _efficiency(label, item, name, direction, model)
+                if not many:
+                    return found
+                figures = found.bahadur, found.measure, found.error, found.slope, found.variance
+            except NotApplicableError as error:
+                if not many:
+                    raise
+                notes.append(str(error))
+            keys = "statistic", "family", "efficiency", "measure", "error", "slope", "variance"
+            records.append(dict(zip(keys, (label, name, *figures), strict=True)))
+    title = f"Asymptotic efficiency for the {model.null.name} null"
+    about = {"null": model.null.name, "window": list(model.window)}
+    return Table(records, "efficiency", title, tuple(dict.fromkeys(notes)), about)
+
+
+def pitman_efficiency(
+    null: Any,
+    statistic: Any,
+    family: Any,
+    *,
+    window: tuple[float, float] = (0.0, 1.0),
+    known: Known | None = None,
+    at: Known | None = None,
+    theta0: float | None = None,
+    points: int = 2**17,
+) -> Scalar:
+    """Pitman efficiency in pure JAX, differentiable in anything that `statistic` closes over.
+
+    It uses ideal samples of `points` and half as many values, in JAX's default precision, and is
+    NaN if the statistic's limit is not normal. Confirm the final choice with `efficiency`, which
+    is more accurate and checks the limit by simulation.
+    """
+    statistic, points = as_statistic(statistic), whole_number("points", points, 256)
+    with on_host():
+        model = as_model(as_null(null, known), window, at)
+        routes.require_functional(statistic, model)
+        direction = direction_of(model, family, theta0)
+        samples = [IdealSample(model.design(n), model.law) for n in (points, points // 2)]
+        arrays = [(s.x, s.spread, s.u, s.bridge_drift(direction)) for s in samples]
+
+    def at_size(sample: IdealSample, *arrays: np.ndarray) -> Scalar:
+        x, spread, u, drift = map(as_float, arrays)
+        gradient = jax.grad(functools.partial(traced_statistic, sample.design, statistic))
+        first, second = jax.jvp(gradient, (x,), (spread * drift,))
+        variance = influence_variance(first * spread, u) * direction.information
+        linear = variance * sample.design.n > (second @ (spread * drift)) ** 2
+        return jnp.where(linear, (first @ (spread * drift)) ** 2 / variance, jnp.nan)
+
+    def extrapolated(arrays: Any) -> Scalar:
+        return 2 * at_size(samples[0], *arrays[0]) - at_size(samples[1], *arrays[1])
+
+    # Under `grad` alone this would otherwise run one small operation at a time.
+    return jax.jit(extrapolated)(arrays)

@@ -1,0 +1,1 @@
+"""Ways to fit a null. Each knows where it applies."""

@@ -1,0 +1,48 @@
+"""The interface of an estimator."""
+
+import abc
+from typing import Any, ClassVar
+
+from .._nulls.base import Design, Fit, Null
+from .._nulls.location_scale import LocationScale
+from .._numerics.elementary import Vector
+from .._order_statistics.ranks import Ranks
+
+
+class Estimator(abc.ABC):
+    """A way to fit the free parameters of some nulls."""
+
+    name: str
+    #: Whether it is asymptotically as good as maximum likelihood.
+    efficient: ClassVar[bool] = True
+    #: How many of the smallest values the fit uses up, so that statistics skip them.
+    spent: ClassVar[int] = 0
+
+    @abc.abstractmethod
+    def suits(self, null: Null) -> bool:
+        """Whether it is one of this family's estimators."""
+
+    @abc.abstractmethod
+    def fit(self, null: Any, y: Vector, ranks: Ranks, constants: dict[str, Any]) -> Fit:
+        """The fit to a normalised sample."""
+
+    def check(self, design: Design) -> None:
+        """Raise if it suits the null but not this design."""
+        return None
+
+    def is_usual(self, null: Null, censored: bool) -> bool:
+        """Whether custom prefers it here to maximum likelihood."""
+        return False
+
+    def constants(self, design: Design) -> dict[str, Any]:
+        """Host-computed arrays that `fit` reads."""
+        return {}
+
+    def touches_the_support(self, design: Design) -> bool:
+        """Whether it puts a value on an end of the fitted support, where a log tail is -inf."""
+        return False
+
+
+class AbstractLocationScaleEstimator(Estimator):
+    def suits(self, null: Null) -> bool:
+        return isinstance(null, LocationScale)

@@ -1,0 +1,1 @@
+"""Finite-sample laws that statistics can declare as their own."""

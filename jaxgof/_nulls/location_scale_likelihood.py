@@ -1,0 +1,184 @@
+"""Maximum-likelihood fits of location and scale, complete or Type II censored.
+
+The data are normalised so that a known location is 0 and a known scale is 1.
+"""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+
+from .. import laws
+from .._numerics.elementary import Scalar, Vector, curvature, exp, log, log1p, magnitude, once
+from .._numerics.newton import Expansion, Point, maximise
+from .._order_statistics.ranks import Ranks
+from .base import Fit
+
+FITTABLE = (
+    laws.Normal
+    | laws.Logistic
+    | laws.Gumbel
+    | laws.GumbelMin
+    | laws.Exponential
+    | laws.Uniform
+    | laws.Laplace
+    | laws.Cauchy
+)
+
+
+class Free(NamedTuple):
+    loc: bool
+    scale: bool
+
+
+def fit_location_and_scale(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> Fit:
+    if not any(free):
+        return Fit(0.0, 1.0, law)
+    return _fit(law, y, ranks, free)
+
+
+@functools.singledispatch
+def _fit(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> Fit:
+    return _newton(law, y, ranks, free)
+
+
+@_fit.register
+def _normal(law: laws.Normal, y: Vector, ranks: Ranks, free: Free) -> Fit:
+    if ranks.censored:
+        return _newton(law, y, ranks, free)
+    loc = ranks.average(y) if free.loc else 0.0
+    return Fit(
+        loc, jnp.sqrt(ranks.cheap_sum((y - loc) ** 2) / ranks.count) if free.scale else 1.0, law
+    )
+
+
+def time_on_test(y: Vector, ranks: Ranks, origin: Any) -> Scalar:
+    return ranks.sum(y - origin) + ranks.right * (y[-1] - origin)
+
+
+@_fit.register
+def _exponential(law: laws.Exponential, y: Vector, ranks: Ranks, free: Free) -> Fit:
+    if not free.loc and ranks.left:
+        return _newton(law, y, ranks, free)
+    origin = y[0] if free.loc else 0.0
+    scale = time_on_test(y, ranks, origin) / ranks.count if free.scale else 1.0
+    if ranks.left:
+        origin = origin + scale * jnp.log1p(-ranks.left / ranks.n).astype(y.dtype)
+    return Fit(origin, scale, law)
+
+
+def uniform_ends(y: Vector, ranks: Ranks, free: Free, unseen: int) -> tuple[Any, Any]:
+    """Stretch the range over the censored values, and `unseen` more spacings at each end."""
+    below, above, total = ranks.left + unseen, ranks.right + unseen, ranks.n + unseen
+    if not free.loc:
+        return 0.0, y[-1] * total / (total - above)
+    if free.scale:
+        scale = (y[-1] - y[0]) * total / (total - below - above)
+        return y[0] - scale * below / total, scale
+    share = below / (below + above) if ranks.censored else 0.5
+    return y[0] - (1 - (y[-1] - y[0])) * share, 1.0
+
+
+@_fit.register
+def _uniform(law: laws.Uniform, y: Vector, ranks: Ranks, free: Free) -> Fit:
+    return Fit(*uniform_ends(y, ranks, free, 0), law)
+
+
+@_fit.register
+def _laplace(law: laws.Laplace, y: Vector, ranks: Ranks, free: Free) -> Fit:
+    if not free.loc and ranks.censored:
+        return _newton(law, y, ranks, free)
+    loc = ranks.median(y) if free.loc else 0.0
+    distance = ranks.sum(jnp.abs(y - loc)) + ranks.left * (loc - y[0]) + ranks.right * (y[-1] - loc)
+    scale = distance / ranks.count if free.scale else 1.0
+    if ranks.censored:
+        # With most of the sample unseen on one side, the centre lies beyond the data.
+        def beyond(unseen: Any) -> Scalar:
+            return jnp.maximum(jnp.log(ranks.n / (2 * (ranks.n - unseen))), 0).astype(y.dtype)
+
+        loc = loc + scale * (beyond(ranks.right) - beyond(ranks.left))
+    return Fit(loc, scale, law)
+
+
+def _start(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> tuple[Any, Any]:
+    """A rough fit at which no term of the likelihood overflows."""
+    loc = ranks.at(y, (ranks.count + 1) // 2) if free.loc else 0.0
+    scale: Any = 1.0
+    extreme = isinstance(law, laws.Gumbel | laws.GumbelMin)
+    if free.scale and isinstance(law, laws.Cauchy):
+        quarter = (ranks.count + 3) // 4
+        low, high = ranks.at(y, quarter), ranks.at(y, ranks.count + 1 - quarter)
+        middle = (jnp.abs(low - loc) + jnp.abs(high - loc)) / 2
+        scale = jnp.where(middle > 0, middle, ranks.mean(jnp.abs(y - loc)))
+    elif free.scale and not free.loc:
+        scale = jnp.maximum(jnp.sqrt(ranks.mean(y * y)), 0.2)
+    elif free.scale and ranks.censored:
+        ranks_at_ends = jnp.asarray([ranks.left + 1, ranks.left + ranks.count], y.dtype)
+        ends = law.ppf(ranks_at_ends / (ranks.n + 1))
+        scale = (y[-1] - y[0]) / (ends[1] - ends[0])
+        return y[0] - scale * ends[0], scale
+    elif free.scale:
+        deviation = math.pi / math.sqrt(6 if extreme else 3)
+        scale = jnp.sqrt(ranks.mean((y - ranks.average(y)) ** 2)) / deviation
+    if free.loc and extreme:
+        sign, end = (-1, y[0]) if isinstance(law, laws.Gumbel) else (1, y[-1])
+        loc = end + sign * scale * log(ranks.mean(exp(sign * (y - end) / scale)))
+    return loc, scale
+
+
+def _newton(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> Fit:
+    """Fit z = b w - a. In (a, b) the likelihood of a log-concave law is concave."""
+    loc, scale = _start(law, lax.stop_gradient(y), ranks, free)
+    w = once((y - loc) * (1 / scale))
+    one = jnp.ones_like(y[0])
+
+    def both(point: Point) -> tuple[Scalar, Scalar]:
+        return point[0] if free.loc else 0 * one, point[-1] if free.scale else one
+
+    def expand(point: Point) -> Expansion:
+        a, b = both(point)
+        value, first, second = log_density_terms(law, b * w - a)
+        sums = [ranks.cheap_sum(term) for term in _chain_rule(value, first, second, w)]
+        for censored, unseen, tail, end in (
+            (ranks.left, ranks.left, law.logcdf, w[0]),
+            (ranks.right_censored, ranks.right, law.logsf, w[-1]),
+        ):
+            if censored:
+                extra = _chain_rule(*curvature(tail, b * end - a), end)
+                sums = [total + unseen * term for total, term in zip(sums, extra, strict=True)]
+        value, da, db, daa, dab, dbb = (total / ranks.count for total in sums)
+        gradient = (-da, db + 1 / b)
+        hessian = ((daa, -dab), (-dab, dbb - 1 / (b * b)))
+        kept = [index for index in range(2) if free[index]]
+        return (
+            value + log(b),
+            tuple(gradient[i] for i in kept),
+            [[hessian[i][j] for j in kept] for i in kept],
+        )
+
+    start = tuple(value for value, is_free in zip((0 * one, one), free, strict=True) if is_free)
+    point, converged = maximise(expand, start)
+    a, b = both(point)
+    return Fit(loc + scale * a / b, scale / b, law, converged)
+
+
+def log_density_terms(law: laws.Law, z: Vector) -> tuple[Vector, Vector, Vector]:
+    """The log density and two derivatives; for the usual laws, from one stored exponential."""
+    if isinstance(law, laws.Gumbel | laws.GumbelMin):
+        sign = -1 if isinstance(law, laws.Gumbel) else 1
+        hazard = once(exp(sign * z))
+        return sign * z - hazard, sign * (1 - hazard), -hazard
+    if isinstance(law, laws.Exponential):
+        return law.logpdf(z), -jnp.ones_like(z), jnp.zeros_like(z)
+    if isinstance(law, laws.Logistic):
+        tail = once(1 / (1 + exp(magnitude(z))))
+        first = jnp.where(z < 0, 1 - 2 * tail, 2 * tail - 1)
+        return once(2 * log1p(-tail) - magnitude(z)), first, -2 * tail * (1 - tail)
+    value, first, second = curvature(law.logpdf, z)
+    return once(value), once(first), once(second)
+
+
+def _chain_rule(value: Any, first: Any, second: Any, w: Any) -> list[Any]:
+    return [value, first, first * w, second, second * w, second * w * w]

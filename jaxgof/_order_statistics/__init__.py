@@ -1,0 +1,1 @@
+"""The ranks of a sorted sample, and the moments of its values."""

@@ -1,0 +1,1 @@
+"""Power, critical values and sample size."""

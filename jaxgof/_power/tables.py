@@ -1,0 +1,212 @@
+"""`critical_values` and `power`."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from .. import _arguments as arguments
+from .. import laws
+from .._nulls.base import Design, true_values
+from .._nulls.location_scale import LocationScale
+from .._nulls.registry import Known
+from .._numerics.host import on_host
+from .._reports.table import Table
+from .._simulation.counting import count_beyond, unconverged_note
+from .._simulation.critical import CriticalPoints
+from .._simulation.kernel import Tally
+from .._simulation.pivot import pivotal, reduces_to_uniform, table_through
+from .._simulation.quantiles import table_of
+from .._simulation.random import Stream
+from .._storage import PathLike
+from ..laws._combined import as_law, is_builtin
+from .free_shape import GRID_SIZE, PILOT_REPS, adaptive_points, require_one_shape
+from .plan import Options, Plan, fingerprint
+
+_NULL_REPS_CAP, _SLOTS = 1_000_000, 16
+
+
+@on_host()
+def critical_values(
+    null: Any,
+    statistics: Any,
+    n: Any,
+    alpha: Any = 0.05,
+    *,
+    reps: int = 100_000,
+    seed: Any = 0,
+    known: Known | None = None,
+    at: Known | None = None,
+    censored: Any = None,
+    tail: str | None = None,
+    method: str = "auto",
+    dtype: Any = "float64",
+    block_size: int | None = None,
+    devices: Any = None,
+    checkpoint: PathLike | None = None,
+    progress: bool | None = None,
+) -> Table:
+    """Critical values: a test rejects strictly below `lower` or strictly above `upper`.
+
+    The arguments are those of `power`. A two-sided test spends half of `alpha` on each side.
+    Under a null with a free shape, `at` gives its true value, such as `{"shape": 2}`.
+    """
+    options = Options(
+        reps, seed, known, censored, tail, method, dtype, block_size, devices, checkpoint, progress
+    )
+    plan = Plan(null, statistics, n, alpha, options)
+    shapes, found = true_values(plan.null, at), []
+    with plan.running("critical_values", plan.reps, plan.reps, lambda: {"at": shapes}):
+        for design, bound in zip(plan.designs, plan.bound, strict=True):
+            engine = plan.calibrated(plan.engine(pivotal(design, bound), bound), shapes)
+            found.append(plan.critical_points(engine, plan.reps, shapes))
+    records = []
+    for (s, label), (d, design), (a, level) in itertools.product(
+        enumerate(plan.statistics), enumerate(plan.designs), enumerate(plan.levels)
+    ):
+        lower, upper = found[d].points[s, :, a].tolist()
+        side = plan.bound[d][s].tail
+        records.append(
+            {
+                "statistic": label,
+                "n": design.n,
+                "alpha": level,
+                "lower": None if side == "upper" else lower,
+                "upper": None if side == "lower" else upper,
+                "size": float(found[d].size[s, :, a].sum()),
+            }
+        )
+    return plan.table("critical_values", records)
+
+
+@on_host()
+def power(
+    null: Any,
+    statistics: Any,
+    alternatives: Any,
+    n: Any,
+    alpha: Any = 0.05,
+    *,
+    reps: int = 100_000,
+    seed: Any = 0,
+    null_reps: int | None = None,
+    known: Known | None = None,
+    censored: Any = None,
+    tail: str | None = None,
+    method: str = "auto",
+    dtype: Any = "float64",
+    block_size: int | None = None,
+    devices: Any = None,
+    checkpoint: PathLike | None = None,
+    progress: bool | None = None,
+) -> Table:
+    """The power of each statistic against each alternative, with its standard error.
+
+    Args:
+        null: As for `test`, and so are `known`, `censored`, `tail`, `seed` and `progress`.
+        statistics: Names, your own functions, or a dict of them by label.
+        alternatives: Names such as "gamma(2)", laws, frozen SciPy distributions, or a dict.
+        n: Sample sizes, censored values included.
+        alpha: Levels.
+        reps: Simulated samples for each alternative. The alternatives share random numbers.
+        null_reps: Simulated samples for the critical values: `reps`, at most a million.
+        method: How critical values are found: "exact", "simulate", or "auto" for exact if known.
+        dtype: "float64" or "float32".
+        block_size: Replicates evaluated together. It changes the speed, never the result.
+        devices: How many of JAX's devices to use, or which. By default all, in every process.
+        checkpoint: A file that keeps the progress. Call again to resume, or with more `reps`.
+    """
+    options = Options(
+        reps, seed, known, censored, tail, method, dtype, block_size, devices, checkpoint, progress
+    )
+    plan = Plan(null, statistics, n, alpha, options)
+    return power_table(plan, arguments.labelled("alternatives", alternatives, as_law), null_reps)
+
+
+def power_table(plan: Plan, alternatives: dict[str, laws.Law], null_reps: Any = None) -> Table:
+    reps = plan.reps
+    given = None if null_reps is None else arguments.replicates("null_reps", null_reps)
+    null_reps = given or min(reps, _NULL_REPS_CAP)
+
+    def description() -> dict[str, Any]:
+        described = {label: fingerprint(law) for label, law in alternatives.items()}
+        return {"alternatives": described, "null_reps": given}
+
+    total = null_reps + reps * len(alternatives)
+    if plan.null.shapes:
+        require_one_shape(plan.null, null_reps)
+        total += (GRID_SIZE - 1) * null_reps + PILOT_REPS * len(alternatives)
+    with plan.running("power", null_reps, total, description):
+        found = _simulate(plan, alternatives, null_reps)
+    records = [
+        {
+            "statistic": label,
+            "alternative": name,
+            "n": design.n,
+            "alpha": level,
+            "power": float(found[d][0][k, s, a]),
+            "se": float(found[d][1][k, s, a]),
+            "size": float(found[d][2][s, a]),
+        }
+        for (s, label), (k, name), (d, design), (a, level) in itertools.product(
+            enumerate(plan.statistics),
+            enumerate(alternatives),
+            enumerate(plan.designs),
+            enumerate(plan.levels),
+        )
+    ]
+    return plan.table("power", records, null_reps=null_reps)
+
+
+def _simulate(
+    plan: Plan, alternatives: dict[str, laws.Law], null_reps: int
+) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """The powers, their errors and the sizes, for each design."""
+    null, designs = plan.null, plan.designs
+    if (
+        isinstance(null, LocationScale)
+        and not is_builtin(null.law)
+        and reduces_to_uniform(designs[0], plan.bound[0])
+    ):
+        # A cdf that JAX may be unable to compile is folded into the alternatives' tables.
+        tables = [table_through(null, law) for law in alternatives.values()]
+        designs = [pivotal(design, plan.bound[0]) for design in designs]
+    else:
+        tables = [table_of(law) for law in alternatives.values()]
+    found = []
+    for design, bound in zip(designs, plan.bound, strict=True):
+        if null.shapes:
+            engine, points, thresholds = adaptive_points(
+                plan, design, bound, tables, null_reps, _SLOTS
+            )
+        else:
+            engine = plan.calibrated(plan.engine(design, bound, tables, _SLOTS), {})
+            points = plan.critical_points(engine, null_reps, {})
+            thresholds = points.thresholds(engine.settings.dtype)
+        tally = count_beyond(engine, tables, Stream.ALTERNATIVE, thresholds, range(plan.reps))
+        plan.notes += _tally_notes(tally, list(alternatives), design, plan.reps)
+        found.append((*_powers(tally, points, plan.reps), points.size.sum(axis=1)))
+    return found
+
+
+def _powers(tally: Tally, points: CriticalPoints, reps: int) -> tuple[np.ndarray, np.ndarray]:
+    at, looser, stricter = np.split(tally.beyond, 3, axis=-1)
+    rejected = at.sum(axis=2) + tally.impossible[:, None, None]
+    # Half a count keeps the error above zero when every replicate, or none, is rejected.
+    share = (rejected + 0.5) / (reps + 1)
+    from_points = ((looser - stricter) / reps * points.noise) ** 2
+    return rejected / reps, np.sqrt(share * (1 - share) / reps + from_points.sum(axis=2))
+
+
+def _tally_notes(tally: Tally, labels: list[str], design: Design, reps: int) -> list[str]:
+    notes = []
+    for label, unconverged, impossible in zip(
+        labels, tally.unconverged, tally.impossible, strict=True
+    ):
+        notes += unconverged_note(int(unconverged), reps, f"{label} at n = {design.n}")
+        if impossible:
+            notes.append(
+                f"{impossible} of {reps} samples from {label} at n = {design.n} have a value "
+                f"outside the support of the {design.null.name} null. They count as rejections."
+            )
+    return notes

@@ -1,0 +1,116 @@
+"""The battery as one statistic."""
+
+import dataclasses
+from typing import Any, ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import special
+
+from .. import laws
+from .._errors import InputError, NotApplicableError
+from .._nulls.base import Design
+from .._nulls.location_scale import LocationScale
+from .._numerics.elementary import Scalar
+from .._order_statistics.moments import MOST_COVARIANCES
+from .base import Statistic, all_constants, option
+from .edf import AndersonDarling, CramerVonMises, KolmogorovSmirnov, Watson
+from .exponentiality import TikuU
+from .limit_kinds import NOT_SMOOTH, LimitKind
+from .regression import Correlation, ShapiroWilk
+from .sample import Sample
+from .smooth import NeymanSmooth
+from .spacings import VanMontfortOtten
+
+# The logits of the probabilities at which a member's null quantiles are tabulated.
+KNOTS = np.linspace(-7, 7, 29)
+
+
+def _suitable(design: Design) -> dict[str, type[Statistic]]:
+    """Tests that between them see most departures, and that stay finite with ties."""
+    null = design.null
+    kinds: dict[str, type[Statistic]] = {
+        "ad": AndersonDarling,
+        "cvm": CramerVonMises,
+        "watson": Watson,
+        "ks": KolmogorovSmirnov,
+    }
+    if null.free and null.is_family_of(laws.Exponential):
+        return kinds | {"tiku_u": TikuU} if design.count > 2 else kinds
+    if len(null.free) < 2:
+        return kinds if design.censored else kinds | {"neyman_smooth": NeymanSmooth}
+    if (
+        not isinstance(null, LocationScale)
+        or design.n > MOST_COVARIANCES
+        or null.is_family_of(laws.Cauchy)
+    ):
+        return kinds
+    if null.is_family_of(laws.Normal):
+        return kinds | {"shapiro_wilk": ShapiroWilk}
+    kinds["correlation"] = Correlation
+    if null.is_family_of(laws.Gumbel, laws.GumbelMin) and design.count > 3:
+        kinds["van_montfort_otten"] = VanMontfortOtten
+    return kinds
+
+
+class Battery(Statistic):
+    """The smallest p-value of several tests: by default, those that suit the null."""
+
+    members: tuple[Statistic, ...] = option(())
+
+    rejects: ClassVar[str] = "lower"
+    limit_kind: ClassVar[LimitKind] = NOT_SMOOTH
+    float32_limit: ClassVar[int] = 200
+
+    @property
+    def paddable(self) -> bool:  # type: ignore[override]
+        return all(member.paddable for member in self.members)
+
+    def bind(self, design: Design) -> Self:
+        members = self.members or [kind(name=name) for name, kind in _suitable(design).items()]
+        if any(isinstance(member, Battery) for member in members):
+            raise InputError("A battery cannot hold another battery.")
+        bound = tuple(member.bind(design) for member in members)
+        return dataclasses.replace(super().bind(design), members=bound)
+
+    def constants(self, design: Design) -> dict[str, Any]:
+        return all_constants(self.members, design)
+
+    def cautions(self, design: Design) -> list[str]:
+        return [note for member in self.members for note in member.cautions(design)]
+
+    def identity(self, design: Design) -> Any:
+        return tuple((member.identity(design), member.tail, str(member)) for member in self.members)
+
+    @property
+    def quantiles_key(self) -> str:
+        """The constant, supplied by a simulation, that holds each member's quantiles at KNOTS."""
+        return "quantiles of " + " ".join(map(str, self.members))
+
+    def __call__(self, sample: Sample) -> Scalar:
+        if self.quantiles_key not in sample.constants:
+            raise NotApplicableError(
+                "A battery's value needs a simulation. Use `jaxgof.battery` for a sample."
+            )
+        smallest = jnp.ones_like(sample.y[0])
+        for member, quantiles in zip(
+            self.members, sample.constants[self.quantiles_key], strict=True
+        ):
+            # Piecewise linear in the logit, and continued straight beyond the outer knots.
+            shares = (member(sample) - quantiles[:-1]) / jnp.maximum(jnp.diff(quantiles), 1e-30)
+            low, high = np.zeros(KNOTS.size - 1), np.ones(KNOTS.size - 1)
+            low[0], high[-1] = -np.inf, np.inf
+            steps = jnp.clip(shares, low.astype(shares.dtype), high.astype(shares.dtype)).sum()
+            logit = float(KNOTS[0]) + float(KNOTS[1] - KNOTS[0]) * steps
+            lower, upper = jax.nn.sigmoid(logit), jax.nn.sigmoid(-logit)
+            sides = {"lower": lower, "upper": upper, "two-sided": 2 * jnp.minimum(lower, upper)}
+            smallest = jnp.minimum(smallest, sides[str(member.tail)])
+        return smallest
+
+    def __str__(self) -> str:
+        return f"battery({','.join(map(str, self.members))})" if self.members else "battery"
+
+
+def knot_quantiles(values: np.ndarray) -> np.ndarray:
+    return np.nanquantile(values.clip(-1e30, 1e30), special.expit(KNOTS), axis=1).T

@@ -1,0 +1,95 @@
+"""One sample under a null, as the statistics see it."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+
+from .._estimators.base import Estimator
+from .._estimators.registry import ESTIMATORS, usual_estimator
+from .._nulls.base import Design, Fit, Null
+from .._numerics.elementary import Vector, once
+from .._order_statistics.ranks import Ranks
+
+T = TypeVar("T")
+
+
+class Frame(eqx.Module):
+    """All that compiled code needs to know of a design. Its arrays vary without recompiling."""
+
+    null: Null
+    constants: dict[str, Any]
+    capacity: int = eqx.field(static=True)
+    left: int = eqx.field(static=True)
+    count: Any
+    right: Any
+
+    @classmethod
+    def of(cls, design: Design, constants: dict[str, Any], capacity: int | None = None) -> "Frame":
+        """With a `capacity`, every count up to it gives a frame of the same structure."""
+        if capacity is None:
+            return cls(
+                design.null, constants, design.count, design.left, design.count, design.right
+            )
+
+        def pad(array: Any) -> Any:
+            widths = [(0, capacity - design.count)] * np.ndim(array)
+            return np.pad(array, widths) if widths else array
+
+        constants = {name: pad(array) for name, array in constants.items()}
+        right = np.float64(design.right) if design.right else 0
+        return cls(design.null, constants, capacity, design.left, np.float64(design.count), right)
+
+    def ranks(self, dtype: Any) -> Ranks:
+        count, right = (
+            value if isinstance(value, int) else jnp.asarray(value, dtype)
+            for value in (self.count, self.right)
+        )
+        return Ranks(self.capacity, count, self.left, right, dtype)
+
+
+class Sample:
+    """A sorted sample, with each fit and transform computed once for all statistics."""
+
+    def __init__(self, frame: Frame, x: Vector) -> None:
+        self.null = frame.null
+        self.ranks = frame.ranks(x.dtype)
+        self.constants = {k: jnp.asarray(v, x.dtype) for k, v in frame.constants.items()}
+        self.data = self.null.normalise(x, self.ranks)
+        self.x, self.y = x, self.data.y
+        self.fits: dict[str, Fit] = {}
+        self._shared: dict[Hashable, Any] = {}
+
+    def shared(self, key: Hashable, make: Callable[[], T]) -> T:
+        if key not in self._shared:
+            self._shared[key] = make()
+        return self._shared[key]
+
+    def estimator(self, name: str | None = None) -> Estimator:
+        name = name or usual_estimator(self.null, self.ranks.censored)
+        return ESTIMATORS[name if self.null.free else "ml"]
+
+    def fit(self, estimator: str | None = None) -> Fit:
+        method = self.estimator(estimator)
+        if method.name not in self.fits:
+            self.fits[method.name] = method.fit(self.null, self.y, self.ranks, self.constants)
+        return self.fits[method.name]
+
+    def standardised(self, estimator: str | None = None) -> Vector:
+        fit = self.fit(estimator)
+        inverse = once(1 / jnp.asarray(fit.scale, self.y.dtype))
+        return self.shared(("z", id(fit)), lambda: once((self.y - fit.loc) * inverse))
+
+    def gaps(self, values: Vector) -> Vector:
+        """Differences of a rising function of the sample, the first from 0.
+
+        A tie gives exactly 0, which a fused multiply-add would not.
+        """
+        tied = jnp.pad(self.x[1:] == self.x[:-1], (1, 0))
+        return jnp.where(tied, 0.0, jnp.maximum(jnp.diff(jnp.pad(values, (1, 0))), 0))
+
+    def converged(self) -> Any:
+        """Whether every fit made so far converged."""
+        return jnp.all(jnp.asarray([True, *(fit.converged for fit in self.fits.values())]))

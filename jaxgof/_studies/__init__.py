@@ -1,1 +1,0 @@
-"""The public studies: validate, choose a method, return a result."""

@@ -1,0 +1,1 @@
+"""A verdict on data: one test, a battery, or a ranking of families."""

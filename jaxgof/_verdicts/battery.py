@@ -1,0 +1,169 @@
+"""`battery`: several tests of one sample, and one verdict."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .. import _arguments as arguments
+from .._errors import one_of
+from .._nulls.base import Design
+from .._nulls.registry import Known, as_null
+from .._numerics.host import on_host
+from .._reports.table import Table
+from .._simulation import hardware
+from .._simulation.engine import Settings, shared_capacity
+from .._simulation.pivot import stand_in
+from .._simulation.progress import Progress
+from .._statistics.battery import Battery
+from .._statistics.observation import observe
+from .._statistics.registry import as_statistic
+from .bootstrap import Bootstrap, Evidence, grid_of, ties_note
+from .data import check_possible, omitted_note, sorted_rows
+from .diagnostics import probability_plot
+from .evaluation import troubles
+from .pvalues import LARGE_SAMPLE, PValues, from_tails, standard_error, tail_counts
+from .results import TestResult, describe
+
+_STAND_IN_SIZE = 5000
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class BatteryResult:
+    """One result for each test, and a combined p-value that allows for trying them all."""
+
+    results: tuple[TestResult, ...]
+    #: The smallest of the p-values, which on its own would reject too often.
+    statistic: float
+    pvalue: float
+    pvalue_se: float
+    warnings: tuple[str, ...]
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return self.results[0].params
+
+    @property
+    def n(self) -> int:
+        return self.results[0].n
+
+    @property
+    def method(self) -> str:
+        return self.results[0].method
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.statistic, self.pvalue))
+
+    def to_dict(self) -> dict[str, Any]:
+        names = "statistic", "pvalue", "pvalue_se", "method", "params", "n"
+        results = [result.to_dict() for result in self.results]
+        shared = {name: getattr(self, name) for name in names} | {"null": self.results[0].null}
+        return shared | {"warnings": list(self.warnings), "results": results}
+
+    def to_table(self) -> Table:
+        rows = [(r.name, r.n, r.statistic, r.pvalue, r.pvalue_se) for r in self.results]
+        rows.append(("combined", self.n, self.statistic, self.pvalue, self.pvalue_se))
+        keys = "test", "n", "statistic", "pvalue", "pvalue_se"
+        first = self.results[0]
+        title = (
+            f"Tests of the {first.null} null ({first._setting()}): combined p = {self.pvalue:.4g} "
+            f"± {self.pvalue_se:.2g} ({first._how()})."
+        )
+        return Table(
+            [dict(zip(keys, row, strict=True)) for row in rows], "battery", title, self.warnings
+        )
+
+    def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
+        """The "probability" plot of `TestResult.plot`, or the "pvalues"."""
+        if one_of("kind of plot", kind or "probability", ("probability", "pvalues")) == "pvalues":
+            return self.to_table().plot(ax=ax)
+        title = f"{self.results[0].null} null: combined p = {self.pvalue:.3g}"
+        return probability_plot(self.results[0]._evidence, title, ax)
+
+    def __str__(self) -> str:
+        return str(self.to_table())
+
+    __repr__ = __str__
+
+
+def _pooled_pvalues(values: np.ndarray, tail: str | None) -> np.ndarray:
+    """Each value's p-value among all of them."""
+    at_most, at_least = tail_counts(values, values, float)
+    return from_tails(tail, at_most / values.size, at_least / values.size)
+
+
+@on_host()
+def battery(
+    x: Any,
+    null: Any,
+    statistics: Any = None,
+    *,
+    known: Known | None = None,
+    censored: Any = None,
+    resolution: float | None = None,
+    reps: int = 9999,
+    seed: Any = 0,
+    nan_policy: str = "raise",
+    progress: bool | None = None,
+) -> BatteryResult:
+    """Run the tests that suit the null, or those given, and combine them.
+
+    The combined p-value is the share of simulated samples whose smallest p-value is as small as
+    the data's. The other arguments are those of `test`.
+    """
+    left, right = arguments.censoring(censored)
+    reps, seed = arguments.replicates("reps", reps), arguments.as_seed(seed)
+    rows, _ = sorted_rows(x, None, nan_policy)
+    notes, rows = omitted_note(rows), rows[:, ~np.isnan(rows[0])]
+    design = Design(as_null(null, known), rows.size + left + right, left, right)
+    check_possible(rows, design)
+    notes += design.null.notes
+    given = {} if statistics is None else arguments.labelled("statistics", statistics, as_statistic)
+    members = Battery(name="battery", members=tuple(given.values())).bind(design).members
+    hardware.require_memory(Settings(seed).devices, len(members), 1, 2 * reps)
+    seen = observe(design, members, rows, shared_capacity(design, members))
+    grid = grid_of(rows[0], resolution)
+    notes += [] if grid else ties_note(rows)
+    own_notes = [
+        troubles(m, o, rows) + m.cautions(design) for m, o in zip(members, seen, strict=True)
+    ]
+    # Beyond this size the joint law has reached its limit, so a smaller sample can stand in.
+    large = design.count > LARGE_SAMPLE and not grid and not given
+    simulated = stand_in(design, _STAND_IN_SIZE) if large else design
+    with Progress(reps * simulated.count, progress) as bar:
+        bootstrap = Bootstrap(simulated, members, seen, rows[0], grid, Settings(seed, progress=bar))
+        replicates = np.hstack(list(bootstrap.values(reps)))
+    if large:
+        for member, row in zip(members, replicates, strict=True):
+            if (centre := member.root_n_centre) is not None:
+                row[:] = centre + (row - centre) * (simulated.n / design.n) ** 0.5
+    values = np.hstack([[observed.value for observed in seen], replicates])
+    pvalues = np.array([_pooled_pvalues(v, m.tail) for v, m in zip(values, members, strict=True)])
+    smallest, usable = pvalues.min(axis=0), replicates.shape[1]
+    combined = float(np.mean(smallest <= smallest[0]))
+    notes += bootstrap.notes
+    method = "asymptotic" if large else "simulate"
+    results = tuple(
+        describe(
+            Evidence(design, member, rows, observed, grid),
+            label,
+            PValues(p[:1], standard_error(p[:1], member.tail, usable), method, notes + own),
+            reps,
+            seed,
+        )
+        for label, member, observed, p, own in zip(
+            given or [member.name for member in members],
+            members,
+            seen,
+            pvalues,
+            own_notes,
+            strict=True,
+        )
+    )
+    # The smallest p-value has its own simulation error, which the combination magnifies.
+    error = standard_error(np.array(combined), None, usable) * np.sqrt(
+        max(combined / smallest[0], 1)
+    )
+    warnings = tuple(dict.fromkeys(note for result in results for note in result.warnings))
+    return BatteryResult(results, float(smallest[0]), combined, float(error), warnings)

@@ -1,0 +1,159 @@
+"""The simulated null law that belongs to an observed sample."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import laws
+from .._errors import InputError, finite_number
+from .._estimators.registry import usual_estimator
+from .._nulls.base import Design, Null
+from .._nulls.location_scale import LocationScale
+from .._simulation.counting import unconverged_note
+from .._simulation.engine import Engine, Settings, Values, shared_capacity
+from .._simulation.pivot import null_source, pivotal
+from .._simulation.quantiles import table_of
+from .._simulation.random import Stream
+from .._simulation.rounding import Rounding
+from .._statistics.base import Statistic
+from .._statistics.observation import Observation, observe
+from .._statistics.registry import as_statistic
+
+
+class Grid(NamedTuple):
+    """The data were rounded to `anchor` plus a multiple of `step`."""
+
+    step: float
+    anchor: float
+
+
+class Evidence(NamedTuple):
+    """What a result was computed from, for its plots."""
+
+    design: Design
+    statistic: Statistic
+    rows: np.ndarray
+    seen: Observation
+    grid: Grid | None
+
+
+def grid_of(row: np.ndarray, resolution: Any) -> Grid | None:
+    if resolution is None:
+        return None
+    step = finite_number("resolution", resolution, positive=True)
+    steps = (row - row[0]) / step
+    # Loose enough for data that were stored in float32.
+    if (
+        np.abs(steps - np.round(steps)) > np.minimum(1e-3 + 2e-7 * np.abs(row).max() / step, 0.2)
+    ).any():
+        raise InputError(
+            f"The values do not differ by multiples of resolution={step:g}. Give the unit to "
+            "which all of them were rounded."
+        )
+    nearest = step * np.round(row[0] / step)
+    return Grid(step, 0.0 if abs(nearest - row[0]) < 1e-6 * step else float(row[0]))
+
+
+def ties_note(rows: np.ndarray) -> list[str]:
+    """A warning if ties are heavy enough to move a statistic."""
+    n = rows.shape[1]
+    ends = np.flatnonzero(
+        np.pad(rows[:, 1:] != rows[:, :-1], [(0, 0), (0, 1)], constant_values=True)
+    )
+    runs, row = np.diff(ends, prepend=-1).astype(float), ends // n
+    repeats = np.bincount(row, runs - 1)
+    # What the ties add to W², whose null mean is 0.06 to 0.17.
+    inflation = np.bincount(row, runs**3 - runs) / (12 * n * n)
+    heavy = (repeats >= 3) & ((inflation > 0.004) | (repeats > n / 4))
+    if not heavy.any():
+        return []
+    return [
+        f"Heavy ties: {repeats[heavy].max():.0f} of {n} values repeat another, so the p-value may "
+        "be too small. If the data were rounded, give the unit as resolution= (--resolution)."
+    ]
+
+
+def depends_on_the_sample(null: Null, resolution: Any) -> bool:
+    return bool(null.shapes) or resolution is not None
+
+
+class Bootstrap:
+    """Replicates of some statistics under the null, at the first one's fit where that matters."""
+
+    def __init__(
+        self,
+        design: Design,
+        statistics: Sequence[Statistic],
+        seen: Sequence[Observation],
+        row: np.ndarray,
+        grid: Grid | None,
+        settings: Settings,
+    ) -> None:
+        fitted = {name: values[0] for name, values in seen[0].params.items()}
+        self._rounding, self._counts, self._reps = None, np.zeros(2, int), 0
+        if design.null.shapes and not all(each.converged.all() for each in seen):
+            raise InputError(
+                f"The {design.null} fit did not converge, so there is no fitted shape to simulate "
+                "at. Heavy ties can leave it with no maximum; so can a poor start, or data that "
+                "lie at a limit of the family."
+            )
+        statistics = [
+            statistic.refitted("mps") if each.fell_back.any() else statistic
+            for statistic, each in zip(statistics, seen, strict=True)
+        ]
+        if grid is None:
+            design = pivotal(design, statistics)
+            shapes = {name: fitted[name] for name in design.null.shapes}
+            self._null, self._table = null_source(design, shapes)
+        else:
+            self._null = design.null
+            law, self._rounding = _rounded(design, row, fitted, statistics[0].fitted_by(), grid)
+            self._table = table_of(law)
+            settings = dataclasses.replace(settings, dtype=np.float64)
+        settings, self._notes = settings.accurate_for(design, statistics, [self._table])
+        self._notes += design.null.cautions(design.n, fitted, grid is not None)
+        capacity = shared_capacity(design, statistics)
+        self.engine = Engine(
+            design, statistics, settings, capacity=capacity, rounding=self._rounding
+        )
+
+    def values(self, reps: int) -> Iterator[Values]:
+        """Chunks of replicates, less those that `test` would refuse as data."""
+        self._reps += reps
+        for part, failed in self.engine.values(self._table, Stream.NULL, range(reps), self._null):
+            usable = ~np.isnan(part[0])
+            self._counts += failed, np.sum(~usable)
+            yield part if usable.all() else part[:, usable]
+        # Without rounding only underflow does this, and then the rest are no fair sample.
+        if self._counts[1] > self._reps * (0.01 if self._rounding is None else 0.95):
+            raise InputError(
+                f"{self._counts[1]} of {self._reps} samples from the fitted law are constant or "
+                "fall on an end of its support, so no p-value can be simulated. The fit is too "
+                "extreme, or the resolution too coarse."
+            )
+
+    @property
+    def notes(self) -> list[str]:
+        failed, untestable = self._counts
+        note = (
+            f"{untestable} of {self._reps} simulated samples were constant or rounded to outside "
+            "the support. The data are not, so the p-value is from the others."
+        )
+        return self._notes + unconverged_note(failed, self._reps) + [note] * bool(untestable)
+
+
+def _rounded(
+    design: Design, row: np.ndarray, fitted: dict[str, Any], estimator: str | None, grid: Grid
+) -> tuple[laws.Law, Rounding]:
+    null, (step, anchor) = design.null, map(np.float64, grid)
+    if not (isinstance(null, LocationScale) and null.free):
+        return null.member(null.typical() | fitted), Rounding(step, anchor)
+    # The replicates are matched to the data by the usual fit.
+    if estimator not in (None, usual_estimator(null, design.censored)):
+        ks = as_statistic("ks").bind(design)
+        (seen,) = observe(design, [ks], row[None], shared_capacity(design, [ks]))
+        fitted = {name: value[0] for name, value in seen.params.items()}
+    placement = null.on_test_scale(null.typical() | fitted)
+    return null.law, Rounding(step, anchor, *map(np.float64, placement))

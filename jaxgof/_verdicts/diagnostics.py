@@ -1,0 +1,113 @@
+"""The numbers behind a test's plots."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import numpy as np
+
+from .._nulls.base import Design
+from .._numerics.elementary import Vector
+from .._numerics.host import call_compiled, on_host
+from .._reports import plots
+from .._simulation.engine import Settings
+from .._simulation.pivot import stand_in
+from .._statistics.base import Statistic
+from .._statistics.sample import Frame, Sample
+from ..laws._host import host_quantiles
+from .bootstrap import Bootstrap, Evidence
+from .pvalues import limit_of
+
+_BAND_REPS, _MOST_POINTS, _COVERAGE = 2000, 2000, 0.95
+
+
+def _fitted_probabilities(
+    design: Design, statistic: Statistic, shapes: dict[str, Any]
+) -> np.ndarray:
+    """F(x) at each replicate's own fit, so that the band allows for the fitting."""
+    null, law = design.null.standard(shapes)
+    frame = Frame.of(dataclasses.replace(design, null=null), statistic.constants(design))
+    # Uniform order statistics are running shares of gamma gaps, however many are censored.
+    gaps = np.r_[design.left + 1, np.ones(design.count - 1), design.right + 1]
+    sums = np.random.default_rng(0).gamma(gaps, size=(_BAND_REPS, gaps.size)).cumsum(axis=1)
+    x = host_quantiles(law, sums[:, :-1] / sums[:, -1:])
+    estimator = statistic.fitted_by()
+
+    def probabilities(frame: Frame, row: Vector) -> Vector:
+        sample = Sample(frame, row)
+        return sample.fit(estimator).law.cdf(sample.standardised(estimator))
+
+    return call_compiled(("band", estimator), jax.vmap(probabilities, (None, 0)), frame, x)
+
+
+def probability_band(evidence: Evidence) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Plotting positions, and bounds on F(x) that hold at all of them at once 95% of the time."""
+    design, statistic = evidence.design, evidence.statistic
+    smaller = stand_in(design, _MOST_POINTS)
+    shapes = {name: evidence.seen.params[name][0] for name in design.null.shapes}
+    # The arcsine scale evens out the variance, and is finite at both ends.
+    angles = np.arcsin(np.sqrt(_fitted_probabilities(smaller, statistic, shapes).clip(0, 1)))
+    positions = (np.arange(smaller.count) + smaller.left + 0.5) / smaller.n
+    centre, spread = np.nanmean(angles, axis=0), np.nanstd(angles, axis=0) + 1e-9
+    reach = np.nanquantile(np.max(np.abs(angles - centre) / spread, axis=1), _COVERAGE)
+    if smaller is not design:
+        centre, spread = np.arcsin(np.sqrt(positions)), spread * np.sqrt(smaller.n / design.n)
+    low, high = (np.sin(np.clip(centre + k * reach * spread, 0, np.pi / 2)) ** 2 for k in (-1, 1))
+    return positions, low, high
+
+
+def _thinned(first: int, last: int) -> np.ndarray:
+    """Ranks from first to last; of very many, evenly spaced ones and all the extreme ones."""
+    ends = np.r_[first : first + 100, last - 99 : last + 1]
+    ranks = np.unique(np.r_[np.linspace(first, last, _MOST_POINTS).round(), ends]).astype(int)
+    return ranks[(ranks >= first) & (ranks <= last)]
+
+
+@on_host()
+def probability_plot(evidence: Evidence, title: str, ax: Any) -> Any:
+    design, x = evidence.design, evidence.rows[0]
+    fitted = {name: values[0] for name, values in evidence.seen.params.items()}
+    law = design.null.member(design.null.typical() | fitted)
+
+    def quantiles(ranks: np.ndarray) -> np.ndarray:
+        return host_quantiles(law, (ranks - 0.5) / design.n) if ranks.size else np.empty(0)
+
+    positions, *bounds = probability_band(evidence)
+    # A bound at 0 or 1 is no bound; it is drawn just beyond where data could fall.
+    edge = 0.02 / design.n
+    low, high = (host_quantiles(law, bound.clip(edge, 1 - edge)) for bound in bounds)
+    slack = evidence.grid.step / 2 if evidence.grid else 0.0
+    last = design.n - design.right
+    ranks = _thinned(design.left + 1, last)
+    return plots.probability(
+        ax,
+        title,
+        (quantiles(ranks), x[ranks - design.left - 1]),
+        (host_quantiles(law, positions), low - slack, high + slack),
+        [
+            (quantiles(_thinned(1, design.left)), x[0]),
+            (quantiles(_thinned(last + 1, design.n)), x[-1]),
+        ],
+        design.null.logarithmic and bool(min(x[0], low[0] - slack) > 0),
+    )
+
+
+@on_host()
+def null_plot(evidence: Evidence, title: str, name: str, from_limit: bool, ax: Any) -> Any:
+    design, statistic, rows, seen, grid = evidence
+    if from_limit:
+        analysis = limit_of(design, statistic, seen)
+        (offset, factor), (edges, masses) = (
+            analysis.standardisation(design),
+            analysis.law._histogram(),
+        )
+        edges = edges / factor + offset
+    else:
+        bootstrap = Bootstrap(design, [statistic], [seen], rows[0], grid, Settings(seed=0))
+        values = np.hstack(list(bootstrap.values(int(np.clip(1e8 // design.n, 1000, 40_000)))))[0]
+        low, high = np.quantile(values[np.isfinite(values)], [0.0005, 0.999])
+        edges = np.linspace(low, high, 61)
+        if statistic.discrete and np.all(values == np.round(values)):
+            edges = np.arange(np.floor(low) - 0.5, high + 1, np.ceil((high - low) / 60))
+        masses = np.histogram(values, edges)[0] / values.size
+    return plots.density(ax, title, name, edges, masses, seen.value.item())

@@ -1,0 +1,108 @@
+"""`evaluate` and `fit`, and warnings about what a sample gave."""
+
+import warnings
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .._arguments import censoring
+from .._errors import InputError
+from .._nulls.base import Design, Null
+from .._nulls.registry import Known, as_null
+from .._numerics.elementary import Scalar, as_float
+from .._numerics.host import inside_transformation, on_host
+from .._simulation.engine import shared_capacity
+from .._statistics.base import Statistic
+from .._statistics.observation import Observation, observe, traced_statistic
+from .._statistics.registry import as_statistic
+from .data import check_possible, sorted_rows
+
+
+def troubles(statistic: Statistic, observation: Observation, rows: np.ndarray) -> list[str]:
+    """Warnings about what was observed. A NaN is an error."""
+    tied = bool((rows[:, 1:] == rows[:, :-1]).any())
+    cause = (
+        "tied values (a zero spacing) or " * tied + "a value on or far beyond an end of the null"
+    )
+    remedy = "Use a statistic without logarithms, such as cvm or spacings_cvm"
+    if np.isnan(observation.value).any():
+        raise InputError(
+            f"The statistic {statistic.name} is undefined (NaN) for this sample. Likely causes: "
+            f"{cause}. {remedy}."
+        )
+    notes = []
+    if np.isinf(observation.value).any():
+        notes.append(
+            f"The statistic {statistic.name} is infinite because of {cause}'s range, so its "
+            f"p-value says nothing about the rest of the sample. {remedy}."
+        )
+    if not observation.converged.all():
+        notes.append(
+            f"The fit did not converge on {np.sum(~observation.converged)} of {len(rows)} "
+            "sample(s); heavy ties can leave it with no maximum. The last estimate was used."
+        )
+    if observation.fell_back.any():
+        notes.append(
+            f"The likelihood has no maximum for {observation.fell_back.sum()} of {len(rows)} "
+            "sample(s). Maximum product of spacings was used, for the data and replicates alike."
+        )
+    return notes
+
+
+def evaluate(
+    x: Any, null: Any, statistic: Any, *, known: Known | None = None, censored: Any = None
+) -> Scalar:
+    """The statistic of one sample: pure JAX, safe under `jit`, `vmap` and `grad`.
+
+    The result has the dtype of `x`. Under a transformation the values cannot be checked, so a
+    sample that `test` would refuse gives NaN.
+    """
+    family, unbound = as_null(null, known), as_statistic(statistic)
+    if not inside_transformation():
+        design, rows = _one_sample(x, family, censored)
+        dtype = np.float32 if getattr(x, "dtype", None) == np.float32 else np.float64
+        value = _checked(design, unbound.bind(design), rows).value[0].astype(dtype)
+        # Without x64 enabled a JAX array could not hold the float64 that was asked for.
+        return jnp.asarray(value) if jax.dtypes.canonicalize_dtype(dtype) == dtype else value
+    left, right = censoring(censored)
+    x = as_float(x)
+    if x.ndim != 1:
+        raise InputError(
+            f"`evaluate` takes one sample, not shape {x.shape}. Use jax.vmap for many."
+        )
+    design = Design(family, x.size + left + right, left, right)
+    x = jnp.sort(x)
+    value = traced_statistic(design, unbound, x)
+    return jnp.where(family.excludes(x) | (x[0] == x[-1]) | ~jnp.isfinite(x).all(), jnp.nan, value)
+
+
+@on_host()
+def fit(
+    x: Any,
+    null: Any,
+    *,
+    estimator: str | None = None,
+    known: Known | None = None,
+    censored: Any = None,
+) -> dict[str, float]:
+    """The null's parameters by "ml", "gls" or "ols"; by default as the EDF statistics fit them."""
+    design, rows = _one_sample(x, as_null(null, known), censored)
+    statistic = as_statistic("ks", estimator=estimator).bind(design)
+    return {k: v.item() for k, v in _checked(design, statistic, rows).params.items()}
+
+
+def _one_sample(x: Any, null: Null, censored: Any) -> tuple[Design, np.ndarray]:
+    left, right = censoring(censored)
+    rows, _ = sorted_rows(x, None, "raise")
+    design = Design(null, rows.size + left + right, left, right)
+    check_possible(rows, design)
+    return design, rows
+
+
+def _checked(design: Design, statistic: Statistic, rows: np.ndarray) -> Observation:
+    (observation,) = observe(design, [statistic], rows, shared_capacity(design, [statistic]))
+    for note in troubles(statistic, observation, rows):
+        warnings.warn(note, RuntimeWarning, stacklevel=3)
+    return observation

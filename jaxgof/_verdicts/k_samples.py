@@ -1,0 +1,65 @@
+"""One test of exponentiality for several samples."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import _arguments as arguments
+from .._errors import InputError
+from .._exact_laws.laws import mean_of_uniforms
+from .._nulls.base import Design
+from .._nulls.registry import Known, as_null
+from .._statistics.spacings import leap_count
+from .pvalues import exactly
+from .results import TestResult
+from .testing import test
+
+
+def k_sample_test(
+    samples: Any,
+    null: Any = "exponential2",
+    *,
+    known: Known | None = None,
+    censored: Any = None,
+    tail: str | None = None,
+    nan_policy: str = "raise",
+) -> TestResult:
+    """Tiku's U**: whether every sample is exponential, each with parameters of its own.
+
+    U** is the mean of the samples' `tiku_u`, weighted by their numbers of z-values, and its law
+    is exact. The sizes may differ. `censored` is one pair for all, or a pair for each sample.
+    """
+    samples = arguments.listed(
+        "samples", samples.values() if isinstance(samples, Mapping) else samples
+    )
+    cuts = list(censored) if np.ndim(censored) == 2 else [censored] * len(samples)
+    if len(cuts) != len(samples):
+        raise InputError(f"There are {len(samples)} samples but {len(cuts)} pairs in `censored`.")
+    family = as_null(null, known)
+    results = [
+        test(x, family, "tiku_u", censored=cut, tail=tail, nan_policy=nan_policy)
+        for x, cut in zip(samples, cuts, strict=True)
+    ]
+    weights = [leap_count(Design(family, result.n, *result.censored)) - 1 for result in results]
+    value = np.average([result.statistic for result in results], weights=weights)
+    found = exactly(results[0].tail, *mean_of_uniforms(sum(weights), 2).tails(value), "exact")
+    left, right = np.sum([result.censored for result in results], axis=0).tolist()
+    notes = [
+        f"Sample {index + 1}: {note}"
+        for index, result in enumerate(results)
+        for note in result.warnings
+    ]
+    return dataclasses.replace(
+        results[0],
+        name="U**",
+        statistic=float(value),
+        pvalue=float(found.pvalue),
+        params={},
+        n=sum(result.n for result in results),
+        censored=(left, right),
+        warnings=(*notes, *found.notes),
+        _evidence=None,
+        details={"samples": len(results)},
+    )

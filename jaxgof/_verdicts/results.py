@@ -1,0 +1,204 @@
+"""The result of a test."""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, one_of
+from .._estimators.registry import usual_estimator
+from .._reports import plots
+from .._reports.table import Table
+from .bootstrap import Evidence
+from .diagnostics import null_plot, probability_plot
+from .pvalues import PValues
+
+_METHODS = {"exact": "exact", "asymptotic": "from the limit law"}
+
+
+def plain(value: Any) -> Any:
+    """`value` with NumPy's types replaced by Python's."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class TestResult:
+    """The outcome of `test`. It unpacks as `statistic, pvalue` and prints as a sentence.
+
+    With `axis`, the numbers are arrays with an entry for each sample.
+    """
+
+    __test__ = False
+
+    statistic: Any
+    pvalue: Any
+    #: The Monte Carlo standard error of the p-value; 0 if it was not simulated.
+    pvalue_se: Any
+    #: "exact", "asymptotic" or "simulate".
+    method: str
+    params: dict[str, Any]
+    #: The size of the whole sample, censored values included.
+    n: Any
+    warnings: tuple[str, ...]
+    name: str
+    null: str
+    tail: str
+    censored: tuple[int, int]
+    #: The parameters that were estimated, and how.
+    fitted: tuple[str, ...]
+    estimator: str | None
+    reps: int | None
+    seed: int | None
+    #: Further numbers that some statistics report.
+    details: dict[str, Any]
+    resolution: float | None
+    _evidence: Any = dataclasses.field(compare=False)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.statistic, self.pvalue))
+
+    def __getitem__(self, index: int) -> Any:
+        return (self.statistic, self.pvalue)[index]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain Python values."""
+        names = [field.name for field in dataclasses.fields(self) if field.name[0] != "_"]
+        return {name: plain(getattr(self, name)) for name in names}
+
+    def to_table(self) -> Table:
+        """A record for each sample."""
+        columns = np.broadcast_arrays(self.n, self.statistic, self.pvalue, self.pvalue_se)
+        keys = "n", "statistic", "pvalue", "pvalue_se"
+        rows = zip(*(column.ravel().tolist() for column in columns), strict=True)
+        records = [{"test": self.name, **dict(zip(keys, row, strict=True))} for row in rows]
+        return Table(records, "tests", str(self).partition("\n")[0], self.warnings)
+
+    def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
+        """Draw on `ax` or a new figure, and return the axes.
+
+        "probability" shows the sample against the fitted law's quantiles, in a band that holds
+        all the points 95% of the time under the null. "null" shows the statistic's null law.
+        For many samples it shows how far the p-values are from uniform.
+        """
+        if np.ndim(self.pvalue):
+            levels = np.linspace(0, 1, 201)
+            shares = np.searchsorted(np.sort(self.pvalue, None), levels, "right") / self.pvalue.size
+            title, labels = (
+                "P-value discrepancy",
+                ("alpha", "share of p-values up to alpha - alpha"),
+            )
+            return plots.curve(ax, title, labels, levels, shares - levels, 0, self.name)
+        if self._evidence is None:
+            raise InputError("A pooled test has no plot. Test a sample on its own to plot it.")
+        title = f"{self.null} null: {self.name} = {self.statistic:.4g}, p = {self.pvalue:.3g}"
+        if one_of("kind of plot", kind or "probability", ("probability", "null")) == "null":
+            return null_plot(self._evidence, title, self.name, self.method == "asymptotic", ax)
+        return probability_plot(self._evidence, title, ax)
+
+    def _setting(self) -> str:
+        left, right = self.censored
+        unseen = [f"{k} {side}" for k, side in ((left, "smallest"), (right, "largest")) if k]
+        parts = [f"n = {self.n}" + (f" with the {' and '.join(unseen)} censored" if unseen else "")]
+        for word, estimated in (("fitted", True), ("known", False)):
+            chosen = [(k, v) for k, v in self.params.items() if (k in self.fitted) == estimated]
+            if chosen:
+                parts.append(f"{word} " + ", ".join(f"{k} = {v:.6g}" for k, v in chosen))
+        return "; ".join(parts)
+
+    def _how(self) -> str:
+        rounded = f", rounded to {self.resolution:g}" if self.resolution else ""
+        simulated = f"simulated, {self.reps} replicates{rounded}, seed {self.seed}"
+        return _METHODS.get(self.method, simulated)
+
+    def __str__(self) -> str:
+        how = self._how()
+        if np.ndim(self.pvalue):
+            sentence = (
+                f"Tests of the {self.null} null by {self.name} on {self.pvalue.size} samples: "
+                f"p from {self.pvalue.min():.3g} to {self.pvalue.max():.3g} ({how})."
+            )
+        else:
+            error = f" ± {self.pvalue_se:.2g}" if self.pvalue_se else ""
+            whole = float(self.statistic).is_integer() and abs(self.statistic) < 1e15
+            value = f"{self.statistic:.0f}" if whole else f"{self.statistic:#.4g}"
+            sided = ", two-sided" if self.tail == "two-sided" else ""
+            sentence = (
+                f"Test of the {self.null} null ({self._setting()}): {self.name} = "
+                f"{value}, p = {self.pvalue:.4g}{error} ({how}{sided})."
+            )
+        return "\n".join([sentence, *(f"Warning: {note}" for note in self.warnings)])
+
+    __repr__ = __str__
+
+
+def describe(evidence: Evidence, name: str, found: PValues, reps: int, seed: int) -> TestResult:
+    """The result for the samples in `evidence`; plain numbers if there is only one."""
+    design, statistic, rows, seen, grid = evidence
+
+    def numbers(values: Any) -> Any:
+        return np.asarray(values).item() if len(rows) == 1 else values
+
+    estimator = statistic.fitted_by() or usual_estimator(design.null, design.censored)
+    was_simulated = found.method == "simulate"
+    return TestResult(
+        statistic=numbers(seen.value),
+        pvalue=numbers(found.pvalue),
+        pvalue_se=numbers(found.se),
+        method=found.method,
+        params={key: numbers(values) for key, values in seen.params.items()},
+        n=design.n,
+        warnings=tuple(dict.fromkeys(found.notes)),
+        name=name,
+        null=design.null.name,
+        tail=str(statistic.tail),
+        censored=(design.left, design.right),
+        fitted=design.null.free,
+        estimator=("mps" if seen.fell_back.all() else estimator) if design.null.free else None,
+        reps=reps if was_simulated else None,
+        seed=seed if was_simulated else None,
+        details={key: numbers(values) for key, values in seen.details.items()},
+        resolution=grid.step if grid else None,
+        _evidence=evidence,
+    )
+
+
+def assemble(
+    parts: list[tuple[np.ndarray, TestResult]], shape: tuple[int, ...], notes: list[str]
+) -> TestResult:
+    """One result for a batch, from the results at each set of positions in it."""
+    results = [result for _, result in parts]
+    warnings = tuple(dict.fromkeys([*notes, *(note for r in results for note in r.warnings)]))
+    first = next((result for result in results if result.reps), results[0])
+    if not shape:
+        return dataclasses.replace(first, warnings=warnings)
+
+    def gathered(get: Callable[[TestResult], Any]) -> np.ndarray:
+        column = np.empty(int(np.prod(shape)))
+        for positions, result in parts:
+            column[positions] = get(result)
+        return column.reshape(shape)
+
+    def section(name: str) -> dict[str, np.ndarray]:
+        return {key: gathered(lambda r, k=key: getattr(r, name)[k]) for key in getattr(first, name)}  # type: ignore[misc]
+
+    sizes = gathered(lambda result: result.n).astype(int)
+    return dataclasses.replace(
+        first,
+        statistic=gathered(lambda result: result.statistic),
+        pvalue=gathered(lambda result: result.pvalue),
+        pvalue_se=gathered(lambda result: result.pvalue_se),
+        method=" and ".join(sorted({result.method for result in results})),
+        params=section("params"),
+        details=section("details"),
+        n=sizes if np.ptp(sizes) else first.n,
+        estimator=" or ".join(sorted({str(r.estimator) for r in results}))
+        if first.fitted
+        else None,
+        warnings=warnings,
+        _evidence=None,
+    )

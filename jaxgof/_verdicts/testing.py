@@ -1,0 +1,95 @@
+"""`test`: a p-value for a real sample."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _arguments as arguments
+from .._errors import InputError, one_of
+from .._nulls.base import Design
+from .._nulls.registry import Known, as_null
+from .._numerics.host import on_host
+from .._simulation.engine import Settings, shared_capacity
+from .._simulation.progress import Progress
+from .._statistics.observation import observe
+from .bootstrap import Bootstrap, Evidence, depends_on_the_sample, grid_of, ties_note
+from .data import check_possible, omitted_note, sorted_rows
+from .evaluation import troubles
+from .pvalues import computed, simulated
+from .results import TestResult, assemble, describe
+
+
+@on_host()
+def test(
+    x: Any,
+    null: Any,
+    statistic: Any = "ad",
+    *,
+    known: Known | None = None,
+    censored: Any = None,
+    resolution: float | None = None,
+    method: str = "auto",
+    reps: int = 9999,
+    seed: Any = 0,
+    tail: str | None = None,
+    axis: int | None = None,
+    nan_policy: str = "raise",
+    dtype: Any = "float64",
+    progress: bool | None = None,
+) -> TestResult:
+    """Test whether the sample `x` comes from the family `null`.
+
+    Args:
+        x: The observed values, in any order.
+        null: A name such as "weibull", or a law, which is a fully specified null.
+        statistic: A name such as "ad", your own function, or the result of `statistic`.
+        known: Parameters that are not to be estimated, such as `{"loc": 0}`.
+        censored: How many of the smallest and of the largest values are unseen (Type II).
+        resolution: The unit to which the data were rounded. The replicates are rounded alike.
+        method: "exact", "asymptotic", "simulate", or "auto" for the best that applies.
+        reps: The number of simulated samples.
+        seed: A whole number, or None for a fresh one.
+        tail: "upper", "lower" or "two-sided", to replace the statistic's own.
+        axis: The axis along which each of many samples lies. They share one simulation, unless
+            a free shape or `resolution` makes it depend on the sample.
+        nan_policy: "raise", or "omit" to drop NaN and masked values with a warning.
+        dtype: The precision of the simulation. The data are always read in float64.
+        progress: Whether to show a progress bar. By default, long runs on a terminal do.
+    """
+    family, unbound = as_null(null, known), arguments.with_tail(statistic, tail)
+    left, right = arguments.censoring(censored)
+    one_of("method", method, ("auto", "exact", "asymptotic", "simulate"))
+    reps, seed = arguments.replicates("reps", reps), arguments.as_seed(seed)
+    rows, shape = sorted_rows(x, axis, nan_policy)
+    if resolution is not None and method not in ("auto", "simulate"):
+        raise InputError(f"Rounded data have no {method} law. Use method='simulate'.")
+    name = statistic.strip() if isinstance(statistic, str) else str(unbound)
+    counts, parts = np.sum(~np.isnan(rows), axis=1), []
+    notes = [*family.notes, *omitted_note(rows)]
+    alone = depends_on_the_sample(family, resolution)
+    with Progress(reps * int((counts if alone else np.unique(counts)).sum()), progress) as bar:
+        settings = Settings(seed, arguments.as_dtype(dtype), progress=bar)
+        for count in np.unique(counts).tolist():
+            design = Design(family, count + left + right, left, right)
+            (positions,), bound = np.nonzero(counts == count), unbound.bind(design)
+            group = rows[positions, :count]
+            check_possible(group, design)
+            (seen,) = observe(design, [bound], group, shared_capacity(design, [bound]))
+            notes += troubles(bound, seen, group) + bound.cautions(design)
+            notes += ties_note(group) if resolution is None else []
+            for index in range(len(group)) if alone else [None]:
+                chosen = slice(None) if index is None else slice(index, index + 1)
+                grid = grid_of(group[chosen][0], resolution)
+                evidence = Evidence(design, bound, group[chosen], seen.of(chosen), grid)
+                found = None if grid else computed(design, bound, evidence.seen, method)
+                if found is None:
+                    bootstrap = Bootstrap(
+                        design, [bound], [evidence.seen], group[chosen][0], grid, settings
+                    )
+                    (found,) = simulated(bootstrap, evidence.seen.value[None], reps)
+                parts.append((positions[chosen], describe(evidence, name, found, reps, seed)))
+    return assemble(parts, shape, notes)
+
+
+# Keeps pytest from collecting this function from a user's test module.
+test.__test__ = False  # type: ignore[attr-defined]

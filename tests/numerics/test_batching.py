@@ -1,0 +1,31 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxgof._numerics.batching import map_lanes
+
+
+def test_lanes_equal_vmap(x64):
+    weights = jnp.arange(20.0)
+
+    def function(x):
+        halvings = jax.lax.while_loop(
+            lambda s: s[0] > 0.1, lambda s: (s[0] / 2, s[1] + 1), (x[0], 0)
+        )
+        fixed = jax.lax.while_loop(lambda s: s[0] < 3, lambda s: (s[0] + 1, s[1] * x), (0, weights))
+        branch = jax.lax.cond(x[1] > 0.5, jnp.sin, jnp.cos, x)
+        pairs = jnp.abs(x[:, None] - weights).min(axis=1)
+        return (
+            halvings,
+            fixed,
+            branch,
+            pairs,
+            jnp.sort(x).cumsum(),
+            x.max(),
+            x @ weights,
+            weights.sum(),
+        )
+
+    x = np.random.default_rng(0).uniform(size=(20, 7))
+    ours, theirs = jax.jit(lambda x: (map_lanes(function, x), jax.vmap(function, -1, -1)(x)))(x)
+    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, 1e-14), ours, theirs)

@@ -1,0 +1,107 @@
+"""What a release promises. `python tests/release.py FOLDER` records it from the installed one."""
+
+import argparse
+import dataclasses
+import inspect
+import json
+import pickle
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import jaxgof as gof
+from jaxgof._cli.parser import build_parser
+
+FLOODS = np.loadtxt(Path(__file__).parent.parent / "examples" / "floods.csv", skiprows=1)
+
+
+def parameters(function):
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def names():
+    """Each public name, with its parameters if it can be called."""
+    found = {}
+    for module in (gof, gof.laws, gof.reference):
+        for name in module.__all__:
+            item, path = getattr(module, name), f"{module.__name__}.{name}"
+            found[path] = parameters(item) if inspect.isfunction(item) else None
+            if not inspect.isclass(item) or issubclass(item, Exception):
+                continue
+            if module is gof.laws:
+                found[path] = parameters(item.__init__)
+            fields = dataclasses.fields(item) if dataclasses.is_dataclass(item) else ()
+            for member in {*dir(item), *(field.name for field in fields)}:
+                value = inspect.getattr_static(item, member, None)
+                if not member.startswith("_"):
+                    method = inspect.isfunction(value)
+                    found[f"{path}.{member}"] = parameters(value) if method else None
+    return found
+
+
+def flags():
+    """Each command's flags, with how many values they take and which."""
+    (commands,) = (a for a in build_parser()._actions if isinstance(a, argparse._SubParsersAction))
+    return {
+        f"{command} {flag}": [action.nargs, action.required, list(action.choices or [])]
+        for command, parser in commands.choices.items()
+        for action in parser._actions
+        for flag in action.option_strings or [action.dest]
+    }
+
+
+def vocabulary():
+    """The names that arguments accept, and each statistic's options."""
+    from jaxgof._nulls.registry import NULLS
+    from jaxgof._statistics.registry import STATISTICS
+    from jaxgof.laws._registry import LAWS
+
+    words = [f"null {name}" for name in NULLS] + [f"law {name}" for name in LAWS]
+    for name in STATISTICS:
+        fields = dataclasses.fields(gof.statistic(name))
+        words += [f"statistic {name} {field.name}" for field in fields if field.kw_only]
+    return words
+
+
+def largest(z):
+    return z[-1]
+
+
+STUDIES = {
+    "options": lambda **more: gof.power(
+        "exponential2",
+        ["ad:docked", "gnedenko(r=3)", "cvm:gls", largest],
+        ["weibull(2)", "mixture(0.9, exponential, 0.1, exponential(scale=5))"],
+        12,
+        null_reps=400,
+        **more,
+    ),
+    "battery": lambda **more: gof.critical_values("normal", ["battery", "epps_pulley"], 12, **more),
+    "shape": lambda **more: gof.power("gamma", "ks", "lognormal(1)", 12, null_reps=200, **more),
+}
+RESULTS = {
+    "censored": lambda: gof.test(FLOODS, "weibull", censored=(1, 3), reps=999, seed=5),
+    "rounded": lambda: gof.test(np.round(FLOODS), "lognormal", "ks:ols", resolution=1, reps=999),
+    "shape": lambda: gof.test(FLOODS, "genpareto", "zhang_zc", reps=199),
+    "exact": lambda: gof.test(FLOODS, "exponential2", "spacings_ks"),
+    "battery": lambda: gof.battery(FLOODS, "gumbel", reps=999),
+}
+
+
+def record(folder):
+    folder.mkdir(parents=True)
+    interface = {"names": dict(sorted(names().items())), "flags": flags(), "words": vocabulary()}
+    (folder / "interface.json").write_text(json.dumps(interface))
+    for name, study in STUDIES.items():
+        study(reps=400, checkpoint=folder / f"{name}.checkpoint")
+        study(reps=900).save(folder / f"{name}.json")
+    results = {name: make() for name, make in RESULTS.items()}
+    (folder / "results.pickle").write_bytes(pickle.dumps(results))
+
+
+if __name__ == "__main__":
+    record(Path(sys.argv[1]))

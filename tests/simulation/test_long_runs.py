@@ -1,0 +1,180 @@
+import json
+import signal
+import socket
+import subprocess
+import sys
+import time
+import zipfile
+
+import jax
+import numpy as np
+import pytest
+from helpers import ROOT
+
+import jaxgof as gof
+from jaxgof._simulation import critical
+from jaxgof._simulation.progress import Progress
+
+STUDY = {
+    "null": "normal",
+    "statistics": ["ad", "ks"],
+    "alternatives": ["logistic", "gumbel"],
+    "n": 20,
+}
+FLAGS = "power --null normal --statistic ad ks --alternative logistic gumbel --n 20 --json"
+
+
+def start(*flags):
+    return subprocess.Popen(
+        [sys.executable, "-m", "jaxgof", *FLAGS.split(), *map(str, flags)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+
+
+def finish(process):
+    try:
+        output, errors = process.communicate(timeout=200)
+    finally:
+        process.kill()
+    assert process.returncode == 0, errors
+    return output
+
+
+def test_counts_do_not_depend_on_blocks_or_devices():
+    expected = gof.power(**STUDY, reps=30_001).to_records()
+    assert gof.power(**STUDY, reps=30_001, block_size=77).to_records() == expected
+    for flags in (["--cpu-devices", 3], ["--cpu-devices", 3, "--devices", 2, "--block-size", 5000]):
+        assert json.loads(finish(start("--reps", 30_001, *flags))) == expected
+
+
+def test_two_processes_give_the_same_counts(tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    flags = "--reps", 30_001, "--coordinator", address, "--num-processes", 2
+    processes = [start(*flags, "--process-id", k, "--checkpoint", tmp_path / "run") for k in (0, 1)]
+    try:
+        first, second = map(finish, processes)
+    finally:
+        processes[1].kill()
+    assert json.loads(first) == gof.power(**STUDY, reps=30_001).to_records()
+    assert second == ""
+
+
+def replicates_done(path):
+    with np.load(path) as archive:
+        name = "n=20/alternative counts 0/done"
+        return int(archive[name]) if name in archive else 0
+
+
+@pytest.mark.parametrize(
+    "stop", [signal.SIGKILL, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)]
+)
+def test_a_killed_study_resumes_to_the_uninterrupted_result(tmp_path, stop):
+    path, reps = tmp_path / "run", 25_000_000
+    # Two devices use two cores, so the run outlasts a write however many the machine has.
+    process = start("--reps", reps, "--checkpoint", path, "--cpu-devices", 2)
+    try:
+        while process.poll() is None and not (path.exists() and replicates_done(path)):
+            time.sleep(0.02)
+    finally:
+        process.send_signal(stop)
+        process.communicate()
+    assert process.returncode == (-stop if stop == signal.SIGKILL else 130)
+    assert 0 < replicates_done(path) < reps
+    assert gof.power(**STUDY, reps=reps, checkpoint=path) == gof.power(**STUDY, reps=reps)
+
+
+@pytest.mark.parametrize("chunks", [1, 3, 6])
+def test_ctrl_c_keeps_the_work(tmp_path, monkeypatch, chunks):
+    work, advance = [], Progress.advance
+
+    def counted(self, amount):
+        if len(work) == chunks and interrupting:
+            raise KeyboardInterrupt
+        work.append(amount)
+        advance(self, amount)
+
+    monkeypatch.setattr(Progress, "advance", counted)
+    interrupting = True
+    with pytest.raises(KeyboardInterrupt):
+        gof.power(**STUDY, reps=120_000, checkpoint=tmp_path / "run")
+    interrupting = False
+    resumed = gof.power(**STUDY, reps=120_000, checkpoint=tmp_path / "run")
+    assert sum(work) == 3 * 120_000 * 20
+    assert resumed == gof.power(**STUDY, reps=120_000)
+
+
+def test_a_study_extends_to_more_replicates(tmp_path, monkeypatch):
+    monkeypatch.setattr(critical, "KEPT_VALUES", 5000)
+    for name, study in [
+        ("default", lambda **more: gof.power(**STUDY, **more)),
+        ("fixed", lambda **more: gof.power(**STUDY, null_reps=3000, **more)),
+        ("points", lambda **more: gof.critical_values("normal", "ks", 20, **more)),
+    ]:
+        for reps in (2000, 4000, 9000, 20_000):
+            assert study(reps=reps, checkpoint=tmp_path / name) == study(reps=reps)
+
+
+def test_a_foreign_or_damaged_checkpoint_is_refused_and_left_alone(tmp_path):
+    path = tmp_path / "run"
+    gof.power(**STUDY, reps=2000, checkpoint=path)
+    good = path.read_bytes()
+    with zipfile.ZipFile(path) as archive:
+        header = json.loads(archive.read("header.json"))
+    assert header["study"]["seed"] == 0 and header["written_by"]["jax"] == jax.__version__
+    with zipfile.ZipFile(tmp_path / "later", "w") as archive:
+        archive.writestr("header.json", json.dumps(header | {"version": 99}))
+    flipped = bytearray(good)
+    flipped[good.index(b"NUMPY") + 123] ^= 1
+    for content, change, message in [
+        (good, {"seed": 1}, "differs in seed"),
+        (good, {"known": {"loc": 0}}, "differs in null"),
+        (good, {"alternatives": {"logistic": "laplace", "gumbel": "gumbel"}}, "in alternatives"),
+        (good, {"reps": 1000}, "not cut back"),
+        (good[: len(good) // 2], {}, "damaged"),
+        (bytes(flipped), {}, "damaged"),
+        (b"my thesis", {}, "damaged"),
+        ((tmp_path / "later").read_bytes(), {}, "newer jaxgof"),
+    ]:
+        path.write_bytes(content)
+        with pytest.raises(ValueError, match=message):
+            gof.power(**STUDY | {"reps": 2000} | change, checkpoint=path)
+        assert path.read_bytes() == content
+
+
+def test_a_changed_function_is_another_study(tmp_path):
+    def study(function):
+        return gof.critical_values("uniform", function, 5, reps=500, checkpoint=tmp_path / "run")
+
+    assert study(lambda u: u[0]) == study(lambda v: v.min())
+    with pytest.raises(ValueError, match="differs in statistics"):
+        study(lambda u: u[1])
+
+
+def test_files_of_format_1_still_open(tmp_path):
+    saved = gof.load(ROOT / "tests/data/table-v1.json")
+    path = tmp_path / "run"
+    path.write_bytes((ROOT / "tests/data/checkpoint-v1.zip").read_bytes())
+    assert gof.power(**STUDY, reps=2000, null_reps=2000, checkpoint=path) == saved
+    extended = gof.power(**STUDY, reps=3000, null_reps=2000, checkpoint=path)
+    assert extended == gof.power(**STUDY, reps=3000, null_reps=2000)
+
+
+def test_saved_tables_load_again(tmp_path):
+    table = gof.power(**STUDY, reps=2000)
+    table.save(tmp_path / "whole.json")
+    table.to_json(tmp_path / "records.json")
+    assert gof.load(tmp_path / "whole.json") == table
+    assert gof.load(tmp_path / "records.json").to_records() == table.to_records()
+    (tmp_path / "other.json").write_text('{"records": 3}')
+    with pytest.raises(ValueError, match="not a table"):
+        gof.load(tmp_path / "other.json")
+
+
+def test_impossible_requests_are_refused_with_their_memory():
+    for change in ({"n": 10**12}, {"block_size": 10**11}, {"alpha": 1e-11, "null_reps": 10**14}):
+        with pytest.raises(ValueError, match="GiB of memory"):
+            gof.power(**STUDY | change)

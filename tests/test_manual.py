@@ -1,0 +1,55 @@
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT
+
+import jaxgof as gof
+from jaxgof._cli.parser import build_parser
+from jaxgof._statistics.registry import STATISTICS
+from jaxgof.reference._evaluate import STATISTICS as REFERENCES
+
+
+def test_everything_is_documented_and_has_a_reference():
+    assert set(STATISTICS) - {"battery"} == set(REFERENCES)
+    api, statistics = (
+        (ROOT / "docs" / page).read_text("utf-8") for page in ("api.md", "statistics.md")
+    )
+    assert [name for name in gof.__all__ if f"`{name}" not in api or not getattr(gof, name)] == []
+    described = set(re.findall(r"`(\w+)`", statistics))
+    assert {
+        name for name in STATISTICS if name.removeprefix("spacings_") not in described
+    } <= described
+
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda p: p.name
+)
+def test_the_manuals_examples_run(page, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    code = "\n".join(blocks(page, "python"))
+    run = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr[-2000:]
+    # The manual shows each printed line as a comment that starts with "# >".
+    printed = [line.rstrip() for line in run.stdout.splitlines()]
+    assert printed == [line[4:] for line in code.splitlines() if line.startswith("# >")]
+
+
+def test_the_manuals_commands_parse_and_its_links_resolve():
+    text = "\n".join(block for page in PAGES for block in blocks(page, "sh")).replace("\\\n", "")
+    commands = re.findall(r"^(?:srun )?jaxgof ([^|\n]*)", text, re.MULTILINE)
+    assert len(commands) > 8
+    for command in commands:
+        assert build_parser().parse_args(shlex.split(command, comments=True)).command
+    for page in PAGES:
+        for link in re.findall(r"\]\(([\w./-]+)[)#]", page.read_text("utf-8")):
+            assert (page.parent / link).exists(), (page.name, link)
