@@ -9,9 +9,27 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from . import laws, reference
-    from ._api import *  # noqa: F403
+    from ._efficiency.efficiency import Efficiency, efficiency, pitman_efficiency
+    from ._efficiency.limits import FixedLimit, asymptotic, limit_under
+    from ._files.reader import FileSample, read_groups, read_sample
+    from ._nulls.custom import custom_null
+    from ._nulls.registry import as_null as null
+    from ._order_statistics.moments import order_moments
+    from ._papers.reproduction import reproduce
+    from ._power.sample_size import SampleSize, sample_size
+    from ._power.tables import critical_values, power
+    from ._reports.table import Table, load
+    from ._statistics.registry import as_statistic as statistic
+    from ._theory.limit_laws import LimitLaw
+    from ._verdicts.battery import BatteryResult, battery
+    from ._verdicts.evaluation import evaluate, fit
+    from ._verdicts.k_samples import k_sample_test
+    from ._verdicts.ranking import rank
+    from ._verdicts.results import TestResult
+    from ._verdicts.testing import test
+    from .laws._combined import as_law as law
 
-__all__ = [  # noqa: F405
+__all__ = [
     "BatteryResult",
     "Efficiency",
     "FileSample",
@@ -50,12 +68,39 @@ __all__ = [  # noqa: F405
 ]
 
 
+_HOMES = {
+    "_efficiency.efficiency": ("Efficiency", "efficiency", "pitman_efficiency"),
+    "_efficiency.limits": ("FixedLimit", "asymptotic", "limit_under"),
+    "_files.reader": ("FileSample", "read_groups", "read_sample"),
+    "_nulls.custom": ("custom_null",),
+    "_order_statistics.moments": ("order_moments",),
+    "_papers.reproduction": ("reproduce",),
+    "_power.sample_size": ("SampleSize", "sample_size"),
+    "_power.tables": ("critical_values", "power"),
+    "_reports.table": ("Table", "load"),
+    "_theory.limit_laws": ("LimitLaw",),
+    "_verdicts.battery": ("BatteryResult", "battery"),
+    "_verdicts.evaluation": ("evaluate", "fit"),
+    "_verdicts.k_samples": ("k_sample_test",),
+    "_verdicts.ranking": ("rank",),
+    "_verdicts.results": ("TestResult",),
+    "_verdicts.testing": ("test",),
+}
+_ALIASES = {
+    "null": ("_nulls.registry", "as_null"),
+    "statistic": ("_statistics.registry", "as_statistic"),
+    "law": ("laws._combined", "as_law"),
+}
+_SOURCES = {name: (module, name) for module, names in _HOMES.items() for name in names} | _ALIASES
+
+
 def __getattr__(name: str) -> Any:
-    # Loaded on first use, so that `jaxgof --help` and the reference do not import JAX.
+    # Each is loaded on first use, so that a job imports only what it needs.
     if name in ("laws", "reference"):
         return importlib.import_module(f".{name}", __name__)
-    if name in __all__:
-        return getattr(importlib.import_module("._api", __name__), name)
+    if name in _SOURCES:
+        module, attribute = _SOURCES[name]
+        return getattr(importlib.import_module(f".{module}", __name__), attribute)
     raise AttributeError(f"module 'jaxgof' has no attribute {name!r}")
 
 

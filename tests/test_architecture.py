@@ -11,7 +11,6 @@ LEVELS = [
     ["__main__"],
     ["_cli"],
     ["__init__"],
-    ["_api"],
     ["_files"],
     ["_papers"],
     ["_verdicts", "_power"],
@@ -23,8 +22,9 @@ LEVELS = [
     ["_nulls"],
     ["_order_statistics"],
     ["laws", "_exact_laws"],
+    ["_programs"],
     ["_numerics", "_reports", "reference"],
-    ["_names", "_storage", "_moved"],
+    ["_names", "_storage", "_moved", "_progress"],
     ["_errors", "_version"],
 ]
 LEVEL = {room: index for index, rooms in enumerate(LEVELS) for room in rooms}

@@ -2,10 +2,12 @@
 
 import contextlib
 import gc
+import importlib
 import os
 import sys
 from collections.abc import Iterator, Sequence
 
+from .._progress import waiting
 from .parser import build_parser
 
 
@@ -15,6 +17,7 @@ def _without_collection() -> Iterator[None]:
     gc.disable()
     yield
     gc.freeze()
+    gc.set_threshold(50_000)
     gc.enable()
 
 
@@ -27,15 +30,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         # errors arrive as exceptions.
         os.environ["TF_CPP_MIN_LOG_LEVEL"] = "3"
     # Imported late, so that --help and a mistyped flag do not wait for JAX.
-    with _without_collection() if argv is None else contextlib.nullcontext():
-        from . import commands, process
+    with waiting("starting"), _without_collection() if argv is None else contextlib.nullcontext():
+        from . import process
+
+        module = importlib.import_module(
+            ".verdict" if options.command == "test" else ".commands", __name__
+        )
 
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         if argv is None:
             process.configure(options)
-        getattr(commands, f"run_{options.command}")(options)
+        getattr(module, f"run_{options.command}")(options)
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

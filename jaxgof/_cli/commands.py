@@ -6,7 +6,8 @@ from typing import Any
 
 import jax
 
-from .. import _api as gof
+import jaxgof as gof
+
 from .._errors import InputError
 from .._files.study import read_study
 from .._nulls.registry import NULLS
@@ -15,7 +16,6 @@ from .._statistics.registry import STATISTICS
 from .._theory.model import FAMILIES
 from ..laws._registry import LAWS, signature
 from .output import given, print_table, save
-from .verdict import run as run_test  # noqa: F401
 
 _STUDY = (
     *("null", "statistics", "n", "alpha", "known", "censored", "tail", "method"),

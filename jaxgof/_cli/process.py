@@ -12,6 +12,7 @@ from pathlib import Path
 import jax
 
 from .._errors import InputError, whole_number
+from .._programs.disk import keep_traces_in
 
 _MOST_CACHE_BYTES = 2**28
 
@@ -70,8 +71,10 @@ def _join_other_processes(options: Namespace) -> None:
 def configure(options: Namespace) -> None:
     # A scheduler ends a job with SIGTERM; treating it as Ctrl-C writes the checkpoint.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    if not os.environ.get("JAX_COMPILATION_CACHE_DIR") and (folder := cache_folder()):
+    if folder := cache_folder():
         _prune(folder)
+        keep_traces_in(folder)
+    if folder and not os.environ.get("JAX_COMPILATION_CACHE_DIR"):
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     if getattr(options, "cpu_devices", None) is not None:

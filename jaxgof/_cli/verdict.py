@@ -4,7 +4,8 @@ import dataclasses
 from argparse import Namespace
 from typing import Any
 
-from .. import _api as gof
+import jaxgof as gof
+
 from .. import laws
 from .._errors import InputError
 from .._reports.formats import one_line, strict_json
@@ -84,7 +85,7 @@ def _as_json(result: Any, sample: gof.FileSample) -> Any:
     )
 
 
-def run(options: Namespace) -> None:
+def run_test(options: Namespace) -> None:
     if options.censored and options.censored_column:
         raise InputError("Give --censored or --censored-column, not both.")
     reading = given(options, *_READING)

@@ -15,6 +15,7 @@ from .._errors import InputError, NotApplicableError, one_of, probability, whole
 from .._nulls.registry import Known, as_null
 from .._numerics.elementary import Scalar, as_float
 from .._numerics.host import on_host
+from .._progress import announced
 from .._reports import plots
 from .._reports.table import Table
 from .._statistics.base import Statistic
@@ -128,6 +129,7 @@ def _efficiency(
     )
 
 
+@announced("deriving the efficiency")
 @on_host()
 def efficiency(
     null: Any,
@@ -170,6 +172,7 @@ def efficiency(
     return Table(records, "efficiency", title, tuple(dict.fromkeys(notes)), about)
 
 
+@announced("deriving the efficiency")
 def pitman_efficiency(
     null: Any,
     statistic: Any,

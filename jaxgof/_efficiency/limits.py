@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._errors import probability
+from .._nulls.base import Design
 from .._nulls.registry import Known, as_null
 from .._numerics.host import on_host
+from .._progress import announced
 from .._simulation.engine import Engine, Settings
 from .._simulation.quantiles import table_of
 from .._simulation.random import Stream
@@ -52,12 +54,19 @@ def trusted_analysis(statistic: Statistic, model: Model) -> Analysis:
     )
 
 
+def analysis_at(design: Design, statistic: Statistic, shapes: dict[str, float]) -> Analysis:
+    """The limit of designs that are censored in the same proportions as this one."""
+    window = design.left / design.n, 1 - design.right / design.n
+    return trusted_analysis(statistic, as_model(design.null, window, shapes))
+
+
 def rejection_rate(null: LimitLaw, other: LimitLaw, tail: str | None, alpha: float) -> float:
     share = alpha / 2 if tail == "two-sided" else alpha
     below = 0.0 if tail == "upper" else other.cdf(null.ppf(share))
     return float(below + (0.0 if tail == "lower" else other.sf(null.isf(share))))
 
 
+@announced("deriving the limit")
 @on_host()
 def asymptotic(
     null: Any,
@@ -89,6 +98,7 @@ class FixedLimit:
     consistent: bool
 
 
+@announced("deriving the limit")
 @on_host()
 def limit_under(
     null: Any,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, one_of
+from .._progress import announced
 from . import binary, dialect, status
 from .numbers import parse_column
 from .sheet import Columns, Sheet
@@ -182,6 +183,7 @@ def _samples(
     }
 
 
+@announced("reading")
 def read_sample(
     source: Any,
     column: str | int | None = None,
@@ -204,6 +206,7 @@ def read_sample(
     return _samples(source, column, None, censored_column, censored_value, nan_policy, options)[""]
 
 
+@announced("reading")
 def read_groups(
     source: Any,
     group: str | int,

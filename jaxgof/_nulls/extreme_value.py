@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable
 from typing import Any, ClassVar
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -85,6 +86,8 @@ class ExtremeValueNull(Null):
             self._unpack,
         )
 
+    # These traces are long, so every statistic, estimator and kernel shares them through `jit`.
+    @eqx.filter_jit
     def _best_spacings(self, y: Vector, ranks: Ranks) -> tuple[Point, Any]:
         return maximise(self._objective(y, ranks, True), self._start(lax.stop_gradient(y), ranks))
 
@@ -92,6 +95,7 @@ class ExtremeValueNull(Null):
         point, converged = self._best_spacings(y, ranks)
         return self._as_fit(*self._unpack(point))._replace(converged=converged)
 
+    @eqx.filter_jit
     def maximise_likelihood(self, y: Vector, ranks: Ranks) -> Fit:
         """Climbs from the best product of spacings, and falls back to it if there is no peak."""
         point, converged = self._best_spacings(y, ranks)

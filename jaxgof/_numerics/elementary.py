@@ -12,6 +12,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array, ArrayLike, Float
 
 # Built in NumPy on the host, and read as JAX arrays in compiled code.
@@ -78,25 +80,7 @@ def _log_of(x: Floats, minus_one: Floats | None) -> Floats:
     return jnp.where((x > 0) & (x < jnp.inf), value, special)
 
 
-@jax.custom_jvp
-@jax.jit
-def log(x: Floats) -> Floats:
-    return _log_of(x, None)
-
-
-@jax.custom_jvp
-@jax.jit
-def log1p(x: Floats) -> Floats:
-    return _log_of(1 + x, x)
-
-
-log.defjvps(lambda dx, _, x: dx / x)
-log1p.defjvps(lambda dx, _, x: dx / (1 + x))
-
-
-@jax.custom_jvp
-@jax.jit
-def exp(x: Floats) -> Floats:
+def _exp(x: Floats) -> Floats:
     info = jnp.finfo(x.dtype)
     # Adding this constant rounds to a whole number and leaves it in the low bits.
     rounder = jnp.asarray(1.5 * 2.0**info.nmant, x.dtype)
@@ -109,28 +93,32 @@ def exp(x: Floats) -> Floats:
     return jnp.where(x < lowest, 0.0, jnp.where(x > highest, jnp.inf, value))
 
 
-exp.defjvps(lambda dx, value, _: dx * value)
-
-
-@jax.custom_jvp
-@jax.jit
-def expm1(x: Floats) -> Floats:
-    near = jnp.abs(x) < 0.35
+def _expm1(x: Floats) -> Floats:
     series = x * polynomial(_EXPM1[jnp.finfo(x.dtype).bits], x)
-    return jnp.where(near, series, exp(x) - 1)
+    return jnp.where(jnp.abs(x) < 0.35, series, _exp(x) - 1)
 
 
-expm1.defjvps(lambda dx, _, x: dx * exp(x))
+def _primitive(
+    name: str, arithmetic: Callable[[Floats], Floats], derivative: Callable[..., Floats]
+) -> Callable[[Floats], Floats]:
+    """One step in a trace, which becomes its arithmetic only when XLA compiles it."""
+    primitive = Primitive(f"fast_{name}")
+    primitive.def_abstract_eval(lambda x: x)
+    primitive.def_impl(jax.jit(arithmetic))
+    mlir.register_lowering(primitive, mlir.lower_fun(arithmetic, multiple_results=False))
+    ad.defjvp2(primitive, derivative)
+    batching.defvectorized(primitive)
+    return primitive.bind
 
 
-@jax.custom_jvp
-@jax.jit
-def log1mexp(x: Floats) -> Floats:
-    """log(1 - exp(x)) for x <= 0."""
-    return _log_of(-expm1(x), -exp(x))
-
-
-log1mexp.defjvps(lambda dx, _, x: dx * exp(x) / expm1(x))
+log = _primitive("log", lambda x: _log_of(x, None), lambda dx, _, x: dx / x)
+log1p = _primitive("log1p", lambda x: _log_of(1 + x, x), lambda dx, _, x: dx / (1 + x))
+exp = _primitive("exp", _exp, lambda dx, value, _: dx * value)
+expm1 = _primitive("expm1", _expm1, lambda dx, _, x: dx * exp(x))
+#: log(1 - exp(x)) for x <= 0.
+log1mexp = _primitive(
+    "log1mexp", lambda x: _log_of(-_expm1(x), -_exp(x)), lambda dx, _, x: dx * exp(x) / expm1(x)
+)
 
 
 def magnitude(x: Floats) -> Floats:

@@ -13,14 +13,6 @@ from jax.extend.core import get_opaque_trace_state
 
 T = TypeVar("T")
 
-# Each was measured; docs/performance.md says what it buys.
-_CPU_OPTIONS: dict[str, Any] = {
-    "xla_backend_optimization_level": 1,
-    "xla_cpu_prefer_vector_width": 512,
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
-}
-
 
 @contextlib.contextmanager
 def on_host() -> Iterator[None]:
@@ -76,40 +68,3 @@ def tree_key(tree: Any, *, values: bool) -> Hashable:
 
     leaves, structure = jax.tree.flatten(tree)
     return structure, tuple(map(leaf_key, leaves))
-
-
-_programs: BoundedCache[Any] = BoundedCache(64)
-
-
-def _compile(lowered: Any) -> Any:
-    options = dict(_CPU_OPTIONS) if jax.default_backend() == "cpu" else {}
-    while True:
-        try:
-            return lowered.compile(options or None)
-        except jax.errors.JaxRuntimeError as error:
-            # The options only add speed, so a JAX that has dropped one must still work.
-            dropped = [name for name in options if name in str(error)]
-            if not dropped:
-                raise
-            del options[dropped[0]]
-
-
-def compiled(key: Hashable, function: Callable[..., Any], *example: Any) -> Callable[..., Any]:
-    """`function` compiled for arguments shaped as `example`, and cached under `key`."""
-
-    def build() -> Any:
-        return _compile(jax.jit(function).lower(*example)), function
-
-    # The entry keeps `function` alive, and with it any object whose id is in the key.
-    return _programs.get((key, tree_key(example, values=False)), build)[0]
-
-
-def call_compiled(key: Hashable, function: Callable[..., Any], *args: Any) -> Any:
-    """Call `function` through the bounded cache, returning NumPy. Non-arrays are static."""
-    dynamic, static = eqx.partition(args, eqx.is_array)
-
-    def traced(arrays: Any) -> Any:
-        return function(*eqx.combine(arrays, static))
-
-    program = compiled((key, tree_key(static, values=False)), traced, dynamic)
-    return jax.tree.map(np.asarray, program(dynamic))

@@ -43,7 +43,7 @@ def maximise(expand: Callable[[Point], Expansion], start: Point) -> tuple[Point,
     program, shapes = jax.make_jaxpr(expand, return_shape=True)(start)
 
     def expand_with(constants: list[Array], point: Point) -> Expansion:
-        outputs = jax.core.eval_jaxpr(program.jaxpr, constants, *point)
+        outputs = jax.core.eval_jaxpr(program, constants, *point)
         return jax.tree.unflatten(jax.tree.structure(shapes), outputs)
 
     @jax.custom_jvp

@@ -9,7 +9,6 @@ That costs n² operations per node, where the double integrals would cost n² pe
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -18,11 +17,14 @@ from numpy.polynomial import legendre
 from scipy import special
 
 from .._errors import NotApplicableError
-from .._numerics.host import call_compiled, on_host
+from .._numerics.host import on_host
+from .._programs.program import call, call_compiled, traced
+from .._progress import announced
 from ..laws import Law
 from ..laws._host import host_quantiles
 
 _ORDER, _RANK_BATCH, _MOST_PANELS, _FARTHEST = 14, 64, 4096, 690
+_MOST_INTERPRETED_TILES = 3
 
 
 def _radau() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -111,22 +113,21 @@ def _weights(grid: Grid, n: Any, rank: Any) -> Float[Array, "panels order"]:
     return weights / weights.sum()
 
 
-def _batch_means(grid: Grid, n: Any, ranks: Array) -> Array:
-    return jax.vmap(lambda rank: jnp.sum(_weights(grid, n, rank) * grid.x))(ranks) + grid.median
+def _mean(shared: tuple[Grid, Any], rank: Array) -> Array:
+    grid, n = shared
+    return jnp.sum(_weights(grid, n, rank) * grid.x) + grid.median
 
 
-@on_host()
+@announced("integrating order statistics")
 def means(law: Law, n: int, first: int, last: int) -> np.ndarray:
-    grid = make_grid(law, n, first, last, 1)
-    count = last - first + 1
-    ranks = np.resize(np.arange(first, last + 1.0), (-(-count // _RANK_BATCH), _RANK_BATCH))
-    parts = [call_compiled("means", _batch_means, grid, np.float64(n), batch) for batch in ranks]
-    return np.concatenate(parts)[:count]
+    shared = make_grid(law, n, first, last, 1), np.float64(n)
+    ranks = np.arange(first, last + 1.0)
+    return traced("mean", _mean, shared, ranks[0]).map(shared, ranks)
 
 
-def _resolvents(grid: Grid, rates: Array) -> Float[Array, "rates panels order order"]:
-    stiffness = rates[:, None, None] * grid.width[:, None] * jnp.exp(grid.log_p)
-    return jnp.linalg.inv(np.eye(_ORDER) + _INTEGRATE * stiffness[:, :, None, :])
+def _resolvents(grid: Grid, rates: np.ndarray) -> Float[np.ndarray, "rates panels order order"]:
+    stiffness = rates[:, None, None] * grid.width[:, None] * np.exp(grid.log_p)
+    return np.linalg.inv(np.eye(_ORDER) + _INTEGRATE * stiffness[:, :, None, :])
 
 
 def _tile(
@@ -151,6 +152,7 @@ def _tile(
     return lax.scan(row, expected, (ranks, resolvents))
 
 
+@announced("integrating order statistics")
 @on_host()
 def covariances(law: Law, n: int, first: int, last: int) -> np.ndarray:
     """Works down from the top rank in square tiles, which fit the cache whatever n is."""
@@ -159,10 +161,11 @@ def covariances(law: Law, n: int, first: int, last: int) -> np.ndarray:
     descending = (last - np.arange(tiles * _RANK_BATCH, dtype=float)).reshape(tiles, -1)
     carried = np.zeros((tiles, *grid.x.shape, _RANK_BATCH))
     cov = np.zeros((tiles, _RANK_BATCH, tiles, _RANK_BATCH))
+    run = call if tiles <= _MOST_INTERPRETED_TILES else call_compiled
     for i, ranks in enumerate(descending.clip(first)):
-        resolvents = jnp.asarray(call_compiled("resolvents", _resolvents, grid, n - ranks))
+        resolvents = _resolvents(grid, n - ranks)
         for j in range(i + 1):
-            carried[j], cov[i, :, j] = call_compiled(
+            carried[j], cov[i, :, j] = run(
                 "tile", _tile, grid, np.float64(n), ranks, resolvents, carried[j], descending[j]
             )
     upper = cov.reshape(descending.size, -1)[:count, :count][::-1, ::-1]

@@ -1,16 +1,15 @@
 """Which order statistics an array holds."""
 
-import dataclasses
 from typing import Any
 
+import equinox as eqx
 import jax.numpy as jnp
 from jax import lax
 
 from .._numerics.elementary import Scalar, Vector, largest, once
 
 
-@dataclasses.dataclass(frozen=True)
-class Ranks:
+class Ranks(eqx.Module):
     """`count` sorted values, with `left` smaller and `right` larger ones unseen.
 
     So that one compiled program can serve many sample sizes, the array may be longer than

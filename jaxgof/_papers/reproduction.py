@@ -17,9 +17,9 @@ from .._nulls.registry import as_null
 from .._numerics.host import on_host
 from .._order_statistics.moments import Window
 from .._power.tables import critical_values, power
+from .._progress import Progress, announced
 from .._reports.table import Table
 from .._simulation.engine import Engine, Settings
-from .._simulation.progress import Progress
 from .._simulation.quantiles import table_of
 from .._simulation.random import Stream
 from .._statistics.observation import observe
@@ -165,6 +165,7 @@ def _selected(tables: Any) -> list[Figure]:
     return [f for f in figures if f.paper in wanted or f"{f.paper}:{f.table}" in wanted]
 
 
+@announced("reproducing the papers")
 @on_host()
 def reproduce(tables: Any = None, *, reps: int = 100_000, seed: Any = 0) -> Table:
     """The papers' figures beside ours, with the `difference` in standard errors.

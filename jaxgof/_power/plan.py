@@ -14,18 +14,18 @@ from .. import laws
 from .._errors import one_of
 from .._nulls.base import Design
 from .._nulls.registry import Known, as_null
+from .._progress import Progress
 from .._reports.table import Table
 from .._simulation import critical, hardware
 from .._simulation.checkpoint import Checkpoint, Ledger, stored_seed
 from .._simulation.counting import unconverged_note
-from .._simulation.engine import Engine, Settings, paddable
+from .._simulation.engine import Engine, Settings
 from .._simulation.pivot import null_source
-from .._simulation.progress import Progress
 from .._simulation.quantiles import QuantileTable
 from .._simulation.random import Stream
 from .._statistics.base import Statistic, no_exact_law
 from .._statistics.battery import KNOTS, Battery, knot_quantiles
-from .._statistics.observation import observe
+from .._statistics.observation import observe, paddable
 from .._statistics.user import UserStatistic
 from .._storage import PathLike
 from ..laws._combined import is_builtin
@@ -152,6 +152,8 @@ class Plan:
             shared = rounded, self.reps, self.settings.block_size, ledger.progress()
             hardware.require_agreement(devices, json.dumps(shared))
         self._capacities = self._shared_capacities(total_reps)
+        # Critical values are reported to the last digit, in which NumPy and XLA differ.
+        self._planned = np.inf if self._reuse or kind != "power" else total_reps * len(self.designs)
         work = total_reps * sum(design.count for design in self.designs)
         with Progress(work, self.options.progress if first else False) as bar, ledger:
             self.settings = dataclasses.replace(self.settings, progress=bar, ledger=ledger)
@@ -179,11 +181,17 @@ class Plan:
         settings, notes = self.settings.accurate_for(design, statistics, tables)
         self.notes += notes
         capacity = self._capacities.get(design.count)
-        engine = Engine(design, statistics, settings, capacity=capacity, slots=slots)
         # Placeholders, until `calibrated` is given the shape to simulate at.
         batteries = [statistic for statistic in statistics if isinstance(statistic, Battery)]
-        return engine.with_constants(
-            {b.quantiles_key: np.tile(KNOTS, (len(b.members), 1)) for b in batteries}
+        knots = {b.quantiles_key: np.tile(KNOTS, (len(b.members), 1)) for b in batteries}
+        return Engine(
+            design,
+            statistics,
+            settings,
+            capacity=capacity,
+            slots=slots,
+            planned=self._planned,
+            constants=knots,
         )
 
     def calibrated(self, engine: Engine, shapes: dict[str, float]) -> Engine:
@@ -194,7 +202,14 @@ class Plan:
         for battery in engine.statistics:
             if isinstance(battery, Battery):
                 capacity = self._capacities.get(engine.design.count)
-                members = Engine(engine.design, battery.members, engine.settings, capacity=capacity)
+                planned = max(self._planned, _CALIBRATION_REPS)
+                members = Engine(
+                    engine.design,
+                    battery.members,
+                    engine.settings,
+                    capacity=capacity,
+                    planned=planned,
+                )
                 null, table = null_source(engine.design, shapes)
                 engine.settings.progress.skip(-_CALIBRATION_REPS * engine.design.count)
                 parts = members.values(table, Stream.CALIBRATION, range(_CALIBRATION_REPS), null)

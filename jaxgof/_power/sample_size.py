@@ -15,6 +15,7 @@ from .._nulls.base import Design, Null
 from .._nulls.registry import Known, as_null
 from .._numerics.host import on_host
 from .._order_statistics.moments import MOST_COVARIANCES
+from .._progress import announced
 from .._reports import plots
 from .._statistics.base import Statistic
 from .._theory.model import as_model, contains
@@ -88,6 +89,7 @@ def _predicted(points: list[tuple[int, float]], target: float) -> float:
     return (roots[0] + share * (roots[1] - roots[0])) ** 2
 
 
+@announced("searching for n")
 @on_host()
 def sample_size(
     null: Any,

@@ -11,6 +11,7 @@ from .._nulls.base import Design, true_values
 from .._nulls.location_scale import LocationScale
 from .._nulls.registry import Known
 from .._numerics.host import on_host
+from .._progress import announced
 from .._reports.table import Table
 from .._simulation.counting import count_beyond, unconverged_note
 from .._simulation.critical import CriticalPoints
@@ -26,6 +27,7 @@ from .plan import Options, Plan, fingerprint
 _NULL_REPS_CAP, _SLOTS = 1_000_000, 16
 
 
+@announced("simulating critical values")
 @on_host()
 def critical_values(
     null: Any,
@@ -79,6 +81,7 @@ def critical_values(
     return plan.table("critical_values", records)
 
 
+@announced("simulating power")
 @on_host()
 def power(
     null: Any,

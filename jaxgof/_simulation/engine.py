@@ -15,19 +15,27 @@ from jaxtyping import Float
 
 from .._errors import InputError
 from .._nulls.base import Design, Null
-from .._numerics.host import compiled, on_host, tree_key
+from .._numerics.host import BoundedCache, on_host, tree_key
+from .._programs.compiler import compiled
+from .._programs.machine import cores
+from .._progress import Progress
 from .._statistics.base import Statistic, all_constants
+from .._statistics.observation import LARGEST_PADDED, identities, paddable, reading, snug_capacity
 from .._statistics.sample import Frame
 from . import hardware
 from .checkpoint import Ledger
 from .kernel import Job, Tally, run_blocks
-from .progress import Progress
 from .quantiles import QuantileTable, stack
+from .quick import interpret_block
 from .random import Stream, stream_key
 from .rounding import Rounding
 
-_BLOCKS_PER_CALL, _SMALLEST_PADDED, _LARGEST_PADDED = 32, 2**6, 2**10
+_BLOCKS_PER_CALL, _SMALLEST_PADDED = 32, 2**6
 _FLOAT32_COARSEST = 2e-6
+# A job that comes a third time, after this much work in NumPy, will come again: it is compiled.
+_RUNS_BEFORE_COMPILING, _WORK_BEFORE_COMPILING = 2, 4e7
+# NumPy's overhead for one step, as work.
+_WORK_PER_CALL = 4000
 
 Values = Float[np.ndarray, "statistics replicates"]
 
@@ -68,15 +76,14 @@ class Chunk(NamedTuple):
     values: Values | None
 
 
-def paddable(design: Design, statistics: Sequence[Statistic]) -> bool:
-    return design.null.paddable and all(statistic.paddable for statistic in statistics)
-
-
 def shared_capacity(design: Design, statistics: Sequence[Statistic]) -> int | None:
     """An array length that nearby sample sizes share, and so one compiled program."""
-    if design.count > _LARGEST_PADDED or not paddable(design, statistics):
+    if design.count > LARGEST_PADDED or not paddable(design, statistics):
         return None
     return max(_SMALLEST_PADDED, 1 << (design.count - 1).bit_length())
+
+
+_interpreted: BoundedCache[list[float]] = BoundedCache(256)
 
 
 class Engine:
@@ -91,21 +98,52 @@ class Engine:
         capacity: int | None = None,
         slots: int = 1,
         rounding: Rounding | None = None,
+        planned: float = np.inf,
+        constants: dict[str, Any] | None = None,
     ) -> None:
+        """`planned` is about how many samples it will evaluate. If few, NumPy does it at once."""
         self.design, self.statistics, self.settings = design, tuple(statistics), settings
         self.slots, self.rounding, self.label = slots, rounding, f"n={design.n}"
         self.shapes: np.ndarray | None = None
         width = design.left + (capacity or design.count)
         values = hardware.block_values(settings.devices, len(statistics))
         self.block = settings.block_size or max(1, 1 << (values // width).bit_length() >> 1)
-        self.blocks = int(np.clip(values * _BLOCKS_PER_CALL // (self.block * width), 1, 256))
         hardware.require_memory(settings.devices, len(statistics), self.block * width)
-        self.frame = Frame.of(design, all_constants(statistics, design), capacity)
-        self._identity = tuple(statistic.identity(design) for statistic in statistics)
+        own = all_constants(statistics, design)
+        self.frame = Frame.of(design, own, capacity).with_constants(constants or {})
+        self._identity, self._quick = identities(design, statistics), None
+        if (may_be_quick := self._may_be_quick(planned)) or not paddable(design, statistics):
+            snug = Frame.of(design, own, snug_capacity(design, statistics)).with_constants(
+                constants or {}
+            )
+            program = reading(statistics, self._identity, snug).first_part
+            fitting = hardware.replicates_that_fit(settings.devices, program.cost.memory)
+            self.block = min(self.block, fitting)
+            if may_be_quick and program.is_quick(planned):
+                self._history().append(planned * program.cost.work + program.steps * _WORK_PER_CALL)
+                self._quick, self.frame = program, snug
+        self.blocks = int(np.clip(values * _BLOCKS_PER_CALL // (self.block * width), 1, 256))
+
+    @property
+    def is_quick(self) -> bool:
+        return self._quick is not None
+
+    def _history(self) -> list[float]:
+        """The work of each job that NumPy did in place of this engine's compiled program."""
+        key = self._identity, tree_key((self.frame, self.rounding), values=False)
+        return _interpreted.get(key, list)
+
+    def _may_be_quick(self, planned: float) -> bool:
+        settings, history = self.settings, self._history()
+        if len(history) >= _RUNS_BEFORE_COMPILING and sum(history) > _WORK_BEFORE_COMPILING:
+            return False
+        # Float32 rounds differently in NumPy, enough to move a count.
+        plain = settings.dtype == np.float64 and settings.block_size is None
+        return plain and len(settings.devices) == 1 and planned < np.inf
 
     def with_constants(self, constants: dict[str, Any]) -> "Engine":
         other = copy.copy(self)
-        other.frame = dataclasses.replace(self.frame, constants=self.frame.constants | constants)
+        other.frame = self.frame.with_constants(constants)
         return other
 
     def with_label(self, label: str) -> "Engine":
@@ -140,9 +178,29 @@ class Engine:
     def run(self, job: Job, replicates: range, *, keep_values: bool = False) -> Iterator[Chunk]:
         if replicates.stop * self.design.n >= 2**64:
             raise InputError("reps times n is more than the generator's 64-bit counter holds.")
-        laws, devices = int(job.sources.laws), self.settings.devices
         if not replicates:
             return
+        chunks = self._interpreted_chunks if self.is_quick else self._compiled_chunks
+        done, laws = replicates.start, int(job.sources.laws)
+        for chunk in chunks(job, replicates, keep_values):
+            self._check(chunk.tally)
+            self.settings.progress.advance((chunk.stop - done) * laws * self.design.count)
+            done = chunk.stop
+            yield chunk
+
+    def _interpreted_chunks(self, job: Job, replicates: range, _: bool) -> Iterator[Chunk]:
+        assert self._quick is not None
+        program = self._quick
+
+        def compute(start: int, stop: int) -> Chunk:
+            return Chunk(stop, *interpret_block(program, self.design, job, start, stop))
+
+        # The first block traces the generator, which two threads would each do.
+        yield compute(replicates.start, min(replicates.start + program.lanes, replicates.stop))
+        yield from _in_order(compute, replicates[program.lanes :], program.lanes, cores())
+
+    def _compiled_chunks(self, job: Job, replicates: range, keep_values: bool) -> Iterator[Chunk]:
+        laws, devices = int(job.sources.laws), self.settings.devices
         program, workers = self._program(job), hardware.threads(devices)
         even_share = -(-len(replicates) // (workers * len(devices) * self.block))
         share = self.block * max(1, min(self.blocks // laws, even_share))
@@ -159,12 +217,7 @@ class Engine:
                 stop, tally, values.reshape(len(values), -1)[:, : stop - start].astype(float)
             )
 
-        done = replicates.start
-        for chunk in _in_order(compute, replicates, share * len(devices), workers):
-            self._check(chunk.tally)
-            self.settings.progress.advance((chunk.stop - done) * laws * self.design.count)
-            done = chunk.stop
-            yield chunk
+        return _in_order(compute, replicates, share * len(devices), workers)
 
     def values(
         self,

@@ -1,7 +1,6 @@
 """Devices, processes and memory."""
 
 import hashlib
-import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,10 +9,11 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from .._errors import InputError, whole_number
+from .._programs.machine import cores, host_memory, require_room
 
 # A block's arrays stay in a core's second-level cache.
 _CPU_BLOCK_VALUES = 2**15
-_MOST_BLOCK_VALUES = 2**24
+_MOST_BLOCK_VALUES, _CPU_BLOCK_BYTES = 2**24, 2**25
 
 
 def as_devices(devices: Any) -> tuple[Any, ...]:
@@ -36,13 +36,7 @@ def threads(devices: Sequence[Any]) -> int:
     """How many calls to keep running. Collectives must be issued in order, so from one thread."""
     if len(devices) > 1 or devices[0].platform != "cpu":
         return 1
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def host_memory() -> float:
-    if not hasattr(os, "sysconf"):
-        return np.inf
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return cores()
 
 
 def _memory(devices: Sequence[Any]) -> float:
@@ -66,19 +60,17 @@ def block_values(devices: Sequence[Any], statistics: int) -> int:
 
 def require_memory(devices: Sequence[Any], statistics: int, values: int, kept: int = 0) -> None:
     """Refuse a block of `values`, or `kept` null values a statistic, that cannot fit."""
-    for needed, available, remedy in (
-        (
-            values * _bytes_per_value(statistics) * threads(devices),
-            _memory(devices),
-            "Lower n or block_size, or use the limit law",
-        ),
-        (16 * kept * statistics, host_memory(), "Raise alpha or lower the replicates"),
-    ):
-        if needed > available:
-            raise InputError(
-                f"This would need about {needed / 2**30:,.1f} GiB of memory, but there are "
-                f"{available / 2**30:,.1f} GiB. {remedy}."
-            )
+    needed = values * _bytes_per_value(statistics) * threads(devices)
+    require_room(needed, _memory(devices), "Lower n or block_size, or use the limit law")
+    require_room(16 * kept * statistics, host_memory(), "Raise alpha or lower the replicates")
+
+
+def replicates_that_fit(devices: Sequence[Any], bytes_each: float) -> int:
+    """A bound on a block, for statistics whose arrays outgrow the sample, as pairwise ones do."""
+    available = _memory(devices) / 2 / threads(devices)
+    require_room(bytes_each, available, "Lower n, or write the statistic with smaller arrays")
+    room = _CPU_BLOCK_BYTES if devices[0].platform == "cpu" else available / 2
+    return 1 << max(int(room / bytes_each).bit_length() - 1, 0)
 
 
 def from_first_process(devices: Sequence[Any], number: int) -> int:

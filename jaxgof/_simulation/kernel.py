@@ -9,8 +9,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int64, UInt64
 
-from .._numerics.batching import map_lanes
 from .._numerics.elementary import AnyArray, Vector, once
+from .._programs.batching import map_lanes
 from .._statistics.base import Statistic
 from .._statistics.sample import Frame, Sample
 from .quantiles import Sources, look_up
@@ -51,14 +51,23 @@ def _evaluate_one(
     statistics: Sequence[Statistic], job: Job, x: Vector
 ) -> tuple[list[Any], Bool[Array, ""], Bool[Array, ""]]:
     """Every statistic of one sample, whether its fits converged, and whether it is impossible."""
-    null = job.frame.null
     x = x if job.rounding is None else rounded(job.rounding, job.frame, x)
     sample = Sample(job.frame, x)
     values = [statistic(sample) for statistic in statistics]
+    return values, sample.converged(), is_impossible(job, x, job.frame.null.excludes(x))
+
+
+def is_impossible(job: Job, x: Any, excluded: Any) -> Any:
     if job.rounding is not None:
-        return values, sample.converged(), null.excludes(x) | (x[0] == x[-1])
+        return excluded | (x[0] == x[-1])
     # A fully specified cdf has a value everywhere, so its statistics need no special case.
-    return values, sample.converged(), null.excludes(x) & (bool(null.free) or null.logarithmic)
+    return excluded & (bool(job.frame.null.free) or job.frame.null.logarithmic)
+
+
+def spacing_rates(n: Any, last: Any, length: int, dtype: Any) -> Vector:
+    """1/n, 1/(n - 1), ... A zero rate repeats the value of rank `last` through the padding."""
+    drawn = lax.iota(dtype, length)
+    return once(jnp.where(drawn < last, 1 / (n - drawn), 0.0))
 
 
 def run_blocks(
@@ -67,9 +76,7 @@ def run_blocks(
     """Tally replicates start..stop, at most `blocks * block`, and keep the first law's values."""
     frame, dtype = job.frame, job.sources.coefficients.dtype
     ranks = frame.ranks(dtype)
-    drawn = lax.iota(dtype, frame.left + frame.capacity)
-    # A zero rate repeats the last value through the padding.
-    rates = once(jnp.where(drawn < frame.left + ranks.count, 1 / (ranks.n - drawn), 0.0))
+    rates = spacing_rates(ranks.n, frame.left + ranks.count, frame.left + frame.capacity, dtype)
 
     def one_block(index: Any, state: tuple[Tally, Array]) -> tuple[Tally, Array]:
         replicates = start + index * block + lax.iota(jnp.int64, block)
@@ -81,7 +88,7 @@ def run_blocks(
             x = look_up(job.sources, slot, hazard)
             rows, converged, impossible = map_lanes(lambda v: _evaluate_one(statistics, job, v), x)
             values = once(jnp.where(impossible, jnp.nan, jnp.stack(rows)))
-            counts = _count(values, converged, impossible, replicates < stop, job)
+            counts = tally_of(values, converged, impossible, replicates < stop, job)
             return jax.tree.map(
                 lambda total, new: total.at[slot].add(new), inner[0], counts
             ), values
@@ -96,20 +103,24 @@ def run_blocks(
     return lax.fori_loop(0, needed, one_block, (tally, kept))
 
 
-def _count(values: Array, converged: Array, impossible: Array, wanted: Array, job: Job) -> Tally:
-    def total(flags: Array) -> Array:
-        return jnp.sum(flags, axis=-1, dtype=jnp.int32).astype(jnp.int64)
+def tally_of(
+    values: Any, converged: Any, impossible: Any, wanted: Any, job: Job, xp: Any = jnp
+) -> Tally:
+    """The counts of one block under one law, in JAX or with `xp` NumPy."""
+
+    def total(flags: Any) -> Any:
+        return xp.sum(flags, axis=-1, dtype="int32").astype("int64")
 
     usable, at = wanted & ~impossible, job.thresholds[..., None]
     if (shapes := job.shapes) is not None:
-        hats = jax.vmap(lambda unit: jnp.interp(values[-1], shapes, unit))(np.eye(shapes.size))
-        runs = jnp.clip(job.thresholds, -1e300, 1e300).reshape(len(values), 2, -1, len(hats))
-        at = jnp.matmul(runs, hats, precision="highest")
+        hats = xp.stack([xp.interp(values[-1], shapes, unit) for unit in np.eye(shapes.size)])
+        runs = xp.clip(job.thresholds, -1e300, 1e300).reshape(len(values), 2, -1, len(hats))
+        at = runs @ hats
     below = total((values[:, None, :] < at[:, 0]) & usable)
     above = total((values[:, None, :] > at[:, 1]) & usable)
     return Tally(
-        jnp.stack([below, above], axis=1),
-        total(jnp.isnan(values) & usable),
+        xp.stack([below, above], axis=1),
+        total(xp.isnan(values) & usable),
         total(~converged & usable),
         total(wanted & impossible),
     )

@@ -1,6 +1,6 @@
 """The values of statistics on given samples."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -9,9 +9,12 @@ import numpy as np
 
 from .._nulls.base import Design
 from .._numerics.elementary import Scalar, Vector
-from .._numerics.host import call_compiled, on_host
+from .._numerics.host import on_host
+from .._programs.program import Program, traced
 from .._statistics.base import Statistic, all_constants
 from .sample import Frame, Sample
+
+LARGEST_PADDED = 2**10
 
 
 class Observation(NamedTuple):
@@ -28,40 +31,53 @@ class Observation(NamedTuple):
         return chosen._replace(params={name: chosen.params[name] for name in self.params})
 
 
-@on_host()
-def observe(
-    design: Design, statistics: Sequence[Statistic], rows: np.ndarray, capacity: int | None = None
-) -> list[Observation]:
-    """Evaluate bound statistics on sorted rows."""
-    frame = Frame.of(design, all_constants(statistics, design), capacity)
+def paddable(design: Design, statistics: Sequence[Statistic]) -> bool:
+    return design.null.paddable and all(statistic.paddable for statistic in statistics)
 
-    def one(frame: Frame, x: Vector) -> list[Any]:
+
+def snug_capacity(design: Design, statistics: Sequence[Statistic]) -> int | None:
+    """An array length that nearby sizes share, and so one trace: 16, 20, 24, 28, 32, 48, 64, 96...."""
+    if design.count > LARGEST_PADDED or not paddable(design, statistics):
+        return None
+    step = 4 if design.count <= 32 else 1 << (design.count - 1).bit_length() >> 2
+    return max(16, -(-design.count // step) * step)
+
+
+def identities(design: Design, statistics: Sequence[Statistic]) -> Hashable:
+    return tuple(statistic.identity(design) for statistic in statistics)
+
+
+def reading(statistics: Sequence[Statistic], identity: Hashable, frame: Frame) -> Program:
+    """One trace for data and replicates: what a simulation counts, then what a result reports."""
+
+    def read(frame: Frame, x: Vector) -> tuple[Any, Any]:
         sample = Sample(frame, x)
         values = [statistic(sample) for statistic in statistics]
-        return [
+        counted = values, sample.converged(), frame.null.excludes(x)
+        fits = [sample.fit(statistic.fitted_by()) for statistic in statistics]
+        return counted, [
             (
-                value,
-                list(
-                    frame.null.parameters(sample.fit(statistic.fitted_by()), sample.data).values()
-                ),
+                list(frame.null.parameters(fit, sample.data).values()),
                 statistic.details(sample),
                 sample.converged(),
-                jnp.asarray(sample.fit(statistic.fitted_by()).fell_back),
+                jnp.asarray(fit.fell_back),
             )
-            for statistic, value in zip(statistics, values, strict=True)
+            for statistic, fit in zip(statistics, fits, strict=True)
         ]
 
-    batch = 1 if len(rows) == 1 else max(1, 2**14 // frame.capacity)
-    padded = np.pad(rows, [(0, -len(rows) % batch), (0, frame.capacity - design.count)], "edge")
-    key = ("observe", *(statistic.identity(design) for statistic in statistics))
-    parts = [
-        call_compiled(key, jax.vmap(one, (None, 0)), frame, block)
-        for block in padded.reshape(-1, batch, frame.capacity)
-    ]
-    joined = jax.tree.map(lambda *arrays: np.concatenate(arrays)[: len(rows)], *parts)
+    return traced(("read", identity), read, frame, np.empty(frame.capacity))
+
+
+@on_host()
+def observe(design: Design, statistics: Sequence[Statistic], rows: np.ndarray) -> list[Observation]:
+    """Evaluate bound statistics on sorted rows."""
+    frame = Frame.of(design, all_constants(statistics, design), snug_capacity(design, statistics))
+    padded = np.pad(rows, [(0, 0), (0, frame.capacity - design.count)], "edge")
+    program = reading(statistics, identities(design, statistics), frame)
+    (values, *_), reports = program.map(frame, padded)
     return [
         Observation(value, dict(zip(design.null.reported, params, strict=True)), *rest)
-        for value, params, *rest in joined
+        for value, (params, *rest) in zip(values, reports, strict=True)
     ]
 
 

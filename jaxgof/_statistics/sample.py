@@ -1,5 +1,6 @@
 """One sample under a null, as the statistics see it."""
 
+import dataclasses
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
@@ -41,6 +42,10 @@ class Frame(eqx.Module):
         constants = {name: pad(array) for name, array in constants.items()}
         right = np.float64(design.right) if design.right else 0
         return cls(design.null, constants, capacity, design.left, np.float64(design.count), right)
+
+    def with_constants(self, constants: dict[str, Any]) -> "Frame":
+        """With further constants, which are not padded."""
+        return dataclasses.replace(self, constants=self.constants | constants)
 
     def ranks(self, dtype: Any) -> Ranks:
         count, right = (

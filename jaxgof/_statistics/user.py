@@ -1,6 +1,5 @@
 """A user's own function as a statistic."""
 
-import hashlib
 from collections.abc import Callable, Hashable
 from typing import Any, ClassVar
 
@@ -11,6 +10,7 @@ import jax.numpy as jnp
 from .._errors import InputError
 from .._nulls.base import Design
 from .._numerics.elementary import Scalar, Vector
+from .._programs.graph import graph_of
 from .base import AbstractFittedStatistic
 from .sample import Sample
 
@@ -52,5 +52,5 @@ class UserStatistic(AbstractFittedStatistic):
     def identity(self, design: Design) -> Hashable:
         # The function may read a variable that has changed since it was last compiled.
         z = jax.ShapeDtypeStruct((design.count - self.spent,), jnp.float64)
-        code = jax.jit(lambda v: self._checked(v)).lower(z).as_text()
-        return id(self.function.call), self.estimator, hashlib.sha256(code.encode()).digest()
+        code = graph_of(jax.make_jaxpr(lambda v: self._checked(v))(z))
+        return id(self.function.call), self.estimator, code.digest

@@ -10,7 +10,8 @@ from scipy import special
 
 from .._errors import NotApplicableError
 from .._nulls.base import Design
-from .._numerics.host import call_compiled, on_host
+from .._numerics.host import on_host
+from .._programs.program import call
 from .._statistics.limit_kinds import AbsoluteNorm, Norm, SquareNorm
 from .._statistics.spacings import leap_count
 from . import logit_grid
@@ -44,12 +45,12 @@ class _AbstractKernelAnalysis(Analysis):
 
     @on_host()
     def _covariance(self, t: np.ndarray) -> np.ndarray:
-        return call_compiled("matrix", _matrix, self.process, t)
+        return call("matrix", _matrix, self.process, t)
 
     @on_host()
     def _drift(self, direction: Direction, t: np.ndarray) -> np.ndarray:
         arrays = direction._replace(theta0=0.0, information=0.0)
-        return call_compiled("drift", _drift, self.process, arrays, t)
+        return call("drift", _drift, self.process, arrays, t)
 
     def _size(self, design: Design) -> int:
         return design.n if isinstance(self.process, EdfProcess) else leap_count(design) - 1

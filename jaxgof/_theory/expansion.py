@@ -17,7 +17,8 @@ from scipy import special
 from .. import laws
 from .._nulls.base import Design
 from .._numerics.elementary import Scalar, Vector, running_sum
-from .._numerics.host import call_compiled, on_host
+from .._numerics.host import on_host
+from .._programs.program import call
 from .._statistics.base import Statistic
 from .._statistics.sample import Frame, Sample
 from ..laws._host import host_quantiles, host_values
@@ -59,7 +60,7 @@ class IdealSample:
         """The mean of B along a family. Times Q', it is the derivative of x in θ."""
         logits = np.resize(special.logit(self.u), (-(-self.u.size // 2**14), 2**14))
         of_cdf = direction.scores.of_cdf[0]
-        parts = [call_compiled("vanishing", logit_grid.vanishing, of_cdf, t) for t in logits]
+        parts = [call("vanishing", logit_grid.vanishing, of_cdf, t) for t in logits]
         return -np.concatenate(parts)[: self.u.size]
 
 
@@ -77,7 +78,7 @@ class Expansion(IdealSample):
         def traced(frame: Frame, *args: Any) -> Any:
             return function(lambda x: statistic(Sample(frame, x)), *args)
 
-        return call_compiled((name, self._identity), traced, self._frame, *args)
+        return call((name, self._identity), traced, self._frame, *args)
 
     def value(self) -> float:
         return float(self._call("value", lambda function, x: function(x), self.x))

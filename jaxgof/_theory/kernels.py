@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import laws
 from .._numerics.elementary import Floats, slope
-from .._numerics.host import call_compiled
+from .._programs.program import call
 from . import logit_grid
 from .model import Direction, Model
 
@@ -70,7 +70,7 @@ class SpacingsProcess(Process):
 
     @classmethod
     def of(cls, law: laws.Law, window: tuple[float, float]) -> "SpacingsProcess":
-        c, first_integral = call_compiled("lockhart", _lockharts_integrands, law)
+        c, first_integral = call("lockhart", _lockharts_integrands, law)
         return cls(c, first_integral, np.array(window))
 
     def rho0(self, s: Floats, t: Floats) -> Floats:

@@ -14,7 +14,8 @@ from jaxtyping import ArrayLike
 from scipy import special
 
 from .._errors import InputError, NotApplicableError
-from .._numerics.host import call_compiled, inside_transformation, on_host
+from .._numerics.host import inside_transformation, on_host
+from .._programs.program import call
 from .._reports import plots
 from . import chi_square
 from .kernels import Process
@@ -97,7 +98,7 @@ class LimitLaw(abc.ABC):
         if not all(((v >= 0) & (v <= 1)).all() for v in (s, t)):
             raise InputError("The kernel's arguments are probabilities, between 0 and 1.")
         with on_host():
-            return call_compiled("kernel", _covariance, self._process, s, t)[()]
+            return call("kernel", _covariance, self._process, s, t)[()]
 
     def _histogram(self) -> tuple[np.ndarray, np.ndarray]:
         edges = np.linspace(self.ppf(0.0005), self.isf(0.001), 121)

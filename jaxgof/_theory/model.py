@@ -15,7 +15,8 @@ from scipy import special
 from .. import laws
 from .._errors import InputError, NotApplicableError, finite_number, unknown_name
 from .._nulls.base import Design, Null, true_values
-from .._numerics.host import BoundedCache, call_compiled, tree_key
+from .._numerics.host import BoundedCache, tree_key
+from .._programs.program import call
 from ..laws._combined import as_law
 from ..laws._host import cache_key, host_quantiles
 from . import logit_grid
@@ -40,7 +41,7 @@ def _differentiate(make: Callable[[Any], laws.Law], at: np.ndarray, origin: Any)
         return law.logpdf(x), jnp.where(logit_grid.T < 0, law.cdf(x), -law.sf(x)), spacing
 
     x = host_quantiles(make(at), logit_grid.P, logit_grid.Q)
-    arrays = jax.jit(jax.jacfwd(functions))(at, x)
+    arrays = call(object(), jax.jacfwd(functions), at, x)
     values = np.moveaxis(np.array(arrays), -1, 1)
     # Far out, a quantile can round to the end of its support; too little mass lies there to count.
     repeated = np.diff(x.ravel(), prepend=np.nan).reshape(x.shape) == 0
@@ -124,7 +125,7 @@ class Model:
     def information(self, scores: Scores) -> np.ndarray:
         """Fisher's information, in which each censored tail counts as one cell."""
         ends = special.logit(self.window)
-        total, at_ends = call_compiled("information", _information, scores, ends)
+        total, at_ends = call("information", _information, scores, ends)
         for index, mass in enumerate((self.window[0], 1 - self.window[1])):
             if mass:
                 total = total + np.outer(at_ends[:, index], at_ends[:, index]) / mass

@@ -8,7 +8,8 @@ import numpy as np
 
 from .._nulls.base import Design
 from .._numerics.elementary import Scalar
-from .._numerics.host import call_compiled, on_host
+from .._numerics.host import on_host
+from .._programs.program import call
 from .._statistics.limit_kinds import SequentialRanks
 from .._statistics.spacings import leap_count
 from .._statistics.uniform_spacings import rank_sum_moments
@@ -59,7 +60,7 @@ class RankAnalysis(Analysis):
         pieces = np.column_stack([self._edges[:-1], self._edges[1:]])
         signs = self._first_sign * (-1) ** np.arange(len(pieces))
         slope, coarse = (
-            float(signs @ [call_compiled("pairs", _slope, log_spacing, p, points) for p in pieces])
+            float(signs @ [call("pairs", _slope, log_spacing, p, points) for p in pieces])
             for points in (200, 100)
         )
         scale = self._variance * direction.information

@@ -11,11 +11,11 @@ from .._errors import one_of
 from .._nulls.base import Design
 from .._nulls.registry import Known, as_null
 from .._numerics.host import on_host
+from .._progress import Progress, announced
 from .._reports.table import Table
 from .._simulation import hardware
-from .._simulation.engine import Settings, shared_capacity
+from .._simulation.engine import Settings
 from .._simulation.pivot import stand_in
-from .._simulation.progress import Progress
 from .._statistics.battery import Battery
 from .._statistics.observation import observe
 from .._statistics.registry import as_statistic
@@ -93,6 +93,7 @@ def _pooled_pvalues(values: np.ndarray, tail: str | None) -> np.ndarray:
     return from_tails(tail, at_most / values.size, at_least / values.size)
 
 
+@announced("testing")
 @on_host()
 def battery(
     x: Any,
@@ -122,7 +123,7 @@ def battery(
     given = {} if statistics is None else arguments.labelled("statistics", statistics, as_statistic)
     members = Battery(name="battery", members=tuple(given.values())).bind(design).members
     hardware.require_memory(Settings(seed).devices, len(members), 1, 2 * reps)
-    seen = observe(design, members, rows, shared_capacity(design, members))
+    seen = observe(design, members, rows)
     grid = grid_of(rows[0], resolution)
     notes += [] if grid else ties_note(rows)
     own_notes = [
@@ -132,7 +133,9 @@ def battery(
     large = design.count > LARGE_SAMPLE and not grid and not given
     simulated = stand_in(design, _STAND_IN_SIZE) if large else design
     with Progress(reps * simulated.count, progress) as bar:
-        bootstrap = Bootstrap(simulated, members, seen, rows[0], grid, Settings(seed, progress=bar))
+        bootstrap = Bootstrap(
+            simulated, members, seen, rows[0], grid, Settings(seed, progress=bar), reps
+        )
         replicates = np.hstack(list(bootstrap.values(reps)))
     if large:
         for member, row in zip(members, replicates, strict=True):

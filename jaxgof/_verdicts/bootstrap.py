@@ -90,6 +90,7 @@ class Bootstrap:
         row: np.ndarray,
         grid: Grid | None,
         settings: Settings,
+        planned: float = np.inf,
     ) -> None:
         fitted = {name: values[0] for name, values in seen[0].params.items()}
         self._rounding, self._counts, self._reps = None, np.zeros(2, int), 0
@@ -116,7 +117,12 @@ class Bootstrap:
         self._notes += design.null.cautions(design.n, fitted, grid is not None)
         capacity = shared_capacity(design, statistics)
         self.engine = Engine(
-            design, statistics, settings, capacity=capacity, rounding=self._rounding
+            design,
+            statistics,
+            settings,
+            capacity=capacity,
+            rounding=self._rounding,
+            planned=planned,
         )
 
     def values(self, reps: int) -> Iterator[Values]:
@@ -153,7 +159,7 @@ def _rounded(
     # The replicates are matched to the data by the usual fit.
     if estimator not in (None, usual_estimator(null, design.censored)):
         ks = as_statistic("ks").bind(design)
-        (seen,) = observe(design, [ks], row[None], shared_capacity(design, [ks]))
+        (seen,) = observe(design, [ks], row[None])
         fitted = {name: value[0] for name, value in seen.params.items()}
     placement = null.on_test_scale(null.typical() | fitted)
     return null.law, Rounding(step, anchor, *map(np.float64, placement))

@@ -3,12 +3,13 @@
 import dataclasses
 from typing import Any
 
-import jax
 import numpy as np
 
 from .._nulls.base import Design
 from .._numerics.elementary import Vector
-from .._numerics.host import call_compiled, on_host
+from .._numerics.host import on_host
+from .._programs.program import traced
+from .._progress import announced
 from .._reports import plots
 from .._simulation.engine import Settings
 from .._simulation.pivot import stand_in
@@ -37,7 +38,7 @@ def _fitted_probabilities(
         sample = Sample(frame, row)
         return sample.fit(estimator).law.cdf(sample.standardised(estimator))
 
-    return call_compiled(("band", estimator), jax.vmap(probabilities, (None, 0)), frame, x)
+    return traced(("band", estimator), probabilities, frame, x[0]).map(frame, x)
 
 
 def probability_band(evidence: Evidence) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -63,6 +64,7 @@ def _thinned(first: int, last: int) -> np.ndarray:
     return ranks[(ranks >= first) & (ranks <= last)]
 
 
+@announced("plotting")
 @on_host()
 def probability_plot(evidence: Evidence, title: str, ax: Any) -> Any:
     design, x = evidence.design, evidence.rows[0]
@@ -92,6 +94,7 @@ def probability_plot(evidence: Evidence, title: str, ax: Any) -> Any:
     )
 
 
+@announced("plotting")
 @on_host()
 def null_plot(evidence: Evidence, title: str, name: str, from_limit: bool, ax: Any) -> Any:
     design, statistic, rows, seen, grid = evidence
@@ -103,8 +106,9 @@ def null_plot(evidence: Evidence, title: str, name: str, from_limit: bool, ax: A
         )
         edges = edges / factor + offset
     else:
-        bootstrap = Bootstrap(design, [statistic], [seen], rows[0], grid, Settings(seed=0))
-        values = np.hstack(list(bootstrap.values(int(np.clip(1e8 // design.n, 1000, 40_000)))))[0]
+        reps = int(np.clip(1e8 // design.n, 1000, 40_000))
+        bootstrap = Bootstrap(design, [statistic], [seen], rows[0], grid, Settings(seed=0), reps)
+        values = np.hstack(list(bootstrap.values(reps)))[0]
         low, high = np.quantile(values[np.isfinite(values)], [0.0005, 0.999])
         edges = np.linspace(low, high, 61)
         if statistic.discrete and np.all(values == np.round(values)):

@@ -13,7 +13,7 @@ from .._nulls.base import Design, Null
 from .._nulls.registry import Known, as_null
 from .._numerics.elementary import Scalar, as_float
 from .._numerics.host import inside_transformation, on_host
-from .._simulation.engine import shared_capacity
+from .._progress import announced
 from .._statistics.base import Statistic
 from .._statistics.observation import Observation, observe, traced_statistic
 from .._statistics.registry import as_statistic
@@ -51,6 +51,7 @@ def troubles(statistic: Statistic, observation: Observation, rows: np.ndarray) -
     return notes
 
 
+@announced("evaluating")
 def evaluate(
     x: Any, null: Any, statistic: Any, *, known: Known | None = None, censored: Any = None
 ) -> Scalar:
@@ -78,6 +79,7 @@ def evaluate(
     return jnp.where(family.excludes(x) | (x[0] == x[-1]) | ~jnp.isfinite(x).all(), jnp.nan, value)
 
 
+@announced("fitting")
 @on_host()
 def fit(
     x: Any,
@@ -102,7 +104,7 @@ def _one_sample(x: Any, null: Null, censored: Any) -> tuple[Design, np.ndarray]:
 
 
 def _checked(design: Design, statistic: Statistic, rows: np.ndarray) -> Observation:
-    (observation,) = observe(design, [statistic], rows, shared_capacity(design, [statistic]))
+    (observation,) = observe(design, [statistic], rows)
     for note in troubles(statistic, observation, rows):
         warnings.warn(note, RuntimeWarning, stacklevel=3)
     return observation

@@ -11,12 +11,14 @@ from .._errors import InputError
 from .._exact_laws.laws import mean_of_uniforms
 from .._nulls.base import Design
 from .._nulls.registry import Known, as_null
+from .._progress import announced
 from .._statistics.spacings import leap_count
 from .pvalues import exactly
 from .results import TestResult
 from .testing import test
 
 
+@announced("testing")
 def k_sample_test(
     samples: Any,
     null: Any = "exponential2",

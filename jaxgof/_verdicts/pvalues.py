@@ -1,20 +1,16 @@
 """P-values from the null law of a statistic."""
 
 import contextlib
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._efficiency.limits import trusted_analysis
 from .._errors import NotApplicableError
 from .._nulls.base import Design
 from .._simulation.critical import tie_tolerance
 from .._statistics.base import Statistic, no_exact_law
 from .._statistics.observation import Observation
 from .._statistics.user import UserStatistic
-from .._theory.analysis import Analysis
-from .._theory.limit_laws import SupremumLimit
-from .._theory.model import as_model
 from .bootstrap import Bootstrap
 
 LARGE_SAMPLE = 20_000
@@ -48,10 +44,13 @@ def standard_error(pvalue: np.ndarray, tail: str | None, reps: int) -> np.ndarra
     return sides * np.sqrt(share * (1 - share) / reps)
 
 
-def limit_of(design: Design, statistic: Statistic, seen: Observation) -> Analysis:
-    window = design.left / design.n, 1 - design.right / design.n
-    shapes = {name: seen.params[name][0] for name in design.null.shapes}
-    return trusted_analysis(statistic, as_model(design.null, window, shapes))
+def limit_of(design: Design, statistic: Statistic, seen: Observation) -> Any:
+    # Few tests need the limit theory, so few should wait for its import.
+    from .._efficiency.limits import analysis_at
+
+    return analysis_at(
+        design, statistic, {name: seen.params[name][0] for name in design.null.shapes}
+    )
 
 
 def _from_the_limit(
@@ -64,7 +63,7 @@ def _from_the_limit(
     offset, factor = analysis.standardisation(design)
     x = (seen.value - offset) * factor
     found = exactly(statistic.tail, law.cdf(x), law.sf(x), "asymptotic")
-    if isinstance(law, SupremumLimit) and law.exact_sf is None:
+    if law.kind == "supremum" and law.exact_sf is None:
         return found._replace(se=standard_error(found.pvalue, statistic.tail, law.draws.size))
     return found
 

@@ -8,8 +8,8 @@ from .. import _arguments as arguments
 from .._errors import InputError
 from .._nulls.registry import as_null
 from .._numerics.host import on_host
+from .._progress import announced
 from .._reports.table import Table
-from .._simulation.engine import shared_capacity
 from .._statistics.fit_summaries import LogLikelihood
 from .._statistics.observation import observe
 from .._statistics.registry import as_statistic
@@ -19,6 +19,7 @@ from .testing import test
 _USUAL = ("normal", "lognormal", "weibull", "gamma", "gumbel", "logistic", "exponential")
 
 
+@announced("ranking the families")
 @on_host()
 def rank(
     x: Any,
@@ -57,7 +58,7 @@ def rank(
             continue
         design, sample = result._evidence.design, result._evidence.rows
         likelihood = LogLikelihood(name="log likelihood", estimator="ml").bind(design)
-        (fit,) = observe(design, [likelihood], sample, shared_capacity(design, [likelihood]))
+        (fit,) = observe(design, [likelihood], sample)
         record |= {name: getattr(result, name) for name in ("statistic", "pvalue", "pvalue_se")}
         record["aic"] = 2 * len(family.free) - 2 * fit.value.item()
         record["params"] = {name: value.item() for name, value in fit.params.items()}

@@ -9,8 +9,8 @@ from .._errors import InputError, one_of
 from .._nulls.base import Design
 from .._nulls.registry import Known, as_null
 from .._numerics.host import on_host
-from .._simulation.engine import Settings, shared_capacity
-from .._simulation.progress import Progress
+from .._progress import Progress, announced
+from .._simulation.engine import Settings
 from .._statistics.observation import observe
 from .bootstrap import Bootstrap, Evidence, depends_on_the_sample, grid_of, ties_note
 from .data import check_possible, omitted_note, sorted_rows
@@ -19,6 +19,7 @@ from .pvalues import computed, simulated
 from .results import TestResult, assemble, describe
 
 
+@announced("testing")
 @on_host()
 def test(
     x: Any,
@@ -74,7 +75,7 @@ def test(
             (positions,), bound = np.nonzero(counts == count), unbound.bind(design)
             group = rows[positions, :count]
             check_possible(group, design)
-            (seen,) = observe(design, [bound], group, shared_capacity(design, [bound]))
+            (seen,) = observe(design, [bound], group)
             notes += troubles(bound, seen, group) + bound.cautions(design)
             notes += ties_note(group) if resolution is None else []
             for index in range(len(group)) if alone else [None]:
@@ -84,7 +85,13 @@ def test(
                 found = None if grid else computed(design, bound, evidence.seen, method)
                 if found is None:
                     bootstrap = Bootstrap(
-                        design, [bound], [evidence.seen], group[chosen][0], grid, settings
+                        design,
+                        [bound],
+                        [evidence.seen],
+                        group[chosen][0],
+                        grid,
+                        settings,
+                        reps * (len(group) if alone else 1),
                     )
                     (found,) = simulated(bootstrap, evidence.seen.value[None], reps)
                 parts.append((positions[chosen], describe(evidence, name, found, reps, seed)))

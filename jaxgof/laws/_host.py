@@ -1,17 +1,17 @@
-"""Evaluating a law on NumPy arrays of any length, with one compilation."""
+"""Evaluating a law on NumPy arrays of any length, with one trace."""
 
 from collections.abc import Callable, Hashable
 from typing import Any
 
-import jax
 import numpy as np
 
-from .._numerics.host import call_compiled, on_host, tree_key
+from .._numerics.host import tree_key
+from .._programs.program import traced
 from ._base import Law
 from ._combined import Affine, is_builtin
 from ._foreign import ForeignLaw
 
-_BATCH = 4096
+_BATCH = 256
 
 
 def cache_key(law: Law) -> Hashable:
@@ -19,16 +19,15 @@ def cache_key(law: Law) -> Hashable:
     return tree_key(law, values=True) if is_builtin(law) else object()
 
 
-@on_host()
 def _batched(name: str, law: Law, function: Callable[..., Any], *arrays: np.ndarray) -> Any:
     shape, size = arrays[0].shape, arrays[0].size
-    padded = [np.resize(array, (-(-size // _BATCH), _BATCH)) for array in arrays]
+    rows = [np.resize(array, (-(-size // _BATCH), _BATCH)) for array in arrays]
+    examples = [batches[0] for batches in rows]
     if is_builtin(law):
-        parts = [call_compiled(name, function, law, *rows) for rows in zip(*padded, strict=True)]
+        values = traced(name, function, law, *examples).map(law, *rows)
     else:
-        program = jax.jit(lambda *rows: function(law, *rows))
-        parts = [program(*rows) for rows in zip(*padded, strict=True)]
-    return np.concatenate(parts, dtype=float)[:size].reshape(shape)
+        values = traced(object(), lambda _, *x: function(law, *x), (), *examples).map((), *rows)
+    return values.astype(float).ravel()[:size].reshape(shape)
 
 
 def _plain_numpy(law: Law, method: str) -> bool:

@@ -12,8 +12,8 @@ import pytest
 from helpers import ROOT
 
 import jaxgof as gof
+from jaxgof._progress import Progress
 from jaxgof._simulation import critical
-from jaxgof._simulation.progress import Progress
 
 STUDY = {
     "null": "normal",

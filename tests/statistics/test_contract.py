@@ -9,7 +9,7 @@ from helpers import MEMBERS, N, applicable, draw, rate_tolerance
 import jaxgof as gof
 from jaxgof import reference
 from jaxgof._numerics.host import on_host
-from jaxgof._simulation.engine import Engine, Settings, shared_capacity
+from jaxgof._simulation.engine import Engine, Settings
 from jaxgof._simulation.pivot import null_source
 from jaxgof._simulation.quantiles import look_up, stack
 from jaxgof._simulation.random import Stream, sorted_exponentials, stream_key
@@ -49,10 +49,9 @@ def test_agreement_invariance_and_size(null, censored):
     statistics = list(bound.values())
     samples, reps = 6000, 40_000
     x = draw(null, N, samples, censored)
-    capacity = shared_capacity(design, statistics)
 
     def values(rows):
-        return np.array([seen.value for seen in observe(design, statistics, rows, capacity)])
+        return np.array([seen.value for seen in observe(design, statistics, rows)])
 
     found = values(x)
     assert_matches_reference(
@@ -64,10 +63,14 @@ def test_agreement_invariance_and_size(null, censored):
         moved = moved - 40 * ("loc" in design.null.free)
         np.testing.assert_allclose(values(moved), found[:, :50], 1e-7, 1e-9)
 
-    seen = observe(design, statistics, x, capacity)
+    seen = observe(design, statistics, x)
     with on_host():
         bootstrap = Bootstrap(design, statistics, seen, x[0], None, Settings(seed=1))
         results = simulated(bootstrap, found, reps)
+        quick = Bootstrap(design, statistics, seen, x[0], None, Settings(seed=1), planned=1)
+        by_numpy, by_xla = (np.hstack(list(each.values(500))) for each in (quick, bootstrap))
+    assert quick.engine.is_quick and not bootstrap.engine.is_quick
+    np.testing.assert_allclose(by_numpy, by_xla, 1e-8, 1e-11)
     for (name, statistic), result, row in zip(bound.items(), results, found, strict=True):
         excess = np.mean(result.pvalue <= 0.05) - 0.05
         # A discrete statistic cannot spend all of its level.

@@ -15,6 +15,9 @@ from jax import lax
 from jax.extend.core import Literal
 from jaxtyping import Array, Float
 
+from .graph import CALLS, bindings, called, graph_of
+from .interpreter import has_rules
+
 _ELEMENTWISE = frozenset(
     {"add", "add_any", "sub", "mul", "div", "rem", "pow", "max", "min", "atan2", "select_n"}
     | {"eq", "ne", "lt", "le", "gt", "ge", "and", "or", "xor", "clamp"}
@@ -32,6 +35,9 @@ def map_lanes(function: Callable[[Array], Any], x: Float[Array, "n lanes"]) -> A
     """The same as `jax.vmap(function, in_axes=-1, out_axes=-1)(x)`."""
     one = jax.ShapeDtypeStruct(x.shape[:-1], x.dtype)
     program, shapes = jax.make_jaxpr(function, return_shape=True)(one)
+    # Effects and other libraries' primitives have their own idea of a batch.
+    if not has_rules(graph_of(program)):
+        return jax.vmap(function, -1, -1)(x)
     outputs = _run(program, [_Value(x, True)], x.shape[-1])
     return jax.tree.unflatten(
         jax.tree.structure(shapes), [_spread(value, x.shape[-1]) for value in outputs]
@@ -46,25 +52,22 @@ def _spread(value: _Value, lanes: int) -> Array:
 
 
 def _run(program: Any, inputs: Sequence[_Value], lanes: int) -> list[_Value]:
-    jaxpr = program.jaxpr
-    values = dict(zip(jaxpr.invars, inputs, strict=True))
-    values |= {
-        var: _Value(c, False) for var, c in zip(jaxpr.constvars, program.consts, strict=True)
-    }
+    values = dict(zip(program.invars, inputs, strict=True))
+    values |= {var: _Value(constant, False) for var, constant in bindings(program)}
 
     def read(var: Any) -> _Value:
         return _Value(var.val, False) if isinstance(var, Literal) else values[var]
 
-    for equation in jaxpr.eqns:
+    for equation in program.eqns:
         outputs = _apply(equation, [read(var) for var in equation.invars], lanes)
         values.update(zip(equation.outvars, outputs, strict=True))
-    return [read(var) for var in jaxpr.outvars]
+    return [read(var) for var in program.outvars]
 
 
 def _apply(equation: Any, inputs: list[_Value], lanes: int) -> list[_Value]:
     primitive, params = equation.primitive, equation.params
-    if primitive.name in ("jit", "custom_jvp_call", "custom_vjp_call"):
-        return _run(params.get("call_jaxpr") or params["jaxpr"], inputs, lanes)
+    if primitive.name in CALLS:
+        return _run(called(equation), inputs, lanes)
 
     def bind(*arrays: Any) -> list[Any]:
         outputs = primitive.bind(*arrays, **params)
@@ -75,7 +78,12 @@ def _apply(equation: Any, inputs: list[_Value], lanes: int) -> list[_Value]:
         return [_Value(output, False) for output in bind(*arrays)]
     if primitive.name == "while":
         return _loop(params, inputs, lanes)
-    if primitive.name in _FOLDS and arrays[0].ndim == 2 and params["axes"] == (0,):
+    if (
+        primitive.name in _FOLDS
+        and arrays[0].ndim == 2
+        and arrays[0].size
+        and params["axes"] == (0,)
+    ):
         outputs = [_fold(arrays[0], _FOLDS[primitive.name])]
     elif primitive.name in _ELEMENTWISE:
         shape = (*equation.outvars[0].aval.shape, lanes)
@@ -99,12 +107,11 @@ def _fold(rows: Array, combine: Callable[[Array, Array], Array]) -> Array:
 
 
 def _batched_outputs(program: Any, batched_inputs: list[bool]) -> list[bool]:
-    jaxpr = program.jaxpr
-    batched = {id(var) for var, flag in zip(jaxpr.invars, batched_inputs, strict=True) if flag}
-    for equation in jaxpr.eqns:
+    batched = {id(var) for var, flag in zip(program.invars, batched_inputs, strict=True) if flag}
+    for equation in program.eqns:
         if not batched.isdisjoint(map(id, equation.invars)):
             batched.update(map(id, equation.outvars))
-    return [id(var) in batched for var in jaxpr.outvars]
+    return [id(var) in batched for var in program.outvars]
 
 
 def _loop(params: dict[str, Any], inputs: list[_Value], lanes: int) -> list[_Value]:

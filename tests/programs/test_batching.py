@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxgof._numerics.batching import map_lanes
+from jaxgof._programs.batching import map_lanes
 
 
 def test_lanes_equal_vmap(x64):

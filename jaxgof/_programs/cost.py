@@ -1,0 +1,90 @@
+"""What a graph will cost, and whether it is smooth, read off before it runs."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .graph import Graph, Step
+
+# A loop whose length is not known runs about as long as Newton's method does.
+_USUAL_PASSES = 8
+_VIEWS = frozenset({"broadcast_in_dim", "reshape", "squeeze", "slice", "transpose", "rev"})
+# In additions for each element.
+_WEIGHTS = {
+    **dict.fromkeys(("exp", "log", "log1p", "expm1", "sqrt", "rsqrt", "tanh", "cumsum"), 3.0),
+    **dict.fromkeys(("fast_exp", "fast_log", "fast_log1p", "fast_expm1", "gather", "pow"), 3.0),
+    **dict.fromkeys(
+        ("fast_log1mexp", "sin", "cos", "erf", "erfc", "lgamma", "digamma", "scatter-add"), 15.0
+    ),
+    **dict.fromkeys(("sort", "igamma", "igammac", "polygamma", "erf_inv"), 40.0),
+}
+_STEPS = frozenset({"lt", "le", "gt", "ge", "lt_to", "le_to", "sign", "floor", "ceil", "round"})
+_STEPS |= {"rem", "argmax", "argmin", "top_k", "bitcast_convert_type", "pure_callback"}
+_KINKS = frozenset({"abs", "max", "min", "clamp", "reduce_max", "reduce_min", "sort"})
+_KINKS |= {"cummax", "cummin", "scatter-max", "scatter-min", "eq", "ne"}
+
+
+class Cost(NamedTuple):
+    """Of one evaluation."""
+
+    #: In additions of one element.
+    work: float
+    #: The most bytes alive at once.
+    memory: float
+    #: The number of elements in the largest array.
+    widest: int
+
+
+def _passes(step: Step) -> float:
+    return {"scan": step.params.get("length", 1), "while": _USUAL_PASSES}.get(step.name, 1)
+
+
+def _work(graph: Graph, step: Step) -> float:
+    if step.bodies:
+        return _passes(step) * sum(cost_of(body).work for body in step.bodies)
+    if step.name == "dot_general":
+        shape = graph.types[step.inputs[0]][0]
+        summed = math.prod(shape[axis] for axis in step.params["dimension_numbers"][0][0])
+        return graph.size(step.outputs[0]) * summed / 2
+    touched = step.outputs + (() if step.name in ("gather", "dynamic_slice") else step.inputs)
+    return max(map(graph.size, touched), default=0) * _WEIGHTS.get(
+        step.name, step.name not in _VIEWS
+    )
+
+
+@functools.lru_cache(256)
+def cost_of(graph: Graph) -> Cost:
+    alive = {value: graph.size(value) for value in graph.inputs}
+    work, memory, widest = 0.0, 0.0, max(alive.values(), default=1)
+    for step, dying in zip(graph.steps, graph.last_uses, strict=True):
+        inner = [cost_of(body) for body in step.bodies]
+        alive |= {value: graph.size(value) for value in step.outputs}
+        # Counted as doubles, since XLA widens flags before it sums them.
+        memory = max(memory, 8 * sum(alive.values()) + sum(cost.memory for cost in inner))
+        widest = max([widest, *map(graph.size, step.outputs), *(cost.widest for cost in inner)])
+        work += _work(graph, step)
+        for value in dying:
+            alive.pop(value, None)
+    return Cost(work, memory, widest)
+
+
+def is_smooth(graph: Graph, varying: set[int]) -> bool:
+    """Whether no step, kink or comparison lies between the `varying` inputs and the outputs."""
+    varying = set(varying)
+    for step in graph.steps:
+        if varying.isdisjoint(step.inputs):
+            continue
+        to_whole = step.name == "convert_element_type" and not np.issubdtype(
+            step.params["new_dtype"], np.inexact
+        )
+        if to_whole or step.name in _STEPS | _KINKS:
+            return False
+        # A loop's counter is a whole number; any float may come to depend on the data.
+        for body in step.bodies:
+            floats = {v for v in body.inputs if np.issubdtype(body.types[v][1], np.inexact)}
+            if not is_smooth(body, floats):
+                return False
+        varying.update(step.outputs)
+    return True

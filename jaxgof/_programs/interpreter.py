@@ -1,0 +1,163 @@
+"""Running a graph in NumPy, on many samples at once. It starts at once, as XLA does not."""
+
+import functools
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .graph import Graph, Step
+from .numpy_rules import ELEMENTWISE, WITH_PARAMETERS, Rule, count, side_by_side
+
+Runner = Callable[[Sequence[np.ndarray]], list[np.ndarray]]
+_SEVERAL_RESULTS = frozenset({"while", "scan", "cond", "sort", "split", "unstack"})
+
+
+def has_rules(graph: Graph) -> bool:
+    """Whether it is made only of the pure primitives that are known here."""
+    return not graph.impure and all(
+        _has_rule(graph, step) and all(map(has_rules, step.bodies if step.name in _CONTROL else ()))
+        for step in graph.steps
+    )
+
+
+def _has_rule(graph: Graph, step: Step) -> bool:
+    types = [graph.types[value] for value in (*step.inputs, *step.outputs)]
+    # NumPy lacks JAX's keys and narrow floats.
+    if not all(getattr(dtype, "kind", "V") in "biufc" for _, dtype in types):
+        return False
+    if step.name in _CONTROL:
+        return step.params.get("length") != 0
+    if step.name in ELEMENTWISE:
+        return all(value is None for value in step.params.values())
+    if step.name == "bitcast_convert_type" and types[0][0] != types[1][0]:
+        return False
+    rule = WITH_PARAMETERS.get(step.name)
+    return rule is not None and _accepts(rule, len(step.inputs), tuple(step.params))
+
+
+def interpreter(graph: Graph) -> Runner:
+    """A function of the graph's inputs, each with its lanes last. It must pass `has_rules`."""
+    with np.errstate(all="ignore"):
+        return _runner(graph)
+
+
+def _runner(graph: Graph) -> Runner:
+    graph = _counting_flags(graph)
+    fixed: list[Any] = [None] * len(graph.types)
+    for value, array in graph.constants.items():
+        fixed[value] = array[..., None]
+    plan = []
+    for step, dying in zip(graph.steps, graph.last_uses, strict=True):
+        rule, several = _rule(step), step.name in _SEVERAL_RESULTS
+        if not several and all(fixed[value] is not None for value in step.inputs):
+            fixed[step.outputs[0]] = rule(*(fixed[value] for value in step.inputs))
+        else:
+            outputs = step.outputs if several else step.outputs[0]
+            plan.append((rule, step.inputs, outputs, several, dying))
+    used = {value for _, inputs, *_ in plan for value in inputs} | set(graph.outputs)
+    fixed = [array if value in used else None for value, array in enumerate(fixed)]
+
+    def run(arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
+        values = fixed.copy()
+        for value, array in zip(graph.inputs, arrays, strict=True):
+            values[value] = array
+        for rule, inputs, outputs, several, dying in plan:
+            result = rule(*[values[value] for value in inputs])
+            if several:
+                for value, array in zip(outputs, result, strict=True):  # type: ignore[arg-type]
+                    values[value] = array
+            else:
+                values[outputs] = result  # type: ignore[index]
+            for value in dying:
+                values[value] = None
+        return [values[value] for value in graph.outputs]
+
+    return run
+
+
+def _counting_flags(graph: Graph) -> Graph:
+    """Sums of comparisons made into counts, which spares the largest array of pairwise code."""
+    flags: dict[int, int] = {}
+    steps = []
+    for step in graph.steps:
+        source = flags.get(step.inputs[0]) if step.inputs else None
+        if step.name == "convert_element_type" and graph.types[step.inputs[0]][1] == np.bool_:
+            flags[step.outputs[0]] = step.inputs[0]
+        elif step.name == "convert_element_type" and source is not None:
+            flags[step.outputs[0]] = source
+        elif step.name == "reduce_sum" and source is not None:
+            params = step.params | {"dtype": graph.types[step.outputs[0]][1]}
+            step = Step("count", params, (source,), step.outputs)
+        steps.append(step)
+    return Graph(graph.inputs, [], steps, graph.constants, graph.types).keeping(graph.outputs)
+
+
+def _rule(step: Step) -> Rule:
+    if step.name in _CONTROL:
+        return functools.partial(_CONTROL[step.name], step.params, list(map(_runner, step.bodies)))
+    if step.name in ELEMENTWISE:
+        return ELEMENTWISE[step.name]
+    rule = count if step.name == "count" else WITH_PARAMETERS[step.name]
+    return functools.partial(rule, **step.params)
+
+
+@functools.cache
+def _accepts(rule: Rule, inputs: int, params: tuple[str, ...]) -> bool:
+    """A later JAX may give a primitive a parameter that changes its meaning."""
+    try:
+        inspect.signature(rule).bind(*range(inputs), **dict.fromkeys(params))
+    except TypeError:
+        return False
+    return True
+
+
+def _of_lanes(arrays: Sequence[np.ndarray], lanes: np.ndarray) -> list[np.ndarray]:
+    return [x.take(lanes, -1) if x.shape[-1] > 1 else x for x in arrays]
+
+
+def _merged(parts: list[tuple[np.ndarray, Sequence[np.ndarray]]]) -> list[np.ndarray]:
+    """Arrays of all the lanes, from those of some lanes at a time."""
+    total = sum(lanes.size for lanes, _ in parts)
+    merged = [np.empty((*x.shape[:-1], total), x.dtype) for x in parts[0][1]]
+    for lanes, arrays in parts:
+        for whole, x in zip(merged, arrays, strict=True):
+            whole[..., lanes] = x
+    return merged
+
+
+def _while(params: dict[str, Any], bodies: list[Runner], *arrays: np.ndarray) -> list[np.ndarray]:
+    """Lanes leave as they finish, so a slow fit holds up no other."""
+    split, start = params["cond_nconsts"], params["cond_nconsts"] + params["body_nconsts"]
+    fixed, state = list(arrays[:start]), list(arrays[start:])
+    lanes, finished = np.arange(max(x.shape[-1] for x in arrays)), []
+    while (going := bodies[0](fixed[:split] + state)[0]).any():
+        if not going.all():
+            finished.append((lanes[~going], _of_lanes(state, np.flatnonzero(~going))))
+            kept = np.flatnonzero(going)
+            lanes, fixed, state = lanes[kept], _of_lanes(fixed, kept), _of_lanes(state, kept)
+        state = bodies[1](fixed[split:] + state)
+    return _merged([*finished, (lanes, state)]) if finished else state
+
+
+def _scan(params: dict[str, Any], bodies: list[Runner], *arrays: np.ndarray) -> list[np.ndarray]:
+    stop, carried = len(arrays) - params["sliced"], params["carried"]
+    fixed, state = list(arrays[: stop - carried]), list(arrays[stop - carried : stop])
+    direction, rows = -1 if params["reverse"] else 1, []
+    for index in range(params["length"])[::direction]:
+        results = bodies[0](fixed + state + [x[index] for x in arrays[stop:]])
+        state = results[:carried]
+        rows.append(results[carried:])
+    return state + [np.stack(side_by_side(row)) for row in zip(*rows[::direction], strict=True)]
+
+
+def _cond(params: dict[str, Any], bodies: list[Runner], *arrays: np.ndarray) -> list[np.ndarray]:
+    index = arrays[0].clip(0, len(bodies) - 1)
+    if index.min() == index.max():
+        return bodies[index[0]](arrays[1:])
+    groups = {branch: np.flatnonzero(index == branch) for branch in np.unique(index)}
+    return _merged([(v, bodies[k](_of_lanes(arrays[1:], v))) for k, v in groups.items()])
+
+
+_CONTROL = {"while": _while, "scan": _scan, "cond": _cond}

@@ -1,0 +1,152 @@
+"""Calling a JAX function from the host: by NumPy if that is sooner than compiling it."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from .._numerics.host import BoundedCache, on_host, tree_key
+from .compiler import compiled
+from .cost import Cost, cost_of
+from .disk import stored
+from .graph import Graph, graph_of
+from .interpreter import Runner, has_rules, interpreter
+from .machine import cores, host_memory, in_parallel, require_room
+
+# What NumPy does while XLA compiles: a program, and each step of it. See `Cost.work`.
+_WORK_PER_COMPILATION, _WORK_PER_STEP = 1e9, 2e6
+# Arrays of this many elements repay NumPy's overhead, and stay near the cache.
+_BLOCK_ELEMENTS, _FEWEST_LANES = 2**16, 16
+
+
+@dataclasses.dataclass(eq=False)
+class Program:
+    """`function(shared, *rows)`, traced for one row of each of some arrays."""
+
+    key: Hashable
+    function: Callable[..., Any]
+    graph: Graph
+    structure: Any
+
+    @property
+    def cost(self) -> Cost:
+        return cost_of(self.graph)
+
+    @functools.cached_property
+    def _run(self) -> Runner | None:
+        return interpreter(self.graph) if has_rules(self.graph) else None
+
+    @functools.cached_property
+    def steps(self) -> int:
+        return sum(1 for _ in self.graph.all_steps())
+
+    def is_quick(self, evaluations: float) -> bool:
+        """Whether NumPy would finish so many evaluations before XLA had compiled them."""
+        budget = _WORK_PER_COMPILATION + _WORK_PER_STEP * self.steps
+        return evaluations * self.cost.work < budget and self._run is not None
+
+    @functools.cached_property
+    def first_part(self) -> "Program":
+        """For a function that returns a tuple: the program of its first item alone."""
+        structure, function = self.structure.children()[0], self.function
+        graph = self.graph.keeping(self.graph.outputs[: structure.num_leaves])
+        return Program((self.key, 0), lambda *args: function(*args)[0], graph, structure)
+
+    @property
+    def lanes(self) -> int:
+        """How many rows to evaluate together."""
+        lanes = _BLOCK_ELEMENTS // self.cost.widest
+        return lanes if lanes >= _FEWEST_LANES else 1
+
+    def interpret(self, shared: Any, *columns: np.ndarray) -> Any:
+        """By NumPy, with the lanes last in `columns` and in the results."""
+        assert self._run is not None
+        arrays = [np.asarray(x)[..., None] for x in jax.tree.leaves(shared) if eqx.is_array(x)]
+        with np.errstate(all="ignore"):
+            results = self._run([*arrays, *columns])
+        lanes = columns[0].shape[-1] if columns else 1
+        wide = (np.broadcast_to(x, (*x.shape[:-1], lanes)) for x in results)
+        return jax.tree.unflatten(self.structure, wide)
+
+    def map(self, shared: Any, *rows: np.ndarray, quick: bool | None = None) -> Any:
+        """The results for each row, along the first axis. `quick` overrides `is_quick`."""
+        require_room(self.cost.memory, host_memory() / 2, "Use fewer values, or leaner code")
+        quick = self.is_quick(len(rows[0])) if quick is None else quick
+        quick = quick and self._run is not None
+        lanes = self.lanes if quick else min(self.lanes, _FEWEST_LANES if len(rows[0]) > 1 else 1)
+
+        def interpreted(start: int) -> Any:
+            columns = (np.moveaxis(x[start : start + lanes], 0, -1).copy() for x in rows)
+            return jax.tree.map(lambda x: np.moveaxis(x, -1, 0), self.interpret(shared, *columns))
+
+        block = interpreted if quick else self._compiled_block(shared, rows, lanes)
+        workers = int(min(cores(), host_memory() / 8 // max(self.cost.memory * lanes, 1)))
+        parts = in_parallel(block, range(0, len(rows[0]), lanes), workers)
+        return jax.tree.map(lambda *x: np.concatenate(x)[: len(rows[0])], *parts)
+
+    @on_host()
+    def _compiled_block(
+        self, shared: Any, rows: Sequence[np.ndarray], lanes: int
+    ) -> Callable[[int], Any]:
+        arrays = eqx.filter(shared, eqx.is_array)
+
+        def padded(start: int) -> list[np.ndarray]:
+            return [x[np.minimum(np.arange(start, start + lanes), len(x) - 1)] for x in rows]
+
+        function = jax.vmap(self.function, (None, *[0] * len(rows)))
+        program = compiled(("map", self.key), function, arrays, *padded(0))
+        return on_host()(lambda start: jax.tree.map(np.asarray, program(arrays, *padded(start))))
+
+
+_traces: BoundedCache[Program] = BoundedCache(256)
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Freeing one large array teaches glibc not to return each temporary to the system."""
+    np.empty(2**21 + 2**20)
+
+
+def traced(key: Hashable, function: Callable[..., Any], shared: Any, *row: Any) -> Program:
+    """The program of `function(shared, *row)`, cached. What is no array in `shared` is static."""
+    key = key, tree_key(shared, values=False), tuple((x.shape, x.dtype) for x in row)
+
+    @on_host()
+    def make() -> Program:
+        _keep_freed_memory()
+        arrays, static = eqx.partition(shared, eqx.is_array)
+
+        def of_arrays(arrays: Any, *row: Any) -> Any:
+            return function(eqx.combine(arrays, static), *row)
+
+        def trace() -> tuple[Graph, Any]:
+            jaxpr, results = jax.make_jaxpr(of_arrays, return_shape=True)(arrays, *row)
+            return graph_of(jaxpr), jax.tree.structure(results)
+
+        return Program(key, of_arrays, *stored(key, trace))
+
+    return _traces.get(key, make)
+
+
+def call(key: Hashable, function: Callable[..., Any], *args: Any) -> Any:
+    """`function(*args)` as NumPy arrays. The route depends only on the shapes, so it repeats."""
+    program = traced(key, lambda args: function(*args), args)
+    if program.is_quick(1):
+        return jax.tree.map(lambda x: x[..., 0].copy(), program.interpret(args))
+    return call_compiled(key, function, *args)
+
+
+@on_host()
+def call_compiled(key: Hashable, function: Callable[..., Any], *args: Any) -> Any:
+    """`call`, always by XLA: for a function that will be called many times."""
+    arrays, static = eqx.partition(args, eqx.is_array)
+
+    def of_arrays(arrays: Any) -> Any:
+        return function(*eqx.combine(arrays, static))
+
+    program = compiled((key, tree_key(static, values=False)), of_arrays, arrays)
+    return jax.tree.map(np.asarray, program(arrays))
