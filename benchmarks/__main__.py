@@ -9,6 +9,7 @@ BENCHMARKS = {
     **dict.fromkeys(
         ["location_scale", "free_shapes", "many_sizes", "cold_command", "optimiser"], "testing"
     ),
+    **dict.fromkeys(["first_answer", "first_efficiency"], "first_calls"),
     **dict.fromkeys(["profile", "memory", "large_inputs"], "scale"),
 }
 # Not timings, and slow, so run only when named.

@@ -4,7 +4,6 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 from typing import Any
 
 import jax
@@ -71,26 +70,24 @@ def many_sizes() -> None:
 
 
 def cold_command() -> None:
-    script = (
-        "import numpy, scipy.stats as s; x = numpy.loadtxt('examples/floods.csv', skiprows=1); "
-        "print(s.goodness_of_fit(s.weibull_min, x, known_params={'loc': 0}).pvalue)"
-    )
-    command = "-m jaxgof test examples/floods.csv --null weibull --statistic ad --json --seed"
-    with tempfile.TemporaryDirectory() as cache:
+    for null, family, known in (("normal", "norm", {}), ("weibull", "weibull_min", {"loc": 0})):
+        script = (
+            "import numpy, scipy.stats as s; x = numpy.loadtxt('examples/floods.csv', skiprows=1); "
+            f"print(s.goodness_of_fit(s.{family}, x, known_params={known}).pvalue)"
+        )
+        command = f"-m jaxgof test examples/floods.csv --null {null} --statistic ad --json"
+        theirs = median(
+            lambda _, script=script: _in_a_process("-c", script), 3 if null == "normal" else 1
+        )
+        ours = median(lambda seed, c=command: _in_a_process(*c.split(), "--seed", str(seed)), 3)
+        p = max(ours.result["pvalue"], theirs.result)
+        check_agreement("cold", ours.result["pvalue"], theirs.result, np.sqrt(2 * p / REPS))
+        report(f"{null} in a new process", ours.seconds, theirs.seconds, "a SciPy script")
 
-        def run(*arguments: str) -> Any:
-            environment = os.environ | {"XDG_CACHE_HOME": cache}
-            return json.loads(
-                subprocess.check_output([sys.executable, *arguments], env=environment)
-            )
 
-        theirs = once(lambda _: run("-c", script))
-        for state in ("empty", "filled"):
-            ours = once(lambda seed: run(*command.split(), str(seed)))
-            check_agreement(
-                "cold", ours.result["pvalue"], theirs.result, ours.result["pvalue_se"] * 2**0.5
-            )
-            report(f"a new process, {state} cache", ours.seconds, theirs.seconds, "a SciPy script")
+def _in_a_process(*arguments: str) -> Any:
+    environment = os.environ | {"JAXGOF_NO_CACHE": "1"}
+    return json.loads(subprocess.check_output([sys.executable, *arguments], env=environment))
 
 
 def optimiser() -> None:

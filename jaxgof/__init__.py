@@ -9,17 +9,22 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from . import laws, reference
-    from ._efficiency.efficiency import Efficiency, efficiency, pitman_efficiency
+    from ._efficiency.differentiable import pitman_efficiency
+    from ._efficiency.efficiency import Efficiency, efficiency
     from ._efficiency.limits import FixedLimit, asymptotic, limit_under
     from ._files.reader import FileSample, read_groups, read_sample
     from ._nulls.custom import custom_null
     from ._nulls.registry import as_null as null
     from ._order_statistics.moments import order_moments
     from ._papers.reproduction import reproduce
+    from ._power.raw_values import simulate
     from ._power.sample_size import SampleSize, sample_size
     from ._power.tables import critical_values, power
     from ._reports.table import Table, load
+    from ._statistics.process import process
     from ._statistics.registry import as_statistic as statistic
+    from ._statistics.sweep import sweep
+    from ._theory.families import contamination
     from ._theory.limit_laws import LimitLaw
     from ._verdicts.battery import BatteryResult, battery
     from ._verdicts.evaluation import evaluate, fit
@@ -43,6 +48,7 @@ __all__ = [
     "__version__",
     "asymptotic",
     "battery",
+    "contamination",
     "critical_values",
     "custom_null",
     "efficiency",
@@ -57,19 +63,27 @@ __all__ = [
     "order_moments",
     "pitman_efficiency",
     "power",
+    "process",
     "rank",
     "read_groups",
     "read_sample",
     "reference",
     "reproduce",
     "sample_size",
+    "simulate",
     "statistic",
+    "sweep",
     "test",
 ]
 
 
 _HOMES = {
-    "_efficiency.efficiency": ("Efficiency", "efficiency", "pitman_efficiency"),
+    "_theory.families": ("contamination",),
+    "_power.raw_values": ("simulate",),
+    "_statistics.process": ("process",),
+    "_statistics.sweep": ("sweep",),
+    "_efficiency.efficiency": ("Efficiency", "efficiency"),
+    "_efficiency.differentiable": ("pitman_efficiency",),
     "_efficiency.limits": ("FixedLimit", "asymptotic", "limit_under"),
     "_files.reader": ("FileSample", "read_groups", "read_sample"),
     "_nulls.custom": ("custom_null",),

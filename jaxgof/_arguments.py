@@ -1,5 +1,6 @@
 """Checking the arguments that the studies share."""
 
+import itertools
 import secrets
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
@@ -9,6 +10,7 @@ import numpy as np
 from ._errors import InputError, probability, whole_number
 from ._statistics.base import Statistic
 from ._statistics.registry import as_statistic
+from ._statistics.sweep import Sweep
 
 T = TypeVar("T")
 
@@ -27,9 +29,11 @@ def labelled(name: str, value: Any, convert: Callable[[Any], T]) -> dict[str, T]
     if isinstance(value, Mapping):
         return {str(label): convert(value[label]) for label in listed(name, list(value))}
     result: dict[str, T] = {}
-    for item in listed(name, value):
+    items = listed(name, value)
+    groups = (item.items() if isinstance(item, Mapping) else [(None, item)] for item in items)
+    for given, item in itertools.chain(*groups):
         converted = convert(item)
-        label = base = item.strip() if isinstance(item, str) else _name(converted)
+        label = base = str(given or (item.strip() if isinstance(item, str) else _name(converted)))
         copy = 1
         while label in result:
             copy += 1
@@ -40,6 +44,14 @@ def labelled(name: str, value: Any, convert: Callable[[Any], T]) -> dict[str, T]
 
 def _name(item: Any) -> str:
     return getattr(item, "__name__", None) or str(item)
+
+
+def sweep_columns(statistics: Any, labels: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """By label, what any sweeps among the statistics add to a table's records."""
+    items = statistics if isinstance(statistics, list | tuple) else [statistics]
+    found = {k: v for item in items if isinstance(item, Sweep) for k, v in item.columns.items()}
+    blank = dict.fromkeys(next(iter(found.values()), ()))
+    return {label: found.get(label, blank) for label in labels}
 
 
 def with_tail(statistic: Any, tail: str | None) -> Statistic:

@@ -1,3 +1,10 @@
+import os
+
+# The tests' own programs run once, so they are not worth optimising. jaxgof sets its own level.
+os.environ["XLA_FLAGS"] = os.environ.get("XLA_FLAGS", "") + " --xla_backend_optimization_level=0"
+# The workers already fill the cores, and idle BLAS threads would spin on them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import jax
 import pytest
 

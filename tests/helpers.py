@@ -47,7 +47,7 @@ def rate_tolerance(rate, *counts, deviations=4.5):
 
 VARIANTS = ["ks:ml", "cvm:gls", "ad:docked", "kuiper:docked", "ks:ols", "gnedenko(r=3)"]
 VARIANTS += ["power_spacings(r=0.5)", "alam_saxena(change_points=[0.3, 0.6], slope=falling)"]
-VARIANTS += ["alam_saxena(change_points=estimate)"]
+VARIANTS += ["alam_saxena(change_points=estimate)", "epps_pulley(beta=0.4)"]
 N = 21
 
 

@@ -13,7 +13,8 @@ from .._files.study import read_study
 from .._nulls.registry import NULLS
 from .._papers import published
 from .._statistics.registry import STATISTICS
-from .._theory.model import FAMILIES
+from .._theory.families import FAMILIES
+from ..laws._distorted import DISTORTIONS
 from ..laws._registry import LAWS, signature
 from .output import given, print_table, save
 
@@ -62,7 +63,11 @@ def run_example(options: Namespace) -> None:
 
 
 def run_list(options: Namespace) -> None:
-    laws = [*map(signature, LAWS), "mixture(weight,law,...)"]
+    laws = [
+        *map(signature, LAWS),
+        *(f"{name}(law,theta)" for name in DISTORTIONS),
+        "mixture(weight,law,...)",
+    ]
     for title, names in (("Nulls", list(NULLS)), ("Laws", laws), ("Families", list(FAMILIES))):
         print(f"{title}:\n{textwrap.indent(textwrap.fill(' '.join(names), 96), '  ')}\n")
     print("Statistics:")

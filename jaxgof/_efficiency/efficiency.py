@@ -1,31 +1,26 @@
-"""`efficiency`, and its differentiable form."""
+"""`efficiency`: a test against the best one for a family of alternatives."""
 
 import dataclasses
-import functools
 from collections.abc import Mapping
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import ArrayLike
 
 from .. import _arguments as arguments
-from .._errors import InputError, NotApplicableError, one_of, probability, whole_number
-from .._nulls.registry import Known, as_null
-from .._numerics.elementary import Scalar, as_float
+from .._errors import InputError, NotApplicableError, one_of, probability
+from .._nulls.registry import Known
 from .._numerics.host import on_host
 from .._progress import announced
 from .._reports import plots
 from .._reports.table import Table
 from .._statistics.base import Statistic
-from .._statistics.observation import traced_statistic
 from .._statistics.registry import as_statistic
 from .._theory import routes
 from .._theory.analysis import Analysis, Local
-from .._theory.expansion import IdealSample, influence_variance
-from .._theory.model import Direction, Model, as_model, direction_of
-from .limits import rejection_rate, trusted_analysis
+from .._theory.families import Direction, direction_of
+from .._theory.model import Model
+from .limits import model_for, rejection_rate
 
 _MEASURES = {"pitman": "Pitman efficiency", "bahadur": "local approximate Bahadur efficiency"}
 
@@ -109,7 +104,7 @@ class Efficiency:
 def _efficiency(
     label: str, statistic: Statistic, family: str, direction: Direction, model: Model
 ) -> Efficiency:
-    analysis = trusted_analysis(statistic, model)
+    analysis = routes.analyse(statistic, model)
     local = analysis.local(direction)
     value = float(local.efficiency)
     return Efficiency(
@@ -118,7 +113,7 @@ def _efficiency(
         float(local.slope),
         float(local.variance),
         direction.information,
-        float(local.error),
+        float(local.error) + value * direction.error,
         label,
         model.null.name,
         family,
@@ -143,12 +138,14 @@ def efficiency(
 ) -> Any:
     """The asymptotic efficiency of a test against a family that passes through the null.
 
-    `family` is a name or a function from θ to a law; a function meets the null at `theta0`, which
-    by default is whichever of 0 and 1 fits. `window` and `at` are as for `asymptotic`.
+    `family` is a name, a function from θ to a law, or a density f(x, θ). A function meets the null
+    at `theta0`, which by default is whichever of 0 and 1 fits.
+    `window` and `at` are as for `asymptotic`.
     One statistic and one family give an `Efficiency`; a list of either gives a `Table`.
     """
-    model = as_model(as_null(null, known), window, at)
     statistics = arguments.labelled("statistics", statistic, as_statistic)
+    model = model_for(statistics.values(), null, known, window, at)
+    columns = arguments.sweep_columns(statistic, statistics)
     families = arguments.labelled("families", family, lambda item: item)
     directions = {name: direction_of(model, item, theta0) for name, item in families.items()}
     many = any(isinstance(value, list | tuple | Mapping) for value in (statistic, family))
@@ -166,48 +163,7 @@ def efficiency(
                     raise
                 notes.append(str(error))
             keys = "statistic", "family", "efficiency", "measure", "error", "slope", "variance"
-            records.append(dict(zip(keys, (label, name, *figures), strict=True)))
+            records.append(dict(zip(keys, (label, name, *figures), strict=True)) | columns[label])
     title = f"Asymptotic efficiency for the {model.null.name} null"
     about = {"null": model.null.name, "window": list(model.window)}
     return Table(records, "efficiency", title, tuple(dict.fromkeys(notes)), about)
-
-
-@announced("deriving the efficiency")
-def pitman_efficiency(
-    null: Any,
-    statistic: Any,
-    family: Any,
-    *,
-    window: tuple[float, float] = (0.0, 1.0),
-    known: Known | None = None,
-    at: Known | None = None,
-    theta0: float | None = None,
-    points: int = 2**17,
-) -> Scalar:
-    """Pitman efficiency in pure JAX, differentiable in anything that `statistic` closes over.
-
-    It uses ideal samples of `points` and half as many values, in JAX's default precision, and is
-    NaN if the statistic's limit is not normal. Confirm the final choice with `efficiency`, which
-    is more accurate and checks the limit by simulation.
-    """
-    statistic, points = as_statistic(statistic), whole_number("points", points, 256)
-    with on_host():
-        model = as_model(as_null(null, known), window, at)
-        routes.require_functional(statistic, model)
-        direction = direction_of(model, family, theta0)
-        samples = [IdealSample(model.design(n), model.law) for n in (points, points // 2)]
-        arrays = [(s.x, s.spread, s.u, s.bridge_drift(direction)) for s in samples]
-
-    def at_size(sample: IdealSample, *arrays: np.ndarray) -> Scalar:
-        x, spread, u, drift = map(as_float, arrays)
-        gradient = jax.grad(functools.partial(traced_statistic, sample.design, statistic))
-        first, second = jax.jvp(gradient, (x,), (spread * drift,))
-        variance = influence_variance(first * spread, u) * direction.information
-        linear = variance * sample.design.n > (second @ (spread * drift)) ** 2
-        return jnp.where(linear, (first @ (spread * drift)) ** 2 / variance, jnp.nan)
-
-    def extrapolated(arrays: Any) -> Scalar:
-        return 2 * at_size(samples[0], *arrays[0]) - at_size(samples[1], *arrays[1])
-
-    # Under `grad` alone this would otherwise run one small operation at a time.
-    return jax.jit(extrapolated)(arrays)

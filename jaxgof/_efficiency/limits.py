@@ -1,63 +1,40 @@
-"""`asymptotic` and `limit_under`, and the check of a derived law by simulation."""
+"""`asymptotic` and `limit_under`."""
 
 import dataclasses
-import weakref
+from collections.abc import Iterable
 from typing import Any
-
-import numpy as np
 
 from .._errors import probability
 from .._nulls.base import Design
 from .._nulls.registry import Known, as_null
 from .._numerics.host import on_host
 from .._progress import announced
-from .._simulation.engine import Engine, Settings
-from .._simulation.quantiles import table_of
-from .._simulation.random import Stream
 from .._statistics.base import Statistic
+from .._statistics.invariance import with_relevant_parameters
+from .._statistics.limit_kinds import ProcessNorm
 from .._statistics.registry import as_statistic
-from .._statistics.user import UserStatistic
 from .._theory import routes
-from .._theory.analysis import Analysis, extrapolate, no_limit
-from .._theory.expansion import Expansion
-from .._theory.limit_laws import LimitLaw, NormalLimit
+from .._theory.analysis import Analysis, no_limit
+from .._theory.limit_laws import LimitLaw
 from .._theory.model import Model, as_model, contains
-from .._theory.smooth_functionals import LinearAnalysis
 from ..laws._combined import as_law
 
-_CHECK_SIZES, _CHECK_REPS = (2**12, 2**16), 4000
-# The largest gap allowed between the two cdfs; chance alone exceeds it once in 10^10.
-_CHECK_GAP = 0.055
-_confirmed: "weakref.WeakSet[Analysis]" = weakref.WeakSet()
 
-
-def trusted_analysis(statistic: Statistic, model: Model) -> Analysis:
-    """The statistic's limit. A user's function must also agree with it in a simulation."""
-    analysis = routes.analyse(statistic, model)
-    if not isinstance(statistic, UserStatistic) or analysis in _confirmed:
-        return analysis
-    for n in _CHECK_SIZES:
-        design = model.design(n)
-        engine = Engine(design, [statistic.bind(design)], Settings(seed=0))
-        parts = engine.values(table_of(model.law), Stream.CALIBRATION, range(_CHECK_REPS))
-        offset, factor = analysis.standardisation(design)
-        values = np.sort(np.hstack([part[0] for part, _ in parts]) - offset) * factor
-        ranks = np.arange(_CHECK_REPS // 80, _CHECK_REPS, _CHECK_REPS // 40)
-        gap = np.abs(analysis.law.cdf(values[ranks]) - (ranks + 0.5) / _CHECK_REPS).max()
-        if gap < _CHECK_GAP:
-            _confirmed.add(analysis)
-            return analysis
-    raise no_limit(
-        statistic,
-        f"the {analysis.law.kind} law from its derivatives disagrees with a simulation at "
-        f"n = {n} (their cdfs differ by {gap:.2f}), as for a supremum or a sum over spacings",
-    )
+def model_for(
+    statistics: Iterable[Statistic], null: Any, known: Any, window: Any, at: Any
+) -> Model:
+    family = as_null(null, known)
+    suspect = [s for s in statistics if family.pivots_on_trust or s.may_depend_on_units]
+    if suspect:
+        design = Design(family, 256)
+        family = with_relevant_parameters(design, [statistic.bind(design) for statistic in suspect])
+    return as_model(family, window, at)
 
 
 def analysis_at(design: Design, statistic: Statistic, shapes: dict[str, float]) -> Analysis:
     """The limit of designs that are censored in the same proportions as this one."""
     window = design.left / design.n, 1 - design.right / design.n
-    return trusted_analysis(statistic, as_model(design.null, window, shapes))
+    return routes.analyse(statistic, as_model(design.null, window, shapes))
 
 
 def rejection_rate(null: LimitLaw, other: LimitLaw, tail: str | None, alpha: float) -> float:
@@ -81,7 +58,8 @@ def asymptotic(
     `window` is the observed range of probabilities: (0, 0.75) censors the top quarter. `at` gives
     the true value of a free shape, on which the limit then depends.
     """
-    return trusted_analysis(as_statistic(statistic), as_model(as_null(null, known), window, at)).law
+    statistic = as_statistic(statistic)
+    return routes.analyse(statistic, model_for([statistic], null, known, window, at)).law
 
 
 @dataclasses.dataclass(frozen=True)
@@ -91,11 +69,13 @@ class FixedLimit:
     #: The limit of the statistic, after dividing by any power of n that it grows as.
     centre: float
     null_centre: float
-    #: Of the normal limit about `centre`; None for a supremum.
+    #: Of the normal limit about `centre`; None for a supremum or a `process`.
     variance: float | None
     #: The limit of the power. The test is `consistent` if that is 1.
     power: float
     consistent: bool
+    #: An estimate of the numerical error of `centre`.
+    error: float = 0.0
 
 
 @announced("deriving the limit")
@@ -111,27 +91,35 @@ def limit_under(
     at: Known | None = None,
 ) -> FixedLimit:
     """The limit of a statistic under a fixed alternative, and whether the test is consistent."""
-    model, law = as_model(as_null(null, known), window, at), as_law(alternative)
-    alpha, unbound = probability("alpha", alpha), as_statistic(statistic)
-    analysis, bound = trusted_analysis(unbound, model), routes.bound_in_the_limit(unbound, model)
+    alpha, unbound, law = probability("alpha", alpha), as_statistic(statistic), as_law(alternative)
+    model = model_for([unbound], null, known, window, at)
+    analysis, bound = routes.analyse(unbound, model), routes.bound_in_the_limit(unbound, model)
     under_null = analysis.law
     routes.require_functional(unbound, model)
     if contains(model, law):
-        return FixedLimit(under_null.centre, under_null.centre, None, alpha, False)
-    variance, error = None, 1e-9
-    if under_null.kind == "supremum":
-        sizes = 4 ** np.arange(5, 9)
-        values = [Expansion(unbound, model.design(int(n)), law).value() for n in sizes]
-        centre, error = map(float, extrapolate(values * sizes ** (under_null.rate - 0.5)))
+        return FixedLimit(
+            under_null.centre, under_null.centre, None, alpha, False, analysis.centre_error
+        )
+    other = None
+    if under_null.kind == "supremum" or isinstance(
+        routes.kind_of_limit(unbound, model), ProcessNorm
+    ):
+        growth = (0.5 if under_null.kind == "supremum" else 1) - under_null.rate
+        centre, error = routes.norm_under(unbound, model, law, growth)
     else:
-        other = LinearAnalysis(unbound, model, law)
-        centre, error, variance = other.law.centre, other.centre_error, other.law.variance
-    error += getattr(analysis, "centre_error", 0.0) + 1e-7 * (variance or 0) ** 0.5
-    gap = centre - under_null.centre
-    if abs(gap) > 10 * error:
+        found = routes.analyse_under(unbound, model, law)
+        other, centre, error = found.law, found.law.centre, found.centre_error
+    if analysis.centre_moves_with_the_shape:
+        raise no_limit(bound, "its centre under the null depends on the shape that is fitted")
+    variance = None if other is None else other.variance
+    doubt, gap = (
+        error + analysis.centre_error + 1e-7 * (variance or 0) ** 0.5,
+        centre - under_null.centre,
+    )
+    if abs(gap) > 10 * doubt:
         power = float(bound.tail in ("two-sided", "upper" if gap > 0 else "lower"))
-    elif variance is not None and under_null.kind == "normal":
-        power = rejection_rate(under_null, NormalLimit(variance**0.5), bound.tail, alpha)
+    elif other is not None and under_null.kind == "normal" and other.rate == under_null.rate:
+        power = rejection_rate(under_null, other, bound.tail, alpha)
     else:
         raise no_limit(bound, "its limit under this alternative cannot be told from the null's")
-    return FixedLimit(centre, under_null.centre, variance, power, power == 1)
+    return FixedLimit(centre, under_null.centre, variance, power, power == 1, error)

@@ -3,7 +3,7 @@
 import abc
 from typing import Any, ClassVar
 
-from .._nulls.base import Design, Fit, Null
+from .._nulls.base import Design, Fit, Normalised, Null
 from .._nulls.location_scale import LocationScale
 from .._numerics.elementary import Vector
 from .._order_statistics.ranks import Ranks
@@ -22,9 +22,15 @@ class Estimator(abc.ABC):
     def suits(self, null: Null) -> bool:
         """Whether it is one of this family's estimators."""
 
-    @abc.abstractmethod
+    def fit_sample(
+        self, null: Null, x: Vector, data: Normalised, ranks: Ranks, constants: dict[str, Any]
+    ) -> Fit:
+        """Override this in place of `fit` to see the values in their own units."""
+        return self.fit(null, data.y, ranks, constants)
+
     def fit(self, null: Any, y: Vector, ranks: Ranks, constants: dict[str, Any]) -> Fit:
         """The fit to a normalised sample."""
+        raise NotImplementedError
 
     def check(self, design: Design) -> None:
         """Raise if it suits the null but not this design."""

@@ -1,11 +1,14 @@
 """Estimators by name."""
 
+from typing import Any
+
 from .._errors import NotApplicableError
 from .._nulls.base import Design, Null
 from .base import Estimator
 from .least_squares import Docked, GeneralisedLeastSquares, OrdinaryLeastSquares
 from .maximum_likelihood import MaximumLikelihood, MaximumProductOfSpacings
 from .standard_deviation import StandardDeviation
+from .user import UserEstimator
 
 ESTIMATORS: dict[str, Estimator] = {
     estimator.name: estimator
@@ -24,12 +27,18 @@ def usual_estimator(null: Null, censored: bool) -> str:
     return next((name for name, e in ESTIMATORS.items() if e.is_usual(null, censored)), "ml")
 
 
-def estimator_for(name: str, design: Design) -> Estimator:
-    """The estimator of that name. Raises if it does not apply."""
-    choices = [key for key, estimator in ESTIMATORS.items() if estimator.suits(design.null)]
-    if name not in choices:
+def as_estimator(estimator: Any) -> Any:
+    """A function becomes an estimator. A name stays one, until it meets its null."""
+    return UserEstimator(estimator) if callable(estimator) else estimator
+
+
+def estimator_for(choice: Any, design: Design) -> Estimator:
+    """The estimator that a name stands for, or the user's own. Raises if it does not apply."""
+    estimator = choice if isinstance(choice, Estimator) else ESTIMATORS.get(str(choice))
+    if estimator is None or not estimator.suits(design.null):
+        names = [name for name, other in ESTIMATORS.items() if other.suits(design.null)]
         raise NotApplicableError(
-            f"The {design.null} null has no estimator {name!r}; use {' or '.join(choices)}."
+            f"The {design.null} null has no estimator {str(choice)!r}; use {' or '.join(names)}."
         )
-    ESTIMATORS[name].check(design)
-    return ESTIMATORS[name]
+    estimator.check(design)
+    return estimator

@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+import math
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
@@ -12,7 +13,7 @@ from jaxtyping import Array, Bool
 from .._errors import InputError, finite_number, unknown_name
 from .._numerics.elementary import Scalar, Vector
 from .._order_statistics.ranks import Ranks
-from ..laws import Law
+from ..laws import Affine, Law
 
 
 class Normalised(NamedTuple):
@@ -44,6 +45,11 @@ class Null(eqx.Module):
     # What a result must tell the user about how this null was understood.
     notes: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
 
+    # Free parameters that would not matter, but on which a user's statistic or estimator depends.
+    relevant: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
+
+    # Whether it is only the user's word that the parameters in `typical` do not matter.
+    pivots_on_trust: ClassVar[bool] = False
     # The largest n at which float32 is accurate enough for the fit.
     float32_limit: ClassVar[int] = 10_000
 
@@ -59,7 +65,9 @@ class Null(eqx.Module):
     @property
     def shapes(self) -> tuple[str, ...]:
         """The free parameters on which the laws of the statistics depend."""
-        return tuple(name for name in self.free if name not in self.typical())
+        return tuple(
+            name for name in self.free if name not in self.typical() or name in self.relevant
+        )
 
     @property
     def logarithmic(self) -> bool:
@@ -87,6 +95,17 @@ class Null(eqx.Module):
         values = {"shape": fit.shape, "loc": loc, "scale": scale}
         return {name: values[name] for name in self.reported}
 
+    def fit_at(self, parameters: dict[str, Any], data: Normalised) -> Fit:
+        """The fit that has these parameters: the inverse of `parameters`."""
+        law = self.member(parameters)
+        assert isinstance(law, Affine)
+        loc, scale = (law.loc - data.centre) / data.spread, law.scale / data.spread
+        return Fit(loc, scale, law.law, shape=parameters.get("shape"))
+
+    def standardised_support(self) -> tuple[float, float]:
+        """Bounds on the standardised values that hold for every member."""
+        return 0.0, math.inf
+
     def placement(self, fit: Fit, data: Normalised) -> tuple[Scalar, Scalar]:
         """The fit's location and scale before normalising."""
         return data.centre + data.spread * fit.loc, data.spread * fit.scale
@@ -99,9 +118,28 @@ class Null(eqx.Module):
     def standard(self, shapes: dict[str, Any]) -> tuple["Null", Law]:
         """An equivalent null in standard units, and its law at these values of `shapes`."""
 
+    def at(self, parameters: dict[str, Any]) -> tuple["Null", Law]:
+        """The null that samples from these parameters are fitted by, and their law."""
+        return self, self.member(self.typical() | parameters)
+
+    def source(self, shapes: dict[str, Any]) -> tuple["Null", Law]:
+        """What to simulate: `standard`, unless the units matter."""
+        return self.at(shapes) if self.relevant else self.standard(shapes)
+
+    def example(self) -> dict[str, Any]:
+        """The parameters of some member."""
+        return dict.fromkeys(self.free, np.float64(0.5)) | self.typical()
+
+    def is_positive(self, name: str) -> bool:
+        """Whether a free parameter that is no shape acts by multiplication."""
+        return name != "loc"
+
     @abc.abstractmethod
     def typical(self) -> dict[str, Any]:
         """The known parameters, and standard values of the free ones that no law depends on."""
+
+    def known_values(self) -> dict[str, Any]:
+        return {name: value for name, value in self.typical().items() if name not in self.free}
 
     @abc.abstractmethod
     def invariant_form(self, x: np.ndarray) -> np.ndarray:

@@ -71,6 +71,7 @@ class CustomNull(Null):
     values: dict[str, Any]
     known: frozenset[str] = eqx.field(static=True, default=frozenset())
 
+    pivots_on_trust: ClassVar[bool] = True
     float32_limit: ClassVar[int] = 0
 
     @property
@@ -113,10 +114,7 @@ class CustomNull(Null):
 
         objective = expansion_of(lambda point: log_likelihood(law_at(point), y, 0.0, ranks))
         point, converged = maximise(objective, (jnp.zeros_like(y[0]),) * len(start))
-        law = law_at(point)
-        return Fit(
-            0.0, 1.0, law, converged, law.parameters[self.shapes[0]] if self.shapes else None
-        )
+        return Fit(0.0, 1.0, law_at(point), converged)
 
     def parameters(self, fit: Fit, data: Normalised) -> dict[str, Scalar]:
         assert isinstance(fit.law, CustomLaw)
@@ -131,10 +129,25 @@ class CustomNull(Null):
     def invariant_form(self, x: np.ndarray) -> np.ndarray:
         return x
 
-    def standard(self, shapes: dict[str, Any]) -> tuple[Null, Law]:
+    def fit_at(self, parameters: dict[str, Any], data: Normalised) -> Fit:
+        return Fit(0.0, 1.0, self.member(parameters))
+
+    def standardised_support(self) -> tuple[float, float]:
+        return self.support()
+
+    def example(self) -> dict[str, Any]:
+        return dict(self.values)
+
+    def is_positive(self, name: str) -> bool:
+        return name in self.definition.positive
+
+    def at(self, parameters: dict[str, Any]) -> tuple[Null, Law]:
         # The replicates' fits start from the truth.
-        values = self.values | {name: np.float64(value) for name, value in shapes.items()}
-        return dataclasses.replace(self, values=values), self.member(values)
+        law = self.member(self.values | parameters)
+        return dataclasses.replace(self, values=law.parameters), law
+
+    def standard(self, shapes: dict[str, Any]) -> tuple[Null, Law]:
+        return self.at(shapes)
 
 
 def custom_null(
@@ -158,8 +171,8 @@ def custom_null(
         start: The parameters' names, and values at which the fit starts.
         guess: A JAX function from a sorted sample to better starting values.
         positive: The parameters that must stay above zero.
-        pivotal: The location and scale parameters, on which no statistic's law depends. `power`
-            allows one parameter that is not among them.
+        pivotal: The location and scale parameters, on which no statistic's law depends. That is
+            checked, and a statistic that does depend on them is simulated at their estimates.
         support: Bounds on x that hold for every member.
     """
     if not isinstance(start, Mapping) or not start:

@@ -50,6 +50,9 @@ class ExtremeValueNull(Null):
     def support(self) -> tuple[Any, Any]:
         return -math.inf if self.origin is None else self.origin, math.inf
 
+    def standardised_support(self) -> tuple[float, float]:
+        return (0.0 if self._weibull or self.origin is not None else -math.inf), math.inf
+
     def normalise(self, x: Vector, ranks: Ranks) -> Normalised:
         start = x[0] if self.origin is None else jnp.asarray(self.origin, x.dtype)
         return Normalised((x - start) / (x[-1] - start), start, x[-1] - start)

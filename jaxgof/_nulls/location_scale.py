@@ -68,7 +68,7 @@ class LocationScale(Null):
 
     @property
     def shapes(self) -> tuple[str, ...]:
-        return ()
+        return self.relevant
 
     @property
     def excludes_lower_bound(self) -> bool:
@@ -115,7 +115,17 @@ class LocationScale(Null):
         """The location and scale of x, or of log x, at these parameters."""
         if not self.logarithmic:
             return parameters["loc"], parameters["scale"]
-        return np.log(parameters["scale"]), swap_shape_and_scale(self.law, parameters["shape"])
+        scale = parameters["scale"]
+        loc = np.log(scale) if isinstance(scale, float) else jnp.log(scale)
+        return loc, swap_shape_and_scale(self.law, parameters["shape"])
+
+    def fit_at(self, parameters: dict[str, Any], data: Normalised) -> Fit:
+        loc, scale = self.on_test_scale(parameters)
+        return Fit((loc - data.centre) / data.spread, scale / data.spread, self.law)
+
+    def standardised_support(self) -> tuple[float, float]:
+        low, high = self.law.support()
+        return float(low), float(high)
 
     def member(self, parameters: dict[str, Any]) -> laws.Law:
         law = self.law
@@ -131,7 +141,8 @@ class LocationScale(Null):
         if not self.logarithmic:
             return {"loc": loc, "scale": scale}
         shape = swap_shape_and_scale(self.law, scale)
-        return {"shape": shape, "scale": np.exp(loc), "loc": self.origin}
+        exp = np.exp if isinstance(loc, float) else jnp.exp
+        return {"shape": shape, "scale": exp(loc), "loc": self.origin}
 
     def invariant_form(self, x: np.ndarray) -> np.ndarray:
         return placed(np.log(x - self.origin) if self.logarithmic else x, self.loc, self.scale)

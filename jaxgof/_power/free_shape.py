@@ -10,27 +10,33 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._errors import InputError, NotApplicableError
-from .._nulls.base import Design, Null
+from .._estimators.user import UserEstimator
+from .._nulls.base import Design
 from .._simulation.critical import KEPT_VALUES, CriticalPoints
 from .._simulation.engine import Engine
 from .._simulation.quantiles import QuantileTable
 from .._simulation.random import Stream
 from .._statistics.base import Statistic
-from .._statistics.fit_summaries import FittedShape
+from .._statistics.fit_summaries import FittedParameter
 from .plan import Plan
 
 _SPAN = np.array([0.003, 0.03, 0.12, 0.3, 0.5, 0.7, 0.88, 0.97, 0.997])
 GRID_SIZE, PILOT_REPS = _SPAN.size, 2000
 
 
-def require_one_shape(null: Null, null_reps: int) -> None:
-    if len(null.shapes) > 1:
+def estimates_of_shapes(design: Design, statistics: Sequence[Statistic]) -> list[Statistic]:
+    """The values at which `test` would simulate: by the user's estimator, if there is one."""
+    fits = {statistic.fitted_by() for statistic in statistics}
+    own = [fit for fit in fits if isinstance(fit, UserEstimator)]
+    if own and len(fits) > 1:
         raise NotApplicableError(
-            f"`power` allows one free shape, but the {null} null has {', '.join(null.shapes)}. "
-            "Declare its location and scale as `pivotal`, or fix some with known=."
+            f"Under the {design.null} null each estimator has a bootstrap of its own. Study the "
+            f"statistics that use {own[0]} in a separate call."
         )
-    if null_reps > KEPT_VALUES:
-        raise InputError(f"Under a null with a free shape, null_reps is at most {KEPT_VALUES}.")
+    estimator = own[0] if own else None
+    return [
+        FittedParameter(name=name, estimator=estimator).bind(design) for name in design.null.shapes
+    ]
 
 
 def adaptive_points(
@@ -42,7 +48,9 @@ def adaptive_points(
     slots: int,
 ) -> tuple[Engine, CriticalPoints, np.ndarray]:
     """An engine that interpolates, the points at the middle shape, and all the thresholds."""
-    (name,), estimate = design.null.shapes, FittedShape(name="shape").bind(design)
+    if null_reps > KEPT_VALUES:
+        raise InputError(f"Under a null with a free shape, null_reps is at most {KEPT_VALUES}.")
+    (name,), (estimate,) = design.null.shapes, estimates_of_shapes(design, statistics)
     engine = plan.engine(design, [*statistics, estimate], tables, slots).with_shape_grid(_SPAN)
     grid = _shape_grid(engine, tables, 3 * len(plan.levels))
     engine = plan.calibrated(engine, {name: grid[GRID_SIZE // 2]}).with_shape_grid(grid)

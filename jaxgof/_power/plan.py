@@ -25,8 +25,8 @@ from .._simulation.quantiles import QuantileTable
 from .._simulation.random import Stream
 from .._statistics.base import Statistic, no_exact_law
 from .._statistics.battery import KNOTS, Battery, knot_quantiles
+from .._statistics.invariance import with_relevant_parameters
 from .._statistics.observation import observe, paddable
-from .._statistics.user import UserStatistic
 from .._storage import PathLike
 from ..laws._combined import is_builtin
 from ..laws._host import host_quantiles
@@ -77,6 +77,9 @@ class Plan:
             for size in arguments.sizes(n)
         ]
         self.bound = [[s.bind(design) for s in self.statistics.values()] for design in self.designs]
+        self.null = with_relevant_parameters(self.designs[0], self.bound[0])
+        self.designs = [dataclasses.replace(design, null=self.null) for design in self.designs]
+        self._columns = arguments.sweep_columns(statistics, self.statistics)
         self.notes = list(self.null.notes) + [
             note
             for design, bound in zip(self.designs, self.bound, strict=True)
@@ -96,7 +99,7 @@ class Plan:
             devices,
         )
 
-    def _shares(self, statistics: Sequence[Statistic]) -> critical.Sides:
+    def shares(self, statistics: Sequence[Statistic]) -> critical.Sides:
         return critical.tail_shares([statistic.tail for statistic in statistics], self.levels)
 
     def _all_exact(self) -> bool:
@@ -110,13 +113,13 @@ class Plan:
         described: dict[str, Any] = {}
         for label, statistic in zip(self.statistics, self.bound[0], strict=True):
             described[label] = [str(statistic)]
-            if isinstance(statistic, UserStatistic):
+            if statistic.runs_users_code and not isinstance(statistic, Battery):
                 # Code cannot be stored, so a function is known by its values on fixed samples.
                 steps = np.arange(1, 3 * design.count + 1).reshape(3, -1) * 0.6180339887 % 1
                 rows = host_quantiles(law, np.sort(steps, axis=1))
                 standard = dataclasses.replace(design, null=null)
                 described[label] += observe(standard, [statistic], rows)[0].value.tolist()
-        known = {k: float(v) for k, v in self.null.typical().items() if k not in self.null.free}
+        known = {name: float(value) for name, value in self.null.known_values().items()}
         return {
             "kind": kind,
             "null": [self.null.name, known, fingerprint(law)[1:]],
@@ -139,8 +142,10 @@ class Plan:
         """
         devices, path = self.settings.devices, self.options.checkpoint
         widest = max(design.n - design.right for design in self.designs)
-        shares = self._shares(self.bound[0])
-        kept = 0 if self._all_exact() else critical.kept_replicates(shares, null_reps)
+        shares = self.shares(self.bound[0])
+        kept = (
+            0 if self._all_exact() or not null_reps else critical.kept_replicates(shares, null_reps)
+        )
         values = widest * (self.settings.block_size or 1)
         hardware.require_memory(devices, len(self.statistics), values, kept)
         first, ledger = jax.process_index() == devices[0].process_index, Ledger()
@@ -153,7 +158,9 @@ class Plan:
             hardware.require_agreement(devices, json.dumps(shared))
         self._capacities = self._shared_capacities(total_reps)
         # Critical values are reported to the last digit, in which NumPy and XLA differ.
-        self._planned = np.inf if self._reuse or kind != "power" else total_reps * len(self.designs)
+        self._planned = (
+            np.inf if self._reuse or kind == "critical_values" else total_reps * len(self.designs)
+        )
         work = total_reps * sum(design.count for design in self.designs)
         with Progress(work, self.options.progress if first else False) as bar, ledger:
             self.settings = dataclasses.replace(self.settings, progress=bar, ledger=ledger)
@@ -177,6 +184,7 @@ class Plan:
         statistics: Sequence[Statistic],
         tables: Sequence[QuantileTable] = (),
         slots: int = 1,
+        repeatable: bool = False,
     ) -> Engine:
         settings, notes = self.settings.accurate_for(design, statistics, tables)
         self.notes += notes
@@ -192,6 +200,7 @@ class Plan:
             slots=slots,
             planned=self._planned,
             constants=knots,
+            repeatable=repeatable,
         )
 
     def calibrated(self, engine: Engine, shapes: dict[str, float]) -> Engine:
@@ -223,7 +232,7 @@ class Plan:
         design, statistics, shares = (
             engine.design,
             engine.statistics,
-            self._shares(engine.statistics),
+            self.shares(engine.statistics),
         )
         known = [None if self.method == "simulate" else s.exact_law(design) for s in statistics]
         if self.method == "exact" and None in known:
@@ -245,6 +254,7 @@ class Plan:
     def table(self, kind: str, records: list[dict[str, Any]], **about: Any) -> Table:
         if not any(statistic.discrete for statistic in self.bound[0]):
             records = [{k: v for k, v in record.items() if k != "size"} for record in records]
+        records = [record | self._columns[record["statistic"]] for record in records]
         design, seed = self.designs[0], self.settings.seed
         censored = [design.left, design.right]
         about = {

@@ -7,13 +7,13 @@ import numpy as np
 
 from .. import _arguments as arguments
 from .. import laws
-from .._nulls.base import Design, true_values
+from .._nulls.base import true_values
 from .._nulls.location_scale import LocationScale
 from .._nulls.registry import Known
 from .._numerics.host import on_host
 from .._progress import announced
 from .._reports.table import Table
-from .._simulation.counting import count_beyond, unconverged_note
+from .._simulation.counting import count_beyond, sample_notes
 from .._simulation.critical import CriticalPoints
 from .._simulation.kernel import Tally
 from .._simulation.pivot import pivotal, reduces_to_uniform, table_through
@@ -21,8 +21,9 @@ from .._simulation.quantiles import table_of
 from .._simulation.random import Stream
 from .._storage import PathLike
 from ..laws._combined import as_law, is_builtin
-from .free_shape import GRID_SIZE, PILOT_REPS, adaptive_points, require_one_shape
+from .free_shape import GRID_SIZE, PILOT_REPS, adaptive_points
 from .plan import Options, Plan, fingerprint
+from .warp_speed import warp_speed_powers
 
 _NULL_REPS_CAP, _SLOTS = 1_000_000, 16
 
@@ -136,8 +137,9 @@ def power_table(plan: Plan, alternatives: dict[str, laws.Law], null_reps: Any = 
         return {"alternatives": described, "null_reps": given}
 
     total = null_reps + reps * len(alternatives)
-    if plan.null.shapes:
-        require_one_shape(plan.null, null_reps)
+    if len(plan.null.shapes) > 1:
+        null_reps, total = reps, reps * len(alternatives)
+    elif plan.null.shapes:
         total += (GRID_SIZE - 1) * null_reps + PILOT_REPS * len(alternatives)
     with plan.running("power", null_reps, total, description):
         found = _simulate(plan, alternatives, null_reps)
@@ -178,6 +180,11 @@ def _simulate(
         tables = [table_of(law) for law in alternatives.values()]
     found = []
     for design, bound in zip(designs, plan.bound, strict=True):
+        if len(null.shapes) > 1:
+            found.append(
+                warp_speed_powers(plan, design, bound, dict(zip(alternatives, tables, strict=True)))
+            )
+            continue
         if null.shapes:
             engine, points, thresholds = adaptive_points(
                 plan, design, bound, tables, null_reps, _SLOTS
@@ -187,7 +194,8 @@ def _simulate(
             points = plan.critical_points(engine, null_reps, {})
             thresholds = points.thresholds(engine.settings.dtype)
         tally = count_beyond(engine, tables, Stream.ALTERNATIVE, thresholds, range(plan.reps))
-        plan.notes += _tally_notes(tally, list(alternatives), design, plan.reps)
+        for label, *counts in zip(alternatives, tally.unconverged, tally.impossible, strict=True):
+            plan.notes += sample_notes(label, design, plan.reps, *map(int, counts))
         found.append((*_powers(tally, points, plan.reps), points.size.sum(axis=1)))
     return found
 
@@ -199,17 +207,3 @@ def _powers(tally: Tally, points: CriticalPoints, reps: int) -> tuple[np.ndarray
     share = (rejected + 0.5) / (reps + 1)
     from_points = ((looser - stricter) / reps * points.noise) ** 2
     return rejected / reps, np.sqrt(share * (1 - share) / reps + from_points.sum(axis=2))
-
-
-def _tally_notes(tally: Tally, labels: list[str], design: Design, reps: int) -> list[str]:
-    notes = []
-    for label, unconverged, impossible in zip(
-        labels, tally.unconverged, tally.impossible, strict=True
-    ):
-        notes += unconverged_note(int(unconverged), reps, f"{label} at n = {design.n}")
-        if impossible:
-            notes.append(
-                f"{impossible} of {reps} samples from {label} at n = {design.n} have a value "
-                f"outside the support of the {design.null.name} null. They count as rejections."
-            )
-    return notes

@@ -13,6 +13,9 @@ _USUAL_PASSES = 8
 _VIEWS = frozenset({"broadcast_in_dim", "reshape", "squeeze", "slice", "transpose", "rev"})
 # In additions for each element.
 _WEIGHTS = {
+    **dict.fromkeys(("count", "and", "or", "not"), 0.15),
+    "count_pairs": 6.0,
+    **dict.fromkeys(("lt", "le", "gt", "ge"), 0.5),
     **dict.fromkeys(("exp", "log", "log1p", "expm1", "sqrt", "rsqrt", "tanh", "cumsum"), 3.0),
     **dict.fromkeys(("fast_exp", "fast_log", "fast_log1p", "fast_expm1", "gather", "pow"), 3.0),
     **dict.fromkeys(
@@ -21,7 +24,15 @@ _WEIGHTS = {
     **dict.fromkeys(("sort", "igamma", "igammac", "polygamma", "erf_inv"), 40.0),
 }
 _STEPS = frozenset({"lt", "le", "gt", "ge", "lt_to", "le_to", "sign", "floor", "ceil", "round"})
-_STEPS |= {"rem", "argmax", "argmin", "top_k", "bitcast_convert_type", "pure_callback"}
+_STEPS |= {
+    "count_pairs",
+    "rem",
+    "argmax",
+    "argmin",
+    "top_k",
+    "bitcast_convert_type",
+    "pure_callback",
+}
 _KINKS = frozenset({"abs", "max", "min", "clamp", "reduce_max", "reduce_min", "sort"})
 _KINKS |= {"cummax", "cummin", "scatter-max", "scatter-min", "eq", "ne"}
 
@@ -31,10 +42,13 @@ class Cost(NamedTuple):
 
     #: In additions of one element.
     work: float
-    #: The most bytes alive at once.
+    #: The steps taken, counting each pass of a loop.
+    calls: float
+    #: The most bytes alive at once, when compiled.
     memory: float
-    #: The number of elements in the largest array.
+    #: The number of elements in the largest array made, and along the longest axis.
     widest: int
+    longest: int
 
 
 def _passes(step: Step) -> float:
@@ -57,20 +71,24 @@ def _work(graph: Graph, step: Step) -> float:
 @functools.lru_cache(256)
 def cost_of(graph: Graph) -> Cost:
     alive = {value: graph.size(value) for value in graph.inputs}
-    work, memory, widest = 0.0, 0.0, max(alive.values(), default=1)
+    work, calls, memory, widest = 0.0, 0.0, 0.0, 1
     for step, dying in zip(graph.steps, graph.last_uses, strict=True):
         inner = [cost_of(body) for body in step.bodies]
         alive |= {value: graph.size(value) for value in step.outputs}
         # Counted as doubles, since XLA widens flags before it sums them.
-        memory = max(memory, 8 * sum(alive.values()) + sum(cost.memory for cost in inner))
+        pairs = math.prod(map(graph.size, step.inputs)) if step.name == "count_pairs" else 0
+        memory = max(memory, 8 * (sum(alive.values()) + pairs) + sum(cost.memory for cost in inner))
         widest = max([widest, *map(graph.size, step.outputs), *(cost.widest for cost in inner)])
         work += _work(graph, step)
+        calls += 1 + _passes(step) * sum(cost.calls for cost in inner)
         for value in dying:
             alive.pop(value, None)
-    return Cost(work, memory, widest)
+    made = (value for step in graph.steps for value in step.outputs)
+    longest = max((length for value in made for length in graph.types[value][0]), default=1)
+    return Cost(work, calls, memory, widest, longest)
 
 
-def is_smooth(graph: Graph, varying: set[int]) -> bool:
+def is_smooth(graph: Graph, varying: set[int], *, but_for_kinks: bool = False) -> bool:
     """Whether no step, kink or comparison lies between the `varying` inputs and the outputs."""
     varying = set(varying)
     for step in graph.steps:
@@ -79,12 +97,12 @@ def is_smooth(graph: Graph, varying: set[int]) -> bool:
         to_whole = step.name == "convert_element_type" and not np.issubdtype(
             step.params["new_dtype"], np.inexact
         )
-        if to_whole or step.name in _STEPS | _KINKS:
+        if to_whole or step.name in _STEPS or (step.name in _KINKS and not but_for_kinks):
             return False
         # A loop's counter is a whole number; any float may come to depend on the data.
         for body in step.bodies:
             floats = {v for v in body.inputs if np.issubdtype(body.types[v][1], np.inexact)}
-            if not is_smooth(body, floats):
+            if step.name != "sort" and not is_smooth(body, floats, but_for_kinks=but_for_kinks):
                 return False
         varying.update(step.outputs)
     return True

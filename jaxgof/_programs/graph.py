@@ -104,6 +104,7 @@ class _Builder:
         self.constants: dict[int, Any] = {}
         self.types: list[tuple[tuple[int, ...], Any]] = []
         self.impure = False
+        self._flags: dict[int, int] = {}
         self._known: dict[Any, tuple[int, ...]] = {}
 
     def value(self, aval: Any) -> int:
@@ -148,17 +149,37 @@ class _Builder:
         if name == "cond" and (platforms := params.get("branches_platforms")):
             wanted = None if None in platforms else next(p for p in platforms if "cpu" in p)
             return self.inline(params["branches"][platforms.index(wanted)], inputs[1:])
-        bodies = tuple(map(graph_of, _programs_in(params)))
+        bodies = tuple(map(graph_of, programs_in(params)))
         params = _plain(equation)
+        if name == "reduce_sum" and inputs[0] in self._flags:
+            # Counting flags, without making numbers of them, spares pairwise code its largest
+            # array.
+            name, inputs = "count", (self._flags[inputs[0]],)
+            params["dtype"] = equation.outvars[0].aval.dtype
+            if not equation.outvars[0].aval.shape and (source := self._all_pairs(inputs[0])):
+                name, inputs = "count_pairs", source.inputs
+                params = {"comparison": source.name, "dtype": params["dtype"]}
         key = name, inputs, repr(params)
         if bodies or equation.effects or key not in self._known:
             self._known[key] = tuple(self.value(var.aval) for var in equation.outvars)
             self.steps.append(Step(name, params, inputs, self._known[key], bodies))
             self.impure |= bool(equation.effects) or any(body.impure for body in bodies)
+        if name == "convert_element_type":
+            source = self._flags.get(inputs[0], inputs[0])
+            if self.types[source][1] == np.bool_:
+                self._flags[self._known[key][0]] = source
         return self._known[key]
 
+    def _all_pairs(self, flags: int) -> Step | None:
+        """The step that made these flags, if it compares all the pairs of two long arrays."""
+        step = next((step for step in reversed(self.steps) if flags in step.outputs), None)
+        if step is None or step.name not in ("lt", "le", "gt", "ge"):
+            return None
+        pairs, left, right = (math.prod(self.types[value][0]) for value in (flags, *step.inputs))
+        return step if pairs == left * right and pairs >= 2**14 and min(left, right) >= 16 else None
 
-def _programs_in(params: dict[str, Any]) -> list[Any]:
+
+def programs_in(params: dict[str, Any]) -> list[Any]:
     if "cond_jaxpr" in params:
         return [params["cond_jaxpr"], params["body_jaxpr"]]
     groups = (value if isinstance(value, tuple) else (value,) for value in params.values())
@@ -179,5 +200,5 @@ def _plain(equation: Any) -> dict[str, Any]:
     return {
         key: value
         for key, value in equation.params.items()
-        if key not in _HINTS and not _programs_in({"": value})
+        if key not in _HINTS and not programs_in({"": value})
     }

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .graph import Graph, Step
-from .numpy_rules import ELEMENTWISE, WITH_PARAMETERS, Rule, count, side_by_side
+from .numpy_rules import ELEMENTWISE, WITH_PARAMETERS, Rule, side_by_side
 
 Runner = Callable[[Sequence[np.ndarray]], list[np.ndarray]]
 _SEVERAL_RESULTS = frozenset({"while", "scan", "cond", "sort", "split", "unstack"})
@@ -44,7 +44,6 @@ def interpreter(graph: Graph) -> Runner:
 
 
 def _runner(graph: Graph) -> Runner:
-    graph = _counting_flags(graph)
     fixed: list[Any] = [None] * len(graph.types)
     for value, array in graph.constants.items():
         fixed[value] = array[..., None]
@@ -77,29 +76,12 @@ def _runner(graph: Graph) -> Runner:
     return run
 
 
-def _counting_flags(graph: Graph) -> Graph:
-    """Sums of comparisons made into counts, which spares the largest array of pairwise code."""
-    flags: dict[int, int] = {}
-    steps = []
-    for step in graph.steps:
-        source = flags.get(step.inputs[0]) if step.inputs else None
-        if step.name == "convert_element_type" and graph.types[step.inputs[0]][1] == np.bool_:
-            flags[step.outputs[0]] = step.inputs[0]
-        elif step.name == "convert_element_type" and source is not None:
-            flags[step.outputs[0]] = source
-        elif step.name == "reduce_sum" and source is not None:
-            params = step.params | {"dtype": graph.types[step.outputs[0]][1]}
-            step = Step("count", params, (source,), step.outputs)
-        steps.append(step)
-    return Graph(graph.inputs, [], steps, graph.constants, graph.types).keeping(graph.outputs)
-
-
 def _rule(step: Step) -> Rule:
     if step.name in _CONTROL:
         return functools.partial(_CONTROL[step.name], step.params, list(map(_runner, step.bodies)))
     if step.name in ELEMENTWISE:
         return ELEMENTWISE[step.name]
-    rule = count if step.name == "count" else WITH_PARAMETERS[step.name]
+    rule = WITH_PARAMETERS[step.name]
     return functools.partial(rule, **step.params)
 
 

@@ -104,7 +104,8 @@ def _convert(x: np.ndarray, new_dtype: Any) -> np.ndarray:
     if x.dtype.kind == "f" and np.dtype(new_dtype).kind in "iu":
         # XLA saturates.
         limits = np.iinfo(new_dtype)
-        x = np.where(x == x, x, 0).clip(limits.min, np.nextafter(x.dtype.type(limits.max), 0))
+        inside = np.where(x == x, x, 0).clip(limits.min, None).astype(new_dtype)
+        return np.where(x >= limits.max, limits.max, inside)
     return x.astype(new_dtype)
 
 
@@ -124,7 +125,11 @@ def _broadcast(x: np.ndarray, shape: Any, broadcast_dimensions: Any) -> np.ndarr
     placed = [1] * len(shape) + [x.shape[-1]]
     for axis, length in zip(broadcast_dimensions, x.shape, strict=False):
         placed[axis] = length
-    return np.broadcast_to(x.reshape(placed), (*shape, x.shape[-1]))
+    if len(shape) >= x.ndim > 1 and 1 < x.shape[-1] < x.shape[-2]:
+        # Pairs are about to be formed. Stored lane by lane, their inner loops run along the sample.
+        x = np.moveaxis(np.ascontiguousarray(np.moveaxis(x, -1, 0)), 0, -1)
+    x, shape = x.reshape(placed), (*shape, x.shape[-1])
+    return x if x.shape == shape else np.broadcast_to(x, shape)
 
 
 def _along(values: np.ndarray, axis: int, rank: int) -> np.ndarray:
@@ -164,13 +169,27 @@ def _sum(x: np.ndarray, axes: Any) -> np.ndarray:
     return total.astype(x.dtype, copy=False)
 
 
-def count(flags: np.ndarray, axes: Any, dtype: Any) -> np.ndarray:
+def _count(flags: np.ndarray, axes: Any, dtype: Any) -> np.ndarray:
     """The sum of flags, without first making numbers of them."""
     if len(axes) == flags.ndim - 1 and flags.shape[-1] == 1:
         return np.array([np.count_nonzero(flags)], dtype)
     return np.add.reduce(flags, tuple(axes), np.int64 if flags.size >> 31 else np.int32).astype(
         dtype
     )
+
+
+def _count_pairs(x: np.ndarray, y: np.ndarray, comparison: str, dtype: Any) -> np.ndarray:
+    """How many pairs of an x and a y pass a comparison, by sorting the longer."""
+    if x[..., 0].size < y[..., 0].size:
+        return _count_pairs(y, x, comparison.translate(str.maketrans("lg", "gl")), dtype)
+    x, y = (np.moveaxis(v, -1, 0).reshape(v.shape[-1], -1) for v in side_by_side([x, y]))
+    counts = []
+    for many, few in zip(np.sort(x), y, strict=True):
+        few = few[few == few]
+        below = np.searchsorted(many, few, "left" if comparison in ("lt", "ge") else "right").sum()
+        ordered = np.searchsorted(many, np.nan) if many[-1] != many[-1] else many.size
+        counts.append(below if comparison[0] == "l" else ordered * few.size - below)
+    return np.array(counts).astype(dtype)
 
 
 def _running(function: np.ufunc) -> Rule:
@@ -314,6 +333,8 @@ WITH_PARAMETERS: dict[str, Rule] = {
     "split": lambda x, sizes, axis: np.split(x, np.cumsum(sizes)[:-1], axis),
     "unstack": lambda x, axis: list(np.moveaxis(x, axis, 0)),
     "reduce_sum": _sum,
+    "count": _count,
+    "count_pairs": _count_pairs,
     "reduce_prod": _reduce(np.multiply),
     "reduce_max": _reduce(np.maximum),
     "reduce_min": _reduce(np.minimum),

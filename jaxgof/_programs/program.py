@@ -19,8 +19,11 @@ from .machine import cores, host_memory, in_parallel, require_room
 
 # What NumPy does while XLA compiles: a program, and each step of it. See `Cost.work`.
 _WORK_PER_COMPILATION, _WORK_PER_STEP = 1e9, 2e6
+# NumPy's overhead for one step.
+_WORK_PER_CALL = 3000
 # Arrays of this many elements repay NumPy's overhead, and stay near the cache.
 _BLOCK_ELEMENTS, _FEWEST_LANES = 2**16, 16
+_COMPILED_LANES, _COMPILED_BYTES, _WORK_PER_THREADED_STEP = 64, 2**25, 1e4
 
 
 @dataclasses.dataclass(eq=False)
@@ -44,10 +47,20 @@ class Program:
     def steps(self) -> int:
         return sum(1 for _ in self.graph.all_steps())
 
+    def work(self, evaluations: float) -> float:
+        """What so many evaluations cost NumPy, with its overhead."""
+        blocks = -(-evaluations // self.lanes)
+        return evaluations * self.cost.work + blocks * self.cost.calls * _WORK_PER_CALL
+
     def is_quick(self, evaluations: float) -> bool:
         """Whether NumPy would finish so many evaluations before XLA had compiled them."""
         budget = _WORK_PER_COMPILATION + _WORK_PER_STEP * self.steps
-        return evaluations * self.cost.work < budget and self._run is not None
+        return self.work(evaluations) < budget and self._run is not None
+
+    def memory(self, quick: bool) -> float:
+        """The bytes for one row. NumPy counts pairs without forming them."""
+        lean = quick and self._run is not None
+        return min(self.cost.memory, 64 * self.cost.widest) if lean else self.cost.memory
 
     @functools.cached_property
     def first_part(self) -> "Program":
@@ -60,33 +73,61 @@ class Program:
     def lanes(self) -> int:
         """How many rows to evaluate together."""
         lanes = _BLOCK_ELEMENTS // self.cost.widest
-        return lanes if lanes >= _FEWEST_LANES else 1
+        if self.cost.longest**2 <= 4 * self.cost.widest:
+            return max(lanes, min(4 * _BLOCK_ELEMENTS // self.cost.widest, _FEWEST_LANES), 1)
+        # A few lanes would make NumPy's inner loops short; one lets them run along the sample.
+        short_steps = self.cost.calls * _WORK_PER_CALL > 2 * self.cost.work
+        return max(lanes, _FEWEST_LANES) if 2 * lanes >= _FEWEST_LANES or short_steps else 1
 
-    def interpret(self, shared: Any, *columns: np.ndarray) -> Any:
-        """By NumPy, with the lanes last in `columns` and in the results."""
+    def _interpret(
+        self, arrays: list[np.ndarray], columns: Sequence[np.ndarray]
+    ) -> list[np.ndarray]:
         assert self._run is not None
-        arrays = [np.asarray(x)[..., None] for x in jax.tree.leaves(shared) if eqx.is_array(x)]
         with np.errstate(all="ignore"):
             results = self._run([*arrays, *columns])
         lanes = columns[0].shape[-1] if columns else 1
-        wide = (np.broadcast_to(x, (*x.shape[:-1], lanes)) for x in results)
-        return jax.tree.unflatten(self.structure, wide)
+        return [x if x.shape[-1] == lanes else x.repeat(lanes, -1) for x in results]
+
+    def interpret(self, shared: Any, *columns: np.ndarray) -> Any:
+        """By NumPy, with the lanes last in `columns` and in the results."""
+        return jax.tree.unflatten(self.structure, self._interpret(_one_lane(shared), columns))
 
     def map(self, shared: Any, *rows: np.ndarray, quick: bool | None = None) -> Any:
         """The results for each row, along the first axis. `quick` overrides `is_quick`."""
-        require_room(self.cost.memory, host_memory() / 2, "Use fewer values, or leaner code")
-        quick = self.is_quick(len(rows[0])) if quick is None else quick
-        quick = quick and self._run is not None
-        lanes = self.lanes if quick else min(self.lanes, _FEWEST_LANES if len(rows[0]) > 1 else 1)
+        count = len(rows[0])
+        quick = (self.is_quick(count) if quick is None else quick) and self._run is not None
+        memory = self.memory(quick)
+        require_room(memory, host_memory() / 2, "Use fewer values, or code with smaller arrays")
+        if quick:
+            lanes, block = self.lanes, self._interpreted_block(shared, rows)
+        else:
+            lanes = (
+                1
+                if count == 1
+                else int(np.clip(_COMPILED_BYTES // self.cost.memory, 1, _COMPILED_LANES))
+            )
+            block = self._compiled_block(shared, rows, lanes)
+        starts = range(0, count, lanes)
+        # Threads pay only where each step takes much longer than handing over the interpreter.
+        busy = lanes * self.cost.work > _WORK_PER_THREADED_STEP * self.steps
+        workers = int(min(cores() if busy else 1, host_memory() / 8 // (memory * lanes + 1)))
+        runs = in_parallel(
+            lambda k: list(map(block, starts[k : k + 8])), range(0, len(starts), 8), workers
+        )
+        leaves = zip(*(part for run in runs for part in run), strict=True)
+        return jax.tree.unflatten(self.structure, [np.concatenate(x)[:count] for x in leaves])
 
-        def interpreted(start: int) -> Any:
-            columns = (np.moveaxis(x[start : start + lanes], 0, -1).copy() for x in rows)
-            return jax.tree.map(lambda x: np.moveaxis(x, -1, 0), self.interpret(shared, *columns))
+    def _interpreted_block(self, shared: Any, rows: Sequence[np.ndarray]) -> Callable[[int], Any]:
+        arrays, lanes = _one_lane(shared), self.lanes
+        columns = [np.moveaxis(x, 0, -1) for x in rows]
 
-        block = interpreted if quick else self._compiled_block(shared, rows, lanes)
-        workers = int(min(cores(), host_memory() / 8 // max(self.cost.memory * lanes, 1)))
-        parts = in_parallel(block, range(0, len(rows[0]), lanes), workers)
-        return jax.tree.map(lambda *x: np.concatenate(x)[: len(rows[0])], *parts)
+        def block(start: int) -> list[np.ndarray]:
+            results = self._interpret(
+                arrays, [x[..., start : start + lanes].copy() for x in columns]
+            )
+            return [x.transpose(-1, *range(x.ndim - 1)) for x in results]
+
+        return block
 
     @on_host()
     def _compiled_block(
@@ -99,7 +140,13 @@ class Program:
 
         function = jax.vmap(self.function, (None, *[0] * len(rows)))
         program = compiled(("map", self.key), function, arrays, *padded(0))
-        return on_host()(lambda start: jax.tree.map(np.asarray, program(arrays, *padded(start))))
+        return on_host()(
+            lambda start: list(map(np.asarray, jax.tree.leaves(program(arrays, *padded(start)))))
+        )
+
+
+def _one_lane(shared: Any) -> list[np.ndarray]:
+    return [np.asarray(x)[..., None] for x in jax.tree.leaves(shared) if eqx.is_array(x)]
 
 
 _traces: BoundedCache[Program] = BoundedCache(256)

@@ -76,6 +76,7 @@ class Table:
 
         A power table has the kinds "curves", "heatmap", "size_power" and "discrepancy". The last
         two need several levels, and the last is meant for alternatives that satisfy the null.
+        A table of a `sweep` also has "sweep", its curve against the tuning constant.
         """
         return table_plots.plot(self.kind, kind, ax, self.title, self._records)
 

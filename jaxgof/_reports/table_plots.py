@@ -109,6 +109,40 @@ def _heat_map(figure: str, down: list[str], ax: Axes, title: str, records: list[
     return ax
 
 
+def _tuning_curves(
+    figure: str, down: list[str], ax: Axes, title: str, records: list[Record]
+) -> Axes:
+    """A curve against the tuning constant for each case, with any rivals as level lines."""
+    constants = (
+        [name for name in _distinct(records, "constant") if name]
+        if "constant" in records[0]
+        else []
+    )
+    if not constants:
+        raise InputError("This plot needs a table of a `sweep`.")
+    ax, keys = axes(ax, title, ", ".join(constants), figure), down[:1] + _varying(records, down[1:])
+    curves: dict[tuple[str, str], list[Record]] = {}
+    for record in records:
+        if record[figure] is not None:
+            curves.setdefault(
+                (record["tuned"] or record["statistic"], _label(record, keys)), []
+            ).append(record)
+    names, cases = (list(dict.fromkeys(column)) for column in zip(*curves, strict=True))
+    for (name, case), chosen in curves.items():
+        style = {"color": f"C{cases.index(case)}", "linestyle": _DASHES[names.index(name) % 4]}
+        style["label"] = f" {literal(name)}: {case}"
+        if chosen[0]["tuned"]:
+            ax.plot(
+                *zip(*sorted((r["value"], r[figure]) for r in chosen), strict=True),
+                marker=".",
+                **style,
+            )
+        else:
+            ax.axhline(chosen[0][figure], linewidth=1, **style)
+    ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return ax
+
+
 def _dots(label: str, figure: str, ax: Axes, title: str, records: list[Record]) -> Axes:
     ax = axes(ax, title, {"aic": "AIC", "pvalue": "p-value"}[figure], "")
     shown = [record for record in reversed(records) if record[figure] is not None]
@@ -137,11 +171,15 @@ _KINDS: dict[str, dict[str, Callable[..., Axes]]] = {
         "heatmap": partial(_heat_map, "power", ["alternative", "n", "alpha"]),
         "size_power": _size_power,
         "discrepancy": _discrepancy,
+        "sweep": partial(_tuning_curves, "power", ["alternative", "n", "alpha"]),
     },
     "critical_values": {
         "curves": partial(_lines, "n", "critical value", lambda r: [r["lower"], r["upper"]])
     },
-    "efficiency": {"heatmap": partial(_heat_map, "efficiency", ["family"])},
+    "efficiency": {
+        "heatmap": partial(_heat_map, "efficiency", ["family"]),
+        "sweep": partial(_tuning_curves, "efficiency", ["family"]),
+    },
     "rank": {"aic": partial(_dots, "null", "aic")},
     "battery": {"pvalues": partial(_dots, "test", "pvalue")},
     "reproduction": {"differences": _differences},
@@ -152,6 +190,8 @@ def plot(table_kind: str, kind: str | None, ax: Axes, title: str, records: list[
     if table_kind not in _KINDS:
         raise InputError("These records are not of a kind that has a plot.")
     kinds = _KINDS[table_kind]
+    if kind is None and "sweep" in kinds and "tuned" in records[0]:
+        kind = "sweep"
     if kind is None and table_kind == "power":
         few = len(_distinct(records, "alternative")) <= len(_DASHES)
         if few and len(_distinct(records, "alpha")) > 3:

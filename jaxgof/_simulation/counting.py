@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._nulls.base import Null
+from .._nulls.base import Design, Null
 from .engine import Engine
 from .kernel import Tally, empty_tally
 from .quantiles import QuantileTable
@@ -48,3 +48,16 @@ def unconverged_note(count: int, reps: int, source: str = "the null") -> list[st
         f"{count} of {reps} fits under {source} did not converge; their last estimates were used."
     )
     return [note] if count else []
+
+
+def sample_notes(
+    label: str, design: Design, reps: int, unconverged: int, impossible: int
+) -> list[str]:
+    """What went wrong with the samples from one alternative."""
+    note = (
+        f"{impossible} of {reps} samples from {label} at n = {design.n} have a value outside the "
+        f"support of the {design.null.name} null. They count as rejections."
+    )
+    return unconverged_note(unconverged, reps, f"{label} at n = {design.n}") + [note] * bool(
+        impossible
+    )

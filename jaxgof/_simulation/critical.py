@@ -83,7 +83,7 @@ def simulate_points(
         counts = counts + tally.beyond.reshape(counts.shape)
         unconverged += int(tally.unconverged[0])
     for place in map(tuple, np.argwhere(shares > 0)):
-        ranks, result.noise[place] = _ranks(shares[place], reps)
+        ranks, result.noise[place] = point_ranks(shares[place], reps)
         rungs, beyond = ladder[place][3:], counts[place][3:]
         if reps == kept:
             points, rejected = ladder[place][:3], counts[place][0]
@@ -97,7 +97,7 @@ def simulate_points(
     return result, unconverged
 
 
-def _ranks(share: float, reps: int) -> tuple[np.ndarray, float]:
+def point_ranks(share: float, reps: int) -> tuple[np.ndarray, float]:
     """Ranks from the outside: the point's, at which p <= share, then 2 deviations either way."""
     rank = min(int(share * (reps + 1) + 1e-9), reps)
     deviation = np.sqrt(rank * (1 - share))
@@ -129,7 +129,7 @@ def _summary(engine: Engine, null: Null, table: QuantileTable, shares: Sides, ke
     for place in map(tuple, np.argwhere(shares > 0)):
         expected, sign = shares[place] * kept, _SIGNS[place[1]]
         rungs = expected + np.linspace(-8, 8, _RUNGS) * np.sqrt(expected)
-        depths = np.r_[_ranks(shares[place], kept)[0] - 1, rungs.astype(int).clip(0, kept - 1)]
+        depths = np.r_[point_ranks(shares[place], kept)[0] - 1, rungs.astype(int).clip(0, kept - 1)]
         inwards = np.sort(np.partition(-sign * values[place[0]], depths.max())[: depths.max() + 1])
         ladder[place] = -sign * inwards[depths]
         tied = tie_tolerance(engine.settings.dtype) * np.abs(np.nan_to_num(inwards[depths]))

@@ -34,8 +34,6 @@ _BLOCKS_PER_CALL, _SMALLEST_PADDED = 32, 2**6
 _FLOAT32_COARSEST = 2e-6
 # A job that comes a third time, after this much work in NumPy, will come again: it is compiled.
 _RUNS_BEFORE_COMPILING, _WORK_BEFORE_COMPILING = 2, 4e7
-# NumPy's overhead for one step, as work.
-_WORK_PER_CALL = 4000
 
 Values = Float[np.ndarray, "statistics replicates"]
 
@@ -100,8 +98,12 @@ class Engine:
         rounding: Rounding | None = None,
         planned: float = np.inf,
         constants: dict[str, Any] | None = None,
+        repeatable: bool = False,
     ) -> None:
-        """`planned` is about how many samples it will evaluate. If few, NumPy does it at once."""
+        """`planned` is about how many samples it will evaluate. If few, NumPy does it at once.
+
+        With `repeatable`, earlier jobs do not affect that choice, and so not the last digits.
+        """
         self.design, self.statistics, self.settings = design, tuple(statistics), settings
         self.slots, self.rounding, self.label = slots, rounding, f"n={design.n}"
         self.shapes: np.ndarray | None = None
@@ -112,7 +114,9 @@ class Engine:
         own = all_constants(statistics, design)
         self.frame = Frame.of(design, own, capacity).with_constants(constants or {})
         self._identity, self._quick = identities(design, statistics), None
-        if (may_be_quick := self._may_be_quick(planned)) or not paddable(design, statistics):
+        if (may_be_quick := self._may_be_quick(planned, repeatable)) or not paddable(
+            design, statistics
+        ):
             snug = Frame.of(design, own, snug_capacity(design, statistics)).with_constants(
                 constants or {}
             )
@@ -120,7 +124,7 @@ class Engine:
             fitting = hardware.replicates_that_fit(settings.devices, program.cost.memory)
             self.block = min(self.block, fitting)
             if may_be_quick and program.is_quick(planned):
-                self._history().append(planned * program.cost.work + program.steps * _WORK_PER_CALL)
+                self._history().append(program.work(planned))
                 self._quick, self.frame = program, snug
         self.blocks = int(np.clip(values * _BLOCKS_PER_CALL // (self.block * width), 1, 256))
 
@@ -133,8 +137,8 @@ class Engine:
         key = self._identity, tree_key((self.frame, self.rounding), values=False)
         return _interpreted.get(key, list)
 
-    def _may_be_quick(self, planned: float) -> bool:
-        settings, history = self.settings, self._history()
+    def _may_be_quick(self, planned: float, repeatable: bool) -> bool:
+        settings, history = self.settings, [] if repeatable else self._history()
         if len(history) >= _RUNS_BEFORE_COMPILING and sum(history) > _WORK_BEFORE_COMPILING:
             return False
         # Float32 rounds differently in NumPy, enough to move a count.

@@ -33,7 +33,7 @@ def stand_in(design: Design, count: int) -> Design:
 
 def null_source(design: Design, shapes: dict[str, float]) -> tuple[Null, QuantileTable]:
     """The null in standard units and the table to draw it from."""
-    null, law = design.null.standard(shapes)
+    null, law = design.null.source(shapes)
     return null, table_of(law)
 
 

@@ -24,6 +24,7 @@ class Stream(enum.IntEnum):
     NULL = 0
     ALTERNATIVE = 1
     CALIBRATION = 2
+    BOOTSTRAP = 3
 
 
 def stream_key(seed: int, stream: Stream, n: int) -> UInt64[np.ndarray, " 11"]:

@@ -11,7 +11,8 @@ import numpy as np
 
 from .. import laws
 from .._errors import NotApplicableError, one_of, whole_number
-from .._estimators.registry import ESTIMATORS, estimator_for, usual_estimator
+from .._estimators.registry import ESTIMATORS, as_estimator, estimator_for, usual_estimator
+from .._estimators.user import UserEstimator
 from .._exact_laws.laws import ExactLaw
 from .._nulls.base import Design
 from .._nulls.location_scale import LocationScale, location_scale
@@ -63,13 +64,33 @@ class Statistic(eqx.Module):
     limit_kind: ClassVar[LimitKind] = FromCode()
     # If it shrinks as 1/√n, towards what. A large battery rescales its replicates by this.
     root_n_centre: ClassVar[float | None] = None
-    # Whether it copes with an array longer than the sample; see `Ranks`.
-    paddable: ClassVar[bool] = True
     # The largest n at which float32 is accurate enough to simulate it.
     float32_limit: ClassVar[int] = 2000
 
     @abc.abstractmethod
     def __call__(self, sample: Sample) -> Scalar: ...
+
+    @property
+    def runs_users_code(self) -> bool:
+        return isinstance(self.fitted_by(), UserEstimator)
+
+    @property
+    def paddable(self) -> bool:
+        """Whether it copes with an array longer than the sample; see `Ranks`."""
+        return not self.runs_users_code
+
+    @property
+    def may_depend_on_units(self) -> bool:
+        """Whether it sees more than the standardised sample."""
+        return isinstance(self.fitted_by(), UserEstimator)
+
+    def alone(self) -> Self:
+        """The same statistic, without any work that it shares with others."""
+        return self
+
+    def parts(self) -> Sequence["Statistic"]:
+        """The statistics that it is made of, each of which has a value without a simulation."""
+        return (self,)
 
     def bind(self, design: Design) -> Self:
         """This statistic with its defaults settled for a design. Raises if it does not apply."""
@@ -101,7 +122,7 @@ class Statistic(eqx.Module):
     def limit(self, design: Design) -> LimitKind:
         return self.limit_kind
 
-    def fitted_by(self) -> str | None:
+    def fitted_by(self) -> Any:
         """The estimator whose fit a result reports; None is the null's default."""
         return None
 
@@ -111,7 +132,16 @@ class Statistic(eqx.Module):
 
     def identity(self, design: Design) -> Hashable:
         """Equal for statistics that compile to the same program."""
-        return jax.tree.structure(dataclasses.replace(self, tail=None))
+        structure, estimator = (
+            jax.tree.structure(dataclasses.replace(self, tail=None)),
+            self.fitted_by(),
+        )
+        # A user's function may read a variable that has changed since it was last traced.
+        return (
+            (structure, estimator.code(design).digest)
+            if isinstance(estimator, UserEstimator)
+            else structure
+        )
 
     def refuse(self, design: Design, needs: str) -> NoReturn:
         raise NotApplicableError(
@@ -131,7 +161,7 @@ class Statistic(eqx.Module):
 class AbstractFittedStatistic(Statistic):
     """A statistic of the sample after the null's fit."""
 
-    estimator: str | None = option()
+    estimator: Any = option(converter=as_estimator)
 
     # Whether a value on an end of the fitted support makes it infinite.
     takes_logs: ClassVar[bool] = False
@@ -149,14 +179,14 @@ class AbstractFittedStatistic(Statistic):
         return dataclasses.replace(super().bind(design), estimator=estimator)
 
     def constants(self, design: Design) -> dict[str, Any]:
-        return estimator_for(str(self.estimator), design).constants(design)
+        return estimator_for(self.estimator, design).constants(design)
 
     @property
     def spent(self) -> int:
         """How many of the smallest values its fit uses up."""
         return ESTIMATORS[self.estimator].spent if self.estimator in ESTIMATORS else 0
 
-    def fitted_by(self) -> str | None:
+    def fitted_by(self) -> Any:
         return self.estimator
 
     def refitted(self, estimator: str) -> Self:

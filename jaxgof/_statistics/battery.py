@@ -1,6 +1,7 @@
 """The battery as one statistic."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import jax
@@ -64,8 +65,11 @@ class Battery(Statistic):
     float32_limit: ClassVar[int] = 200
 
     @property
-    def paddable(self) -> bool:  # type: ignore[override]
-        return all(member.paddable for member in self.members)
+    def runs_users_code(self) -> bool:
+        return any(member.runs_users_code for member in self.members)
+
+    def parts(self) -> Sequence[Statistic]:
+        return self.members
 
     def bind(self, design: Design) -> Self:
         members = self.members or [kind(name=name) for name, kind in _suitable(design).items()]

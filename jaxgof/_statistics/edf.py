@@ -7,7 +7,7 @@ import abc
 import dataclasses
 from collections.abc import Callable
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -20,7 +20,16 @@ from .._nulls.base import Design
 from .._numerics.elementary import Scalar, Vector, largest, once
 from .._order_statistics.ranks import Ranks
 from .base import AbstractFittedStatistic
-from .limit_kinds import AbsoluteNorm, EdfDistance, LimitKind, Norm, SquareNorm, SupremumNorm
+from .limit_kinds import (
+    AbsoluteNorm,
+    EdfDistance,
+    FromCode,
+    LimitKind,
+    NoLimit,
+    Norm,
+    SquareNorm,
+    SupremumNorm,
+)
 from .sample import Sample
 
 
@@ -66,7 +75,7 @@ class Uniforms:
         return self.ranks.cheap_sum(self.residual**2) + steps + n * self.end_terms(3)
 
 
-def fitted_uniforms(sample: Sample, estimator: str | None) -> Uniforms:
+def fitted_uniforms(sample: Sample, estimator: Any) -> Uniforms:
     def make() -> Uniforms:
         law, z, ranks = sample.fit(estimator).law, sample.standardised(estimator), sample.ranks
         if spent := sample.estimator(estimator).spent:
@@ -96,7 +105,11 @@ class AbstractEdfStatistic(AbstractFittedStatistic):
         return None if design.null.free or design.censored else self.law_of_uniforms(design.n)
 
     def limit(self, design: Design) -> LimitKind:
-        return EdfDistance(self.norm, estimator_for(str(self.estimator), design).efficient)
+        if estimator_for(self.estimator, design).efficient:
+            return EdfDistance(self.norm)
+        if isinstance(self.norm, SquareNorm):
+            return FromCode(smooth=False)
+        return NoLimit("its kernel is known only for an efficient fit; write it with `process`")
 
 
 def _smirnov_sf(x: np.ndarray) -> np.ndarray:

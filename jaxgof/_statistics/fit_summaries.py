@@ -8,11 +8,11 @@ from .base import AbstractFittedStatistic
 from .sample import Sample
 
 
-class FittedShape(AbstractFittedStatistic):
-    """The estimate of the null's free shape."""
+class FittedParameter(AbstractFittedStatistic):
+    """The estimate of the parameter that has this statistic's `name`."""
 
     def __call__(self, sample: Sample) -> Scalar:
-        return sample.fit(self.estimator).shape
+        return sample.parameters(self.estimator)[self.name]
 
 
 class LogLikelihood(AbstractFittedStatistic):

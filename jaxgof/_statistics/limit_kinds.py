@@ -37,6 +37,18 @@ Norm = SquareNorm | SupremumNorm | AbsoluteNorm
 class FromCode:
     """A functional of the sample, whose limit can be read from its own code."""
 
+    #: Whether that code has no jump or kink, so that its derivatives tell all.
+    smooth: bool = True
+
+
+@dataclasses.dataclass(frozen=True)
+class ProcessNorm:
+    """A norm of a user's process, whose value at each t is a functional of the sample."""
+
+    supremum: bool
+    smooth: bool
+    over: tuple[float, float]
+
 
 @dataclasses.dataclass(frozen=True)
 class LinearInSpacings:
@@ -45,10 +57,9 @@ class LinearInSpacings:
 
 @dataclasses.dataclass(frozen=True)
 class EdfDistance:
-    """A norm of the EDF less the fitted cdf."""
+    """A norm of the EDF less the efficiently fitted cdf."""
 
     norm: Norm
-    efficient_fit: bool
 
 
 @dataclasses.dataclass(frozen=True)
@@ -72,7 +83,15 @@ class NoLimit:
     reason: str
 
 
-LimitKind = FromCode | LinearInSpacings | EdfDistance | SpacingsDistance | SequentialRanks | NoLimit
+LimitKind = (
+    FromCode
+    | ProcessNorm
+    | LinearInSpacings
+    | EdfDistance
+    | SpacingsDistance
+    | SequentialRanks
+    | NoLimit
+)
 
 NOT_SMOOTH = NoLimit("it is not a smooth function of the sample's quantiles")
 DIVERGING_CENTRE = NoLimit("a regression statistic needs a centre that diverges with n")

@@ -8,9 +8,10 @@ import numpy as np
 from jax import lax
 
 from .. import laws
+from .._errors import InputError, finite_number
 from .._nulls.base import Design
 from .._numerics.elementary import Scalar, Vector, log, once
-from .base import AbstractInvariantStatistic, count_option
+from .base import AbstractInvariantStatistic, count_option, option
 from .limit_kinds import NOT_SMOOTH, LimitKind
 from .regression import deviations, total_squares
 from .sample import Sample
@@ -78,26 +79,33 @@ class DAgostinoPearson(AbstractNormalityStatistic):
         ) ** 2 * 4.5 * a
 
 
+def _as_bandwidth(beta: Any) -> float:
+    if not 0.01 <= (number := finite_number("The option beta", beta)) <= 100:
+        raise InputError(f"The option beta must lie between 0.01 and 100, not {beta!r}.")
+    return number
+
+
 class EppsPulley(AbstractNormalityStatistic):
-    """Epps-Pulley (BHEP, β = 1): the distance between characteristic functions."""
+    """Epps-Pulley (BHEP): the distance between characteristic functions; beta is 1."""
+
+    beta: float = option(1.0, converter=_as_bandwidth)
 
     def __call__(self, sample: Sample) -> Scalar:
         # The usual double sum is an integral in t. No two scores are more than √(2n) apart, so
         # the trapezoid rule at this step is exact to rounding, in n^1.5 operations.
-        z, ranks = _standard_scores(sample), sample.ranks
-        step = 2 * math.pi / (math.sqrt(2 * ranks.capacity) + 8.5)
+        z, ranks, beta = _standard_scores(sample), sample.ranks, self.beta
+        step = 2 * math.pi / (math.sqrt(2 * ranks.capacity) + 8.5 * math.sqrt(1 + beta**-2))
         cosine, sine = once(jnp.cos(step * z)), once(jnp.sin(step * z))
 
         def node(wave: tuple[Vector, Vector], t: Scalar) -> tuple[tuple[Vector, Vector], Scalar]:
             real, imaginary = wave
-            bell = jnp.exp(-t * t / 2)
-            gap = (ranks.average(real) - bell) ** 2 + ranks.average(imaginary) ** 2
-            return (real * cosine - imaginary * sine, real * sine + imaginary * cosine), gap * bell
+            gap = (ranks.average(real) - jnp.exp(-t * t / 2)) ** 2 + ranks.average(imaginary) ** 2
+            turned = real * cosine - imaginary * sine, real * sine + imaginary * cosine
+            return turned, gap * jnp.exp(-((t / beta) ** 2) / 2)
 
-        nodes = step * jnp.arange(1, 8.5 / step + 1, dtype=z.dtype)
-        return (
-            lax.scan(node, (cosine, sine), nodes)[1].sum() * ranks.n * step * math.sqrt(2 / math.pi)
-        )
+        nodes = step * jnp.arange(1, 8.5 * beta / step + 1, dtype=z.dtype)
+        total = lax.scan(node, (cosine, sine), nodes)[1].sum()
+        return total * ranks.n * step * math.sqrt(2 / math.pi) / beta
 
 
 class Vasicek(AbstractNormalityStatistic):

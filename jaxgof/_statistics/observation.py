@@ -36,7 +36,7 @@ def paddable(design: Design, statistics: Sequence[Statistic]) -> bool:
 
 
 def snug_capacity(design: Design, statistics: Sequence[Statistic]) -> int | None:
-    """An array length that nearby sizes share, and so one trace: 16, 20, 24, 28, 32, 48, 64, 96...."""
+    """An array length that nearby sizes share, and so one trace.."""
     if design.count > LARGEST_PADDED or not paddable(design, statistics):
         return None
     step = 4 if design.count <= 32 else 1 << (design.count - 1).bit_length() >> 2
@@ -57,7 +57,7 @@ def reading(statistics: Sequence[Statistic], identity: Hashable, frame: Frame) -
         fits = [sample.fit(statistic.fitted_by()) for statistic in statistics]
         return counted, [
             (
-                list(frame.null.parameters(fit, sample.data).values()),
+                list(sample.parameters(statistic.fitted_by()).values()),
                 statistic.details(sample),
                 sample.converged(),
                 jnp.asarray(fit.fell_back),
@@ -81,9 +81,9 @@ def observe(design: Design, statistics: Sequence[Statistic], rows: np.ndarray) -
     ]
 
 
-def traced_statistic(design: Design, statistic: Statistic, x: Vector) -> Scalar:
+def traced_statistic(design: Design, statistic: Statistic, x: Vector, truth: Any = None) -> Scalar:
     """The statistic of a sorted sample, in the caller's trace."""
     with on_host():
         statistic = statistic.bind(design)
         frame = Frame.of(design, statistic.constants(design))
-    return statistic(Sample(frame, x))
+    return statistic(Sample(frame, x, truth))

@@ -5,6 +5,7 @@ from typing import Any
 
 from .._errors import InputError, unknown_name
 from .._names import STATISTIC_ALIASES, parse_statistic
+from .._programs.user_code import name_of
 from . import (
     battery,
     edf,
@@ -84,6 +85,8 @@ def as_statistic(statistic: Any, **options: Any) -> Statistic:
     Every statistic takes `tail` ("upper", "lower" or "two-sided"). The EDF statistics and your
     own take `estimator`. A name can carry its options: `"ad:docked"`, `"gnedenko(r=5)"`.
     Your function gets one sorted sample, standardised by the null's fit, and returns a scalar.
+    Its other arguments are set here. Those left without a value get the fitted parameter of that
+    name, or all of them if named `params`.
     """
     if isinstance(statistic, str):
         name, written = parse_statistic(statistic)
@@ -93,9 +96,13 @@ def as_statistic(statistic: Any, **options: Any) -> Statistic:
     elif not callable(statistic):
         raise InputError(f"A statistic is a name such as 'ad' or a function, not {statistic!r}.")
     elif not isinstance(statistic, Statistic):
-        name = getattr(getattr(statistic, "func", statistic), "__name__", type(statistic).__name__)
-        statistic = UserStatistic(function=statistic, name=str(options.pop("name", name)))
+        statistic = UserStatistic(function=statistic, name=name_of(statistic))
     allowed = [f.name for f in dataclasses.fields(statistic) if f.kw_only and f.name != "name"]
+    if isinstance(statistic, UserStatistic):
+        keywords = [key for key in statistic.keywords() if key not in (*allowed, "name")]
+        settings = {key: options.pop(key) for key in keywords if key in options}
+        statistic = statistic.with_settings(settings, options.pop("name", None))
+        allowed += keywords
     for key in options.keys() - allowed:
         raise unknown_name(f"{statistic.name} option", key, allowed)
     if "members" in options:

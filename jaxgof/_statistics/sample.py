@@ -11,7 +11,7 @@ import numpy as np
 from .._estimators.base import Estimator
 from .._estimators.registry import ESTIMATORS, usual_estimator
 from .._nulls.base import Design, Fit, Null
-from .._numerics.elementary import Vector, once
+from .._numerics.elementary import Scalar, Vector, once
 from .._order_statistics.ranks import Ranks
 
 T = TypeVar("T")
@@ -58,13 +58,14 @@ class Frame(eqx.Module):
 class Sample:
     """A sorted sample, with each fit and transform computed once for all statistics."""
 
-    def __init__(self, frame: Frame, x: Vector) -> None:
-        self.null = frame.null
+    def __init__(self, frame: Frame, x: Vector, truth: dict[str, Any] | None = None) -> None:
+        """With `truth`, every fit is held at those parameters."""
+        self.null, self._truth = frame.null, truth
         self.ranks = frame.ranks(x.dtype)
         self.constants = {k: jnp.asarray(v, x.dtype) for k, v in frame.constants.items()}
         self.data = self.null.normalise(x, self.ranks)
         self.x, self.y = x, self.data.y
-        self.fits: dict[str, Fit] = {}
+        self.fits: dict[Hashable, Fit] = {}
         self._shared: dict[Hashable, Any] = {}
 
     def shared(self, key: Hashable, make: Callable[[], T]) -> T:
@@ -72,17 +73,29 @@ class Sample:
             self._shared[key] = make()
         return self._shared[key]
 
-    def estimator(self, name: str | None = None) -> Estimator:
-        name = name or usual_estimator(self.null, self.ranks.censored)
-        return ESTIMATORS[name if self.null.free else "ml"]
+    def estimator(self, choice: Any = None) -> Estimator:
+        choice = choice or usual_estimator(self.null, self.ranks.censored)
+        return (
+            choice
+            if isinstance(choice, Estimator)
+            else ESTIMATORS[choice if self.null.free else "ml"]
+        )
 
-    def fit(self, estimator: str | None = None) -> Fit:
+    def fit(self, estimator: Any = None) -> Fit:
         method = self.estimator(estimator)
-        if method.name not in self.fits:
-            self.fits[method.name] = method.fit(self.null, self.y, self.ranks, self.constants)
-        return self.fits[method.name]
+        if method not in self.fits:
+            self.fits[method] = (
+                method.fit_sample(self.null, self.x, self.data, self.ranks, self.constants)
+                if self._truth is None
+                else self.null.fit_at(self._truth, self.data)
+            )
+        return self.fits[method]
 
-    def standardised(self, estimator: str | None = None) -> Vector:
+    def parameters(self, estimator: Any = None) -> dict[str, Scalar]:
+        """The fitted parameters that a result reports."""
+        return self.null.parameters(self.fit(estimator), self.data)
+
+    def standardised(self, estimator: Any = None) -> Vector:
         fit = self.fit(estimator)
         inverse = once(1 / jnp.asarray(fit.scale, self.y.dtype))
         return self.shared(("z", id(fit)), lambda: once((self.y - fit.loc) * inverse))

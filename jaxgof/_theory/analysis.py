@@ -2,15 +2,15 @@
 
 import abc
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._errors import NotApplicableError
 from .._nulls.base import Design
 from .._statistics.base import Statistic
+from .families import Direction
 from .limit_laws import LimitLaw
-from .model import Direction
 
 
 class Local(NamedTuple):
@@ -24,20 +24,39 @@ class Local(NamedTuple):
     law_at: Callable[[float], LimitLaw]
 
 
+PROCESS_HINT = "If it is a supremum over t, write it with `jaxgof.process`"
+
+
 class Analysis(abc.ABC):
     law: LimitLaw
+    #: The error of `law.centre`.
+    centre_error = 0.0
+    #: How far probes found the statistic from this expansion, as a share of its size.
+    misfit = 0.0
+    #: The share of the measurements that is the rounding of counts.
+    noisiness = 0.0
+
+    @property
+    def centre_moves_with_the_shape(self) -> bool:
+        return False
+
+    @property
+    def relative_error(self) -> float:
+        """Of the law; infinite if it has not settled."""
+        try:
+            return self.law.error / self.law.variance ** (1 if self.law.kind == "normal" else 0.5)
+        except NotApplicableError:
+            return np.inf
 
     @abc.abstractmethod
     def local(self, direction: Direction) -> Local: ...
 
-    @abc.abstractmethod
     def standardisation(self, design: Design) -> tuple[float, float]:
         """The offset and factor that take the statistic, at a real size, to `law`."""
+        return self.law.centre * design.n**self.law.growth, design.n**self.law.rate
 
     def influence(self, u: np.ndarray) -> np.ndarray:
-        raise NotApplicableError(
-            "Only a smooth statistic with a normal limit has an influence function."
-        )
+        raise NotApplicableError("Only a statistic with a normal limit has an influence function.")
 
 
 def extrapolate(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -60,3 +79,28 @@ def no_limit(statistic: Statistic, reason: str) -> NotApplicableError:
         f"No limit law can be derived for {statistic.name}: {reason}. Simulate it instead, with "
         "`test`, `critical_values` or `power`."
     )
+
+
+def extrapolate_in_size(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The limit of values at three or four doubling sizes N, as a series in 1/N; and its error.
+
+    The fourth size guards against errors that are not a series, but happen to look like one.
+    """
+    values = np.asarray(values)
+    lines = 2 * values[1:] - values[:-1]
+    gaps = np.diff(lines, axis=0)
+    error = np.maximum(np.abs(gaps[-1]), np.abs(gaps[0]) / 4) + np.abs(
+        gaps[0] - 4 * gaps[-1]
+    ) / 4 * (len(gaps) > 1)
+    error = error + 0.03 * np.abs(values[-1] - values[-2]) + 1e-9 * np.abs(lines[-1])
+    return lines[-1] + gaps[-1] / 3, error
+
+
+def power_of_n(statistic: Statistic, sizes: Any, magnitudes: Any) -> float:
+    """The multiple of ½ at which something grows with n, from the last two sizes."""
+    with np.errstate(all="ignore"):
+        found = np.log(magnitudes[-1] / magnitudes[-2]) / np.log(sizes[-1] / sizes[-2])
+        power = np.round(2 * found) / 2
+    if not abs(found - power) < min(0.06 + 12 / sizes[-1], 0.2):
+        raise no_limit(statistic, "its spread does not settle at a power of n")
+    return float(power) + 0.0

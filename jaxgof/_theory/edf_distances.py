@@ -16,13 +16,16 @@ from .._statistics.limit_kinds import AbsoluteNorm, Norm, SquareNorm
 from .._statistics.spacings import leap_count
 from . import logit_grid
 from .analysis import Analysis, Local
+from .families import Direction
 from .kernels import EdfProcess, Process
-from .limit_laws import LimitLaw, QuadraticLimit, SupremumLimit
-from .model import Direction
+from .limit_laws import LimitLaw, QuadraticLimit, SupremumLimit, shifted
 
-_PATHS, _PATH_BATCH, _PATH_POINTS = 200_000, 10_000, 257
+PATHS, _PATH_BATCH, _PATH_POINTS = 200_000, 10_000, 257
 # How far a Brownian maximum exceeds its values on a grid, per root step (Siegmund): -ζ(½)/√(2π).
-_OVERSHOOT = -float(special.zeta(0.5)) / np.sqrt(2 * np.pi)
+OVERSHOOT = -float(special.zeta(0.5)) / np.sqrt(2 * np.pi)
+
+# Three standard errors of the mean of that many paths, whose deviation is at most a third.
+_SIMULATION_ERROR = PATHS**-0.5
 
 
 def _matrix(process: Process, t: Any) -> Any:
@@ -49,7 +52,7 @@ class _AbstractKernelAnalysis(Analysis):
 
     @on_host()
     def _drift(self, direction: Direction, t: np.ndarray) -> np.ndarray:
-        arrays = direction._replace(theta0=0.0, information=0.0)
+        arrays = direction._replace(theta0=0.0, information=0.0, error=0.0)
         return call("drift", _drift, self.process, arrays, t)
 
     def _size(self, design: Design) -> int:
@@ -93,7 +96,8 @@ class QuadraticAnalysis(_AbstractKernelAnalysis):
     @functools.cached_property
     def law(self) -> QuadraticLimit:  # type: ignore[override]
         values, _, remainder, _ = self._spectra[0]
-        return QuadraticLimit(values, remainder, _process=self.process)
+        error = abs(values[0] - self._spectra[1][0][0]) + 1e-10
+        return QuadraticLimit(values, remainder, error=error, _process=self.process)
 
     def local(self, direction: Direction) -> Local:
         drifts = [drift(direction) for *_, drift in self._spectra]
@@ -105,17 +109,6 @@ class QuadraticAnalysis(_AbstractKernelAnalysis):
         curvature, parts = drifts[0] @ drifts[0], (drifts[0] @ vectors) ** 2
         law_at = functools.partial(shifted, self.law, parts, curvature)
         return Local(fine, abs(fine - coarse) + 1e-10, curvature**0.5, values[0], law_at)
-
-    def standardisation(self, design: Design) -> tuple[float, float]:
-        return 0.0, 1.0
-
-
-def shifted(law: QuadraticLimit, parts: np.ndarray, curvature: float, tau: float) -> LimitLaw:
-    """The noncentral law: `parts` is how much of the `curvature` lies along each eigenvector."""
-    remainder = law.remainder + tau**2 * (curvature - parts.sum())
-    return dataclasses.replace(
-        law, squared_shifts=tau**2 * parts / law.weights, remainder=remainder
-    )
 
 
 class SupremumAnalysis(_AbstractKernelAnalysis):
@@ -133,10 +126,10 @@ class SupremumAnalysis(_AbstractKernelAnalysis):
             return above if self.norm.above else below
         return above + below if self.norm.summed else np.maximum(above, below)
 
-    def _simulate(self, drift: Any = 0.0, paths: int = _PATHS) -> np.ndarray:
+    def _simulate(self, drift: Any = 0.0, paths: int = PATHS) -> np.ndarray:
         values, vectors = np.linalg.eigh(self._covariance(self._grid(_PATH_POINTS)))
         root = ((vectors * np.sqrt(values.clip(0))) @ vectors.T).astype(np.float32)
-        overshoot = _OVERSHOOT * np.sqrt((self.window[1] - self.window[0]) / (_PATH_POINTS - 1))
+        overshoot = OVERSHOOT * np.sqrt((self.window[1] - self.window[0]) / (_PATH_POINTS - 1))
         rng, shape = np.random.default_rng(0), (_PATH_BATCH, _PATH_POINTS)
         batches = (rng.standard_normal(shape, np.float32) for _ in range(paths // _PATH_BATCH))
         draws = [self._functional(noise @ root + drift, overshoot) for noise in batches]
@@ -147,9 +140,17 @@ class SupremumAnalysis(_AbstractKernelAnalysis):
         t = self._grid(_PATH_POINTS)
         bridge = np.allclose(np.diag(self._covariance(t)), special.expit(t) * special.expit(-t))
         if isinstance(self.norm, AbsoluteNorm):
-            return SupremumLimit(self._simulate, rate=-0.5, _process=self.process)
+            return SupremumLimit(
+                self._simulate, rate=-0.5, error=_SIMULATION_ERROR, _process=self.process
+            )
         exact = self.norm.bridge_sf if bridge and self.window == (0, 1) else None
-        return SupremumLimit(self._simulate, exact, rate=0.5, _process=self.process)
+        return SupremumLimit(
+            self._simulate,
+            exact,
+            rate=0.5,
+            error=0.0 if exact else _SIMULATION_ERROR,
+            _process=self.process,
+        )
 
     def local(self, direction: Direction) -> Local:
         if isinstance(self.norm, AbsoluteNorm):
@@ -170,7 +171,7 @@ class SupremumAnalysis(_AbstractKernelAnalysis):
         efficiency, rough = (b * b / v / direction.information for b, v in (parts(1), coarse))
 
         def law_at(tau: float) -> LimitLaw:
-            return SupremumLimit(lambda: self._simulate(tau * drift[::4], _PATHS // 5))
+            return SupremumLimit(lambda: self._simulate(tau * drift[::4], PATHS // 5))
 
         return Local(efficiency, abs(efficiency - rough) + 1e-6, slope, variance, law_at)
 

@@ -11,7 +11,8 @@ from .. import laws
 from .._numerics.elementary import Floats, slope
 from .._programs.program import call
 from . import logit_grid
-from .model import Direction, Model
+from .families import Direction
+from .model import Model
 
 
 class Process(eqx.Module):

@@ -37,6 +37,9 @@ class LimitLaw(abc.ABC):
 
     rate: float = 0.0
     centre: float = 0.0
+    #: An estimate of the numerical error in the variance of a normal law, and otherwise in the
+    #: mean and each eigenvalue.
+    error: float = 0.0
     _process: Process | None = None
 
     @abc.abstractmethod
@@ -52,7 +55,9 @@ class LimitLaw(abc.ABC):
 
     @property
     def growth(self) -> float:
-        return 0.5 - self.rate if self.kind == "normal" else 0.0
+        if self.kind == "normal":
+            return 0.5 - self.rate
+        return 1 - self.rate if self.centre else 0.0
 
     @property
     def eigenvalues(self) -> np.ndarray:
@@ -193,3 +198,11 @@ class SupremumLimit(LimitLaw):
             return np.asarray(1 - upper), upper
         below, total = np.searchsorted(self.draws, x), self.draws.size
         return np.asarray((below + 1) / (total + 1)), np.asarray((total - below + 1) / (total + 1))
+
+
+def shifted(law: QuadraticLimit, parts: np.ndarray, curvature: float, tau: float) -> LimitLaw:
+    """The noncentral law: `parts` is how much of the `curvature` lies along each eigenvector."""
+    remainder = law.remainder + tau**2 * (curvature - parts.sum())
+    return dataclasses.replace(
+        law, squared_shifts=tau**2 * parts / law.weights, remainder=remainder
+    )

@@ -4,6 +4,7 @@ Scores and quantiles are singular at u = 0 and 1 but smooth in t. A function is 
 values at `T`, with any leading axes.
 """
 
+import functools
 from typing import Any
 
 import jax.numpy as jnp
@@ -24,9 +25,9 @@ WEIGHTS = P * Q * _WEIGHTS / 2
 Function = Float[Array, "*batch panels order"]
 
 
-def _place(t: Floats) -> tuple[Array, Floats]:
-    t = jnp.clip(t, -REACH, REACH)
-    panel = jnp.clip(jnp.floor(t), -REACH, REACH - 1)
+def _place(t: Any, xp: Any = jnp) -> tuple[Any, Any]:
+    t = xp.clip(t, -REACH, REACH)
+    panel = xp.clip(xp.floor(t), -REACH, REACH - 1)
     return (panel + REACH).astype(int), 2 * (t - panel) - 1
 
 
@@ -62,3 +63,17 @@ def logit_within(window: Any, u: Any, complement: Any, log: Any = jnp.log) -> An
     """The logit of the point a share u of the way through a window of probabilities."""
     low, high = window
     return log(low + u * (high - low)) - log(1 - high + complement * (high - low))
+
+
+def vanishing_at(values: np.ndarray, t: np.ndarray) -> np.ndarray:
+    """`vanishing`, on the host."""
+    powers = (values / (P * Q)) @ _TO_POWERS.T
+    panel, x = _place(t, np)
+    terms = (powers[..., panel, k] for k in reversed(range(_ORDER)))
+    return functools.reduce(lambda total, term: total * x + term, terms) / (2 + 2 * np.cosh(t))
+
+
+def roughness(values: np.ndarray) -> float:
+    """About the error in the integral of a function that the panels do not resolve."""
+    highest = np.polynomial.legendre.legvander(_NODES, _ORDER - 1)[:, -2:]
+    return float(np.abs((values * WEIGHTS) @ highest).sum())

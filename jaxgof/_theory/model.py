@@ -1,4 +1,4 @@
-"""A null, and a family through it, differentiated in their parameters."""
+"""A null at one of its members, differentiated in its parameters."""
 
 import dataclasses
 import functools
@@ -13,11 +13,11 @@ import scipy
 from scipy import special
 
 from .. import laws
-from .._errors import InputError, NotApplicableError, finite_number, unknown_name
+from .._errors import InputError, NotApplicableError
 from .._nulls.base import Design, Null, true_values
+from .._numerics.elementary import slope
 from .._numerics.host import BoundedCache, tree_key
 from .._programs.program import call
-from ..laws._combined import as_law
 from ..laws._host import cache_key, host_quantiles
 from . import logit_grid
 
@@ -36,13 +36,29 @@ class Scores(NamedTuple):
 def _differentiate(make: Callable[[Any], laws.Law], at: np.ndarray, origin: Any) -> Scores:
     def functions(theta: Any, x: Any) -> Any:
         law = make(theta)
-        moved = law.quantile(jnp.asarray(logit_grid.P), jnp.asarray(logit_grid.Q))
-        spacing = -law.logpdf(moved) - (0 if origin is None else jnp.log(moved - origin))
-        return law.logpdf(x), jnp.where(logit_grid.T < 0, law.cdf(x), -law.sf(x)), spacing
+        return law.logpdf(x), jnp.where(logit_grid.T < 0, law.cdf(x), -law.sf(x))
+
+    def derivatives(theta: Any, x: Any) -> Any:
+        return jax.jacfwd(functions)(theta, x), slope(make(theta).logpdf, x)
 
     x = host_quantiles(make(at), logit_grid.P, logit_grid.Q)
-    arrays = call(object(), jax.jacfwd(functions), at, x)
-    values = np.moveaxis(np.array(arrays), -1, 1)
+    arrays, (log_density, gradient) = call(object(), derivatives, at, x)
+    return scores_at(x, *np.moveaxis(np.array(arrays), -1, 1), log_density, gradient, origin)
+
+
+def scores_at(
+    x: np.ndarray,
+    score: np.ndarray,
+    of_cdf: np.ndarray,
+    log_density: np.ndarray,
+    gradient: np.ndarray,
+    origin: Any,
+) -> Scores:
+    """From derivatives at the quantiles x. `gradient` is that of the log density in x."""
+    with np.errstate(all="ignore"):
+        # An expected spacing is 1/f at a quantile, which itself moves by -(change of cdf)/f.
+        steepness = gradient + (0 if origin is None else 1 / (x - origin))
+        values = np.array([score, of_cdf, of_cdf * np.exp(-log_density) * steepness - score])
     # Far out, a quantile can round to the end of its support; too little mass lies there to count.
     repeated = np.diff(x.ravel(), prepend=np.nan).reshape(x.shape) == 0
     lost = (~np.isfinite(values) | repeated) & (np.abs(logit_grid.T) > 20)
@@ -76,18 +92,42 @@ class Model:
             self.null, n, math.ceil(n * low - 1e-6), math.ceil(n * (1 - high) - 1e-6), limiting=True
         )
 
+    def moved(self, name: str, step: float) -> "Model":
+        return dataclasses.replace(
+            self, parameters=self.parameters | {name: self.parameters[name] + step}
+        )
+
+    @property
+    def origin(self) -> Any:
+        """Of the logs on which the null is tested, if it is."""
+        return self.null.support()[0] if self.null.logarithmic else None
+
     def scores(self, make: Callable[[Any], laws.Law], at: np.ndarray) -> Scores:
-        return _differentiate(make, at, self.null.support()[0] if self.null.logarithmic else None)
+        return _differentiate(make, at, self.origin)
+
+    @functools.cached_property
+    def _fitted(self) -> tuple[Scores, np.ndarray]:
+        return _nuisances.get(self.key, self._nuisance)
 
     @property
     def nuisance(self) -> Scores:
-        return _scores.get(self.key, self._nuisance)
-
-    def _nuisance(self) -> Scores:
         """The scores of the parameters that are estimated at the usual root-n rate."""
+        return self._fitted[0]
+
+    @property
+    def nuisance_directions(self) -> np.ndarray:
+        """For each of those scores, how the free parameters move."""
+        return self._fitted[1]
+
+    def deviation_of(self, name: str) -> float:
+        """√n times the standard error of a free parameter, were the others known."""
+        weights = self.nuisance_directions[:, self.null.free.index(name)]
+        return float(weights @ self.information(self.nuisance) @ weights) ** -0.5
+
+    def _nuisance(self) -> tuple[Scores, np.ndarray]:
         names = self.null.free
         if not names:
-            return Scores(*np.zeros((3, 0, *logit_grid.T.shape)))
+            return Scores(*np.zeros((3, 0, *logit_grid.T.shape))), np.zeros((0, 0))
 
         def member(theta: Any) -> laws.Law:
             return self.null.member(self.parameters | dict(zip(names, theta, strict=True)))
@@ -97,10 +137,11 @@ class Model:
         # An observed end where the density jumps is estimated at rate 1/n, as good as known.
         ends = scores.of_cdf[:, [REGULAR_EDGE, -REGULAR_EDGE - 1], 0].T
         pinned = ends[[self.window[0] == 0, self.window[1] == 1]]
-        directions = scipy.linalg.null_space(np.where(np.abs(pinned) > 1e-2, pinned, 0.0), 1e-6).T
+        pinned = np.where(np.abs(pinned) > 1e-2, pinned, 0.0)
+        directions = scipy.linalg.null_space(pinned, 1e-6).T if pinned.any() else np.eye(len(names))
         scores = Scores(*(np.tensordot(directions, array, 1) for array in scores))
         self.check_regular(scores, f"The {self.null.name} null at these parameters")
-        return scores
+        return scores, directions
 
     def check_regular(self, scores: Scores, subject: str) -> None:
         low, high = self.window
@@ -134,7 +175,7 @@ class Model:
 
 # The panel at a probability of about 2e-9, where a regular cdf has all but stopped moving.
 REGULAR_EDGE = logit_grid.REACH - 20
-_scores: BoundedCache[Scores] = BoundedCache(64)
+_nuisances: BoundedCache[tuple[Scores, np.ndarray]] = BoundedCache(64)
 
 
 def _information(scores: Scores, ends: Any) -> tuple[Any, Any]:
@@ -153,31 +194,6 @@ def as_model(null: Null, window: Any, at: Any = None) -> Model:
     return Model(null, parameters, (float(window[0]), float(window[1])))
 
 
-def _shift(model: Model, theta: Any) -> laws.Law:
-    return laws.Affine(model.law, theta)
-
-
-def _scale(model: Model, theta: Any) -> laws.Law:
-    return laws.Affine(model.law, model.parameters.get("loc", 0.0) * (1 - theta), theta)
-
-
-def _placed(law: Callable[[Any], laws.Law], model: Model, theta: Any) -> laws.Law:
-    return laws.Affine(law(theta), model.parameters.get("loc", 0), model.parameters.get("scale", 1))
-
-
-FAMILIES: dict[str, tuple[Callable[[Model, Any], laws.Law], float]] = {
-    "shift": (_shift, 0.0),
-    "scale": (_scale, 1.0),
-    "weibull": (functools.partial(_placed, laws.Weibull), 1.0),
-    "gamma": (functools.partial(_placed, laws.Gamma), 1.0),
-    "makeham": (functools.partial(_placed, laws.Makeham), 0.0),
-    "linear_failure_rate": (functools.partial(_placed, laws.LinearFailureRate), 0.0),
-    "genpareto": (functools.partial(_placed, laws.Genpareto), 0.0),
-    "gev": (functools.partial(_placed, laws.GEV), 0.0),
-    "power": (functools.partial(_placed, laws.Power), 1.0),
-}
-
-
 def contains(model: Model, law: laws.Law) -> bool:
     """Whether a law is the model's, up to the null's free location and scale."""
     with np.errstate(all="ignore"):
@@ -185,69 +201,3 @@ def contains(model: Model, law: laws.Law) -> bool:
             model.null.invariant_form(host_quantiles(v, _PROBES)) for v in (model.law, law)
         )
     return bool(np.allclose(ours, theirs, 1e-7, 1e-7))
-
-
-class Direction(NamedTuple):
-    """A family's departure from the null."""
-
-    scores: Scores
-    theta0: float
-    #: The information left once the null's unknown parameters are projected out.
-    information: float
-    #: The derivative of the cdf that fitting those parameters leaves.
-    residual_cdf: np.ndarray
-
-
-def direction_of(model: Model, family: Any, theta0: float | None) -> Direction:
-    name = getattr(family, "__name__", family)
-    starts = [0.0, 1.0]
-    if isinstance(family, str):
-        if family not in FAMILIES:
-            raise unknown_name("family", family, FAMILIES)
-        make: Callable[[Any], Any] = functools.partial(FAMILIES[family][0], model)
-        starts = [FAMILIES[family][1]]
-    elif callable(family):
-        make = family
-    else:
-        raise InputError(f"A family is a name or a function from θ to a law, not {family!r}.")
-
-    def passes(theta: float) -> bool:
-        try:
-            return contains(model, as_law(make(np.float64(theta))))
-        except InputError:
-            return False
-
-    starts = starts if theta0 is None else [finite_number("theta0", theta0)]
-    start = next(filter(passes, starts), None)
-    if start is None:
-        raise NotApplicableError(
-            f"The family {name} does not pass through the {model.null.name} null at θ = "
-            f"{' or '.join(f'{s:g}' for s in starts)}. Choose another family, or give theta0=."
-        )
-
-    def differentiate() -> Scores:
-        try:
-            return model.scores(lambda theta: as_law(make(theta[0])), np.array([start]))
-        except (TypeError, InputError) as error:
-            raise InputError(
-                f"JAX cannot differentiate the family {name}. Build its laws from jaxgof.laws, "
-                "or write their cdf with jax.numpy."
-            ) from error
-
-    cacheable = isinstance(family, str)
-    scores = (
-        _scores.get((model.key, family, start), differentiate) if cacheable else differentiate()
-    )
-    model.check_regular(scores, f"The family {name}")
-    joint = model.information(
-        Scores(*map(np.concatenate, zip(scores, model.nuisance, strict=True)))
-    )
-    absorbed = np.linalg.solve(joint[1:, 1:], joint[1:, 0])
-    information = joint[0, 0] - absorbed @ joint[1:, 0]
-    if not information > 1e-9 * joint[0, 0]:
-        raise NotApplicableError(
-            f"To first order the family {name} stays inside the {model.null.name} null, so no "
-            "test has local power against it. If it moves a parameter that you know, pass known=."
-        )
-    residual = scores.of_cdf[0] - np.tensordot(absorbed, model.nuisance.of_cdf, 1)
-    return Direction(scores, start, float(information), residual)

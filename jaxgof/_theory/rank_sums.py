@@ -15,8 +15,8 @@ from .._statistics.spacings import leap_count
 from .._statistics.uniform_spacings import rank_sum_moments
 from . import logit_grid
 from .analysis import Analysis, Local
+from .families import Direction
 from .limit_laws import NormalLimit
-from .model import Direction
 
 
 def _slope(log_spacing: logit_grid.Function, piece: jax.Array, points: int) -> Scalar:

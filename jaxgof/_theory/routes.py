@@ -1,31 +1,43 @@
 """The analysis for each kind of limit that a statistic can declare."""
 
+import numpy as np
+
+from .. import laws
+from .._errors import NotApplicableError
 from .._nulls.location_scale import location_scale
-from .._numerics.host import BoundedCache
+from .._numerics.host import BoundedCache, tree_key
 from .._order_statistics.moments import Window
 from .._statistics.base import Statistic
 from .._statistics.limit_kinds import (
     BEYOND_RANK_THEORY,
     EdfDistance,
+    FromCode,
     LimitKind,
     LinearInSpacings,
     NoLimit,
+    ProcessNorm,
     SequentialRanks,
     SpacingsDistance,
 )
-from .analysis import Analysis, no_limit
+from .analysis import Analysis, extrapolate, no_limit
 from .edf_distances import analyse_distance
+from .first_order import GradientAnalysis
+from .from_code import analyse_code
+from .functional import Functional
 from .kernels import EdfProcess, SpacingsProcess
 from .model import Model
+from .process_norms import analyse_process
 from .rank_sums import RankAnalysis
-from .smooth_functionals import LinearAnalysis, analyse_code
 
-_NOMINAL_SIZE = 2**14
-_analyses: BoundedCache[Analysis] = BoundedCache(6)
+# Small, because a user's code is traced at this size.
+_NOMINAL_SIZE = 2**9
+_analyses: BoundedCache[Analysis | str] = BoundedCache(6)
 
 
 def bound_in_the_limit(statistic: Statistic, model: Model) -> Statistic:
-    return statistic.bind(model.design(_NOMINAL_SIZE))
+    return statistic.alone().bind(
+        model.design(_NOMINAL_SIZE if statistic.runs_users_code else 2**14)
+    )
 
 
 def kind_of_limit(statistic: Statistic, model: Model) -> LimitKind:
@@ -50,16 +62,34 @@ def spacings_process(model: Model) -> SpacingsProcess:
 
 def analyse(statistic: Statistic, model: Model) -> Analysis:
     statistic = bound_in_the_limit(statistic, model)
-    key = statistic.identity(model.design(_NOMINAL_SIZE)), model.key
-    return _analyses.get(key, lambda: _analyse(statistic, model))
+    constants = (
+        statistic.constants(model.design(_NOMINAL_SIZE)) if statistic.runs_users_code else {}
+    )
+    key = (
+        statistic.identity(model.design(_NOMINAL_SIZE)),
+        tree_key(constants, values=True),
+        model.key,
+    )
+
+    def attempt() -> Analysis | str:
+        try:
+            analysis = _analyse(statistic, model)
+            # The law is found on first use, and may be refused then.
+            analysis.law  # noqa: B018
+            return analysis
+        except NotApplicableError as error:
+            return str(error)
+
+    # A refusal can take as long as an answer, so it is kept too.
+    if isinstance(found := _analyses.get((key, statistic.name), attempt), str):
+        raise NotApplicableError(found)
+    return found
 
 
 def _analyse(statistic: Statistic, model: Model) -> Analysis:
     match kind := kind_of_limit(statistic, model):
         case NoLimit(reason):
             raise no_limit(statistic, reason)
-        case EdfDistance(efficient_fit=False):
-            raise no_limit(statistic, "the kernel is that of an efficient fit, and its fit is not")
         case EdfDistance(norm):
             return analyse_distance(norm, EdfProcess.of(model), model.window)
         case SpacingsDistance(norm):
@@ -67,5 +97,27 @@ def _analyse(statistic: Statistic, model: Model) -> Analysis:
         case SequentialRanks():
             return RankAnalysis(kind, model.window)
         case LinearInSpacings():
-            return LinearAnalysis(statistic, model, model.law, spacings_process(model))
-    return analyse_code(statistic, model)
+            return GradientAnalysis(statistic, model, model.law, spacings_process(model))
+        case ProcessNorm():
+            return analyse_process(statistic, model, kind)
+        case FromCode(smooth):
+            return analyse_code(statistic, model, model.law, smooth)
+
+
+def analyse_under(statistic: Statistic, model: Model, law: laws.Law) -> Analysis:
+    """The normal limit under a fixed alternative."""
+    kind, statistic = kind_of_limit(statistic, model), bound_in_the_limit(statistic, model)
+    if isinstance(kind, FromCode):
+        return analyse_code(statistic, model, law, kind.smooth)
+    return GradientAnalysis(statistic, model, law)
+
+
+def norm_under(
+    statistic: Statistic, model: Model, law: laws.Law, growth: float
+) -> tuple[float, float]:
+    """The limit of T/n^growth under a fixed alternative, and its error."""
+    functional = Functional(bound_in_the_limit(statistic, model), model, law, smooth=True)
+    sizes = functional.affordable(1, 1e9, 2**16) // 2 ** np.arange(3, -1, -1)
+    values = np.array([functional.of_ideal(int(n)) / float(n) ** growth for n in sizes])
+    centre, error = extrapolate(values)
+    return float(centre), float(error)

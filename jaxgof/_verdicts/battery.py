@@ -17,6 +17,7 @@ from .._simulation import hardware
 from .._simulation.engine import Settings
 from .._simulation.pivot import stand_in
 from .._statistics.battery import Battery
+from .._statistics.invariance import with_relevant_parameters
 from .._statistics.observation import observe
 from .._statistics.registry import as_statistic
 from .bootstrap import Bootstrap, Evidence, grid_of, ties_note
@@ -119,9 +120,10 @@ def battery(
     notes, rows = omitted_note(rows), rows[:, ~np.isnan(rows[0])]
     design = Design(as_null(null, known), rows.size + left + right, left, right)
     check_possible(rows, design)
-    notes += design.null.notes
     given = {} if statistics is None else arguments.labelled("statistics", statistics, as_statistic)
     members = Battery(name="battery", members=tuple(given.values())).bind(design).members
+    design = dataclasses.replace(design, null=with_relevant_parameters(design, members))
+    notes += design.null.notes
     hardware.require_memory(Settings(seed).devices, len(members), 1, 2 * reps)
     seen = observe(design, members, rows)
     grid = grid_of(rows[0], resolution)

@@ -151,7 +151,7 @@ class Bootstrap:
 
 
 def _rounded(
-    design: Design, row: np.ndarray, fitted: dict[str, Any], estimator: str | None, grid: Grid
+    design: Design, row: np.ndarray, fitted: dict[str, Any], estimator: Any, grid: Grid
 ) -> tuple[laws.Law, Rounding]:
     null, (step, anchor) = design.null, map(np.float64, grid)
     if not (isinstance(null, LocationScale) and null.free):

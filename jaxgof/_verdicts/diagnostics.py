@@ -26,7 +26,7 @@ def _fitted_probabilities(
     design: Design, statistic: Statistic, shapes: dict[str, Any]
 ) -> np.ndarray:
     """F(x) at each replicate's own fit, so that the band allows for the fitting."""
-    null, law = design.null.standard(shapes)
+    null, law = design.null.source(shapes)
     frame = Frame.of(dataclasses.replace(design, null=null), statistic.constants(design))
     # Uniform order statistics are running shares of gamma gaps, however many are censored.
     gaps = np.r_[design.left + 1, np.ones(design.count - 1), design.right + 1]
@@ -38,7 +38,7 @@ def _fitted_probabilities(
         sample = Sample(frame, row)
         return sample.fit(estimator).law.cdf(sample.standardised(estimator))
 
-    return traced(("band", estimator), probabilities, frame, x[0]).map(frame, x)
+    return traced(("band", statistic.identity(design)), probabilities, frame, x[0]).map(frame, x)
 
 
 def probability_band(evidence: Evidence) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

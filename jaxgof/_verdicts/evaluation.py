@@ -85,11 +85,11 @@ def fit(
     x: Any,
     null: Any,
     *,
-    estimator: str | None = None,
+    estimator: Any = None,
     known: Known | None = None,
     censored: Any = None,
 ) -> dict[str, float]:
-    """The null's parameters by "ml", "gls" or "ols"; by default as the EDF statistics fit them."""
+    """The null's parameters by a named `estimator` or your own; by default as `ad` fits them."""
     design, rows = _one_sample(x, as_null(null, known), censored)
     statistic = as_statistic("ks", estimator=estimator).bind(design)
     return {k: v.item() for k, v in _checked(design, statistic, rows).params.items()}

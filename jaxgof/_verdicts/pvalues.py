@@ -10,7 +10,6 @@ from .._nulls.base import Design
 from .._simulation.critical import tie_tolerance
 from .._statistics.base import Statistic, no_exact_law
 from .._statistics.observation import Observation
-from .._statistics.user import UserStatistic
 from .bootstrap import Bootstrap
 
 LARGE_SAMPLE = 20_000
@@ -79,11 +78,7 @@ def computed(
             raise no_exact_law(statistic, design)
     if method == "asymptotic":
         return _from_the_limit(design, statistic, seen)
-    if (
-        method == "auto"
-        and design.count > LARGE_SAMPLE
-        and not isinstance(statistic, UserStatistic)
-    ):
+    if method == "auto" and design.count > LARGE_SAMPLE and not statistic.runs_users_code:
         with contextlib.suppress(NotApplicableError):
             # A normal limit leaves out a skewness of order 1/√n, so it needs a larger sample.
             return _from_the_limit(design, statistic, seen, 5 * LARGE_SAMPLE)

@@ -11,6 +11,7 @@ from .._nulls.registry import Known, as_null
 from .._numerics.host import on_host
 from .._progress import Progress, announced
 from .._simulation.engine import Settings
+from .._statistics.invariance import with_relevant_parameters
 from .._statistics.observation import observe
 from .bootstrap import Bootstrap, Evidence, depends_on_the_sample, grid_of, ties_note
 from .data import check_possible, omitted_note, sorted_rows
@@ -66,6 +67,8 @@ def test(
         raise InputError(f"Rounded data have no {method} law. Use method='simulate'.")
     name = statistic.strip() if isinstance(statistic, str) else str(unbound)
     counts, parts = np.sum(~np.isnan(rows), axis=1), []
+    widest = Design(family, int(counts.max()) + left + right, left, right)
+    family = with_relevant_parameters(widest, [unbound.bind(widest)])
     notes = [*family.notes, *omitted_note(rows)]
     alone = depends_on_the_sample(family, resolution)
     with Progress(reps * int((counts if alone else np.unique(counts)).sum()), progress) as bar:

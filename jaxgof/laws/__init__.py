@@ -2,8 +2,10 @@
 
 from ._base import Law
 from ._combined import Affine, Mixture
+from ._distorted import Lehmann, LeyPaindaveine1, LeyPaindaveine2
 from ._gamma_beta import Beta, Chi2, F, Gamma, T
 from ._shaped import (
+    EMNW,
     GEV,
     Genpareto,
     LinearFailureRate,
@@ -27,6 +29,7 @@ from ._standard import (
 )
 
 __all__ = [
+    "EMNW",
     "GEV",
     "Affine",
     "Beta",
@@ -42,6 +45,9 @@ __all__ = [
     "HalfNormal",
     "Laplace",
     "Law",
+    "Lehmann",
+    "LeyPaindaveine1",
+    "LeyPaindaveine2",
     "LinearFailureRate",
     "Logistic",
     "Loglogistic",

@@ -21,7 +21,7 @@ METHODS = ("cdf", "sf", "logcdf", "logsf", "pdf", "logpdf", "ppf", "isf")
 
 
 class Law(eqx.Module):
-    """A continuous distribution. A subclass needs only `cdf` or `ppf`; the rest is derived.
+    """A continuous distribution. A subclass needs only `cdf`, `ppf` or a density.
 
     Define `sf`, `isf` or the logs as well to keep their digits far into the tails.
     """
@@ -32,15 +32,21 @@ class Law(eqx.Module):
     def _defines(self, method: str) -> bool:
         return getattr(type(self), method) is not getattr(Law, method)
 
+    def _is_only_a_density(self) -> bool:
+        """Such a law is integrated numerically when it is passed to jaxgof."""
+        return not (self._defines("cdf") or self._defines("ppf"))
+
     def __check_init__(self) -> None:
-        if not (self._defines("cdf") or self._defines("ppf")):
-            raise InputError(f"The law {type(self).__name__} needs a `cdf` or a `ppf` method.")
+        if not any(map(self._defines, ("cdf", "ppf", "pdf", "logpdf"))):
+            raise InputError(f"The law {type(self).__name__} needs a `cdf`, a `ppf` or a `pdf`.")
 
     def support(self) -> tuple[Any, Any]:
         """The ends of the interval that holds all the mass."""
         return -math.inf, math.inf
 
     def cdf(self, x: ArrayLike) -> Floats:
+        if self._is_only_a_density():
+            raise InputError(f"{self} has only a density. `jaxgof.law` gives it a cdf.")
         x = as_float(x)
         return bisect(lambda p: self.ppf(p) - x, jnp.zeros_like(x), jnp.ones_like(x))
 

@@ -13,7 +13,9 @@ from .._errors import InputError
 from .._names import Call, parse_call
 from .._numerics.elementary import Floats, as_float, log, log1p
 from ._base import METHODS, Law, checked
+from ._distorted import DISTORTIONS, AbstractDistortion
 from ._foreign import ForeignLaw, is_traceable
+from ._integrated import Integrated
 from ._registry import PLACED_BY_POSITION, from_scipy, named
 
 
@@ -133,7 +135,7 @@ class Mixture(Law):
 
 
 def is_builtin(law: Law) -> bool:
-    if isinstance(law, Affine):
+    if isinstance(law, Affine | AbstractDistortion):
         return is_builtin(law.law)
     if isinstance(law, Mixture):
         return all(map(is_builtin, law.laws))
@@ -148,8 +150,12 @@ def as_law(law: Any) -> Law:
     """
     if isinstance(law, str):
         return _build(parse_call(law, "law"))
-    if isinstance(law, Affine | Mixture | ForeignLaw):
+    if isinstance(law, Call):
+        return _build(law)
+    if isinstance(law, Affine | Mixture | ForeignLaw | AbstractDistortion):
         return law
+    if isinstance(law, Law) and law._is_only_a_density():
+        return ForeignLaw(Integrated(law, law.support()))
     if isinstance(law, Law):
         usable = is_builtin(law) or all(
             is_traceable(getattr(law, name)) for name in METHODS if law._defines(name)
@@ -185,4 +191,8 @@ def _build(call: Any) -> Law:
         return _placed(Mixture([_build(part) for part in args[1::2]], args[::2]), placement)
     if name == "affine" and 1 <= len(args) <= 3 and not kwargs:
         return _placed(Affine(_build(args[0]), *args[1:]), placement)
+    if name in DISTORTIONS:
+        if len(args) != 2 or kwargs:
+            raise InputError(f"Write the law {name} as '{name}(normal, 0.5)': a law, then θ.")
+        return _placed(DISTORTIONS[name](_build(args[0]), args[1]), placement)
     return _placed(named(name, args, kwargs), placement)

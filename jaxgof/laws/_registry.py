@@ -32,6 +32,7 @@ LAWS: dict[str, type[AbstractBuiltinLaw]] = {
     "makeham": _shaped.Makeham,
     "linear_failure_rate": _shaped.LinearFailureRate,
     "power": _shaped.Power,
+    "emnw": _shaped.EMNW,
 }
 
 

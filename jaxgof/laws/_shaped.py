@@ -5,6 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import ArrayLike
 
+from .._errors import InputError
 from .._numerics.elementary import Floats, expm1, expm1_ratio, log, log1mexp, log1p, log1p_ratio
 from .._numerics.roots import bisect
 from ._base import AbstractBuiltinLaw, parameter
@@ -135,6 +136,31 @@ class LinearFailureRate(AbstractPositiveLaw):
     def _quantile(self, p: Floats, q: Floats) -> Floats:
         target = hazard(p, q)
         return 2 * target / (1 + jnp.sqrt(1 + 2 * self.theta * target))
+
+
+class EMNW(AbstractPositiveLaw):
+    """Exponentials mixed with a negative weight: the density (1 + θ) e^-x - θ β e^-βx."""
+
+    theta: Any = parameter(nonnegative=True, positive=False)
+    beta: Any = parameter(default=3.0)
+
+    def __check_init__(self) -> None:
+        numbers = isinstance(self.theta, float) and isinstance(self.beta, float)
+        if numbers and not (self.beta > 1 and self.theta * (self.beta - 1) <= 1 + 1e-12):
+            raise InputError("It needs beta > 1, and theta at most 1/(beta - 1).")
+
+    def _logpdf(self, x: Floats) -> Floats:
+        return log1p(self.theta * (1 - self.beta * jnp.exp((1 - self.beta) * x))) - x
+
+    def _hazard(self, x: Floats) -> Floats:
+        return x - log1p(-self.theta * expm1((1 - self.beta) * x))
+
+    def _log_tails(self, x: Floats) -> tuple[Floats, Floats]:
+        return Exponential()._log_tails(self._hazard(x))
+
+    def _quantile(self, p: Floats, q: Floats) -> Floats:
+        target = hazard(p, q)
+        return bisect(lambda x: self._hazard(x) - target, jnp.zeros_like(p), jnp.full_like(p, 1e3))
 
 
 class Power(AbstractBuiltinLaw):

@@ -1,6 +1,7 @@
 """Looking up a reference statistic by name."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -29,7 +30,10 @@ def of_case(case: Case, statistic: Any, **options: Any) -> Any:
         fields = [field.name for field in dataclasses.fields(statistic) if field.kw_only]
         options = {name: getattr(statistic, name) for name in fields} | options
         name = options.pop("name")
-        statistic = statistic.function.call if hasattr(statistic, "function") else name
+        if hasattr(statistic, "function"):
+            statistic = functools.partial(statistic.function.call, **dict(statistic.settings))
+        else:
+            statistic = name
     options.pop("tail", None)
     if callable(statistic):
         return np.apply_along_axis(statistic, -1, case.standardised(options.get("estimator")))[()]

@@ -8,10 +8,11 @@ from scipy import stats
 from ._case import Case
 
 
-def epps_pulley(case: Case) -> np.ndarray:
-    z = stats.zscore(case.y, axis=-1)
-    pairs = np.exp(-((z[..., :, None] - z[..., None, :]) ** 2) / 2).sum((-1, -2))
-    return pairs / case.n - np.sqrt(2) * np.exp(-z * z / 4).sum(-1) + case.n / np.sqrt(3)
+def epps_pulley(case: Case, beta: float = 1.0) -> np.ndarray:
+    z, b = stats.zscore(case.y, axis=-1), beta**2
+    pairs = np.exp(-b * (z[..., :, None] - z[..., None, :]) ** 2 / 2).sum((-1, -2))
+    singles = np.exp(-b * z * z / (2 + 2 * b)).sum(-1)
+    return pairs / case.n - 2 * singles / np.sqrt(1 + b) + case.n / np.sqrt(1 + 2 * b)
 
 
 def vasicek(case: Case, m: int | None = None) -> np.ndarray:

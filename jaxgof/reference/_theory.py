@@ -58,3 +58,35 @@ def pitman_parts(
     information = np.array([[inner(f, g) for f in scores] for g in scores])
     variance = inner(influence, influence) - inner(influence, np.ones_like) ** 2
     return inner(influence, score), variance, 1 / np.linalg.inv(information)[0, 0]
+
+
+class Quadrature:
+    """A law's expectations on Gauss panels in the normal score, which meet at any `breaks` in x."""
+
+    def __init__(self, law: Any, breaks: Any = (), panels: int = 60, order: int = 8) -> None:
+        edges = np.union1d(np.linspace(-7.5, 7.5, panels + 1), stats.norm.ppf(law.cdf(breaks)))
+        nodes, weights = np.polynomial.legendre.leggauss(order)
+        half = np.diff(edges)[:, None] / 2
+        score = (edges[:-1, None] + half * (1 + nodes)).ravel()
+        self.x = np.where(score < 0, law.ppf(special.ndtr(score)), law.isf(special.ndtr(-score)))
+        self.root = np.sqrt((half * weights).ravel() * stats.norm.pdf(score))
+
+    def _projection(self, nuisance: Any) -> Callable[[np.ndarray], np.ndarray]:
+        """Takes out the mean, and what an efficient fit absorbs."""
+        columns = np.column_stack([self.root, *(self.root * f(self.x) for f in nuisance)])
+        basis = np.linalg.qr(columns)[0]
+        return lambda values: values - basis @ (basis.T @ values)
+
+    def linear(self, influence: Any, score: Any, nuisance: Any = ()) -> tuple[float, float]:
+        """The variance and Pitman efficiency, from the influence function with known parameters."""
+        ours, best = (self._projection(nuisance)(self.root * f(self.x)) for f in (influence, score))
+        return ours @ ours, (ours @ best) ** 2 / (ours @ ours) / (best @ best)
+
+    def quadratic(self, kernel: Any, score: Any, nuisance: Any = ()) -> tuple[np.ndarray, float]:
+        """The eigenvalues and local Bahadur efficiency, from the kernel with known parameters."""
+        project = self._projection(nuisance)
+        matrix = project(
+            project(self.root[:, None] * kernel(self.x[:, None], self.x) * self.root).T
+        )
+        values, best = np.linalg.eigvalsh(matrix)[::-1], project(self.root * score(self.x))
+        return values, best @ matrix @ best / (best @ best) / values[0]

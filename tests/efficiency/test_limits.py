@@ -89,8 +89,7 @@ def test_a_users_quadratic_statistic_gets_its_spectrum():
         ("uniform", "log_spacings", "single spacings"),
         ("cauchy", "spacings_ad", "does not exist"),
         ("normal", lambda z: z[-1], "No limit law"),
-        ("uniform", lambda u: jnp.mean(u < 0.3), "derivatives vanish"),
-        ("uniform", lambda u: jnp.mean(u) + jnp.mean(u > 0.3), "disagrees with a simulation"),
+        ("uniform", lambda u: 0 * u[0], "does not vary"),
         pytest.param(
             "uniform", lambda u: jnp.log(jnp.diff(u)).mean(), "No limit", marks=pytest.mark.slow
         ),

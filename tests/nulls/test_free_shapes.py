@@ -104,8 +104,6 @@ def test_a_users_null_equals_the_built_in_one():
     )
     assert list(ours.params.values()) == pytest.approx(list(builtin.params.values()), rel=1e-9)
     assert tuple(ours) == pytest.approx(tuple(builtin), rel=1e-9)
-    with pytest.raises(ValueError, match="one free shape"):
-        gof.power(weibull, "ad", "gamma(2)", 20)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 from jaxgof._numerics import elementary
 
 
-def test_fast_elementary_functions_match_numpy():
+def test_fast_elementary_functions_match_numpy(x64):
     x = np.concatenate([10.0 ** np.random.default_rng(3).uniform(-300, 300, 2000), [1, np.inf]])
     near = np.random.default_rng(4).uniform(-1, 2, 2000) * 10.0 ** -(np.arange(2000) % 20)
     np.testing.assert_allclose(elementary.log(x), np.log(x), rtol=1e-15)

@@ -35,6 +35,8 @@ def indexing(x):
 
 def arithmetic(x):
     k = (x * 40).astype(int) - 20
+    few = jnp.where(x < 0.1, jnp.nan, jnp.round(x * 5)).repeat(3)
+    many = few[:, None] - few // 2
     return (
         k // 3,
         lax.div(k, 3),
@@ -46,6 +48,11 @@ def arithmetic(x):
         x**-3 + x**5 + x**x,
         jnp.mean(x[:, None] < 2 * x),
         jnp.sum(x[:, None] < x, axis=0),
+        [
+            jnp.sum(compare(many[:, :, None], few))
+            for compare in (jnp.less, jnp.less_equal, jnp.greater, jnp.greater_equal)
+        ],
+        jnp.mean(few[:, None, None] <= many),
         jnp.abs(jnp.exp(1j * x).mean()),
         special.ndtr(x) + special.ndtri(x) + special.gammaln(x) + special.gammainc(2, x),
         jnp.select([x < 0.2, x < 0.6], [x, -x], 7),

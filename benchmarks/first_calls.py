@@ -1,0 +1,76 @@
+"""New processes, as multiples of the time that one takes to import JAX."""
+
+import os
+import subprocess
+import sys
+import tempfile
+
+from .timing import median, once
+
+_TEST = "-m jaxgof test examples/floods.csv --null"
+_FAMILIES = "normal,gumbel,lognormal,weibull,gamma,gev,weibull3,loglogistic"
+_EFFICIENCY = """
+import contextlib, resource, sys, time
+import jaxgof as gof
+from benchmarks.literature import EXAMPLES
+started = time.perf_counter()
+with contextlib.suppress(gof.NotApplicableError):
+    gof.efficiency(*EXAMPLES[sys.argv[1]])
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
+"""
+_IN_A_PROCESS = """
+import time, numpy as np, jax.numpy as jnp, jaxgof as gof
+x = np.loadtxt("examples/floods.csv", skiprows=1)
+gof.test(x, "normal")
+for null, statistic in [("gumbel", "ad"), ("normal", lambda z: jnp.mean(z**3))]:
+    started = time.perf_counter()
+    gof.test(x, null, statistic)
+    print(time.perf_counter() - started)
+"""
+
+
+def _run(*arguments: str, cache: str | None = None) -> list[str]:
+    with tempfile.TemporaryDirectory() as empty:
+        environment = os.environ | {"XDG_CACHE_HOME": cache or empty}
+        return subprocess.check_output(
+            [sys.executable, *arguments], env=environment, text=True
+        ).split()
+
+
+def _import_time() -> float:
+    seconds = median(lambda _: _run("-c", "import jax"), 3).seconds
+    print(f"import jax: {seconds:.2f} s")
+    return seconds
+
+
+def first_answer() -> None:
+    unit = _import_time()
+
+    def show(what: str, flags: str, cache: str | None = None) -> None:
+        timing = median(
+            lambda seed: _run(*f"{_TEST} {flags} --seed {seed}".split(), cache=cache), 3
+        )
+        print(f"{what}: {timing.seconds / unit:.2f} imports", flush=True)
+
+    show("normal, ad", "normal --statistic ad")
+    show("weibull, the battery", "weibull")
+    show("ranking eight families", _FAMILIES)
+    with tempfile.TemporaryDirectory() as cache:
+        _run(*_TEST.split(), _FAMILIES, cache=cache)
+        show("the same again", _FAMILIES, cache)
+    null, function = (float(seconds) / unit for seconds in _run("-c", _IN_A_PROCESS))
+    print(f"in a running process: a new null {null:.2f} imports, a new function {function:.2f}")
+
+
+def first_efficiency() -> None:
+    from .literature import EXAMPLES
+
+    unit = _import_time()
+    for name in EXAMPLES:
+        whole = once(lambda _, name=name: _run("-c", _EFFICIENCY, name))
+        call, gigabytes = map(float, whole.result)
+        print(
+            f"{name}: {call / unit:.1f} imports for the call, {whole.seconds / unit:.1f} for the "
+            f"process, {gigabytes:.2f} GiB",
+            flush=True,
+        )

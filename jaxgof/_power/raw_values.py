@@ -1,0 +1,66 @@
+"""`simulate`: the values of statistics on simulated samples."""
+
+import warnings
+from typing import Any
+
+import jax
+import numpy as np
+
+from .._errors import NotApplicableError, whole_number
+from .._nulls.base import true_values
+from .._nulls.registry import Known
+from .._numerics.host import on_host
+from .._programs.machine import host_memory, require_room
+from .._progress import announced
+from .._simulation.counting import unconverged_note
+from .._simulation.pivot import null_source, pivotal
+from .._simulation.quantiles import table_of
+from .._simulation.random import Stream
+from .._statistics.battery import Battery
+from ..laws._combined import as_law
+from .plan import Options, Plan
+
+
+@announced("simulating")
+@on_host()
+def simulate(
+    null: Any,
+    statistics: Any,
+    n: int,
+    alternative: Any = None,
+    reps: int = 10_000,
+    seed: Any = 0,
+    *,
+    known: Known | None = None,
+    at: Known | None = None,
+    censored: Any = None,
+    progress: bool | None = None,
+) -> dict[str, np.ndarray]:
+    """The `reps` values of each statistic, by label, under the null or an `alternative`.
+
+    They come from the samples that `critical_values` and `power` draw with the same seed, and the
+    other arguments are theirs. A sample outside the null's support gives NaN, with a warning.
+    """
+    options = Options(
+        reps, seed, known, censored, devices=jax.local_devices()[:1], progress=progress
+    )
+    plan = Plan(null, statistics, whole_number("n", n, 1), 0.05, options)
+    (design,), (bound,) = plan.designs, plan.bound
+    require_room(16 * len(bound) * plan.reps, host_memory(), "Lower the replicates")
+    if any(isinstance(statistic, Battery) for statistic in bound):
+        raise NotApplicableError("A battery has no raw value. Simulate its members.")
+    if alternative is None:
+        design = pivotal(design, bound)
+        (fitted_by, table), stream = null_source(design, true_values(plan.null, at)), Stream.NULL
+    else:
+        fitted_by, table, stream = None, table_of(as_law(alternative)), Stream.ALTERNATIVE
+    with plan.running("simulate", 0, plan.reps, dict):
+        engine = plan.engine(design, bound, repeatable=True)
+        parts, failed = zip(*engine.values(table, stream, range(plan.reps), fitted_by), strict=True)
+    values = np.hstack(parts)
+    outside = np.isnan(values[0]).sum()
+    note = f"{outside} of {plan.reps} samples lie outside the support of the null, and give NaN."
+    notes = unconverged_note(sum(failed), plan.reps, str(alternative or "the null"))
+    for text in notes + [note] * bool(outside):
+        warnings.warn(text, RuntimeWarning, stacklevel=4)
+    return dict(zip(plan.statistics, values, strict=True))

@@ -1,0 +1,59 @@
+"""Finding out whether statistics depend on parameters that are taken not to matter."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._nulls.base import Design, Null
+from ..laws._host import host_quantiles
+from .base import Statistic
+from .observation import observe
+
+_SAMPLES, _FACTORS = 6, (1.7, 0.02, 60.0)
+
+
+def with_relevant_parameters(design: Design, statistics: Sequence[Statistic]) -> Null:
+    """The design's null, which now treats as shapes any parameters that the statistics feel.
+
+    The same uniforms are drawn from several members. An invariant statistic gives them one value.
+    """
+    null = design.null
+    suspects = [name for name in null.free if name not in null.shapes]
+    parts = [part for statistic in statistics for part in statistic.parts()]
+    parts = [part for part in parts if null.pivots_on_trust or part.may_depend_on_units]
+    if not (suspects and parts):
+        return null
+    draws = np.random.default_rng(0).uniform(size=(_SAMPLES, design.n))
+    u = np.sort(draws)[:, design.left : design.n - design.right]
+
+    def values(parameters: dict[str, Any]) -> np.ndarray:
+        fitted_by, law = null.at(parameters)
+        seen = observe(dataclasses.replace(design, null=fitted_by), parts, host_quantiles(law, u))
+        return np.array([each.value for each in seen])
+
+    start = null.example()
+    usual = values(start)
+    with np.errstate(invalid="ignore"):
+        spread = np.ptp(usual, axis=1, keepdims=True)
+
+    def matters(name: str) -> bool:
+        # A logarithmic null's shape is a power, which could overflow.
+        factors = _FACTORS[:1] if name == "shape" else _FACTORS
+        moved = (start[name] * k if null.is_positive(name) else start[name] + k for k in factors)
+        with np.errstate(invalid="ignore"):
+            # Strictly, so that a statistic that is constant at these members is not trusted.
+            return not all(
+                (np.abs(values(start | {name: v}) - usual) < 1e-5 * spread).all() for v in moved
+            )
+
+    relevant = tuple(filter(matters, suspects))
+    if not relevant:
+        return null
+    note = (
+        f"The law of {', '.join(part.name for part in parts)} depends on the "
+        f"{' and '.join(relevant)} of the {null.name} null, so it is simulated at the estimate and "
+        "the result is approximate."
+    )
+    return dataclasses.replace(null, relevant=relevant, notes=(*null.notes, note))

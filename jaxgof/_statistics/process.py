@@ -1,0 +1,179 @@
+"""A norm of a user's process: Kolmogorov-type and integrated-square statistics."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Hashable
+from typing import Any, ClassVar, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from .. import laws
+from .._errors import InputError, one_of
+from .._nulls.base import Design
+from .._nulls.location_scale import LocationScale
+from .._numerics.elementary import Scalar, Vector
+from .._numerics.intervals import stretched
+from .._programs.switches import Switching
+from .._programs.user_code import keywords_after, name_of, required_after
+from .base import Statistic
+from .limit_kinds import LimitKind, ProcessNorm
+from .registry import as_statistic
+from .sample import Sample
+from .user import Opaque, UserStatistic
+
+# Edges for `stretched`: close where t is of order one, and wider beyond.
+_OUTER = np.array([4.5, 5, 6, 7, 8.5, 10, 12, 15, 19])
+_EDGES = np.r_[-_OUTER[::-1], np.linspace(-4, 4, 41), _OUTER]
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+_NUDGE, _ZOOMS, _ZOOM_POINTS = 1e-11, 6, 9
+
+
+class ProcessStatistic(UserStatistic):
+    """√n sup |f(z, t)|, or n ∫ f(z, t)² w(t) dt."""
+
+    supremum: bool = eqx.field(static=True, default=True)
+    weight: Any = eqx.field(static=True, converter=Opaque, default=None)
+    over: tuple[float, float] | None = eqx.field(static=True, default=None)
+    # Whether the sample may lie anywhere, so that its own values must subdivide the range.
+    unplaced: bool = eqx.field(static=True, default=False)
+
+    positional: ClassVar[int] = 2
+    float32_limit: ClassVar[int] = 0
+
+    def keywords(self) -> list[str]:
+        return list(dict.fromkeys(super().keywords() + keywords_after(self.weight.call, 1)))
+
+    def _required(self) -> list[str]:
+        return super()._required() + required_after(self.weight.call, 1)
+
+    def bind(self, design: Design) -> Self:
+        if design.censored:
+            self.refuse(design, "a complete sample")
+        over = self.over or design.null.standardised_support()
+        unplaced = not isinstance(design.null, LocationScale) or not design.null.free
+        return dataclasses.replace(super().bind(design), over=over, unplaced=unplaced)
+
+    def path(self, z: Vector, t: Scalar, arguments: dict[str, Any]) -> Scalar:
+        own = {key: arguments[key] for key in super().keywords() if key in arguments}
+        return self.checked(z.dtype, self.function.call, z, t, **own)
+
+    def density(self, t: Scalar, law: laws.Law | None, arguments: dict[str, Any]) -> Scalar:
+        """The weight at t."""
+        if self.weight.call is None:
+            return jnp.ones_like(t) if law is None else law.pdf(t)
+        own = {
+            key: arguments[key] for key in keywords_after(self.weight.call, 1) if key in arguments
+        }
+        return self.checked(t.dtype, self.weight.call, t, **own)
+
+    def path_at(self, sample: Sample, t: Scalar) -> Scalar:
+        return self.on_sample(sample, lambda z, _, arguments: self.path(z, t, arguments))
+
+    def weight_at(self, sample: Sample, t: Scalar) -> Scalar:
+        return self.on_sample(sample, lambda _, law, arguments: self.density(t, law, arguments))
+
+    def own_code(self, z: Vector, arguments: dict[str, Any]) -> Any:
+        return self.path(z, z[0], arguments), self.density(z[0], None, arguments)
+
+    def identity(self, design: Design) -> Hashable:
+        return super().identity(design), self.supremum, self.over, self.weight.call is None
+
+    def limit(self, design: Design) -> LimitKind:
+        assert self.over is not None
+        return ProcessNorm(self.supremum, self.is_smooth(design), self.over)
+
+    def value(self, z: Vector, law: laws.Law, arguments: dict[str, Any]) -> Scalar:
+        assert self.over is not None
+        path = Switching(lambda z, t: self.path(z, t, arguments), z)
+        ends = [end for end in self.over if math.isfinite(end)]
+        grid = jnp.asarray(np.sort(stretched(_EDGES, *self.over)[0]), z.dtype)
+        jumps = jnp.concatenate([path.roots(grid), z[: z.size * self.unplaced]])
+        # A root that does not exist is NaN or infinite.
+        jumps = jnp.where(jnp.isfinite(jumps), jumps, grid[len(grid) // 2])
+        if self.supremum:
+            return z.size**0.5 * _largest(path, grid, jumps, ends, self.over)
+        edges = jnp.sort(
+            jnp.concatenate([grid, jnp.asarray(ends, z.dtype), jumps.clip(*self.over)])
+        )
+        half = jnp.diff(edges)[:, None] / 2
+        t = (edges[:-1, None] + half * (1 + _NODES.astype(z.dtype))).ravel()
+        squares = path.over(path, t) ** 2
+        weights = (
+            jax.vmap(lambda v: self.density(v, law, arguments))(t)
+            * (half * _WEIGHTS.astype(z.dtype)).ravel()
+        )
+        # Far out, one factor has vanished where the other overflows.
+        vanished = (
+            (squares < 1e-28) & ~jnp.isfinite(weights)
+            | (weights == 0)
+            | (half == 0).repeat(len(_NODES))
+        )
+        return z.size * jnp.sum(jnp.where(vanished, 0.0, squares * weights))
+
+
+def _largest(path: Switching, grid: Vector, jumps: Vector, ends: list[float], over: Any) -> Scalar:
+    """The largest |f| on both sides of each jump and on a grid, then ever closer round the best."""
+
+    def sizes(t: Vector) -> Vector:
+        return jnp.abs(path.over(path, t))
+
+    nudge = max(_NUDGE, 8 * jnp.finfo(grid.dtype).eps) * (jnp.abs(jumps) + 1e-3)
+    t = jnp.concatenate([grid, jumps - nudge, jumps, jumps + nudge]).clip(*over)
+    # At an end a formula may be 0/0, and the grid comes as near as matters.
+    at_ends = jnp.nan_to_num(sizes(jnp.asarray(ends, grid.dtype)), posinf=0.0) if ends else grid[:0]
+    inside = (t > over[0]) & (t < over[1])
+    values = jnp.where(inside, sizes(t), 0.0)
+    best = t[jnp.argmax(values)]
+    gap = 4 * max(_NUDGE, 8 * jnp.finfo(grid.dtype).eps) * (jnp.abs(best) + 1e-3)
+    low = jnp.max(jnp.where(inside & (t < best - gap), t, grid[0]))
+    high = jnp.min(jnp.where(inside & (t > best + gap), t, grid[-1]))
+
+    def zoom(bounds: tuple[Scalar, Scalar], _: None) -> tuple[tuple[Scalar, Scalar], Scalar]:
+        points = jnp.linspace(*bounds, _ZOOM_POINTS + 2)
+        found = sizes(points[1:-1])
+        k = jnp.argmax(found)
+        return (points[k], points[k + 2]), found[k]
+
+    closer = lax.scan(zoom, (low, high), length=_ZOOMS)[1]
+    return jnp.max(jnp.concatenate([values, at_ends, closer]))
+
+
+def process(
+    f: Callable[..., Any],
+    norm: str = "sup",
+    weight: Callable[..., Any] | None = None,
+    over: tuple[float, float] | None = None,
+    **options: Any,
+) -> Statistic:
+    """The statistic that is a norm of the process `f(z, t)`, which vanishes under the null.
+
+    Args:
+        f: A JAX function of the sorted, standardised sample and one number t, giving a scalar.
+        norm: "sup" for √n sup |f|, also on either side of each jump; "square" for n ∫ f² w dt.
+        weight: The function w(t) of the square. By default it is the standard null's density.
+        over: The range (low, high) of t. By default it is the standard null's support.
+        options: As for `statistic`: `name`, `tail`, `estimator`, and other arguments of f and w.
+    """
+    supremum = one_of("norm", norm, ("sup", "square")) == "sup"
+    if not callable(f) or not (weight is None or callable(weight)):
+        raise InputError("A process needs a function f(z, t), and its weight a function w(t).")
+    if supremum and weight is not None:
+        raise InputError("`weight` goes with norm='square'. For a supremum, put it inside f.")
+    if over is not None:
+        if (
+            np.shape(over) != (2,)
+            or np.asarray(over).dtype.kind not in "iuf"
+            or not over[0] < over[1]
+        ):
+            raise InputError(
+                f"`over` is the range (low, high) of t, with low < high. Got {over!r}."
+            )
+        over = float(over[0]), float(over[1])
+    statistic = ProcessStatistic(
+        function=f, name=name_of(f), supremum=supremum, weight=weight, over=over
+    )
+    return as_statistic(statistic, **options)

@@ -1,0 +1,101 @@
+"""Choosing how to find the limit of a statistic that is known only by its code."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+from .. import laws
+from .._progress import waiting
+from .._statistics.base import Statistic
+from .analysis import Analysis, no_limit
+from .first_order import GRADIENT_SIZES, GradientAnalysis, MassAnalysis, NormalAnalysis
+from .functional import Functional
+from .model import Model
+from .probes import Probes
+from .second_order import QuadraticFormAnalysis
+
+# The first try is cheap, and stands if its relative error is this small.
+_WORK, _FIRST_WORK, _GOOD_ENOUGH = 2e9, 2e8, 4e-4
+# Rounding of counts beyond this share of the signal calls for more mass at each point.
+_QUIET = 0.02
+
+
+def analyse_code(statistic: Statistic, model: Model, law: laws.Law, smooth: bool) -> Analysis:
+    """The normal or quadratic limit under `law`, confirmed by probes."""
+    real = Functional(statistic, model, law, smooth)
+    with waiting("probing the statistic"):
+        probes = Probes(real)
+        probes.refuse_a_kink()
+    if not probes.is_linear and law is not model.law:
+        raise no_limit(statistic, "its limit under this alternative cannot be told from the null's")
+    with waiting("measuring its expansion"):
+        return _normal(probes) if probes.is_linear else _quadratic(probes)
+
+
+def best_of_tries(attempt: Callable[[bool, float], Any], largest: Callable[[float], int]) -> Any:
+    """`attempt(heavy, work)`, with more work if it is rough and heavier points if it is noisy.
+
+    `largest(work)` is about the size of ideal sample that so much work affords.
+    """
+    costly = largest(_WORK) < 1024
+    best = attempt(False, _WORK if costly else _FIRST_WORK)
+    if not costly and best.noisiness < _QUIET and best.relative_error > _GOOD_ENOUGH:
+        best = attempt(False, _WORK)
+    for work, tolerated in ((5 * _WORK, 0.008 if costly else 0.002), (25 * _WORK, 0.02)):
+        # An error without noise that does not settle is the statistic's own.
+        if not best.noisiness > 1e-6 or (
+            best.noisiness < _QUIET and best.relative_error < tolerated
+        ):
+            break
+        found = attempt(True, work)
+        if (found.relative_error, found.noisiness) < (best.relative_error, best.noisiness):
+            best = found
+        if not costly or best.noisiness > 3 * _QUIET:
+            break
+    return best
+
+
+def _normal(probes: Probes) -> NormalAnalysis:
+    real = probes.functional
+    analysis: NormalAnalysis
+    if real.smooth and _suits_a_gradient(probes):
+        analysis = GradientAnalysis(real.statistic, real.model, real.law)
+    else:
+        frozen = real.with_known_fit()
+        analysis = best_of_tries(
+            lambda heavy, work: MassAnalysis(real, frozen, heavy, work, probes.size),
+            lambda work: frozen.affordable(1000 * len(real.offsets), work, 2**16),
+        )
+    analysis.misfit = probes.misfit_of_line(analysis)
+    error = analysis.law.error + 2 * analysis.misfit * analysis.law.variance
+    analysis.law = dataclasses.replace(analysis.law, error=error)
+    return analysis
+
+
+def _suits_a_gradient(probes: Probes) -> bool:
+    largest = int(GRADIENT_SIZES[-1])
+    return probes.size >= 2**10 and probes.functional.affordable(1, 4 * _WORK, largest) == largest
+
+
+def _quadratic(probes: Probes) -> QuadraticFormAnalysis:
+    probes.refuse_all_but_a_form()
+    real = probes.functional
+    probed = real.with_known_fit()
+
+    def attempt(heavy: bool, work: float) -> QuadraticFormAnalysis:
+        nonlocal probed
+        # Cheap code can afford finer cells, which a kernel with a ridge needs.
+        fine = not heavy and probed.affordable(25_000 * len(real.offsets), work, 512) == 512
+        found = QuadraticFormAnalysis(real, probed, heavy, 40 if fine else 22, work, probes.size)
+        if found.needs_the_fit:
+            probed = real
+            return attempt(heavy, work)
+        return found
+
+    analysis = best_of_tries(
+        attempt, lambda work: probed.affordable(5000 * len(real.offsets), work, 2**16)
+    )
+    analysis.misfit = probes.misfit_of_form(analysis)
+    error = analysis.law.error + analysis.misfit * analysis.law.weights[0]
+    analysis.law = dataclasses.replace(analysis.law, error=error)
+    return analysis
