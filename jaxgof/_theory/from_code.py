@@ -41,18 +41,12 @@ def best_of_tries(attempt: Callable[[bool, float], Any], largest: Callable[[floa
     best = attempt(False, _WORK if costly else _FIRST_WORK)
     if not costly and best.noisiness < _QUIET and best.relative_error > _GOOD_ENOUGH:
         best = attempt(False, _WORK)
-    for work, tolerated in ((5 * _WORK, 0.008 if costly else 0.002), (25 * _WORK, 0.02)):
-        # An error without noise that does not settle is the statistic's own.
-        if not best.noisiness > 1e-6 or (
-            best.noisiness < _QUIET and best.relative_error < tolerated
-        ):
-            break
-        found = attempt(True, work)
-        if (found.relative_error, found.noisiness) < (best.relative_error, best.noisiness):
-            best = found
-        if not costly or best.noisiness > 3 * _QUIET:
-            break
-    return best
+    settled = best.noisiness < _QUIET and best.relative_error < (0.012 if costly else 0.004)
+    # Without noise, an error that does not settle is the statistic's own.
+    if settled or not best.noisiness > 1e-6:
+        return best
+    heavy = attempt(True, 5 * _WORK)
+    return min(best, heavy, key=lambda found: (found.relative_error, found.noisiness))
 
 
 def _normal(probes: Probes) -> NormalAnalysis:

@@ -157,8 +157,10 @@ class Probes:
             found = self.functional.of_samples(logits, self._t) - self.functional.of_ideal(
                 n, self._t
             )
+            ideal = np.array([ideal_logits(n, offset) for offset in self.functional.offsets])
+            expected = predicted(logits) - predicted(ideal).mean()
             gaps.append(
-                np.median(np.abs(found * n**law.rate - predicted(logits))) / law.variance**0.5
+                np.median(np.abs(found * n**law.rate - expected)) / law.variance**0.5
             )
         if gaps[1] > max(small, min(0.8 * gaps[0], 0.5)):
             raise self._unexplained("its values on random samples")
