@@ -7,13 +7,14 @@ import sys
 BENCHMARKS = {
     **dict.fromkeys(["workload", "floor", "scipy_power", "published_tables"], "power"),
     **dict.fromkeys(
-        ["location_scale", "free_shapes", "many_sizes", "cold_command", "optimiser"], "testing"
+        ["location_scale", "free_shapes", "censored", "many_sizes", "cold_command", "optimiser"],
+        "testing",
     ),
     **dict.fromkeys(["first_answer", "first_efficiency"], "first_calls"),
     **dict.fromkeys(["profile", "memory", "large_inputs"], "scale"),
 }
 # Not timings, and slow, so run only when named.
-STUDIES = {"sizes": "sizes"}
+STUDIES = {"sizes": "sizes", "censored_sizes": "censored_sizes"}
 
 
 def main(names: list[str]) -> None:

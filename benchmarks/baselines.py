@@ -5,7 +5,9 @@ from collections.abc import Callable
 
 import numba
 import numpy as np
-from scipy import special
+from scipy import optimize, special
+
+from jaxgof.reference._schemes import censoring_times
 
 N, ALPHA, BLOCK = 50, 0.05, 2000
 NAMES = ["ad", "cvm", "ks", "correlation"]
@@ -70,3 +72,52 @@ def _numba_statistics(seed: int, reps: int, skewed: bool, scores: np.ndarray) ->
 def numba_power(seed: int, reps: int, scores: np.ndarray) -> np.ndarray:
     null = _numba_statistics(seed, reps, False, scores)
     return power_from(null, _numba_statistics(seed + reps, reps, True, scores))
+
+
+def _censored_weibull_ad(t: np.ndarray, event: np.ndarray, shape: float) -> np.ndarray:
+    """A² of each row up to its last time, after Newton's method on the profile likelihood."""
+    n, r, y = t.shape[1], event.sum(1), np.log(t / t[:, -1:])
+    mean, k = (y * event).sum(1) / r, np.full(len(t), shape)
+    for _ in range(50):
+        w = np.exp(k[:, None] * y)
+        total, wy = w.sum(1), w * y
+        first = wy.sum(1) / total
+        step = (1 / k + mean - first) / (np.einsum("ij,ij->i", wy, y) / total - first**2 + 1 / k**2)
+        k = np.maximum(k + step, k / 2)
+        if np.abs(step / k).max() < 1e-8:
+            break
+    hazard = w * (r / total)[:, None]
+    u, survival = -np.expm1(-hazard), np.cumprod(1 - event / (n - np.arange(n)), axis=1)
+    log_u, squares = np.log(u), (1 - survival) ** 2
+    inner = -np.diff(squares, prepend=0) * log_u - np.diff(survival**2, prepend=1) * hazard
+    outer = squares[:, -1] * log_u[:, -1] + survival[:, -1] ** 2 * hazard[:, -1] - u[:, -1]
+    return n * (inner.sum(1) + outer)
+
+
+def numpy_censored_test(times: np.ndarray, event: np.ndarray, reps: int, seed: int) -> float:
+    """The p-value of A² for a randomly censored Weibull sample, vectorised in blocks."""
+
+    def statistics(t: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        order = np.argsort(t, axis=1, kind="stable")
+        return _censored_weibull_ad(*(np.take_along_axis(a, order, 1) for a in (t, seen)), shape)
+
+    def profile(k: float) -> float:
+        return 1 / k + np.log(times[event]).mean() - np.average(np.log(times), weights=times**k)
+
+    rng, shape, first = (
+        np.random.default_rng(seed),
+        optimize.brentq(profile, 0.05, 50),
+        np.argsort(~event),
+    )
+    scale, observed = (
+        (np.sum(times**shape) / event.sum()) ** (1 / shape),
+        statistics(times[None, first], event[None, first]),
+    )
+    beyond = usable = 1
+    for start in range(0, reps, BLOCK):
+        size = min(BLOCK, reps - start), times.size
+        lives, ends = scale * rng.weibull(shape, size), censoring_times(times, event, size, rng)
+        enough = (lives <= ends).sum(1) >= 3
+        values = statistics(np.minimum(lives, ends)[enough], (lives <= ends)[enough])
+        beyond, usable = beyond + np.sum(values >= observed), usable + values.size
+    return beyond / usable

@@ -12,11 +12,12 @@ from scipy import stats
 
 import jaxgof as gof
 from jaxgof._nulls.base import Design
+from jaxgof._numerics import random
 from jaxgof._numerics.elementary import once as once_only
 from jaxgof._numerics.host import on_host
 from jaxgof._papers import published, reproduction
 from jaxgof._programs.program import call_compiled
-from jaxgof._simulation import hardware, random
+from jaxgof._simulation import hardware
 from jaxgof.reference._case import Case
 from jaxgof.reference._evaluate import of_case
 from jaxgof.reference._laws import frozen

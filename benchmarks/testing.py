@@ -1,5 +1,6 @@
 """`test` against `scipy.stats.goodness_of_fit`."""
 
+import functools
 import json
 import os
 import subprocess
@@ -15,6 +16,7 @@ import jaxgof as gof
 from jaxgof._numerics.host import on_host
 from jaxgof._numerics.newton import expansion_of, maximise
 
+from .baselines import numpy_censored_test
 from .timing import check_agreement, median, once, report
 
 REPS = 9999
@@ -52,6 +54,23 @@ def free_shapes() -> None:
     _compare("gamma", stats.gamma, stats.gamma(2, scale=3), {"loc": 0})
     _compare("gev", stats.genextreme, stats.genextreme(-0.1, 5, 3), {}, 500)
     _compare("weibull3", stats.weibull_min, stats.weibull_min(2.5, 5, 3), {}, 500)
+
+
+def censored() -> None:
+    """Randomly censored Weibull samples, of which about a third are lost."""
+    for n in (30, 100, 1000):
+        rng = np.random.default_rng(0)
+        lives, ends = rng.weibull(1.5, n), 1.6 * rng.weibull(1.5, n)
+        times, event = np.minimum(lives, ends), lives <= ends
+
+        def with_jaxgof(seed: int, x: Any = times, event: Any = event) -> float:
+            return gof.test(gof.Observations(x, event=event), "weibull", seed=seed).pvalue
+
+        first, ours = once(with_jaxgof), median(with_jaxgof, 9)
+        theirs = median(functools.partial(numpy_censored_test, times, event, REPS), 3)
+        p = ours.result
+        check_agreement("censored", p, theirs.result, np.sqrt(2 * p * (1 - p) / REPS))
+        report(f"n = {n} (first call {first.seconds:.1f} s)", ours.seconds, theirs.seconds, "NumPy")
 
 
 def many_sizes() -> None:

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from ._efficiency.differentiable import pitman_efficiency
     from ._efficiency.efficiency import Efficiency, efficiency
     from ._efficiency.limits import FixedLimit, asymptotic, limit_under
-    from ._files.reader import FileSample, read_groups, read_sample
+    from ._files.reader import read_groups, read_sample
+    from ._files.samples import FileSample
     from ._nulls.custom import custom_null
     from ._nulls.registry import as_null as null
     from ._order_statistics.moments import order_moments
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from ._power.sample_size import SampleSize, sample_size
     from ._power.tables import critical_values, power
     from ._reports.table import Table, load
+    from ._sampling.observations import Observations
     from ._statistics.process import process
     from ._statistics.registry import as_statistic as statistic
     from ._statistics.sweep import sweep
@@ -42,6 +44,7 @@ __all__ = [
     "InputError",
     "LimitLaw",
     "NotApplicableError",
+    "Observations",
     "SampleSize",
     "Table",
     "TestResult",
@@ -78,6 +81,7 @@ __all__ = [
 
 
 _HOMES = {
+    "_sampling.observations": ("Observations",),
     "_theory.families": ("contamination",),
     "_power.raw_values": ("simulate",),
     "_statistics.process": ("process",),
@@ -85,7 +89,8 @@ _HOMES = {
     "_efficiency.efficiency": ("Efficiency", "efficiency"),
     "_efficiency.differentiable": ("pitman_efficiency",),
     "_efficiency.limits": ("FixedLimit", "asymptotic", "limit_under"),
-    "_files.reader": ("FileSample", "read_groups", "read_sample"),
+    "_files.reader": ("read_groups", "read_sample"),
+    "_files.samples": ("FileSample",),
     "_nulls.custom": ("custom_null",),
     "_order_statistics.moments": ("order_moments",),
     "_papers.reproduction": ("reproduce",),

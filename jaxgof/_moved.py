@@ -8,7 +8,7 @@ import types
 _MODULES = {
     "_studies": [],
     "_studies.battery": ["_verdicts.battery"],
-    "_studies.bootstrap": ["_verdicts.bootstrap"],
+    "_studies.bootstrap": ["_verdicts.bootstrap", "_sampling.rounded"],
     "_studies.limits": ["_efficiency.limits"],
     "_studies.observe": ["_statistics.observation"],
     "_studies.results": ["_verdicts.results"],

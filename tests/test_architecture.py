@@ -17,6 +17,7 @@ LEVELS = [
     ["_efficiency"],
     ["_arguments"],
     ["_simulation", "_theory"],
+    ["_sampling"],
     ["_statistics"],
     ["_estimators"],
     ["_nulls"],
@@ -72,7 +73,7 @@ def test_no_imports_form_a_circle():
 def test_no_study_or_theory_names_a_statistic_or_a_null():
     """They ask the object, so a new one needs no edit there."""
     shared = {"base", "registry", "sample", "observation", "limit_kinds", "fit_summaries"}
-    shared |= {"user", "battery", "location_scale", "invariance"}
+    shared |= {"user", "battery", "location_scale", "invariance", "empirical"}
     rooms = {"_theory", "_efficiency", "_power", "_verdicts", "_simulation"}
     used = {
         name

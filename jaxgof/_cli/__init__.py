@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 
 from .._progress import waiting
 from .parser import build_parser
+from .wording import in_flags
 
 
 @contextlib.contextmanager
@@ -47,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, OSError) as error:
-        print(f"jaxgof: error: {error}", file=sys.stderr)
+        print(f"jaxgof: error: {in_flags(str(error))}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("jaxgof: interrupted", file=sys.stderr)

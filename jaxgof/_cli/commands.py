@@ -1,5 +1,6 @@
 """What each command does."""
 
+import dataclasses
 import textwrap
 from argparse import Namespace
 from typing import Any
@@ -17,15 +18,17 @@ from .._theory.families import FAMILIES
 from ..laws._distorted import DISTORTIONS
 from ..laws._registry import LAWS, signature
 from .output import given, print_table, save
+from .wording import in_flags
 
 _STUDY = (
-    *("null", "statistics", "n", "alpha", "known", "censored", "tail", "method"),
+    *("null", "statistics", "n", "alpha", "known", "censored", "censoring", "tail", "method"),
     *("reps", "seed", "dtype", "block_size", "devices", "checkpoint"),
 )
 
 
 def _show(table: gof.Table, options: Namespace) -> None:
     if jax.process_index() == 0:
+        table = dataclasses.replace(table, warnings=tuple(map(in_flags, table.warnings)))
         print_table(table, options)
         save(table, {"": table}, options)
 
@@ -38,7 +41,7 @@ def _complete(study: dict[str, Any], *required: str) -> dict[str, Any]:
 
 def run_power(options: Namespace) -> None:
     study = read_study(options.study) if options.study else {}
-    study |= given(options, *_STUDY, "alternatives", "null_reps")
+    study |= given(options, *_STUDY, "alternatives", "null_reps", "resolution")
     _show(gof.power(**_complete(study, "null", "statistics", "alternatives", "n")), options)
 
 

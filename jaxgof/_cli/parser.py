@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import sys
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,27 @@ def assignments(text: str) -> list[tuple[str, float]]:
     return [(name.strip(), float(value)) for name, _, value in pairs]
 
 
+def censoring(text: str) -> Any:
+    """A fixed end, the withdrawals at each failure, or the name of a law."""
+    try:
+        return numbers(text) if "," in text else float(text)
+    except ValueError:
+        return text
+
+
+def bounds(text: str) -> tuple[float | None, float | None]:
+    """LOW,HIGH, where either may be left out."""
+    low, _, high = (part.strip().casefold() for part in text.partition(","))
+    return (None if low in ("", "none") else float(low)), (
+        None if high in ("", "none") else float(high)
+    )
+
+
+def header(text: str) -> int:
+    answers = {"yes": True, "true": True, "no": False, "false": False, "none": False}
+    return answers[text.casefold()] if text.casefold() in answers else int(text)
+
+
 def _file_in(extensions: Collection[str]) -> Callable[[str], str]:
     """Checks a file to be written now, and not after a long run."""
 
@@ -62,7 +84,25 @@ class _Extend(argparse.Action):
     def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
         groups = values if self.nargs == "+" else [values]
         earlier = getattr(namespace, self.dest) or []
-        setattr(namespace, self.dest, earlier + [item for group in groups for item in group])
+        together = earlier + [item for group in groups for item in group]
+        if self.type is assignments and len(set(together)) > len(dict(together)):
+            _warn_of_repeat(f"A parameter in {option}")
+        setattr(namespace, self.dest, together)
+
+
+class _Last(argparse.Action):
+    """Keeps a flag's last value, as argparse does, but not silently."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        if getattr(namespace, self.dest) not in (None, values):
+            _warn_of_repeat(option)
+        setattr(namespace, self.dest, values)
+
+
+def _warn_of_repeat(what: str) -> None:
+    print(
+        f"jaxgof: warning: {what} is given more than once; only the last is used.", file=sys.stderr
+    )
 
 
 def _many(parser: argparse.ArgumentParser, *flags: str, **settings: Any) -> None:
@@ -115,9 +155,35 @@ def _output_flags(parser: argparse.ArgumentParser) -> None:
 def _reading_flags(parser: argparse.ArgumentParser) -> None:
     flag = parser.add_argument_group("reading the file").add_argument
     flag("--column", help="a name, a number from 1, or * for every number")
-    flag("--group", metavar="COLUMN", help="test each group in this column")
-    flag("--censored-column", metavar="COLUMN", help="a status column (Type II censoring)")
+    flag(
+        "--group",
+        action="append",
+        metavar="COLUMN",
+        help="test each group; repeat for several factors",
+    )
+    flag("--censored-column", metavar="COLUMN", help="a status column, or none")
     flag("--censored-value", metavar="STATUS", help="the status that means censored")
+    flag("--nondetect-column", metavar="COLUMN", help="marks values below a limit; or none")
+    flag("--count-column", metavar="COLUMN", help="how many units each row stands for; or none")
+    flag("--upper-column", metavar="COLUMN", help="the upper ends of intervals")
+    flag("--truncated", type=bounds, metavar="LOW,HIGH", help="units outside were never recorded")
+    flag(
+        "--missing",
+        action="extend",
+        nargs="+",
+        metavar="CODE",
+        help="codes for no value, such as -999",
+    )
+    flag(
+        "--header",
+        type=header,
+        nargs="?",
+        const=True,
+        metavar="LINE",
+        help="there is a header, on this line",
+    )
+    flag("--no-header", action="store_const", const=False, dest="header", help="there is none")
+    flag("--skip", type=int, metavar="LINES", help="leave out this many lines at the top")
     flag("--nan-policy", choices=("raise", "omit"), help="for missing values")
     flag("--sheet", help="of a workbook")
     flag("--encoding", help="such as cp1250")
@@ -134,6 +200,11 @@ def _study_flags(parser: argparse.ArgumentParser) -> None:
     _many(parser, "--statistic", "--statistics", dest="statistics", metavar="NAME")
     _many(parser, "--n", "-n", type=numbers, help="sample sizes")
     _many(parser, "--alpha", type=numbers, help="levels; default 0.05")
+    parser.add_argument(
+        "--censoring",
+        type=censoring,
+        help="a fixed end, a law of censoring times, or the withdrawals R1,R2,...",
+    )
     _null_flags(parser)
     scale = parser.add_argument_group("scale")
     scale.add_argument(
@@ -161,7 +232,11 @@ def build_parser() -> argparse.ArgumentParser:
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         # An abbreviation that works today could become ambiguous with a later flag.
-        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        added = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        added.register("action", None, _Last)
+        # Otherwise a value such as -999,-99 would pass for a flag.
+        added._negative_number_matcher = re.compile(r"-(\.?\d|inf)")
+        return added
 
     test = command("test", "Test whether a sample comes from a family.")
     test.add_argument("file", help="text, .xlsx or .npy; - for standard input")
@@ -183,6 +258,7 @@ def build_parser() -> argparse.ArgumentParser:
     power.add_argument("study", nargs="?", help="a TOML file of the study; flags override it")
     _study_flags(power)
     _many(power, "--alternative", "--alternatives", dest="alternatives", metavar="LAW")
+    power.add_argument("--resolution", type=float, help="the unit to which samples are rounded")
     power.add_argument("--null-reps", type=number, help="samples for the critical values")
 
     critical = command("critical", "Compute critical values.")

@@ -10,23 +10,19 @@ from .. import laws
 from .._errors import InputError
 from .._reports.formats import one_line, strict_json
 from .output import given, print_table, save
+from .wording import in_flags
 
 _READING = (
-    "censored_column",
-    "censored_value",
-    "nan_policy",
-    "sheet",
-    "encoding",
-    "delimiter",
-    "decimal",
+    *("censored_column", "censored_value", "nondetect_column", "count_column", "upper_column"),
+    *("truncated", "missing", "nan_policy"),
+    *("sheet", "encoding", "delimiter", "decimal", "header", "skip"),
 )
 _SHARED = ("resolution", "reps", "seed")
 _ONE_TEST = ("tail", "method", "dtype")
 
 
 def _judge(sample: gof.FileSample, options: Namespace) -> Any:
-    settings = given(options, *_SHARED)
-    settings["censored"] = options.censored or sample.censored
+    settings = given(options, *_SHARED, "censored")
     statistics = [name for name in options.statistics or [] if name != "battery"]
     single = len(options.null) == len(statistics) == 1
     if not single and (unused := given(options, *_ONE_TEST)):
@@ -34,11 +30,11 @@ def _judge(sample: gof.FileSample, options: Namespace) -> Any:
     if len(options.null) > 1:
         if options.known or len(statistics) > 1:
             raise InputError("Ranking several nulls takes one --statistic and no --known.")
-        return gof.rank(sample.values, options.null, *statistics, **settings)
+        return gof.rank(sample, options.null, *statistics, **settings)
     settings |= given(options, "known", *_ONE_TEST)
     if single:
-        return gof.test(sample.values, options.null[0], statistics[0], **settings)
-    return gof.battery(sample.values, options.null[0], statistics or None, **settings)
+        return gof.test(sample, options.null[0], statistics[0], **settings)
+    return gof.battery(sample, options.null[0], statistics or None, **settings)
 
 
 def _results(samples: dict[str, gof.FileSample], options: Namespace) -> dict[str, Any]:
@@ -50,7 +46,7 @@ def _results(samples: dict[str, gof.FileSample], options: Namespace) -> dict[str
             raise InputError(
                 f"In group {name!r}: {error}" if options.group else str(error)
             ) from None
-        results[name] = dataclasses.replace(result, warnings=sample.warnings + result.warnings)
+        results[name] = dataclasses.replace(result, warnings=tuple(map(in_flags, result.warnings)))
     return results
 
 
@@ -61,7 +57,11 @@ def _pooled(samples: dict[str, gof.FileSample], options: Namespace) -> gof.TestR
     null = gof.null(options.null[0], **given(options, "known"))
     if not null.is_family_of(laws.Exponential):
         return None
-    cuts = [options.censored or sample.censored for sample in samples.values()]
+    try:
+        cuts = [options.censored or sample.censored for sample in samples.values()]
+    except InputError:
+        # U** is for complete and Type II censored samples.
+        return None
     return gof.k_sample_test([sample.values for sample in samples.values()], null, censored=cuts)
 
 
@@ -86,7 +86,7 @@ def _as_json(result: Any, sample: gof.FileSample) -> Any:
 
 
 def run_test(options: Namespace) -> None:
-    if options.censored and options.censored_column:
+    if options.censored and options.censored_column not in (None, "none"):
         raise InputError("Give --censored or --censored-column, not both.")
     reading = given(options, *_READING)
     if options.group:

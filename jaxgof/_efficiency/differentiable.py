@@ -78,7 +78,8 @@ def pitman_efficiency(
             for sample, each in zip(samples, arrays, strict=True)
         )
         fine, coarse = fine / direction.information, coarse / direction.information
-        regular = _is_regular(statistic, samples[0].design, *map(as_float, checks), variance**0.5)
+        ends, uneven = map(as_float, checks)
+        regular = _is_regular(statistic, samples[0].design, ends, uneven, variance**0.5)
         trusted = linear & regular & (jnp.abs(fine - coarse) < 0.02)
         # A product, so that the gradient is NaN too.
         return (2 * fine - coarse) * jnp.where(trusted, 1.0, jnp.nan)

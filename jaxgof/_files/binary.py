@@ -1,6 +1,7 @@
 """Workbooks and NumPy files."""
 
 import io
+import re
 import tokenize
 import warnings
 import zipfile
@@ -11,10 +12,14 @@ import numpy as np
 
 from .._errors import InputError, unknown_name
 from .dialect import Row
+from .numbers import Number, Unusable
 from .source import require_size
 
+_HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row(?=[^>]* hidden="(?:1|true)")[^>]* r="(\d+)"')
 
-def workbook_rows(data: bytes, sheet: str | None) -> list[Row]:
+
+def workbook_rows(data: bytes, sheet: str | None) -> tuple[list[Row], list[int]]:
+    """The rows, and the numbers of those that are hidden."""
     import openpyxl
 
     try:
@@ -30,7 +35,10 @@ def workbook_rows(data: bytes, sheet: str | None) -> list[Row]:
             )
             name = _sheet_name(formulas, sheet)
             pairs = zip(_cells(values[name]), _cells(formulas[name]), strict=True)
-            return [(k + 1, list(map(_text, *pair))) for k, pair in enumerate(pairs)]
+            rows = [(k + 1, list(map(_text, *pair))) for k, pair in enumerate(pairs)]
+            # In its read-only mode openpyxl keeps no row's attributes.
+            markup = archive.read(values[name]._worksheet_path)
+            return rows, [int(number) for number in _HIDDEN_ROW.findall(markup)]
     except InputError:
         raise
     except Exception as error:
@@ -41,13 +49,28 @@ def workbook_rows(data: bytes, sheet: str | None) -> list[Row]:
 def _cells(sheet: Any) -> Iterator[tuple[Any, ...]]:
     # Some programs record a size that is too small, which would hide rows.
     sheet.reset_dimensions()
-    return sheet.iter_rows(values_only=True)
+    return sheet.iter_rows()
 
 
-def _text(value: Any, formula: Any) -> str:
-    # A formula that was never calculated has no value, and must not pass for an empty cell.
-    shown = formula if value is None else value
-    return "" if shown is None else str(shown)
+def _text(cell: Any, formula: Any) -> str:
+    value = cell.value
+    if value is None and (formula.value is None or cell.data_type in ("s", "str")):
+        # The second is a formula that gave "".
+        return "" if formula.value is None else "n/a"
+    if isinstance(value, str):
+        return value
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Number(value)
+    text = Unusable("=..." if value is None else value)
+    text.cell = formula.coordinate
+    text.kind = (
+        "a formula that was never calculated"
+        if value is None
+        else "a boolean"
+        if isinstance(value, bool)
+        else "a date or time"
+    )
+    return text
 
 
 def _sheet_name(workbook: Any, wanted: str | None) -> str:
@@ -57,14 +80,17 @@ def _sheet_name(workbook: Any, wanted: str | None) -> str:
             if name.casefold() == wanted.casefold():
                 return name
         raise unknown_name("sheet", wanted, names)
+    shown = [name for name in names if workbook[name].sheet_state == "visible"] or names
     filled = [
-        name for name in names if any(v is not None for row in _cells(workbook[name]) for v in row)
+        name
+        for name in shown
+        if any(cell.value is not None for row in _cells(workbook[name]) for cell in row)
     ]
     if len(filled) > 1:
         raise InputError(
             f"The workbook has several sheets: {', '.join(filled)}. Choose with --sheet."
         )
-    return (filled or names)[0]
+    return (filled or shown)[0]
 
 
 def array_columns(data: bytes) -> tuple[list[str], list[np.ndarray]]:

@@ -26,7 +26,8 @@ _NAMES = {
     "space": " ",
     "none": WHOLE_LINE,
 }
-_DECLARED = re.compile(r'\A"?sep=(.)"?[,;\t]*$', re.MULTILINE)
+_LOOSE_SIGN = re.compile(r"([<>\u2264\u2265]=?) (?=[-.\d])")
+_DECLARED = re.compile(r'\A"?sep=([^"\n])"?[,;\t]*$', re.MULTILINE)
 
 
 def is_comment(first_cell: str) -> bool:
@@ -38,6 +39,8 @@ def is_comment(first_cell: str) -> bool:
 def rows_of(text: str, delimiter: str) -> Iterator[Row]:
     """Each row, with the number of the line on which it ends."""
     lines: Iterator[str] = io.StringIO(text)
+    if delimiter == " " and any(sign in text for sign in "<>\u2264\u2265"):
+        lines = (_LOOSE_SIGN.sub(r"\1", line) for line in lines)
     if delimiter == " ":
         lines = (" ".join(line.split()) + "\n" for line in lines)
     if delimiter == WHOLE_LINE:
@@ -73,7 +76,7 @@ def choose_delimiter(
 ) -> tuple[str, list[str]]:
     """The delimiter, and a note if another reading was possible."""
     if delimiter is not None:
-        named = len(delimiter) != 1
+        named = len(delimiter) != 1 or delimiter in '"\r\n'
         return _NAMES[one_of("delimiter", delimiter, _NAMES)] if named else delimiter, []
     if declared := _DECLARED.match(text):
         return declared[1], []
@@ -84,6 +87,7 @@ def choose_delimiter(
         re.sub(r'"[^"]*"', lambda m: "0" if readings(m[0][1:-1]) else "x", line)
         for line in islice(kept, HEAD_ROWS)
     ]
+    lines = [re.sub(r"[<>\u2264\u2265]=? ?(?=[-.\d])|(?<=\d)\+(?!\d)", "", line) for line in lines]
     is_data = [any(map(readings, re.split(r"[,;|\s]+", line))) for line in lines]
     # Titles can hold numbers too, so the body is the later half of the lines that do.
     body = [line for line, flag in zip(lines, is_data, strict=True) if flag]

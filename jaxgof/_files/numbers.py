@@ -11,13 +11,31 @@ from .._errors import InputError
 
 _GAPS = " \u00a0\u2009\u202f'\u2019"
 _MISSING = re.compile(
-    r"|-+|\u2013|\u2014|\.|\?+|#?n[./]?a\.?|<na>|nan|null|none|missing", re.IGNORECASE
+    r"|-+|\u2013|\u2014|\.|\?+|\*+|#?n[./]?a\.?|<na>|nan|null|none|missing", re.IGNORECASE
 )
 _NEARLY_A_NUMBER = re.compile(
-    r"[<>\u2264\u2265~=(]*\s*[-+$\u20ac\u00a3]*[.,]?\d[\d.,]*\s*[^\s\d]{0,3}|[<>].*"
-    r"|[-+]?inf(inity)?|n\.?d\.?|bdl|#[A-Z/0]+[!?]|#{3,}",
+    r"[<>\u2264\u2265~=(]*\s*[-+$\u20ac\u00a3]*[.,]?\d[\d.,]*+\s*[^\s\d]{0,3}|[<>].*"
+    r"|[-+]?inf(inity)?|n\.?d\.?(\W*\d[\d.,]*\W*)?|bdl|blq|not detected|#[A-Z/0]+[!?]|#{3,}",
     re.IGNORECASE,
 )
+
+
+class Typed(str):
+    """A workbook's cell that is not text. It prints as text, and is never parsed."""
+
+    def strip(self, chars: str | None = None) -> "Typed":
+        return self
+
+
+class Number(Typed):
+    pass
+
+
+class Unusable(Typed):
+    """A date, a boolean or an uncalculated formula."""
+
+    cell: str
+    kind: str
 
 
 def _spelling(decimal: str, other: str) -> re.Pattern[str]:
@@ -35,6 +53,8 @@ _TO_PLAIN = {
 
 def readings(cell: str) -> list[str]:
     """The decimal marks under which the cell is a number."""
+    if isinstance(cell, Number):
+        return list(_SPELLINGS)
     return [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(cell)]
 
 
@@ -44,6 +64,8 @@ def is_missing(cell: str) -> bool:
 
 def stands_for_a_value(cell: str) -> bool:
     """Whether a cell is data, good or bad, and so must never be taken for a heading."""
+    if isinstance(cell, Typed):
+        return isinstance(cell, Number) or cell.startswith("=")
     cell = unicodedata.normalize("NFKC", cell)
     return bool(cell and (readings(cell) or is_missing(cell) or _NEARLY_A_NUMBER.fullmatch(cell)))
 
@@ -102,9 +124,22 @@ def _fault(cell: str, mark: str) -> str:
         return (
             f"does not fit the decimal mark {mark!r} of this column. Correct it, or give --decimal."
         )
-    if cell.startswith(tuple("<>\u2264\u2265")):
-        return (
-            "is a bound, not a number. A detection limit is Type I censoring, which these tests "
-            "do not cover, and dropping the value would bias them."
+    return (
+        "is not a number. Correct it, name it with --missing if it is a code for no value, or "
+        "leave lines above the table out with --skip."
+    )
+
+
+def parse_typed(
+    cells: Sequence[str], place: Callable[[int], str], decimal: str | None, others: Iterable[str]
+) -> np.ndarray:
+    """As `parse_column`, for a workbook, in which only the cells of text are parsed."""
+    if faults := [(k, cell) for k, cell in enumerate(cells) if isinstance(cell, Unusable)]:
+        listed = ", ".join(f"{cell.cell} holds {cell.kind}" for _, cell in faults[:6])
+        raise InputError(
+            f"{place(faults[0][0])}: cell {listed}{', ...' * (len(faults) > 6)}, where a number "
+            "belongs. Correct the workbook, and save it from a program that calculates it."
         )
-    return "is not a number. Correct it, or start the line with # to leave it out."
+    texts = ["0" if isinstance(cell, Number) else cell for cell in cells]
+    numbers = [float(cell) if isinstance(cell, Number) else 0.0 for cell in cells]
+    return parse_column(texts, place, decimal, others, True) + numbers

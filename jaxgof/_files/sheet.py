@@ -1,66 +1,22 @@
-"""Finding the header and the columns among a file's rows."""
+"""A file's rows as a table, from which columns of cells are taken."""
 
 import array
 import collections
-import dataclasses
 import itertools
 import re
-import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from .._errors import InputError, unknown_name
+from .._errors import InputError
+from .columns import Columns, listed_lines
 from .dialect import HEAD_ROWS, Row, is_comment
-from .numbers import readings, stands_for_a_value
+from .layout import Layout, is_numeric, is_rule
+from .numbers import stands_for_a_value
+from .status import is_a_status
 
 _SUMMARY = re.compile(
     r"((grand |sub)?totals?|sum|mean|average|median|std\.? ?dev)\W*", re.IGNORECASE
 )
-_UNDER_A_HEADER = re.compile(r"|[(\[].*[)\]]|[-=:]{3,}")
-
-
-def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
-@dataclasses.dataclass
-class Columns:
-    """The names of a table's columns (empty where it has none), and which hold numbers."""
-
-    names: list[str]
-    numeric: list[int]
-
-    def label(self, index: int) -> str:
-        return self.names[index] or str(index + 1)
-
-    def find(self, wanted: str) -> int:
-        for same in (str.__eq__, lambda a, b: _folded(a) == _folded(b)):
-            matches = [k for k, name in enumerate(self.names) if same(name, wanted)]
-            if len(matches) > 1:
-                numbers = " and ".join(str(k + 1) for k in matches)
-                raise InputError(f"Columns {numbers} are all named {wanted!r}. Give one's number.")
-            if matches:
-                return matches[0]
-        if wanted.isdecimal() and 1 <= int(wanted) <= len(self.names):
-            return int(wanted) - 1
-        raise unknown_name("column", wanted, map(self.label, range(len(self.names))))
-
-    def only_numeric(self, taken: Sequence[int]) -> int:
-        left = [k for k in self.numeric if k not in taken]
-        # pandas and R write their row numbers under no name.
-        left = (
-            left[1:]
-            if left[1:] and left[0] == 0 and not self.names[0] and any(self.names)
-            else left
-        )
-        if not left:
-            raise InputError("The file has no column of numbers.")
-        if len(left) > 1:
-            raise InputError(
-                f"The file has several numeric columns: {', '.join(map(self.label, left))}. Choose "
-                "one with --column, or read every number as one sample with --column '*'."
-            )
-        return left[0]
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -73,88 +29,56 @@ def _trimmed(cells: list[str]) -> list[str]:
 class Sheet:
     """Rows of text. The first few hundred settle the layout; the rest are only streamed."""
 
-    def __init__(self, rows: Iterable[Row], wanted: Sequence[str], spaced: bool = False) -> None:
-        self._rest, self._spaced = iter(rows), spaced
+    def __init__(
+        self,
+        rows: Iterable[Row],
+        wanted: Sequence[str],
+        header: int | None,
+        *,
+        spaced: bool = False,
+        aligned: bool = False,
+    ) -> None:
+        """In `spaced` text a short row has lost a cell, unless its cells are `aligned`."""
+        self._rest, self._spaced, self._aligned = iter(rows), spaced, aligned
         filled = ((line, trimmed) for line, cells in self._rest if (trimmed := _trimmed(cells)))
         everything = list(itertools.islice(filled, HEAD_ROWS))
-        head = [row for row in everything if not is_comment(row[1][0])]
-        body = [cells for _, cells in head if any(map(readings, cells))]
-        if not body:
-            found = f" Line {head[-1][0]} holds {head[-1][1][0][:40]!r}." if head else ""
-            raise InputError(f"The file holds no numbers.{found}")
-        body = body[len(body) // 2 :]
-        self._width = collections.Counter(map(len, body)).most_common(1)[0][0]
-        start = self._first_data_row(head, body, wanted)
-        self.head = head[start:]
-        self._pending = [row for row in everything if row[0] >= self.head[0][0]]
-        #: The lines among the data that were left out as comments, though they hold digits.
-        self.commented: list[int] = []
-        above = [row for row in everything if row[0] < self.head[0][0]]
-        self._width = max(self._width, len(self.head[0][1]))
-        names = self._header(above, wanted)
-        self.has_header, self._width = any(names), max(self._width, len(names))
+        layout = Layout(everything, wanted, spaced, header)
+        self._pending = [row for row in everything if row[0] >= layout.start]
+        self.head = [row for row in self._pending if not is_comment(row[1][0])]
+        self.preamble = " ".join(
+            " ".join(cells) for line, cells in everything if line < layout.start
+        )
+        self._notes, self.has_header = layout.notes, any(layout.names)
+        # The lines that were left out as comments though they hold digits, and those with flags.
+        self._commented: list[int] = []
+        self._flagged: dict[int, str] = {}
+        self._width = max(layout.width, len(layout.names))
+        if not (spaced and self._only_flags(self.head[0][1][self._width :])):
+            self._width = max(self._width, len(self.head[0][1]))
         numeric = [
-            k for k in range(self._width) if _is_numeric(k, [cells for _, cells in self.head])
+            k for k in range(self._width) if is_numeric(k, [cells for _, cells in self.head])
         ]
-        self.columns = Columns(names + [""] * (self._width - len(names)), numeric)
+        self.columns = Columns(layout.names + [""] * (self._width - len(layout.names)), numeric)
 
-    def _first_data_row(self, head: list[Row], body: list[list[str]], wanted: Sequence[str]) -> int:
-        numeric = [k for k in range(max(map(len, body))) if _is_numeric(k, body)]
-        # A name that was asked for marks the header, whatever stands above it.
-        names = [
-            _folded(name) for name in wanted if not (name.isdecimal() and int(name) <= self._width)
-        ]
-        marked = (
-            k + 1 for k, (_, cells) in enumerate(head[:-1]) if set(names) & set(map(_folded, cells))
-        )
-        first = next(marked, 0)
+    @staticmethod
+    def _only_flags(cells: list[str]) -> bool:
+        """Whether these are remarks, such as Provisional, that say nothing of censoring."""
+        return not any(re.search(r"[\d<>+]", cell) or is_a_status(cell) for cell in cells)
 
-        def is_data(cells: list[str]) -> bool:
-            if _UNDER_A_HEADER.fullmatch("".join(cells)):
-                return False
-            if all(stands_for_a_value(cell) for cell in cells if cell):
-                return True
-            if self._spaced and len(cells) != self._width:
-                return False
-            return any(stands_for_a_value(cells[k]) for k in numeric if k < len(cells))
+    def notes(self) -> list[str]:
+        """What was left out of the rows that have been read."""
+        notes = list(self._notes)
+        if self._commented:
+            notes.append(f"Left out comments among the data, on {listed_lines(self._commented)}.")
+        if self._flagged:
+            flag = next(iter(self._flagged.values()))
+            notes.append(
+                f"Ignored remarks such as {flag!r} on {listed_lines(list(self._flagged))}."
+            )
+        return notes
 
-        for index in range(first, len(head)):
-            cells = head[index][1]
-            if is_data(cells) or self._follows_a_header(head, index, numeric):
-                return index
-            if first and not all(map(_UNDER_A_HEADER.fullmatch, cells)):
-                return index
-        raise InputError("The file holds no rows of numbers below its header.")
-
-    def _follows_a_header(self, head: list[Row], index: int, numeric: list[int]) -> bool:
-        """Whether a row that could be a header is rather a first row with a bad cell."""
-        above, cells = head[index - 1][1], head[index][1]
-        if not index or len(above) != self._width or not all(above):
-            return False
-        if self._width == 1:
-            return bool(re.search(r"\d[.,]\d", cells[0]))
-        blank = [k for k in numeric if k and not "".join(cells[k : k + 1])]
-        return (
-            bool(blank and len(cells) > 1)
-            or sum(bool(re.search(r"\d", cell)) for cell in cells) > 1
-        )
-
-    def _header(self, above: list[Row], wanted: Sequence[str]) -> list[str]:
-        plain = [cells for _, cells in above if not is_comment(cells[0])]
-        plain = [cells for cells in plain if not all(map(_UNDER_A_HEADER.fullmatch, cells))]
-        # NumPy writes the header as a comment.
-        commented = [
-            [cells[0].lstrip("# "), *cells[1:]][self._spaced and cells[0] == "#" :]
-            for _, cells in above[-1:]
-            if is_comment(cells[0])
-        ]
-        for cells in [*plain[-1:], *commented]:
-            # R leaves the column of row names out of the header.
-            if self._spaced and len(cells) == self._width - 1 > 0 and self.head[0][1][0] == "1":
-                return ["", *cells]
-            if len(cells) == self._width or (len(cells) > 1 and not self._spaced):
-                return cells
-        return []
+    def first_cells(self, index: int) -> list[str]:
+        return [cells[index] if index < len(cells) else "" for _, cells in self.head]
 
     def is_a_list(self) -> bool:
         """Whether this is numbers run on along lines, and not a table."""
@@ -168,8 +92,29 @@ class Sheet:
     def _is_blank(self, line: int, cells: list[str]) -> bool:
         comment = bool(cells) and is_comment(cells[0])
         if comment and re.search(r"\d", "".join(cells)):
-            self.commented.append(line)
-        return comment or not cells
+            self._commented.append(line)
+        return comment or not cells or (len(cells) == 1 < self._width and is_rule(cells))
+
+    def _fitted(self, line: int, cells: list[str]) -> list[str] | None:
+        """A row of another width as one of the table's; None if it is only a remark."""
+        width, short = self._width, len(cells) < self._width
+        if (
+            self._spaced
+            and short
+            and self._only_flags(cells)
+            and not any(map(stands_for_a_value, cells))
+        ):
+            self._flagged[line] = " ".join(cells)
+            return None
+        if self._spaced and len(cells) > width and self._only_flags(cells[width:]):
+            self._flagged[line] = " ".join(cells[width:])
+        elif len(cells) > width or (short and self._spaced and not self._aligned):
+            raise InputError(
+                f"Line {line} has {len(cells)} cells, but the table has {width}: "
+                f"{' | '.join(cells)[:80]!r}. Correct it, start it with #, or give --skip or "
+                "--delimiter."
+            )
+        return cells + [""] * (width - len(cells))
 
     def every_cell(self) -> tuple[list[str], Sequence[int]]:
         rows = ((line, _trimmed(cells)) for line, cells in self._rows())
@@ -192,14 +137,9 @@ class Sheet:
             line, cells = row
             if len(cells) != width or not cells[main].strip() or cells[0][:1] in "#/":
                 cells = _trimmed(cells)
-                if self._is_blank(line, cells):
+                if self._is_blank(line, cells) or (fitted := self._fitted(line, cells)) is None:
                     continue
-                if len(cells) > width or (len(cells) < width and self._spaced):
-                    raise InputError(
-                        f"Line {line} has {len(cells)} cells, but the table has {width}: "
-                        f"{' | '.join(cells)[:80]!r}. Correct it, or start it with #."
-                    )
-                cells = cells + [""] * (width - len(cells))
+                cells = fitted
             for column, index in pairs:
                 column.append(cells[index])
             lines.append(line)
@@ -211,8 +151,3 @@ class Sheet:
                     "Remove it, or start it with #."
                 )
         return columns, lines
-
-
-def _is_numeric(index: int, rows: list[list[str]]) -> bool:
-    cells = [row[index] for row in rows if index < len(row) and row[index]]
-    return any(map(readings, cells)) and sum(map(stands_for_a_value, cells)) >= len(cells) / 2

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import sys
 from typing import Any
 
@@ -16,6 +17,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_BY_NO_BREAK_SPACE = {b"\xca": "mac_roman", b"\xff": "cp850", b"\x9a": "koi8_r"}
 _CODE_PAGES = [
     f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)
 ]
@@ -74,7 +76,9 @@ def _detect(data: bytes, wanted: list[str]) -> str:
         pass
     else:
         return "utf-8"
-    # Digits are the same in every code page, so a wrong guess can only garble a label.
+    if gap := re.search(rb"\d([\xca\xff\x9a])\d{3}(?!\d)", data):
+        return _BY_NO_BREAK_SPACE[gap[1]]
+    # Otherwise numbers are the same in every code page, so a wrong guess can only garble a label.
     names = [name.casefold() for name in wanted if not name.isascii()]
     for page in _CODE_PAGES if names else []:
         if all(name in head.decode(page, "replace").casefold() for name in names):

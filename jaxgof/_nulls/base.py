@@ -131,8 +131,16 @@ class Null(eqx.Module):
         return dict.fromkeys(self.free, np.float64(0.5)) | self.typical()
 
     def is_positive(self, name: str) -> bool:
-        """Whether a free parameter that is no shape acts by multiplication."""
+        """Whether a parameter must stay above zero."""
         return name != "loc"
+
+    def moving_ends(self) -> tuple[bool, bool]:
+        """Whether the lower and the upper end of the support can depend on a free parameter."""
+        return False, False
+
+    def is_irregular(self, parameters: dict[str, Any]) -> Any:
+        """Whether the density is infinite at a moving end, so that the likelihood is unbounded."""
+        return False
 
     @abc.abstractmethod
     def typical(self) -> dict[str, Any]:
@@ -154,6 +162,18 @@ class Null(eqx.Module):
         if self.shapes and rounded:
             return [conservative("With a free shape and coarsely rounded data")]
         return []
+
+    def at_its_cap(self, fitted: dict[str, Any]) -> list[str]:
+        """A note if a fitted shape has run to where the family turns into another."""
+        cap, limit = self.shape_cap() or (np.inf, "")
+        note = (
+            "The fitted shape stopped at or near its cap, where the family cannot be told from "
+            f"{limit}. The parameters are then arbitrary, so prefer that null."
+        )
+        return [note] * bool("shape" in self.free and np.any(fitted.get("shape", 0) >= cap))
+
+    def shape_cap(self) -> tuple[float, str] | None:
+        return None
 
     def __str__(self) -> str:
         return self.name
@@ -194,6 +214,8 @@ class Design:
     right: int = 0
     # Whether this stands for n → ∞, where expected order statistics are just quantiles.
     limiting: bool = False
+    # For the spacings of a progressive sample: the survivors withdrawn at each of its n failures.
+    removed: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         fewest = max(2, len(self.null.free) + 1)

@@ -53,6 +53,19 @@ class ExtremeValueNull(Null):
     def standardised_support(self) -> tuple[float, float]:
         return (0.0 if self._weibull or self.origin is not None else -math.inf), math.inf
 
+    def is_positive(self, name: str) -> bool:
+        return name == "scale" or (name == "shape" and self._weibull)
+
+    def moving_ends(self) -> tuple[bool, bool]:
+        return self.origin is None, not self._weibull
+
+    def shape_cap(self) -> tuple[float, str] | None:
+        # The shape is the range over the bend, and a range is at least two Gumbel scales.
+        return (2 / _LEAST_WEIBULL_BEND, "gumbel_min") if self._weibull else None
+
+    def is_irregular(self, parameters: dict[str, Any]) -> Any:
+        return parameters["shape"] < (1 if self._weibull else -1)
+
     def normalise(self, x: Vector, ranks: Ranks) -> Normalised:
         start = x[0] if self.origin is None else jnp.asarray(self.origin, x.dtype)
         return Normalised((x - start) / (x[-1] - start), start, x[-1] - start)

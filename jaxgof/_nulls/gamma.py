@@ -53,6 +53,9 @@ class GammaNull(Null):
     def support(self) -> tuple[Any, Any]:
         return self.origin, math.inf
 
+    def shape_cap(self) -> tuple[float, str] | None:
+        return (0.99 * _LARGEST_SHAPE, "normal") if self.scale is None else None
+
     def normalise(self, x: Vector, ranks: Ranks) -> Normalised:
         origin = jnp.asarray(self.origin, x.dtype)
         unit = x[-1] - origin if self.scale is None else jnp.asarray(self.scale, x.dtype)

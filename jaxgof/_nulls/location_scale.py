@@ -10,6 +10,7 @@ import numpy as np
 from .. import laws
 from .._numerics.elementary import Scalar, Vector, log, once
 from .._order_statistics.moments import Window
+from .._order_statistics.progressive import ProgressiveWindow
 from .._order_statistics.ranks import Ranks
 from .base import Design, Fit, Normalised, Null
 from .location_scale_likelihood import Free, fit_location_and_scale
@@ -95,6 +96,8 @@ class LocationScale(Null):
         return Normalised(y, centre + log(unit), spread)
 
     def window(self, design: Design) -> Window:
+        if design.removed:
+            return ProgressiveWindow(self.law, design.n, 1, design.n, removed=design.removed)
         return Window(self.law, design.n, design.left + 1, design.n - design.right, design.limiting)
 
     def is_family_of(self, *kinds: type[laws.Law]) -> bool:
@@ -126,6 +129,10 @@ class LocationScale(Null):
     def standardised_support(self) -> tuple[float, float]:
         low, high = self.law.support()
         return float(low), float(high)
+
+    def moving_ends(self) -> tuple[bool, bool]:
+        low, high = np.isfinite(self.standardised_support()).tolist()
+        return low and self.unknown.loc, high and any(self.unknown)
 
     def member(self, parameters: dict[str, Any]) -> laws.Law:
         law = self.law

@@ -5,6 +5,7 @@ The data are normalised so that a known location is 0 and a known scale is 1.
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -129,39 +130,52 @@ def _start(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> tuple[Any, Any
 
 
 def _newton(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> Fit:
-    """Fit z = b w - a. In (a, b) the likelihood of a log-concave law is concave."""
     loc, scale = _start(law, lax.stop_gradient(y), ranks, free)
     w = once((y - loc) * (1 / scale))
-    one = jnp.ones_like(y[0])
+
+    def mean_terms(a: Scalar, b: Scalar) -> list[Scalar]:
+        value, first, second = log_density_terms(law, b * w - a)
+        sums = [ranks.cheap_sum(term) for term in chain_rule(value, first, second, w)]
+        for censored, unseen, tail, end in (
+            (ranks.left, ranks.left, law.logcdf, w[0]),
+            (ranks.right_censored, ranks.right, law.logsf, w[-1]),
+        ):
+            if censored:
+                extra = chain_rule(*curvature(tail, b * end - a), end)
+                sums = [total + unseen * term for total, term in zip(sums, extra, strict=True)]
+        return [total / ranks.count for total in sums]
+
+    a, b, converged = best_line(mean_terms, free, jnp.ones_like(y[0]))
+    return Fit(loc + scale * a / b, scale / b, law, converged)
+
+
+def best_line(
+    mean_terms: Callable[[Scalar, Scalar], list[Scalar]], free: Free, one: Scalar, exact: Any = 1.0
+) -> tuple[Scalar, Scalar, Any]:
+    """Fit z = b w - a, from z = w. In (a, b) the likelihood of a log-concave law is concave.
+
+    `mean_terms(a, b)` sums `chain_rule` over the sample, and divides by some count.
+    `exact` is the number of exact values over that count.
+    """
 
     def both(point: Point) -> tuple[Scalar, Scalar]:
         return point[0] if free.loc else 0 * one, point[-1] if free.scale else one
 
     def expand(point: Point) -> Expansion:
         a, b = both(point)
-        value, first, second = log_density_terms(law, b * w - a)
-        sums = [ranks.cheap_sum(term) for term in _chain_rule(value, first, second, w)]
-        for censored, unseen, tail, end in (
-            (ranks.left, ranks.left, law.logcdf, w[0]),
-            (ranks.right_censored, ranks.right, law.logsf, w[-1]),
-        ):
-            if censored:
-                extra = _chain_rule(*curvature(tail, b * end - a), end)
-                sums = [total + unseen * term for total, term in zip(sums, extra, strict=True)]
-        value, da, db, daa, dab, dbb = (total / ranks.count for total in sums)
-        gradient = (-da, db + 1 / b)
-        hessian = ((daa, -dab), (-dab, dbb - 1 / (b * b)))
+        value, da, db, daa, dab, dbb = mean_terms(a, b)
+        gradient = (-da, db + exact / b)
+        hessian = ((daa, -dab), (-dab, dbb - exact / (b * b)))
         kept = [index for index in range(2) if free[index]]
         return (
-            value + log(b),
+            value + exact * log(b),
             tuple(gradient[i] for i in kept),
             [[hessian[i][j] for j in kept] for i in kept],
         )
 
     start = tuple(value for value, is_free in zip((0 * one, one), free, strict=True) if is_free)
     point, converged = maximise(expand, start)
-    a, b = both(point)
-    return Fit(loc + scale * a / b, scale / b, law, converged)
+    return *both(point), converged
 
 
 def log_density_terms(law: laws.Law, z: Vector) -> tuple[Vector, Vector, Vector]:
@@ -180,5 +194,5 @@ def log_density_terms(law: laws.Law, z: Vector) -> tuple[Vector, Vector, Vector]
     return once(value), once(first), once(second)
 
 
-def _chain_rule(value: Any, first: Any, second: Any, w: Any) -> list[Any]:
+def chain_rule(value: Any, first: Any, second: Any, w: Any) -> list[Any]:
     return [value, first, first * w, second, second * w, second * w * w]

@@ -31,8 +31,9 @@ def translate(name: str, known: Mapping[str, Any]) -> tuple[str, dict[str, Any],
     """Our name and known parameters, and notes on how the free parameters differ."""
     if name not in _NULL_OF:
         raise InputError(
-            f"SciPy's {name} is not a family that jaxgof can fit. Freeze it with its parameters, "
-            "or write the family with `custom_null`."
+            f"SciPy's {name} is not a family that jaxgof can fit. Write it with `custom_null`, "
+            "which refits each simulated sample. Parameters that were fitted to these data must "
+            "not be treated as known: the p-value would be far too large."
         )
     known, notes = dict(known), []
     if name == "genextreme":

@@ -179,6 +179,19 @@ def _scanned_sum(x: Float[Array, "n ..."]) -> Float[Array, "n ..."]:
     return (within + before[None]).swapaxes(0, 1).reshape(-1, *rest)[:n]
 
 
+def running_product(x: Vector) -> Vector:
+    """Of numbers in [0, 1]. A long one is a sum of logs, which needs no long scan."""
+    if len(x) > _SCAN_LENGTH:
+        return exp(running_sum(log(x)))
+    return lax.platform_dependent(
+        x,
+        cpu=lambda v: lax.scan(
+            lambda total, row: (total * row,) * 2, jnp.ones_like(v[0]), v, unroll=2
+        )[1],
+        default=jnp.cumprod,
+    )
+
+
 def slope(function: Callable[[Floats], Floats], x: Floats) -> tuple[Floats, Floats]:
     """The value and the derivative of an elementwise function."""
     return jax.jvp(function, (x,), (jnp.ones_like(x),))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool
 
@@ -19,7 +20,7 @@ Point = tuple[Scalar, ...]
 Matrix = Sequence[Sequence[Scalar]]
 Expansion = tuple[Scalar, Point, Matrix]
 
-_MOST_STEPS = 100
+_MOST_STEPS, _DIFFERENCE = 100, 2e-5
 
 
 class _State(NamedTuple):
@@ -43,7 +44,7 @@ def maximise(expand: Callable[[Point], Expansion], start: Point) -> tuple[Point,
     program, shapes = jax.make_jaxpr(expand, return_shape=True)(start)
 
     def expand_with(constants: list[Array], point: Point) -> Expansion:
-        outputs = jax.core.eval_jaxpr(program, constants, *point)
+        outputs = jax.core.eval_jaxpr(program, constants, *point)  # type: ignore[arg-type]
         return jax.tree.unflatten(jax.tree.structure(shapes), outputs)
 
     @jax.custom_jvp
@@ -93,6 +94,29 @@ def expansion_of(objective: Callable[[Point], Scalar]) -> Callable[[Point], Expa
     return expand
 
 
+def differenced(objective: Callable[[Point], Scalar]) -> Callable[[Point], Expansion]:
+    """Value, gradient and Hessian by central differences, for parameters of order one."""
+
+    def expand(point: Point) -> Expansion:
+        size, unit = range(len(point)), np.eye(len(point))
+        pairs = [(i, j) for i in size for j in range(i + 1)]
+        moves = np.array([unit[i] + (i != j) * unit[j] for i, j in pairs]) * _DIFFERENCE
+        moves = np.vstack([0 * moves[0], moves, -moves])
+        values = lax.map(lambda move: objective(tuple(point[i] + move[i] for i in size)), moves)
+        up, down = (dict(zip(pairs, part, strict=True)) for part in jnp.split(values[1:], 2))
+        bend = {pair: (up[pair] + down[pair] - 2 * values[0]) / _DIFFERENCE**2 for pair in pairs}
+        hessian = [
+            [
+                bend[i, i] if i == j else (bend[max(i, j), min(i, j)] - bend[i, i] - bend[j, j]) / 2
+                for j in size
+            ]
+            for i in size
+        ]
+        return values[0], tuple((up[i, i] - down[i, i]) / (2 * _DIFFERENCE) for i in size), hessian
+
+    return expand
+
+
 def _basis(point: Point) -> list[Point]:
     size = range(len(point))
     return [tuple(jnp.full_like(point[j], i == j) for j in size) for i in size]
@@ -116,7 +140,9 @@ def _search(expand: Callable[[Point], Expansion], start: Point) -> tuple[Point, 
             value + gain
         )
         moved = _State(trial, value, step, gain, jnp.maximum(state.radius, 3 * taken), 0)
-        kept = state._replace(radius=taken / 4)
+        # A start outside the domain has no step to shorten, so it gives up at once.
+        stuck = (state.steps == 0) & ~better
+        kept = state._replace(radius=taken / 4, gain=jnp.where(stuck, jnp.nan, state.gain))
         chosen = jax.tree.map(lambda a, b: jnp.where(better, a, b), moved, kept)
         return chosen._replace(steps=state.steps + 1)
 

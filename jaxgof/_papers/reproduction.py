@@ -15,13 +15,13 @@ from .._errors import unknown_name
 from .._nulls.base import Design
 from .._nulls.registry import as_null
 from .._numerics.host import on_host
+from .._numerics.random import Stream
 from .._order_statistics.moments import Window
 from .._power.tables import critical_values, power
 from .._progress import Progress, announced
 from .._reports.table import Table
 from .._simulation.engine import Engine, Settings
 from .._simulation.quantiles import table_of
-from .._simulation.random import Stream
 from .._statistics.observation import observe
 from .._statistics.registry import as_statistic
 from ..laws._combined import as_law

@@ -12,10 +12,10 @@ import numpy as np
 from .._errors import InputError, NotApplicableError
 from .._estimators.user import UserEstimator
 from .._nulls.base import Design
+from .._numerics.random import Stream
 from .._simulation.critical import KEPT_VALUES, CriticalPoints
 from .._simulation.engine import Engine
 from .._simulation.quantiles import QuantileTable
-from .._simulation.random import Stream
 from .._statistics.base import Statistic
 from .._statistics.fit_summaries import FittedParameter
 from .plan import Plan

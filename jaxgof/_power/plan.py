@@ -11,18 +11,19 @@ import numpy as np
 
 from .. import _arguments as arguments
 from .. import laws
-from .._errors import one_of
+from .._errors import InputError, finite_number, one_of
 from .._nulls.base import Design
 from .._nulls.registry import Known, as_null
+from .._numerics.random import Stream
 from .._progress import Progress
 from .._reports.table import Table
+from .._sampling.mechanisms import as_mechanism
 from .._simulation import critical, hardware
 from .._simulation.checkpoint import Checkpoint, Ledger, stored_seed
 from .._simulation.counting import unconverged_note
 from .._simulation.engine import Engine, Settings
 from .._simulation.pivot import null_source
 from .._simulation.quantiles import QuantileTable
-from .._simulation.random import Stream
 from .._statistics.base import Statistic, no_exact_law
 from .._statistics.battery import KNOTS, Battery, knot_quantiles
 from .._statistics.invariance import with_relevant_parameters
@@ -52,6 +53,8 @@ class Options:
     devices: Any = None
     checkpoint: PathLike | None = None
     progress: bool | None = None
+    censoring: Any = None
+    resolution: Any = None
 
 
 def fingerprint(law: laws.Law) -> list[Any]:
@@ -70,21 +73,32 @@ class Plan:
         self.statistics = arguments.labelled(
             "statistics", statistics, lambda item: arguments.with_tail(item, options.tail)
         )
+        self.mechanism, self.resolution = as_mechanism(options.censoring), options.resolution
+        if self.resolution is not None:
+            self.resolution = finite_number("resolution", self.resolution, positive=True)
+        if self.mechanism and (self.resolution or any(arguments.censoring(options.censored))):
+            raise InputError("Give `censoring` alone, without `censored` or `resolution`.")
+        if self.observed and self.method == "exact":
+            raise InputError("With `censoring` or `resolution` the method must be 'simulate'.")
         self.levels = arguments.levels(alpha)
         self.reps = arguments.replicates("reps", options.reps)
         self.designs = [
             Design(self.null, size, *arguments.censoring(options.censored))
             for size in arguments.sizes(n)
         ]
-        self.bound = [[s.bind(design) for s in self.statistics.values()] for design in self.designs]
-        self.null = with_relevant_parameters(self.designs[0], self.bound[0])
+        self.bound = [
+            [self._bind(s, design) for s in self.statistics.values()] for design in self.designs
+        ]
+        self.null = with_relevant_parameters(
+            self.designs[0], [] if self.mechanism else self.bound[0]
+        )
         self.designs = [dataclasses.replace(design, null=self.null) for design in self.designs]
         self._columns = arguments.sweep_columns(statistics, self.statistics)
         self.notes = list(self.null.notes) + [
             note
             for design, bound in zip(self.designs, self.bound, strict=True)
             for statistic in bound
-            for note in statistic.cautions(design)
+            for note in ([] if self.mechanism else statistic.cautions(design))
         ]
         devices, seed = hardware.as_devices(options.devices), options.seed
         if seed is None and options.checkpoint is not None:
@@ -99,12 +113,24 @@ class Plan:
             devices,
         )
 
+    def _bind(self, statistic: Statistic, design: Design) -> Statistic:
+        if self.mechanism and statistic.defines("of_steps"):
+            return dataclasses.replace(statistic, tail=statistic.tail or statistic.rejects)
+        return statistic.bind(design)
+
+    @property
+    def observed(self) -> dict[str, Any]:
+        """Any censoring or rounding, in plain values."""
+        if self.mechanism is not None:
+            return {"censoring": self.mechanism.described()}
+        return {"resolution": self.resolution} if self.resolution else {}
+
     def shares(self, statistics: Sequence[Statistic]) -> critical.Sides:
         return critical.tail_shares([statistic.tail for statistic in statistics], self.levels)
 
     def _all_exact(self) -> bool:
         laws = (statistic.exact_law(self.designs[0]) for statistic in self.bound[0])
-        return self.method != "simulate" and all(laws)
+        return self.method != "simulate" and not self.observed and all(laws)
 
     def _description(self, kind: str) -> dict[str, Any]:
         """Everything that decides the result, except the number of replicates."""
@@ -130,6 +156,13 @@ class Plan:
             "method": self.method,
             "dtype": np.dtype(self.settings.dtype).name,
             "seed": self.settings.seed,
+            # Always present, so that a plain study and one of these never share a checkpoint.
+            "observed": [
+                self.observed,
+                *map(fingerprint, self.mechanism.laws if self.mechanism else ()),
+            ]
+            if self.observed
+            else None,
         }
 
     @contextlib.contextmanager
@@ -262,12 +295,14 @@ class Plan:
             "censored": censored,
             "reps": self.reps,
             "seed": seed,
+            **self.observed,
             **about,
         }
         exact = kind == "critical_values" and self._all_exact()
         title = (
             f"{kind.replace('_', ' ').capitalize()} for the {self.null.name} null"
             + (f", censored {tuple(censored)}" if design.censored else "")
+            + "".join(f", {name} {value}" for name, value in self.observed.items())
             + (" (exact)" if exact else f" ({self.reps} replicates, seed {seed})")
         )
         return Table(records, kind, title, tuple(dict.fromkeys(self.notes)), about)

@@ -10,12 +10,12 @@ from .._errors import NotApplicableError, whole_number
 from .._nulls.base import true_values
 from .._nulls.registry import Known
 from .._numerics.host import on_host
+from .._numerics.random import Stream
 from .._programs.machine import host_memory, require_room
 from .._progress import announced
 from .._simulation.counting import unconverged_note
 from .._simulation.pivot import null_source, pivotal
 from .._simulation.quantiles import table_of
-from .._simulation.random import Stream
 from .._statistics.battery import Battery
 from ..laws._combined import as_law
 from .plan import Options, Plan

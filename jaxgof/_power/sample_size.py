@@ -17,7 +17,9 @@ from .._numerics.host import on_host
 from .._order_statistics.moments import MOST_COVARIANCES
 from .._progress import announced
 from .._reports import plots
+from .._sampling.mechanisms import Withdrawals, as_mechanism
 from .._statistics.base import Statistic
+from .._statistics.registry import as_statistic
 from .._theory.model import as_model, contains
 from ..laws._combined import as_law
 from .plan import Options, Plan
@@ -103,13 +105,15 @@ def sample_size(
     max_n: int = 20_000,
     known: Known | None = None,
     censored: Any = None,
+    censoring: Any = None,
     tail: str | None = None,
     progress: bool | None = None,
 ) -> SampleSize:
     """The smallest n at which the test has this `power`, to within simulation error and 0.5%.
 
     Raises a `ValueError` if the test is inconsistent against the alternative, or if `max_n` is
-    not enough. The other arguments are those of `jaxgof.power`.
+    not enough. The other arguments are those of `jaxgof.power`. A list of withdrawals in
+    `censoring` repeats until the units run out.
     """
     target, alpha = probability("power", power), probability("alpha", alpha)
     if target <= alpha:
@@ -117,7 +121,10 @@ def sample_size(
     family, unbound = as_null(null, known), arguments.with_tail(statistic, tail)
     law, cuts = as_law(alternative), arguments.censoring(censored)
     options = Options(reps, arguments.as_seed(seed), censored=cuts, progress=progress)
-    low = _smallest(family, unbound, cuts) - 1
+    mechanism = as_mechanism(censoring)
+    low = _smallest(family, as_statistic("ks") if mechanism else unbound, cuts) - 1
+    while isinstance(mechanism, Withdrawals) and len(mechanism.at_size(low + 1).removed) < 5:
+        low += 1
     max_n = whole_number("max_n", max_n, low + 1)
     if not family.shapes and contains(as_model(family, (0, 1)), law):
         raise NotApplicableError(
@@ -127,9 +134,10 @@ def sample_size(
     trials: dict[int, Any] = {}
     high, n, asked = None, min(low + 14, max_n), False
     while True:
-        if n > _ASK_THE_LIMIT and not asked and not any(cuts):
+        if n > _ASK_THE_LIMIT and not asked and not (any(cuts) or mechanism):
             _refuse_if_inconsistent(family, unbound, law, alpha, target)
             asked = True
+        options = dataclasses.replace(options, censoring=mechanism and mechanism.at_size(n))
         trials[n] = power_table(
             Plan(family, unbound, n, alpha, options, reuse=True), {str(law): law}
         )

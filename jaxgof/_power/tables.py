@@ -11,6 +11,7 @@ from .._nulls.base import true_values
 from .._nulls.location_scale import LocationScale
 from .._nulls.registry import Known
 from .._numerics.host import on_host
+from .._numerics.random import Stream
 from .._progress import announced
 from .._reports.table import Table
 from .._simulation.counting import count_beyond, sample_notes
@@ -18,10 +19,10 @@ from .._simulation.critical import CriticalPoints
 from .._simulation.kernel import Tally
 from .._simulation.pivot import pivotal, reduces_to_uniform, table_through
 from .._simulation.quantiles import table_of
-from .._simulation.random import Stream
 from .._storage import PathLike
 from ..laws._combined import as_law, is_builtin
 from .free_shape import GRID_SIZE, PILOT_REPS, adaptive_points
+from .incomplete import censored_points, incomplete_powers
 from .plan import Options, Plan, fingerprint
 from .warp_speed import warp_speed_powers
 
@@ -41,6 +42,7 @@ def critical_values(
     known: Known | None = None,
     at: Known | None = None,
     censored: Any = None,
+    censoring: Any = None,
     tail: str | None = None,
     method: str = "auto",
     dtype: Any = "float64",
@@ -53,14 +55,29 @@ def critical_values(
 
     The arguments are those of `power`. A two-sided test spends half of `alpha` on each side.
     Under a null with a free shape, `at` gives its true value, such as `{"shape": 2}`.
+    With `censoring` every parameter matters, and those not in `at` have their standard values.
     """
     options = Options(
-        reps, seed, known, censored, tail, method, dtype, block_size, devices, checkpoint, progress
+        reps,
+        seed,
+        known,
+        censored,
+        tail,
+        method,
+        dtype,
+        block_size,
+        devices,
+        checkpoint,
+        progress,
+        censoring,
     )
     plan = Plan(null, statistics, n, alpha, options)
     shapes, found = true_values(plan.null, at), []
     with plan.running("critical_values", plan.reps, plan.reps, lambda: {"at": shapes}):
         for design, bound in zip(plan.designs, plan.bound, strict=True):
+            if plan.mechanism:
+                found.append(censored_points(plan, design, shapes))
+                continue
             engine = plan.calibrated(plan.engine(pivotal(design, bound), bound), shapes)
             found.append(plan.critical_points(engine, plan.reps, shapes))
     records = []
@@ -96,6 +113,8 @@ def power(
     null_reps: int | None = None,
     known: Known | None = None,
     censored: Any = None,
+    censoring: Any = None,
+    resolution: float | None = None,
     tail: str | None = None,
     method: str = "auto",
     dtype: Any = "float64",
@@ -114,6 +133,9 @@ def power(
         alpha: Levels.
         reps: Simulated samples for each alternative. The alternatives share random numbers.
         null_reps: Simulated samples for the critical values: `reps`, at most a million.
+        censoring: A fixed end; a law of censoring times; or a list of the survivors withdrawn at
+            each failure. The alternatives are then in the same units.
+        resolution: The unit to which the samples are rounded.
         method: How critical values are found: "exact", "simulate", or "auto" for exact if known.
         dtype: "float64" or "float32".
         block_size: Replicates evaluated together. It changes the speed, never the result.
@@ -121,7 +143,19 @@ def power(
         checkpoint: A file that keeps the progress. Call again to resume, or with more `reps`.
     """
     options = Options(
-        reps, seed, known, censored, tail, method, dtype, block_size, devices, checkpoint, progress
+        reps,
+        seed,
+        known,
+        censored,
+        tail,
+        method,
+        dtype,
+        block_size,
+        devices,
+        checkpoint,
+        progress,
+        censoring,
+        resolution,
     )
     plan = Plan(null, statistics, n, alpha, options)
     return power_table(plan, arguments.labelled("alternatives", alternatives, as_law), null_reps)
@@ -137,7 +171,7 @@ def power_table(plan: Plan, alternatives: dict[str, laws.Law], null_reps: Any = 
         return {"alternatives": described, "null_reps": given}
 
     total = null_reps + reps * len(alternatives)
-    if len(plan.null.shapes) > 1:
+    if len(plan.null.shapes) > 1 or plan.observed:
         null_reps, total = reps, reps * len(alternatives)
     elif plan.null.shapes:
         total += (GRID_SIZE - 1) * null_reps + PILOT_REPS * len(alternatives)
@@ -170,6 +204,7 @@ def _simulate(
     null, designs = plan.null, plan.designs
     if (
         isinstance(null, LocationScale)
+        and not plan.observed
         and not is_builtin(null.law)
         and reduces_to_uniform(designs[0], plan.bound[0])
     ):
@@ -180,10 +215,9 @@ def _simulate(
         tables = [table_of(law) for law in alternatives.values()]
     found = []
     for design, bound in zip(designs, plan.bound, strict=True):
-        if len(null.shapes) > 1:
-            found.append(
-                warp_speed_powers(plan, design, bound, dict(zip(alternatives, tables, strict=True)))
-            )
+        if len(null.shapes) > 1 or plan.observed:
+            method = incomplete_powers if plan.observed else warp_speed_powers
+            found.append(method(plan, design, bound, dict(zip(alternatives, tables, strict=True))))
             continue
         if null.shapes:
             engine, points, thresholds = adaptive_points(

@@ -15,6 +15,7 @@ from jaxtyping import Array
 from .._errors import InputError
 from .._nulls.base import Design
 from .._numerics.elementary import Vector, exp, expm1
+from .._numerics.random import Stream, sorted_exponentials, stream_key
 from .._programs.machine import host_memory, require_room
 from .._programs.program import traced
 from .._simulation.counting import sample_notes
@@ -22,7 +23,6 @@ from .._simulation.critical import point_ranks, tie_tolerance
 from .._simulation.engine import Engine
 from .._simulation.kernel import spacing_rates
 from .._simulation.quantiles import QuantileTable
-from .._simulation.random import Stream, sorted_exponentials, stream_key
 from .._statistics.base import Statistic
 from .._statistics.battery import Battery
 from .._statistics.observation import identities
@@ -73,9 +73,7 @@ def _pairs(engine: Engine, count: int, table: QuantileTable, reps: int) -> tuple
     return values, failed
 
 
-def _judged(
-    values: np.ndarray, again: np.ndarray, shares: np.ndarray
-) -> tuple[float, float, float]:
+def judged(values: np.ndarray, again: np.ndarray, shares: np.ndarray) -> tuple[float, float, float]:
     """The power, its standard error and the size, for a test that spends `shares` on each side."""
     rejected, variance, size = float(np.isnan(values).sum()), 0.0, 0.0
     for sign, share in zip((1, -1), shares, strict=True):
@@ -109,7 +107,7 @@ def warp_speed_powers(
             )
         plan.notes += sample_notes(label, design, plan.reps, failed, int(np.sum(~possible)))
         for s, a in np.ndindex(found.shape[2:]):
-            found[:, k, s, a] = _judged(values[s], again[s, possible], shares[s, :, a])
+            found[:, k, s, a] = judged(values[s], again[s, possible], shares[s, :, a])
     plan.notes.append(
         f"With {', '.join(design.null.shapes)} free, the power is by the warp-speed bootstrap, "
         "which is approximate and does not use null_reps."

@@ -31,16 +31,19 @@ class _Value(NamedTuple):
     batched: bool
 
 
-def map_lanes(function: Callable[[Array], Any], x: Float[Array, "n lanes"]) -> Any:
-    """The same as `jax.vmap(function, in_axes=-1, out_axes=-1)(x)`."""
-    one = jax.ShapeDtypeStruct(x.shape[:-1], x.dtype)
-    program, shapes = jax.make_jaxpr(function, return_shape=True)(one)
+def map_lanes(function: Callable[..., Any], *columns: Float[Array, "... lanes"]) -> Any:
+    """The same as `jax.vmap(function, in_axes=-1, out_axes=-1)(*columns)`."""
+    ones, lanes = (
+        [jax.ShapeDtypeStruct(x.shape[:-1], x.dtype) for x in columns],
+        columns[0].shape[-1],
+    )
+    program, shapes = jax.make_jaxpr(function, return_shape=True)(*ones)
     # Effects and other libraries' primitives have their own idea of a batch.
     if not has_rules(graph_of(program)):
-        return jax.vmap(function, -1, -1)(x)
-    outputs = _run(program, [_Value(x, True)], x.shape[-1])
+        return jax.vmap(function, -1, -1)(*columns)
+    outputs = _run(program, [_Value(x, True) for x in columns], lanes)
     return jax.tree.unflatten(
-        jax.tree.structure(shapes), [_spread(value, x.shape[-1]) for value in outputs]
+        jax.tree.structure(shapes), [_spread(value, lanes) for value in outputs]
     )
 
 

@@ -156,9 +156,9 @@ class _Builder:
             # array.
             name, inputs = "count", (self._flags[inputs[0]],)
             params["dtype"] = equation.outvars[0].aval.dtype
-            if not equation.outvars[0].aval.shape and (source := self._all_pairs(inputs[0])):
-                name, inputs = "count_pairs", source.inputs
-                params = {"comparison": source.name, "dtype": params["dtype"]}
+            if not equation.outvars[0].aval.shape and (pairs := self._all_pairs(inputs[0])):
+                name, inputs = "count_pairs", pairs.inputs
+                params = {"comparison": pairs.name, "dtype": params["dtype"]}
         key = name, inputs, repr(params)
         if bodies or equation.effects or key not in self._known:
             self._known[key] = tuple(self.value(var.aval) for var in equation.outvars)

@@ -7,9 +7,12 @@ from typing import Any
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 
 from .._numerics.host import BoundedCache, on_host, tree_key
+from .batching import map_lanes
 from .compiler import compiled
 from .cost import Cost, cost_of
 from .disk import stored
@@ -23,7 +26,16 @@ _WORK_PER_COMPILATION, _WORK_PER_STEP = 1e9, 2e6
 _WORK_PER_CALL = 3000
 # Arrays of this many elements repay NumPy's overhead, and stay near the cache.
 _BLOCK_ELEMENTS, _FEWEST_LANES = 2**16, 16
-_COMPILED_LANES, _COMPILED_BYTES, _WORK_PER_THREADED_STEP = 64, 2**25, 1e4
+_COMPILED_ELEMENTS, _COMPILED_BYTES, _WORK_PER_THREADED_STEP = 2**15, 2**25, 1e4
+
+
+# A job that comes a third time, after this much work in NumPy, will come again: it is compiled.
+_RUNS_BEFORE_COMPILING, _WORK_BEFORE_COMPILING = 2, 4e7
+
+
+def keeps_coming(history: Sequence[float]) -> bool:
+    """Whether a job that NumPy did with these amounts of work should now be compiled."""
+    return len(history) >= _RUNS_BEFORE_COMPILING and sum(history) > _WORK_BEFORE_COMPILING
 
 
 @dataclasses.dataclass(eq=False)
@@ -34,6 +46,7 @@ class Program:
     function: Callable[..., Any]
     graph: Graph
     structure: Any
+    _history: list[float] = dataclasses.field(default_factory=list)
 
     @property
     def cost(self) -> Cost:
@@ -56,6 +69,13 @@ class Program:
         """Whether NumPy would finish so many evaluations before XLA had compiled them."""
         budget = _WORK_PER_COMPILATION + _WORK_PER_STEP * self.steps
         return self.work(evaluations) < budget and self._run is not None
+
+    def takes_quickly(self, evaluations: float) -> bool:
+        """`is_quick`, for a job whose last digits do not matter: false once it keeps coming."""
+        if keeps_coming(self._history) or not self.is_quick(evaluations):
+            return False
+        self._history.append(self.work(evaluations))
+        return True
 
     def memory(self, quick: bool) -> float:
         """The bytes for one row. NumPy counts pairs without forming them."""
@@ -101,20 +121,19 @@ class Program:
         if quick:
             lanes, block = self.lanes, self._interpreted_block(shared, rows)
         else:
-            lanes = (
-                1
-                if count == 1
-                else int(np.clip(_COMPILED_BYTES // self.cost.memory, 1, _COMPILED_LANES))
-            )
+            fitting = np.clip(_COMPILED_ELEMENTS // self.cost.widest, _FEWEST_LANES, 1024)
+            fitting = int(min(fitting, max(_COMPILED_BYTES // self.cost.memory, 1)))
+            lanes = 1 if count == 1 else 1 << fitting.bit_length() - 1
             block = self._compiled_block(shared, rows, lanes)
         starts = range(0, count, lanes)
         # Threads pay only where each step takes much longer than handing over the interpreter.
-        busy = lanes * self.cost.work > _WORK_PER_THREADED_STEP * self.steps
+        busy = not quick or lanes * self.cost.work > _WORK_PER_THREADED_STEP * self.steps
         workers = int(min(cores() if busy else 1, host_memory() / 8 // (memory * lanes + 1)))
+        run = min(8, 1 + len(starts) // 16)
         runs = in_parallel(
-            lambda k: list(map(block, starts[k : k + 8])), range(0, len(starts), 8), workers
+            lambda k: list(map(block, starts[k : k + run])), range(0, len(starts), run), workers
         )
-        leaves = zip(*(part for run in runs for part in run), strict=True)
+        leaves = zip(*(part for parts in runs for part in parts), strict=True)
         return jax.tree.unflatten(self.structure, [np.concatenate(x)[:count] for x in leaves])
 
     def _interpreted_block(self, shared: Any, rows: Sequence[np.ndarray]) -> Callable[[int], Any]:
@@ -138,7 +157,11 @@ class Program:
         def padded(start: int) -> list[np.ndarray]:
             return [x[np.minimum(np.arange(start, start + lanes), len(x) - 1)] for x in rows]
 
-        function = jax.vmap(self.function, (None, *[0] * len(rows)))
+        def function(arrays: Any, *block: Array) -> Any:
+            columns = (jnp.moveaxis(x, 0, -1) for x in block)
+            results = map_lanes(functools.partial(self.function, arrays), *columns)
+            return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), results)
+
         program = compiled(("map", self.key), function, arrays, *padded(0))
         return on_host()(
             lambda start: list(map(np.asarray, jax.tree.leaves(program(arrays, *padded(start)))))

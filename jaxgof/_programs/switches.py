@@ -36,7 +36,7 @@ class Switch(NamedTuple):
     """The function may jump or bend where an element of `left` passes that of `right`."""
 
     left: Array
-    right: Array
+    right: Any
     affine: bool
 
 

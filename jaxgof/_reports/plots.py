@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,15 +26,19 @@ def axes(ax: Axes, title: str, x: str, y: str) -> Axes:
     return ax
 
 
-def probability(
-    ax: Axes,
-    title: str,
-    points: tuple[np.ndarray, np.ndarray],
-    band: tuple[np.ndarray, np.ndarray, np.ndarray],
-    censored: Sequence[tuple[np.ndarray, float]],
-    logarithmic: bool,
-) -> Axes:
-    """`censored` holds, for below and above, the unseen values' quantiles and their bound."""
+class PlotPoints(NamedTuple):
+    """Of a probability plot. Each tuple starts with quantiles of the fitted law."""
+
+    points: tuple[np.ndarray, np.ndarray]
+    band: tuple[np.ndarray, np.ndarray, np.ndarray]
+    #: The units that lie below their bounds, and those that lie above.
+    censored: Sequence[tuple[np.ndarray, Any]]
+    logarithmic: bool
+
+
+def probability(ax: Axes, title: str, plotted: PlotPoints) -> Axes:
+    points, band, censored, logarithmic = plotted
+    logarithmic = logarithmic and min(points[1].min(), band[1].min()) > 0
     ax = axes(ax, title, "quantile of the fitted law", "observed value")
     ax.fill_between(*band, color="C0", alpha=0.2, linewidth=0, label="95% simultaneous band")
     ends = np.sort(np.concatenate([points[0], *(quantiles for quantiles, _ in censored)]))[[0, -1]]
@@ -45,7 +49,7 @@ def probability(
     for (quantiles, bound), marker, side in zip(censored, "v^", ("below", "above"), strict=True):
         if quantiles.size:
             style = {"color": "C3", "markerfacecolor": "none", "label": f"censored: {side} this"}
-            ax.plot(quantiles, np.full_like(quantiles, bound), marker, **style)
+            ax.plot(quantiles, np.broadcast_to(bound, quantiles.shape), marker, **style)
     if logarithmic:
         from matplotlib import ticker
 

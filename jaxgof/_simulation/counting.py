@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._nulls.base import Design, Null
+from .._numerics.random import Stream
 from .engine import Engine
 from .kernel import Tally, empty_tally
 from .quantiles import QuantileTable
-from .random import Stream
 
 
 def count_beyond(

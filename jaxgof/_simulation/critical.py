@@ -7,11 +7,11 @@ from jaxtyping import Float
 
 from .._errors import InputError
 from .._nulls.base import Null
+from .._numerics.random import Stream
 from .checkpoint import Record
 from .counting import count_beyond
 from .engine import Engine
 from .quantiles import QuantileTable
-from .random import Stream
 
 KEPT_VALUES, _RUNGS = 2**20, 33
 _SIGNS = (-1.0, 1.0)

@@ -16,9 +16,12 @@ from jaxtyping import Float
 from .._errors import InputError
 from .._nulls.base import Design, Null
 from .._numerics.host import BoundedCache, on_host, tree_key
+from .._numerics.random import Stream, stream_key
 from .._programs.compiler import compiled
 from .._programs.machine import cores
+from .._programs.program import keeps_coming
 from .._progress import Progress
+from .._sampling.rounded import Rounding
 from .._statistics.base import Statistic, all_constants
 from .._statistics.observation import LARGEST_PADDED, identities, paddable, reading, snug_capacity
 from .._statistics.sample import Frame
@@ -27,13 +30,9 @@ from .checkpoint import Ledger
 from .kernel import Job, Tally, run_blocks
 from .quantiles import QuantileTable, stack
 from .quick import interpret_block
-from .random import Stream, stream_key
-from .rounding import Rounding
 
 _BLOCKS_PER_CALL, _SMALLEST_PADDED = 32, 2**6
 _FLOAT32_COARSEST = 2e-6
-# A job that comes a third time, after this much work in NumPy, will come again: it is compiled.
-_RUNS_BEFORE_COMPILING, _WORK_BEFORE_COMPILING = 2, 4e7
 
 Values = Float[np.ndarray, "statistics replicates"]
 
@@ -139,7 +138,7 @@ class Engine:
 
     def _may_be_quick(self, planned: float, repeatable: bool) -> bool:
         settings, history = self.settings, [] if repeatable else self._history()
-        if len(history) >= _RUNS_BEFORE_COMPILING and sum(history) > _WORK_BEFORE_COMPILING:
+        if keeps_coming(history):
             return False
         # Float32 rounds differently in NumPy, enough to move a count.
         plain = settings.dtype == np.float64 and settings.block_size is None

@@ -10,12 +10,12 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int64, UInt64
 
 from .._numerics.elementary import AnyArray, Vector, once
+from .._numerics.random import sorted_exponentials
 from .._programs.batching import map_lanes
+from .._sampling.rounded import Rounding, rounded
 from .._statistics.base import Statistic
 from .._statistics.sample import Frame, Sample
 from .quantiles import Sources, look_up
-from .random import sorted_exponentials
-from .rounding import Rounding, rounded
 
 
 class Job(NamedTuple):

@@ -10,11 +10,11 @@ from jaxtyping import Array
 
 from .._nulls.base import Design
 from .._numerics.elementary import Vector
+from .._numerics.random import sorted_exponentials
 from .._programs.program import Program, traced
+from .._sampling.rounded import rounded
 from .kernel import Job, Tally, is_impossible, spacing_rates, tally_of
 from .quantiles import look_up
-from .random import sorted_exponentials
-from .rounding import rounded
 
 
 def _hazards(shared: Any, replicate: Array) -> Vector:
@@ -23,11 +23,13 @@ def _hazards(shared: Any, replicate: Array) -> Vector:
 
 
 def _quantiles(shared: Any, hazard: Vector) -> Vector:
-    return look_up(*shared, hazard)
+    sources, slot = shared
+    return look_up(sources, slot, hazard)
 
 
 def _rounded(shared: Any, x: Vector) -> Vector:
-    return rounded(*shared, x)
+    rounding, frame = shared
+    return rounded(rounding, frame, x)
 
 
 def interpret_block(

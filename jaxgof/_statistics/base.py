@@ -18,6 +18,7 @@ from .._nulls.base import Design
 from .._nulls.location_scale import LocationScale, location_scale
 from .._numerics.elementary import Scalar
 from .._order_statistics.moments import Window
+from .empirical import Cells, Steps
 from .limit_kinds import FromCode, LimitKind
 from .sample import Sample
 
@@ -58,6 +59,8 @@ class Statistic(eqx.Module):
 
     rejects: ClassVar[str] = "upper"
     discrete: ClassVar[bool] = False
+    # Whether its code for a complete sample also serves a progressively censored one.
+    allows_withdrawals: ClassVar[bool] = False
     # Whether a fully specified null enters only through its cdf.
     distribution_free: ClassVar[bool] = False
     # How its limit law is found, or why it has none. Override `limit` if that varies.
@@ -121,6 +124,17 @@ class Statistic(eqx.Module):
 
     def limit(self, design: Design) -> LimitKind:
         return self.limit_kind
+
+    def of_steps(self, steps: Steps) -> Scalar:
+        """Its value for a censored or truncated sample, if it has one."""
+        raise NotImplementedError
+
+    def of_cells(self, cells: Cells) -> Scalar:
+        """Its value for counts in cells, if it has one."""
+        raise NotImplementedError
+
+    def defines(self, method: str) -> bool:
+        return getattr(type(self), method) is not getattr(Statistic, method)
 
     def fitted_by(self) -> Any:
         """The estimator whose fit a result reports; None is the null's default."""

@@ -28,15 +28,24 @@ from .spacings import VanMontfortOtten
 KNOTS = np.linspace(-7, 7, 29)
 
 
+_EDF: dict[str, type[Statistic]] = {
+    "ad": AndersonDarling,
+    "cvm": CramerVonMises,
+    "watson": Watson,
+    "ks": KolmogorovSmirnov,
+}
+
+
+def usual_members(reader: str) -> list[Statistic]:
+    """For an incomplete sample, whose statistics have this method."""
+    members = [kind(name=name) for name, kind in (_EDF | {"correlation": Correlation}).items()]
+    return [member for member in members if reader != "of_cells" or member.defines(reader)]
+
+
 def _suitable(design: Design) -> dict[str, type[Statistic]]:
     """Tests that between them see most departures, and that stay finite with ties."""
     null = design.null
-    kinds: dict[str, type[Statistic]] = {
-        "ad": AndersonDarling,
-        "cvm": CramerVonMises,
-        "watson": Watson,
-        "ks": KolmogorovSmirnov,
-    }
+    kinds = dict(_EDF)
     if null.free and null.is_family_of(laws.Exponential):
         return kinds | {"tiku_u": TikuU} if design.count > 2 else kinds
     if len(null.free) < 2:

@@ -1,6 +1,7 @@
 """Distances between the empirical and the fitted distribution function.
 
 For a censored sample they are taken over the observed range only (Pettitt and Stephens, 1976).
+For counts in cells they are those of Choulakian, Lockhart and Stephens (1994).
 """
 
 import abc
@@ -20,6 +21,7 @@ from .._nulls.base import Design
 from .._numerics.elementary import Scalar, Vector, largest, once
 from .._order_statistics.ranks import Ranks
 from .base import AbstractFittedStatistic
+from .empirical import Cells, Steps
 from .limit_kinds import (
     AbsoluteNorm,
     EdfDistance,
@@ -131,6 +133,12 @@ class KolmogorovSmirnov(AbstractEdfStatistic):
     def distance(values: Uniforms) -> Scalar:
         return largest(jnp.abs(values.residual)) + 0.5 / values.ranks.n
 
+    def of_steps(self, steps: Steps) -> Scalar:
+        return jnp.maximum(steps.largest_gap(1), steps.largest_gap(-1))
+
+    def of_cells(self, cells: Cells) -> Scalar:
+        return largest(jnp.abs(cells.gaps))
+
     @staticmethod
     def law_of_uniforms(count: int) -> ExactLaw:
         return of_scipy(scipy.stats.kstwo(count))
@@ -144,6 +152,12 @@ class SmirnovPlus(AbstractEdfStatistic):
     @staticmethod
     def distance(values: Uniforms) -> Scalar:
         return values.above
+
+    def of_steps(self, steps: Steps) -> Scalar:
+        return steps.largest_gap(1)
+
+    def of_cells(self, cells: Cells) -> Scalar:
+        return largest(cells.gaps).clip(0)
 
     @staticmethod
     def law_of_uniforms(count: int) -> ExactLaw:
@@ -159,6 +173,12 @@ class SmirnovMinus(AbstractEdfStatistic):
     def distance(values: Uniforms) -> Scalar:
         return values.below
 
+    def of_steps(self, steps: Steps) -> Scalar:
+        return steps.largest_gap(-1)
+
+    def of_cells(self, cells: Cells) -> Scalar:
+        return largest(-cells.gaps).clip(0)
+
     @staticmethod
     def law_of_uniforms(count: int) -> ExactLaw:
         return of_scipy(scipy.stats.ksone(count))
@@ -173,6 +193,12 @@ class Kuiper(AbstractEdfStatistic):
     def distance(values: Uniforms) -> Scalar:
         return values.above + values.below
 
+    def of_steps(self, steps: Steps) -> Scalar:
+        return steps.largest_gap(1) + steps.largest_gap(-1)
+
+    def of_cells(self, cells: Cells) -> Scalar:
+        return largest(cells.gaps).clip(0) + largest(-cells.gaps).clip(0)
+
 
 class CramerVonMises(AbstractEdfStatistic):
     """Cramér-von Mises W²: the integrated squared gap."""
@@ -182,6 +208,12 @@ class CramerVonMises(AbstractEdfStatistic):
     @staticmethod
     def distance(values: Uniforms) -> Scalar:
         return values.squared_distance
+
+    def of_steps(self, steps: Steps) -> Scalar:
+        return steps.n * steps.integral(2)
+
+    def of_cells(self, cells: Cells) -> Scalar:
+        return cells.n * jnp.sum(cells.weights * cells.gaps**2)
 
 
 class Watson(AbstractEdfStatistic):
@@ -195,6 +227,13 @@ class Watson(AbstractEdfStatistic):
         area = jnp.sum(values.residual) / n + values.end_terms(2)
         # A sample far outside the null's range has an empty window, and no area.
         return values.squared_distance - n * area**2 / jnp.where(high > low, high - low, 1.0)
+
+    def of_steps(self, steps: Steps) -> Scalar:
+        return steps.n * (steps.integral(2) - steps.integral(1) ** 2 / steps.last_u.clip(1e-300))
+
+    def of_cells(self, cells: Cells) -> Scalar:
+        mean = jnp.sum(cells.weights * cells.gaps)
+        return cells.n * (jnp.sum(cells.weights * cells.gaps**2) - mean**2)
 
 
 class AndersonDarling(AbstractEdfStatistic):
@@ -223,6 +262,15 @@ class AndersonDarling(AbstractEdfStatistic):
         outside = jnp.isinf(lower[0]) | jnp.isinf(upper[-1])
         return jnp.where(outside, jnp.inf, total) if ranks.censored else total
 
+    def of_steps(self, steps: Steps) -> Scalar:
+        return steps.n * steps.tail_weighted_square()
+
+    def of_cells(self, cells: Cells) -> Scalar:
+        terms, spread = cells.weights * cells.gaps**2, cells.below * cells.above
+        # Beyond the fitted support an empty tail adds nothing, and an occupied one is impossible.
+        beyond = jnp.where(jnp.abs(cells.gaps) > 1e-12, jnp.inf, 0.0)
+        return cells.n * jnp.sum(jnp.where(spread > 0, terms / spread, beyond))
+
 
 class FinkelsteinSchafer(AbstractEdfStatistic):
     """Finkelstein-Schafer S*: the sum of the larger gap at each step of the EDF."""
@@ -234,6 +282,10 @@ class FinkelsteinSchafer(AbstractEdfStatistic):
         return values.ranks.sum(jnp.abs(values.residual)) + values.ranks.count / (
             2 * values.ranks.n
         )
+
+    def of_steps(self, steps: Steps) -> Scalar:
+        gaps = jnp.maximum(jnp.abs(steps.u - steps.before), jnp.abs(steps.u - steps.after))
+        return jnp.sum(jnp.where(steps.real, gaps, 0.0))
 
 
 class AbstractCompleteUniformStatistic(AbstractFittedStatistic):

@@ -188,6 +188,8 @@ def relative_lifetimes(sample: Sample) -> tuple[Vector, Ranks]:
 
 
 class AbstractLifetimeStatistic(AbstractExponentialityStatistic):
+    allows_withdrawals: ClassVar[bool] = False
+
     def bind(self, design: Design) -> Self:
         bound = super().bind(design)
         if design.censored:

@@ -35,12 +35,16 @@ def paddable(design: Design, statistics: Sequence[Statistic]) -> bool:
     return design.null.paddable and all(statistic.paddable for statistic in statistics)
 
 
+def snug_length(count: int) -> int:
+    """An array length that nearby counts share, and so one trace."""
+    step = 4 if count <= 32 else 1 << (count - 1).bit_length() >> 2
+    return max(12, -(-count // step) * step)
+
+
 def snug_capacity(design: Design, statistics: Sequence[Statistic]) -> int | None:
-    """An array length that nearby sizes share, and so one trace.."""
     if design.count > LARGEST_PADDED or not paddable(design, statistics):
         return None
-    step = 4 if design.count <= 32 else 1 << (design.count - 1).bit_length() >> 2
-    return max(16, -(-design.count // step) * step)
+    return max(16, snug_length(design.count))
 
 
 def identities(design: Design, statistics: Sequence[Statistic]) -> Hashable:

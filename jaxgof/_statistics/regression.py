@@ -13,9 +13,10 @@ from .. import laws
 from .._nulls.base import Design, Fit
 from .._nulls.location_scale import location_scale
 from .._nulls.location_scale_likelihood import FITTABLE, Free, fit_location_and_scale
-from .._numerics.elementary import Scalar, Vector
+from .._numerics.elementary import Scalar, Vector, largest
 from .._order_statistics.moments import MOST_COVARIANCES, Window
 from .base import AbstractInvariantStatistic, window
+from .empirical import Steps
 from .limit_kinds import DIVERGING_CENTRE, NOT_SMOOTH, FromCode, LimitKind
 from .sample import Sample
 
@@ -84,6 +85,15 @@ class Correlation(AbstractInvariantStatistic):
     def __call__(self, sample: Sample) -> Scalar:
         return 1 - weighted(sample, f"unit {self.scores}") ** 2 / total_squares(sample)
 
+    def of_steps(self, steps: Steps) -> Scalar:
+        def deviations(values: Vector) -> Vector:
+            centred = jnp.where(steps.real, values - values[0], 0.0)
+            centred = centred / largest(jnp.abs(centred))
+            return jnp.where(steps.real, centred - centred.sum() / steps.real.sum(), 0.0)
+
+        y, scores = map(deviations, steps.plotted())
+        return 1 - jnp.sum(y * scores) ** 2 / (jnp.sum(y * y) * jnp.sum(scores * scores))
+
 
 class CorrelationH(Correlation):
     """R = 1 - r² between the sample and the quantiles h at i/(n + 1)."""
@@ -98,6 +108,9 @@ class ShapiroFrancia(Correlation):
 
     def __call__(self, sample: Sample) -> Scalar:
         return weighted(sample, "unit m") ** 2 / total_squares(sample)
+
+    def of_steps(self, steps: Steps) -> Scalar:
+        return 1 - super().of_steps(steps)
 
 
 class Filliben(AbstractInvariantStatistic):

@@ -74,6 +74,7 @@ class AbstractSpacingsStatistic(AbstractInvariantStatistic):
     rejects: ClassVar[str] = "two-sided"
     float32_limit: ClassVar[int] = 200
     limit_kind: ClassVar[LimitKind] = LinearInSpacings()
+    allows_withdrawals: ClassVar[bool] = True
 
     def constants(self, design: Design) -> dict[str, Any]:
         scores = window(design).scores(self.scores)
@@ -185,6 +186,7 @@ class MannScheuerFertigH(MannScheuerFertig):
     """Mann-Scheuer-Fertig S with the quantiles h in place of the expected order statistics."""
 
     scores: ClassVar[str] = "h"
+    allows_withdrawals: ClassVar[bool] = False
 
 
 class VanMontfortOtten(AbstractSpacingsStatistic):
@@ -192,6 +194,7 @@ class VanMontfortOtten(AbstractSpacingsStatistic):
 
     scores: ClassVar[str] = "h"
     fewest: ClassVar[int] = 4
+    allows_withdrawals: ClassVar[bool] = False
 
     def constants(self, design: Design) -> dict[str, Any]:
         ranks = window(design)

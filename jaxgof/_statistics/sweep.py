@@ -35,7 +35,7 @@ def sweep(statistic: Any, /, **constant: Any) -> Sweep:
     if not values:
         raise InputError(f"The list of values of {name} is empty.")
     base, result = as_statistic(statistic), Sweep()
-    members = [as_statistic(base, **{name: value}) for value in values]
+    members: list[Any] = [as_statistic(base, **{name: value}) for value in values]
     if isinstance(base, UserStatistic) and not all(isinstance(v, int) for v in values):
         tuning = Tuning(name, tuple(map(float, values)), 0, f"sweep {next(_numbers)}")
         members = [

@@ -124,7 +124,11 @@ class NormalAnalysis(Analysis):
             return dataclasses.replace(self.law, shift=self.law.shift + tau * shift)
 
         return Local(
-            value / direction.information, error / direction.information, slope, variance, law_at
+            value / direction.information,
+            float(error) / direction.information,
+            slope,
+            variance,
+            law_at,
         )
 
     def influence(self, u: np.ndarray) -> np.ndarray:

@@ -43,7 +43,8 @@ def _differentiate(make: Callable[[Any], laws.Law], at: np.ndarray, origin: Any)
 
     x = host_quantiles(make(at), logit_grid.P, logit_grid.Q)
     arrays, (log_density, gradient) = call(object(), derivatives, at, x)
-    return scores_at(x, *np.moveaxis(np.array(arrays), -1, 1), log_density, gradient, origin)
+    score, of_cdf = np.moveaxis(np.array(arrays), -1, 1)
+    return scores_at(x, score, of_cdf, log_density, gradient, origin)
 
 
 def scores_at(

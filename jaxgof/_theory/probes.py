@@ -51,9 +51,10 @@ class Probes:
         self.size = functional.affordable(evaluations, _WORK, _LARGEST, t)
         self._sizes = np.array([self.size // 2, self.size])
         # By size, offset, path and step.
-        up, down = np.moveaxis(
-            [[self._along(int(n), v) for v in functional.offsets] for n in self._sizes], 2, 0
+        found = np.array(
+            [[self._along(int(n), v) for v in functional.offsets] for n in self._sizes]
         )
+        up, down = found[:, :, 0], found[:, :, 1]
         if not (up.any() or down.any()):
             raise no_limit(functional.statistic, "it does not vary with the sample")
         odd, even = (up - down) / 2, (up + down) / 2
@@ -159,9 +160,7 @@ class Probes:
             )
             ideal = np.array([ideal_logits(n, offset) for offset in self.functional.offsets])
             expected = predicted(logits) - predicted(ideal).mean()
-            gaps.append(
-                np.median(np.abs(found * n**law.rate - expected)) / law.variance**0.5
-            )
+            gaps.append(np.median(np.abs(found * n**law.rate - expected)) / law.variance**0.5)
         if gaps[1] > max(small, min(0.8 * gaps[0], 0.5)):
             raise self._unexplained("its values on random samples")
 

@@ -65,7 +65,7 @@ class ProcessAnalysis(Analysis):
         side = int(np.searchsorted(np.cumsum(sizes), 0.8 * sizes.sum()))
         for column in (self.peak, side):
             probes = Probes(self._real, float(self._t[column]))
-            ideal = dict.fromkeys(probes.size // 2 ** np.arange(3, -1, -1), 0.0)
+            ideal = {probes.size // k: 0.0 for k in (8, 4, 2, 1)}
             curves = [level[column] for level in self._levels]
             line = NormalAnalysis(
                 self._real.statistic, None, self._sizes, curves, ideal, extrapolate_in_size

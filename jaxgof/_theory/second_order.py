@@ -214,7 +214,7 @@ class QuadraticFormAnalysis(Analysis):
             )
         return (
             float(centre),
-            float(constant) * (abs(constant) > error),
+            float(constant * (abs(constant) > error)),
             float(error + abs(constant) * (abs(constant) <= error)),
         )
 

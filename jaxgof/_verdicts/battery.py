@@ -1,31 +1,37 @@
 """`battery`: several tests of one sample, and one verdict."""
 
 import dataclasses
-from collections.abc import Iterator
-from typing import Any
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _arguments as arguments
 from .._errors import one_of
-from .._nulls.base import Design
+from .._nulls.base import Design, Null
 from .._nulls.registry import Known, as_null
 from .._numerics.host import on_host
 from .._progress import Progress, announced
 from .._reports.table import Table
+from .._sampling.base import Scheme
+from .._sampling.observations import TypeII, sample_of
+from .._sampling.rounded import binned, grid_of
+from .._sampling.values import check_possible, omitted_note, sorted_rows, ties_note
 from .._simulation import hardware
 from .._simulation.engine import Settings
 from .._simulation.pivot import stand_in
-from .._statistics.battery import Battery
+from .._statistics.base import Statistic
+from .._statistics.battery import Battery, usual_members
 from .._statistics.invariance import with_relevant_parameters
 from .._statistics.observation import observe
 from .._statistics.registry import as_statistic
-from .bootstrap import Bootstrap, Evidence, grid_of, ties_note
-from .data import check_possible, omitted_note, sorted_rows
+from .bootstrap import Bootstrap, Evidence
 from .diagnostics import probability_plot
 from .evaluation import troubles
+from .incomplete import Incomplete, refuse_options
 from .pvalues import LARGE_SAMPLE, PValues, from_tails, standard_error, tail_counts
-from .results import TestResult, describe
+from .results import TestResult, describe, describe_incomplete
 
 _STAND_IN_SIZE = 5000
 
@@ -114,23 +120,97 @@ def battery(
     The combined p-value is the share of simulated samples whose smallest p-value is as small as
     the data's. The other arguments are those of `test`.
     """
-    left, right = arguments.censoring(censored)
+    family = as_null(null, known)
     reps, seed = arguments.replicates("reps", reps), arguments.as_seed(seed)
-    rows, _ = sorted_rows(x, None, nan_policy)
-    notes, rows = omitted_note(rows), rows[:, ~np.isnan(rows[0])]
-    design = Design(as_null(null, known), rows.size + left + right, left, right)
-    check_possible(rows, design)
     given = {} if statistics is None else arguments.labelled("statistics", statistics, as_statistic)
-    members = Battery(name="battery", members=tuple(given.values())).bind(design).members
+    sample, notes = sample_of(x, family, arguments.censoring(censored), nan_policy)
+    if bins := binned(sample, family, list(given.values()), resolution, nan_policy):
+        sample, notes, resolution = bins[0], notes + bins[1], None
+    if isinstance(sample, Scheme):
+        refuse_options(sample, resolution=resolution)
+        run = _of_a_scheme(sample, family, tuple(given.values()), reps, seed, progress)
+    else:
+        run = _of_order_statistics(
+            sample, family, tuple(given.values()), resolution, reps, seed, nan_policy, progress
+        )
+    values, usable = np.column_stack([run.observed, run.replicates]), run.replicates.shape[1]
+    pvalues = np.array(
+        [_pooled_pvalues(v, m.tail) for v, m in zip(values, run.members, strict=True)]
+    )
+    labels = list(given) or [member.name for member in run.members]
+    results = tuple(
+        run.describe(
+            k,
+            labels[k],
+            PValues(p[:1], standard_error(p[:1], run.members[k].tail, usable), run.method, notes),
+        )
+        for k, p in enumerate(pvalues)
+    )
+    warnings = [note for result in results for note in result.warnings]
+    # One value on an end of the support makes a logarithm infinite, whatever the rest look like.
+    voting = np.isfinite(run.observed) | np.isinf(run.observed).all()
+    if not voting.all():
+        left_out = ", ".join(
+            label for label, votes in zip(labels, voting, strict=True) if not votes
+        )
+        warnings.append(
+            f"The combined p-value is from the finite statistics alone, without {left_out}."
+        )
+    smallest = pvalues[voting].min(axis=0)
+    combined = float(np.mean(smallest <= smallest[0]))
+    # The smallest p-value has its own simulation error, which the combination magnifies.
+    error = standard_error(np.array(combined), None, usable) * np.sqrt(
+        max(combined / smallest[0], 1)
+    )
+    return BatteryResult(
+        results, float(smallest[0]), combined, float(error), tuple(dict.fromkeys(warnings))
+    )
+
+
+class _Run(NamedTuple):
+    members: Sequence[Statistic]
+    observed: np.ndarray
+    replicates: np.ndarray
+    method: str
+    #: From a member's number, its label and its p-value to its result.
+    describe: Callable[[int, str, PValues], TestResult]
+
+
+def _of_a_scheme(
+    sample: Scheme,
+    null: Null,
+    given: Sequence[Statistic],
+    reps: int,
+    seed: int,
+    progress: bool | None,
+) -> _Run:
+    fitted = Incomplete(sample, null, given or usual_members(str(sample.reader)))
+    with Progress(reps, progress) as bar:
+        replicates = fitted.replicates(reps, seed, bar)
+    result = functools.partial(describe_incomplete, fitted, reps=reps, seed=seed)
+    return _Run(fitted.statistics, fitted.compared, replicates, "simulate", result)
+
+
+def _of_order_statistics(
+    sample: TypeII,
+    null: Null,
+    given: tuple[Statistic, ...],
+    resolution: float | None,
+    reps: int,
+    seed: int,
+    nan_policy: str,
+    progress: bool | None,
+) -> _Run:
+    rows, _ = sorted_rows(sample.values, None, nan_policy)
+    notes, rows = omitted_note(rows), rows[:, ~np.isnan(rows[0])]
+    design = Design(null, rows.size + sample.left + sample.right, sample.left, sample.right)
+    check_possible(rows, design)
+    members = Battery(name="battery", members=given).bind(design).members
     design = dataclasses.replace(design, null=with_relevant_parameters(design, members))
-    notes += design.null.notes
     hardware.require_memory(Settings(seed).devices, len(members), 1, 2 * reps)
-    seen = observe(design, members, rows)
-    grid = grid_of(rows[0], resolution)
-    notes += [] if grid else ties_note(rows)
-    own_notes = [
-        troubles(m, o, rows) + m.cautions(design) for m, o in zip(members, seen, strict=True)
-    ]
+    seen, grid = observe(design, members, rows), grid_of(rows[0], resolution)
+    notes += [*design.null.notes, *([] if grid else ties_note(rows))]
+    own = [troubles(m, o, rows) + m.cautions(design) for m, o in zip(members, seen, strict=True)]
     # Beyond this size the joint law has reached its limit, so a smaller sample can stand in.
     large = design.count > LARGE_SAMPLE and not grid and not given
     simulated = stand_in(design, _STAND_IN_SIZE) if large else design
@@ -143,32 +223,10 @@ def battery(
         for member, row in zip(members, replicates, strict=True):
             if (centre := member.root_n_centre) is not None:
                 row[:] = centre + (row - centre) * (simulated.n / design.n) ** 0.5
-    values = np.hstack([[observed.value for observed in seen], replicates])
-    pvalues = np.array([_pooled_pvalues(v, m.tail) for v, m in zip(values, members, strict=True)])
-    smallest, usable = pvalues.min(axis=0), replicates.shape[1]
-    combined = float(np.mean(smallest <= smallest[0]))
-    notes += bootstrap.notes
-    method = "asymptotic" if large else "simulate"
-    results = tuple(
-        describe(
-            Evidence(design, member, rows, observed, grid),
-            label,
-            PValues(p[:1], standard_error(p[:1], member.tail, usable), method, notes + own),
-            reps,
-            seed,
-        )
-        for label, member, observed, p, own in zip(
-            given or [member.name for member in members],
-            members,
-            seen,
-            pvalues,
-            own_notes,
-            strict=True,
-        )
-    )
-    # The smallest p-value has its own simulation error, which the combination magnifies.
-    error = standard_error(np.array(combined), None, usable) * np.sqrt(
-        max(combined / smallest[0], 1)
-    )
-    warnings = tuple(dict.fromkeys(note for result in results for note in result.warnings))
-    return BatteryResult(results, float(smallest[0]), combined, float(error), warnings)
+
+    def result(k: int, label: str, found: PValues) -> TestResult:
+        found = found._replace(notes=found.notes + notes + bootstrap.notes + own[k])
+        return describe(Evidence(design, members[k], rows, seen[k], grid), label, found, reps, seed)
+
+    observed = np.concatenate([each.value for each in seen])
+    return _Run(members, observed, replicates, "asymptotic" if large else "simulate", result)

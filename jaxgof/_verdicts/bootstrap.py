@@ -7,26 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import laws
-from .._errors import InputError, finite_number
+from .._errors import InputError
 from .._estimators.registry import usual_estimator
 from .._nulls.base import Design, Null
 from .._nulls.location_scale import LocationScale
+from .._numerics.random import Stream
+from .._sampling.rounded import Grid, Rounding, rounding_like
 from .._simulation.counting import unconverged_note
 from .._simulation.engine import Engine, Settings, Values, shared_capacity
 from .._simulation.pivot import null_source, pivotal
 from .._simulation.quantiles import table_of
-from .._simulation.random import Stream
-from .._simulation.rounding import Rounding
 from .._statistics.base import Statistic
 from .._statistics.observation import Observation, observe
 from .._statistics.registry import as_statistic
-
-
-class Grid(NamedTuple):
-    """The data were rounded to `anchor` plus a multiple of `step`."""
-
-    step: float
-    anchor: float
 
 
 class Evidence(NamedTuple):
@@ -37,42 +30,6 @@ class Evidence(NamedTuple):
     rows: np.ndarray
     seen: Observation
     grid: Grid | None
-
-
-def grid_of(row: np.ndarray, resolution: Any) -> Grid | None:
-    if resolution is None:
-        return None
-    step = finite_number("resolution", resolution, positive=True)
-    steps = (row - row[0]) / step
-    # Loose enough for data that were stored in float32.
-    if (
-        np.abs(steps - np.round(steps)) > np.minimum(1e-3 + 2e-7 * np.abs(row).max() / step, 0.2)
-    ).any():
-        raise InputError(
-            f"The values do not differ by multiples of resolution={step:g}. Give the unit to "
-            "which all of them were rounded."
-        )
-    nearest = step * np.round(row[0] / step)
-    return Grid(step, 0.0 if abs(nearest - row[0]) < 1e-6 * step else float(row[0]))
-
-
-def ties_note(rows: np.ndarray) -> list[str]:
-    """A warning if ties are heavy enough to move a statistic."""
-    n = rows.shape[1]
-    ends = np.flatnonzero(
-        np.pad(rows[:, 1:] != rows[:, :-1], [(0, 0), (0, 1)], constant_values=True)
-    )
-    runs, row = np.diff(ends, prepend=-1).astype(float), ends // n
-    repeats = np.bincount(row, runs - 1)
-    # What the ties add to W², whose null mean is 0.06 to 0.17.
-    inflation = np.bincount(row, runs**3 - runs) / (12 * n * n)
-    heavy = (repeats >= 3) & ((inflation > 0.004) | (repeats > n / 4))
-    if not heavy.any():
-        return []
-    return [
-        f"Heavy ties: {repeats[heavy].max():.0f} of {n} values repeat another, so the p-value may "
-        "be too small. If the data were rounded, give the unit as resolution= (--resolution)."
-    ]
 
 
 def depends_on_the_sample(null: Null, resolution: Any) -> bool:
@@ -162,4 +119,6 @@ def _rounded(
         (seen,) = observe(design, [ks], row[None])
         fitted = {name: value[0] for name, value in seen.params.items()}
     placement = null.on_test_scale(null.typical() | fitted)
-    return null.law, Rounding(step, anchor, *map(np.float64, placement))
+    return null.law, rounding_like(
+        design, row, step, anchor, (np.float64(placement[0]), np.float64(placement[1]))
+    )

@@ -11,12 +11,14 @@ from .._numerics.host import on_host
 from .._programs.program import traced
 from .._progress import announced
 from .._reports import plots
+from .._reports.plots import PlotPoints
 from .._simulation.engine import Settings
 from .._simulation.pivot import stand_in
 from .._statistics.base import Statistic
 from .._statistics.sample import Frame, Sample
 from ..laws._host import host_quantiles
 from .bootstrap import Bootstrap, Evidence
+from .incomplete_plots import IncompleteEvidence
 from .pvalues import limit_of
 
 _BAND_REPS, _MOST_POINTS, _COVERAGE = 2000, 2000, 0.95
@@ -66,7 +68,12 @@ def _thinned(first: int, last: int) -> np.ndarray:
 
 @announced("plotting")
 @on_host()
-def probability_plot(evidence: Evidence, title: str, ax: Any) -> Any:
+def probability_plot(evidence: Evidence | IncompleteEvidence, title: str, ax: Any) -> Any:
+    points = _plot_points(evidence) if isinstance(evidence, Evidence) else evidence.plot_points()
+    return plots.probability(ax, title, points)
+
+
+def _plot_points(evidence: Evidence) -> PlotPoints:
     design, x = evidence.design, evidence.rows[0]
     fitted = {name: values[0] for name, values in evidence.seen.params.items()}
     law = design.null.member(design.null.typical() | fitted)
@@ -81,22 +88,25 @@ def probability_plot(evidence: Evidence, title: str, ax: Any) -> Any:
     slack = evidence.grid.step / 2 if evidence.grid else 0.0
     last = design.n - design.right
     ranks = _thinned(design.left + 1, last)
-    return plots.probability(
-        ax,
-        title,
+    return PlotPoints(
         (quantiles(ranks), x[ranks - design.left - 1]),
         (host_quantiles(law, positions), low - slack, high + slack),
         [
             (quantiles(_thinned(1, design.left)), x[0]),
             (quantiles(_thinned(last + 1, design.n)), x[-1]),
         ],
-        design.null.logarithmic and bool(min(x[0], low[0] - slack) > 0),
+        design.null.logarithmic,
     )
 
 
 @announced("plotting")
 @on_host()
-def null_plot(evidence: Evidence, title: str, name: str, from_limit: bool, ax: Any) -> Any:
+def null_plot(
+    evidence: Evidence | IncompleteEvidence, title: str, name: str, from_limit: bool, ax: Any
+) -> Any:
+    if not isinstance(evidence, Evidence):
+        histogram = _histogram(evidence.null_values(), evidence.statistic)
+        return plots.density(ax, title, name, *histogram, evidence.value)
     design, statistic, rows, seen, grid = evidence
     if from_limit:
         analysis = limit_of(design, statistic, seen)
@@ -104,14 +114,17 @@ def null_plot(evidence: Evidence, title: str, name: str, from_limit: bool, ax: A
             analysis.standardisation(design),
             analysis.law._histogram(),
         )
-        edges = edges / factor + offset
+        histogram = edges / factor + offset, masses
     else:
         reps = int(np.clip(1e8 // design.n, 1000, 40_000))
         bootstrap = Bootstrap(design, [statistic], [seen], rows[0], grid, Settings(seed=0), reps)
-        values = np.hstack(list(bootstrap.values(reps)))[0]
-        low, high = np.quantile(values[np.isfinite(values)], [0.0005, 0.999])
-        edges = np.linspace(low, high, 61)
-        if statistic.discrete and np.all(values == np.round(values)):
-            edges = np.arange(np.floor(low) - 0.5, high + 1, np.ceil((high - low) / 60))
-        masses = np.histogram(values, edges)[0] / values.size
-    return plots.density(ax, title, name, edges, masses, seen.value.item())
+        histogram = _histogram(np.hstack(list(bootstrap.values(reps)))[0], statistic)
+    return plots.density(ax, title, name, *histogram, seen.value.item())
+
+
+def _histogram(values: np.ndarray, statistic: Statistic) -> tuple[np.ndarray, np.ndarray]:
+    low, high = np.quantile(values[np.isfinite(values)], [0.0005, 0.999])
+    edges = np.linspace(low, high, 61)
+    if statistic.discrete and np.all(values == np.round(values)):
+        edges = np.arange(np.floor(low) - 0.5, high + 1, np.ceil((high - low) / 60))
+    return edges, np.histogram(values, edges)[0] / values.size

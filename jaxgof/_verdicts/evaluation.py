@@ -8,16 +8,20 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._arguments import censoring
-from .._errors import InputError
+from .._errors import InputError, NotApplicableError
 from .._nulls.base import Design, Null
 from .._nulls.registry import Known, as_null
 from .._numerics.elementary import Scalar, as_float
 from .._numerics.host import inside_transformation, on_host
 from .._progress import announced
+from .._sampling.base import Scheme
+from .._sampling.observations import TypeII, sample_of
+from .._sampling.values import check_possible, sorted_rows
 from .._statistics.base import Statistic
 from .._statistics.observation import Observation, observe, traced_statistic
 from .._statistics.registry import as_statistic
-from .data import check_possible, sorted_rows
+from .incomplete import Incomplete
+from .pvalues import infinite_note
 
 
 def troubles(statistic: Statistic, observation: Observation, rows: np.ndarray) -> list[str]:
@@ -34,10 +38,7 @@ def troubles(statistic: Statistic, observation: Observation, rows: np.ndarray) -
         )
     notes = []
     if np.isinf(observation.value).any():
-        notes.append(
-            f"The statistic {statistic.name} is infinite because of {cause}'s range, so its "
-            f"p-value says nothing about the rest of the sample. {remedy}."
-        )
+        notes.append(infinite_note(statistic, f"{cause}'s range"))
     if not observation.converged.all():
         notes.append(
             f"The fit did not converge on {np.sum(~observation.converged)} of {len(rows)} "
@@ -62,7 +63,11 @@ def evaluate(
     """
     family, unbound = as_null(null, known), as_statistic(statistic)
     if not inside_transformation():
-        design, rows = _one_sample(x, family, censored)
+        with on_host():
+            sample, _ = sample_of(x, family, censoring(censored), "raise")
+            if isinstance(sample, Scheme):
+                return _warning(Incomplete(sample, family, [unbound])).values[0]
+        design, rows = _one_sample(sample, family)
         dtype = np.float32 if getattr(x, "dtype", None) == np.float32 else np.float64
         value = _checked(design, unbound.bind(design), rows).value[0].astype(dtype)
         # Without x64 enabled a JAX array could not hold the float64 that was asked for.
@@ -90,21 +95,34 @@ def fit(
     censored: Any = None,
 ) -> dict[str, float]:
     """The null's parameters by a named `estimator` or your own; by default as `ad` fits them."""
-    design, rows = _one_sample(x, as_null(null, known), censored)
+    family = as_null(null, known)
+    sample, _ = sample_of(x, family, censoring(censored), "raise")
+    if isinstance(sample, Scheme):
+        if estimator not in (None, "ml"):
+            raise NotApplicableError(
+                f"This sample ({sample}) is fitted only by maximum likelihood, 'ml'."
+            )
+        return _warning(Incomplete(sample, family)).params
+    design, rows = _one_sample(sample, family)
     statistic = as_statistic("ks", estimator=estimator).bind(design)
     return {k: v.item() for k, v in _checked(design, statistic, rows).params.items()}
 
 
-def _one_sample(x: Any, null: Null, censored: Any) -> tuple[Design, np.ndarray]:
-    left, right = censoring(censored)
-    rows, _ = sorted_rows(x, None, "raise")
-    design = Design(null, rows.size + left + right, left, right)
+def _warning(fitted: Incomplete) -> Incomplete:
+    for note in fitted.notes:
+        warnings.warn(note, RuntimeWarning, stacklevel=4)
+    return fitted
+
+
+def _one_sample(sample: TypeII, null: Null) -> tuple[Design, np.ndarray]:
+    rows, _ = sorted_rows(sample.values, None, "raise")
+    design = Design(null, rows.size + sample.left + sample.right, sample.left, sample.right)
     check_possible(rows, design)
     return design, rows
 
 
 def _checked(design: Design, statistic: Statistic, rows: np.ndarray) -> Observation:
     (observation,) = observe(design, [statistic], rows)
-    for note in troubles(statistic, observation, rows):
+    for note in troubles(statistic, observation, rows) + design.null.at_its_cap(observation.params):
         warnings.warn(note, RuntimeWarning, stacklevel=3)
     return observation

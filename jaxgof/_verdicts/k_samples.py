@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _arguments as arguments
-from .._errors import InputError
+from .._errors import InputError, NotApplicableError
 from .._exact_laws.laws import mean_of_uniforms
 from .._nulls.base import Design
 from .._nulls.registry import Known, as_null
@@ -44,6 +44,10 @@ def k_sample_test(
         test(x, family, "tiku_u", censored=cut, tail=tail, nan_policy=nan_policy)
         for x, cut in zip(samples, cuts, strict=True)
     ]
+    if unusual := [result.scheme for result in results if result.scheme]:
+        raise NotApplicableError(
+            f"U** needs complete or Type II censored samples, but one has {unusual[0]}."
+        )
     weights = [leap_count(Design(family, result.n, *result.censored)) - 1 for result in results]
     value = np.average([result.statistic for result in results], weights=weights)
     found = exactly(results[0].tail, *mean_of_uniforms(sum(weights), 2).tails(value), "exact")

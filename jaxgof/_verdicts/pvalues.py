@@ -109,3 +109,11 @@ def simulated(bootstrap: Bootstrap, observed: np.ndarray, reps: int) -> list[PVa
         se = standard_error(pvalue, statistic.tail, total - 1)
         results.append(PValues(pvalue, se, "simulate", bootstrap.notes))
     return results
+
+
+def infinite_note(statistic: Statistic, cause: str) -> str:
+    return (
+        f"The statistic {statistic.name} is infinite because of {cause}, so its p-value says "
+        "nothing about the rest of the sample. Use a statistic without logarithms, such as cvm or "
+        "spacings_cvm."
+    )

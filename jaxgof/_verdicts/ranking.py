@@ -6,14 +6,18 @@ import numpy as np
 
 from .. import _arguments as arguments
 from .._errors import InputError
+from .._nulls.base import Design, Null
 from .._nulls.registry import as_null
 from .._numerics.host import on_host
 from .._progress import announced
 from .._reports.table import Table
+from .._sampling.base import Scheme
+from .._sampling.observations import TypeII, as_observations, sample_of
+from .._sampling.values import sorted_rows
 from .._statistics.fit_summaries import LogLikelihood
 from .._statistics.observation import observe
 from .._statistics.registry import as_statistic
-from .data import sorted_rows
+from .incomplete import Incomplete
 from .testing import test
 
 _USUAL = ("normal", "lognormal", "weibull", "gamma", "gumbel", "logistic", "exponential")
@@ -40,29 +44,36 @@ def rank(
     """
     families = arguments.labelled("nulls", nulls, as_null)
     as_statistic(statistic)
-    rows, _ = sorted_rows(x, None, nan_policy)
-    shared: dict[str, Any] = {"censored": arguments.censoring(censored), "resolution": resolution}
+    cuts = arguments.censoring(censored)
+    if as_observations(x) is None:
+        sorted_rows(x, None, nan_policy)
+    shared: dict[str, Any] = {"censored": cuts, "resolution": resolution, "nan_policy": nan_policy}
     shared |= {"reps": arguments.replicates("reps", reps), "seed": arguments.as_seed(seed)}
-    records = []
+    records, n = [], 0
     notes: dict[str, list[str]] = {}
     for label, family in families.items():
         record: dict[str, Any] = {"null": label}
         record |= dict.fromkeys(("aic", "statistic", "pvalue", "pvalue_se", "params", "reason"))
         records.append(record)
         try:
-            result = test(
-                rows[0], family, statistic, nan_policy="omit", progress=progress, **shared
-            )
+            sample, found = sample_of(x, family, cuts, nan_policy)
+            if isinstance(sample, Scheme) and sample.reader is None:
+                n, found = (
+                    int(sample.n),
+                    [*found, f"The sample is {sample}, so it has no p-values."],
+                )
+            else:
+                result = test(x, family, statistic, progress=progress, **shared)
+                record |= {
+                    name: getattr(result, name) for name in ("statistic", "pvalue", "pvalue_se")
+                }
+                n, found = result.n, list(result.warnings)
+            likelihood, record["params"] = _maximum(sample, family)
         except InputError as error:
             record["reason"] = str(error)
             continue
-        design, sample = result._evidence.design, result._evidence.rows
-        likelihood = LogLikelihood(name="log likelihood", estimator="ml").bind(design)
-        (fit,) = observe(design, [likelihood], sample)
-        record |= {name: getattr(result, name) for name in ("statistic", "pvalue", "pvalue_se")}
-        record["aic"] = 2 * len(family.free) - 2 * fit.value.item()
-        record["params"] = {name: value.item() for name, value in fit.params.items()}
-        for note in result.warnings:
+        record["aic"] = 2 * len(family.free) - 2 * likelihood
+        for note in found:
             notes.setdefault(note, []).append(label)
     tested = [record for record in records if record["reason"] is None]
     if not tested:
@@ -72,5 +83,19 @@ def rank(
         note if len(labels) == len(tested) else f"{', '.join(labels)}: {note}"
         for note, labels in notes.items()
     )
-    title = f"Families by AIC, best first (n = {result.n}; p-values of {result.name})"
+    name = statistic.strip() if isinstance(statistic, str) else str(as_statistic(statistic))
+    title = f"Families by AIC, best first (n = {n}; p-values of {name})"
     return Table(records, "rank", title, warnings, {"reps": shared["reps"], "seed": shared["seed"]})
+
+
+def _maximum(sample: TypeII | Scheme, null: Null) -> tuple[float, dict[str, float]]:
+    if isinstance(sample, Scheme):
+        fitted = Incomplete(sample, null)
+        return float(fitted.log_likelihood), fitted.params
+    rows, _ = sorted_rows(sample.values, None, "omit")
+    rows = rows[:, ~np.isnan(rows[0])]
+    design = Design(null, rows.size + sample.left + sample.right, sample.left, sample.right)
+    (fit,) = observe(
+        design, [LogLikelihood(name="log likelihood", estimator="ml").bind(design)], rows
+    )
+    return fit.value.item(), {name: value.item() for name, value in fit.params.items()}

@@ -10,9 +10,12 @@ from .._errors import InputError, one_of
 from .._estimators.registry import usual_estimator
 from .._reports import plots
 from .._reports.table import Table
+from .._sampling.rounded import Binned
 from .bootstrap import Evidence
 from .diagnostics import null_plot, probability_plot
-from .pvalues import PValues
+from .incomplete import Incomplete
+from .incomplete_plots import IncompleteEvidence
+from .pvalues import PValues, infinite_note
 
 _METHODS = {"exact": "exact", "asymptotic": "from the limit law"}
 
@@ -58,6 +61,8 @@ class TestResult:
     details: dict[str, Any]
     resolution: float | None
     _evidence: Any = dataclasses.field(compare=False)
+    #: How the sample was observed, unless it is complete or Type II censored.
+    scheme: str | None = None
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.statistic, self.pvalue))
@@ -103,7 +108,8 @@ class TestResult:
     def _setting(self) -> str:
         left, right = self.censored
         unseen = [f"{k} {side}" for k, side in ((left, "smallest"), (right, "largest")) if k]
-        parts = [f"n = {self.n}" + (f" with the {' and '.join(unseen)} censored" if unseen else "")]
+        how = f" with the {' and '.join(unseen)} censored" if unseen else ""
+        parts = [f"n = {self.n}" + (f", {self.scheme}" if self.scheme else how)]
         for word, estimated in (("fitted", True), ("known", False)):
             chosen = [(k, v) for k, v in self.params.items() if (k in self.fitted) == estimated]
             if chosen:
@@ -152,7 +158,7 @@ def describe(evidence: Evidence, name: str, found: PValues, reps: int, seed: int
         method=found.method,
         params={key: numbers(values) for key, values in seen.params.items()},
         n=design.n,
-        warnings=tuple(dict.fromkeys(found.notes)),
+        warnings=tuple(dict.fromkeys(found.notes + design.null.at_its_cap(seen.params))),
         name=name,
         null=design.null.name,
         tail=str(statistic.tail),
@@ -164,6 +170,40 @@ def describe(evidence: Evidence, name: str, found: PValues, reps: int, seed: int
         details={key: numbers(values) for key, values in seen.details.items()},
         resolution=grid.step if grid else None,
         _evidence=evidence,
+    )
+
+
+def describe_incomplete(
+    fitted: Incomplete, index: int, name: str, found: PValues, reps: int, seed: int
+) -> TestResult:
+    statistic, simulated = fitted.statistics[index], found.method == "simulate"
+    infinite = [infinite_note(statistic, "a value on or beyond an end of the null's range")]
+    return TestResult(
+        statistic=float(fitted.values[index]),
+        pvalue=np.asarray(found.pvalue).item(),
+        pvalue_se=np.asarray(found.se).item(),
+        method=found.method,
+        params=fitted.params,
+        n=int(fitted.sample.n),
+        warnings=tuple(
+            dict.fromkeys(
+                found.notes + fitted.warnings() + infinite * bool(np.isinf(fitted.values[index]))
+            )
+        ),
+        name=name,
+        null=fitted.null.name,
+        tail=str(statistic.tail),
+        censored=fitted.sample.unseen(),
+        fitted=fitted.null.free,
+        estimator=fitted.estimator,
+        reps=reps if simulated else None,
+        seed=seed if simulated else None,
+        details={},
+        resolution=fitted.sample.step if isinstance(fitted.sample, Binned) else None,
+        _evidence=IncompleteEvidence(
+            fitted.sample, fitted.null, statistic, float(fitted.values[index])
+        ),
+        scheme=str(fitted.sample),
     )
 
 

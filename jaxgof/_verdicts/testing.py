@@ -10,14 +10,18 @@ from .._nulls.base import Design
 from .._nulls.registry import Known, as_null
 from .._numerics.host import on_host
 from .._progress import Progress, announced
+from .._sampling.base import Scheme
+from .._sampling.observations import sample_of
+from .._sampling.rounded import binned, grid_of
+from .._sampling.values import check_possible, omitted_note, sorted_rows, ties_note
 from .._simulation.engine import Settings
 from .._statistics.invariance import with_relevant_parameters
 from .._statistics.observation import observe
-from .bootstrap import Bootstrap, Evidence, depends_on_the_sample, grid_of, ties_note
-from .data import check_possible, omitted_note, sorted_rows
+from .bootstrap import Bootstrap, Evidence, depends_on_the_sample
 from .evaluation import troubles
+from .incomplete import Incomplete, refuse_options
 from .pvalues import computed, simulated
-from .results import TestResult, assemble, describe
+from .results import TestResult, assemble, describe, describe_incomplete
 
 
 @announced("testing")
@@ -42,7 +46,7 @@ def test(
     """Test whether the sample `x` comes from the family `null`.
 
     Args:
-        x: The observed values, in any order.
+        x: The observed values, in any order; or `Observations`, which say how they were censored.
         null: A name such as "weibull", or a law, which is a fully specified null.
         statistic: A name such as "ad", your own function, or the result of `statistic`.
         known: Parameters that are not to be estimated, such as `{"loc": 0}`.
@@ -59,17 +63,26 @@ def test(
         progress: Whether to show a progress bar. By default, long runs on a terminal do.
     """
     family, unbound = as_null(null, known), arguments.with_tail(statistic, tail)
-    left, right = arguments.censoring(censored)
     one_of("method", method, ("auto", "exact", "asymptotic", "simulate"))
     reps, seed = arguments.replicates("reps", reps), arguments.as_seed(seed)
-    rows, shape = sorted_rows(x, axis, nan_policy)
+    name = statistic.strip() if isinstance(statistic, str) else str(unbound)
+    sample, omitted = sample_of(x, family, arguments.censoring(censored), nan_policy)
+    if axis is None and (bins := binned(sample, family, [unbound], resolution, nan_policy)):
+        sample, omitted, resolution = bins[0], omitted + bins[1], None
+    if isinstance(sample, Scheme):
+        refuse_options(sample, resolution=resolution, axis=axis)
+        fitted = Incomplete(sample, family, [unbound])
+        result = fitted.pvalues(method, reps, seed, progress)
+        return describe_incomplete(
+            fitted, 0, name, result._replace(notes=omitted + result.notes), reps, seed
+        )
+    (rows, shape), (left, right) = sorted_rows(sample.values, axis, nan_policy), sample[1:]
     if resolution is not None and method not in ("auto", "simulate"):
         raise InputError(f"Rounded data have no {method} law. Use method='simulate'.")
-    name = statistic.strip() if isinstance(statistic, str) else str(unbound)
     counts, parts = np.sum(~np.isnan(rows), axis=1), []
     widest = Design(family, int(counts.max()) + left + right, left, right)
     family = with_relevant_parameters(widest, [unbound.bind(widest)])
-    notes = [*family.notes, *omitted_note(rows)]
+    notes = [*family.notes, *omitted, *omitted_note(rows)]
     alone = depends_on_the_sample(family, resolution)
     with Progress(reps * int((counts if alone else np.unique(counts)).sum()), progress) as bar:
         settings = Settings(seed, arguments.as_dtype(dtype), progress=bar)

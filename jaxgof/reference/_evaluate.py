@@ -30,7 +30,7 @@ def of_case(case: Case, statistic: Any, **options: Any) -> Any:
         fields = [field.name for field in dataclasses.fields(statistic) if field.kw_only]
         options = {name: getattr(statistic, name) for name in fields} | options
         name = options.pop("name")
-        if hasattr(statistic, "function"):
+        if hasattr(statistic, "function") and hasattr(statistic, "settings"):
             statistic = functools.partial(statistic.function.call, **dict(statistic.settings))
         else:
             statistic = name

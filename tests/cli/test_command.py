@@ -9,6 +9,8 @@ from scipy import stats
 
 import jaxgof as gof
 from jaxgof._cli import main
+from jaxgof._cli.parser import build_parser
+from jaxgof._cli.wording import in_flags
 from jaxgof._statistics.registry import STATISTICS
 
 
@@ -115,5 +117,60 @@ def test_scipys_families_are_nulls_and_differences_are_stated():
     assert "fixed at 0" in gof.test(FLOODS, stats.lognorm, reps=99).warnings[0]
     frozen = gof.evaluate(FLOODS, stats.genextreme, "ks", known={"c": -0.3, "loc": 35, "scale": 15})
     assert frozen == pytest.approx(stats.kstest(FLOODS, "genextreme", (-0.3, 35, 15)).statistic)
-    with pytest.raises(ValueError, match="Freeze it"):
+    with pytest.raises(ValueError, match="must not be treated as known"):
         gof.test(np.sort(FLOODS), stats.skewnorm)
+
+
+def test_a_randomly_censored_file_needs_no_flags(run, tmp_path):
+    times, failed = np.random.default_rng(0).weibull(2, 20), np.arange(20) % 4 > 0
+    rows = (f"{t},{'failed' if f else 'suspended'}" for t, f in zip(times, failed, strict=True))
+    (tmp_path / "lives.csv").write_text("\n".join(["hours,status", *rows]))
+    printed = json.loads(
+        run("test lives.csv --null weibull --statistic ad --reps 99 --json --plot fit.png")
+    )
+    expected = gof.test(gof.Observations(times, event=failed), "weibull", reps=99)
+    assert (printed["statistic"], printed["pvalue"]) == tuple(expected)
+    assert "'status' was read as censoring 5 row(s) on the right" in printed["warnings"][0]
+    assert (tmp_path / "fit.png").stat().st_size > 10_000
+
+
+def test_no_repeated_flag_is_silent(capsys):
+    options = build_parser().parse_args(
+        [
+            "test",
+            "x",
+            "--null",
+            "normal",
+            "--group",
+            "a",
+            "--group",
+            "b",
+            "--missing",
+            "-999,-99",
+            "--seed",
+            "1",
+            "--seed",
+            "2",
+            "--known",
+            "loc=1",
+            "--known",
+            "loc=2",
+        ]
+    )
+    assert (options.group, options.missing, options.seed) == (["a", "b"], ["-999,-99"], 2)
+    assert capsys.readouterr().err.count("more than once") == 2
+
+
+@pytest.mark.parametrize(
+    ("library", "command"),
+    [
+        ("give the unit as resolution= (--resolution).", "give the unit as --resolution."),
+        ("Use method='simulate'.", "Use --method simulate."),
+        ("as known={'loc': ...} (--known loc=...).", "as --known loc=...."),
+        ("as known={'loc': ...}.", "as --known loc=...."),
+        ("leave `censored` out", "leave --censored out"),
+        ("gamma(2, scale=3) at 5", "gamma(2, scale=3) at 5"),
+    ],
+)
+def test_messages_speak_in_flags(library, command):
+    assert in_flags(library) == command

@@ -1,9 +1,9 @@
 import io
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
+from file_helpers import read, workbook
 
 import jaxgof as gof
 from jaxgof._files import source
@@ -18,20 +18,6 @@ CONTINENTAL = [text.translate(str.maketrans(",.", ".,")) for text in GROUPED]
 def table(cells=PLAIN, delimiter=",", header=("unit", "Durée"), above=""):
     rows = [header] * bool(header) + [(f"A{k}", cell) for k, cell in enumerate(cells)]
     return above + "".join(delimiter.join(row) + "\n" for row in rows)
-
-
-def read(content, *args, **options):
-    data = content.encode() if isinstance(content, str) else content
-    return gof.read_sample(io.BytesIO(data), *args, **options)
-
-
-def workbook(rows, *more_sheets):
-    book = openpyxl.Workbook()
-    for sheet, content in [(book.active, rows), *((book.create_sheet(), r) for r in more_sheets)]:
-        for row in content:
-            sheet.append(row)
-    book.save(stream := io.BytesIO())
-    return stream.getvalue()
 
 
 def npy(array):
@@ -129,7 +115,7 @@ def test_flags_settle_what_is_ambiguous():
         ("x\nNA\n1\n2\n", r"\('NA'\) on line 2"),
         ("x\n1\n\nn/a\n2\n", r"\('n/a'\) on line 4"),
         ('x\n1\n""\n2\n', "missing.* on line 3"),
-        ("x\n<0.5\n1\n2\n", "Line 2: '<0.5' is a bound"),
+        ("x\nND\n1\n2\n", "line 2 has no limit"),
         ("x\nabout 1.5\n1\n2\n", "Line 2: 'about 1.5'"),
         ("x\n1\n#DIV/0!\n2\n", "Line 3"),
         ("x\n1\n1_0\n2\n", "Line 3"),
@@ -159,8 +145,7 @@ def test_omitting_says_what_it_left_out_and_never_omits_a_bound():
         sample.values.tolist() == [1, 2]
         and "2 missing value(s), on lines 3, 5" in sample.warnings[0]
     )
-    with pytest.raises(gof.InputError, match="bound"):
-        read("x\n1\n<0.5\n", nan_policy="omit")
+    assert read("x\n1\n<0.5\n", nan_policy="omit").n == 2
 
 
 def test_a_commented_row_among_the_data_is_reported():
@@ -235,7 +220,7 @@ def test_a_status_column(name, flags):
     sample = read(statuses(name, flags), censored_column=name)
     assert (sample.values.tolist(), sample.censored, sample.n) == ([1, 2, 3, 5], (0, 2), 6)
     with pytest.raises(gof.InputError, match="censored=sample.censored"):
-        gof.test(sample, "normal")
+        np.asarray(sample)
 
 
 def test_censoring_at_both_ends_with_a_named_marker():
@@ -246,13 +231,11 @@ def test_censoring_at_both_ends_with_a_named_marker():
 @pytest.mark.parametrize(
     ("flags", "times", "message"),
     [
-        ("000011", (1, 2, 3, 5, 9, 9), r"Type I \(fixed-limit\) censoring, not Type II: line 6"),
-        ("010001", (1, 2, 3, 4, 5, 5), "random or progressive censoring, not Type II: line 3"),
         ("000021", (1, 2, 3, 5, 5, 5), "Line 6: cannot tell"),
         ("000011", (1, 2, 3, 5, 5, "NA"), "line 7 has no value"),
     ],
 )
-def test_other_censoring_is_refused_by_name(flags, times, message):
+def test_a_bad_status_is_refused_by_name(flags, times, message):
     with pytest.raises(gof.InputError, match=message):
         read(statuses("censored", flags, times), censored_column="censored", nan_policy="omit")
 

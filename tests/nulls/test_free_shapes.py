@@ -121,3 +121,9 @@ def test_a_users_null_equals_the_built_in_one():
 def test_refusals(ask, message):
     with pytest.raises(ValueError, match=message):
         ask()
+
+
+def test_a_shape_that_stopped_at_its_cap_says_so():
+    more_skewed_than_any_weibull = -stats.expon.ppf((np.arange(30) + 0.5) / 30)
+    with pytest.warns(RuntimeWarning, match="cap.*gumbel_min"):
+        gof.fit(more_skewed_than_any_weibull, "weibull3")

@@ -8,10 +8,10 @@ from helpers import applicable
 
 import jaxgof as gof
 from jaxgof._numerics.host import on_host
+from jaxgof._numerics.random import Stream
 from jaxgof._simulation import hardware
 from jaxgof._simulation.engine import Engine, Settings
 from jaxgof._simulation.quantiles import table_of
-from jaxgof._simulation.random import Stream
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import jaxgof as gof
-from jaxgof._simulation import random
+from jaxgof._numerics import random
 from jaxgof._simulation.quantiles import look_up, stack, table_of
 
 

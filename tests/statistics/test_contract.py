@@ -9,10 +9,10 @@ from helpers import MEMBERS, N, applicable, draw, rate_tolerance
 import jaxgof as gof
 from jaxgof import reference
 from jaxgof._numerics.host import on_host
+from jaxgof._numerics.random import Stream, sorted_exponentials, stream_key
 from jaxgof._simulation.engine import Engine, Settings
 from jaxgof._simulation.pivot import null_source
 from jaxgof._simulation.quantiles import look_up, stack
-from jaxgof._simulation.random import Stream, sorted_exponentials, stream_key
 from jaxgof._statistics.observation import observe
 from jaxgof._statistics.registry import STATISTICS
 from jaxgof._verdicts.bootstrap import Bootstrap

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from file_helpers import INPUTS
 from helpers import FLOODS, draw, rate_tolerance
 
 import jaxgof as gof
@@ -47,3 +48,9 @@ def test_a_large_battery_agrees_with_the_limit_laws():
             abs(result.pvalue - gof.test(x, "exponential", result.name).pvalue)
             < 5 * result.pvalue_se
         )
+
+
+def test_an_infinite_member_does_not_decide():
+    x = np.loadtxt(INPUTS / "at_threshold.txt")
+    result = gof.battery(x, "exponential", known={"loc": 30}, reps=999)
+    assert result.pvalue > 0.3 and "finite statistics alone" in result.warnings[-1]

@@ -5,7 +5,7 @@ whichever block, thread, device or process draws it.
 """
 
 import enum
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -61,3 +61,23 @@ def sorted_exponentials(
     first = once(replicates.astype(jnp.uint64) * key[_ROUNDS])
     counter = first[None, :] + lax.iota(jnp.uint64, rates.size)[:, None]
     return running_sum(log(once(uniforms(key, counter, rates.dtype))) * -rates[:, None])
+
+
+class Draws(NamedTuple):
+    """The random numbers of one replicate. Its key's last word is how many it may use."""
+
+    key: Words
+    replicate: Int64[Array, ""]
+    #: How many earlier uses have taken.
+    used: int = 0
+
+    def after(self, count: int) -> "Draws":
+        return self._replace(used=self.used + count)
+
+    def uniforms(self, count: int) -> Float[Array, " count"]:
+        first = self.replicate.astype(jnp.uint64) * self.key[_ROUNDS] + np.uint64(self.used)
+        return once(uniforms(self.key, first + lax.iota(jnp.uint64, count), jnp.float64))
+
+    def hazards(self, rates: Float[Array, " n"]) -> Float[Array, " n"]:
+        """As `sorted_exponentials`."""
+        return once(running_sum(log(self.uniforms(rates.size)) * -rates))

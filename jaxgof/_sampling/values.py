@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, one_of
-from .._nulls.base import Design
+from .._nulls.base import Design, Null
 from .._numerics.host import on_host
 
 
@@ -75,13 +75,17 @@ def omitted_note(rows: np.ndarray) -> list[str]:
 @on_host()
 def check_possible(rows: np.ndarray, design: Design) -> None:
     """Refuse sorted samples that are constant or that the null cannot produce."""
-    null = design.null
     constant = rows[:, 0] == rows[:, -1]
     if constant.any():
         raise InputError(
             f"The sample is constant (every value is {rows[constant][0, 0]:g}), so there is no "
             "distribution to test."
         )
+    check_support(rows, design.null)
+
+
+@on_host()
+def check_support(rows: np.ndarray, null: Null) -> None:
     low, high = map(float, null.support())
     outside = (rows <= low if null.excludes_lower_bound else rows < low) | (rows > high)
     if outside.any():
@@ -90,5 +94,28 @@ def check_possible(rows: np.ndarray, design: Design) -> None:
         raise InputError(
             f"{outside.sum()} value(s), such as {rows[outside][0]:g}, lie outside the support of "
             f"the {null.name} null: values must be {bound}{positive}. Choose another null, or "
-            "give its origin as known={'loc': ...}."
+            "give its origin as known={'loc': ...} (--known loc=...)."
         )
+
+
+def ties_note(
+    rows: np.ndarray,
+    remedy: str = "the unit as resolution= (--resolution)",
+    units: int | None = None,
+) -> list[str]:
+    """A warning if ties are heavy enough to move a statistic."""
+    n = rows.shape[1]
+    ends = np.flatnonzero(
+        np.pad(rows[:, 1:] != rows[:, :-1], [(0, 0), (0, 1)], constant_values=True)
+    )
+    runs, row = np.diff(ends, prepend=-1).astype(float), ends // n
+    repeats = np.bincount(row, runs - 1)
+    # What the ties add to W², whose null mean is 0.06 to 0.17.
+    inflation = np.bincount(row, runs**3 - runs) / (12 * n * (units or n))
+    heavy = (repeats >= (3 if units is None else 5)) & ((inflation > 0.004) | (repeats > n / 4))
+    if not heavy.any():
+        return []
+    return [
+        f"Heavy ties: {repeats[heavy].max():.0f} of {n} values repeat another, so the p-value may "
+        f"be too small. If the data were rounded, give {remedy}."
+    ]

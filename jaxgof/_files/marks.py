@@ -1,0 +1,120 @@
+"""Cells that say more than a number: `<0.5`, `120+`, `ND`, a footnote, or a code for no value."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import InputError
+from .numbers import Typed, is_missing, readings
+from .status import ABOVE, BELOW
+
+_NO_LIMIT = r"n\.?d\.?|bdl|blq|(?:non|not)[- ]?detect(?:ed)?|< ?(?:lo[dq]|m?dl|rl)"
+_BOUNDS = {
+    re.compile(rf"(?:(?:{_NO_LIMIT}) ?)?(?:<=?|\u2264) ?(.+)", re.IGNORECASE): BELOW,
+    re.compile(rf"(?:{_NO_LIMIT}) ?\(<? ?(.+)\)", re.IGNORECASE): BELOW,
+    re.compile(r"(.+?) ?UJ?"): BELOW,
+    re.compile(r"(?:>=?|\u2265) ?(.+)"): ABOVE,
+    re.compile(r"(.+?) ?\+"): ABOVE,
+}
+_FOOTNOTES = "*#$"
+_NINES = re.compile(r"-?9{2,}(\.9*)?|-?9\.9{2,}|-9|-?([78])\2{2,}|-?3276[78]|-?1e\+[23]\d")
+
+
+class Unmarked(NamedTuple):
+    """The cells as plain numbers, blank for a non-detect without its limit, and each one's side."""
+
+    cells: list[str]
+    sides: np.ndarray
+    notes: list[str]
+
+
+def unmarked(cells: Sequence[str], place: Callable[[int], str], preamble: str) -> Unmarked:
+    plain, sides, footnotes = list(cells), np.zeros(len(cells), int), []
+    for k, cell in enumerate(cell.strip() for cell in cells):
+        if isinstance(cell, Typed) or readings(cell) or is_missing(cell):
+            continue
+        if re.fullmatch(_NO_LIMIT, cell, re.IGNORECASE):
+            plain[k], sides[k] = "", BELOW
+        elif cell[-1] in _FOOTNOTES and readings(cell[:-1]):
+            # In life data a star often marks a suspension.
+            if cell[-1] not in preamble or re.search("censor|suspen", preamble, re.IGNORECASE):
+                raise InputError(
+                    f"{place(k)}: {cell!r} has a mark that could mean censoring or only a "
+                    f"footnote. Write {cell[:-1]}+ if the true value lies above, or remove it."
+                )
+            plain[k] = cell[:-1]
+            footnotes.append(cell)
+        for pattern, side in _BOUNDS.items():
+            if (match := pattern.fullmatch(cell)) and readings(match[1]):
+                plain[k], sides[k] = match[1], side
+    note = f"Ignored the footnote marks of {len(footnotes)} value(s): {', '.join(footnotes[:3])}."
+    return Unmarked(plain, sides, [note] * bool(footnotes))
+
+
+def codes_of(missing: Any, cells: Sequence[str]) -> set[str]:
+    """One code or several. A comma separates them, unless a cell is written so."""
+    given = [] if missing is None else [missing] if np.ndim(missing) == 0 else missing
+    texts = [str(code).strip() for code in given]
+    present = {cell.strip() for cell in cells} if any("," in text for text in texts) else set()
+    return {
+        code.strip() for text in texts for code in ([text] if text in present else text.split(","))
+    }
+
+
+def coded_rows(codes: set[str], cells: Sequence[str]) -> np.ndarray:
+    """A code that is a number matches however it is written: 99 and 99.00."""
+
+    def key(cell: str) -> Any:
+        plain = re.fullmatch(r"[-+]?\d*([.,]\d*)?([eE][-+]?\d+)?", cell) and readings(cell)
+        return float(cell.replace(",", ".")) if plain else cell.casefold()
+
+    keys = set(map(key, codes))
+    matching = {cell for cell in set(cells) if key(cell.strip()) in keys}
+    return np.fromiter(map(matching.__contains__, cells), bool, len(cells))
+
+
+def suspected_codes(values: np.ndarray) -> list[str]:
+    """Warnings of extreme values that look like codes: nines or repeats, far from the rest."""
+    suspects, rest = [], values
+    while rest.size > 4 and len(suspects) < 4:
+        ends = [(end, int(np.sum(rest == end))) for end in (rest.min(), rest.max())]
+        odd = [(end, n) for end, n in ends if n > 2 or _NINES.fullmatch(f"{end:.10g}")]
+        if not odd:
+            break
+        suspects += odd
+        rest = rest[~np.isin(rest, [end for end, _ in odd])]
+        if all(not _NINES.fullmatch(f"{end:.10g}") for end, _ in odd):
+            break
+    if not suspects or rest.size < 3:
+        return []
+    low, high, notes = float(rest.min()), float(rest.max()), []
+    for code, count in dict(suspects).items():
+        nines, gap = _NINES.fullmatch(f"{code:.10g}"), max(low - code, code - high)
+        far = gap > (high - low) * (5 if not nines else 0.5 if count > 1 else 2)
+        if low < high and (far and code != 0 or (nines and code < 0 <= low)):
+            notes.append(
+                f"The value {code:.10g} occurs {count} time(s), far from the rest. If it is a code "
+                f"for no value, give --missing {code:.10g}."
+            )
+    return notes
+
+
+def suspected_header(row: list[str], cells: Sequence[str], values: np.ndarray) -> list[str]:
+    """A warning if the first row of a table without names looks like numbered columns."""
+    if values.size < 5 or not all(re.fullmatch(r"[0-9]{1,9}", cell) for cell in row):
+        return []
+    steps, rest = np.diff([int(cell) for cell in row]), values[1:400]
+    rest = rest[~np.isnan(rest)]
+    if not rest.size:
+        return []
+    numbered = (steps == steps[:1]).all() and (steps > 0).all() and (len(row) > 2 or row[0] == "0")
+    apart = abs(values[0] - np.median(rest)) > 2 * np.ptp(rest) > 0
+    only_whole = all(re.search(r"[.,]\d", cell) for cell in cells[1:400]) and len(rest) > 8
+    if not (apart or (only_whole and len(row) > 1) or (numbered and values[0] not in rest)):
+        return []
+    return [
+        f"The first row ({', '.join(row[:6])}) was read as data, but it may be a header. Settle "
+        "that with --header or --no-header."
+    ]

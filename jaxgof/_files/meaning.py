@@ -1,0 +1,201 @@
+"""From cells to observations: values, sides, counts and groups."""
+
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._sampling.observations import Observations
+from . import marks, status
+from .columns import listed_lines
+from .numbers import is_missing
+from .roles import FLAGS
+from .samples import FileSample, file_sample
+from .status import ABOVE, BELOW, EXACT, Flags
+from .table import Extract
+
+
+class Rows:
+    """Each row's value and side. Making them adds to the extract's notes."""
+
+    def __init__(self, found: Extract, marker: str | None, missing: Any, nan_policy: str) -> None:
+        self._found, self._lines, self._notes = found, np.asarray(found.lines), found.notes
+        if not self._lines.size:
+            raise InputError("The file holds no numbers.")
+        coded = self._read_values(missing)
+        self._upper = self._read_upper() if "upper" in found.roles else None
+        self._counts = self._read_counts() if "count" in found.roles else None
+        self._groups = self._read_groups()
+        if "nondetect" in found.roles:
+            self._add("nondetect", status.nondetect_sides(self._flags("nondetect")))
+        self._fill_limits()
+        absent = np.isnan(self._values)
+        if "status" in found.roles:
+            self._read_status(marker, absent)
+        elif marker is not None:
+            raise InputError("--censored-value needs --censored-column.")
+        self._refuse(
+            absent & (self._sides != EXACT),
+            "The censored unit on {} has no value, and omitting it would bias the test. Give it "
+            "the value at which observation stopped.",
+        )
+        self._omit(absent, coded, nan_policy)
+        exact = ~absent & (self._sides == EXACT) & np.isfinite(self._values)
+        self._notes += marks.suspected_codes(self._values if exact.all() else self._values[exact])
+        if found.doubtful_row is not None:
+            self._notes += marks.suspected_header(
+                found.doubtful_row, found.main.cells, self._values
+            )
+
+    def _refuse(self, rows: np.ndarray, message: str) -> None:
+        if rows.any():
+            raise InputError(message.replace("{}", f"line {self._lines[rows.argmax()]}", 1))
+
+    def _flags(self, role: str) -> Flags:
+        return Flags.of(*self._found.roles[role], self._found.lines)
+
+    def _read_values(self, missing: Any) -> np.ndarray:
+        """Returns which rows hold a code for no value."""
+        found, cells = self._found, self._found.main.cells
+        self._sides, coded = np.zeros(len(cells), np.int8), np.zeros(len(cells), bool)
+        if missing is not None:
+            texts = cells.astype(str).tolist() if isinstance(cells, np.ndarray) else cells
+            coded = marks.coded_rows(marks.codes_of(missing, texts), texts)
+            cells = (
+                np.where(coded, np.nan, cells)
+                if isinstance(cells, np.ndarray)
+                else ["" if code else cell for code, cell in zip(coded, cells, strict=True)]
+            )
+        try:
+            self._values = found.parse(cells)
+        except InputError:
+            # Plain numbers are the usual case, and are not slowed by a search for marks.
+            plain = marks.unmarked(cells, lambda k: f"Line {self._lines[k]}", found.preamble)
+            self._values, self._sides = found.parse(plain.cells), plain.sides
+            self._notes += plain.notes
+        return coded
+
+    def _read_upper(self) -> np.ndarray:
+        """A missing bound is an open end."""
+        cells = self._found.roles["upper"].cells
+        upper = self._found.parse(
+            ["" if cell.strip().casefold() in ("inf", "infinity") else cell for cell in cells]
+        )
+        self._values = np.where(np.isnan(self._values) & ~np.isnan(upper), -np.inf, self._values)
+        self._refuse(upper < self._values, "The interval on {} is reversed.")
+        return np.where(
+            np.isnan(upper), np.where(self._sides == BELOW, self._values, np.inf), upper
+        )
+
+    def _read_counts(self) -> np.ndarray:
+        cells = self._found.roles["count"].cells
+        counts = self._found.parse(cells)
+        self._refuse(
+            ~((counts >= 0) & (counts == np.round(counts))),
+            "The count on {} is missing, negative or fractional. Correct it, or give "
+            "--count-column none.",
+        )
+        self._announce("count", f"counts: {counts.sum():.0f} units in {len(cells)} rows")
+        return counts
+
+    def _read_groups(self) -> dict[str, np.ndarray]:
+        labels = [[cell.strip() for cell in column.cells] for column in self._found.groups]
+        if not labels:
+            return {"": np.ones(self._lines.size, bool)}
+        self._refuse((np.array(labels) == "").any(axis=0), "There is no group on {}.")
+        if len(labels) > 1:
+            labels = [[repr(cell) if "," in cell else cell for cell in column] for column in labels]
+        joined = np.array(list(map(", ".join, zip(*labels, strict=True))))
+        return {name: joined == name for name in dict.fromkeys(joined.tolist())}
+
+    def _announce(self, role: str, meaning: str) -> None:
+        if role in self._found.guessed:
+            label = self._found.roles[role].label
+            self._notes.append(
+                f"Column {label!r} was read as {meaning}. If that is wrong, give {FLAGS[role]} "
+                "none."
+            )
+
+    def _add(self, role: str, sides: np.ndarray) -> None:
+        self._refuse(
+            sides * self._sides < 0, "The value on {} is marked as both too low and too high."
+        )
+        self._sides = np.where(sides == EXACT, self._sides, sides)
+        counts = (
+            (np.sum(sides == side), word) for side, word in ((BELOW, "left"), (ABOVE, "right"))
+        )
+        if said := " and ".join(f"{count} row(s) on the {word}" for count, word in counts if count):
+            self._announce(role, f"censoring {said}")
+
+    def _fill_limits(self) -> None:
+        if (bare := np.isnan(self._values) & (self._sides == BELOW)).any():
+            if "limit" in self._found.roles:
+                cells = self._found.roles["limit"].cells
+                self._values = np.where(bare, self._found.parse(cells), self._values)
+            self._refuse(
+                bare & np.isnan(self._values),
+                "The non-detect on {} has no limit, and dropping it would bias the test. Write it "
+                "as <0.5, or add a column named LOD.",
+            )
+
+    def _read_status(self, marker: str | None, absent: np.ndarray) -> None:
+        flags = self._flags("status")
+        # A row with neither a value nor a status is only missing.
+        said = ~(absent & flags.among({word for word in flags.words if is_missing(word)}))
+        if not said.all():
+            flags = Flags.of(
+                flags.name, [flags.words[k] for k in flags.rows[said]], self._lines[said].tolist()
+            )
+        sides, groups = (
+            np.zeros(said.size, int),
+            [(group & ~absent)[said] for group in self._groups.values()],
+        )
+        if said.any():
+            sides[said] = status.status_sides(flags, self._values[said], groups, marker)
+        if sides.all():
+            raise InputError(
+                "Every value is censored: there are no failures. Check the status column, or give "
+                "--censored-value."
+            )
+        self._add("status", sides)
+
+    def _omit(self, absent: np.ndarray, coded: np.ndarray, nan_policy: str) -> None:
+        if nan_policy == "raise" and (unnamed := absent & ~coded).any():
+            label, cells = self._found.main
+            raise InputError(
+                f"Column {label!r} has a missing value "
+                f"({str(cells[int(unnamed.argmax())]).strip()!r}) on "
+                f"{listed_lines(self._lines[unnamed].tolist())}. Fill it in, or leave it out with "
+                "--nan-policy omit."
+            )
+        if absent.any():
+            self._notes.append(
+                f"Omitted {absent.sum()} missing value(s), on "
+                f"{listed_lines(self._lines[absent].tolist())}."
+            )
+            self._groups = {name: group & ~absent for name, group in self._groups.items()}
+
+    def samples(self, truncated: Any) -> dict[str, FileSample]:
+        about = (
+            self._found.main.label,
+            (int(self._lines[0]), int(self._lines[-1])),
+            tuple(self._notes),
+        )
+        plain = self._upper is None and self._counts is None and truncated is None
+        samples = {}
+        for name, rows in self._groups.items():
+            values, sides = self._values[rows], self._sides[rows]
+            if (plain and not sides.any()) or not values.size:
+                samples[name] = FileSample(values, about[0], (0, 0), *about[1:])
+                continue
+            upper, counts = (
+                None if each is None else each[rows] for each in (self._upper, self._counts)
+            )
+            try:
+                observed = Observations(
+                    values, sides != ABOVE, sides == BELOW, upper, counts, truncated
+                )
+                samples[name] = file_sample(observed, *about)
+            except InputError as error:
+                raise InputError(f"In group {name!r}: {error}" if name else str(error)) from None
+        return samples

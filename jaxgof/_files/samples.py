@@ -1,0 +1,100 @@
+"""`FileSample`: what is read from a file."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._sampling.base import Scheme
+from .._sampling.observations import Observations, scheme_of
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class FileSample:
+    """One column of a file. Pass it whole to `fit`, `test`, `battery` or `rank`.
+
+    `values` and `censored` describe a complete or Type II censored sample. For any other they
+    raise an `InputError`, and `observations` has the rows.
+    """
+
+    values: np.ndarray
+    column: str
+    censored: tuple[int, int]
+    #: The first and last line of the file that were read as data.
+    lines: tuple[int, int]
+    #: What was left out, and any reading that another was possible for.
+    warnings: tuple[str, ...]
+
+    @property
+    def n(self) -> int:
+        return self.values.size + sum(self.censored)
+
+    @property
+    def observations(self) -> Observations:
+        ends = np.r_[self.values.min(), self.values.max()][np.greater(self.censored, 0)]
+        sides = np.r_[np.zeros(self.values.size), np.array([-1, 1])[np.greater(self.censored, 0)]]
+        counts = np.r_[np.ones(self.values.size), [k for k in self.censored if k]]
+        return Observations(np.r_[self.values, ends], sides <= 0, sides < 0, counts=counts)
+
+    @property
+    def _observations(self) -> Observations | None:
+        """For `as_observations`. A complete sample is an array."""
+        return self.observations if any(self.censored) else None
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        if any(self.censored):
+            raise InputError(
+                "This sample is censored. Pass it whole, or its `.values` with "
+                "censored=sample.censored."
+            )
+        return np.array(self.values, dtype, copy=copy)
+
+
+class _IncompleteSample(FileSample):
+    """Its exact values alone, taken for the sample, would give a wrong verdict."""
+
+    _rows: Observations
+    _scheme: str
+
+    def __init__(
+        self,
+        rows: Observations,
+        scheme: Scheme,
+        column: str,
+        lines: tuple[int, int],
+        warnings: tuple[str, ...],
+    ) -> None:
+        vars(self).update(
+            _rows=rows, _scheme=str(scheme), column=column, lines=lines, warnings=warnings
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("values", "censored"):
+            raise AttributeError(name)
+        raise InputError(
+            f"This sample is neither complete nor Type II censored ({self._scheme}), so it has no "
+            f"`.{name}`. Pass the sample itself, or use its `.observations`."
+        )
+
+    @property
+    def n(self) -> int:
+        return self._rows.n
+
+    @property
+    def observations(self) -> Observations:
+        return self._rows
+
+    _observations = observations
+
+    def __repr__(self) -> str:
+        return f"FileSample(column {self.column!r}, {self.n} units, {self._scheme})"
+
+
+def file_sample(
+    rows: Observations, column: str, lines: tuple[int, int], warnings: tuple[str, ...]
+) -> FileSample:
+    scheme = scheme_of(rows)
+    if isinstance(scheme, Scheme):
+        return _IncompleteSample(rows, scheme, column, lines, warnings)
+    return FileSample(scheme.values, column, (scheme.left, scheme.right), lines, warnings)

@@ -1,0 +1,191 @@
+"""From a file to the cells of its wanted columns, each with its role."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import InputError, one_of, whole_number
+from . import binary, dialect, extent
+from .aligned import aligned_rows
+from .columns import Columns, listed_lines
+from .numbers import Number, parse_column, parse_typed
+from .roles import assign
+from .sheet import Sheet
+from .source import decode, read_bytes
+
+EVERY_NUMBER = "*"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+class Request(NamedTuple):
+    """The column of values, the one given for each role, and those of the groups."""
+
+    column: str | None
+    roles: dict[str, Any]
+    groups: list[str]
+
+    def others(self) -> list[str]:
+        given = (name for name in self.roles.values() if name is not None and name is not False)
+        return [*(str(name) for name in given if str(name).casefold() != "none"), *self.groups]
+
+
+class Column(NamedTuple):
+    label: str
+    cells: Any
+
+
+@dataclasses.dataclass
+class Extract:
+    main: Column
+    roles: dict[str, Column]
+    guessed: set[str]
+    groups: list[Column]
+    lines: Sequence[int]
+    notes: list[str]
+    #: Turns cells into numbers, in the file's way of writing them.
+    parse: Callable[[Sequence[str]], np.ndarray]
+    preamble: str = ""
+    #: The first row, if nothing says whether it is a header.
+    doubtful_row: list[str] | None = None
+
+
+def _from_array(data: bytes, request: Request) -> Extract:
+    (names, arrays), column = binary.array_columns(data), request.column
+    if column == EVERY_NUMBER:
+        names, arrays, column = [""], [np.column_stack(arrays).ravel()], None
+    columns = Columns(names, [k for k, array in enumerate(arrays) if array.dtype.kind in "iuf"])
+    groups = [columns.find(name) for name in request.groups]
+    roles = assign(
+        columns,
+        lambda k: list(map(str, arrays[k][: dialect.HEAD_ROWS])),
+        column,
+        request.roles,
+        groups,
+    )
+    if roles.main not in columns.numeric:
+        raise InputError(
+            f"Column {columns.label(roles.main)} holds {arrays[roles.main].dtype}, not numbers."
+        )
+
+    def text(k: int) -> Column:
+        cells = arrays[k].astype(str).tolist()
+        return Column(columns.label(k), list(map(Number, cells)) if k in columns.numeric else cells)
+
+    def parse(cells: Any) -> np.ndarray:
+        if isinstance(cells, np.ndarray):
+            return cells.astype(float)
+        return parse_typed(cells, lambda k: f"Row {k + 1}", ".", ())
+
+    main = Column(columns.label(roles.main), arrays[roles.main])
+    found = {role: text(k) for role, k in roles.found.items()}
+    return Extract(
+        main,
+        found,
+        roles.guessed,
+        list(map(text, groups)),
+        range(1, main.cells.size + 1),
+        roles.notes,
+        parse,
+    )
+
+
+def _from_sheet(sheet: Sheet, request: Request, parser: Callable[..., np.ndarray]) -> Extract:
+    """`parser` takes the cells, their place, and cells nearby."""
+    column, columns, nearby = (
+        request.column,
+        sheet.columns,
+        [cell for _, row in sheet.head for cell in row],
+    )
+
+    def parse(cells: Sequence[str]) -> np.ndarray:
+        return parser(cells, lambda k: f"Line {lines[k]}", nearby)
+
+    if not request.others() and (column == EVERY_NUMBER or (column is None and sheet.is_a_list())):
+        cells, lines = sheet.every_cell()
+        ragged = column is None and len(sheet.head) > 1
+        notes = ["The lines differ in length, so every number was read as one sample."] * ragged
+        return Extract(Column("1", cells), {}, set(), [], lines, notes + sheet.notes(), parse)
+    groups = [columns.find(name) for name in request.groups]
+    roles = assign(columns, sheet.first_cells, column, request.roles, groups)
+    indices = [roles.main, *roles.found.values(), *groups]
+    extracted, lines = sheet.extract(indices)
+    main, *rest = map(Column, map(columns.label, indices), extracted)
+    found, doubtful = (
+        dict(zip(roles.found, rest, strict=False)),
+        None if sheet.has_header else sheet.head[0][1],
+    )
+    return Extract(
+        main,
+        found,
+        roles.guessed,
+        rest[len(found) :],
+        lines,
+        sheet.notes() + roles.notes,
+        parse,
+        sheet.preamble,
+        doubtful,
+    )
+
+
+def extract(
+    source: Any,
+    request: Request,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header: int | None = None,
+    skip: int | None = None,
+) -> Extract:
+    if decimal is not None:
+        one_of("decimal mark", decimal, ".,")
+    skipped = 0 if skip is None else whole_number("--skip", skip)
+    if header is not None and not isinstance(header, bool):
+        header = whole_number("The line in --header", header, 1)
+        skipped = max(skipped, header - 1)
+    data, wanted = (
+        read_bytes(source),
+        [name for name in (request.column, *request.others()) if name],
+    )
+    if data.startswith(b"\x93NUMPY"):
+        return _from_array(data, request)
+    if data.startswith(_OLD_EXCEL):
+        raise InputError("This is an old .xls or an encrypted workbook. Save it as .xlsx or CSV.")
+    if data.startswith(b"PK\x03\x04"):
+        rows, hidden = binary.workbook_rows(data, sheet)
+        found = _from_sheet(
+            Sheet(rows[skipped:], wanted, header),
+            request,
+            lambda cells, place, nearby: parse_typed(cells, place, decimal, nearby),
+        )
+        hidden = sorted(set(hidden) & set(found.lines))
+        notes = [f"Rows that the workbook hides were read too: {listed_lines(hidden)}."] * bool(
+            hidden
+        )
+    else:
+        text = extent.without_first(decode(data, encoding, wanted), skipped)
+        text, notes = extent.main_section(text, first=skip is not None)
+        by_column = bool(request.others()) or request.column not in (None, "1")
+        mark, doubts = dialect.choose_delimiter(text, delimiter, decimal, by_column)
+        aligned = aligned_rows(text) if mark == " " else None
+        table = Sheet(
+            aligned or dialect.rows_of(text, mark),
+            wanted,
+            header,
+            spaced=mark == " ",
+            aligned=bool(aligned),
+        )
+        # Where semicolons separate cells, a point often groups thousands.
+        found = _from_sheet(
+            table,
+            request,
+            lambda cells, place, nearby: parse_column(cells, place, decimal, nearby, mark != ";"),
+        )
+        notes += doubts
+    found.notes += notes
+    if header is not None:
+        found.doubtful_row = None
+    return found

@@ -1,0 +1,1 @@
+"""How a sample was observed. A scheme knows its likelihood, its EDF and its replicates."""

@@ -1,0 +1,145 @@
+"""The interface of a sampling scheme."""
+
+import abc
+import dataclasses
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+
+from .. import laws
+from .._nulls.base import Null
+from .._numerics.elementary import Vector
+from .._numerics.random import Draws
+from .._statistics.observation import snug_length
+from ..laws._restricted import Truncated
+
+
+class Term(NamedTuple):
+    """Rows of one kind, and how many units each stands for; 0 for padding."""
+
+    values: Any
+    counts: Any
+
+
+class Likelihood(NamedTuple):
+    """The units, by what is known of them. Rows without units hold harmless values."""
+
+    exact: Term | None = None
+    #: The true value lies above, at or below, or within the pair (low, high].
+    above: Term | None = None
+    below: Term | None = None
+    within: Term | None = None
+
+
+class Scheme(eqx.Module):
+    """A sample, together with how it was observed. Its replicates are schemes too."""
+
+    #: Units outside these bounds were never recorded. None is an open end.
+    low: Any = eqx.field(default=None, kw_only=True)
+    high: Any = eqx.field(default=None, kw_only=True)
+
+    #: The method of a statistic that reads its `empirical` law; None if it cannot be tested.
+    reader: ClassVar[str | None] = None
+
+    @property
+    @abc.abstractmethod
+    def n(self) -> Any: ...
+
+    @abc.abstractmethod
+    def likelihood(self) -> Likelihood: ...
+
+    @abc.abstractmethod
+    def informative(self) -> Any:
+        """How many separate values or intervals there are to fit."""
+
+    @abc.abstractmethod
+    def rough_sample(self) -> tuple[Vector, Any]:
+        """Sorted values, and their count, whose complete fit is a start for this one's."""
+
+    @abc.abstractmethod
+    def __str__(self) -> str: ...
+
+    def empirical(self, law: laws.Law, straighten: Callable[[Vector], Vector]) -> Any:
+        raise NotImplementedError
+
+    def redrawn(self, law: laws.Law, draws: Draws, capacity: int) -> "Scheme":
+        """A sample from `law`, observed in the same way. It holds `capacity` exact values."""
+        raise NotImplementedError
+
+    def expected_exact(self, law: laws.Law) -> Any:
+        """How many exact values a replicate has on average."""
+        return 0.0
+
+    def cautions(self, null: Null) -> list[str]:
+        """On the host: where the bootstrap was measured to miss its size."""
+        return []
+
+    def template(self) -> "Scheme":
+        """On the host: the sample to redraw, which may be a smaller one like it."""
+        return self
+
+    def comparable(self) -> "Scheme":
+        """The sample as it is ranked among its replicates."""
+        return self
+
+    def mapped(self, function: Callable[[Any], Any]) -> "Scheme":
+        """On the host: with a rising function applied to every value."""
+        low, high = (None if end is None else function(end) for end in (self.low, self.high))
+        return dataclasses.replace(self, low=low, high=high)
+
+    @property
+    def truncated(self) -> bool:
+        return self.low is not None or self.high is not None
+
+    def seen(self, law: laws.Law) -> laws.Law:
+        """The law of the units that could be recorded."""
+        return Truncated(law, self.low, self.high) if self.truncated else law
+
+    def truncation(self) -> Likelihood:
+        """Its part in the likelihood: the chance of being recorded, counted -n times."""
+        ends = tuple(jnp.reshape(end, 1) for end in (self.low, self.high) if end is not None)
+        if not ends:
+            return Likelihood()
+        kind = "within" if len(ends) == 2 else "above" if self.high is None else "below"
+        return Likelihood(
+            **{kind: Term(ends if len(ends) == 2 else ends[0], -jnp.reshape(self.n, 1))}
+        )
+
+    def weight(self) -> Any:
+        """A count that makes the log likelihood of order one."""
+        terms = self.likelihood()
+        sharp = [jnp.sum(term.counts) for term in (terms.exact, terms.within) if term is not None]
+        return jnp.maximum(sum(sharp), 1) if sharp else self.n
+
+    def unseen(self) -> tuple[int, int]:
+        """On the host: how many units are known only to lie below, and above, some value."""
+        terms = self.likelihood()
+        below, above = (
+            0 if term is None else int(np.sum(term.counts)) for term in (terms.below, terms.above)
+        )
+        return below, above
+
+    def _bounds(self) -> str:
+        ends = [
+            f"{word} {end:g}"
+            for word, end in (("below", self.low), ("above", self.high))
+            if end is not None
+        ]
+        return f"truncated {' and '.join(ends)}" if ends else ""
+
+
+def padded(values: np.ndarray, fill: float | None = None) -> np.ndarray:
+    """At a length that nearby ones share, and so one trace. By default the last value repeats."""
+    extra = (
+        0,
+        (snug_length(len(values)) if len(values) > 8 else 1 << (len(values) - 1).bit_length())
+        - len(values),
+    )
+    return (
+        np.pad(values, extra, "edge")
+        if fill is None
+        else np.pad(values, extra, constant_values=fill)
+    )

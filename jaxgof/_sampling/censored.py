@@ -1,0 +1,240 @@
+"""Censoring on one side, of any pattern: a fixed end, several ends, random, or non-detects."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+
+from .. import laws
+from .._nulls.base import Null, conservative
+from .._numerics.binomial import multinomial
+from .._numerics.elementary import (
+    Vector,
+    exp,
+    expm1,
+    largest,
+    once,
+    running_product,
+    running_sum,
+)
+from .._numerics.random import Draws
+from .._statistics.empirical import Steps
+from ..laws._restricted import Reflected
+from .base import Likelihood, Scheme, Term, padded
+
+_MOST_COMPARED, _MOST_TIMES = 32, 128
+_FEW_FAILURES = 25
+
+
+def count_below(points: Vector, weights: Vector, x: Vector, side: str = "left") -> Vector:
+    """The weight of the sorted `points` below each x; with side "right", at or below it."""
+    if points.size <= _MOST_COMPARED:
+        pairs = zip(points, weights, strict=True)
+        return sum(
+            (jnp.where(p < x if side == "left" else p <= x, w, 0.0) for p, w in pairs), 0 * x
+        )
+    return jnp.pad(running_sum(weights), (1, 0))[jnp.searchsorted(points, x, side)]
+
+
+class Censored(Scheme):
+    """`count` sorted failures, and `lost` units at each of the sorted censoring `times`.
+
+    For non-detects `sign` is -1 and both arrays are negated, which censors them on the right.
+    """
+
+    failures: Any
+    count: Any
+    times: Any
+    lost: Any
+    sign: int = eqx.field(static=True, default=1)
+    #: Whether censoring can occur, and whether the statistics stop at the last time regardless.
+    censors: bool = eqx.field(static=True, default=False)
+    stops: bool = eqx.field(static=True, default=False)
+
+    reader: ClassVar[str | None] = "of_steps"
+
+    @classmethod
+    def of(
+        cls, failures: np.ndarray, times: np.ndarray, lost: np.ndarray, sign: int, **bounds: Any
+    ) -> "Censored":
+        failures = np.sort(sign * failures)
+        times, place = np.unique(sign * times, return_inverse=True)
+        lost = np.bincount(place, lost).astype(float)
+        times, lost = (times, lost) if times.size else (failures[:1], np.zeros(1))
+        return cls(
+            padded(failures),
+            np.float64(failures.size),
+            padded(times),
+            padded(lost, 0),
+            sign,
+            bool(lost.any()),
+            **bounds,
+        )
+
+    @property
+    def n(self) -> Any:
+        return self.count + self.lost.sum()
+
+    def _real(self) -> Any:
+        return 1.0 * (np.arange(self.failures.size) < self.count)
+
+    def likelihood(self) -> Likelihood:
+        unseen = Term(self.sign * self.times, self.lost)
+        exact = Term(self.sign * self.failures, self._real())
+        return Likelihood(exact, above=unseen) if self.sign > 0 else Likelihood(exact, below=unseen)
+
+    def informative(self) -> Any:
+        return self.count
+
+    def rough_sample(self) -> tuple[Vector, Any]:
+        # A unit that was censored before the first failure says little, and may be at the origin.
+        kept = jnp.concatenate(
+            [self._real() > 0, (self.lost > 0) & (self.times > self.failures[0])]
+        )
+        values = self.sign * jnp.concatenate([self.failures, self.times])
+        top = jnp.max(jnp.where(kept, values, -jnp.inf))
+        return jnp.sort(jnp.where(kept, values, top)), kept.sum(dtype=values.dtype)
+
+    def _lost_before_each_failure(self) -> Vector:
+        return count_below(self.times, self.lost, self.failures)
+
+    def _oriented(self, law: laws.Law) -> laws.Law:
+        return self.seen(law) if self.sign > 0 else Reflected(self.seen(law))
+
+    def empirical(self, law: laws.Law, straighten: Callable[[Vector], Vector]) -> Steps:
+        earlier = np.arange(self.failures.size) + self._lost_before_each_failure()
+        at_risk = once(jnp.maximum(self.n - earlier, 1))
+        after = once(1 - running_product(1 - self._real() / at_risk))
+        last = jnp.max(jnp.where(self.lost > 0, self.times, -jnp.inf))
+        end = jnp.where(
+            last >= self.failures[-1], last, self.failures[-1] if self.stops else jnp.inf
+        )
+        before = jnp.pad(after[:-1], (1, 0))
+        return Steps(
+            self._oriented(law),
+            self.failures,
+            before,
+            after,
+            at_risk,
+            end,
+            self.n,
+            self.sign,
+            straighten,
+        )
+
+    def _cells(self, law: laws.Law) -> tuple[Vector, Vector, Vector]:
+        """Between censoring times: the cdf at the start, the share watched, and that failing."""
+        # The reverse Kaplan-Meier. At a tie the failure comes first.
+        gone = (
+            count_below(self.failures, self._real(), self.times, "right")
+            + jnp.cumsum(self.lost)
+            - self.lost
+        )
+        watched = jnp.pad(
+            jnp.cumprod(1 - self.lost / jnp.maximum(self.n - gone, 1)), (1, 0), constant_values=1
+        )
+        starts = jnp.pad(self._oriented(law).cdf(self.times), (1, 0))
+        return once(starts), once(watched), once(watched * jnp.diff(starts, append=1.0))
+
+    def expected_exact(self, law: laws.Law) -> Any:
+        return self.n * self._cells(law)[2].sum()
+
+    def redrawn(self, law: laws.Law, draws: Draws, capacity: int) -> "Censored":
+        """Only the failures are drawn one by one: they are the first of n sorted uniforms."""
+        starts, watched, masses = self._cells(law)
+        bounds, drawn = jnp.cumsum(masses), np.arange(capacity)
+        v = once(-expm1(-draws.hazards(jnp.where(drawn < self.n, 1 / (self.n - drawn), 0.0))))
+        failed = (v < bounds[-1]) & (drawn < self.n)
+        count, v = (
+            failed.sum(dtype=v.dtype),
+            jnp.minimum(v, largest(jnp.where(failed, v, 1e-9 * bounds[-1]))),
+        )
+        # Within a cell the cdf is a line in v.
+        slopes = 1 / jnp.where(watched > 0, watched, 1.0)
+        offsets = starts - (bounds - masses) * slopes
+        steps = [once(jnp.diff(line)) for line in (slopes, offsets)]
+        slope, offset = (count_below(once(bounds[:-1]), rises, v) for rises in steps)
+        slope, offset = slope + slopes[0], offset + offsets[0]
+        p = once((offset + slope * v).clip(1e-300, 1 - 1e-16))
+        chances = -jnp.diff(watched) * (1 - starts[1:])
+        lost = multinomial(self.n - count, chances, draws.after(capacity).uniforms(self.times.size))
+        failures = once(self._oriented(law).quantile(p, 1 - p))
+        return dataclasses.replace(self, failures=failures, count=count, lost=lost)
+
+    def template(self) -> "Censored":
+        """Very many censoring times are pooled, each pool at its mean. The last time is kept."""
+        if self.times.size <= _MOST_TIMES:
+            return self
+        times, lost = self.times[self.lost > 0], self.lost[self.lost > 0]
+        # Half of the pools follow the censored units, and half the failures.
+        share = (
+            np.cumsum(lost) / lost.sum()
+            + np.searchsorted(self.failures, times) / self.failures.size
+        ) / 2
+        pool = np.r_[
+            np.minimum(share[:-1] * (_MOST_TIMES - 1), _MOST_TIMES - 2).astype(int), _MOST_TIMES - 1
+        ]
+        totals = np.bincount(pool, lost)
+        means = np.bincount(pool, lost * times)[totals > 0] / totals[totals > 0]
+        return dataclasses.replace(self, times=padded(means), lost=padded(totals[totals > 0], 0))
+
+    def comparable(self) -> "Censored":
+        """If the last unit happens to fail, the cdf leaps to 1 however heavy the censoring.
+
+        The tail beyond it would then swamp a statistic, so the p-value leaves it out.
+        """
+        return dataclasses.replace(self, stops=self.censors)
+
+    def cautions(self, null: Null) -> list[str]:
+        """docs/censoring.md has the sizes."""
+        heavy = self.censors and self.count < _FEW_FAILURES and self.lost.sum() > self.count / 2
+        return [conservative("With few exact values and heavy censoring")] * bool(heavy)
+
+    def mapped(self, function: Callable[[Any], Any]) -> Scheme:
+        failures, times = (self.sign * function(self.sign * x) for x in (self.failures, self.times))
+        return dataclasses.replace(super().mapped(function), failures=failures, times=times)  # type: ignore[call-arg]
+
+    def __str__(self) -> str:
+        lost, times = int(self.lost.sum()), self.times[self.lost > 0]
+        what = "censored on the right" if self.sign > 0 else f"non-detect{'s' * (lost != 1)}"
+        where = f" at {self.sign * times[0]:g}" if times.size == 1 else ""
+        kind = (
+            " (Type I)"
+            if times.size == 1 and self.sign > 0 and times[0] > self.failures[-1]
+            else ""
+        )
+        return ", ".join(
+            filter(None, [f"{lost} {what}{where}{kind}" if lost else "", self._bounds()])
+        )
+
+
+class Progressive(Censored):
+    """Progressive Type II: `lost` survivors are withdrawn at each failure, so `times` are those."""
+
+    @classmethod
+    def withdrawing(cls, failures: Any, removed: np.ndarray, **bounds: Any) -> "Progressive":
+        return cls(
+            failures, np.float64(len(removed)), failures, np.asarray(removed, float), **bounds
+        )
+
+    def _lost_before_each_failure(self) -> Vector:
+        return jnp.cumsum(self.lost) - self.lost
+
+    def expected_exact(self, law: laws.Law) -> Any:
+        return self.count
+
+    def redrawn(self, law: laws.Law, draws: Draws, capacity: int) -> "Progressive":
+        hazard = draws.hazards(1 / jnp.cumsum(self.lost[::-1] + 1)[::-1])
+        failures = once(self.seen(law).quantile(-expm1(-hazard), exp(-hazard)))
+        return dataclasses.replace(self, failures=failures, times=failures)
+
+    def template(self) -> "Progressive":
+        return self
+
+    def __str__(self) -> str:
+        return ", ".join(
+            filter(None, [f"{int(self.lost.sum())} withdrawn progressively", self._bounds()])
+        )

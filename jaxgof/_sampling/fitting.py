@@ -1,0 +1,174 @@
+"""Maximum likelihood for any null under any scheme."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+
+from .. import laws
+from .._estimators.registry import ESTIMATORS
+from .._nulls.base import Null
+from .._nulls.location_scale import LocationScale
+from .._numerics.elementary import Scalar, Vector
+from .._numerics.newton import Expansion, Point, differenced, expansion_of, maximise
+from .._order_statistics.ranks import Ranks
+from ..laws._restricted import log_between
+from .base import Likelihood, Scheme, Term
+from .location_scale import fit_by_the_chain_rule
+
+Parameters = dict[str, Any]
+
+# A guard of 1 replaces the density of an extreme value by its tail, as a product of spacings does.
+# Lowering it by steps follows the maximum to an end of the support, or to a corner of the density.
+_GUARDED, _TO_THE_LIMIT = (1.0,), (1.0, 0.1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
+
+
+class Estimate(NamedTuple):
+    parameters: Parameters
+    converged: Any
+    #: Whether the likelihood had no maximum, so that the ends were guarded.
+    fell_back: Any = False
+
+
+def _sum(function: Callable[..., Vector], term: Term | None) -> Scalar:
+    if term is None:
+        return jnp.zeros(())
+    # A row without units may lie outside the support, where even a derivative is NaN.
+    used = term.counts > 0
+    columns = term.values if isinstance(term.values, tuple) else (term.values,)
+    values = function(*(jnp.where(used, x, x[jnp.argmax(used)]) for x in columns))
+    return jnp.sum(jnp.where(used, term.counts * jnp.where(used, values, 0.0), 0.0))
+
+
+def log_likelihood_of(law: laws.Law, terms: Likelihood, logpdf: Any = None) -> Scalar:
+    functions = logpdf or law.logpdf, law.logsf, law.logcdf, functools.partial(log_between, law)
+    return functools.reduce(jnp.add, map(_sum, functions, terms))
+
+
+def _guarded(null: Null, sample: Scheme, parameters: Parameters, guard: Any) -> Scalar:
+    """The log likelihood, made smooth and bounded to the degree `guard`."""
+    member, terms = null.member(parameters), sample.likelihood()
+    law, exact, logpdf = sample.seen(member), terms.exact, None
+    if exact is None or guard is None:
+        return log_likelihood_of(law, terms)
+    if null.is_family_of(laws.Laplace):
+
+        def logpdf(x: Vector) -> Vector:
+            z = (x - parameters["loc"]) / parameters["scale"]
+            rest = law.logpdf(x) - member.logpdf(x)
+            return rest - jnp.log(2 * parameters["scale"]) - jnp.sqrt(z * z + guard**2)
+
+    used, counts, ends = exact.counts > 0, exact.counts, 0.0
+    for moves, sign, tail in zip(null.moving_ends(), (-1, 1), (law.logcdf, law.logsf), strict=True):
+        if moves:
+            extreme = sign * jnp.max(jnp.where(used, sign * exact.values, -jnp.inf))
+            counts = counts * jnp.where(exact.values == extreme, 1 - guard, 1.0)
+            ends = ends + jnp.where(guard > 0, guard * tail(extreme), 0.0)
+    return log_likelihood_of(law, terms._replace(exact=Term(exact.values, counts)), logpdf) + ends
+
+
+def _moved(null: Null, start: Parameters, point: Point) -> Parameters:
+    """Steps of order one in `point` are natural in every parameter."""
+
+    def move(name: str, step: Scalar) -> Scalar:
+        if null.is_positive(name):
+            return start[name] * jnp.exp(step)
+        return start[name] + step * (start.get("scale", 1.0) if name == "loc" else 1.0)
+
+    return start | {name: move(name, step) for name, step in zip(null.free, point, strict=True)}
+
+
+def _expansion(
+    null: Null, sample: Scheme, start: Parameters, guard: Any
+) -> Callable[[Point], Expansion]:
+    size = sample.weight()
+    # Differences trace in a tenth of the time, but need steps of order one to be natural and
+    # smooth.
+    expander = expansion_of if is_cornered(null) or null.pivots_on_trust else differenced
+    return expander(lambda point: _guarded(null, sample, _moved(null, start, point), guard) / size)
+
+
+def _climb(
+    null: Null, sample: Scheme, start: Parameters, guard: Any
+) -> tuple[Parameters, Estimate]:
+    expand = _expansion(null, sample, start, guard)
+
+    def until_irregular(point: Point) -> Expansion:
+        value, gradient, hessian = expand(point)
+        lost = null.is_irregular(_moved(null, start, point)) & (guard == 0)
+        return value, tuple(jnp.where(lost, 0.0, entry) for entry in gradient), hessian
+
+    point, converged = maximise(until_irregular, _origin(null))
+    found = _moved(null, start, point)
+    return found, Estimate(found, converged)
+
+
+def _origin(null: Null) -> Point:
+    return (jnp.zeros(()),) * len(null.free)
+
+
+def is_cornered(null: Null) -> bool:
+    """Whether the maximum is not a smooth peak: it is at an end of the support, or at a kink."""
+    return isinstance(null, LocationScale) and (
+        any(null.moving_ends()) or null.is_family_of(laws.Laplace)
+    )
+
+
+def maximise_likelihood(
+    null: Null, sample: Scheme, start: Parameters, guarded: Any = False
+) -> Estimate:
+    """From `start`, which must make every unit possible. With `guarded`, the ends stay guarded."""
+    terms = sample.likelihood()
+    if not null.free:
+        return Estimate(start, jnp.asarray(True))
+    if isinstance(null, LocationScale) and not is_cornered(null):
+        return Estimate(*fit_by_the_chain_rule(null, sample, start))
+
+    climb = functools.partial(_climb, null, sample)
+    start = {name: jnp.asarray(value, float) for name, value in start.items()}
+    if terms.exact is None or not (is_cornered(null) or any(null.moving_ends())):
+        return climb(start, None)[1]
+    if is_cornered(null):
+        stages = (
+            _GUARDED if guarded else _TO_THE_LIMIT[: 5 if null.is_family_of(laws.Laplace) else None]
+        )
+        found, path = lax.scan(climb, start, np.array(stages))
+        return Estimate(found, path.converged[0])
+    # The guarded fit is the start of the plain one, and stands in where that has no peak.
+    path = lax.scan(climb, start, np.array([1.0, 0.0][: 1 if guarded else 2]))[1]
+    first, last = (jax.tree.map(lambda x, k=k: x[k], path) for k in (0, -1))
+    fell_back = ~last.converged | null.is_irregular(last.parameters) | guarded
+    chosen = jax.tree.map(lambda a, b: jnp.where(fell_back, a, b), first, last)
+    return chosen._replace(fell_back=fell_back)
+
+
+def rough_start(null: Null, sample: Scheme) -> Parameters:
+    """The fit to the values as if they were complete, with all of them inside its support."""
+    if not null.free:
+        return null.typical()
+    x, count = sample.rough_sample()
+    ranks = Ranks(x.size, count, 0, 0, x.dtype)
+    data = null.normalise(x, ranks)
+    name = "gls" if isinstance(null, LocationScale) else "mps"
+    fit = ESTIMATORS[name if any(null.moving_ends()) else "ml"].fit(null, data.y, ranks, {})
+    return null.typical() | null.parameters(fit, data)
+
+
+def information(null: Null, sample: Scheme, estimate: Estimate) -> Float[Array, "free free"]:
+    """The observed information, which is all but singular where the likelihood has no maximum."""
+    # An exact value keeps a location and a scale from running off, unless truncation frees them.
+    regular = isinstance(null, LocationScale) and sample.likelihood().exact and not sample.truncated
+    if regular or not null.free:
+        return jnp.ones((1, 1))
+    guard = (
+        1.0 if is_cornered(null) else 1.0 * estimate.fell_back if any(null.moving_ends()) else None
+    )
+    return (
+        -jnp.array(_expansion(null, sample, estimate.parameters, guard)(_origin(null))[2])
+        * sample.weight()
+    )

@@ -1,0 +1,83 @@
+"""The fit of a location-scale null, with the chain rule written out and each log taken once."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+
+from .. import laws
+from .._nulls.base import Fit, Normalised
+from .._nulls.location_scale import LocationScale
+from .._nulls.location_scale_likelihood import best_line, chain_rule, log_density_terms
+from .._numerics.elementary import Scalar, Vector, curvature, exp, log, once
+from ..laws._restricted import log_between
+from .base import Scheme, Term
+
+Sums = Callable[[Scalar, Scalar], list[Scalar]]
+
+
+def _of_points(terms: Callable[[Vector], Any], w: Vector, counts: Vector) -> Sums:
+    """`terms(z)` gives a log density or log tail, and its two derivatives."""
+
+    def sums(a: Scalar, b: Scalar) -> list[Scalar]:
+        return list(map(jnp.sum, chain_rule(*(counts * term for term in terms(b * w - a)), w)))
+
+    return sums
+
+
+def _of_intervals(law: laws.Law, low: Vector, high: Vector, counts: Vector) -> Sums:
+    def sums(a: Scalar, b: Scalar) -> list[Scalar]:
+        value = once(log_between(law, b * low - a, b * high - a))
+        rows: Any = [0.0] * 6
+        for w, sign in ((low, -1), (high, 1)):
+            density, score, _ = log_density_terms(law, b * w - a)
+            pull = once(sign * exp(density - value))
+            rows = [
+                sum(pair)
+                for pair in zip(rows, chain_rule(value / 2, pull, pull * score, w), strict=True)
+            ]
+        _, da, db, daa, dab, dbb = rows
+        return [
+            jnp.sum(counts * row)
+            for row in (value, da, db, daa - da * da, dab - da * db, dbb - db * db)
+        ]
+
+    return sums
+
+
+def fit_by_the_chain_rule(
+    null: LocationScale, sample: Scheme, start: dict[str, Any]
+) -> tuple[dict[str, Any], Any]:
+    """The parameters, and whether they converged."""
+    law, (loc, scale), terms = null.law, null.on_test_scale(start), sample.likelihood()
+
+    def placed(term: Term) -> tuple[Vector, ...]:
+        """Its columns on the standard scale, and its counts."""
+        columns = term.values if isinstance(term.values, tuple) else (term.values,)
+        w = [((log(x - null.origin) if null.logarithmic else x) - loc) / scale for x in columns]
+        # A unit that is censored at the origin carries no information.
+        used = (term.counts != 0) & ((w[-1] > law.support()[0]) | (term is terms.exact))
+        harmless = [jnp.where(used, column, 0.5 + k) for k, column in enumerate(w)]
+        return tuple(map(once, [*harmless, jnp.where(used, term.counts, 0.0)]))
+
+    def tail(function: Any) -> Callable[[Vector], Any]:
+        return lambda z: map(once, curvature(function, z))
+
+    kinds: list[Callable[..., Sums]] = [
+        functools.partial(_of_points, functools.partial(log_density_terms, law)),
+        functools.partial(_of_points, tail(law.logsf)),
+        functools.partial(_of_points, tail(law.logcdf)),
+        functools.partial(_of_intervals, law),
+    ]
+    present = [*zip(kinds, terms, strict=True), *zip(kinds, sample.truncation(), strict=True)]
+    parts = [kind(*placed(term)) for kind, term in present if term is not None]
+    exact, size = 0.0 if terms.exact is None else jnp.sum(terms.exact.counts), sample.weight()
+
+    def mean_terms(a: Scalar, b: Scalar) -> list[Scalar]:
+        return [sum(column) / size for column in zip(*(part(a, b) for part in parts), strict=True)]
+
+    a, b, converged = best_line(mean_terms, null.unknown, jnp.ones(()), exact / size)
+    return start | null.parameters(
+        Fit(a / b, 1 / b, law), Normalised(jnp.zeros(0), loc, scale)
+    ), converged

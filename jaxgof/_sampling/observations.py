@@ -1,0 +1,265 @@
+"""`Observations`: a sample and how it was observed, and the scheme that this amounts to."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import InputError, finite_number
+from .._nulls.base import Null
+from .base import Scheme
+from .censored import Censored, Progressive
+from .intervals import Grouped, Intervals
+from .values import as_floats, omitted_note, sorted_rows
+
+# Beyond this many exact values, rows with counts are not spelled out.
+_MOST_EXACT = 10**8
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Observations:
+    """Rows of a sample that may be censored, grouped or truncated. Pass it wherever `x` goes.
+
+    Args:
+        values: One number a row.
+        event: False where the true value lies above: a suspension.
+        nondetect: True where the true value lies below.
+        upper: The value lies in (values, upper]. Equal bounds are an exact value, and an infinite
+            one is an open end.
+        counts: How many units each row stands for.
+        truncated: (low, high): units outside were never recorded. None is an open end.
+        removed: Progressive Type II: the survivors that were withdrawn at each failure.
+    """
+
+    values: Any
+    event: Any = None
+    nondetect: Any = None
+    upper: Any = None
+    counts: Any = None
+    truncated: Any = None
+    removed: Any = None
+
+    def __post_init__(self) -> None:
+        values = as_floats(self.values)
+        if values.ndim != 1 or not values.size:
+            raise InputError(f"Observations need one row of values, not the shape {values.shape}.")
+        checked = {"values": values, "truncated": _as_bounds(self.truncated)}
+        for name, convert in _CONVERTERS.items():
+            if (given := getattr(self, name)) is not None:
+                if np.shape(given) != values.shape:
+                    raise InputError(
+                        f"`{name}` must have the length of the values, {values.size}, but has the "
+                        f"shape {np.shape(given)}."
+                    )
+                checked[name] = convert(name, given)
+        vars(self).update(checked)
+        self._check()
+
+    def _check(self) -> None:
+        low, high = self.intervals()
+
+        def refuse(rows: np.ndarray, fault: str) -> None:
+            if rows.any():
+                k = int(rows.argmax())
+                raise InputError(f"Row {k + 1} (the value {self.values[k]:g}) {fault}.")
+
+        if self.event is not None and self.nondetect is not None:
+            refuse(~self.event & self.nondetect, "is both a suspension and a non-detect")
+        if self.upper is not None:
+            refuse(
+                np.isnan(self.upper) & ~np.isnan(self.values) & np.isnan(high),
+                "has a NaN upper bound. Write inf for an open end",
+            )
+            refuse(low > high, "has a reversed interval: its upper bound is below it")
+        refuse(np.isinf(low) & np.isinf(high), "is infinite, so nothing is known of it")
+        refuse(
+            np.isnan(self.values) & ~self._plain(),
+            "is censored but has no value, and omitting it would bias the test",
+        )
+        floor, ceiling = self.truncated or (None, None)
+        for bound, sign in ((floor, 1), (ceiling, -1)):
+            if bound is not None:
+                outside = [np.isfinite(end) & (sign * end < sign * bound) for end in (low, high)]
+                empty = (low < high) & ((high if sign > 0 else low) == bound)
+                refuse(outside[0] | outside[1] | empty, f"lies outside the truncation at {bound:g}")
+        if self.removed is not None and (self.counts is not None or (low != high).any()):
+            raise InputError(
+                "`removed` goes with exact failures alone: no counts, and no NaN or censored rows."
+            )
+
+    def _plain(self) -> np.ndarray:
+        """The rows that no flag marks as censored."""
+        plain = np.ones(self.values.size, bool) if self.event is None else self.event
+        return plain if self.nondetect is None else plain & ~self.nondetect
+
+    def intervals(self) -> tuple[np.ndarray, np.ndarray]:
+        """The bounds of each row; equal for an exact value."""
+        low, high = self.values, self.values if self.upper is None else self.upper
+        if self.nondetect is not None:
+            low, high = (
+                np.where(self.nondetect, -np.inf, low),
+                np.where(self.nondetect, self.values, high),
+            )
+        return low, high if self.event is None else np.where(self.event, high, np.inf)
+
+    @property
+    def n(self) -> int:
+        """The number of units."""
+        rows = self.values.size if self.counts is None else self.counts.sum()
+        return int(rows + (0 if self.removed is None else self.removed.sum()))
+
+    def __repr__(self) -> str:
+        return f"Observations({self.n} units in {self.values.size} rows)"
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        raise InputError(
+            "Observations are no plain array. Pass them to `fit`, `test`, `battery` or `rank`."
+        )
+
+
+def _as_flags(name: str, given: Any) -> np.ndarray:
+    flags = np.asarray(given)
+    if np.ma.is_masked(given) or not all(
+        isinstance(v, int | float) and v in (0, 1) for v in set(flags.tolist())
+    ):
+        raise InputError(f"`{name}` must hold only True and False, or 1 and 0.")
+    return flags.astype(bool)
+
+
+def _as_counts(name: str, given: Any) -> np.ndarray:
+    counts = as_floats(given)
+    if (bad := ~((counts >= 0) & (counts == np.round(counts)) & (counts < 2**53))).any():
+        raise InputError(
+            f"`{name}` must hold whole numbers, none negative or fractional, but row "
+            f"{bad.argmax() + 1} has {counts[bad][0]:g}."
+        )
+    return counts
+
+
+def _as_bounds(truncated: Any) -> tuple[float | None, float | None] | None:
+    if truncated is None:
+        return None
+    if isinstance(truncated, str) or np.shape(truncated) != (2,):
+        raise InputError(
+            f"`truncated` is a pair (low, high), with None for an open end. Got {truncated!r}."
+        )
+    low, high = (
+        None if end is None or end == open_end else finite_number("A truncation bound", end)
+        for end, open_end in zip(truncated, (-np.inf, np.inf), strict=True)
+    )
+    if low is not None and high is not None and low >= high:
+        raise InputError(f"The truncation bounds ({low:g}, {high:g}) are reversed.")
+    return None if low is None and high is None else (low, high)
+
+
+_CONVERTERS: dict[str, Callable[[str, Any], np.ndarray]] = {
+    "event": _as_flags,
+    "nondetect": _as_flags,
+    "upper": lambda _, given: as_floats(given),
+    "counts": _as_counts,
+    "removed": _as_counts,
+}
+
+
+def as_observations(x: Any) -> Observations | None:
+    """From these, a file's sample, or SciPy's `CensoredData`; None for plain values."""
+    if type(x).__name__ == "CensoredData":
+        low = np.r_[x._uncensored, np.full(len(x._left), -np.inf), x._right, x._interval[:, 0]]
+        high = np.r_[x._uncensored, x._left, np.full(len(x._right), np.inf), x._interval[:, 1]]
+        return Observations(low, upper=high)
+    found = x if isinstance(x, Observations) else getattr(x, "_observations", None)
+    return found if isinstance(found, Observations) else None
+
+
+class TypeII(NamedTuple):
+    """A complete sample, or one whose `left` smallest and `right` largest values are unseen.
+
+    Its law is free of the censoring times, so it has the order statistics' own tests, fits and
+    kernel: see `Design`.
+    """
+
+    values: Any
+    left: int = 0
+    right: int = 0
+
+
+def scheme_of(
+    observations: Observations, support: tuple[float, float] = (-np.inf, np.inf)
+) -> TypeII | Scheme:
+    """The simplest scheme that describes the rows, given that the null has this support."""
+    low, high = observations.intervals()
+    counts = np.ones(low.size) if observations.counts is None else observations.counts
+    floor, ceiling = observations.truncated or (None, None)
+    floor = None if floor is None or floor <= support[0] else np.float64(floor)
+    ceiling = None if ceiling is None or ceiling >= support[1] else np.float64(ceiling)
+    bounds, truncated = {"low": floor, "high": ceiling}, floor is not None or ceiling is not None
+    if (removed := observations.removed) is not None:
+        order = np.argsort(low, kind="stable")
+        if removed[order[:-1]].any():
+            return Progressive.withdrawing(low[order], removed[order], **bounds)
+        low, high, counts = np.r_[low, low.max()], np.r_[high, np.inf], np.r_[counts, removed.sum()]
+    if not counts.any():
+        raise InputError("Too few values: every count is 0.")
+    # An interval that reaches an end of what is possible is open there.
+    within = np.isfinite(high - low) & (low < high)
+    low = np.where(within & (low <= (support[0] if floor is None else floor)), -np.inf, low)
+    high = np.where(
+        within & np.isfinite(low) & (high >= (support[1] if ceiling is None else ceiling)),
+        np.inf,
+        high,
+    )
+    if (
+        not (counts * ~(low < high)).any()
+        and (grouped := Grouped.of(low, high, counts, **bounds))
+        and within.any()
+    ):
+        return grouped
+    low, high, counts = low[counts > 0], high[counts > 0], counts[counts > 0]
+    exact, above, below = ~(low < high), np.isinf(high), np.isinf(low)
+    if not exact.any() and (above.all() or below.all()):
+        missing = "failures" if above.all() else "detected values"
+        raise InputError(
+            f"There are no {missing}: every value is censored, so nothing can be fitted."
+        )
+    if not (exact.any() and (exact | above | below).all()):
+        return Intervals.of(low, high, counts, **bounds)
+    if counts[exact].sum() > _MOST_EXACT:
+        raise InputError(
+            f"The counts make over {_MOST_EXACT:,} exact values. Give them as intervals, with "
+            "`upper`."
+        )
+    values = np.repeat(low[exact], counts[exact].astype(int))
+    if not truncated and (
+        exact.all()
+        or ((low[above] == np.nanmax(values)).all() and (high[below] == np.nanmin(values)).all())
+    ):
+        return TypeII(values, int(counts[below].sum()), int(counts[above].sum()))
+    if above.any() and below.any():
+        return Intervals.of(low, high, counts, **bounds)
+    times, sign = (high, -1) if below.any() else (low, 1)
+    return Censored.of(values, times[~exact], counts[~exact], sign, **bounds)
+
+
+def sample_of(
+    x: Any, null: Null, censored: tuple[int, int], nan_policy: str
+) -> tuple[TypeII | Scheme, list[str]]:
+    """What the `x` and `censored` of a test amount to, and notes on any rows left out."""
+    # A file's sample says how it was read.
+    notes = list(x.warnings) if hasattr(type(x), "_observations") else []
+    if (observations := as_observations(x)) is None:
+        return TypeII(x, *censored), notes
+    if (missing := np.isnan(observations.values)).any():
+        rows, _ = sorted_rows(np.where(missing, np.nan, 0), None, nan_policy)
+        given = {name: getattr(observations, name) for name in ("values", *_CONVERTERS)}
+        kept = {name: column[~missing] for name, column in given.items() if column is not None}
+        observations, notes = dataclasses.replace(observations, **kept), notes + omitted_note(rows)
+    low, high = map(float, null.support())
+    sample = scheme_of(observations, (low, high))
+    if any(censored):
+        if not isinstance(sample, TypeII) or sample[1:] not in ((0, 0), censored):
+            raise InputError(
+                "These observations say how they are censored, so leave `censored` out."
+            )
+        return TypeII(sample.values, *censored), notes
+    return sample, notes

@@ -1,0 +1,91 @@
+"""Incomplete samples, one at a time: likelihoods, distances by quadrature, and plain redrawing."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import integrate, optimize
+
+
+def fit_intervals(
+    law_at: Callable[..., Any],
+    start: Any,
+    low: Any,
+    high: Any,
+    counts: Any = 1,
+    truncated: Any = (-np.inf, np.inf),
+) -> tuple[np.ndarray, float]:
+    """The parameters that maximise the likelihood of (low, high], and that maximum."""
+    low, high = np.asarray(low, float), np.asarray(high, float)
+
+    def loss(parameters: np.ndarray) -> float:
+        law = law_at(*parameters)
+        with np.errstate(all="ignore"):
+            terms = np.where(low == high, law.logpdf(low), np.log(law.sf(low) - law.sf(high)))
+            terms = terms - np.log(law.sf(truncated[0]) - law.sf(truncated[1]))
+        return float(np.nan_to_num(-np.sum(counts * terms), nan=1e300, posinf=1e300))
+
+    best = optimize.minimize(
+        loss, start, method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-12, "maxfev": 5000}
+    )
+    return best.x, -best.fun
+
+
+def kaplan_meier(times: np.ndarray, event: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct failure times, and the cdf at each."""
+    failures = np.unique(times[event])
+    shares = [np.sum(event & (times == t)) / np.sum(times >= t) for t in failures]
+    return failures, 1 - np.cumprod(1 - np.array(shares))
+
+
+def censored_distances(u: np.ndarray, event: np.ndarray) -> dict[str, float]:
+    """From the fitted cdf at each unit's time. For non-detects pass 1 - u."""
+    jumps, heights = kaplan_meier(u, event)
+    end = 1.0 if heights[-1] > 1 - 1e-12 else u.max()
+    pieces = list(zip(np.r_[0, jumps], np.r_[jumps, end], np.r_[0, heights], strict=True))
+
+    def integral(function: Callable[[float, float], float]) -> float:
+        return sum(
+            integrate.quad(function, a, b, (height,), epsabs=1e-13)[0] for a, b, height in pieces
+        )
+
+    above, below = max(g - a for a, _, g in pieces), max(b - g for _, b, g in pieces)
+    square = integral(lambda t, g: (t - g) ** 2)
+    return {
+        "ks_plus": above,
+        "ks_minus": below,
+        "ks": max(above, below),
+        "kuiper": above + below,
+        "cvm": u.size * square,
+        "watson": u.size * (square - integral(lambda t, g: t - g) ** 2 / end),
+        "ad": u.size * integral(lambda t, g: (t - g) ** 2 / (t * (1 - t))),
+    }
+
+
+def grouped_distances(counts: np.ndarray, probabilities: np.ndarray) -> dict[str, float]:
+    """Choulakian, Lockhart and Stephens (1994)."""
+    n, cdf = counts.sum(), np.cumsum(probabilities)
+    gaps, t = np.cumsum(counts) / n - cdf, (probabilities + np.roll(probabilities, -1)) / 2
+    return {
+        "ks": np.abs(gaps).max(),
+        "cvm": n * t @ gaps**2,
+        "watson": n * t @ (gaps - t @ gaps) ** 2,
+        "ad": n * np.sum((t * gaps**2)[:-1] / (cdf * (1 - cdf))[:-1]),
+    }
+
+
+def censoring_times(
+    times: np.ndarray, event: np.ndarray, shape: Any, rng: np.random.Generator
+) -> np.ndarray:
+    """Draws from the reverse Kaplan-Meier, in which a failure leaves before a tied suspension."""
+    points, cdf = kaplan_meier(np.where(event, np.nextafter(times, -np.inf), times), ~event)
+    return rng.choice(np.r_[points, np.inf], shape, p=np.diff(cdf, prepend=0, append=1).clip(0))
+
+
+def progressive_sample(lives: np.ndarray, removed: Any, rng: np.random.Generator) -> np.ndarray:
+    """Run the experiment: after each failure, withdraw survivors at random."""
+    alive, failures = np.sort(lives), []
+    for count in removed:
+        failures.append(alive[0])
+        alive = np.delete(alive[1:], rng.choice(alive.size - 1, count, replace=False))
+    return np.array(failures)
