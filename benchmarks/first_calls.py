@@ -7,7 +7,7 @@ import tempfile
 
 from .timing import median, once
 
-_TEST = "-m jaxgof test examples/floods.csv --null"
+_TEST = "-m jaxgof test examples/{}.csv --null"
 _FAMILIES = "normal,gumbel,lognormal,weibull,gamma,gev,weibull3,loglogistic"
 _EFFICIENCY = """
 import contextlib, resource, sys, time
@@ -46,17 +46,19 @@ def _import_time() -> float:
 def first_answer() -> None:
     unit = _import_time()
 
-    def show(what: str, flags: str, cache: str | None = None) -> None:
+    def show(what: str, flags: str, cache: str | None = None, file: str = "floods") -> None:
         timing = median(
-            lambda seed: _run(*f"{_TEST} {flags} --seed {seed}".split(), cache=cache), 3
+            lambda seed: _run(*f"{_TEST.format(file)} {flags} --seed {seed}".split(), cache=cache),
+            3,
         )
         print(f"{what}: {timing.seconds / unit:.2f} imports", flush=True)
 
     show("normal, ad", "normal --statistic ad")
     show("weibull, the battery", "weibull")
+    show("weibull, ad, randomly censored", "weibull --statistic ad", file="remission")
     show("ranking eight families", _FAMILIES)
     with tempfile.TemporaryDirectory() as cache:
-        _run(*_TEST.split(), _FAMILIES, cache=cache)
+        _run(*_TEST.format("floods").split(), _FAMILIES, cache=cache)
         show("the same again", _FAMILIES, cache)
     null, function = (float(seconds) / unit for seconds in _run("-c", _IN_A_PROCESS))
     print(f"in a running process: a new null {null:.2f} imports, a new function {function:.2f}")

@@ -130,7 +130,8 @@ class Layout:
 
     def _after_the_preamble(self) -> int:
         """Past the last heading before any data, or the last rule under words before a table."""
-        found, run, clean = 0, 0, []
+        found = run = 0
+        clean: list[int] = []
         for k, (line, cells) in enumerate(self._head[:-1]):
             ruled = is_rule(cells) and not run
             if ruled or (

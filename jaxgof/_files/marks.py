@@ -77,7 +77,8 @@ def coded_rows(codes: set[str], cells: Sequence[str]) -> np.ndarray:
 
 def suspected_codes(values: np.ndarray) -> list[str]:
     """Warnings of extreme values that look like codes: nines or repeats, far from the rest."""
-    suspects, rest = [], values
+    suspects: list[tuple[float, int]] = []
+    rest = values
     while rest.size > 4 and len(suspects) < 4:
         ends = [(end, int(np.sum(rest == end))) for end in (rest.min(), rest.max())]
         odd = [(end, n) for end, n in ends if n > 2 or _NINES.fullmatch(f"{end:.10g}")]

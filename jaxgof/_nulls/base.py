@@ -185,8 +185,8 @@ class Null(eqx.Module):
         return jnp.asarray(below | (x[-1] > high))
 
 
-def conservative(case: str) -> str:
-    return f"{case}, the bootstrap is conservative: a 5% test may reject only 3% to 4% of the time."
+def conservative(case: str, least: int = 3) -> str:
+    return f"{case}, the bootstrap is conservative: a 5% test may reject only {least}% to 4% of the time."
 
 
 def true_values(null: Null, at: Any) -> dict[str, float]:

@@ -78,6 +78,6 @@ class Draws(NamedTuple):
         first = self.replicate.astype(jnp.uint64) * self.key[_ROUNDS] + np.uint64(self.used)
         return once(uniforms(self.key, first + lax.iota(jnp.uint64, count), jnp.float64))
 
-    def hazards(self, rates: Float[Array, " n"]) -> Float[Array, " n"]:
+    def hazards(self, rates: Float[Array, " n"] | np.ndarray) -> Float[Array, " n"]:
         """As `sorted_exponentials`."""
         return once(running_sum(log(self.uniforms(rates.size)) * -rates))

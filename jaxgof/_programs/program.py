@@ -67,12 +67,19 @@ class Program:
 
     def is_quick(self, evaluations: float) -> bool:
         """Whether NumPy would finish so many evaluations before XLA had compiled them."""
-        budget = _WORK_PER_COMPILATION + _WORK_PER_STEP * self.steps
-        return self.work(evaluations) < budget and self._run is not None
+        return self.work(evaluations) < self._compilation and self._run is not None
 
-    def takes_quickly(self, evaluations: float) -> bool:
-        """`is_quick`, for a job whose last digits do not matter: false once it keeps coming."""
-        if keeps_coming(self._history) or not self.is_quick(evaluations):
+    @property
+    def _compilation(self) -> float:
+        return _WORK_PER_COMPILATION + _WORK_PER_STEP * self.steps
+
+    def takes_quickly(self, evaluations: float, patient: bool = False) -> bool:
+        """`is_quick`, for a job whose last digits do not matter: false once it keeps coming.
+
+        A `patient` job waits until NumPy has spent on it what compiling would cost.
+        """
+        due = sum(self._history) > self._compilation if patient else keeps_coming(self._history)
+        if due or not self.is_quick(evaluations):
             return False
         self._history.append(self.work(evaluations))
         return True

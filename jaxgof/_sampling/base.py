@@ -2,7 +2,7 @@
 
 import abc
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from .. import laws
-from .._nulls.base import Null
 from .._numerics.elementary import Vector
 from .._numerics.random import Draws
 from .._statistics.observation import snug_length
@@ -73,7 +72,7 @@ class Scheme(eqx.Module):
         """How many exact values a replicate has on average."""
         return 0.0
 
-    def cautions(self, null: Null) -> list[str]:
+    def cautions(self, statistics: Sequence[str]) -> list[str]:
         """On the host: where the bootstrap was measured to miss its size."""
         return []
 

@@ -1,7 +1,7 @@
 """Censoring on one side, of any pattern: a fixed end, several ends, random, or non-detects."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .. import laws
-from .._nulls.base import Null, conservative
+from .._nulls.base import conservative
 from .._numerics.binomial import multinomial
 from .._numerics.elementary import (
     Vector,
@@ -188,10 +188,16 @@ class Censored(Scheme):
         """
         return dataclasses.replace(self, stops=self.censors)
 
-    def cautions(self, null: Null) -> list[str]:
+    def cautions(self, statistics: Sequence[str]) -> list[str]:
         """docs/censoring.md has the sizes."""
-        heavy = self.censors and self.count < _FEW_FAILURES and self.lost.sum() > self.count / 2
-        return [conservative("With few exact values and heavy censoring")] * bool(heavy)
+        if not (self.censors and self.lost.sum() > self.count / 2):
+            return []
+        if self.count < _FEW_FAILURES:
+            return [conservative("With few exact values and heavy censoring", 1)]
+        suprema = any(name.startswith(("ks", "kuiper")) for name in statistics)
+        return [conservative("For ks under heavy random censoring", 2)] * (
+            suprema and np.count_nonzero(self.lost) > 1
+        )
 
     def mapped(self, function: Callable[[Any], Any]) -> Scheme:
         failures, times = (self.sign * function(self.sign * x) for x in (self.failures, self.times))

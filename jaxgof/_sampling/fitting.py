@@ -63,7 +63,8 @@ def _guarded(null: Null, sample: Scheme, parameters: Parameters, guard: Any) -> 
             rest = law.logpdf(x) - member.logpdf(x)
             return rest - jnp.log(2 * parameters["scale"]) - jnp.sqrt(z * z + guard**2)
 
-    used, counts, ends = exact.counts > 0, exact.counts, 0.0
+    used, counts = exact.counts > 0, exact.counts
+    ends: Any = 0.0
     for moves, sign, tail in zip(null.moving_ends(), (-1, 1), (law.logcdf, law.logsf), strict=True):
         if moves:
             extreme = sign * jnp.max(jnp.where(used, sign * exact.values, -jnp.inf))

@@ -21,7 +21,8 @@ def _of_points(terms: Callable[[Vector], Any], w: Vector, counts: Vector) -> Sum
     """`terms(z)` gives a log density or log tail, and its two derivatives."""
 
     def sums(a: Scalar, b: Scalar) -> list[Scalar]:
-        return list(map(jnp.sum, chain_rule(*(counts * term for term in terms(b * w - a)), w)))
+        value, first, second = (counts * term for term in terms(b * w - a))
+        return list(map(jnp.sum, chain_rule(value, first, second, w)))
 
     return sums
 

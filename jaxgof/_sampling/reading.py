@@ -62,7 +62,8 @@ def bind(
     statistics: Sequence[Statistic], null: Null, sample: Scheme
 ) -> tuple[tuple[Statistic, ...], Frame]:
     """The statistics with their tails, and their constants. Raises if one does not apply."""
-    bound, constants, design = [], {}, spacings_design(null, sample) if statistics else None
+    constants: dict[Any, Any] = {}
+    bound, design = [], spacings_design(null, sample) if statistics else None
     for statistic in statistics:
         if sample.reader is None:
             raise NotApplicableError(

@@ -86,7 +86,8 @@ def _pinned(rounding: Rounding, frame: Frame, draws: Vector, loc: Scalar, scale:
         return 0.999 * ranks.at(draws, inside) + 0.001 * ranks.at(draws, outside)
 
     free_scale = location_scale(frame.null).unknown.scale
-    start, bottom, floor, ceiling = 0.0, loc, -jnp.inf, jnp.inf
+    start: Any = 0.0
+    bottom, floor, ceiling = loc, -jnp.inf, jnp.inf
     if rounding.lowest is not None:
         floor, count = rounding.lowest
         start, bottom = boundary(count, count + 1), floor + half
@@ -143,7 +144,7 @@ class Binned(Grouped):
 
 def heaps_at_an_end(null: Null, statistics: Sequence[Statistic]) -> bool:
     """Whether ties on a fitted end of the support would swamp these statistics."""
-    readable = (each.defines("of_cells") and each.estimator is None for each in statistics)
+    readable = (each.defines("of_cells") and each.fitted_by() is None for each in statistics)
     return isinstance(null, LocationScale) and any(null.moving_ends()) and all(readable)
 
 

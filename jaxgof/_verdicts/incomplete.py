@@ -27,6 +27,7 @@ from .._statistics.sample import Frame
 from .pvalues import PValues, exactly, from_tails, standard_error, tail_counts
 
 _CHUNK, _FOR_TIES = 2**15, "the intervals, with `upper` (--upper-column)"
+_SHORT_RUN = 5000
 # A standard error of 100 in a log scale or the like means that the likelihood is flat.
 _LEAST_INFORMATION = 1e-4
 
@@ -128,7 +129,8 @@ class Incomplete:
         shared = frame, template, parameters, stream_key(seed, Stream.NULL, stride)
         program = traced(("replicate", reader.identity, capacity), one, shared, np.int64(0))
         require_room(16 * reps * len(self.statistics), host_memory(), "Lower the replicates")
-        quick, parts = program.takes_quickly(reps), []
+        # A loop over censored samples meets many shapes, and short runs would not repay each one.
+        quick, parts = program.takes_quickly(reps, patient=reps < _SHORT_RUN), []
         for first in range(0, reps, _CHUNK):
             parts.append(
                 program.map(shared, np.arange(first, min(first + _CHUNK, reps)), quick=quick)
@@ -160,7 +162,12 @@ class Incomplete:
                 np.sort(exact.values[None, exact.counts > 0]), _FOR_TIES, int(self.sample.n)
             )
         )
-        return [*self.null.notes, *self.notes, *ties, *self.sample.cautions(self.null)]
+        return [
+            *self.null.notes,
+            *self.notes,
+            *ties,
+            *self.sample.cautions([each.name for each in self.statistics]),
+        ]
 
     def pvalues(self, method: str, reps: int, seed: int, progress: bool | None) -> PValues:
         """Of its one statistic."""

@@ -177,3 +177,12 @@ def test_what_cannot_be_done_is_refused_or_counted():
     assert any(
         "too few exact values" in note for note in gof.test(sample, "normal", reps=99).warnings
     )
+
+
+def test_a_conservative_case_warns():
+    x = np.random.default_rng(0).weibull(2, 20)
+    for censored, warns in ((12, True), (3, False)):
+        result = gof.test(
+            gof.Observations(x, event=np.arange(20) >= censored), "exponential", reps=99
+        )
+        assert any("conservative" in note for note in result.warnings) == warns
