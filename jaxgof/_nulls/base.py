@@ -186,7 +186,10 @@ class Null(eqx.Module):
 
 
 def conservative(case: str, least: int = 3) -> str:
-    return f"{case}, the bootstrap is conservative: a 5% test may reject only {least}% to 4% of the time."
+    return (
+        f"{case}, the bootstrap is conservative: a 5% test may reject only {least}% to 4% of the "
+        "time."
+    )
 
 
 def true_values(null: Null, at: Any) -> dict[str, float]:

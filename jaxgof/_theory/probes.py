@@ -159,8 +159,10 @@ class Probes:
                 n, self._t
             )
             ideal = np.array([ideal_logits(n, offset) for offset in self.functional.offsets])
-            expected = predicted(logits) - predicted(ideal).mean()
-            gaps.append(np.median(np.abs(found * n**law.rate - expected)) / law.variance**0.5)
+            left = found * n**law.rate - predicted(logits)
+            # The prediction at the ideal sample tends to 0, but cells can exaggerate it.
+            misses = (np.median(np.abs(left + own)) for own in (0, predicted(ideal).mean()))
+            gaps.append(min(misses) / law.variance**0.5)
         if gaps[1] > max(small, min(0.8 * gaps[0], 0.5)):
             raise self._unexplained("its values on random samples")
 
