@@ -11,7 +11,7 @@ from .analysis import PROCESS_HINT, no_limit
 from .first_order import NormalAnalysis
 from .functional import Functional, ideal_logits
 from .limit_laws import LimitLaw
-from .second_order import QuadraticFormAnalysis
+from .second_order import Kernel, QuadraticFormAnalysis
 
 _STEPS = 0.03 * np.arange(1, 4)
 _FREQUENCIES, _PHASES = (
@@ -135,17 +135,22 @@ class Probes:
         return 0.0 if self.functional.smooth else 2 * (kink + slope)
 
     def misfit_of_form(self, analysis: QuadraticFormAnalysis) -> float:
-        law, kernel = analysis.law, analysis.finest
+        law = analysis.law
         excess = self._excess(law.sign * self._curvature, 1 - law.rate, *analysis.form(_moves))
         if excess > 2 * _MOST_MISFIT * law.weights[0]:
             raise self._unexplained("its growth under a fixed alternative")
 
-        def predicted(logits: np.ndarray) -> np.ndarray:
+        def predicted(logits: np.ndarray, kernel: Kernel = analysis.finest) -> np.ndarray:
             n = logits.shape[1]
             edf = np.array([np.searchsorted(row, kernel.logits) for row in logits]) / n
             return law.sign * n * kernel.form(edf - special.expit(kernel.logits))
 
-        self._simulate(law, predicted, 0.1)
+        # The cells blur the prediction, by less than the next coarser ones change it.
+        logits = np.sort(
+            np.random.default_rng(0).logistic(size=(_SAMPLES, max(self.size // 2, 128)))
+        )
+        blur = np.median(np.abs(predicted(logits) - predicted(logits, analysis.coarser)))
+        self._simulate(law, predicted, 0.1 + min(blur / law.variance**0.5, 0.15))
         return 0.0 if self.functional.smooth else 2 * excess / law.weights[0]
 
     def _simulate(
@@ -159,10 +164,8 @@ class Probes:
                 n, self._t
             )
             ideal = np.array([ideal_logits(n, offset) for offset in self.functional.offsets])
-            left = found * n**law.rate - predicted(logits)
-            # The prediction at the ideal sample tends to 0, but cells can exaggerate it.
-            misses = (np.median(np.abs(left + own)) for own in (0, predicted(ideal).mean()))
-            gaps.append(min(misses) / law.variance**0.5)
+            expected = predicted(logits) - predicted(ideal).mean()
+            gaps.append(np.median(np.abs(found * n**law.rate - expected)) / law.variance**0.5)
         if gaps[1] > max(small, min(0.8 * gaps[0], 0.5)):
             raise self._unexplained("its values on random samples")
 

@@ -226,6 +226,10 @@ class QuadraticFormAnalysis(Analysis):
     def finest(self) -> Kernel:
         return self._scaled[0][-1][-1]
 
+    @property
+    def coarser(self) -> Kernel:
+        return self._scaled[0][-1][-2]
+
     def local(self, direction: Direction) -> Local:
         law, move = self.law, functools.partial(vanishing_at, direction.residual_cdf)
         ratios = [
