@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 import math
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -38,6 +38,10 @@ class Fit(NamedTuple):
 
 class Null(eqx.Module):
     """A family of laws, some of whose parameters may be known."""
+
+    if not TYPE_CHECKING:
+        # Equinox would build a pytree for each method that is looked up, which a warm test feels.
+        __getattribute__ = object.__getattribute__
 
     name: str = eqx.field(static=True)
     # The parameters that a result shows.

@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 from collections.abc import Hashable, Sequence
-from typing import Any, ClassVar, NoReturn, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
 import equinox as eqx
 import jax
@@ -53,6 +53,10 @@ def count_option(name: str, default: int | None = None) -> Any:
 
 class Statistic(eqx.Module):
     """A function of one sample that knows its tail and where it applies."""
+
+    if not TYPE_CHECKING:
+        # Equinox would build a pytree for each method that is looked up, which a warm test feels.
+        __getattribute__ = object.__getattribute__
 
     name: str = eqx.field(static=True, kw_only=True)
     tail: str | None = option(converter=as_tail)
