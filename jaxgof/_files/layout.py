@@ -135,7 +135,13 @@ class Layout:
         for k, (line, cells) in enumerate(self._head[:-1]):
             ruled = is_rule(cells) and not run
             if ruled or (
-                not clean and (self._is_heading(cells) or _is_trimming(cells) and len(cells) > 1)
+                not clean
+                and (
+                    self._is_heading(cells)
+                    and not self._is_like_the_rows_below(k)
+                    or _is_trimming(cells)
+                    and len(cells) > 1
+                )
             ):
                 found = k
             run = run + 1 if self._is_clean(cells) and not _is_trimming(cells) else 0
@@ -197,12 +203,23 @@ class Layout:
             return bool(re.search(r"\d[.,]\d", cells[0])) and not any(
                 is_rule(c) for _, c in self._head[index : index + 4]
             )
+        if self._is_like_the_rows_below(index):
+            return True
         blank = [k for k in self._numeric if k and not "".join(cells[k : k + 1])]
         return (
             unusable
             or bool(blank and len(cells) > 1)
             or sum(bool(re.search(r"\d", cell)) for cell in cells) > 1
         )
+
+    def _is_like_the_rows_below(self, index: int) -> bool:
+        """A name does not come again in its own column, as a label or a status does."""
+        labels = {
+            (k, cell)
+            for k, cell in enumerate(self._head[index][1])
+            if cell and k not in self._numeric
+        }
+        return any(labels & set(enumerate(cells)) for _, cells in self._head[index + 1 :])
 
     def _uncommented(self, cells: list[str]) -> list[str]:
         if not is_comment(cells[0]):

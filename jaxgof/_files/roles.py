@@ -38,8 +38,12 @@ def _spelled(name: str) -> str:
 
 
 def _whole_numbers(cells: list[str]) -> list[int] | None:
-    found = [re.fullmatch(r"([0-9]{1,15})([.,]0{1,2})?", cell) for cell in cells if cell]
-    return [int(match[1]) for match in found if match] if all(found) else None
+    """Of the cells that are numbers. Any other is refused later, with its line."""
+    plain = (cell.replace(",", ".") for cell in cells)
+    numbers = [
+        float(cell) for cell in plain if re.fullmatch(r"-?[0-9]+(\.[0-9]*)?([eE]\+?[0-9]+)?", cell)
+    ]
+    return list(map(int, numbers)) if all(map(float.is_integer, numbers)) else None
 
 
 def _could_be_counts(cells: list[str]) -> bool:

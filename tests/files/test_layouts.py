@@ -109,4 +109,7 @@ def test_random_layouts_give_the_clean_values_or_name_a_flag():
 
 def test_a_first_row_of_words_is_never_lost_in_silence():
     assert "--header 1" in read("id,x\nA,broke\nB,1\nC,2\n").warnings[0]
+    for first in ("", "about"):
+        with pytest.raises(gof.InputError, match="ine 2"):
+            read(f"x,nondetect\n{first},TRUE\n0.5,TRUE\n0.7,FALSE\n")
     assert read("conc,ND\n0.5,1\n0.7,0\n0.9,0\n").column == "conc"

@@ -136,6 +136,7 @@ def test_counts_without_a_status_are_only_warned_of():
     assert gof.test(counted, "weibull", reps=99).statistic == pytest.approx(8.395, abs=1e-3)
     with pytest.raises(gof.InputError, match=r"Choose one with --column\.$"):
         gof.read_sample(file)
+    assert read("qty,t,state\n1e0,5,F\n1e0,7,F\n1.2e1,9,S\n", "t").n == 14
     assert read("n,t,state\n1,5,F\n2,7,F\n3,9,S\n", "t").n == 3
 
 
