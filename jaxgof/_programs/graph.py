@@ -7,11 +7,14 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jax.core import ShapedArray, Tracer
 from jax.extend.core import Literal
 
-CALLS = frozenset({"jit", "closed_call", "custom_jvp_call", "custom_vjp_call", "checkpoint"})
+CALLS = frozenset(
+    {"jit", "closed_call", "eval_jaxpr", "custom_jvp_call", "custom_vjp_call", "checkpoint"}
+)
 _IDENTITIES = frozenset({"optimization_barrier", "stop_gradient", "copy", "copy_p"})
 _HINTS = frozenset({"sharding", "out_sharding", "precision", "accuracy", "weak_type", "unroll"})
 
@@ -142,6 +145,8 @@ class _Builder:
         name, params = equation.primitive.name, equation.params
         if name in CALLS:
             return self.inline(called(equation), inputs)
+        if name == "call_hi_primitive" and (expanded := _expansion(equation)) is not None:
+            return self.inline(expanded, inputs)
         if name in _IDENTITIES or (
             name == "convert_element_type" and self.types[inputs[0]][1] == params["new_dtype"]
         ):
@@ -184,6 +189,15 @@ def programs_in(params: dict[str, Any]) -> list[Any]:
         return [params["cond_jaxpr"], params["body_jaxpr"]]
     groups = (value if isinstance(value, tuple) else (value,) for value in params.values())
     return [item for group in groups for item in group if hasattr(item, "eqns")]
+
+
+def _expansion(equation: Any) -> Any:
+    """Newer JAX keeps the likes of `searchsorted` whole. This is one in plain steps, or None."""
+    avals = [var.aval for var in equation.invars]
+    plain = all(isinstance(v.aval, ShapedArray) for v in (*equation.invars, *equation.outvars))
+    if not (plain and (expand := getattr(equation.primitive, "to_lojax", None))):
+        return None
+    return jax.make_jaxpr(lambda *args: expand(*args, **equation.params))(*avals)
 
 
 def _plain(equation: Any) -> dict[str, Any]:

@@ -57,6 +57,8 @@ ELEMENTWISE: dict[str, Rule] = {
     "add_any": np.add,
     "sub": np.subtract,
     "mul": np.multiply,
+    "fmuladd": lambda x, y, z: x * y + z,
+    "polynomial": lambda x, *terms: functools.reduce(lambda sum_, c: sum_ * x + c, terms[::-1]),
     "div": _divide,
     "rem": np.fmod,
     "neg": np.negative,

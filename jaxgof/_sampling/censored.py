@@ -196,7 +196,7 @@ class Censored(Scheme):
             return [conservative("With few exact values and heavy censoring", 1)]
         suprema = any(name.startswith(("ks", "kuiper")) for name in statistics)
         return [conservative("For ks under heavy random censoring", 2)] * (
-            suprema and np.count_nonzero(self.lost) > 1
+            suprema and int(np.count_nonzero(self.lost)) > 1
         )
 
     def mapped(self, function: Callable[[Any], Any]) -> Scheme:
