@@ -17,7 +17,8 @@ _MODULES = {
     "_nulls.moments": ["_order_statistics.moments"],
     "_statistics.combined": ["_statistics.battery"],
     "_statistics.rivals": [
-        f"_statistics.{name}" for name in ("normality", "regression", "likelihood_ratio", "smooth")
+        f"_statistics.{name}"
+        for name in ("normality", "moments", "regression", "likelihood_ratio", "smooth")
     ],
 }
 _RENAMED = {"BentNull": "ExtremeValueNull"}

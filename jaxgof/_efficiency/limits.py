@@ -10,7 +10,7 @@ from .._nulls.registry import Known, as_null
 from .._numerics.host import on_host
 from .._progress import announced
 from .._statistics.base import Statistic
-from .._statistics.invariance import with_relevant_parameters
+from .._statistics.invariance import declared_relevant, with_relevant_parameters
 from .._statistics.limit_kinds import ProcessNorm
 from .._statistics.registry import as_statistic
 from .._theory import routes
@@ -24,7 +24,11 @@ def model_for(
     statistics: Iterable[Statistic], null: Any, known: Any, window: Any, at: Any
 ) -> Model:
     family = as_null(null, known)
-    suspect = [s for s in statistics if family.pivots_on_trust or s.may_depend_on_units]
+    suspect = [
+        s
+        for s in statistics
+        if family.pivots_on_trust or s.may_depend_on_units or declared_relevant(family, [s])
+    ]
     if suspect:
         design = Design(family, 256)
         family = with_relevant_parameters(design, [statistic.bind(design) for statistic in suspect])

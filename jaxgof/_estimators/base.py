@@ -17,6 +17,10 @@ class Estimator(abc.ABC):
     efficient: ClassVar[bool] = True
     #: How many of the smallest values the fit uses up, so that statistics skip them.
     spent: ClassVar[int] = 0
+    #: Whether its fit can leave values outside the fitted support.
+    strays: ClassVar[bool] = False
+    #: Its name in a sentence, if it stands in for maximum likelihood.
+    title: ClassVar[str] = ""
 
     @abc.abstractmethod
     def suits(self, null: Null) -> bool:
@@ -35,6 +39,10 @@ class Estimator(abc.ABC):
     def check(self, design: Design) -> None:
         """Raise if it suits the null but not this design."""
         return None
+
+    def relevant(self, null: Null) -> tuple[str, ...]:
+        """The free parameters that would not matter to a statistic's law, but for this fit."""
+        return ()
 
     def is_usual(self, null: Null, censored: bool) -> bool:
         """Whether custom prefers it here to maximum likelihood."""

@@ -51,7 +51,7 @@ class GeneralisedLeastSquares(AbstractLeastSquares):
     name = "gls"
 
     def is_usual(self, null: Null, censored: bool) -> bool:
-        return _has_free_origin(null)
+        return _has_free_origin(null) and not null.logarithmic
 
     def constants(self, design: Design) -> dict[str, Any]:
         closed_form = design.null.is_family_of(laws.Uniform) or _has_free_origin(design.null)

@@ -6,7 +6,8 @@ from .._errors import NotApplicableError
 from .._nulls.base import Design, Null
 from .base import Estimator
 from .least_squares import Docked, GeneralisedLeastSquares, OrdinaryLeastSquares
-from .maximum_likelihood import MaximumLikelihood, MaximumProductOfSpacings
+from .maximum_likelihood import GuardedLikelihood, MaximumLikelihood, MaximumProductOfSpacings
+from .moments import LMoments, Moments
 from .standard_deviation import StandardDeviation
 from .user import UserEstimator
 
@@ -19,6 +20,9 @@ ESTIMATORS: dict[str, Estimator] = {
         OrdinaryLeastSquares(),
         Docked(),
         MaximumProductOfSpacings(),
+        GuardedLikelihood(),
+        LMoments(),
+        Moments(),
     )
 }
 

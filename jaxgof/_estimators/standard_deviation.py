@@ -14,10 +14,14 @@ class StandardDeviation(AbstractLocationScaleEstimator):
     name = "sd"
 
     def is_usual(self, null: Null, censored: bool) -> bool:
+        return self._applies(null, censored) and null.independent
+
+    @staticmethod
+    def _applies(null: Null, censored: bool) -> bool:
         return null.is_family_of(laws.Normal) and len(null.free) == 2 and not censored
 
     def check(self, design: Design) -> None:
-        if not self.is_usual(design.null, design.censored):
+        if not self._applies(design.null, design.censored):
             raise NotApplicableError(
                 "The estimator 'sd' needs a complete sample and a normal or lognormal null with "
                 "both parameters unknown; use 'ml'."

@@ -3,6 +3,7 @@
 import abc
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import equinox as eqx
@@ -56,6 +57,10 @@ class Null(eqx.Module):
     pivots_on_trust: ClassVar[bool] = False
     # The largest n at which float32 is accurate enough for the fit.
     float32_limit: ClassVar[int] = 10_000
+    # The estimator that stands in where the likelihood has no maximum.
+    fallback: ClassVar[str] = "mps"
+    # Whether a sample is independent draws. If not, it is `observed` from unsorted ones.
+    independent: ClassVar[bool] = True
 
     @property
     @abc.abstractmethod
@@ -79,12 +84,37 @@ class Null(eqx.Module):
         return False
 
     @property
+    def log_origin(self) -> Any:
+        """Of a logarithmic null: the point from which that distance is taken."""
+        return self.support()[0]
+
+    def linear_form(self) -> tuple["Null", Callable[[Vector], Vector]]:
+        """The family whose moments are matched to fit this one, and the map of x to its scale."""
+        return self, lambda x: x
+
+    def observed(self, draws: Vector) -> Vector:
+        """The sorted sample that these draws give."""
+        return draws
+
+    def of_independent_draws(self) -> "Null":
+        """The null that a very large sample cannot be told from."""
+        return self
+
+    def further_identity(self) -> Any:
+        """What a checkpoint must know of it, besides its name and parameters."""
+        return None
+
+    @property
     def paddable(self) -> bool:
         """Whether the fit copes with an array longer than the sample; see `Ranks`."""
         return True
 
     @property
     def excludes_lower_bound(self) -> bool:
+        return False
+
+    @property
+    def excludes_upper_bound(self) -> bool:
         return False
 
     @abc.abstractmethod
@@ -169,14 +199,15 @@ class Null(eqx.Module):
 
     def at_its_cap(self, fitted: dict[str, Any]) -> list[str]:
         """A note if a fitted shape has run to where the family turns into another."""
-        cap, limit = self.shape_cap() or (np.inf, "")
+        limit = "shape" in self.free and self.limit_reached(np.asarray(fitted["shape"]))
         note = (
             "The fitted shape stopped at or near its cap, where the family cannot be told from "
             f"{limit}. The parameters are then arbitrary, so prefer that null."
         )
-        return [note] * bool("shape" in self.free and np.any(fitted.get("shape", 0) >= cap))
+        return [note] * bool(limit)
 
-    def shape_cap(self) -> tuple[float, str] | None:
+    def limit_reached(self, shapes: np.ndarray) -> str | None:
+        """The null that the family has turned into at any of these fitted shapes."""
         return None
 
     def __str__(self) -> str:
@@ -186,7 +217,7 @@ class Null(eqx.Module):
         """Whether this sorted sample is impossible under the null."""
         low, high = self.support()
         below = x[0] <= low if self.excludes_lower_bound else x[0] < low
-        return jnp.asarray(below | (x[-1] > high))
+        return jnp.asarray(below | (x[-1] >= high if self.excludes_upper_bound else x[-1] > high))
 
 
 def conservative(case: str, least: int = 3) -> str:

@@ -1,4 +1,4 @@
-"""The GEV, three-parameter Weibull and generalised Pareto nulls.
+"""The GEV, generalised Pareto and logistic, and three-parameter Weibull and lognormal nulls.
 
 Each is a standard law bent by x = (exp(λv) - 1)/λ. The fit scales the sample to w in [0, 1] and
 takes z = b v - a with v = log(1 + (e^λ - 1) w)/λ, so xi = λ/b. Every (a, b, λ) then keeps the
@@ -8,7 +8,7 @@ whole sample inside the support, and xi passes smoothly through zero.
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -18,16 +18,34 @@ from jax import lax
 
 from .. import laws
 from .._numerics.elementary import Scalar, Vector, expm1_ratio, log
-from .._numerics.newton import Expansion, Point, maximise, reparametrised
+from .._numerics.newton import Expansion, Point, level_where, maximise, reparametrised
 from .._order_statistics.ranks import Ranks
 from . import extreme_value_likelihood
 from .base import Fit, Normalised, Null, conservative
-from .location_scale import placed
+from .location_scale import exponentiated, placed, swap_shape_and_scale
 
-# A Weibull bends only one way. At this bend its shape is about 1,000: all but a Gumbel.
-_LEAST_WEIBULL_BEND = 0.005
+# A Weibull or lognormal bends only one way. At this bend it is all but straight.
+_LEAST_BEND = 0.005
 # Beyond this the end of the support is within rounding of the nearest value.
-_MOST_BEND = 33.0
+MOST_BEND = 33.0
+
+
+class _Family(NamedTuple):
+    #: The law at each xi. A family that bends one way is instead the exponential of its line.
+    law: Callable[[Any], laws.Law] | None
+    #: The xi beyond which the density is infinite at an end.
+    regular: tuple[float, float]
+    #: The null at no bend, if the family stops there.
+    limit: str | None = None
+
+
+_FAMILIES: dict[type, _Family] = {
+    laws.Gumbel: _Family(laws.GEV, (-1, math.inf)),
+    laws.Exponential: _Family(laws.Genpareto, (-1, math.inf)),
+    laws.Logistic: _Family(laws.Genlogistic, (-1, 1)),
+    laws.GumbelMin: _Family(None, (-math.inf, 1), "gumbel_min"),
+    laws.Normal: _Family(None, (-math.inf, math.inf), "normal"),
+}
 
 
 class ExtremeValueNull(Null):
@@ -40,8 +58,16 @@ class ExtremeValueNull(Null):
     float32_limit: ClassVar[int] = 0
 
     @property
-    def _weibull(self) -> bool:
-        return isinstance(self.straight, laws.GumbelMin)
+    def _family(self) -> _Family:
+        return _FAMILIES[type(self.straight)]
+
+    @property
+    def _one_way(self) -> bool:
+        return self._family.law is None
+
+    def _swapped(self, value: Any) -> Any:
+        """xi from the shape, or the reverse."""
+        return swap_shape_and_scale(self.straight, value) if self._one_way else value
 
     @property
     def free(self) -> tuple[str, ...]:
@@ -51,20 +77,23 @@ class ExtremeValueNull(Null):
         return -math.inf if self.origin is None else self.origin, math.inf
 
     def standardised_support(self) -> tuple[float, float]:
-        return (0.0 if self._weibull or self.origin is not None else -math.inf), math.inf
+        return (0.0 if self._one_way or self.origin is not None else -math.inf), math.inf
 
     def is_positive(self, name: str) -> bool:
-        return name == "scale" or (name == "shape" and self._weibull)
+        return name == "scale" or (name == "shape" and self._one_way)
 
     def moving_ends(self) -> tuple[bool, bool]:
-        return self.origin is None, not self._weibull
+        return self.origin is None, not self._one_way
 
-    def shape_cap(self) -> tuple[float, str] | None:
-        # The shape is the range over the bend, and a range is at least two Gumbel scales.
-        return (2 / _LEAST_WEIBULL_BEND, "gumbel_min") if self._weibull else None
+    def limit_reached(self, shapes: np.ndarray) -> str | None:
+        # xi is the bend over the range, and a range is at least two of the line's scales.
+        return self._family.limit if self._swapped(shapes).min() <= _LEAST_BEND / 2 else None
 
     def is_irregular(self, parameters: dict[str, Any]) -> Any:
-        return parameters["shape"] < (1 if self._weibull else -1)
+        return self._beyond_regular(self._swapped(parameters["shape"]))
+
+    def _beyond_regular(self, xi: Any) -> Any:
+        return (xi < self._family.regular[0]) | (xi > self._family.regular[1])
 
     def normalise(self, x: Vector, ranks: Ranks) -> Normalised:
         start = x[0] if self.origin is None else jnp.asarray(self.origin, x.dtype)
@@ -73,8 +102,8 @@ class ExtremeValueNull(Null):
     def _unpack(self, point: Point) -> tuple[Any, Scalar, Scalar]:
         b, a = point[0], point[1] if self.origin is None else 0 * point[0]
         if self.shape is not None:
-            return a, b, b / self.shape if self._weibull else b * self.shape
-        return a, b, _LEAST_WEIBULL_BEND + point[-1] ** 2 if self._weibull else point[-1]
+            return a, b, b * self._swapped(self.shape)
+        return a, b, _LEAST_BEND + point[-1] ** 2 if self._one_way else point[-1]
 
     def _start(self, w: Vector, ranks: Ranks) -> Point:
         """Match the two extremes, and the value that should lie midway between them."""
@@ -84,13 +113,13 @@ class ExtremeValueNull(Null):
         middle = ranks.at(w, self.straight.cdf((low + high) / 2) * (ranks.n + 1) + 0.5 - ranks.left)
         middle = jnp.clip(middle, 1e-5, 1 - 1e-3)
         bend = 2 * log((1 - middle) / middle)
-        bend = jnp.sqrt(jnp.maximum(bend, 0.25)) if self._weibull else bend
+        bend = jnp.sqrt(jnp.maximum(bend, 0.25)) if self._one_way else bend
         return (high - low, *[-low] * (self.origin is None), *[bend] * (self.shape is None))
 
     def _irregular(self, point: Point) -> Any:
         """Whether the likelihood is unbounded from here: the density is infinite at an end."""
         _, b, bend = self._unpack(point)
-        return ((bend > b) if self._weibull else (bend < -b)) | (jnp.abs(bend) > _MOST_BEND)
+        return self._beyond_regular(bend / b) | (jnp.abs(bend) > MOST_BEND)
 
     def _objective(self, y: Vector, ranks: Ranks, spacings: bool) -> Callable[[Point], Expansion]:
         # A value on a known origin would make the first spacing zero whatever the fit.
@@ -115,17 +144,8 @@ class ExtremeValueNull(Null):
     def maximise_likelihood(self, y: Vector, ranks: Ranks) -> Fit:
         """Climbs from the best product of spacings, and falls back to it if there is no peak."""
         point, converged = self._best_spacings(y, ranks)
-        likelihood = self._objective(y, ranks, False)
-
-        def until_irregular(point: Point) -> Expansion:
-            value, gradient, hessian = likelihood(point)
-            return (
-                value,
-                tuple(jnp.where(self._irregular(point), 0.0, g) for g in gradient),
-                hessian,
-            )
-
-        peak, found = maximise(until_irregular, lax.stop_gradient(point))
+        likelihood = level_where(self._irregular, self._objective(y, ranks, False))
+        peak, found = maximise(likelihood, lax.stop_gradient(point))
         fell_back = ~found | self._irregular(peak)
         point = jax.tree.map(lambda a, b: jnp.where(fell_back, a, b), point, peak)
         fit = self._as_fit(*self._unpack(point))
@@ -133,17 +153,17 @@ class ExtremeValueNull(Null):
 
     def _as_fit(self, a: Any, b: Scalar, bend: Scalar) -> Fit:
         stretch = expm1_ratio(bend)
-        if self._weibull:
+        if self._one_way:
             end = 1 / (bend * stretch)
-            return Fit(-end, end * jnp.exp(bend * a / b), laws.Weibull(b / bend), shape=b / bend)
+            shape = self._swapped(bend / b)
+            return Fit(-end, end * jnp.exp(bend * a / b), self._law(shape), shape=shape)
         centre, xi = a / b, bend / b
         loc, scale = centre * expm1_ratio(bend * centre), jnp.exp(bend * centre) / b
         return Fit(loc / stretch, scale / stretch, self._law(xi), shape=xi)
 
     def _law(self, shape: Any) -> laws.Law:
-        if self._weibull:
-            return laws.Weibull(shape)
-        return laws.GEV(shape) if self.origin is None else laws.Genpareto(shape)
+        law = self._family.law
+        return exponentiated(self.straight, shape) if law is None else law(shape)
 
     def member(self, parameters: dict[str, Any]) -> laws.Law:
         return laws.Affine(self._law(parameters["shape"]), parameters["loc"], parameters["scale"])

@@ -53,8 +53,8 @@ class GammaNull(Null):
     def support(self) -> tuple[Any, Any]:
         return self.origin, math.inf
 
-    def shape_cap(self) -> tuple[float, str] | None:
-        return (0.99 * _LARGEST_SHAPE, "normal") if self.scale is None else None
+    def limit_reached(self, shapes: np.ndarray) -> str | None:
+        return "normal" if self.scale is None and shapes.max() >= 0.99 * _LARGEST_SHAPE else None
 
     def normalise(self, x: Vector, ranks: Ranks) -> Normalised:
         origin = jnp.asarray(self.origin, x.dtype)

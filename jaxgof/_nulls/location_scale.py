@@ -4,6 +4,7 @@ import dataclasses
 import math
 from typing import Any
 
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
@@ -20,12 +21,23 @@ _EXPONENTIATED: dict[type, tuple[Any, bool]] = {
     laws.GumbelMin: (laws.Weibull, False),
     laws.Normal: (laws.Lognormal, True),
     laws.Logistic: (laws.Loglogistic, False),
+    laws.Gumbel: (laws.Frechet, False),
+    laws.Exponential: (laws.Pareto, False),
 }
+
+
+def exponentiated(law: laws.Law, shape: Any) -> laws.Law:
+    """The law of x, where `law` is that of log x."""
+    return _EXPONENTIATED[type(law)][0](shape)
 
 
 def swap_shape_and_scale(law: laws.Law, value: Any) -> Any:
     """The scale of log x from the shape of x, or the reverse. `law` is that of log x."""
     return value if _EXPONENTIATED[type(law)][1] else 1 / value
+
+
+def _exp(value: Any) -> Any:
+    return np.exp(value) if isinstance(value, float) else jnp.exp(value)
 
 
 def centred(x: Vector, ranks: Ranks, loc: Any, scale: Any) -> Normalised:
@@ -53,6 +65,8 @@ class LocationScale(Null):
     loc: Any = None
     scale: Any = None
     origin: Any = None
+    #: exp(loc) over the scale that a logarithmic null reports.
+    unit: float = eqx.field(static=True, default=1.0)
 
     @property
     def unknown(self) -> Free:
@@ -73,9 +87,20 @@ class LocationScale(Null):
 
     @property
     def excludes_lower_bound(self) -> bool:
-        return self.logarithmic
+        return self.logarithmic and not self._has_a_threshold
+
+    @property
+    def _has_a_threshold(self) -> bool:
+        return self.logarithmic and self.loc is not None and self.is_family_of(laws.Exponential)
+
+    @property
+    def log_origin(self) -> Any:
+        return self.origin
 
     def support(self) -> tuple[Any, Any]:
+        if self._has_a_threshold:
+            # A little less, since the known scale has been through a logarithm.
+            return self.origin + _exp(self.loc) * (1 - 1e-13), math.inf
         if self.logarithmic:
             return self.origin, math.inf
         if self.loc is None:
@@ -111,14 +136,18 @@ class LocationScale(Null):
         values = {"loc": loc, "scale": scale}
         if self.logarithmic:
             shape = swap_shape_and_scale(self.law, scale)
-            values = {"shape": shape, "scale": jnp.exp(loc), "loc": self.origin + 0 * loc}
+            values = {
+                "shape": shape,
+                "scale": jnp.exp(loc) / self.unit,
+                "loc": self.origin + 0 * loc,
+            }
         return {name: values[name] for name in self.reported}
 
     def on_test_scale(self, parameters: dict[str, Any]) -> tuple[Any, Any]:
         """The location and scale of x, or of log x, at these parameters."""
         if not self.logarithmic:
             return parameters["loc"], parameters["scale"]
-        scale = parameters["scale"]
+        scale = parameters["scale"] * self.unit
         loc = np.log(scale) if isinstance(scale, float) else jnp.log(scale)
         return loc, swap_shape_and_scale(self.law, parameters["shape"])
 
@@ -137,8 +166,10 @@ class LocationScale(Null):
     def member(self, parameters: dict[str, Any]) -> laws.Law:
         law = self.law
         if self.logarithmic:
-            law = _EXPONENTIATED[type(law)][0](parameters["shape"])
-        return laws.Affine(law, parameters.get("loc", 0.0), parameters.get("scale", 1.0))
+            law = exponentiated(law, parameters["shape"])
+        return laws.Affine(
+            law, parameters.get("loc", 0.0), parameters.get("scale", 1.0) * self.unit
+        )
 
     def typical(self) -> dict[str, Any]:
         loc, scale = (
@@ -148,8 +179,7 @@ class LocationScale(Null):
         if not self.logarithmic:
             return {"loc": loc, "scale": scale}
         shape = swap_shape_and_scale(self.law, scale)
-        exp = np.exp if isinstance(loc, float) else jnp.exp
-        return {"shape": shape, "scale": exp(loc), "loc": self.origin}
+        return {"shape": shape, "scale": _exp(loc) / self.unit, "loc": self.origin}
 
     def invariant_form(self, x: np.ndarray) -> np.ndarray:
         return placed(np.log(x - self.origin) if self.logarithmic else x, self.loc, self.scale)
@@ -161,7 +191,7 @@ class LocationScale(Null):
         null = dataclasses.replace(
             self, loc=reset(self.loc, 0), scale=reset(self.scale, 1), origin=reset(self.origin, 0)
         )
-        return null, _EXPONENTIATED[type(self.law)][0](1.0) if self.logarithmic else self.law
+        return null, exponentiated(self.law, 1.0) if self.logarithmic else self.law
 
 
 def location_scale(null: Null) -> LocationScale:

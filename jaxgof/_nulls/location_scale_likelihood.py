@@ -103,7 +103,7 @@ def _laplace(law: laws.Laplace, y: Vector, ranks: Ranks, free: Free) -> Fit:
     return Fit(loc, scale, law)
 
 
-def _start(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> tuple[Any, Any]:
+def rough_fit(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> tuple[Any, Any]:
     """A rough fit at which no term of the likelihood overflows."""
     loc = ranks.at(y, (ranks.count + 1) // 2) if free.loc else 0.0
     scale: Any = 1.0
@@ -130,7 +130,7 @@ def _start(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> tuple[Any, Any
 
 
 def _newton(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> Fit:
-    loc, scale = _start(law, lax.stop_gradient(y), ranks, free)
+    loc, scale = rough_fit(law, lax.stop_gradient(y), ranks, free)
     w = once((y - loc) * (1 / scale))
 
     def mean_terms(a: Scalar, b: Scalar) -> list[Scalar]:

@@ -21,16 +21,24 @@ from .custom import CustomNull
 from .extreme_value import ExtremeValueNull, ParetoNull
 from .gamma import GammaNull
 from .location_scale import LocationScale, swap_shape_and_scale
+from .pearson import LogPearsonNull, PearsonNull
+from .regular import AbstractRegularNull, BetaNull, InverseGaussianNull, StudentNull
 
 Known = Mapping[str, Any]
 _ZERO, _ONE = np.float64(0), np.float64(1)
+_ALL_THREE = ("shape", "loc", "scale")
 _SHAPE_SYNONYMS = {
-    **dict.fromkeys(("weibull", "weibull3", "loglogistic"), ("k", "c")),
-    "lognormal": ("sigma", "s"),
+    **dict.fromkeys(("weibull", "weibull3", "loglogistic", "frechet"), ("k", "c")),
+    **dict.fromkeys(("lognormal", "lognormal3"), ("sigma", "s")),
+    **dict.fromkeys(("gev", "genlogistic"), ("xi",)),
+    **dict.fromkeys(("pearson3", "log_pearson3"), ("skew",)),
     "gamma": ("a",),
-    "gev": ("xi",),
     "genpareto": ("xi", "c"),
+    "pareto": ("b",),
+    "t": ("df", "k"),
+    "inverse_gaussian": ("mu",),
 }
+_SIGNED_SHAPES = ("gev", "genpareto", "genlogistic", "pearson3", "log_pearson3")
 
 
 def _checked(name: str, known: Known, parameters: tuple[str, ...]) -> dict[str, Any]:
@@ -41,7 +49,7 @@ def _checked(name: str, known: Known, parameters: tuple[str, ...]) -> dict[str, 
             raise unknown_name(f"{name} parameter", key, parameters)
         if proper in values:
             raise InputError(f"The {name} null's {proper} is given twice in `known`.")
-        signed = proper == "loc" or (proper == "shape" and name in ("gev", "genpareto"))
+        signed = proper == "loc" or (proper == "shape" and name in _SIGNED_SHAPES)
         values[proper] = checked(f"The known {key}", value, positive=not signed)
     return values
 
@@ -63,6 +71,14 @@ def _logarithmic(law: laws.Law, name: str, known: Known) -> Null:
     return LocationScale(name, reported, law, loc, scale, values.get("loc", _ZERO))
 
 
+def _rayleigh(name: str, known: Known) -> Null:
+    """A Weibull of shape 2, whose scale is √2 times the Rayleigh's."""
+    values, unit = _checked(name, known, ("scale", "loc")), math.sqrt(2)
+    scale = {"scale": unit * values["scale"]} if "scale" in values else {}
+    weibull: Any = _logarithmic(laws.GumbelMin(), name, values | scale | {"shape": 2})
+    return dataclasses.replace(weibull, reported=weibull.reported[1:], unit=unit)
+
+
 def _gamma(name: str, known: Known) -> Null:
     values = _checked(name, known, ("shape", "scale", "loc"))
     reported = ("shape", "scale", "loc") if "loc" in values else ("shape", "scale")
@@ -75,19 +91,35 @@ def _gamma(name: str, known: Known) -> Null:
 def _extreme_value(
     kind: type[ExtremeValueNull], straight: laws.Law, fixed: Known, name: str, known: Known
 ) -> Null:
-    values = {**fixed, **_checked(name, known, ("shape", "loc", "scale"))}
-    if name == "weibull3" and "loc" in values:
+    values = {**fixed, **_checked(name, known, _ALL_THREE)}
+    if name in ("weibull3", "lognormal3") and "loc" in values:
         return _logarithmic(straight, name, values)
     origin = values["loc"] if fixed else None
-    null = kind(name, ("shape", "loc", "scale"), straight, values.get("shape"), origin)
+    return _shape_or_all(kind(name, _ALL_THREE, straight, values.get("shape"), origin), values)
+
+
+def _pearson(kind: type[PearsonNull], name: str, known: Known) -> Null:
+    values = _checked(name, known, _ALL_THREE)
+    return _shape_or_all(kind(name, _ALL_THREE, values.get("shape")), values)
+
+
+def _shape_or_all(null: Null, values: dict[str, Any]) -> Null:
     if len(values) == 3:
         return specified(null.member(values))
-    if unsupported := values.keys() - {"shape", *fixed}:
+    if unsupported := values.keys() & set(null.free):
         raise InputError(
-            f"The {name} null cannot fix its {unsupported.pop()} while it fits other parameters. "
+            f"The {null} null cannot fix its {unsupported.pop()} while it fits other parameters. "
             "Fix the shape alone, or all three; or write the family with `custom_null`."
         )
     return null
+
+
+def _regular(kind: type[AbstractRegularNull], name: str, known: Known) -> Null:
+    names = (*kind.shape_names, "loc", "scale")
+    given = _checked(name, known, names)
+    reported = tuple(key for key in names if key in given or key not in kind.usual)
+    null = kind(name, reported, kind.usual | given)
+    return null if null.free else specified(null.member(null.known))
 
 
 NULLS: dict[str, Callable[[str, Known], Null]] = {
@@ -103,10 +135,20 @@ NULLS: dict[str, Callable[[str, Known], Null]] = {
     "weibull": partial(_logarithmic, laws.GumbelMin()),
     "lognormal": partial(_logarithmic, laws.Normal()),
     "loglogistic": partial(_logarithmic, laws.Logistic()),
+    "frechet": partial(_logarithmic, laws.Gumbel()),
+    "pareto": partial(_logarithmic, laws.Exponential()),
+    "rayleigh": _rayleigh,
     "gamma": _gamma,
     "weibull3": partial(_extreme_value, ExtremeValueNull, laws.GumbelMin(), {}),
     "gev": partial(_extreme_value, ExtremeValueNull, laws.Gumbel(), {}),
     "genpareto": partial(_extreme_value, ParetoNull, laws.Exponential(), {"loc": _ZERO}),
+    "lognormal3": partial(_extreme_value, ExtremeValueNull, laws.Normal(), {}),
+    "genlogistic": partial(_extreme_value, ExtremeValueNull, laws.Logistic(), {}),
+    "pearson3": partial(_pearson, PearsonNull),
+    "log_pearson3": partial(_pearson, LogPearsonNull),
+    "inverse_gaussian": partial(_regular, InverseGaussianNull),
+    "beta": partial(_regular, BetaNull),
+    "t": partial(_regular, StudentNull),
     "uniform": partial(_location_scale, laws.Uniform(), {"loc": _ZERO, "scale": _ONE}),
 }
 

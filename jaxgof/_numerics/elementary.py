@@ -140,8 +140,24 @@ def expm1_ratio(x: Floats) -> Floats:
     return _ratio(expm1, [1 / math.factorial(k + 1) for k in range(10)], x)
 
 
-def _ratio(function: Callable[[Floats], Floats], series: list[float], x: Floats) -> Floats:
-    near = jnp.abs(x) < 0.02
+def expm1_excess(x: Floats) -> Floats:
+    """(exp(x) - 1 - x)/x², likewise."""
+    series = [1 / math.factorial(k + 2) for k in range(12)]
+    return _ratio(lambda v: (expm1(v) - v) / v, series, x, 0.3)
+
+
+def log1p_excess(x: Floats, one_plus: Floats | None = None) -> Floats:
+    """(x - log(1 + x))/x², likewise. Give 1 + x where that is known to more digits."""
+    series = [(-1) ** k / (k + 2) for k in range(15)]
+    return _ratio(
+        lambda v: 1 - (log1p(v) if one_plus is None else log(one_plus)) / v, series, x, 0.1
+    )
+
+
+def _ratio(
+    function: Callable[[Floats], Floats], series: list[float], x: Floats, radius: float = 0.02
+) -> Floats:
+    near = jnp.abs(x) < radius
     far = jnp.where(near, 1.0, x)
     return jnp.where(near, polynomial(series, jnp.where(near, x, 0.0)), function(far) / far)
 

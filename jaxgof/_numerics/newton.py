@@ -63,6 +63,18 @@ def maximise(expand: Callable[[Point], Expansion], start: Point) -> tuple[Point,
     return point, converged > 0
 
 
+def level_where(
+    halts: Callable[[Point], Any], expand: Callable[[Point], Expansion]
+) -> Callable[[Point], Expansion]:
+    """Without a gradient, so that the search ends, wherever `halts`."""
+
+    def levelled(point: Point) -> Expansion:
+        (value, gradient, hessian), halted = expand(point), halts(point)
+        return value, tuple(jnp.where(halted, 0.0, entry) for entry in gradient), hessian
+
+    return levelled
+
+
 def reparametrised(
     expand: Callable[[Point], Expansion], unpack: Callable[[Point], Point]
 ) -> Callable[[Point], Expansion]:

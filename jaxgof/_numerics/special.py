@@ -16,6 +16,7 @@ from .elementary import (
     interpolant,
     log,
     log1mexp,
+    log1p_excess,
     log_sigmoid,
     once,
     polynomial,
@@ -46,10 +47,31 @@ def ndtri(p: Floats) -> Floats:
 ndtri.defjvps(lambda dp, z, _: dp * math.sqrt(2 * math.pi) * jnp.exp(z * z / 2))
 
 
+_STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
+
+
+def stirling_error(inverse: Floats) -> Floats:
+    """log Γ(a) less Stirling's formula, from 1/a; smooth at 1/a = 0."""
+    small = inverse < 0.1
+    a = 1 / jnp.where(small, 1.0, inverse)
+    plain = gammaln(a) - (a - 0.5) * log(a) + a - math.log(2 * math.pi) / 2
+    return jnp.where(small, inverse * polynomial(_STIRLING, inverse * inverse), plain)
+
+
+def log_half_step(inverse: Floats) -> Floats:
+    """log(Γ(a + ½)/(√a Γ(a))) from 1/a, without the cancellation of a large a."""
+    errors = stirling_error(inverse / (1 + inverse / 2)) - stirling_error(inverse)
+    return errors - inverse / 4 * log1p_excess(inverse / 2)
+
+
 def _terms(size: Floats, base: int, growth: int) -> Floats:
     # A count fixed in advance: at whole shapes a fraction ends early but its derivative does not.
     largest = jnp.max(jnp.nan_to_num(lax.stop_gradient(size), nan=0.0, posinf=0.0))
     return base + jnp.ceil(growth * jnp.sqrt(jnp.clip(largest, 0, 1e10)))
+
+
+def gamma_terms(a: Floats) -> Floats:
+    return lax.stop_gradient(_terms(a, 28, 9))
 
 
 def _count_down(step: Callable[[Floats, Floats], Floats], terms: Floats, start: Floats) -> Floats:
@@ -65,7 +87,7 @@ def _count_down(step: Callable[[Floats, Floats], Floats], terms: Floats, start: 
 
 
 @forward_differentiable
-def _gamma_factor(a: Floats, x: Floats) -> Floats:
+def gamma_factor(a: Floats, x: Floats, terms: Floats) -> Floats:
     """The series for P below a + 4 and the continued fraction for Q above, less x^a e^-x/Γ(a)."""
     below = x < a + 4
 
@@ -73,11 +95,11 @@ def _gamma_factor(a: Floats, x: Floats) -> Floats:
         top = jnp.where(below, x * (1 + value), k * (a - k))
         return top / jnp.where(below, a + k, x + 2 * k + 1 - a + value)
 
-    value = _count_down(step, _terms(a, 28, 9), jnp.zeros_like(a + x))
+    value = _count_down(step, terms, jnp.zeros_like(a + x))
     return jnp.where(below, 1 + value, 1.0) / jnp.where(below, a, x + 1 - a + value)
 
 
-def _both_tails(is_lower: Floats, log_tail: Floats) -> tuple[Floats, Floats]:
+def both_tails(is_lower: Floats, log_tail: Floats) -> tuple[Floats, Floats]:
     other = log1mexp(jnp.minimum(log_tail, 0.0))
     return jnp.where(is_lower, log_tail, other), jnp.where(is_lower, other, log_tail)
 
@@ -90,7 +112,8 @@ def log_gamma_density(a: Floats, t: Floats) -> Floats:
 def log_gamma_tails(a: Floats, t: Floats) -> tuple[Floats, Floats]:
     """log P(X <= e^t) and log P(X > e^t) for X ~ gamma(a)."""
     x = jnp.exp(t)
-    return _both_tails(x < a + 4, once(log_gamma_density(a, t) + log(_gamma_factor(a, x))))
+    factor = gamma_factor(a, x, gamma_terms(a))
+    return both_tails(x < a + 4, once(log_gamma_density(a, t) + log(factor)))
 
 
 @forward_differentiable
@@ -113,4 +136,4 @@ def log_beta_tails(a: Floats, b: Floats, t: Floats) -> tuple[Floats, Floats]:
     below = t < log((a + 1) / (b + 1))
     near, far = jnp.where(below, a, b), jnp.where(below, b, a)
     fraction = _beta_fraction(near, far, jnp.exp(log_sigmoid(jnp.where(below, t, -t))))
-    return _both_tails(below, log_beta_density(a, b, t) - log(near * fraction))
+    return both_tails(below, log_beta_density(a, b, t) - log(near * fraction))

@@ -6,7 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import lax
 
-from .._numerics.elementary import Scalar, Vector, largest, once
+from .._numerics.elementary import Floats, Scalar, Vector, largest, once
 
 
 class Ranks(eqx.Module):
@@ -85,6 +85,10 @@ class Ranks(eqx.Module):
         """The median of the whole sample, or the observed value nearest to it."""
         low, high = (self.n + 1) // 2 - self.left, self.n // 2 + 1 - self.left
         return (self.at(values, low) + self.at(values, high)) / 2
+
+    def below(self, values: Vector, points: Floats) -> Floats:
+        """How many of the sorted values lie strictly below each point."""
+        return jnp.minimum(jnp.searchsorted(values, points).astype(self.dtype), self.count)
 
     def fewer(self, dropped: int) -> "Ranks":
         """The ranks of a complete sample that is `dropped` values shorter."""

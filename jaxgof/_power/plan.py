@@ -26,6 +26,7 @@ from .._simulation.pivot import null_source
 from .._simulation.quantiles import QuantileTable
 from .._statistics.base import Statistic, no_exact_law
 from .._statistics.battery import KNOTS, Battery, knot_quantiles
+from .._statistics.fit_summaries import FittedParameter
 from .._statistics.invariance import with_relevant_parameters
 from .._statistics.observation import observe, paddable
 from .._storage import PathLike
@@ -276,6 +277,12 @@ class Plan:
                 engine, *null_source(design, shapes), needed, reps
             )
             self.notes += unconverged_note(failed, reps, f"the null at n = {design.n}")
+            self.notes += [
+                f"{statistics[s].name} is so often infinite under the null at n = {design.n} that "
+                "the test cannot always reject. Use a statistic without logarithms, such as cvm."
+                for s in np.flatnonzero((np.isinf(points.points) & (needed > 0)).any(axis=(1, 2)))
+                if not isinstance(statistics[s], FittedParameter)
+            ]
         else:
             points = critical.unused_points(shares)
             engine.settings.progress.skip(reps * design.count)

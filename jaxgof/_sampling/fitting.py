@@ -15,7 +15,7 @@ from .._estimators.registry import ESTIMATORS
 from .._nulls.base import Null
 from .._nulls.location_scale import LocationScale
 from .._numerics.elementary import Scalar, Vector
-from .._numerics.newton import Expansion, Point, differenced, expansion_of, maximise
+from .._numerics.newton import Expansion, Point, differenced, expansion_of, level_where, maximise
 from .._order_statistics.ranks import Ranks
 from ..laws._restricted import log_between
 from .base import Likelihood, Scheme, Term
@@ -97,14 +97,11 @@ def _expansion(
 def _climb(
     null: Null, sample: Scheme, start: Parameters, guard: Any
 ) -> tuple[Parameters, Estimate]:
-    expand = _expansion(null, sample, start, guard)
-
-    def until_irregular(point: Point) -> Expansion:
-        value, gradient, hessian = expand(point)
-        lost = null.is_irregular(_moved(null, start, point)) & (guard == 0)
-        return value, tuple(jnp.where(lost, 0.0, entry) for entry in gradient), hessian
-
-    point, converged = maximise(until_irregular, _origin(null))
+    expand = level_where(
+        lambda point: null.is_irregular(_moved(null, start, point)) & (guard == 0),
+        _expansion(null, sample, start, guard),
+    )
+    point, converged = maximise(expand, _origin(null))
     found = _moved(null, start, point)
     return found, Estimate(found, converged)
 
@@ -155,7 +152,7 @@ def rough_start(null: Null, sample: Scheme) -> Parameters:
     x, count = sample.rough_sample()
     ranks = Ranks(x.size, count, 0, 0, x.dtype)
     data = null.normalise(x, ranks)
-    name = "gls" if isinstance(null, LocationScale) else "mps"
+    name = "gls" if isinstance(null, LocationScale) else null.fallback
     fit = ESTIMATORS[name if any(null.moving_ends()) else "ml"].fit(null, data.y, ranks, {})
     return null.typical() | null.parameters(fit, data)
 

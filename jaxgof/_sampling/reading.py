@@ -42,7 +42,7 @@ class Reader:
             return jnp.zeros(0)
 
         def straighten(x: Vector) -> Vector:
-            return log(x - null.support()[0]) if null.logarithmic else x
+            return log(x - null.log_origin) if null.logarithmic else x
 
         view = sample.empirical(null.member(parameters), straighten)
         spaced: Any = Sample(frame, exact.values) if exact and frame.constants else None

@@ -85,12 +85,19 @@ def _pinned(rounding: Rounding, frame: Frame, draws: Vector, loc: Scalar, scale:
     def boundary(inside: Any, outside: Any) -> Scalar:
         return 0.999 * ranks.at(draws, inside) + 0.001 * ranks.at(draws, outside)
 
-    free_scale = location_scale(frame.null).unknown.scale
+    null = location_scale(frame.null)
+    free_scale = null.unknown.scale
+
+    def tested(x: Scalar) -> Scalar:
+        return jnp.log(x - null.origin) if null.logarithmic else x
+
     start: Any = 0.0
-    bottom, floor, ceiling = loc, -jnp.inf, jnp.inf
+    floor: Any = -jnp.inf
+    bottom, ceiling = loc, jnp.inf
     if rounding.lowest is not None:
         floor, count = rounding.lowest
-        start, bottom = boundary(count, count + 1), floor + half
+        start, bottom = boundary(count, count + 1), tested(floor + half)
+        floor = tested(floor)
     if rounding.highest is not None and (free_scale or rounding.lowest is None):
         ceiling, count = rounding.highest
         stop, top = boundary(ranks.count - count + 1, ranks.count - count), ceiling - half

@@ -87,13 +87,15 @@ def check_possible(rows: np.ndarray, design: Design) -> None:
 @on_host()
 def check_support(rows: np.ndarray, null: Null) -> None:
     low, high = map(float, null.support())
-    outside = (rows <= low if null.excludes_lower_bound else rows < low) | (rows > high)
+    outside = rows <= low if null.excludes_lower_bound else rows < low
+    outside |= rows >= high if null.excludes_upper_bound else rows > high
     if outside.any():
         bound = f"above {low:g}" if null.excludes_lower_bound else f"in [{low:g}, {high:g}]"
-        positive = " (positive)" if low == 0 and null.excludes_lower_bound else ""
+        bound += " (positive)" if low == 0 and null.excludes_lower_bound else ""
+        bound += f" and below {high:g}" if null.excludes_upper_bound else ""
         raise InputError(
             f"{outside.sum()} value(s), such as {rows[outside][0]:g}, lie outside the support of "
-            f"the {null.name} null: values must be {bound}{positive}. Choose another null, or "
+            f"the {null.name} null: values must be {bound}. Choose another null, or "
             "give its origin as known={'loc': ...} (--known loc=...)."
         )
 

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from .. import laws
-from .._errors import NotApplicableError, one_of, whole_number
+from .._errors import InputError, NotApplicableError, finite_number, one_of, whole_number
 from .._estimators.registry import ESTIMATORS, as_estimator, estimator_for, usual_estimator
 from .._estimators.user import UserEstimator
 from .._exact_laws.laws import ExactLaw
@@ -18,7 +18,7 @@ from .._nulls.base import Design
 from .._nulls.location_scale import LocationScale, location_scale
 from .._numerics.elementary import Scalar
 from .._order_statistics.moments import Window
-from .empirical import Cells, Steps
+from .empirical import Cells, Frequencies, Steps
 from .limit_kinds import FromCode, LimitKind
 from .sample import Sample
 
@@ -47,6 +47,19 @@ def count_option(name: str, default: int | None = None) -> Any:
 
     def convert(value: Any) -> int | None:
         return None if value is None else whole_number(f"The option {name}", value, 1)
+
+    return option(default, converter=convert)
+
+
+def bounded_option(name: str, default: float, low: float, high: float) -> Any:
+    """The field for a tuning constant."""
+
+    def convert(value: Any) -> float:
+        if not low <= (number := finite_number(f"The option {name}", value)) <= high:
+            raise InputError(
+                f"The option {name} must lie between {low:g} and {high:g}, not {value!r}."
+            )
+        return number
 
     return option(default, converter=convert)
 
@@ -137,7 +150,13 @@ class Statistic(eqx.Module):
         """Its value for counts in cells, if it has one."""
         raise NotImplementedError
 
+    def of_counts(self, counts: Frequencies) -> Scalar:
+        """Its value under a count null, if it has one."""
+        return self.of_cells(counts)
+
     def defines(self, method: str) -> bool:
+        if method == "of_counts" and self.defines("of_cells"):
+            return True
         return getattr(type(self), method) is not getattr(Statistic, method)
 
     def fitted_by(self) -> Any:

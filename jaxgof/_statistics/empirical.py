@@ -134,3 +134,12 @@ class Cells:
 
     def positions(self) -> Positions:
         return Positions(self.edges, self.below + self.gaps, self.below, self.n + 0 * self.below)
+
+
+@dataclasses.dataclass
+class Frequencies(Cells):
+    """Cells of whole numbers, each with the value that stands for it."""
+
+    values: Vector
+    #: Of the fitted law.
+    variance: Scalar

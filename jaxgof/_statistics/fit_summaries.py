@@ -24,5 +24,5 @@ class LogLikelihood(AbstractFittedStatistic):
         z = jnp.clip(sample.standardised(self.estimator), *fit.law.support())
         log_slope = -log(fit.scale * sample.data.spread) + 0 * z
         if sample.null.logarithmic:
-            log_slope = log_slope - log(sample.x - sample.null.support()[0])
+            log_slope = log_slope - log(sample.x - sample.null.log_origin)
         return ranks.count * log_likelihood(fit.law, z, log_slope, ranks)

@@ -1,11 +1,12 @@
 """Finding out whether statistics depend on parameters that are taken not to matter."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from .._estimators.registry import ESTIMATORS
 from .._nulls.base import Design, Null
 from ..laws._host import host_quantiles
 from .base import Statistic
@@ -14,12 +15,19 @@ from .observation import observe
 _SAMPLES, _FACTORS = 6, (1.7, 0.02, 60.0)
 
 
+def declared_relevant(null: Null, statistics: Iterable[Statistic]) -> tuple[str, ...]:
+    fits = (ESTIMATORS.get(part.fitted_by()) for each in statistics for part in each.parts())
+    return tuple(dict.fromkeys(name for fit in fits if fit for name in fit.relevant(null)))
+
+
 def with_relevant_parameters(design: Design, statistics: Sequence[Statistic]) -> Null:
     """The design's null, which now treats as shapes any parameters that the statistics feel.
 
     The same uniforms are drawn from several members. An invariant statistic gives them one value.
     """
     null = design.null
+    if declared := declared_relevant(null, statistics):
+        null = dataclasses.replace(null, relevant=declared)
     suspects = [name for name in null.free if name not in null.shapes]
     parts = [part for statistic in statistics for part in statistic.parts()]
     parts = [part for part in parts if null.pivots_on_trust or part.may_depend_on_units]
@@ -56,4 +64,4 @@ def with_relevant_parameters(design: Design, statistics: Sequence[Statistic]) ->
         f"{' and '.join(relevant)} of the {null.name} null, so it is simulated at the estimate and "
         "the result is approximate."
     )
-    return dataclasses.replace(null, relevant=relevant, notes=(*null.notes, note))
+    return dataclasses.replace(null, relevant=null.relevant + relevant, notes=(*null.notes, note))

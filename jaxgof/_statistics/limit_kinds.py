@@ -23,6 +23,8 @@ class SupremumNorm:
     summed: bool = False
     #: Its upper tail for a plain Brownian bridge.
     bridge_sf: Callable[[np.ndarray], np.ndarray] | None = None
+    #: Whether the statistic already holds the factor √n.
+    times_root_n: bool = False
 
 
 @dataclasses.dataclass(frozen=True)

@@ -25,6 +25,8 @@ class Observation(NamedTuple):
     details: dict[str, np.ndarray]
     converged: np.ndarray
     fell_back: np.ndarray
+    #: How many values the fit leaves outside its own support.
+    strays: Any = None
 
     def of(self, samples: slice) -> "Observation":
         chosen = jax.tree.map(lambda array: array[samples], self)
@@ -65,6 +67,7 @@ def reading(statistics: Sequence[Statistic], identity: Hashable, frame: Frame) -
                 statistic.details(sample),
                 sample.converged(),
                 jnp.asarray(fit.fell_back),
+                sample.strays(statistic.fitted_by()),
             )
             for statistic, fit in zip(statistics, fits, strict=True)
         ]

@@ -100,6 +100,13 @@ class Sample:
         inverse = once(1 / jnp.asarray(fit.scale, self.y.dtype))
         return self.shared(("z", id(fit)), lambda: once((self.y - fit.loc) * inverse))
 
+    def strays(self, estimator: Any = None) -> Scalar:
+        """How many values lie outside the support of the fit."""
+        if not self.estimator(estimator).strays:
+            return jnp.zeros_like(self.y[0])
+        z, (low, high) = self.standardised(estimator), self.fit(estimator).law.support()
+        return self.ranks.cheap_sum(((z < low) | (z > high)).astype(z.dtype))
+
     def gaps(self, values: Vector) -> Vector:
         """Differences of a rising function of the sample, the first from 0.
 

@@ -147,7 +147,7 @@ class SupremumAnalysis(_AbstractKernelAnalysis):
         return SupremumLimit(
             self._simulate,
             exact,
-            rate=0.5,
+            rate=0.0 if self.norm.times_root_n else 0.5,
             error=0.0 if exact else _SIMULATION_ERROR,
             _process=self.process,
         )

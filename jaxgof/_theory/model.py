@@ -101,7 +101,7 @@ class Model:
     @property
     def origin(self) -> Any:
         """Of the logs on which the null is tested, if it is."""
-        return self.null.support()[0] if self.null.logarithmic else None
+        return self.null.log_origin if self.null.logarithmic else None
 
     def scores(self, make: Callable[[Any], laws.Law], at: np.ndarray) -> Scores:
         return _differentiate(make, at, self.origin)

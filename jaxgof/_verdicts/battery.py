@@ -210,7 +210,9 @@ def _of_order_statistics(
     hardware.require_memory(Settings(seed).devices, len(members), 1, 2 * reps)
     seen, grid = observe(design, members, rows), grid_of(rows[0], resolution)
     notes += [*design.null.notes, *([] if grid else ties_note(rows))]
-    own = [troubles(m, o, rows) + m.cautions(design) for m, o in zip(members, seen, strict=True)]
+    own = [
+        troubles(null, m, o, rows) + m.cautions(design) for m, o in zip(members, seen, strict=True)
+    ]
     # Beyond this size the joint law has reached its limit, so a smaller sample can stand in.
     large = design.count > LARGE_SAMPLE and not grid and not given
     simulated = stand_in(design, _STAND_IN_SIZE) if large else design

@@ -51,6 +51,7 @@ class Bootstrap:
     ) -> None:
         fitted = {name: values[0] for name, values in seen[0].params.items()}
         self._rounding, self._counts, self._reps = None, np.zeros(2, int), 0
+        self._infinite = np.zeros(len(statistics), int)
         if design.null.shapes and not all(each.converged.all() for each in seen):
             raise InputError(
                 f"The {design.null} fit did not converge, so there is no fitted shape to simulate "
@@ -58,7 +59,7 @@ class Bootstrap:
                 "lie at a limit of the family."
             )
         statistics = [
-            statistic.refitted("mps") if each.fell_back.any() else statistic
+            statistic.refitted(design.null.fallback) if each.fell_back.any() else statistic
             for statistic, each in zip(statistics, seen, strict=True)
         ]
         if grid is None:
@@ -88,6 +89,7 @@ class Bootstrap:
         for part, failed in self.engine.values(self._table, Stream.NULL, range(reps), self._null):
             usable = ~np.isnan(part[0])
             self._counts += failed, np.sum(~usable)
+            self._infinite += np.isinf(part).sum(axis=1)
             yield part if usable.all() else part[:, usable]
         # Without rounding only underflow does this, and then the rest are no fair sample.
         if self._counts[1] > self._reps * (0.01 if self._rounding is None else 0.95):
@@ -104,7 +106,14 @@ class Bootstrap:
             f"{untestable} of {self._reps} simulated samples were constant or rounded to outside "
             "the support. The data are not, so the p-value is from the others."
         )
-        return self._notes + unconverged_note(failed, self._reps) + [note] * bool(untestable)
+        swamped = [
+            f"{statistic.name} is infinite on {count / self._reps:.1%} of the replicates, so its "
+            "p-value cannot fall below that. Use a statistic without logarithms, such as cvm."
+            for statistic, count in zip(self.engine.statistics, self._infinite, strict=True)
+            if count > 0.005 * self._reps
+        ]
+        failures = unconverged_note(failed, self._reps) + [note] * bool(untestable)
+        return self._notes + failures + swamped
 
 
 def _rounded(

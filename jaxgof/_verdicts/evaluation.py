@@ -9,6 +9,7 @@ import numpy as np
 
 from .._arguments import censoring
 from .._errors import InputError, NotApplicableError
+from .._estimators.registry import ESTIMATORS
 from .._nulls.base import Design, Null
 from .._nulls.registry import Known, as_null
 from .._numerics.elementary import Scalar, as_float
@@ -24,7 +25,9 @@ from .incomplete import Incomplete
 from .pvalues import infinite_note
 
 
-def troubles(statistic: Statistic, observation: Observation, rows: np.ndarray) -> list[str]:
+def troubles(
+    null: Null, statistic: Statistic, observation: Observation, rows: np.ndarray
+) -> list[str]:
     """Warnings about what was observed. A NaN is an error."""
     tied = bool((rows[:, 1:] == rows[:, :-1]).any())
     cause = (
@@ -37,6 +40,11 @@ def troubles(statistic: Statistic, observation: Observation, rows: np.ndarray) -
             f"{cause}. {remedy}."
         )
     notes = []
+    if observation.strays.any():
+        notes.append(
+            f"The fit by {statistic.fitted_by()} leaves {observation.strays.sum():.0f} value(s) "
+            "outside its own support, so it calls them impossible. Maximum likelihood never does."
+        )
     if np.isinf(observation.value).any():
         notes.append(infinite_note(statistic, f"{cause}'s range"))
     if not observation.converged.all():
@@ -47,7 +55,8 @@ def troubles(statistic: Statistic, observation: Observation, rows: np.ndarray) -
     if observation.fell_back.any():
         notes.append(
             f"The likelihood has no maximum for {observation.fell_back.sum()} of {len(rows)} "
-            "sample(s). Maximum product of spacings was used, for the data and replicates alike."
+            f"sample(s). {ESTIMATORS[null.fallback].title} was used, for the data and replicates "
+            "alike."
         )
     return notes
 
@@ -123,6 +132,7 @@ def _one_sample(sample: TypeII, null: Null) -> tuple[Design, np.ndarray]:
 
 def _checked(design: Design, statistic: Statistic, rows: np.ndarray) -> Observation:
     (observation,) = observe(design, [statistic], rows)
-    for note in troubles(statistic, observation, rows) + design.null.at_its_cap(observation.params):
+    null = design.null
+    for note in troubles(null, statistic, observation, rows) + null.at_its_cap(observation.params):
         warnings.warn(note, RuntimeWarning, stacklevel=3)
     return observation

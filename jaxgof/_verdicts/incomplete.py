@@ -91,7 +91,7 @@ class Incomplete:
 
     @property
     def estimator(self) -> str | None:
-        return ("mps" if self._reader.guarded else "ml") if self.null.free else None
+        return (self.null.fallback if self._reader.guarded else "ml") if self.null.free else None
 
     @property
     def law(self) -> laws.Law:

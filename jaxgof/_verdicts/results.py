@@ -164,7 +164,9 @@ def describe(evidence: Evidence, name: str, found: PValues, reps: int, seed: int
         tail=str(statistic.tail),
         censored=(design.left, design.right),
         fitted=design.null.free,
-        estimator=("mps" if seen.fell_back.all() else str(estimator)) if design.null.free else None,
+        estimator=(design.null.fallback if seen.fell_back.all() else str(estimator))
+        if design.null.free
+        else None,
         reps=reps if was_simulated else None,
         seed=seed if was_simulated else None,
         details={key: numbers(values) for key, values in seen.details.items()},

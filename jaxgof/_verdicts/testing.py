@@ -92,7 +92,7 @@ def test(
             group = rows[positions, :count]
             check_possible(group, design)
             (seen,) = observe(design, [bound], group)
-            notes += troubles(bound, seen, group) + bound.cautions(design)
+            notes += troubles(family, bound, seen, group) + bound.cautions(design)
             notes += ties_note(group) if resolution is None else []
             for index in range(len(group)) if alone else [None]:
                 chosen = slice(None) if index is None else slice(index, index + 1)

@@ -14,6 +14,7 @@ from .._numerics.special import (
     log_beta_tails,
     log_gamma_density,
     log_gamma_tails,
+    log_half_step,
 )
 from ._base import AbstractBuiltinLaw, parameter
 from ._shaped import power_log
@@ -121,7 +122,7 @@ class T(AbstractBuiltinLaw):
         return 2 * jnp.arcsinh(x / jnp.sqrt(self.k))
 
     def _logpdf(self, x: Floats) -> Floats:
-        constant = gammaln((self.k + 1) / 2) - gammaln(self.k / 2) - log(self.k * math.pi) / 2
+        constant = log_half_step(2 / self.k) - math.log(2 * math.pi) / 2
         return constant - (self.k + 1) / 2 * log1p(x * x / self.k)
 
     def _log_tails(self, x: Floats) -> tuple[Floats, Floats]:

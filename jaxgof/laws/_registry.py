@@ -5,7 +5,7 @@ import math
 from typing import Any
 
 from .._errors import InputError, unknown_name
-from . import _gamma_beta, _shaped, _standard
+from . import _gamma_beta, _near_normal, _pearson, _shaped, _standard
 from ._base import AbstractBuiltinLaw, Law
 
 LAWS: dict[str, type[AbstractBuiltinLaw]] = {
@@ -33,9 +33,23 @@ LAWS: dict[str, type[AbstractBuiltinLaw]] = {
     "linear_failure_rate": _shaped.LinearFailureRate,
     "power": _shaped.Power,
     "emnw": _shaped.EMNW,
+    "rayleigh": _shaped.Rayleigh,
+    "pareto": _shaped.Pareto,
+    "frechet": _shaped.Frechet,
+    "genlogistic": _shaped.Genlogistic,
+    "pearson3": _pearson.Pearson3,
+    "log_pearson3": _pearson.LogPearson3,
+    "inverse_gaussian": _near_normal.InverseGaussian,
+    "skew_normal": _near_normal.SkewNormal,
+    "johnson_su": _near_normal.JohnsonSU,
+    "johnson_sb": _near_normal.JohnsonSB,
+    "tukey": _near_normal.Tukey,
+    "generalised_error": _near_normal.GeneralisedError,
+    "truncated_normal": _near_normal.TruncatedNormal,
 }
 
 
+# Adding to these would change how a released checkpoint knows its laws.
 _FROM_SCIPY = {
     **{name: name for name in ("uniform", "logistic", "laplace", "cauchy", "gamma", "chi2")},
     **{name: name for name in ("t", "f", "beta", "genpareto")},

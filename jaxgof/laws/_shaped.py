@@ -1,5 +1,6 @@
 """Laws with a shape parameter and a closed-form cdf."""
 
+import math
 from typing import Any
 
 import jax.numpy as jnp
@@ -63,6 +64,46 @@ class Loglogistic(AbstractLogLaw):
         return Logistic(), self.k
 
 
+class Frechet(AbstractLogLaw):
+    """The cdf exp(-x^-k)."""
+
+    k: Any = parameter()
+
+    def _of_log(self) -> tuple[AbstractBuiltinLaw, Any]:
+        return Gumbel(), self.k
+
+
+class Pareto(AbstractLogLaw):
+    """The upper tail x^-b, from x = 1."""
+
+    b: Any = parameter()
+
+    def support(self) -> tuple[float, float]:
+        return 1.0, math.inf
+
+    def _interior_point(self) -> Any:
+        return 2.0
+
+    def logpdf(self, x: ArrayLike) -> Floats:
+        return self._on_support(type(self)._logpdf, x, -jnp.inf, -jnp.inf, closed=True)
+
+    def _of_log(self) -> tuple[AbstractBuiltinLaw, Any]:
+        return Exponential(), self.b
+
+
+class Rayleigh(AbstractPositiveLaw):
+    """The upper tail exp(-x²/2)."""
+
+    def _logpdf(self, x: Floats) -> Floats:
+        return log(x) - x * x / 2
+
+    def _log_tails(self, x: Floats) -> tuple[Floats, Floats]:
+        return Exponential()._log_tails(x * x / 2)
+
+    def _quantile(self, p: Floats, q: Floats) -> Floats:
+        return jnp.sqrt(2 * hazard(p, q))
+
+
 class AbstractGeneralisedLaw(AbstractBuiltinLaw):
     """The law of (exp(xi Z) - 1)/xi for a standard Z; xi > 0 is heavy-tailed."""
 
@@ -101,6 +142,13 @@ class GEV(AbstractGeneralisedLaw):
 class Genpareto(AbstractGeneralisedLaw):
     def _straight(self) -> AbstractBuiltinLaw:
         return Exponential()
+
+
+class Genlogistic(AbstractGeneralisedLaw):
+    """Hosking's generalised logistic, with xi = -k. SciPy's `genlogistic` is another law."""
+
+    def _straight(self) -> AbstractBuiltinLaw:
+        return Logistic()
 
 
 class Makeham(AbstractPositiveLaw):

@@ -21,7 +21,11 @@ class Case(Samples):
     def default_estimator(self) -> str:
         if self.family == "normal" and self.loc_free and self.scale_free and not self.censored:
             return "sd"
-        return "gls" if self.family == "exponential" and self.loc_free else "ml"
+        return (
+            "gls"
+            if self.family == "exponential" and self.loc_free and not self.logarithmic
+            else "ml"
+        )
 
     def fit(self, estimator: str | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Location and scale of `y`, with a last axis of length one."""
@@ -43,4 +47,7 @@ class Case(Samples):
         loc, scale = (self._centre + self._unit * loc)[..., 0][()], (self._unit * scale)[..., 0][()]
         if not self.logarithmic:
             return {"loc": loc, "scale": scale}
-        return {"shape": scale if self.family == "normal" else 1 / scale, "scale": np.exp(loc)}
+        return {
+            "shape": scale if self.family == "normal" else 1 / scale,
+            "scale": np.exp(loc) / self._stretch,
+        }

@@ -9,7 +9,16 @@ import numpy as np
 
 from .._errors import unknown_name
 from .._names import parse_statistic
-from . import _edf, _exponentiality, _likelihood_ratio, _normality, _regression, _smooth, _spacings
+from . import (
+    _edf,
+    _exponentiality,
+    _general,
+    _likelihood_ratio,
+    _normality,
+    _regression,
+    _smooth,
+    _spacings,
+)
 from ._case import Case
 from ._shapes import make_case
 
@@ -19,6 +28,7 @@ STATISTICS: dict[str, Callable[..., Any]] = {
     **_normality.STATISTICS,
     **_likelihood_ratio.STATISTICS,
     **_smooth.STATISTICS,
+    **_general.STATISTICS,
     **_spacings.STATISTICS,
     **_exponentiality.STATISTICS,
 }

@@ -2,12 +2,14 @@
 
 import functools
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize, special, stats
 from scipy.optimize import elementwise
 
+from ._matching import by_l_moments, l_moment
 from ._samples import Samples
 
 # The derivative of each log density.
@@ -30,6 +32,10 @@ def estimate(case: Samples, estimator: str) -> tuple[Any, Any]:
         # Spinelli's (64) and (65), which need no matrix however large n is.
         first, scale = _exponential(case, "docked")
         return first - scale / case.n, scale
+    if estimator == "lmoments":
+        rows = zip(y.reshape(-1, case.count), case.units().ravel(), strict=True)
+        found = np.array([_matched(case, row, unit) for row, unit in rows])
+        return found[:, 0].reshape(y.shape[:-1]), found[:, 1].reshape(y.shape[:-1])
     if estimator in ("ols", "gls"):
         weights = case.least_squares(estimator, (case.loc_free, case.scale_free))
         values = (y if case.scale_free else y - case.scores()) @ weights.T
@@ -49,6 +55,28 @@ def estimate(case: Samples, estimator: str) -> tuple[Any, Any]:
     solve = _cauchy if case.family == "cauchy" else _nested_roots
     with np.errstate(all="ignore"):
         return tuple(np.moveaxis(np.apply_along_axis(functools.partial(solve, case), -1, y), -1, 0))
+
+
+def _matched(case: Samples, y: np.ndarray, power: float) -> np.ndarray:
+    """By the L-moments of x, also where y is its logarithm."""
+    if not case.logarithmic:
+        mean, spread = (l_moment(case.law, order) for order in (1, 2))
+        by_mean = not case.loc_free and case.law.support()[0] == 0
+        scale = y.mean() / mean if by_mean else stats.lmoment(y, 2) / spread
+        scale = scale if case.scale_free else 1.0
+        return np.array([(y.mean() - scale * mean) * case.loc_free, scale])
+    free = np.array([case.loc_free, case.scale_free])
+
+    def law_at(*chosen: float) -> Any:
+        loc, scale = np.where(free, np.resize(chosen, 2), [0.0, 1.0])
+        return SimpleNamespace(
+            ppf=lambda p: np.exp(power * (loc + scale * case.law.ppf(p))),
+            isf=lambda p: np.exp(power * (loc + scale * case.law.isf(p))),
+        )
+
+    start = np.array([0.0, 0.2 / power])[free]
+    found = by_l_moments(np.exp(power * y), law_at, start, [1, 2][: free.sum()])
+    return np.where(free, np.resize(found, 2), [0.0, 1.0])
 
 
 def _exponential(case: Samples, estimator: str) -> tuple[Any, Any]:

@@ -16,7 +16,9 @@ _FAMILIES = {
     "uniform2": "uniform",
 }
 _THROUGH_LOG = {"weibull": "gumbel_min", "lognormal": "normal", "loglogistic": "logistic"}
+_THROUGH_LOG |= {"frechet": "gumbel", "pareto": "exponential", "rayleigh": "gumbel_min"}
 _IMPLIED = {"exponential": {"loc": 0.0}, "uniform": {"loc": 0.0, "scale": 1.0}}
+_IMPLIED |= {"rayleigh": {"shape": 2.0}}
 
 
 class Samples:
@@ -37,13 +39,14 @@ class Samples:
         name = null if isinstance(null, str) else ""
         known = {**_IMPLIED.get(name, {}), **(known or {})}
         self.logarithmic = name in _THROUGH_LOG
+        self._stretch = np.sqrt(2) if name == "rayleigh" else 1.0
         self.family = _THROUGH_LOG.get(name) or _FAMILIES.get(name)
         self.law = frozen(self.family or name) if name else null
         loc, scale = (known.get("loc"), known.get("scale")) if self.family else (0.0, 1.0)
         if self.logarithmic:
             x = np.log(x - known.get("loc", 0.0))
             shape = next((v for k, v in known.items() if k not in ("loc", "scale")), None)
-            loc = None if scale is None else np.log(scale)
+            loc = None if scale is None else np.log(scale * self._stretch)
             scale = shape if shape is None or name == "lognormal" else 1 / shape
         self.loc_free, self.scale_free = loc is None, scale is None
         self._centre = np.median(x, axis=-1, keepdims=True) if loc is None else np.array([loc])
@@ -55,6 +58,10 @@ class Samples:
     @property
     def censored(self) -> bool:
         return self.count < self.n
+
+    def units(self) -> np.ndarray:
+        """What each sample was divided by."""
+        return np.broadcast_to(self._unit[..., 0], self.y.shape[:-1])
 
     def shared(self, key: Hashable, make: Callable[[], Any]) -> Any:
         if key not in self._shared:

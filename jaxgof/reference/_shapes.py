@@ -1,81 +1,122 @@
 """Nulls with a free shape, fitted in their usual parameters by a general optimiser."""
 
-from collections.abc import Mapping
+import dataclasses
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from scipy import differentiate, optimize, stats
 
 from ._case import Case
+from ._laws import LAWS
+from ._matching import by_l_moments, by_moments
 
+
+@dataclasses.dataclass(frozen=True)
+class Family:
+    dist: Any
+    #: The shapes at which a search starts.
+    start: dict[str, float]
+    fixed: dict[str, float] = dataclasses.field(default_factory=dict)
+    #: The open range of shapes in which the likelihood is bounded; None if it always is.
+    regular: tuple[float, float] | None = None
+    #: What stands in for the likelihood beyond that range.
+    fallback: str = "mps"
+    #: SciPy's shape over ours.
+    sign: int = 1
+
+
+_PEARSON = Family(stats.pearson3, {"shape": 0.1}, {}, (-2, 2), "guarded")
 FAMILIES = {
-    "gamma": stats.gamma,
-    "weibull3": stats.weibull_min,
-    "gev": stats.genextreme,
-    "genpareto": stats.genpareto,
+    "gamma": Family(stats.gamma, {"shape": 1.5}, {"loc": 0.0}),
+    "weibull3": Family(stats.weibull_min, {"shape": 1.5}, {}, (1, np.inf)),
+    "gev": Family(stats.genextreme, {"shape": 0.01}, {}, (-1, np.inf), sign=-1),
+    "genpareto": Family(stats.genpareto, {"shape": 0.01}, {"loc": 0.0}, (-1, np.inf)),
+    "lognormal3": Family(stats.lognorm, {"shape": 0.5}, {}, (0, np.inf)),
+    "genlogistic": Family(LAWS["genlogistic"], {"shape": 0.01}, {}, (-1, 1)),
+    "pearson3": _PEARSON,
+    "log_pearson3": _PEARSON,
+    "inverse_gaussian": Family(stats.invgauss, {"shape": 1.0}, {"loc": 0.0}),
+    "beta": Family(stats.beta, {"a": 1.5, "b": 1.5}, {"loc": 0.0, "scale": 1.0}),
+    "t": Family(stats.t, {"shape": 5.0}),
 }
+
+
+def _maximum(value: Callable[[np.ndarray], Any], start: np.ndarray) -> np.ndarray:
+    def gradient(point: np.ndarray) -> np.ndarray:
+        return differentiate.jacobian(value, point, initial_step=1e-4, order=6, maxiter=1).df
+
+    def loss(point: np.ndarray) -> float:
+        return -np.nan_to_num(value(point), nan=-1e300, neginf=-1e300)
+
+    simplex = start + 0.1 * np.vstack([0 * start, np.eye(start.size)])
+    options = {"initial_simplex": simplex, "maxfev": 3000}
+    rough = optimize.minimize(loss, start, method="Nelder-Mead", tol=1e-6, options=options).x
+    polished = optimize.root(gradient, rough, tol=1e-12).x
+    return polished if loss(polished) < loss(rough) + 1e-9 else rough
 
 
 class ShapeCase(Case):
     def __init__(
         self, x: Any, null: str, known: Mapping[str, float] | None, censored: tuple[int, int] | None
     ) -> None:
-        origin = {"loc": 0.0} if null in ("gamma", "genpareto") else {}
-        self._known = {**origin, **(known or {})}
+        self._kind = FAMILIES[null]
+        self._known = {**self._kind.fixed, **(known or {})}
+        placement = {k: v for k, v in self._known.items() if k not in self._kind.start}
         super().__init__(
-            x, "normal", {k: v for k, v in self._known.items() if k != "shape"}, censored
+            np.log10(x) if null == "log_pearson3" else x, "normal", placement, censored
         )
-        self.family, self._dist, self._sign = null, FAMILIES[null], -1 if null == "gev" else 1
+        self.family = null
 
     def default_estimator(self) -> str:
         return "ml"
 
-    def _objective(self, y: np.ndarray, spacings: bool, shape: Any, loc: Any, scale: Any) -> Any:
-        parameters = [np.asarray(value)[..., None] for value in (self._sign * shape, loc, scale)]
-        lower, upper = self._dist.logcdf(y, *parameters), self._dist.logsf(y[-1], *parameters)
-        terms = self._dist.logpdf(y, *parameters)
-        if spacings:
-            gaps = np.log(np.diff(np.exp(lower)))
-            terms = np.where(np.diff(y) > 0, gaps, terms[..., 1:])
-        left, right = self.left + spacings, self.right + spacings
+    def _objective(self, y: np.ndarray, estimator: str, *point: Any) -> Any:
+        dist, (shape, *rest) = self._kind.dist, point
+        parameters = [np.asarray(value)[..., None] for value in (self._kind.sign * shape, *rest)]
+        lower, upper = dist.logcdf(y, *parameters), dist.logsf(y[-1], *parameters)
+        terms, left, right = dist.logpdf(y, *parameters), self.left, self.right
+        if estimator == "mps":
+            terms = np.where(np.diff(y) > 0, np.log(np.diff(np.exp(lower))), terms[..., 1:])
+            left, right = left + 1, right + 1
+        if estimator == "guarded":
+            terms = terms[..., (y > y[0]) & (y < y[-1])]
+            left, right = left + np.sum(y == y[0]), right + np.sum(y == y[-1])
         return terms.sum(-1) + (left and left * lower[..., 0]) + (right and right * upper[..., 0])
 
     def _one(self, y: np.ndarray, estimator: str) -> np.ndarray:
-        free = np.array(["shape" not in self._known, self.loc_free, self.scale_free])
-        positive = self.family in ("gamma", "weibull3")
+        kind = self._kind
+        shapes = [self._known.get(name, value) for name, value in kind.start.items()]
+        free = np.array([k not in self._known for k in (*kind.start, "loc", "scale")])
+        positive = kind.dist.support(*shapes) == (0, np.inf)
         loc = (y[0] - 0.2 if positive else 0.0) * self.loc_free
         scale = (y.mean() - loc if positive else y.std()) if self.scale_free else 1.0
-        start = np.array([self._known.get("shape", 1.5 if positive else 0.01), loc, scale])
+        start = np.array([*shapes, loc, scale])
 
-        def maximum(spacings: bool) -> np.ndarray:
-            def value(chosen: np.ndarray) -> Any:
-                rest = iter(chosen)
-                point = [
-                    next(rest) if flag else fixed for flag, fixed in zip(free, start, strict=True)
-                ]
-                return self._objective(y, spacings, *point)
+        def whole(chosen: np.ndarray) -> list[Any]:
+            rest = iter(chosen)
+            return [next(rest) if flag else v for flag, v in zip(free, start, strict=True)]
 
-            def gradient(chosen: np.ndarray) -> np.ndarray:
-                return differentiate.jacobian(
-                    value, chosen, initial_step=1e-4, order=6, maxiter=1
-                ).df
+        def maximum(objective: str, start: np.ndarray) -> np.ndarray:
+            best = _maximum(lambda v: self._objective(y, objective, *whole(v)), start[free])
+            return np.array(whole(best))
 
-            def loss(chosen: np.ndarray) -> float:
-                return -np.nan_to_num(value(chosen), nan=-1e300, neginf=-1e300)
+        def law_at(*chosen: Any) -> Any:
+            shape, *rest = whole(np.array(chosen))
+            return kind.dist(kind.sign * shape, *rest)
 
-            rough = optimize.minimize(loss, start[free], method="Nelder-Mead", tol=1e-6).x
-            polished = optimize.root(gradient, rough, tol=1e-12).x
-            point = start.copy()
-            point[free] = polished if loss(polished) < loss(rough) + 1e-9 else rough
-            return point
-
-        if self.family != "gamma":
-            start = maximum(True)
-        if estimator == "mps":
+        if estimator == "moments":
+            return np.where(free, by_moments(y), start)
+        if estimator == "lmoments":
+            orders = [1, 2, 4 if self.family == "t" else 3][: free.sum()]
+            return np.array(whole(by_l_moments(y, law_at, self._one(y, "ml")[free], orders)))
+        if kind.regular is None:
+            return maximum("ml", start)
+        start = maximum(kind.fallback, start)
+        if estimator == kind.fallback:
             return start
-        peak = maximum(False)
-        bound = {"gamma": 0, "weibull3": 1}.get(str(self.family), -1)
-        return peak if peak[0] > bound else start
+        peak = maximum("ml", start)
+        return peak if kind.regular[0] < peak[0] < kind.regular[1] else start
 
     def _estimates(self, estimator: str | None) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -85,13 +126,15 @@ class ShapeCase(Case):
             )
 
     def fit(self, estimator: str | None = None) -> tuple[np.ndarray, np.ndarray]:
-        return self._estimates(estimator)[..., 1:2], self._estimates(estimator)[..., 2:]
+        return self._estimates(estimator)[..., -2:-1], self._estimates(estimator)[..., -1:]
 
     def fitted_law(self, estimator: str | None = None) -> Any:
-        return self._dist(self._sign * self._estimates(estimator)[..., :1])
+        shapes = np.moveaxis(self._estimates(estimator)[..., :-2, None], -2, 0)
+        return self._kind.dist(*(self._kind.sign * shapes))
 
     def parameters(self, estimator: str | None = None) -> dict[str, Any]:
-        return {"shape": self._estimates(estimator)[..., 0][()], **super().parameters(estimator)}
+        shapes = np.moveaxis(self._estimates(estimator)[..., :-2], -1, 0)
+        return dict(zip(self._kind.start, shapes, strict=True)) | super().parameters(estimator)
 
 
 def make_case(

@@ -1,0 +1,196 @@
+"""The t, beta and inverse Gaussian nulls: smooth likelihoods, on a support that does not move."""
+
+import abc
+import dataclasses
+import math
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from .. import laws
+from .._numerics.elementary import Scalar, Vector, log, once
+from .._numerics.newton import Point, differenced, expansion_of, maximise
+from .._numerics.special import stirling_error
+from .._order_statistics.ranks import Ranks
+from .base import Fit, Normalised, Null
+from .likelihood import log_likelihood
+from .location_scale import centred, placed
+from .location_scale_likelihood import Free, rough_fit
+
+Parameters = dict[str, Any]
+_MOST_DEGREES = 1000.0
+
+
+class AbstractRegularNull(Null):
+    """x is loc + scale Z, with Z from `kind` at the `shape_names`."""
+
+    known: Parameters
+
+    kind: ClassVar[Any]
+    shape_names: ClassVar[tuple[str, ...]] = ("shape",)
+    #: The parameters that are known unless the user says otherwise.
+    usual: ClassVar[Parameters] = {}
+    float32_limit: ClassVar[int] = 0
+
+    @abc.abstractmethod
+    def guess(self, y: Vector, ranks: Ranks) -> Parameters:
+        """A rough fit to the normalised sample, of at least the free parameters."""
+
+    def is_exact(self, ranks: Ranks) -> bool:
+        """Whether the guess is the maximum."""
+        return False
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        return tuple(k for k in (*self.shape_names, "loc", "scale") if k not in self.known)
+
+    @property
+    def excludes_lower_bound(self) -> bool:
+        return math.isfinite(self.standardised_support()[0])
+
+    @property
+    def excludes_upper_bound(self) -> bool:
+        return math.isfinite(self.standardised_support()[1])
+
+    def standardised_support(self) -> tuple[float, float]:
+        return self.kind(*[1.0] * len(self.shape_names)).support()
+
+    def support(self) -> tuple[Any, Any]:
+        loc, scale = self.known.get("loc", 0.0), self.known.get("scale", 1.0)
+        low, high = self.standardised_support()
+        return loc + scale * low, loc + scale * high
+
+    def normalise(self, x: Vector, ranks: Ranks) -> Normalised:
+        return centred(x, ranks, self.known.get("loc"), self.known.get("scale"))
+
+    def moved(self, name: str, start: Parameters, step: Scalar) -> Scalar:
+        """A parameter after a step, in which a length of one is natural."""
+        return start[name] + step * start["scale"] if name == "loc" else start[name] * jnp.exp(step)
+
+    def objective(self, y: Vector, ranks: Ranks, parameters: Parameters) -> Scalar:
+        return log_likelihood(self.member(parameters), y, 0.0, ranks)
+
+    def maximise_likelihood(self, y: Vector, ranks: Ranks) -> Fit:
+        exact, converged = self.is_exact(ranks), jnp.asarray(True)
+        guess = self.guess(y if exact else lax.stop_gradient(y), ranks)
+        found = start = self.known | {"loc": 0.0, "scale": 1.0} | {k: guess[k] for k in self.free}
+
+        def at(point: Point) -> Parameters:
+            steps = zip(self.free, point, strict=True)
+            return start | {name: self.moved(name, start, step) for name, step in steps}
+
+        if not exact:
+            # The derivatives of a censored tail in its shapes are slow to trace.
+            expander = differenced if ranks.censored else expansion_of
+            expand = expander(lambda point: self.objective(y, ranks, at(point)))
+            point, converged = maximise(expand, (0 * y[0],) * len(self.free))
+            found = at(point)
+        return self._as_fit(found)._replace(converged=converged)
+
+    def _as_fit(self, parameters: Parameters) -> Fit:
+        shapes = {name: once(jnp.asarray(parameters[name])) for name in self.shape_names}
+        return Fit(
+            parameters["loc"], parameters["scale"], self.kind(*shapes.values()), shape=shapes
+        )
+
+    def fit_at(self, parameters: Parameters, data: Normalised) -> Fit:
+        loc, scale, *_ = super().fit_at(parameters, data)
+        return self._as_fit(parameters | {"loc": loc, "scale": scale})
+
+    def parameters(self, fit: Fit, data: Normalised) -> dict[str, Scalar]:
+        values = fit.shape | dict(zip(("loc", "scale"), self.placement(fit, data), strict=True))
+        return {name: values[name] for name in self.reported}
+
+    def member(self, parameters: Parameters) -> laws.Law:
+        values = self.known | parameters
+        law = self.kind(*(values[name] for name in self.shape_names))
+        return laws.Affine(law, values["loc"], values["scale"])
+
+    def typical(self) -> Parameters:
+        return {"loc": 0.0, "scale": 1.0} | self.known
+
+    def invariant_form(self, x: np.ndarray) -> np.ndarray:
+        return placed(x, self.known.get("loc"), self.known.get("scale"))
+
+    def standard(self, shapes: Parameters) -> tuple[Null, laws.Law]:
+        units = {"loc": np.float64(0), "scale": np.float64(1)}
+        null = dataclasses.replace(self, known={k: units.get(k, v) for k, v in self.known.items()})
+        return null, self.kind(*((self.known | shapes)[name] for name in self.shape_names))
+
+
+class StudentNull(AbstractRegularNull):
+    """`shape` is the degrees of freedom."""
+
+    kind: ClassVar[Any] = laws.T
+
+    def guess(self, y: Vector, ranks: Ranks) -> Parameters:
+        loc, scale = rough_fit(
+            laws.Cauchy(), y, ranks, Free("loc" in self.free, "scale" in self.free)
+        )
+        return {"shape": 5.0, "loc": loc, "scale": 1.4 * scale}
+
+    def moved(self, name: str, start: Parameters, step: Scalar) -> Scalar:
+        if name != "shape":
+            return super().moved(name, start, step)
+        # Tails that are lighter than the normal's then have a smooth maximum at the cap.
+        return 1 / (1 / _MOST_DEGREES + (start[name] ** -0.5 + step / 2) ** 2)
+
+    def member(self, parameters: Parameters) -> laws.Law:
+        if "shape" in self.free and not isinstance(parameters["shape"], float):
+            parameters = parameters | {"shape": jnp.minimum(parameters["shape"], 2 * _MOST_DEGREES)}
+        return super().member(parameters)
+
+    def limit_reached(self, shapes: np.ndarray) -> str | None:
+        return "normal" if shapes.max() > 0.9 * _MOST_DEGREES else None
+
+
+class BetaNull(AbstractRegularNull):
+    """On (0, 1), or on (loc, loc + scale)."""
+
+    kind: ClassVar[Any] = laws.Beta
+    shape_names: ClassVar[tuple[str, ...]] = ("a", "b")
+    usual: ClassVar[Parameters] = {"loc": np.float64(0), "scale": np.float64(1)}
+
+    def guess(self, y: Vector, ranks: Ranks) -> Parameters:
+        mean = ranks.average(y)
+        total = jnp.maximum(mean * (1 - mean) / ranks.mean((y - mean) ** 2) - 1, 0.1)
+        return {"a": total * mean, "b": total * (1 - mean)}
+
+    def objective(self, y: Vector, ranks: Ranks, parameters: Parameters) -> Scalar:
+        if ranks.censored:
+            return super().objective(y, ranks, parameters)
+        # About the mean, and by Stirling's formula, so that large shapes lose no digits.
+        a, b, mean = parameters["a"], parameters["b"], ranks.average(y)
+        total, spreads = a + b, (_log_spread(v, ranks) for v in (y, 1 - y))
+        inner = sum(
+            shape * (log(share * total / shape) - spread)
+            + log(shape) / 2
+            - stirling_error(1 / shape)
+            for shape, share, spread in zip((a, b), (mean, 1 - mean), spreads, strict=True)
+        )
+        return inner - log(total) / 2 + stirling_error(1 / total)
+
+
+def _log_spread(y: Vector, ranks: Ranks) -> Scalar:
+    """The log of the mean, less the mean of the log."""
+    ratios = y / ranks.average(y)
+    return ranks.mean(ratios - 1 - log(ratios))
+
+
+class InverseGaussianNull(AbstractRegularNull):
+    """As in SciPy, the mean is `shape` times `scale`, and `scale` is the usual λ."""
+
+    kind: ClassVar[Any] = laws.InverseGaussian
+    usual: ClassVar[Parameters] = {"loc": np.float64(0)}
+
+    def is_exact(self, ranks: Ranks) -> bool:
+        return "shape" in self.free and not ranks.censored
+
+    def guess(self, y: Vector, ranks: Ranks) -> Parameters:
+        mean = ranks.average(y)
+        if "shape" in self.known:
+            return {"scale": mean / self.known["shape"]}
+        scale = mean**2 / ranks.mean((y - mean) ** 2 / y) if "scale" in self.free else 1.0
+        return {"shape": mean / scale, "scale": scale}
