@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ._files.reader import read_groups, read_sample
     from ._files.samples import FileSample
     from ._nulls.custom import custom_null
-    from ._nulls.registry import as_null as null
+    from ._nulls.registry import any_null as null
     from ._order_statistics.moments import order_moments
     from ._papers.reproduction import reproduce
     from ._power.raw_values import simulate
@@ -106,7 +106,7 @@ _HOMES = {
     "_verdicts.testing": ("test",),
 }
 _ALIASES = {
-    "null": ("_nulls.registry", "as_null"),
+    "null": ("_nulls.registry", "any_null"),
     "statistic": ("_statistics.registry", "as_statistic"),
     "law": ("laws._combined", "as_law"),
 }

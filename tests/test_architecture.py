@@ -74,12 +74,14 @@ def test_no_study_or_theory_names_a_statistic_or_a_null():
     """They ask the object, so a new one needs no edit there."""
     shared = {"base", "registry", "sample", "observation", "limit_kinds", "fit_summaries"}
     shared |= {"user", "battery", "location_scale", "invariance", "empirical"}
+    shared |= {"counts", "foreign", "regression"}
     rooms = {"_theory", "_efficiency", "_power", "_verdicts", "_simulation"}
     used = {
         name
         for room, name in imports()
         if room in rooms and name.startswith(("jaxgof._statistics.", "jaxgof._nulls."))
     }
+    assert not [name for name in used if name.startswith("jaxgof._statistics.regression")]
     families = {name for name in used if name.split(".")[2] not in shared}
     assert {name.rpartition(".")[2] for name in families} == {"leap_count", "rank_sum_moments"}
 

@@ -13,7 +13,7 @@ from jaxgof.reference._evaluate import STATISTICS as REFERENCES
 
 
 def test_everything_is_documented_and_has_a_reference():
-    assert set(STATISTICS) - {"battery"} == set(REFERENCES)
+    assert set(STATISTICS) - {"battery", "dispersion"} == set(REFERENCES)
     api, statistics = (
         (ROOT / "docs" / page).read_text("utf-8") for page in ("api.md", "statistics.md")
     )

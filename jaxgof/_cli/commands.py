@@ -1,7 +1,6 @@
 """What each command does."""
 
 import dataclasses
-import textwrap
 from argparse import Namespace
 from typing import Any
 
@@ -11,12 +10,8 @@ import jaxgof as gof
 
 from .._errors import InputError
 from .._files.study import read_study
-from .._nulls.registry import NULLS
 from .._papers import published
-from .._statistics.registry import STATISTICS
-from .._theory.families import FAMILIES
-from ..laws._distorted import DISTORTIONS
-from ..laws._registry import LAWS, signature
+from .listing import listing
 from .output import given, print_table, save
 from .wording import in_flags
 
@@ -66,14 +61,6 @@ def run_example(options: Namespace) -> None:
 
 
 def run_list(options: Namespace) -> None:
-    laws = [
-        *map(signature, LAWS),
-        *(f"{name}(law,theta)" for name in DISTORTIONS),
-        "mixture(weight,law,...)",
-    ]
-    for title, names in (("Nulls", list(NULLS)), ("Laws", laws), ("Families", list(FAMILIES))):
-        print(f"{title}:\n{textwrap.indent(textwrap.fill(' '.join(names), 96), '  ')}\n")
-    print("Statistics:")
-    width = max(map(len, STATISTICS))
-    for name, statistic in STATISTICS.items():
-        print(f"  {name:{width}}  {(statistic.__doc__ or '').partition(chr(10))[0]}")
+    if options.known and not options.null:
+        raise InputError("--known goes with --null.")
+    print(listing(gof.null(options.null, **given(options, "known")) if options.null else None))

@@ -142,7 +142,7 @@ def _output_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot-kind",
         metavar="KIND",
-        help="test: probability, null; power: curves, heatmap, size_power, discrepancy",
+        help="test: probability or rootogram, null; power: curves, heatmap, size_power, discrepancy",
     )
     group = parser.add_mutually_exclusive_group()
     group.add_argument("--format", choices=FORMATS, help="default text")
@@ -166,6 +166,13 @@ def _reading_flags(parser: argparse.ArgumentParser) -> None:
     flag("--nondetect-column", metavar="COLUMN", help="marks values below a limit; or none")
     flag("--count-column", metavar="COLUMN", help="how many units each row stands for; or none")
     flag("--upper-column", metavar="COLUMN", help="the upper ends of intervals")
+    flag(
+        "--covariate",
+        action="append",
+        dest="covariates",
+        metavar="COLUMN",
+        help="test the errors of a regression on this; repeat for several",
+    )
     flag("--truncated", type=bounds, metavar="LOW,HIGH", help="units outside were never recorded")
     flag(
         "--missing",
@@ -284,5 +291,7 @@ def build_parser() -> argparse.ArgumentParser:
     example = command("example", "Print one of the papers' data sets, to pipe into `test -`.")
     example.add_argument("name", choices=("floods", "rupture", "elasticity", "endurance"))
 
-    command("list", "List the nulls, laws and statistics.")
+    listing = command("list", "List the nulls, laws and statistics.")
+    listing.add_argument("--null", help="show only what applies to this null")
+    _many(listing, "--known", type=assignments, metavar="NAME=VALUE", help="known parameters")
     return parser

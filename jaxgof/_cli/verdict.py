@@ -14,7 +14,7 @@ from .wording import in_flags
 
 _READING = (
     *("censored_column", "censored_value", "nondetect_column", "count_column", "upper_column"),
-    *("truncated", "missing", "nan_policy"),
+    *("truncated", "missing", "nan_policy", "covariates"),
     *("sheet", "encoding", "delimiter", "decimal", "header", "skip"),
 )
 _SHARED = ("resolution", "reps", "seed")
@@ -52,7 +52,7 @@ def _results(samples: dict[str, gof.FileSample], options: Namespace) -> dict[str
 
 def _pooled(samples: dict[str, gof.FileSample], options: Namespace) -> gof.TestResult | None:
     """U**, for groups under an exponential null."""
-    if not options.group or len(options.null) > 1:
+    if not options.group or options.covariates or len(options.null) > 1:
         return None
     null = gof.null(options.null[0], **given(options, "known"))
     if not null.is_family_of(laws.Exponential):

@@ -20,6 +20,7 @@ class Rows:
 
     def __init__(self, found: Extract, marker: str | None, missing: Any, nan_policy: str) -> None:
         self._found, self._lines, self._notes = found, np.asarray(found.lines), found.notes
+        self._nan_policy = nan_policy
         if not self._lines.size:
             raise InputError("The file holds no numbers.")
         coded = self._read_values(missing)
@@ -175,18 +176,33 @@ class Rows:
             )
             self._groups = {name: group & ~absent for name, group in self._groups.items()}
 
-    def samples(self, truncated: Any) -> dict[str, FileSample]:
+    def _omit_without(self, covariate: str, absent: np.ndarray) -> None:
+        if absent.any():
+            lack = f"The covariate {covariate!r} is missing on {listed_lines(self._lines[absent].tolist())}"
+            if self._nan_policy == "raise":
+                raise InputError(f"{lack}. Fill it in, or give --nan-policy omit.")
+            self._notes.append(f"{lack}, which was omitted.")
+            self._groups = {name: group & ~absent for name, group in self._groups.items()}
+
+    def samples(self, truncated: Any, covariates: dict[str, np.ndarray]) -> dict[str, FileSample]:
+        for label, column in covariates.items():
+            self._omit_without(
+                label, np.isnan(column) & np.any(list(self._groups.values()), axis=0)
+            )
         about = (
             self._found.main.label,
             (int(self._lines[0]), int(self._lines[-1])),
             tuple(self._notes),
         )
         plain = self._upper is None and self._counts is None and truncated is None
+        if covariates and not (plain and not self._sides.any()):
+            raise InputError("Covariates need a plain complete sample, with a row for each unit.")
         samples = {}
         for name, rows in self._groups.items():
             values, sides = self._values[rows], self._sides[rows]
             if (plain and not sides.any()) or not values.size:
-                samples[name] = FileSample(values, about[0], (0, 0), *about[1:])
+                own = {label: column[rows] for label, column in covariates.items()}
+                samples[name] = FileSample(values, about[0], (0, 0), *about[1:], own or None)
                 continue
             upper, counts = (
                 None if each is None else each[rows] for each in (self._upper, self._counts)

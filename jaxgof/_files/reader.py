@@ -10,6 +10,7 @@ from typing import Any
 
 from .._errors import one_of
 from .._progress import announced
+from .covariates import covariates_of
 from .meaning import Rows
 from .samples import FileSample
 from .table import Request, extract
@@ -28,6 +29,7 @@ def _samples(
     upper_column: Any = None,
     truncated: Any = None,
     missing: Any = None,
+    covariates: Any = None,
     **layout: Any,
 ) -> dict[str, FileSample]:
     one_of("nan_policy", nan_policy, ("raise", "omit"))
@@ -37,11 +39,22 @@ def _samples(
         "count": count_column,
         "upper": upper_column,
     }
+    listed = (
+        covariates
+        if isinstance(covariates, list | tuple)
+        else [covariates] * (covariates is not None)
+    )
     request = Request(
-        None if column is None else str(column).strip(), roles, list(map(str, groups))
+        None if column is None else str(column).strip(),
+        roles,
+        list(map(str, groups)),
+        list(map(str, listed)),
     )
     marker = None if censored_value is None else str(censored_value)
-    return Rows(extract(source, request, **layout), marker, missing, nan_policy).samples(truncated)
+    found = extract(source, request, **layout)
+    found.groups, regressors = found.groups[: len(groups)], found.groups[len(groups) :]
+    rows = Rows(found, marker, missing, nan_policy)
+    return rows.samples(truncated, covariates_of(found, regressors, missing))
 
 
 @announced("reading")
@@ -63,7 +76,8 @@ def read_sample(
         censored_value: The status that means censored, if that is not plain.
         nan_policy: "raise", or "omit" to leave out missing values with a warning.
         **options: `nondetect_column`, `count_column` and `upper_column`, like `censored_column`;
-            `truncated`, as in `Observations`; `missing`, the codes for no value; and `sheet`,
+            `truncated`, as in `Observations`; `missing`, the codes for no value; `covariates`,
+            the columns of a regression, where text is a factor; and `sheet`,
             `encoding`, `delimiter`, `decimal`, `header` and `skip`, where detection is not enough.
     """
     return _samples(source, column, [], censored_column, censored_value, nan_policy, **options)[""]

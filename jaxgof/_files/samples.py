@@ -25,6 +25,8 @@ class FileSample:
     lines: tuple[int, int]
     #: What was left out, and any reading that another was possible for.
     warnings: tuple[str, ...]
+    #: The columns of a regression, by name. A test of the sample is then one of its errors.
+    covariates: dict[str, np.ndarray] | None = None
 
     @property
     def n(self) -> int:
@@ -60,7 +62,7 @@ class _IncompleteSample(FileSample):
     def __init__(
         self,
         rows: Observations,
-        scheme: Scheme,
+        scheme: Scheme | str,
         column: str,
         lines: tuple[int, int],
         warnings: tuple[str, ...],
@@ -91,9 +93,20 @@ class _IncompleteSample(FileSample):
         return f"FileSample(column {self.column!r}, {self.n} units, {self._scheme})"
 
 
+class _CountedSample(_IncompleteSample):
+    """A frequency table. Its values are spelled out only if they are asked for."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "values":
+            return scheme_of(self._rows).values  # type: ignore[union-attr]
+        return (0, 0) if name == "censored" else super().__getattr__(name)
+
+
 def file_sample(
     rows: Observations, column: str, lines: tuple[int, int], warnings: tuple[str, ...]
 ) -> FileSample:
+    if rows.counts is not None and not rows.truncated and np.equal(*rows.intervals()).all():
+        return _CountedSample(rows, "counted", column, lines, warnings)
     scheme = scheme_of(rows)
     if isinstance(scheme, Scheme):
         return _IncompleteSample(rows, scheme, column, lines, warnings)

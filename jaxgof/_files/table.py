@@ -20,15 +20,19 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 class Request(NamedTuple):
-    """The column of values, the one given for each role, and those of the groups."""
+    """The column of values, the one given for each role, and those of groups and covariates."""
 
     column: str | None
     roles: dict[str, Any]
     groups: list[str]
+    covariates: Sequence[str] = ()
+
+    def labels(self) -> list[str]:
+        return [*self.groups, *self.covariates]
 
     def others(self) -> list[str]:
         given = (name for name in self.roles.values() if name is not None and name is not False)
-        return [*(str(name) for name in given if str(name).casefold() != "none"), *self.groups]
+        return [*(str(name) for name in given if str(name).casefold() != "none"), *self.labels()]
 
 
 class Column(NamedTuple):
@@ -41,6 +45,7 @@ class Extract:
     main: Column
     roles: dict[str, Column]
     guessed: set[str]
+    #: Those of `Request.labels`.
     groups: list[Column]
     lines: Sequence[int]
     notes: list[str]
@@ -56,7 +61,7 @@ def _from_array(data: bytes, request: Request) -> Extract:
     if column == EVERY_NUMBER:
         names, arrays, column = [""], [np.column_stack(arrays).ravel()], None
     columns = Columns(names, [k for k, array in enumerate(arrays) if array.dtype.kind in "iuf"])
-    groups = [columns.find(name) for name in request.groups]
+    groups = [columns.find(name) for name in request.labels()]
     roles = assign(
         columns,
         lambda k: list(map(str, arrays[k][: dialect.HEAD_ROWS])),
@@ -107,7 +112,7 @@ def _from_sheet(sheet: Sheet, request: Request, parser: Callable[..., np.ndarray
         ragged = column is None and len(sheet.head) > 1
         notes = ["The lines differ in length, so every number was read as one sample."] * ragged
         return Extract(Column("1", cells), {}, set(), [], lines, notes + sheet.notes(), parse)
-    groups = [columns.find(name) for name in request.groups]
+    groups = [columns.find(name) for name in request.labels()]
     roles = assign(columns, sheet.first_cells, column, request.roles, groups)
     indices = [roles.main, *roles.found.values(), *groups]
     extracted, lines = sheet.extract(indices)

@@ -37,7 +37,7 @@ class Fit(NamedTuple):
     fell_back: Any = False
 
 
-class Null(eqx.Module):
+class AbstractNull(eqx.Module):
     """A family of laws, some of whose parameters may be known."""
 
     if not TYPE_CHECKING:
@@ -49,6 +49,34 @@ class Null(eqx.Module):
     reported: tuple[str, ...] = eqx.field(static=True)
     # What a result must tell the user about how this null was understood.
     notes: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
+
+    @property
+    @abc.abstractmethod
+    def free(self) -> tuple[str, ...]:
+        """The names of the parameters to estimate."""
+
+    @abc.abstractmethod
+    def known_values(self) -> dict[str, Any]: ...
+
+    @property
+    def shapes(self) -> tuple[str, ...]:
+        """The free parameters on which the laws of the statistics depend."""
+        return self.free
+
+    def is_family_of(self, *kinds: type[Law]) -> bool:
+        """Whether x, or log x, is a shift and scaling of one of these laws."""
+        return False
+
+    def further_identity(self) -> Any:
+        """What a checkpoint must know of it, besides its name and parameters."""
+        return None
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Null(AbstractNull):
+    """A continuous family that is written in JAX."""
 
     # Free parameters that would not matter, but on which a user's statistic or estimator depends.
     relevant: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
@@ -62,18 +90,12 @@ class Null(eqx.Module):
     # Whether a sample is independent draws. If not, it is `observed` from unsorted ones.
     independent: ClassVar[bool] = True
 
-    @property
-    @abc.abstractmethod
-    def free(self) -> tuple[str, ...]:
-        """The names of the parameters to estimate."""
-
     @abc.abstractmethod
     def support(self) -> tuple[Any, Any]:
         """Bounds on the data that hold for every member of the family."""
 
     @property
     def shapes(self) -> tuple[str, ...]:
-        """The free parameters on which the laws of the statistics depend."""
         return tuple(
             name for name in self.free if name not in self.typical() or name in self.relevant
         )
@@ -96,13 +118,14 @@ class Null(eqx.Module):
         """The sorted sample that these draws give."""
         return draws
 
+    @property
+    def slopes(self) -> int:
+        """How many coefficients of covariates were fitted before the sample was formed."""
+        return 0
+
     def of_independent_draws(self) -> "Null":
         """The null that a very large sample cannot be told from."""
         return self
-
-    def further_identity(self) -> Any:
-        """What a checkpoint must know of it, besides its name and parameters."""
-        return None
 
     @property
     def paddable(self) -> bool:
@@ -187,10 +210,6 @@ class Null(eqx.Module):
     def invariant_form(self, x: np.ndarray) -> np.ndarray:
         """Quantiles with the free location and scale taken out, to compare laws by."""
 
-    def is_family_of(self, *kinds: type[Law]) -> bool:
-        """Whether x, or log x, is a shift and scaling of one of these laws."""
-        return False
-
     def cautions(self, n: int, fitted: dict[str, Any], rounded: bool) -> list[str]:
         """What a user should know of the bootstrap at this fit. docs/nulls.md has the sizes."""
         if self.shapes and rounded:
@@ -210,9 +229,6 @@ class Null(eqx.Module):
         """The null that the family has turned into at any of these fitted shapes."""
         return None
 
-    def __str__(self) -> str:
-        return self.name
-
     def excludes(self, x: Vector) -> Bool[Array, ""]:
         """Whether this sorted sample is impossible under the null."""
         low, high = self.support()
@@ -227,7 +243,7 @@ def conservative(case: str, least: int = 3) -> str:
     )
 
 
-def true_values(null: Null, at: Any) -> dict[str, float]:
+def true_values(null: AbstractNull, at: Any) -> dict[str, float]:
     """The checked values of free parameters that a user gave. Every shape needs one."""
     values = {}
     for name, value in dict(at or {}).items():

@@ -8,17 +8,21 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+import scipy
 
 from .. import laws
-from .._errors import InputError, unknown_name
+from .._errors import InputError, NotApplicableError, unknown_name
 from .._names import parse_call
 from ..laws._base import checked
 from ..laws._combined import as_law
+from ..laws._discrete import DiscreteLaw, as_discrete_law, is_discrete
 from ..laws._registry import LAWS
-from . import scipy_names
-from .base import Null
+from . import counts, scipy_names
+from .base import AbstractNull, Null
+from .counts import CountNull
 from .custom import CustomNull
 from .extreme_value import ExtremeValueNull, ParetoNull
+from .foreign import ScipyFamily, parameter_names
 from .gamma import GammaNull
 from .location_scale import LocationScale, swap_shape_and_scale
 from .pearson import LogPearsonNull, PearsonNull
@@ -160,26 +164,93 @@ def specified(law: laws.Law) -> LocationScale:
     return LocationScale(name, (), law, _ZERO, _ONE)
 
 
-def _from_scipy(name: str, known: Known | None) -> Null:
-    name, known, notes = scipy_names.translate(name, known or {})
+def _counts(kind: type[CountNull], names: tuple[str, ...], name: str, known: Known) -> CountNull:
+    null = kind(name, names, _checked(name, known, names))
+    if "trials" in null.free:
+        raise InputError(
+            "The binomial null needs its number of trials, as in known={'trials': 12} "
+            "(--known trials=12)."
+        )
+    # Building a member checks the known values.
+    law = null.member(dict.fromkeys(null.free, 2.0 if name == "zipf" else 0.5))
+    return null if null.free else _specified_counts(law)
+
+
+COUNT_NULLS: dict[str, Callable[[str, Known], CountNull]] = {
+    "poisson": partial(_counts, counts.PoissonNull, ("mean",)),
+    "binomial": partial(_counts, counts.BinomialNull, ("trials", "p")),
+    "geometric": partial(_counts, counts.GeometricNull, ("p",)),
+    "negative_binomial": partial(_counts, counts.NegativeBinomialNull, ("size", "mean")),
+    "zipf": partial(_counts, counts.ZipfNull, ("a",)),
+}
+
+
+def _specified_counts(law: DiscreteLaw) -> CountNull:
+    return counts.SpecifiedCounts(str(law), (), {}, law)
+
+
+def _from_scipy(name: str, known: Known) -> Null:
+    name, known, notes = scipy_names.translate(name, known)
     return dataclasses.replace(NULLS[name](name, known), notes=notes)
 
 
-def as_null(null: Any, known: Known | None = None) -> Null:
-    """A null from its name or a SciPy family, and known parameters. A law is fully specified."""
+def _scipy_family(family: Any, known: Known) -> AbstractNull:
+    # A user's own subclass may share a name with one of SciPy's.
+    name = family.name if type(family).__module__.startswith("scipy.") else ""
+    if scipy_names.is_ours(name, known):
+        return _from_scipy(name, known)
+    if name in scipy_names.COUNTS:
+        ours, renamed = scipy_names.COUNTS[name]
+        return COUNT_NULLS[ours](ours, {renamed.get(k, k): v for k, v in known.items()})
+    if is_discrete(family):
+        raise InputError(
+            f"SciPy's discrete {family.name} has no `fit`. Use one of {', '.join(COUNT_NULLS)} "
+            "(geometric counts from 0), or freeze it at parameters that were not fitted."
+        )
+    names = parameter_names(family)
+    for key in known.keys() - set(names):
+        raise unknown_name(f"{family.name} parameter", key, names)
+    values = {k: checked(f"The known {k}", v, positive=k == "scale") for k, v in known.items()}
+    note = (
+        f"The {family.name} null is SciPy's, and was fitted by SciPy's own `fit`: once for each "
+        "replicate, which is slow. The result is only as good as that fit."
+    )
+    null = ScipyFamily(family.name, names, family, values, notes=(note,))
+    return null if null.free else specified(as_law(null.member({})))
+
+
+def _named(name: str, known: Known) -> AbstractNull | None:
+    """None for the name of a law."""
+    if name in NULLS or name in COUNT_NULLS:
+        return (NULLS[name] if name in NULLS else COUNT_NULLS[name])(name, known)
+    if scipy_names.is_ours(name, known):
+        return _from_scipy(name, known)
+    if name in LAWS and not dataclasses.fields(LAWS[name]):
+        return None
+    if scipy_names.is_family(family := getattr(scipy.stats, name, None)) and not isinstance(
+        family, type
+    ):
+        return _scipy_family(family, known)
+    if name in LAWS:
+        return None
+    raise unknown_name("null", name, [*NULLS, *COUNT_NULLS])
+
+
+def any_null(null: Any, known: Known | None = None) -> AbstractNull:
+    """A null from its name or a SciPy family. A law is a fully specified null.
+
+    Args:
+        null: A name such as "weibull"; a family of SciPy's; a law; or a dict of probabilities.
+        known: Parameters that are not to be estimated, such as `{"loc": 0}`.
+    """
     if known is not None and not isinstance(known, Mapping):
         raise InputError(f"`known` must be a dict such as {{'loc': 0}}, not {known!r}.")
     if scipy_names.is_family(null):
-        return _from_scipy(null.name, known)
+        return _scipy_family(null, known or {})
     if isinstance(null, str):
         call = parse_call(null, "null")
-        if not call.args and not call.kwargs:
-            if call.name in NULLS:
-                return NULLS[call.name](call.name, known or {})
-            if call.name in scipy_names.NAMES:
-                return _from_scipy(call.name, known)
-            if call.name not in LAWS:
-                raise unknown_name("null", null, NULLS)
+        if not (call.args or call.kwargs) and (found := _named(call.name, known or {})):
+            return found
     if known and isinstance(null, CustomNull):
         return null.knowing(known)
     if known:
@@ -187,4 +258,18 @@ def as_null(null: Any, known: Known | None = None) -> Null:
             "`known` goes with the name of a family, such as 'normal'. "
             "This null already has its parameters."
         )
-    return null if isinstance(null, Null) else specified(as_law(null))
+    if isinstance(null, AbstractNull):
+        return null
+    return (
+        _specified_counts(as_discrete_law(null)) if is_discrete(null) else specified(as_law(null))
+    )
+
+
+def as_null(null: Any, known: Known | None = None) -> Null:
+    """`any_null`, where only a continuous family in JAX will do."""
+    if not isinstance(found := any_null(null, known), Null):
+        raise NotApplicableError(
+            f"This needs a continuous null that is written in JAX, and {found} is not. It works "
+            "in `test`, `battery`, `rank`, `fit`, `power` and `critical_values`."
+        )
+    return found

@@ -1,9 +1,9 @@
-"""SciPy's families as nulls."""
+"""Which of SciPy's families are nulls of our own."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from .._errors import InputError, finite_number
+from .._errors import finite_number
 
 _NULL_OF = {
     "norm": "normal",
@@ -15,26 +15,37 @@ _NULL_OF = {
     "genextreme": "gev",
     "lognorm": "lognormal",
     "fisk": "loglogistic",
+    "invweibull": "frechet",
+    "invgauss": "inverse_gaussian",
     **{name: name for name in ("logistic", "laplace", "cauchy", "gamma", "genpareto")},
+    **{name: name for name in ("pearson3", "t", "rayleigh", "pareto", "beta")},
 }
 NAMES = tuple(_NULL_OF)
+#: What must be known for our family to be SciPy's.
+_NEEDS = dict.fromkeys(("invweibull", "invgauss", "rayleigh", "pareto"), {"loc"})
+_NEEDS["beta"] = {"loc", "scale"}
 _FIXED_ORIGIN = ("lognorm", "fisk", "gamma", "genpareto")
 _WITHOUT_ORIGIN = {"weibull_min": "weibull", "expon": "exponential"}
+#: Each count null, and our names for SciPy's parameters.
+COUNTS = {
+    "poisson": ("poisson", {"mu": "mean"}),
+    "binom": ("binomial", {"n": "trials"}),
+    "nbinom": ("negative_binomial", {"n": "size"}),
+    "zipf": ("zipf", {}),
+}
 
 
 def is_family(null: Any) -> bool:
-    """Whether this is an unfrozen SciPy distribution."""
-    return hasattr(null, "freeze") and hasattr(null, "pdf")
+    """Whether this is an unfrozen SciPy distribution, and not a table of probabilities."""
+    return hasattr(null, "freeze") and not hasattr(null, "xk")
+
+
+def is_ours(name: str, known: Mapping[str, Any]) -> bool:
+    return name in _NULL_OF and _NEEDS.get(name, set()) <= known.keys()
 
 
 def translate(name: str, known: Mapping[str, Any]) -> tuple[str, dict[str, Any], tuple[str, ...]]:
     """Our name and known parameters, and notes on how the free parameters differ."""
-    if name not in _NULL_OF:
-        raise InputError(
-            f"SciPy's {name} is not a family that jaxgof can fit. Write it with `custom_null`, "
-            "which refits each simulated sample. Parameters that were fitted to these data must "
-            "not be treated as known: the p-value would be far too large."
-        )
     known, notes = dict(known), []
     if name == "genextreme":
         notes.append("SciPy's genextreme is the gev null, whose shape is SciPy's -c.")

@@ -54,13 +54,20 @@ def uniforms(key: Words, counter: Words, dtype: Any) -> Array:
     return u if dtype == jnp.float64 else jnp.minimum(u.astype(dtype), 1 - 2.0**-24)
 
 
+def exponentials(
+    key: Words, replicates: Int64[Array, " block"], rates: Float[Array, " n"]
+) -> Float[Array, "n block"]:
+    """`rates[i] E_i`, for standard exponentials E."""
+    first = once(replicates.astype(jnp.uint64) * key[_ROUNDS])
+    counter = first[None, :] + lax.iota(jnp.uint64, rates.size)[:, None]
+    return log(once(uniforms(key, counter, rates.dtype))) * -rates[:, None]
+
+
 def sorted_exponentials(
     key: Words, replicates: Int64[Array, " block"], rates: Float[Array, " n"]
 ) -> Float[Array, "n block"]:
-    """Running sums of `rates[i] E_i`. With rates 1/(n - i) they are a sorted sample (Rényi)."""
-    first = once(replicates.astype(jnp.uint64) * key[_ROUNDS])
-    counter = first[None, :] + lax.iota(jnp.uint64, rates.size)[:, None]
-    return running_sum(log(once(uniforms(key, counter, rates.dtype))) * -rates[:, None])
+    """Their running sums. With rates 1/(n - i) those are a sorted sample (Rényi)."""
+    return running_sum(exponentials(key, replicates, rates))
 
 
 class Draws(NamedTuple):

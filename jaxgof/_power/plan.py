@@ -11,12 +11,18 @@ import numpy as np
 
 from .. import _arguments as arguments
 from .. import laws
-from .._errors import InputError, finite_number, one_of
-from .._nulls.base import Design
-from .._nulls.registry import Known, as_null
+from .._errors import InputError, NotApplicableError, finite_number, one_of
+from .._exact_laws.laws import ExactLaw
+from .._nulls.base import Design, Null
+from .._nulls.counts import CountNull
+from .._nulls.registry import Known, any_null
+from .._nulls.regression import with_covariates
 from .._numerics.random import Stream
 from .._progress import Progress
 from .._reports.table import Table
+from .._sampling import frequencies
+from .._sampling.covariates import as_covariates
+from .._sampling.foreign import ForeignReader
 from .._sampling.mechanisms import as_mechanism
 from .._simulation import critical, hardware
 from .._simulation.checkpoint import Checkpoint, Ledger, stored_seed
@@ -31,6 +37,7 @@ from .._statistics.invariance import with_relevant_parameters
 from .._statistics.observation import observe, paddable
 from .._storage import PathLike
 from ..laws._combined import is_builtin
+from ..laws._discrete import DiscreteLaw
 from ..laws._host import host_quantiles
 
 # About as many simulated values as take the time of one compilation.
@@ -56,10 +63,13 @@ class Options:
     progress: bool | None = None
     censoring: Any = None
     resolution: Any = None
+    covariates: Any = None
 
 
-def fingerprint(law: laws.Law) -> list[Any]:
+def fingerprint(law: laws.Law | DiscreteLaw) -> list[Any]:
     """What identifies a law in a checkpoint, whatever object stood for it."""
+    if isinstance(law, DiscreteLaw):
+        return law.fingerprint()
     return [str(law) if is_builtin(law) else "custom", *host_quantiles(law, _PROBES).tolist()]
 
 
@@ -70,7 +80,7 @@ class Plan:
         """With `reuse`, sizes are padded coarsely so that later plans share the compiled code."""
         self.options, self._reuse = options, reuse
         self.method = one_of("method", options.method, ("auto", "exact", "simulate"))
-        self.null = as_null(null, options.known)
+        self.null: Any = any_null(null, options.known)
         self.statistics = arguments.labelled(
             "statistics", statistics, lambda item: arguments.with_tail(item, options.tail)
         )
@@ -79,8 +89,7 @@ class Plan:
             self.resolution = finite_number("resolution", self.resolution, positive=True)
         if self.mechanism and (self.resolution or any(arguments.censoring(options.censored))):
             raise InputError("Give `censoring` alone, without `censored` or `resolution`.")
-        if self.observed and self.method == "exact":
-            raise InputError("With `censoring` or `resolution` the method must be 'simulate'.")
+        self._check_options(arguments.sizes(n))
         self.levels = arguments.levels(alpha)
         self.reps = arguments.replicates("reps", options.reps)
         self.designs = [
@@ -90,16 +99,17 @@ class Plan:
         self.bound = [
             [self._bind(s, design) for s in self.statistics.values()] for design in self.designs
         ]
-        self.null = with_relevant_parameters(
-            self.designs[0], [] if self.mechanism else self.bound[0]
-        )
-        self.designs = [dataclasses.replace(design, null=self.null) for design in self.designs]
+        if isinstance(self.null, Null) and not self.mechanism:
+            self.null = with_relevant_parameters(self.designs[0], self.bound[0])
+            self.designs = [dataclasses.replace(design, null=self.null) for design in self.designs]
         self._columns = arguments.sweep_columns(statistics, self.statistics)
         self.notes = list(self.null.notes) + [
             note
             for design, bound in zip(self.designs, self.bound, strict=True)
             for statistic in bound
-            for note in ([] if self.mechanism else statistic.cautions(design))
+            for note in (
+                statistic.cautions(design) if self.resolution or not self.by_trials else []
+            )
         ]
         devices, seed = hardware.as_devices(options.devices), options.seed
         if seed is None and options.checkpoint is not None:
@@ -114,7 +124,35 @@ class Plan:
             devices,
         )
 
+    def _check_options(self, sizes: list[int]) -> None:
+        cut, covariates = any(arguments.censoring(self.options.censored)), self.options.covariates
+        plain = covariates is not None or isinstance(self.null, CountNull)
+        if (self.observed and not isinstance(self.null, Null)) or (
+            plain and (cut or self.observed)
+        ):
+            subject = f"the {self.null} null" if covariates is None else "covariates"
+            raise NotApplicableError(f"This censoring or rounding cannot go with {subject}.")
+        if self.by_trials and self.method == "exact":
+            raise InputError("No exact law is known for this study. Use method='simulate'.")
+        for size in sizes if covariates is not None else []:
+            self.null = with_covariates(self.null, as_covariates(covariates, size))
+
+    @property
+    def by_trials(self) -> bool:
+        """Whether the engine's kernel cannot count it; see `trials`."""
+        return bool(self.observed) or not isinstance(self.null, Null)
+
+    def _exact_law(self, statistic: Statistic, design: Design) -> ExactLaw | None:
+        simulated = self.method == "simulate" or self.by_trials or not self.null.independent
+        return None if simulated else statistic.exact_law(design)
+
     def _bind(self, statistic: Statistic, design: Design) -> Statistic:
+        if isinstance(self.null, CountNull):
+            return frequencies.bind([statistic], self.null)[0]
+        if not isinstance(self.null, Null):
+            return ForeignReader(
+                self.null, [statistic], design.n, design.left, design.right
+            ).statistics[0]
         if self.mechanism and statistic.defines("of_steps"):
             return dataclasses.replace(statistic, tail=statistic.tail or statistic.rejects)
         return statistic.bind(design)
@@ -130,13 +168,15 @@ class Plan:
         return critical.tail_shares([statistic.tail for statistic in statistics], self.levels)
 
     def _all_exact(self) -> bool:
-        laws = (statistic.exact_law(self.designs[0]) for statistic in self.bound[0])
-        return self.method != "simulate" and not self.observed and all(laws)
+        return all(self._exact_law(statistic, self.designs[0]) for statistic in self.bound[0])
 
     def _description(self, kind: str) -> dict[str, Any]:
         """Everything that decides the result, except the number of replicates."""
         design = self.designs[0]
-        null, law = self.null.standard(dict.fromkeys(self.null.shapes, 0.5))
+        native, quantiles = isinstance(self.null, Null), []
+        if native:
+            null, law = self.null.standard(dict.fromkeys(self.null.shapes, 0.5))
+            quantiles = fingerprint(law)[1:]
         described: dict[str, Any] = {}
         for label, statistic in zip(self.statistics, self.bound[0], strict=True):
             described[label] = [str(statistic)]
@@ -149,7 +189,8 @@ class Plan:
         known = {name: float(value) for name, value in self.null.known_values().items()}
         return {
             "kind": kind,
-            "null": [self.null.name, known, fingerprint(law)[1:]],
+            "null": [self.null.name, known, quantiles],
+            "further": self.null.further_identity(),
             "statistics": described,
             "n": [design.n for design in self.designs],
             "censored": [design.left, design.right],
@@ -175,7 +216,8 @@ class Plan:
         `extra` gives the rest of its description, and is called only if that is needed.
         """
         devices, path = self.settings.devices, self.options.checkpoint
-        widest = max(design.n - design.right for design in self.designs)
+        counts = isinstance(self.null, CountNull)
+        widest = 1 if counts else max(design.n - design.right for design in self.designs)
         shares = self.shares(self.bound[0])
         kept = (
             0 if self._all_exact() or not null_reps else critical.kept_replicates(shares, null_reps)
@@ -190,7 +232,8 @@ class Plan:
             rounded = json.loads(json.dumps(study), parse_float=lambda text: f"{float(text):.6g}")
             shared = rounded, self.reps, self.settings.block_size, ledger.progress()
             hardware.require_agreement(devices, json.dumps(shared))
-        self._capacities = self._shared_capacities(total_reps)
+        self.total_reps = total_reps
+        self._capacities = {} if self.by_trials else self._shared_capacities(total_reps)
         # Critical values are reported to the last digit, in which NumPy and XLA differ.
         self._planned = (
             np.inf if self._reuse or kind == "critical_values" else total_reps * len(self.designs)
@@ -268,7 +311,7 @@ class Plan:
             engine.statistics,
             self.shares(engine.statistics),
         )
-        known = [None if self.method == "simulate" else s.exact_law(design) for s in statistics]
+        known = [self._exact_law(statistic, design) for statistic in statistics]
         if self.method == "exact" and None in known:
             raise no_exact_law(statistics[known.index(None)], design)
         if None in known:
@@ -292,7 +335,7 @@ class Plan:
         return points
 
     def table(self, kind: str, records: list[dict[str, Any]], **about: Any) -> Table:
-        if not any(statistic.discrete for statistic in self.bound[0]):
+        if not (isinstance(self.null, CountNull) or any(each.discrete for each in self.bound[0])):
             records = [{k: v for k, v in record.items() if k != "size"} for record in records]
         records = [record | self._columns[record["statistic"]] for record in records]
         design, seed = self.designs[0], self.settings.seed
@@ -303,6 +346,7 @@ class Plan:
             "reps": self.reps,
             "seed": seed,
             **self.observed,
+            **({} if self.options.covariates is None else {"covariates": self.null.slopes}),
             **about,
         }
         exact = kind == "critical_values" and self._all_exact()
@@ -310,6 +354,11 @@ class Plan:
             f"{kind.replace('_', ' ').capitalize()} for the {self.null.name} null"
             + (f", censored {tuple(censored)}" if design.censored else "")
             + "".join(f", {name} {value}" for name, value in self.observed.items())
+            + (
+                f", residuals on {about['covariates']} covariate(s)"
+                if "covariates" in about
+                else ""
+            )
             + (" (exact)" if exact else f" ({self.reps} replicates, seed {seed})")
         )
         return Table(records, kind, title, tuple(dict.fromkeys(self.notes)), about)

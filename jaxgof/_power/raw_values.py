@@ -19,6 +19,8 @@ from .._simulation.quantiles import table_of
 from .._statistics.battery import Battery
 from ..laws._combined import as_law
 from .plan import Options, Plan
+from .routes import as_alternative, member_at, trials_for
+from .trials import trial_values
 
 
 @announced("simulating")
@@ -34,6 +36,7 @@ def simulate(
     known: Known | None = None,
     at: Known | None = None,
     censored: Any = None,
+    covariates: Any = None,
     progress: bool | None = None,
 ) -> dict[str, np.ndarray]:
     """The `reps` values of each statistic, by label, under the null or an `alternative`.
@@ -42,13 +45,29 @@ def simulate(
     other arguments are theirs. A sample outside the null's support gives NaN, with a warning.
     """
     options = Options(
-        reps, seed, known, censored, devices=jax.local_devices()[:1], progress=progress
+        reps,
+        seed,
+        known,
+        censored,
+        devices=jax.local_devices()[:1],
+        progress=progress,
+        covariates=covariates,
     )
     plan = Plan(null, statistics, whole_number("n", n, 1), 0.05, options)
     (design,), (bound,) = plan.designs, plan.bound
     require_room(16 * len(bound) * plan.reps, host_memory(), "Lower the replicates")
     if any(isinstance(statistic, Battery) for statistic in bound):
         raise NotApplicableError("A battery has no raw value. Simulate its members.")
+    if plan.by_trials:
+        law = (
+            member_at(plan.null, at)
+            if alternative is None
+            else as_alternative(plan.null, alternative)
+        )
+        with plan.running("simulate", 0, plan.reps, dict):
+            stream = Stream.NULL if alternative is None else Stream.ALTERNATIVE
+            values = trial_values(plan, design, trials_for(plan, design, bound), law, stream)
+        return _labelled(plan, values, plan.notes)
     if alternative is None:
         design = pivotal(design, bound)
         (fitted_by, table), stream = null_source(design, true_values(plan.null, at)), Stream.NULL
@@ -61,6 +80,10 @@ def simulate(
     outside = np.isnan(values[0]).sum()
     note = f"{outside} of {plan.reps} samples lie outside the support of the null, and give NaN."
     notes = unconverged_note(sum(failed), plan.reps, str(alternative or "the null"))
-    for text in notes + [note] * bool(outside):
-        warnings.warn(text, RuntimeWarning, stacklevel=4)
+    return _labelled(plan, values, notes + [note] * bool(outside))
+
+
+def _labelled(plan: Plan, values: np.ndarray, notes: list[str]) -> dict[str, np.ndarray]:
+    for text in notes:
+        warnings.warn(text, RuntimeWarning, stacklevel=5)
     return dict(zip(plan.statistics, values, strict=True))

@@ -12,7 +12,7 @@ from .. import laws
 from .._efficiency.limits import limit_under
 from .._errors import InputError, NotApplicableError, probability, whole_number
 from .._nulls.base import Design, Null
-from .._nulls.registry import Known, as_null
+from .._nulls.registry import Known, any_null
 from .._numerics.host import on_host
 from .._order_statistics.moments import MOST_COVARIANCES
 from .._progress import announced
@@ -21,8 +21,8 @@ from .._sampling.mechanisms import Withdrawals, as_mechanism
 from .._statistics.base import Statistic
 from .._statistics.registry import as_statistic
 from .._theory.model import as_model, contains
-from ..laws._combined import as_law
 from .plan import Options, Plan
+from .routes import as_alternative
 from .tables import power_table
 
 # Beyond this size it is worth asking the theory whether the search can succeed.
@@ -118,15 +118,17 @@ def sample_size(
     target, alpha = probability("power", power), probability("alpha", alpha)
     if target <= alpha:
         raise InputError(f"The wanted power ({target:g}) must exceed alpha ({alpha:g}).")
-    family, unbound = as_null(null, known), arguments.with_tail(statistic, tail)
-    law, cuts = as_law(alternative), arguments.censoring(censored)
+    family: Any = any_null(null, known)
+    unbound, native = arguments.with_tail(statistic, tail), isinstance(family, Null)
+    law, cuts = as_alternative(family, alternative), arguments.censoring(censored)
     options = Options(reps, arguments.as_seed(seed), censored=cuts, progress=progress)
     mechanism = as_mechanism(censoring)
-    low = _smallest(family, as_statistic("ks") if mechanism else unbound, cuts) - 1
+    fewest = as_statistic("ks") if mechanism else unbound
+    low = _smallest(family, fewest, cuts) - 1 if native else len(family.free) + sum(cuts) + 2
     while isinstance(mechanism, Withdrawals) and len(mechanism.at_size(low + 1).removed) < 5:
         low += 1
     max_n = whole_number("max_n", max_n, low + 1)
-    if not family.shapes and contains(as_model(family, (0, 1)), law):
+    if native and not family.shapes and contains(as_model(family, (0, 1)), law):
         raise NotApplicableError(
             f"{law} belongs to the {family.name} null, so every test is inconsistent against it: "
             "the power is alpha at any n."
@@ -134,7 +136,7 @@ def sample_size(
     trials: dict[int, Any] = {}
     high, n, asked = None, min(low + 14, max_n), False
     while True:
-        if n > _ASK_THE_LIMIT and not asked and not (any(cuts) or mechanism):
+        if n > _ASK_THE_LIMIT and native and not asked and not (any(cuts) or mechanism):
             _refuse_if_inconsistent(family, unbound, law, alpha, target)
             asked = True
         options = dataclasses.replace(options, censoring=mechanism and mechanism.at_size(n))

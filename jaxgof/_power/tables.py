@@ -1,5 +1,6 @@
 """`critical_values` and `power`."""
 
+import functools
 import itertools
 from typing import Any
 
@@ -20,10 +21,11 @@ from .._simulation.kernel import Tally
 from .._simulation.pivot import pivotal, reduces_to_uniform, table_through
 from .._simulation.quantiles import table_of
 from .._storage import PathLike
-from ..laws._combined import as_law, is_builtin
+from ..laws._combined import is_builtin
 from .free_shape import GRID_SIZE, PILOT_REPS, adaptive_points
-from .incomplete import censored_points, incomplete_powers
 from .plan import Options, Plan, fingerprint
+from .routes import as_alternative, member_at, trials_for
+from .trials import trial_points, trial_powers
 from .warp_speed import warp_speed_powers
 
 _NULL_REPS_CAP, _SLOTS = 1_000_000, 16
@@ -43,6 +45,7 @@ def critical_values(
     at: Known | None = None,
     censored: Any = None,
     censoring: Any = None,
+    covariates: Any = None,
     tail: str | None = None,
     method: str = "auto",
     dtype: Any = "float64",
@@ -70,13 +73,15 @@ def critical_values(
         checkpoint,
         progress,
         censoring,
+        covariates=covariates,
     )
     plan = Plan(null, statistics, n, alpha, options)
     shapes, found = true_values(plan.null, at), []
     with plan.running("critical_values", plan.reps, plan.reps, lambda: {"at": shapes}):
         for design, bound in zip(plan.designs, plan.bound, strict=True):
-            if plan.mechanism:
-                found.append(censored_points(plan, design, shapes))
+            if plan.by_trials:
+                trials = trials_for(plan, design, bound)
+                found.append(trial_points(plan, design, trials, member_at(plan.null, at)))
                 continue
             engine = plan.calibrated(plan.engine(pivotal(design, bound), bound), shapes)
             found.append(plan.critical_points(engine, plan.reps, shapes))
@@ -114,6 +119,7 @@ def power(
     known: Known | None = None,
     censored: Any = None,
     censoring: Any = None,
+    covariates: Any = None,
     resolution: float | None = None,
     tail: str | None = None,
     method: str = "auto",
@@ -135,6 +141,7 @@ def power(
         null_reps: Simulated samples for the critical values: `reps`, at most a million.
         censoring: A fixed end; a law of censoring times; or a list of the survivors withdrawn at
             each failure. The alternatives are then in the same units.
+        covariates: The design of a regression, with n rows. The alternatives are laws of errors.
         resolution: The unit to which the samples are rounded.
         method: How critical values are found: "exact", "simulate", or "auto" for exact if known.
         dtype: "float64" or "float32".
@@ -156,9 +163,11 @@ def power(
         progress,
         censoring,
         resolution,
+        covariates,
     )
     plan = Plan(null, statistics, n, alpha, options)
-    return power_table(plan, arguments.labelled("alternatives", alternatives, as_law), null_reps)
+    convert = functools.partial(as_alternative, plan.null)
+    return power_table(plan, arguments.labelled("alternatives", alternatives, convert), null_reps)
 
 
 def power_table(plan: Plan, alternatives: dict[str, laws.Law], null_reps: Any = None) -> Table:
@@ -171,7 +180,7 @@ def power_table(plan: Plan, alternatives: dict[str, laws.Law], null_reps: Any = 
         return {"alternatives": described, "null_reps": given}
 
     total = null_reps + reps * len(alternatives)
-    if len(plan.null.shapes) > 1 or plan.observed:
+    if len(plan.null.shapes) > 1 or plan.by_trials:
         null_reps, total = reps, reps * len(alternatives)
     elif plan.null.shapes:
         total += (GRID_SIZE - 1) * null_reps + PILOT_REPS * len(alternatives)
@@ -202,9 +211,13 @@ def _simulate(
 ) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """The powers, their errors and the sizes, for each design."""
     null, designs = plan.null, plan.designs
+    if plan.by_trials:
+        return [
+            trial_powers(plan, design, trials_for(plan, design, bound), alternatives)
+            for design, bound in zip(designs, plan.bound, strict=True)
+        ]
     if (
         isinstance(null, LocationScale)
-        and not plan.observed
         and not is_builtin(null.law)
         and reduces_to_uniform(designs[0], plan.bound[0])
     ):
@@ -215,9 +228,9 @@ def _simulate(
         tables = [table_of(law) for law in alternatives.values()]
     found = []
     for design, bound in zip(designs, plan.bound, strict=True):
-        if len(null.shapes) > 1 or plan.observed:
-            method = incomplete_powers if plan.observed else warp_speed_powers
-            found.append(method(plan, design, bound, dict(zip(alternatives, tables, strict=True))))
+        if len(null.shapes) > 1:
+            labelled = dict(zip(alternatives, tables, strict=True))
+            found.append(warp_speed_powers(plan, design, bound, labelled))
             continue
         if null.shapes:
             engine, points, thresholds = adaptive_points(

@@ -15,13 +15,13 @@ from jaxtyping import Array
 from .._errors import InputError
 from .._nulls.base import Design
 from .._numerics.elementary import Vector, exp, expm1
-from .._numerics.random import Stream, sorted_exponentials, stream_key
+from .._numerics.random import Stream, stream_key
 from .._programs.machine import host_memory, require_room
 from .._programs.program import traced
 from .._simulation.counting import sample_notes
 from .._simulation.critical import point_ranks, tie_tolerance
 from .._simulation.engine import Engine
-from .._simulation.kernel import spacing_rates
+from .._simulation.kernel import hazards, spacing_rates
 from .._simulation.quantiles import QuantileTable
 from .._statistics.base import Statistic
 from .._statistics.battery import Battery
@@ -43,8 +43,8 @@ def _bootstrapped(engine: Engine, count: int) -> Callable[[np.ndarray, np.ndarra
         rates = spacing_rates(
             design.n, design.n - design.right, design.left + frame.capacity, float
         )
-        hazard = sorted_exponentials(key, replicate[None], rates)[design.left :, 0]
-        x = law.quantile(-expm1(-hazard), exp(-hazard))
+        hazard = hazards(key, replicate[None], rates, null.independent)[design.left :, 0]
+        x = null.observed(law.quantile(-expm1(-hazard), exp(-hazard)))
         sample = Sample(dataclasses.replace(frame, null=null), x)
         return jnp.stack([statistic(sample) for statistic in statistics]), sample.converged()
 

@@ -64,6 +64,23 @@ def probability(ax: Axes, title: str, plotted: PlotPoints) -> Axes:
     return ax
 
 
+def rootogram(
+    ax: Axes, title: str, starts: np.ndarray, observed: np.ndarray, expected: np.ndarray
+) -> Axes:
+    """Tukey's: each bar hangs from its expected count, and ends at zero if the two agree."""
+    ax = axes(ax, title, "value, or the first in a class", "square root of the count")
+    places, tops = np.arange(starts.size), np.sqrt(expected)
+    # The root of a count has a standard deviation of about a half.
+    ax.axhspan(-1, 1, color="C0", alpha=0.15, linewidth=0, label="about 95% of bars end here")
+    ax.bar(places, np.sqrt(observed), 0.85, tops - np.sqrt(observed), color="0.7", label="observed")
+    ax.plot(places, tops, "o-", color="C3", markersize=4, label="expected")
+    ax.axhline(0, color="black", linewidth=0.8)
+    labelled = places[:: -(-starts.size // 12)]
+    ax.set_xticks(labelled, [f"{value:.8g}" for value in starts[labelled]])
+    ax.legend()
+    return ax
+
+
 def density(
     ax: Axes,
     title: str,

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError, finite_number
-from .._nulls.base import Null
 from .base import Scheme
 from .censored import Censored, Progressive
 from .intervals import Grouped, Intervals
@@ -241,12 +240,16 @@ def scheme_of(
     return Censored.of(values, times[~exact], counts[~exact], sign, **bounds)
 
 
+def file_notes(x: Any) -> list[str] | None:
+    """How a file's sample was read; None for any other."""
+    return list(x.warnings) if hasattr(type(x), "_observations") else None
+
+
 def sample_of(
-    x: Any, null: Null, censored: tuple[int, int], nan_policy: str
+    x: Any, support: tuple[Any, Any], censored: tuple[int, int], nan_policy: str
 ) -> tuple[TypeII | Scheme, list[str]]:
     """What the `x` and `censored` of a test amount to, and notes on any rows left out."""
-    # A file's sample says how it was read.
-    notes = list(x.warnings) if hasattr(type(x), "_observations") else []
+    notes = file_notes(x) or []
     if (observations := as_observations(x)) is None:
         return TypeII(x, *censored), notes
     if (missing := np.isnan(observations.values)).any():
@@ -254,7 +257,7 @@ def sample_of(
         given = {name: getattr(observations, name) for name in ("values", *_CONVERTERS)}
         kept = {name: column[~missing] for name, column in given.items() if column is not None}
         observations, notes = dataclasses.replace(observations, **kept), notes + omitted_note(rows)
-    low, high = map(float, null.support())
+    low, high = map(float, support)
     sample = scheme_of(observations, (low, high))
     if any(censored):
         if not isinstance(sample, TypeII) or sample[1:] not in ((0, 0), censored):

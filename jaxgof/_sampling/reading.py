@@ -18,6 +18,10 @@ from .censored import Progressive
 from .fitting import Estimate, Parameters, maximise_likelihood
 
 
+def identity_of(statistics: Sequence[Statistic]) -> Hashable:
+    return tuple(jax.tree.structure(dataclasses.replace(s, tail=None)) for s in statistics)
+
+
 @dataclasses.dataclass(frozen=True)
 class Reader:
     """Statistics that are bound to a null and to a kind of scheme."""
@@ -28,9 +32,7 @@ class Reader:
 
     @property
     def identity(self) -> Hashable:
-        return tuple(
-            jax.tree.structure(dataclasses.replace(s, tail=None)) for s in self.statistics
-        ), self.guarded
+        return identity_of(self.statistics), self.guarded
 
     def fit(self, frame: Frame, sample: Scheme, start: Parameters) -> Estimate:
         estimate = maximise_likelihood(frame.null, sample, start, self.guarded)

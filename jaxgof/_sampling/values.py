@@ -72,16 +72,19 @@ def omitted_note(rows: np.ndarray) -> list[str]:
     return [f"Omitted {dropped} NaN or masked value(s) of {rows.size}."] if dropped else []
 
 
-@on_host()
 def check_possible(rows: np.ndarray, design: Design) -> None:
     """Refuse sorted samples that are constant or that the null cannot produce."""
+    check_varied(rows)
+    check_support(rows, design.null)
+
+
+def check_varied(rows: np.ndarray) -> None:
     constant = rows[:, 0] == rows[:, -1]
     if constant.any():
         raise InputError(
             f"The sample is constant (every value is {rows[constant][0, 0]:g}), so there is no "
             "distribution to test."
         )
-    check_support(rows, design.null)
 
 
 @on_host()

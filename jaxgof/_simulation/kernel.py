@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int64, UInt64
 
 from .._numerics.elementary import AnyArray, Vector, once
-from .._numerics.random import sorted_exponentials
+from .._numerics.random import exponentials, sorted_exponentials
 from .._programs.batching import map_lanes
 from .._sampling.rounded import Rounding, rounded
 from .._statistics.base import Statistic
@@ -47,11 +47,21 @@ def empty_tally(laws: int, job: Job, zeros: Any = jnp.zeros) -> Tally:
     return Tally(*(zeros(shape, "int64") for shape in shapes))
 
 
+def as_observed(rounding: Rounding | None, frame: Frame, draws: Vector) -> Vector:
+    return frame.null.observed(draws) if rounding is None else rounded(rounding, frame, draws)
+
+
+def hazards(key: Any, replicates: Array, rates: Vector, in_order: bool) -> Float[Array, "n block"]:
+    if in_order:
+        return sorted_exponentials(key, replicates, rates)
+    return exponentials(key, replicates, jnp.ones_like(rates))
+
+
 def _evaluate_one(
     statistics: Sequence[Statistic], job: Job, x: Vector
 ) -> tuple[list[Any], Bool[Array, ""], Bool[Array, ""]]:
     """Every statistic of one sample, whether its fits converged, and whether it is impossible."""
-    x = x if job.rounding is None else rounded(job.rounding, job.frame, x)
+    x = as_observed(job.rounding, job.frame, x)
     sample = Sample(job.frame, x)
     values = [statistic(sample) for statistic in statistics]
     return values, sample.converged(), is_impossible(job, x, job.frame.null.excludes(x))
@@ -80,7 +90,7 @@ def run_blocks(
 
     def one_block(index: Any, state: tuple[Tally, Array]) -> tuple[Tally, Array]:
         replicates = start + index * block + lax.iota(jnp.int64, block)
-        hazard = once(sorted_exponentials(job.key, replicates, rates)[frame.left :])
+        hazard = once(hazards(job.key, replicates, rates, frame.null.independent)[frame.left :])
 
         def one_law(step: Any, inner: tuple[Tally, Array]) -> tuple[Tally, Array]:
             # Backwards, so that the values left at the end are the first law's.

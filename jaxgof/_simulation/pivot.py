@@ -28,7 +28,7 @@ def stand_in(design: Design, count: int) -> Design:
     if design.count <= count:
         return design
     left, right = (math.ceil(k * count / design.count) for k in (design.left, design.right))
-    return Design(design.null, count + left + right, left, right)
+    return Design(design.null.of_independent_draws(), count + left + right, left, right)
 
 
 def null_source(design: Design, shapes: dict[str, float]) -> tuple[Null, QuantileTable]:

@@ -10,16 +10,14 @@ from jaxtyping import Array
 
 from .._nulls.base import Design
 from .._numerics.elementary import Vector
-from .._numerics.random import sorted_exponentials
 from .._programs.program import Program, traced
-from .._sampling.rounded import rounded
-from .kernel import Job, Tally, is_impossible, spacing_rates, tally_of
+from .kernel import Job, Tally, as_observed, hazards, is_impossible, spacing_rates, tally_of
 from .quantiles import look_up
 
 
 def _hazards(shared: Any, replicate: Array) -> Vector:
-    key, n, last, length = shared
-    return sorted_exponentials(key, replicate[None], spacing_rates(n, last, length, float))[:, 0]
+    key, n, last, length, in_order = shared
+    return hazards(key, replicate[None], spacing_rates(n, last, length, float), in_order)[:, 0]
 
 
 def _quantiles(shared: Any, hazard: Vector) -> Vector:
@@ -27,9 +25,9 @@ def _quantiles(shared: Any, hazard: Vector) -> Vector:
     return look_up(sources, slot, hazard)
 
 
-def _rounded(shared: Any, x: Vector) -> Vector:
+def _observed(shared: Any, x: Vector) -> Vector:
     rounding, frame = shared
-    return rounded(rounding, frame, x)
+    return as_observed(rounding, frame, x)
 
 
 def interpret_block(
@@ -43,11 +41,12 @@ def interpret_block(
         )
 
     sizes = np.float64(design.n), np.float64(design.n - design.right)
-    shared = job.key, *sizes, design.left + job.frame.capacity
+    shared = job.key, *sizes, design.left + job.frame.capacity, design.null.independent
     hazard, laws = run(_hazards, shared, np.arange(start, stop))[design.left :], []
     for slot in range(job.sources.laws):
         x = run(_quantiles, (job.sources, np.int32(slot)), hazard)
-        x = x if job.rounding is None else run(_rounded, (job.rounding, job.frame), x)
+        if job.rounding is not None or not design.null.independent:
+            x = run(_observed, (job.rounding, job.frame), x)
         rows, converged, excluded = program.interpret(job.frame, x)
         impossible = is_impossible(job, x, excluded)
         values = np.where(impossible, np.nan, rows)

@@ -78,6 +78,8 @@ class Statistic(eqx.Module):
     discrete: ClassVar[bool] = False
     # Whether its code for a complete sample also serves a progressively censored one.
     allows_withdrawals: ClassVar[bool] = False
+    # Whether it divides by the variance of the fitted law.
+    needs_a_variance: ClassVar[bool] = False
     # Whether a fully specified null enters only through its cdf.
     distribution_free: ClassVar[bool] = False
     # How its limit law is found, or why it has none. Override `limit` if that varies.

@@ -16,6 +16,7 @@ from .._nulls.location_scale import LocationScale
 from .._numerics.elementary import Scalar
 from .._order_statistics.moments import MOST_COVARIANCES
 from .base import Statistic, all_constants, option
+from .chi_square import Dispersion, Pearson
 from .edf import AndersonDarling, CramerVonMises, KolmogorovSmirnov, Watson
 from .exponentiality import TikuU
 from .limit_kinds import NOT_SMOOTH, LimitKind
@@ -40,6 +41,11 @@ def usual_members(reader: str) -> list[Statistic]:
     """For an incomplete sample, whose statistics have this method."""
     members = [kind(name=name) for name, kind in (_EDF | {"correlation": Correlation}).items()]
     return [member for member in members if reader != "of_cells" or member.defines(reader)]
+
+
+def members_for_counts(with_dispersion: bool) -> list[Statistic]:
+    kinds = _EDF | {"pearson": Pearson} | ({"dispersion": Dispersion} if with_dispersion else {})
+    return [kind(name=name) for name, kind in kinds.items()]
 
 
 def _suitable(design: Design) -> dict[str, type[Statistic]]:

@@ -106,6 +106,7 @@ class Dispersion(Statistic):
     """Fisher's index of dispersion: the squares about the mean, over the fitted variance."""
 
     rejects: ClassVar[str] = "two-sided"
+    needs_a_variance: ClassVar[bool] = True
     discrete: ClassVar[bool] = True
 
     def bind(self, design: Design) -> Self:

@@ -21,7 +21,7 @@ from .._nulls.base import Design
 from .._numerics.elementary import Scalar, Vector, largest, once
 from .._order_statistics.ranks import Ranks
 from .base import AbstractFittedStatistic
-from .empirical import Cells, Steps
+from .empirical import Cells, Frequencies, Steps
 from .limit_kinds import (
     AbsoluteNorm,
     EdfDistance,
@@ -270,6 +270,11 @@ class AndersonDarling(AbstractEdfStatistic):
         # Beyond the fitted support an empty tail adds nothing, and an occupied one is impossible.
         beyond = jnp.where(jnp.abs(cells.gaps) > 1e-12, jnp.inf, 0.0)
         return cells.n * jnp.sum(jnp.where(spread > 0, terms / spread, beyond))
+
+    def of_counts(self, counts: Frequencies) -> Scalar:
+        if counts.relative_weights is None:
+            return self.of_cells(counts)
+        return counts.n * jnp.sum(counts.relative_weights * counts.gaps**2)
 
 
 class FinkelsteinSchafer(AbstractEdfStatistic):

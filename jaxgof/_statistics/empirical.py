@@ -143,3 +143,5 @@ class Frequencies(Cells):
     values: Vector
     #: Of the fitted law.
     variance: Scalar
+    #: Each of `weights` over F (1 - F), if that is known where both underflow.
+    relative_weights: Vector | None = None

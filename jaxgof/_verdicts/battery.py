@@ -10,28 +10,28 @@ import numpy as np
 from .. import _arguments as arguments
 from .._errors import one_of
 from .._nulls.base import Design, Null
-from .._nulls.registry import Known, as_null
+from .._nulls.registry import Known, any_null
 from .._numerics.host import on_host
 from .._progress import Progress, announced
 from .._reports.table import Table
-from .._sampling.base import Scheme
-from .._sampling.observations import TypeII, sample_of
-from .._sampling.rounded import binned, grid_of
+from .._sampling.observations import TypeII
+from .._sampling.rounded import grid_of
 from .._sampling.values import check_possible, omitted_note, sorted_rows, ties_note
 from .._simulation import hardware
 from .._simulation.engine import Settings
 from .._simulation.pivot import stand_in
 from .._statistics.base import Statistic
-from .._statistics.battery import Battery, usual_members
+from .._statistics.battery import Battery
 from .._statistics.invariance import with_relevant_parameters
 from .._statistics.observation import observe
 from .._statistics.registry import as_statistic
 from .bootstrap import Bootstrap, Evidence
 from .diagnostics import probability_plot
 from .evaluation import troubles
-from .incomplete import Incomplete, refuse_options
-from .pvalues import LARGE_SAMPLE, PValues, from_tails, standard_error, tail_counts
-from .results import TestResult, describe, describe_incomplete
+from .fitted import Fitted
+from .problem import posed
+from .pvalues import PValues, from_tails, is_large, standard_error, tail_counts
+from .results import MAIN_PLOTS, TestResult, describe, describe_fitted
 
 _STAND_IN_SIZE = 5000
 
@@ -83,7 +83,7 @@ class BatteryResult:
 
     def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
         """The "probability" plot of `TestResult.plot`, or the "pvalues"."""
-        if one_of("kind of plot", kind or "probability", ("probability", "pvalues")) == "pvalues":
+        if one_of("kind of plot", kind or "probability", (*MAIN_PLOTS, "pvalues")) == "pvalues":
             return self.to_table().plot(ax=ax)
         title = f"{self.results[0].null} null: combined p = {self.pvalue:.3g}"
         return probability_plot(self.results[0]._evidence, title, ax)
@@ -110,6 +110,7 @@ def battery(
     known: Known | None = None,
     censored: Any = None,
     resolution: float | None = None,
+    covariates: Any = None,
     reps: int = 9999,
     seed: Any = 0,
     nan_policy: str = "raise",
@@ -120,19 +121,20 @@ def battery(
     The combined p-value is the share of simulated samples whose smallest p-value is as small as
     the data's. The other arguments are those of `test`.
     """
-    family = as_null(null, known)
+    family = any_null(null, known)
     reps, seed = arguments.replicates("reps", reps), arguments.as_seed(seed)
     given = {} if statistics is None else arguments.labelled("statistics", statistics, as_statistic)
-    sample, notes = sample_of(x, family, arguments.censoring(censored), nan_policy)
-    if bins := binned(sample, family, list(given.values()), resolution, nan_policy):
-        sample, notes, resolution = bins[0], notes + bins[1], None
-    if isinstance(sample, Scheme):
-        refuse_options(sample, resolution=resolution)
-        run = _of_a_scheme(sample, family, tuple(given.values()), reps, seed, progress)
+    members, cuts = tuple(given.values()), arguments.censoring(censored)
+    problem = posed(
+        x, family, cuts, nan_policy, members, resolution=resolution, covariates=covariates
+    )
+    if (sample := problem.order_statistics) is None:
+        run = _of_a_fit(problem.fitted(members or problem.usual_members()), reps, seed, progress)
     else:
         run = _of_order_statistics(
-            sample, family, tuple(given.values()), resolution, reps, seed, nan_policy, progress
+            sample, problem.null, members, resolution, reps, seed, nan_policy, progress
         )
+    notes = problem.notes
     values, usable = np.column_stack([run.observed, run.replicates]), run.replicates.shape[1]
     pvalues = np.array(
         [_pooled_pvalues(v, m.tail) for v, m in zip(values, run.members, strict=True)]
@@ -143,7 +145,7 @@ def battery(
             k,
             labels[k],
             PValues(p[:1], standard_error(p[:1], run.members[k].tail, usable), run.method, notes),
-        )
+        )._with_coefficients(problem.coefficients)
         for k, p in enumerate(pvalues)
     )
     warnings = [note for result in results for note in result.warnings]
@@ -176,18 +178,10 @@ class _Run(NamedTuple):
     describe: Callable[[int, str, PValues], TestResult]
 
 
-def _of_a_scheme(
-    sample: Scheme,
-    null: Null,
-    given: Sequence[Statistic],
-    reps: int,
-    seed: int,
-    progress: bool | None,
-) -> _Run:
-    fitted = Incomplete(sample, null, given or usual_members(str(sample.reader)))
+def _of_a_fit(fitted: Fitted, reps: int, seed: int, progress: bool | None) -> _Run:
     with Progress(reps, progress) as bar:
         replicates = fitted.replicates(reps, seed, bar)
-    result = functools.partial(describe_incomplete, fitted, reps=reps, seed=seed)
+    result = functools.partial(describe_fitted, fitted, reps=reps, seed=seed)
     return _Run(fitted.statistics, fitted.compared, replicates, "simulate", result)
 
 
@@ -214,7 +208,7 @@ def _of_order_statistics(
         troubles(null, m, o, rows) + m.cautions(design) for m, o in zip(members, seen, strict=True)
     ]
     # Beyond this size the joint law has reached its limit, so a smaller sample can stand in.
-    large = design.count > LARGE_SAMPLE and not grid and not given
+    large = is_large(design) and not grid and not given
     simulated = stand_in(design, _STAND_IN_SIZE) if large else design
     with Progress(reps * simulated.count, progress) as bar:
         bootstrap = Bootstrap(

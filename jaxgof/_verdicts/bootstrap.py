@@ -106,14 +106,18 @@ class Bootstrap:
             f"{untestable} of {self._reps} simulated samples were constant or rounded to outside "
             "the support. The data are not, so the p-value is from the others."
         )
-        swamped = [
-            f"{statistic.name} is infinite on {count / self._reps:.1%} of the replicates, so its "
-            "p-value cannot fall below that. Use a statistic without logarithms, such as cvm."
-            for statistic, count in zip(self.engine.statistics, self._infinite, strict=True)
-            if count > 0.005 * self._reps
-        ]
+        swamped = swamped_notes(self.engine.statistics, self._infinite, self._reps)
         failures = unconverged_note(failed, self._reps) + [note] * bool(untestable)
         return self._notes + failures + swamped
+
+
+def swamped_notes(statistics: Sequence[Statistic], infinite: np.ndarray, reps: int) -> list[str]:
+    return [
+        f"{statistic.name} is infinite on {count / reps:.1%} of the replicates, so its p-value "
+        "cannot fall below that. Use a statistic without logarithms, such as cvm."
+        for statistic, count in zip(statistics, infinite, strict=True)
+        if count > 0.005 * reps
+    ]
 
 
 def _rounded(

@@ -18,7 +18,6 @@ from .._statistics.base import Statistic
 from .._statistics.sample import Frame, Sample
 from ..laws._host import host_quantiles
 from .bootstrap import Bootstrap, Evidence
-from .incomplete_plots import IncompleteEvidence
 from .pvalues import limit_of
 
 _BAND_REPS, _MOST_POINTS, _COVERAGE = 2000, 2000, 0.95
@@ -33,14 +32,29 @@ def _fitted_probabilities(
     # Uniform order statistics are running shares of gamma gaps, however many are censored.
     gaps = np.r_[design.left + 1, np.ones(design.count - 1), design.right + 1]
     sums = np.random.default_rng(0).gamma(gaps, size=(_BAND_REPS, gaps.size)).cumsum(axis=1)
-    x = host_quantiles(law, sums[:, :-1] / sums[:, -1:])
+    u = sums[:, :-1] / sums[:, -1:]
+    x = host_quantiles(law, u if null.independent else np.random.default_rng(1).permuted(u, axis=1))
     estimator = statistic.fitted_by()
 
     def probabilities(frame: Frame, row: Vector) -> Vector:
-        sample = Sample(frame, row)
+        sample = Sample(frame, frame.null.observed(row))
         return sample.fit(estimator).law.cdf(sample.standardised(estimator))
 
     return traced(("band", statistic.identity(design)), probabilities, frame, x[0]).map(frame, x)
+
+
+def simultaneous_band(probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """Each column's mean and deviation, and how many deviations hold a whole row 95% of the time.
+
+    They are on the arcsine scale, which evens out the variance and is finite at both ends.
+    """
+    angles = np.arcsin(np.sqrt(probabilities.clip(0, 1)))
+    centre, spread = np.nanmean(angles, axis=0), np.nanstd(angles, axis=0) + 1e-9
+    return (
+        centre,
+        spread,
+        np.nanquantile(np.max(np.abs(angles - centre) / spread, axis=1), _COVERAGE),
+    )
 
 
 def probability_band(evidence: Evidence) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -48,11 +62,8 @@ def probability_band(evidence: Evidence) -> tuple[np.ndarray, np.ndarray, np.nda
     design, statistic = evidence.design, evidence.statistic
     smaller = stand_in(design, _MOST_POINTS)
     shapes = {name: evidence.seen.params[name][0] for name in design.null.shapes}
-    # The arcsine scale evens out the variance, and is finite at both ends.
-    angles = np.arcsin(np.sqrt(_fitted_probabilities(smaller, statistic, shapes).clip(0, 1)))
+    centre, spread, reach = simultaneous_band(_fitted_probabilities(smaller, statistic, shapes))
     positions = (np.arange(smaller.count) + smaller.left + 0.5) / smaller.n
-    centre, spread = np.nanmean(angles, axis=0), np.nanstd(angles, axis=0) + 1e-9
-    reach = np.nanquantile(np.max(np.abs(angles - centre) / spread, axis=1), _COVERAGE)
     if smaller is not design:
         centre, spread = np.arcsin(np.sqrt(positions)), spread * np.sqrt(smaller.n / design.n)
     low, high = (np.sin(np.clip(centre + k * reach * spread, 0, np.pi / 2)) ** 2 for k in (-1, 1))
@@ -68,9 +79,11 @@ def _thinned(first: int, last: int) -> np.ndarray:
 
 @announced("plotting")
 @on_host()
-def probability_plot(evidence: Evidence | IncompleteEvidence, title: str, ax: Any) -> Any:
-    points = _plot_points(evidence) if isinstance(evidence, Evidence) else evidence.plot_points()
-    return plots.probability(ax, title, points)
+def probability_plot(evidence: Any, title: str, ax: Any) -> Any:
+    """Any `evidence` but an `Evidence` draws itself."""
+    if isinstance(evidence, Evidence):
+        return plots.probability(ax, title, _plot_points(evidence))
+    return evidence.plot(title, ax)
 
 
 def _plot_points(evidence: Evidence) -> PlotPoints:
@@ -101,9 +114,7 @@ def _plot_points(evidence: Evidence) -> PlotPoints:
 
 @announced("plotting")
 @on_host()
-def null_plot(
-    evidence: Evidence | IncompleteEvidence, title: str, name: str, from_limit: bool, ax: Any
-) -> Any:
+def null_plot(evidence: Any, title: str, name: str, from_limit: bool, ax: Any) -> Any:
     if not isinstance(evidence, Evidence):
         histogram = _histogram(evidence.null_values(), evidence.statistic)
         return plots.density(ax, title, name, *histogram, evidence.value)

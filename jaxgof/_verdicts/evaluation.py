@@ -11,17 +11,18 @@ from .._arguments import censoring
 from .._errors import InputError, NotApplicableError
 from .._estimators.registry import ESTIMATORS
 from .._nulls.base import Design, Null
-from .._nulls.registry import Known, as_null
+from .._nulls.registry import Known, any_null, as_null
 from .._numerics.elementary import Scalar, as_float
 from .._numerics.host import inside_transformation, on_host
 from .._progress import announced
 from .._sampling.base import Scheme
-from .._sampling.observations import TypeII, sample_of
+from .._sampling.observations import TypeII
 from .._sampling.values import check_possible, sorted_rows
 from .._statistics.base import Statistic
 from .._statistics.observation import Observation, observe, traced_statistic
 from .._statistics.registry import as_statistic
-from .incomplete import Incomplete
+from .fitted import Fitted
+from .problem import posed
 from .pvalues import infinite_note
 
 
@@ -70,18 +71,18 @@ def evaluate(
     The result has the dtype of `x`. Under a transformation the values cannot be checked, so a
     sample that `test` would refuse gives NaN.
     """
-    family, unbound = as_null(null, known), as_statistic(statistic)
+    unbound = as_statistic(statistic)
     if not inside_transformation():
         with on_host():
-            sample, _ = sample_of(x, family, censoring(censored), "raise")
-            if isinstance(sample, Scheme):
-                return _warning(Incomplete(sample, family, [unbound])).values[0]
-        design, rows = _one_sample(sample, family)
+            problem = posed(x, any_null(null, known), censoring(censored), "raise")
+            if (sample := problem.order_statistics) is None:
+                return _warning(problem.fitted([unbound])).values[0]
+        design, rows = _one_sample(sample, problem.null)
         dtype = np.float32 if getattr(x, "dtype", None) == np.float32 else np.float64
         value = _checked(design, unbound.bind(design), rows).value[0].astype(dtype)
         # Without x64 enabled a JAX array could not hold the float64 that was asked for.
         return jnp.asarray(value) if jax.dtypes.canonicalize_dtype(dtype) == dtype else value
-    left, right = censoring(censored)
+    family, (left, right) = as_null(null, known), censoring(censored)
     x = as_float(x)
     if x.ndim != 1:
         raise InputError(
@@ -104,20 +105,22 @@ def fit(
     censored: Any = None,
 ) -> dict[str, float]:
     """The null's parameters by a named `estimator` or your own; by default as `ad` fits them."""
-    family = as_null(null, known)
-    sample, _ = sample_of(x, family, censoring(censored), "raise")
-    if isinstance(sample, Scheme):
+    problem = posed(x, any_null(null, known), censoring(censored), "raise")
+    if (sample := problem.order_statistics) is None:
         if estimator not in (None, "ml"):
-            raise NotApplicableError(
-                f"This sample ({sample}) is fitted only by maximum likelihood, 'ml'."
+            subject = (
+                f"This sample ({problem.sample})"
+                if isinstance(problem.sample, Scheme)
+                else f"The {problem.null} null"
             )
-        return _warning(Incomplete(sample, family)).params
-    design, rows = _one_sample(sample, family)
+            raise NotApplicableError(f"{subject} is fitted only by maximum likelihood, 'ml'.")
+        return _warning(problem.fitted()).params
+    design, rows = _one_sample(sample, problem.null)
     statistic = as_statistic("ks", estimator=estimator).bind(design)
     return {k: v.item() for k, v in _checked(design, statistic, rows).params.items()}
 
 
-def _warning(fitted: Incomplete) -> Incomplete:
+def _warning(fitted: Fitted) -> Fitted:
     for note in fitted.notes:
         warnings.warn(note, RuntimeWarning, stacklevel=4)
     return fitted

@@ -2,44 +2,47 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Array
 
 from .. import laws
-from .._errors import InputError, NotApplicableError
+from .._errors import InputError
 from .._nulls.base import Null
 from .._nulls.location_scale import LocationScale
 from .._numerics.random import Draws, Stream, stream_key
-from .._programs.machine import host_memory, require_room
-from .._programs.program import call, traced
+from .._programs.program import call
 from .._progress import Progress
+from .._reports import plots
 from .._sampling.base import Scheme
 from .._sampling.fitting import Parameters, information, is_cornered, log_likelihood_of, rough_start
 from .._sampling.reading import Reader, bind, fewest_to_test, replicate, spacings_design
+from .._sampling.rounded import Binned
 from .._sampling.values import check_support, ties_note
-from .._simulation.counting import unconverged_note
 from .._statistics.base import Statistic
 from .._statistics.observation import snug_length
 from .._statistics.sample import Frame
-from .pvalues import PValues, exactly, from_tails, standard_error, tail_counts
+from .fitted import Fitted
+from .incomplete_plots import Spread, plot_points
+from .pvalues import PValues, exactly
 
-_CHUNK, _FOR_TIES = 2**15, "the intervals, with `upper` (--upper-column)"
-_SHORT_RUN = 5000
+_FOR_TIES = "the intervals, with `upper` (--upper-column)"
 # A standard error of 100 in a log scale or the like means that the likelihood is flat.
 _LEAST_INFORMATION = 1e-4
 
 
-class Incomplete:
-    """The fit and the `values` of the statistics are computed at once.
+class Incomplete(Fitted):
+    """See `Scheme.comparable` for its `compared` values."""
 
-    A p-value ranks the `compared` values among the replicates; see `Scheme.comparable`.
-    """
+    null: Null
+    lacking: ClassVar[str] = "had too few exact values or occupied cells to be tested"
 
     def __init__(self, sample: Scheme, null: Null, statistics: Sequence[Statistic] = ()) -> None:
         self.sample, self.null = sample, null
+        self.n, self.censored, self.scheme = int(sample.n), sample.unseen(), str(sample)
+        self.resolution = sample.step if isinstance(sample, Binned) else None
         self.statistics, self._frame = bind(statistics, null, sample)
         _check_possible(sample, null, testing=bool(statistics))
         # Maximum likelihood would put a value on an end of the support, and make A² infinite.
@@ -86,10 +89,6 @@ class Incomplete:
         )
 
     @property
-    def params(self) -> dict[str, float]:
-        return {name: float(self.parameters[name]) for name in self.null.reported}
-
-    @property
     def estimator(self) -> str | None:
         return (self.null.fallback if self._reader.guarded else "ml") if self.null.free else None
 
@@ -116,7 +115,6 @@ class Incomplete:
         )
 
     def replicates(self, reps: int, seed: int, progress: Progress) -> np.ndarray:
-        """The statistics of the bootstrap samples that can be tested. The others are noted."""
         (frame, template, parameters), reader = self._simplest(), self._reader
         likely = float(self._expected + 7 * np.sqrt(self._expected) + 8)
         capacity = snug_length(int(min(likely, self.sample.n))) if self._expected else 0
@@ -127,33 +125,15 @@ class Incomplete:
             return replicate(reader, frame, template, parameters, Draws(key, index), capacity)
 
         shared = frame, template, parameters, stream_key(seed, Stream.NULL, stride)
-        program = traced(("replicate", reader.identity, capacity), one, shared, np.int64(0))
-        require_room(16 * reps * len(self.statistics), host_memory(), "Lower the replicates")
-        # A loop over censored samples meets many shapes, and short runs would not repay each one.
-        quick, parts = program.takes_quickly(reps, patient=reps < _SHORT_RUN), []
-        for first in range(0, reps, _CHUNK):
-            parts.append(
-                program.map(shared, np.arange(first, min(first + _CHUNK, reps)), quick=quick)
-            )
-            progress.advance(len(parts[-1][0]))
-        values, converged = map(np.concatenate, zip(*parts, strict=True))
-        usable = ~np.isnan(values).any(axis=1)
-        if usable.mean() < 0.05:
-            raise InputError(
-                f"{np.sum(~usable)} of {reps} samples from the {self.null.name} null have too few "
-                "exact values to test, so no p-value can be simulated."
-            )
-        note = (
-            f"{np.sum(~usable)} of {reps} simulated samples had too few exact values or occupied "
-            "cells to be tested. The data have enough, so the p-value is from the others."
+        return self._simulated(
+            ("replicate", reader.identity, capacity), one, shared, reps, progress
         )
-        self.notes += unconverged_note(int(np.sum(~converged)), reps) + [note] * (not usable.all())
-        return values[usable].T
+
+    def evidence(self, index: int) -> "IncompleteEvidence":
+        value = float(self.values[index])
+        return IncompleteEvidence(self.sample, self.null, self.statistics[index], value)
 
     def warnings(self) -> list[str]:
-        if np.isnan(self.values).any():
-            name = self.statistics[int(np.isnan(self.values).argmax())].name
-            raise InputError(f"The statistic {name} is undefined (NaN) for this sample. Try cvm.")
         exact = self.sample.likelihood().exact
         ties = (
             []
@@ -163,14 +143,12 @@ class Incomplete:
             )
         )
         return [
-            *self.null.notes,
-            *self.notes,
+            *super().warnings(),
             *ties,
             *self.sample.cautions([each.name for each in self.statistics]),
         ]
 
     def pvalues(self, method: str, reps: int, seed: int, progress: bool | None) -> PValues:
-        """Of its one statistic."""
         (statistic,), design = self.statistics, spacings_design(self.null, self.sample)
         if (
             method in ("auto", "exact")
@@ -179,16 +157,29 @@ class Incomplete:
             and (law := statistic.exact_law(design))
         ):
             return exactly(statistic.tail, *law.tails(self.values), "exact")
-        if method in ("exact", "asymptotic"):
-            raise NotApplicableError(
-                f"No {method} law is known for {statistic.name} on this sample ({self.sample}). "
-                "Use method='simulate'."
-            )
-        with Progress(reps, progress) as bar:
-            (values,) = self.replicates(reps, seed, bar)
-        below, above = (1 + tail_counts(values, self.compared, float)) / (1 + values.size)
-        pvalue = from_tails(statistic.tail, below, above)
-        return PValues(pvalue, standard_error(pvalue, statistic.tail, values.size), "simulate", [])
+        return super().pvalues(method, reps, seed, progress)
+
+
+class IncompleteEvidence(NamedTuple):
+    """What a result was computed from, for its plots."""
+
+    sample: Scheme
+    null: Null
+    statistic: Statistic
+    value: float
+
+    def _simulated(self, statistic: Statistic, reps: int) -> tuple[Incomplete, np.ndarray]:
+        fitted = Incomplete(self.sample, self.null, [statistic])
+        return fitted, fitted.replicates(reps, 0, Progress(reps, False))[0]
+
+    def null_values(self) -> np.ndarray:
+        return self._simulated(self.statistic, 20_000)[1]
+
+    def plot(self, title: str, ax: Any) -> Any:
+        fitted, spreads = self._simulated(Spread(name="spread"), 2000)
+        return plots.probability(
+            ax, title, plot_points(self.sample, fitted.law, spreads, self.null)
+        )
 
 
 def _check_possible(sample: Scheme, null: Null, testing: bool) -> None:
@@ -217,13 +208,4 @@ def _check_possible(sample: Scheme, null: Null, testing: bool) -> None:
             raise InputError(
                 f"A value that is censored at {term.values[bad][0]:g} lies outside the support of "
                 f"the {null.name} null."
-            )
-
-
-def refuse_options(sample: Scheme, **options: Any) -> None:
-    for name, value in options.items():
-        if value is not None:
-            raise NotApplicableError(
-                f"`{name}` needs a complete or Type II censored sample, and this one is not "
-                f"({sample})."
             )

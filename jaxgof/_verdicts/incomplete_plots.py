@@ -1,7 +1,5 @@
 """The numbers behind the plots of an incomplete sample."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 import numpy as np
 
@@ -9,16 +7,14 @@ from .. import laws
 from .._nulls.base import Null
 from .._numerics.elementary import Scalar, largest
 from .._programs.program import call
-from .._progress import Progress
 from .._reports.plots import PlotPoints
 from .._sampling.base import Scheme
 from .._statistics.base import Statistic
 from .._statistics.empirical import Cells, Positions, Steps
 from .._statistics.sample import Sample
-from .incomplete import Incomplete
 
 
-class _Spread(Statistic):
+class Spread(Statistic):
     """The largest distance on a probability plot, in units that are even along it."""
 
     def of_steps(self, steps: Steps | Cells) -> Scalar:
@@ -33,54 +29,33 @@ class _Spread(Statistic):
         raise NotImplementedError
 
 
-class IncompleteEvidence(NamedTuple):
-    """What a result was computed from, for its plots."""
+def plot_points(sample: Scheme, law: laws.Law, spreads: np.ndarray, null: Null) -> PlotPoints:
+    """The band comes from `spreads`, the replicates of `Spread`."""
 
-    sample: Scheme
-    null: Null
-    statistic: Statistic
-    value: float
+    def points(sample: Scheme, law: laws.Law) -> Positions:
+        return sample.empirical(law, lambda x: x).positions()
 
-    def _simulated(self, statistic: Statistic, reps: int) -> tuple[Incomplete, np.ndarray]:
-        fitted = Incomplete(self.sample, self.null, [statistic])
-        return fitted, fitted.replicates(reps, 0, Progress(reps, False))[0]
-
-    def null_values(self) -> np.ndarray:
-        return self._simulated(self.statistic, 20_000)[1]
-
-    def plot_points(self) -> PlotPoints:
-        fitted, spreads = self._simulated(_Spread(name="spread"), 2000)
-        sample, law = self.sample, fitted.law
-
-        def points(sample: Scheme, law: laws.Law) -> Positions:
-            return sample.empirical(law, lambda x: x).positions()
-
-        def quantiles(p: np.ndarray) -> np.ndarray:
-            p = p.clip(0.02 / sample.n, 1 - 0.02 / sample.n)
-            return call(
-                "seen quantiles", lambda s, law, p: s.seen(law).quantile(p, 1 - p), sample, law, p
-            )
-
-        found = call("positions", points, sample, law)
-        shown = np.flatnonzero(
-            (found.worth > 0) & (found.empirical > 1e-12) & (found.empirical < 1 - 1e-12)
+    def quantiles(p: np.ndarray) -> np.ndarray:
+        p = p.clip(0.02 / sample.n, 1 - 0.02 / sample.n)
+        return call(
+            "seen quantiles", lambda s, law, p: s.seen(law).quantile(p, 1 - p), sample, law, p
         )
-        x, shares, _, worth = (
-            column[shown[np.argsort(found.empirical[shown])]] for column in found
-        )
-        reach = np.quantile(spreads, 0.95) / np.sqrt(worth)
-        low, high = (
-            np.sin((np.arcsin(np.sqrt(shares)) + k * reach).clip(0, np.pi / 2)) ** 2
-            for k in (-1, 1)
-        )
-        terms, across, censored = sample.likelihood(), quantiles(shares), []
-        for term in (terms.below, terms.above):
-            # A censored unit stands beside the nearest failures, at the value where it was lost.
-            lost = (
-                np.empty(0) if term is None or terms.exact is None else term.values[term.counts > 0]
-            )
-            lost = lost[:: 1 + lost.size // 2000]
-            censored.append((np.interp(lost, x, across), lost))
-        return PlotPoints(
-            (across, x), (across, quantiles(low), quantiles(high)), censored, self.null.logarithmic
-        )
+
+    found = call("positions", points, sample, law)
+    shown = np.flatnonzero(
+        (found.worth > 0) & (found.empirical > 1e-12) & (found.empirical < 1 - 1e-12)
+    )
+    x, shares, _, worth = (column[shown[np.argsort(found.empirical[shown])]] for column in found)
+    reach = np.quantile(spreads, 0.95) / np.sqrt(worth)
+    low, high = (
+        np.sin((np.arcsin(np.sqrt(shares)) + k * reach).clip(0, np.pi / 2)) ** 2 for k in (-1, 1)
+    )
+    terms, across, censored = sample.likelihood(), quantiles(shares), []
+    for term in (terms.below, terms.above):
+        # A censored unit stands beside the nearest failures, at the value where it was lost.
+        lost = np.empty(0) if term is None or terms.exact is None else term.values[term.counts > 0]
+        lost = lost[:: 1 + lost.size // 2000]
+        censored.append((np.interp(lost, x, across), lost))
+    return PlotPoints(
+        (across, x), (across, quantiles(low), quantiles(high)), censored, null.logarithmic
+    )

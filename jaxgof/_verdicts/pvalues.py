@@ -1,6 +1,7 @@
 """P-values from the null law of a statistic."""
 
 import contextlib
+import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,12 +44,19 @@ def standard_error(pvalue: np.ndarray, tail: str | None, reps: int) -> np.ndarra
     return sides * np.sqrt(share * (1 - share) / reps)
 
 
+def is_large(design: Design) -> bool:
+    """Whether a limit law can stand in. Residuals also need few covariates for their number."""
+    return design.count > max(LARGE_SAMPLE, 1000 * design.null.slopes**2)
+
+
 def limit_of(design: Design, statistic: Statistic, seen: Observation) -> Any:
     # Few tests need the limit theory, so few should wait for its import.
     from .._efficiency.limits import analysis_at
 
     return analysis_at(
-        design, statistic, {name: seen.params[name][0] for name in design.null.shapes}
+        dataclasses.replace(design, null=design.null.of_independent_draws()),
+        statistic,
+        {name: seen.params[name][0] for name in design.null.shapes},
     )
 
 
@@ -72,13 +80,15 @@ def computed(
 ) -> PValues | None:
     """Exact or asymptotic p-values, if `method` leads to them."""
     if method in ("auto", "exact"):
-        if tails := statistic.exact_tails(design, seen.value, seen.details):
+        if design.null.independent and (
+            tails := statistic.exact_tails(design, seen.value, seen.details)
+        ):
             return exactly(statistic.tail, *tails, "exact")
         if method == "exact":
             raise no_exact_law(statistic, design)
     if method == "asymptotic":
         return _from_the_limit(design, statistic, seen)
-    if method == "auto" and design.count > LARGE_SAMPLE and not statistic.runs_users_code:
+    if method == "auto" and is_large(design) and not statistic.runs_users_code:
         with contextlib.suppress(NotApplicableError):
             # A normal limit leaves out a skewness of order 1/√n, so it needs a larger sample.
             return _from_the_limit(design, statistic, seen, 5 * LARGE_SAMPLE)

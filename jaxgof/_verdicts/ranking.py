@@ -6,18 +6,19 @@ import numpy as np
 
 from .. import _arguments as arguments
 from .._errors import InputError
-from .._nulls.base import Design, Null
-from .._nulls.registry import as_null
+from .._nulls.base import Design
+from .._nulls.counts import CountNull
+from .._nulls.registry import any_null
 from .._numerics.host import on_host
 from .._progress import announced
 from .._reports.table import Table
 from .._sampling.base import Scheme
-from .._sampling.observations import TypeII, as_observations, sample_of
+from .._sampling.observations import as_observations
 from .._sampling.values import sorted_rows
 from .._statistics.fit_summaries import LogLikelihood
 from .._statistics.observation import observe
 from .._statistics.registry import as_statistic
-from .incomplete import Incomplete
+from .problem import Problem, posed
 from .testing import test
 
 _USUAL = ("normal", "lognormal", "weibull", "gamma", "gumbel", "logistic", "exponential")
@@ -32,6 +33,7 @@ def rank(
     *,
     censored: Any = None,
     resolution: float | None = None,
+    covariates: Any = None,
     reps: int = 9999,
     seed: Any = 0,
     nan_policy: str = "raise",
@@ -40,14 +42,21 @@ def rank(
     """Fit and test each family, and order them by AIC, smallest first.
 
     `params` are the maximum-likelihood estimates. A family that cannot hold the data comes last,
-    with the `reason`. The other arguments are those of `test`.
+    with the `reason`. With `covariates`, the slopes are always by least squares.
+    The other arguments are those of `test`.
     """
-    families = arguments.labelled("nulls", nulls, as_null)
+    families = arguments.labelled("nulls", nulls, any_null)
+    if len({isinstance(family, CountNull) for family in families.values()}) > 1:
+        raise InputError(
+            "A probability and a density have no common scale, so AIC cannot compare count nulls "
+            "with continuous ones. Rank each kind on its own."
+        )
     as_statistic(statistic)
     cuts = arguments.censoring(censored)
     if as_observations(x) is None:
         sorted_rows(x, None, nan_policy)
     shared: dict[str, Any] = {"censored": cuts, "resolution": resolution, "nan_policy": nan_policy}
+    shared |= {"covariates": covariates}
     shared |= {"reps": arguments.replicates("reps", reps), "seed": arguments.as_seed(seed)}
     records, n = [], 0
     notes: dict[str, list[str]] = {}
@@ -56,7 +65,8 @@ def rank(
         record |= dict.fromkeys(("aic", "statistic", "pvalue", "pvalue_se", "params", "reason"))
         records.append(record)
         try:
-            sample, found = sample_of(x, family, cuts, nan_policy)
+            problem = posed(x, family, cuts, nan_policy, covariates=covariates)
+            sample, found = problem.sample, problem.notes
             if isinstance(sample, Scheme) and sample.reader is None:
                 n, found = (
                     int(sample.n),
@@ -68,11 +78,11 @@ def rank(
                     name: getattr(result, name) for name in ("statistic", "pvalue", "pvalue_se")
                 }
                 n, found = result.n, list(result.warnings)
-            likelihood, record["params"] = _maximum(sample, family)
+            likelihood, record["params"] = _maximum(problem)
         except InputError as error:
             record["reason"] = str(error)
             continue
-        record["aic"] = 2 * len(family.free) - 2 * likelihood
+        record["aic"] = 2 * (len(family.free) + max(len(problem.coefficients) - 1, 0) - likelihood)
         for note in found:
             notes.setdefault(note, []).append(label)
     tested = [record for record in records if record["reason"] is None]
@@ -88,10 +98,11 @@ def rank(
     return Table(records, "rank", title, warnings, {"reps": shared["reps"], "seed": shared["seed"]})
 
 
-def _maximum(sample: TypeII | Scheme, null: Null) -> tuple[float, dict[str, float]]:
-    if isinstance(sample, Scheme):
-        fitted = Incomplete(sample, null)
+def _maximum(problem: Problem) -> tuple[float, dict[str, float]]:
+    if (sample := problem.order_statistics) is None:
+        fitted = problem.fitted()
         return float(fitted.log_likelihood), fitted.params
+    null = problem.null
     rows, _ = sorted_rows(sample.values, None, "omit")
     rows = rows[:, ~np.isnan(rows[0])]
     design = Design(null, rows.size + sample.left + sample.right, sample.left, sample.right)

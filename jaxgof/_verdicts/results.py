@@ -10,13 +10,12 @@ from .._errors import InputError, one_of
 from .._estimators.registry import usual_estimator
 from .._reports import plots
 from .._reports.table import Table
-from .._sampling.rounded import Binned
 from .bootstrap import Evidence
 from .diagnostics import null_plot, probability_plot
-from .incomplete import Incomplete
-from .incomplete_plots import IncompleteEvidence
+from .fitted import Fitted
 from .pvalues import PValues, infinite_note
 
+MAIN_PLOTS = ("probability", "rootogram")
 _METHODS = {"exact": "exact", "asymptotic": "from the limit law"}
 
 
@@ -61,7 +60,7 @@ class TestResult:
     details: dict[str, Any]
     resolution: float | None
     _evidence: Any = dataclasses.field(compare=False)
-    #: How the sample was observed, unless it is complete or Type II censored.
+    #: How the sample was observed, unless it is a plain complete or Type II censored one.
     scheme: str | None = None
 
     def __iter__(self) -> Iterator[Any]:
@@ -87,8 +86,9 @@ class TestResult:
         """Draw on `ax` or a new figure, and return the axes.
 
         "probability" shows the sample against the fitted law's quantiles, in a band that holds
-        all the points 95% of the time under the null. "null" shows the statistic's null law.
-        For many samples it shows how far the p-values are from uniform.
+        all the points 95% of the time under the null; for counts it is a hanging rootogram.
+        "null" shows the statistic's null law. For many samples it shows
+        how far the p-values are from uniform.
         """
         if np.ndim(self.pvalue):
             levels = np.linspace(0, 1, 201)
@@ -101,9 +101,15 @@ class TestResult:
         if self._evidence is None:
             raise InputError("A pooled test has no plot. Test a sample on its own to plot it.")
         title = f"{self.null} null: {self.name} = {self.statistic:.4g}, p = {self.pvalue:.3g}"
-        if one_of("kind of plot", kind or "probability", ("probability", "null")) == "null":
+        if one_of("kind of plot", kind or "probability", (*MAIN_PLOTS, "null")) == "null":
             return null_plot(self._evidence, title, self.name, self.method == "asymptotic", ax)
         return probability_plot(self._evidence, title, ax)
+
+    def _with_coefficients(self, coefficients: dict[str, float]) -> "TestResult":
+        if not coefficients:
+            return self
+        scheme = f"residuals on {len(coefficients) - 1} covariate(s)"
+        return dataclasses.replace(self, details=self.details | coefficients, scheme=scheme)
 
     def _setting(self) -> str:
         left, right = self.censored
@@ -175,8 +181,8 @@ def describe(evidence: Evidence, name: str, found: PValues, reps: int, seed: int
     )
 
 
-def describe_incomplete(
-    fitted: Incomplete, index: int, name: str, found: PValues, reps: int, seed: int
+def describe_fitted(
+    fitted: Fitted, index: int, name: str, found: PValues, reps: int, seed: int
 ) -> TestResult:
     statistic, simulated = fitted.statistics[index], found.method == "simulate"
     infinite = [infinite_note(statistic, "a value on or beyond an end of the null's range")]
@@ -186,7 +192,7 @@ def describe_incomplete(
         pvalue_se=np.asarray(found.se).item(),
         method=found.method,
         params=fitted.params,
-        n=int(fitted.sample.n),
+        n=fitted.n,
         warnings=tuple(
             dict.fromkeys(
                 found.notes + fitted.warnings() + infinite * bool(np.isinf(fitted.values[index]))
@@ -195,17 +201,15 @@ def describe_incomplete(
         name=name,
         null=fitted.null.name,
         tail=str(statistic.tail),
-        censored=fitted.sample.unseen(),
+        censored=fitted.censored,
         fitted=fitted.null.free,
         estimator=fitted.estimator,
         reps=reps if simulated else None,
         seed=seed if simulated else None,
         details={},
-        resolution=fitted.sample.step if isinstance(fitted.sample, Binned) else None,
-        _evidence=IncompleteEvidence(
-            fitted.sample, fitted.null, statistic, float(fitted.values[index])
-        ),
-        scheme=str(fitted.sample),
+        resolution=fitted.resolution,
+        _evidence=fitted.evidence(index),
+        scheme=fitted.scheme,
     )
 
 

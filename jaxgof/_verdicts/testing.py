@@ -6,22 +6,20 @@ import numpy as np
 
 from .. import _arguments as arguments
 from .._errors import InputError, one_of
-from .._nulls.base import Design
-from .._nulls.registry import Known, as_null
+from .._nulls.base import Design, Null
+from .._nulls.registry import Known, any_null
 from .._numerics.host import on_host
 from .._progress import Progress, announced
-from .._sampling.base import Scheme
-from .._sampling.observations import sample_of
-from .._sampling.rounded import binned, grid_of
+from .._sampling.rounded import grid_of
 from .._sampling.values import check_possible, omitted_note, sorted_rows, ties_note
 from .._simulation.engine import Settings
 from .._statistics.invariance import with_relevant_parameters
 from .._statistics.observation import observe
 from .bootstrap import Bootstrap, Evidence, depends_on_the_sample
 from .evaluation import troubles
-from .incomplete import Incomplete, refuse_options
+from .problem import Problem, posed
 from .pvalues import computed, simulated
-from .results import TestResult, assemble, describe, describe_incomplete
+from .results import TestResult, assemble, describe, describe_fitted
 
 
 @announced("testing")
@@ -34,6 +32,7 @@ def test(
     known: Known | None = None,
     censored: Any = None,
     resolution: float | None = None,
+    covariates: Any = None,
     method: str = "auto",
     reps: int = 9999,
     seed: Any = 0,
@@ -52,6 +51,8 @@ def test(
         known: Parameters that are not to be estimated, such as `{"loc": 0}`.
         censored: How many of the smallest and of the largest values are unseen (Type II).
         resolution: The unit to which the data were rounded. The replicates are rounded alike.
+        covariates: Columns, one row for each value. The errors of a linear model with an intercept
+            are then tested; under a null such as "lognormal", those of log x.
         method: "exact", "asymptotic", "simulate", or "auto" for the best that applies.
         reps: The number of simulated samples.
         seed: A whole number, or None for a fresh one.
@@ -62,20 +63,29 @@ def test(
         dtype: The precision of the simulation. The data are always read in float64.
         progress: Whether to show a progress bar. By default, long runs on a terminal do.
     """
-    family, unbound = as_null(null, known), arguments.with_tail(statistic, tail)
+    family: Any = any_null(null, known)
+    unbound = arguments.with_tail(statistic, tail)
     one_of("method", method, ("auto", "exact", "asymptotic", "simulate"))
     reps, seed = arguments.replicates("reps", reps), arguments.as_seed(seed)
     name = statistic.strip() if isinstance(statistic, str) else str(unbound)
-    sample, omitted = sample_of(x, family, arguments.censoring(censored), nan_policy)
-    if axis is None and (bins := binned(sample, family, [unbound], resolution, nan_policy)):
-        sample, omitted, resolution = bins[0], omitted + bins[1], None
-    if isinstance(sample, Scheme):
-        refuse_options(sample, resolution=resolution, axis=axis)
-        fitted = Incomplete(sample, family, [unbound])
-        result = fitted.pvalues(method, reps, seed, progress)
-        return describe_incomplete(
-            fitted, 0, name, result._replace(notes=omitted + result.notes), reps, seed
-        )
+    cuts = arguments.censoring(censored)
+    options: dict[str, Any] = {"resolution": resolution, "covariates": covariates}
+
+    def apart(problem: Problem) -> TestResult:
+        fitted = problem.fitted([unbound])
+        found = fitted.pvalues(method, reps, seed, progress)
+        found = found._replace(notes=problem.notes + found.notes)
+        return describe_fitted(fitted, 0, name, found, reps, seed)
+
+    if axis is not None and not isinstance(family, Null):
+        rows, shape = sorted_rows(x, axis, nan_policy)
+        problems = (posed(row[~np.isnan(row)], family, cuts, nan_policy, **options) for row in rows)
+        results = [(np.array([k]), apart(problem)) for k, problem in enumerate(problems)]
+        return assemble(results, shape, omitted_note(rows))
+    problem = posed(x, family, cuts, nan_policy, [unbound], axis=axis, **options)
+    if (sample := problem.order_statistics) is None:
+        return apart(problem)
+    family, omitted = problem.null, problem.notes
     (rows, shape), (left, right) = sorted_rows(sample.values, axis, nan_policy), sample[1:]
     if resolution is not None and method not in ("auto", "simulate"):
         raise InputError(f"Rounded data have no {method} law. Use method='simulate'.")
@@ -111,7 +121,7 @@ def test(
                     )
                     (found,) = simulated(bootstrap, evidence.seen.value[None], reps)
                 parts.append((positions[chosen], describe(evidence, name, found, reps, seed)))
-    return assemble(parts, shape, notes)
+    return assemble(parts, shape, notes)._with_coefficients(problem.coefficients)
 
 
 # Keeps pytest from collecting this function from a user's test module.

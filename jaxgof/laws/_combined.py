@@ -13,6 +13,7 @@ from .._errors import InputError
 from .._names import Call, parse_call
 from .._numerics.elementary import Floats, as_float, log, log1p
 from ._base import METHODS, Law, checked
+from ._discrete import is_discrete
 from ._distorted import DISTORTIONS, AbstractDistortion
 from ._foreign import ForeignLaw, is_traceable
 from ._integrated import Integrated
@@ -148,6 +149,11 @@ def as_law(law: Any) -> Law:
     Names take their shapes, then `loc=` and `scale=`: `"gamma(2, scale=3)"`. A mixture lists
     weights and laws in turn: `"mixture(0.9, normal, 0.1, normal(scale=3))"`.
     """
+    if is_discrete(law):
+        raise InputError(
+            "This distribution is discrete, and a continuous one is needed here. A discrete law "
+            "can be a null itself, or an alternative to a count null."
+        )
     if isinstance(law, str):
         return _build(parse_call(law, "law"))
     if isinstance(law, Call):
@@ -166,8 +172,6 @@ def as_law(law: Any) -> Law:
             f"{law!r} is not a law. Give a name such as 'gamma(2)', a frozen SciPy "
             "distribution, or an object with a `cdf` or `ppf` method."
         )
-    if hasattr(law, "pmf") and not hasattr(law, "pdf"):
-        raise InputError("This distribution is discrete; jaxgof needs a continuous one.")
     if hasattr(law, "freeze") and law.numargs:
         raise InputError(f"SciPy's {law.name} needs its parameters: {law.name}({law.shapes}).")
     foreign = ForeignLaw(law)

@@ -10,6 +10,7 @@ import numpy as np
 from .._errors import unknown_name
 from .._names import parse_statistic
 from . import (
+    _counts,
     _edf,
     _exponentiality,
     _general,
@@ -65,6 +66,16 @@ def evaluate(
     **options: Any,
 ) -> Any:
     """The number that `jaxgof.evaluate` gives, for each sample along the last axis of `x`."""
+    if isinstance(null, str) and null in _counts.LAWS or hasattr(null, "pmf"):
+        name, written = parse_statistic(statistic)
+
+        def of_counts(row: np.ndarray) -> float:
+            law = (
+                _counts.LAWS[null](**fit(row, null, known=known)) if isinstance(null, str) else null
+            )
+            return _counts.evaluate(row, law, name, **written | options)
+
+        return np.apply_along_axis(of_counts, -1, np.asarray(x, float))[()]
     return of_case(make_case(x, null, known, censored), statistic, **options)
 
 
@@ -77,4 +88,6 @@ def fit(
     estimator: str | None = None,
 ) -> dict[str, Any]:
     """The fitted parameters, named as in `TestResult.params`."""
+    if isinstance(null, str) and null in _counts.LAWS:
+        return _counts.fit(np.asarray(x, float), null, known or {})
     return make_case(x, null, known, censored).parameters(estimator)

@@ -1,0 +1,99 @@
+"""`jaxgof list`: the names, in groups."""
+
+import textwrap
+from collections.abc import Iterable
+
+from .._errors import InputError
+from .._estimators.registry import ESTIMATORS, estimator_for
+from .._nulls.base import AbstractNull, Design, Null
+from .._nulls.counts import CountNull
+from .._nulls.registry import COUNT_NULLS, NULLS
+from .._numerics.host import on_host
+from .._statistics.registry import GROUPS, STATISTICS, as_statistic
+from .._theory.families import FAMILIES
+from ..laws._discrete import DISCRETE_LAWS, discrete_signature
+from ..laws._distorted import DISTORTIONS
+from ..laws._registry import LAWS, signature
+
+_SIZE = 30
+
+
+def _section(title: str, names: Iterable[str]) -> str:
+    return f"{title}:\n{textwrap.indent(textwrap.fill(' '.join(names), 96), '  ')}"
+
+
+def _kind(name: str) -> str:
+    null = NULLS[name](name, {})
+    return (
+        "with a free shape"
+        if null.shapes
+        else "through log x"
+        if null.logarithmic
+        else "of location and scale"
+    )
+
+
+def _null_sections() -> list[str]:
+    kinds = {name: _kind(name) for name in NULLS}
+    sections = [
+        _section(f"Nulls {kind}", (name for name in NULLS if kinds[name] == kind))
+        for kind in dict.fromkeys(kinds.values())
+    ]
+    other = "Any law below, or any continuous family of SciPy's, is a null too."
+    return [*sections, _section("Nulls for counts", COUNT_NULLS), other]
+
+
+def _applies(name: str, null: AbstractNull) -> bool:
+    statistic = as_statistic(name)
+    if isinstance(null, CountNull):
+        return statistic.defines("of_counts") or name == "battery"
+    if not isinstance(null, Null):
+        return statistic.distribution_free or name == "battery"
+    try:
+        statistic.bind(Design(null, _SIZE))
+    except InputError:
+        return False
+    return True
+
+
+def _estimates(name: str, null: AbstractNull) -> bool:
+    if not isinstance(null, Null):
+        return name == "ml"
+    try:
+        return bool(estimator_for(name, Design(null, _SIZE)))
+    except InputError:
+        return False
+
+
+@on_host()
+def listing(null: AbstractNull | None) -> str:
+    """Everything, or what applies to a complete sample under one null."""
+    sections = (
+        _null_sections()
+        if null is None
+        else [f"The {null} null fits: {', '.join(null.free) or 'nothing'}."]
+    )
+    if null is None or null.free:
+        sections.append(
+            _section("Estimators", (k for k in ESTIMATORS if null is None or _estimates(k, null)))
+        )
+    if not isinstance(null, CountNull):
+        distortions = (f"{name}(law,theta)" for name in DISTORTIONS)
+        sections.append(
+            _section("Laws", [*map(signature, LAWS), *distortions, "mixture(weight,law,...)"])
+        )
+    if null is None or isinstance(null, CountNull):
+        sections.append(
+            _section("Discrete laws", map(discrete_signature, [*DISCRETE_LAWS, "mixture"]))
+        )
+    if null is None:
+        sections.append(_section("Families for efficiency", FAMILIES))
+    width = max(map(len, STATISTICS))
+    for title, group in GROUPS.items():
+        lines = [
+            f"  {name:{width}}  {(kind.__doc__ or '').partition(chr(10))[0]}"
+            for name, kind in group.items()
+            if null is None or _applies(name, null)
+        ]
+        sections += ["\n".join([f"Statistics: {title}", *lines])] * bool(lines)
+    return "\n\n".join(sections)

@@ -1,0 +1,31 @@
+"""The covariates of a regression, from a file's cells."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from . import marks
+from .numbers import is_missing
+from .table import Column, Extract
+
+
+def covariates_of(found: Extract, columns: Sequence[Column], missing: Any) -> dict[str, np.ndarray]:
+    """Numbers, with NaN where there is none. Text that has no digit first is a factor."""
+    covariates: dict[str, np.ndarray] = {}
+    for label, cells in columns:
+        if label == found.main.label:
+            raise InputError(f"Column {label!r} cannot be both the values and a covariate.")
+        if missing is not None:
+            coded = marks.coded_rows(marks.codes_of(missing, cells), cells)
+            cells = ["" if code else cell for code, cell in zip(coded, cells, strict=True)]
+        words = [cell.strip() for cell in cells]
+        levels = [word for word in dict.fromkeys(words) if not is_missing(word)]
+        if not (levels and all(level[0].isalpha() for level in levels)):
+            covariates[label] = found.parse(cells)
+            continue
+        absent = np.where([is_missing(word) for word in words], np.nan, 0.0)
+        for level in levels[1:] or levels:
+            covariates[f"{label} = {level}"] = absent + (np.array(words) == level)
+    return covariates

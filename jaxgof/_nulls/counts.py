@@ -1,0 +1,246 @@
+"""Nulls for counts. They are fitted to a table of values and their frequencies."""
+
+import abc
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from scipy import special
+
+from .._numerics.elementary import (
+    Scalar,
+    Vector,
+    curvature,
+    exp,
+    log,
+    log1p,
+    log1p_excess,
+    log1p_ratio,
+    once,
+    running_sum,
+)
+from .._numerics.newton import Expansion, Point, maximise
+from .._numerics.special import stirling_error
+from ..laws import _discrete
+from ..laws._discrete import DiscreteLaw
+from .base import AbstractNull
+
+Parameters = dict[str, Any]
+
+
+class Values(eqx.Module):
+    """The rising values of a frequency table."""
+
+    x: Any
+    #: Whether they run 0, 1, 2, ... through the bulk of the law, and leave only small gaps after.
+    dense: bool = eqx.field(static=True, default=False)
+
+
+def _mean(values: Vector, counts: Vector) -> Scalar:
+    return once(jnp.sum(counts * values) / jnp.sum(counts))
+
+
+def _climb(terms: Callable[[Scalar], tuple[Scalar, ...]], start: Scalar) -> tuple[Scalar, Any]:
+    """Over a positive number, from the value and two derivatives in its log."""
+
+    def expand(point: Point) -> Expansion:
+        value, first, second = terms(point[0])
+        return value, (first,), [[second]]
+
+    (point,), converged = maximise(expand, (log(start),))
+    return exp(point), converged
+
+
+class CountNull(AbstractNull):
+    known: Parameters
+
+    #: From the parameters, by name, to the law.
+    law: ClassVar[Any]
+    #: Whether the fit sees the values through their logs.
+    logarithmic: ClassVar[bool] = False
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        return tuple(name for name in self.reported if name not in self.known)
+
+    def known_values(self) -> Parameters:
+        return self.known
+
+    def member(self, parameters: Parameters) -> DiscreteLaw:
+        return type(self).law(**{k: float(v) for k, v in (self.known | parameters).items()})
+
+    def support(self) -> tuple[float, float]:
+        return 0, math.inf
+
+    @abc.abstractmethod
+    def estimates(self, values: Values, counts: Vector) -> tuple[Parameters, Any]:
+        """By maximum likelihood, and whether that converged."""
+
+    @abc.abstractmethod
+    def log_kernel(self, parameters: Parameters, values: Values) -> Vector:
+        """The terms of the log pmf that hold both the value and a free parameter."""
+
+    def is_degenerate(self, values: Values, counts: Vector) -> Any:
+        """Whether the fit would put all the mass on one value."""
+        return jnp.sum(jnp.where(values.x > self.support()[0], counts, 0.0)) == 0
+
+    def cautions(self, parameters: Parameters) -> list[str]:
+        return []
+
+
+class PoissonNull(CountNull):
+    law: ClassVar[Any] = _discrete.poisson
+
+    def estimates(self, values: Values, counts: Vector) -> tuple[Parameters, Any]:
+        return {"mean": _mean(values.x, counts)}, True
+
+    def log_kernel(self, parameters: Parameters, values: Values) -> Vector:
+        return values.x * once(log(parameters["mean"]))
+
+
+class BinomialNull(CountNull):
+    law: ClassVar[Any] = _discrete.binomial
+
+    def support(self) -> tuple[float, float]:
+        return 0, self.known["trials"]
+
+    def estimates(self, values: Values, counts: Vector) -> tuple[Parameters, Any]:
+        return {"p": _mean(values.x, counts) / self.known["trials"]}, True
+
+    def log_kernel(self, parameters: Parameters, values: Values) -> Vector:
+        return values.x * once(log(parameters["p"]) - log1p(-parameters["p"]))
+
+    def is_degenerate(self, values: Values, counts: Vector) -> Any:
+        full = jnp.sum(jnp.where(values.x < self.known["trials"], counts, 0.0)) == 0
+        return full | super().is_degenerate(values, counts)
+
+
+class GeometricNull(CountNull):
+    law: ClassVar[Any] = _discrete.geometric
+
+    def estimates(self, values: Values, counts: Vector) -> tuple[Parameters, Any]:
+        return {"p": 1 / (1 + _mean(values.x, counts))}, True
+
+    def log_kernel(self, parameters: Parameters, values: Values) -> Vector:
+        return values.x * once(log1p(-parameters["p"]))
+
+
+def _steps(values: Values) -> tuple[Vector, Vector]:
+    """From each value to the next: how many j there are, and their mean."""
+    widths = jnp.diff(values.x, prepend=0.0)
+    return once(widths), once((values.x - (widths + 1) / 2).clip(0))
+
+
+def _log_rising(values: Values, phi: Scalar) -> Vector:
+    """The sum of log(1 + j φ) over j < x."""
+    if values.dense:
+        widths, j = _steps(values)
+        return running_sum(widths * log1p(j * phi))
+    x = values.x
+    stirling = stirling_error(phi / (1 + x * phi)) - stirling_error(phi)
+    return (x - 0.5) * log1p(x * phi) - x * x * phi * log1p_excess(x * phi) + stirling
+
+
+class NegativeBinomialNull(CountNull):
+    """It is fitted in φ = 1/size, where the Poisson limit is φ = 0."""
+
+    law: ClassVar[Any] = _discrete.negative_binomial
+
+    def estimates(self, values: Values, counts: Vector) -> tuple[Parameters, Any]:
+        average = _mean(values.x, counts)
+        if "size" in self.known:
+            return {"mean": average}, True
+        mean, shares = self.known.get("mean", average), once(counts / jnp.sum(counts))
+        excess = jnp.sum(shares * (values.x - mean) ** 2) - average
+        finite = excess > 1e-9 * average
+        widths, j = _steps(values)
+        weights = (
+            once(widths * (1 - running_sum(shares) + shares).clip(0)) if values.dense else None
+        )
+
+        def rest(t: Scalar) -> Scalar:
+            value = -average * log1p(mean * exp(t)) - mean * log1p_ratio(mean * exp(t))
+            return value if values.dense else value + jnp.sum(shares * _log_rising(values, exp(t)))
+
+        def terms(t: Scalar) -> tuple[Scalar, ...]:
+            value, first, second = curvature(rest, t)
+            if values.dense:
+                grown = j * once(exp(t))
+                share = once(grown / (1 + grown))
+                value += jnp.sum(once(weights * log1p(grown)))
+                first += jnp.sum(weights * share)
+                second += jnp.sum(weights * share * (1 - share))
+            return value, jnp.where(finite, first, 0.0), second
+
+        phi, converged = _climb(terms, jnp.where(finite, excess / mean**2, 1.0))
+        return {"size": jnp.where(finite, 1 / phi, jnp.inf), "mean": mean}, converged
+
+    def log_kernel(self, parameters: Parameters, values: Values) -> Vector:
+        mean, phi = parameters["mean"], once(1 / parameters["size"])
+        rising = _log_rising(values, phi) if "size" in self.free else 0.0
+        return rising + values.x * once(log(mean / (1 + mean * phi)))
+
+    def cautions(self, parameters: Parameters) -> list[str]:
+        note = (
+            "The variance does not exceed the mean, so the negative binomial has no finite fit. "
+            "Its Poisson limit, of infinite size, was used."
+        )
+        return [note] * bool(np.isinf(parameters["size"]))
+
+
+def _zeta_less_one(a: Scalar) -> Scalar:
+    """By Euler and Maclaurin's formula, from the twelfth term on."""
+    last, logs = 12, np.log(np.arange(2, 12))
+    tail, factor = last / (a - 1) + 0.5, a / last
+    for k, bernoulli in zip(range(2, 12, 2), special.bernoulli(10)[2::2], strict=True):
+        tail, factor = (
+            tail + bernoulli / math.factorial(k) * factor,
+            factor * (a + k - 1) * (a + k) / last**2,
+        )
+    return jnp.sum(exp(-a * logs)) + exp(-a * math.log(last)) * tail
+
+
+class ZipfNull(CountNull):
+    law: ClassVar[Any] = _discrete.zipf
+    logarithmic: ClassVar[bool] = True
+
+    def support(self) -> tuple[float, float]:
+        return 1, math.inf
+
+    def estimates(self, values: Values, counts: Vector) -> tuple[Parameters, Any]:
+        mean = jnp.maximum(_mean(log(values.x.clip(1)), counts), 1e-17)
+
+        def objective(t: Scalar) -> Scalar:
+            # Divided so as to stay of order one when nearly every value is 1.
+            return -(exp(t) * mean + log1p(_zeta_less_one(1 + exp(t)))) / jnp.minimum(mean, 1)
+
+        excess, converged = _climb(lambda t: curvature(objective, t), log1p(1 / mean))
+        return {"a": 1 + excess}, converged
+
+    def log_kernel(self, parameters: Parameters, values: Values) -> Vector:
+        return -parameters["a"] * once(log(values.x.clip(1)))
+
+
+class SpecifiedCounts(CountNull):
+    given: DiscreteLaw = eqx.field(static=True)
+
+    def member(self, parameters: Parameters) -> DiscreteLaw:
+        return self.given
+
+    def further_identity(self) -> Any:
+        return self.given.fingerprint()
+
+    def support(self) -> tuple[float, float]:
+        return self.given.low, self.given.high
+
+    def estimates(self, values: Values, counts: Vector) -> tuple[Parameters, Any]:
+        return {}, True
+
+    def log_kernel(self, parameters: Parameters, values: Values) -> Vector:
+        return jnp.zeros_like(values.x)
+
+    def is_degenerate(self, values: Values, counts: Vector) -> Any:
+        return False

@@ -1,0 +1,77 @@
+"""Count nulls, from SciPy's laws and one cell for each whole number."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special, stats
+
+from ._schemes import grouped_distances
+
+LAWS: dict[str, Callable[..., Any]] = {
+    "poisson": lambda mean: stats.poisson(mean),
+    "binomial": lambda trials, p: stats.binom(int(trials), p),
+    "geometric": lambda p: stats.geom(p, loc=-1),
+    "negative_binomial": lambda size, mean: (
+        stats.poisson(mean) if np.isinf(size) else stats.nbinom(size, size / (size + mean))
+    ),
+    "zipf": lambda a: stats.zipf(a),
+}
+_MOST_CELLS = 2_000_000
+
+
+def _size(x: np.ndarray, mean: float) -> float:
+    if np.mean((x - mean) ** 2) <= x.mean() * (1 + 1e-9):
+        return np.inf
+
+    def score(t: float) -> float:
+        r = np.exp(t)
+        rising = special.digamma(x + r) - special.digamma(r)
+        return np.mean(rising - np.log1p(mean / r) + (mean - x) / (r + mean))
+
+    guess = np.log(mean**2 / (np.mean((x - mean) ** 2) - x.mean()))
+    return np.exp(optimize.brentq(score, guess - 6, guess + 3, xtol=1e-14))
+
+
+def fit(x: np.ndarray, null: str, known: Mapping[str, float]) -> dict[str, float]:
+    mean = known.get("mean", x.mean())
+    if null == "zipf":
+        logs = np.log(x).mean()
+        best = optimize.minimize_scalar(
+            lambda a: a * logs + np.log(special.zeta(a)),
+            bounds=(1.001, 30),
+            options={"xatol": 1e-12},
+        )
+        return {"a": best.x}
+    if null == "negative_binomial":
+        return {"size": known.get("size") or _size(x, mean), "mean": mean}
+    if null == "binomial":
+        return {"trials": known["trials"], "p": mean / known["trials"]}
+    return {"mean": mean} if null == "poisson" else {"p": 1 / (1 + mean)}
+
+
+def _pools(observed: np.ndarray, expected: np.ndarray, least: float) -> np.ndarray:
+    pools, left = [np.zeros(2)], expected.sum()
+    for cell in np.column_stack([observed, expected]):
+        pools[-1], left = pools[-1] + cell, left - cell[1]
+        if min(pools[-1][1], left) >= least * (1 - 1e-7):
+            pools.append(np.zeros(2))
+    return np.array(pools).T
+
+
+def evaluate(x: np.ndarray, law: Any, name: str, expected: float = 5.0) -> float:
+    if name == "dispersion":
+        return x.var() * x.size / law.var()
+    low = max(law.support()[0], min(x.min(), law.ppf(1e-13)) if law.dist.name != "zipf" else 1)
+    high = _MOST_CELLS if law.dist.name == "zipf" else max(x.max() + 1, law.isf(1e-13))
+    values = np.arange(low, min(high, law.support()[1]) + 1)
+    chances, counts = law.pmf(values), np.bincount((x - low).astype(int), minlength=values.size)
+    keep = np.maximum(np.searchsorted(np.cumsum(chances), 1 - 1e-13), counts.nonzero()[0][-1] + 1)
+    chances, counts = (
+        np.r_[chances[:keep], 1 - chances[:keep].sum()],
+        np.r_[counts[:keep], counts[keep:].sum()],
+    )
+    if name in ("pearson", "g_test"):
+        pools = _pools(counts, x.size * chances, min(expected, x.size / 5))
+        return stats.power_divergence(*pools, lambda_=float(name == "pearson")).statistic
+    return grouped_distances(counts, chances)[name]
