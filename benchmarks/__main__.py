@@ -10,11 +10,13 @@ BENCHMARKS = {
         ["location_scale", "free_shapes", "censored", "many_sizes", "cold_command", "optimiser"],
         "testing",
     ),
+    **dict.fromkeys(["pearson3", "counts", "regression"], "testing"),
     **dict.fromkeys(["first_answer", "first_efficiency"], "first_calls"),
     **dict.fromkeys(["profile", "memory", "large_inputs"], "scale"),
 }
 # Not timings, and slow, so run only when named.
 STUDIES = {"sizes": "sizes", "censored_sizes": "censored_sizes"}
+STUDIES |= dict.fromkeys(["family_sizes", "count_sizes"], "family_sizes")
 
 
 def main(names: list[str]) -> None:

@@ -121,3 +121,59 @@ def numpy_censored_test(times: np.ndarray, event: np.ndarray, reps: int, seed: i
         values = statistics(np.minimum(lives, ends)[enough], (lives <= ends)[enough])
         beyond, usable = beyond + np.sum(values >= observed), usable + values.size
     return beyond / usable
+
+
+def _negative_binomial_ad(counts: np.ndarray) -> np.ndarray:
+    """A² of each row of frequencies, after Newton's method in log φ, where φ is 1/size."""
+    j, n = np.arange(counts.shape[1], dtype=float), counts[0].sum()
+    mean, beyond = counts @ j / n, 1 - counts.cumsum(1) / n
+    excess = counts @ j**2 / n - mean**2 - mean
+    phi = np.maximum(excess / mean**2, 1e-8)
+    for _ in range(50):
+        share, m = 1 - 1 / (1 + phi[:, None] * j), mean * phi
+        weighted = beyond * share
+        first = weighted.sum(1) + np.log1p(m) / phi - mean
+        second = np.einsum("ij,ij->i", weighted, 1 - share) + mean / (1 + m) - np.log1p(m) / phi
+        step = np.where(excess > 0, first / np.abs(second), 0).clip(-1, 1)
+        phi *= np.exp(step)
+        if np.abs(step).max() < 1e-7:
+            break
+    ratios = (1 + phi[:, None] * j[:-1]) * (mean / (1 + mean * phi))[:, None] / j[1:]
+    p = np.column_stack([(1 + mean * phi) ** (-1 / phi), ratios]).cumprod(1)
+    cdf = p.cumsum(1)[:, :-1].clip(max=1 - 1e-15)
+    terms = (1 - beyond[:, :-1] - cdf) ** 2 * (p[:, 1:] + p[:, :-1]) / (2 * cdf * (1 - cdf))
+    return n * terms.sum(1)
+
+
+def numpy_count_test(x: np.ndarray, size: float, reps: int, seed: int) -> float:
+    """The p-value of A² under a fitted negative binomial, vectorised in blocks."""
+    rng, rows = np.random.default_rng(seed), 250
+
+    def statistics(samples: np.ndarray) -> np.ndarray:
+        cells = samples.max() + 10
+        places = samples + cells * np.arange(len(samples))[:, None]
+        counts = np.bincount(places.ravel(), minlength=cells * len(samples))
+        return _negative_binomial_ad(counts.reshape(-1, cells).astype(float))
+
+    observed, p = statistics(x[None]), size / (size + x.mean())
+    blocks = (
+        rng.negative_binomial(size, p, (min(rows, reps - k), x.size)) for k in range(0, reps, rows)
+    )
+    return (1 + sum(np.sum(statistics(block) >= observed) for block in blocks)) / (1 + reps)
+
+
+def numpy_regression_test(y: np.ndarray, covariates: np.ndarray, reps: int, seed: int) -> float:
+    """The p-value of A² for the errors of a linear model, vectorised in blocks."""
+    rng, n = np.random.default_rng(seed), y.size
+    q, middle = np.linalg.qr(np.column_stack([np.ones(n), covariates]))[0], (np.arange(n) + 0.5) / n
+
+    def statistics(z: np.ndarray) -> np.ndarray:
+        z -= z @ q @ q.T
+        z.sort(axis=1)
+        z /= np.sqrt(np.einsum("ij,ij->i", z, z) / n)[:, None]
+        u = special.ndtr(z)
+        return -n - 2 * (np.log(u) @ middle + np.log1p(-u) @ (1 - middle))
+
+    observed = statistics(y[None].copy())
+    blocks = (rng.standard_normal((min(BLOCK, reps - k), n)) for k in range(0, reps, BLOCK))
+    return (1 + sum(np.sum(statistics(block) >= observed) for block in blocks)) / (1 + reps)

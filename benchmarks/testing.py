@@ -16,7 +16,7 @@ import jaxgof as gof
 from jaxgof._numerics.host import on_host
 from jaxgof._numerics.newton import expansion_of, maximise
 
-from .baselines import numpy_censored_test
+from .baselines import numpy_censored_test, numpy_count_test, numpy_regression_test
 from .timing import check_agreement, median, once, report
 
 REPS = 9999
@@ -56,6 +56,39 @@ def free_shapes() -> None:
     _compare("weibull3", stats.weibull_min, stats.weibull_min(2.5, 5, 3), {}, 500)
 
 
+def pearson3() -> None:
+    _compare("pearson3", stats.pearson3, stats.pearson3(0.8, 5, 3), {}, 500)
+
+
+def _against_numpy(what: str, with_jaxgof: Any, with_numpy: Any) -> None:
+    """Each function takes a seed, and gives a p-value from REPS replicates."""
+    first, ours, theirs = once(with_jaxgof), median(with_jaxgof, 15), median(with_numpy, 5)
+    p = ours.result
+    check_agreement(what, p, theirs.result, np.sqrt(2 * p * (1 - p) / REPS))
+    report(f"{what} (first call {first.seconds:.1f} s)", ours.seconds, theirs.seconds, "NumPy")
+
+
+def counts() -> None:
+    """The first is like the days absent from school in MASS::quine."""
+    for n, size, mean in ((150, 1.1, 16), (150, 3, 4), (5000, 1.1, 16)):
+        x = np.random.default_rng(0).negative_binomial(size, size / (size + mean), n)
+        _against_numpy(
+            f"n = {n}, size {size}, mean {mean}",
+            lambda seed, x=x: gof.test(x, "negative_binomial", seed=seed).pvalue,
+            functools.partial(numpy_count_test, x, gof.fit(x, "negative_binomial")["size"], REPS),
+        )
+
+
+def regression() -> None:
+    for n in (50, 500):
+        covariates, y = np.split(np.random.default_rng(0).normal(size=(n, 4)), [3], axis=1)
+        _against_numpy(
+            f"n = {n}, 3 covariates",
+            lambda seed, y=y, x=covariates: gof.test(y, "normal", covariates=x, seed=seed).pvalue,
+            functools.partial(numpy_regression_test, y[:, 0], covariates, REPS),
+        )
+
+
 def censored() -> None:
     """Randomly censored Weibull samples, of which about a third are lost."""
     for n in (30, 100, 1000):
@@ -66,11 +99,9 @@ def censored() -> None:
         def with_jaxgof(seed: int, x: Any = times, event: Any = event) -> float:
             return gof.test(gof.Observations(x, event=event), "weibull", seed=seed).pvalue
 
-        first, ours = once(with_jaxgof), median(with_jaxgof, 9)
-        theirs = median(functools.partial(numpy_censored_test, times, event, REPS), 3)
-        p = ours.result
-        check_agreement("censored", p, theirs.result, np.sqrt(2 * p * (1 - p) / REPS))
-        report(f"n = {n} (first call {first.seconds:.1f} s)", ours.seconds, theirs.seconds, "NumPy")
+        _against_numpy(
+            f"n = {n}", with_jaxgof, functools.partial(numpy_censored_test, times, event, REPS)
+        )
 
 
 def many_sizes() -> None:

@@ -142,7 +142,7 @@ def _output_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot-kind",
         metavar="KIND",
-        help="test: probability or rootogram, null; power: curves, heatmap, size_power, discrepancy",
+        help="test: probability, rootogram, null; power: curves, heatmap, size_power, discrepancy",
     )
     group = parser.add_mutually_exclusive_group()
     group.add_argument("--format", choices=FORMATS, help="default text")

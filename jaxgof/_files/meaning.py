@@ -178,7 +178,8 @@ class Rows:
 
     def _omit_without(self, covariate: str, absent: np.ndarray) -> None:
         if absent.any():
-            lack = f"The covariate {covariate!r} is missing on {listed_lines(self._lines[absent].tolist())}"
+            lines = listed_lines(self._lines[absent].tolist())
+            lack = f"The covariate {covariate!r} is missing on {lines}"
             if self._nan_policy == "raise":
                 raise InputError(f"{lack}. Fill it in, or give --nan-policy omit.")
             self._notes.append(f"{lack}, which was omitted.")

@@ -23,7 +23,7 @@ from .._numerics.elementary import (
     running_sum,
 )
 from .._numerics.newton import Expansion, Point, maximise
-from .._numerics.special import stirling_error
+from .._numerics.special import stirling_error, stirling_series
 from ..laws import _discrete
 from ..laws._discrete import DiscreteLaw
 from .base import AbstractNull
@@ -140,7 +140,10 @@ def _log_rising(values: Values, phi: Scalar) -> Vector:
         widths, j = _steps(values)
         return running_sum(widths * log1p(j * phi))
     x = values.x
-    stirling = stirling_error(phi / (1 + x * phi)) - stirling_error(phi)
+    # The values rise, so only the first ten can be too small for Stirling's series.
+    inverse = phi / (1 + x * phi)
+    errors = jnp.concatenate([stirling_error(inverse[:10]), stirling_series(inverse[10:])])
+    stirling = errors - stirling_error(phi)
     return (x - 0.5) * log1p(x * phi) - x * x * phi * log1p_excess(x * phi) + stirling
 
 
@@ -157,9 +160,7 @@ class NegativeBinomialNull(CountNull):
         excess = jnp.sum(shares * (values.x - mean) ** 2) - average
         finite = excess > 1e-9 * average
         widths, j = _steps(values)
-        weights = (
-            once(widths * (1 - running_sum(shares) + shares).clip(0)) if values.dense else None
-        )
+        weights = once(widths * (1 - running_sum(shares) + shares).clip(0))
 
         def rest(t: Scalar) -> Scalar:
             value = -average * log1p(mean * exp(t)) - mean * log1p_ratio(mean * exp(t))

@@ -1,8 +1,12 @@
 """Binomial and multinomial counts from uniforms, at a cost that does not grow with the count."""
 
+from typing import Any, NamedTuple
+
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.scipy.special import ndtri
+from jaxtyping import Array
 
 from .elementary import Scalar, Vector, exp, log1p, running_sum
 
@@ -42,3 +46,32 @@ def multinomial(trials: Scalar, weights: Vector, u: Vector) -> Vector:
         return left - count, count
 
     return lax.scan(cell, trials + 0 * u[0], (shares, u))[1]
+
+
+class Aliases(NamedTuple):
+    """Walker's table: a uniform picks a column, and then its own cell or the column's `other`."""
+
+    own_share: Any
+    other: Any
+
+    @classmethod
+    def of(cls, chances: np.ndarray) -> "Aliases":
+        shares, other = (
+            (chances * (chances.size / chances.sum())).tolist(),
+            np.arange(chances.size, dtype=np.int32),
+        )
+        short, tall = (
+            [k for k, v in enumerate(shares) if (v < 1) == side] for side in (True, False)
+        )
+        while short and tall:
+            filled = short.pop()
+            other[filled] = tall[-1]
+            shares[tall[-1]] -= 1 - shares[filled]
+            if shares[tall[-1]] < 1:
+                short.append(tall.pop())
+        return cls(np.array(shares), other)
+
+    def cells(self, u: Vector) -> Array:
+        scaled = u * self.other.size
+        column = scaled.astype(jnp.int32)
+        return jnp.where(scaled - column < self.own_share[column], column, self.other[column])

@@ -1,42 +1,49 @@
 """Sorting that vectorises across replicates, which XLA's own does not on a CPU."""
 
-import functools
+from typing import Any
 
+import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
+from jax.extend.core import Primitive
+from jax.interpreters import batching, mlir
 
-from .elementary import Vector
+from .elementary import Floats, Vector
 
 _LONGEST_NETWORK = 2**13
 
 
-@functools.cache
-def _partners(n: int) -> np.ndarray:
-    """Each stage of Batcher's merge exchange (Knuth's Algorithm 5.2.2M), as a permutation."""
-    stages, top, places = [], 1 << (n - 1).bit_length() >> 1, np.arange(n, dtype=np.int32)
-    p = top
-    while p:
-        q, r, d = top, 0, p
-        while d:
-            low, partner = places[(places < n - d) & (places & p == r)], places.copy()
-            partner[low], partner[low + d] = low + d, low
-            stages.append(partner)
-            q, r, d = q >> 1, p, q - p
-        p >>= 1
-    return np.array(stages)
+def _plain(x: Floats) -> Floats:
+    return jnp.sort(x, axis=0)
 
 
-def _network(x: Vector) -> Vector:
-    def exchange(x: Vector, partner: Vector) -> tuple[Vector, None]:
-        other = x.at[partner].get(mode="promise_in_bounds", wrap_negative_indices=False)
-        return jnp.where((other < x) == (partner > np.arange(x.size)), other, x), None
+def _bitonic(x: Floats) -> Floats:
+    """Batcher's network along the first axis. Each stage is one pass over whole rows."""
+    n, size = len(x), 1 << (len(x) - 1).bit_length()
+    if size > _LONGEST_NETWORK:
+        return _plain(x)
+    rows = jnp.pad(x.reshape(n, -1), ((0, size - n), (0, 0)), constant_values=jnp.inf)
+    for merged in range(1, size.bit_length()):
+        for step in reversed(range(merged)):
+            pairs = lax.optimization_barrier(rows).reshape(size >> step + 1, 2, 1 << step, -1)
+            others = pairs[:, ::-1, ::-1] if step == merged - 1 else pairs[:, ::-1]
+            first = lax.broadcasted_iota(jnp.int32, pairs.shape, 1) == 0
+            rows = jnp.where((others < pairs) == first, others, pairs)
+    return lax.optimization_barrier(rows).reshape(size, -1)[:n].reshape(x.shape)
 
-    return lax.scan(exchange, x, _partners(x.size))[0]
+
+def _batched(arrays: Any, axes: Any) -> tuple[Floats, int]:
+    return _sort.bind(jnp.moveaxis(arrays[0], axes[0], -1)), arrays[0].ndim - 1
+
+
+_sort = Primitive("fast_sort")
+_sort.def_abstract_eval(lambda x: x)
+_sort.def_impl(jax.jit(_plain))
+mlir.register_lowering(_sort, mlir.lower_fun(_plain, multiple_results=False))
+mlir.register_lowering(_sort, mlir.lower_fun(_bitonic, multiple_results=False), "cpu")
+batching.primitive_batchers[_sort] = _batched
 
 
 def sorted_finite(x: Vector) -> Vector:
-    """For an array without NaN."""
-    if not 1 < x.size <= _LONGEST_NETWORK:
-        return jnp.sort(x)
-    return lax.platform_dependent(x, cpu=_network, default=jnp.sort)
+    """For an array that holds no NaN, or nothing else. It has no derivative."""
+    return _sort.bind(x)

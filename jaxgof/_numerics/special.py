@@ -50,12 +50,17 @@ ndtri.defjvps(lambda dp, z, _: dp * math.sqrt(2 * math.pi) * jnp.exp(z * z / 2))
 _STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
 
 
+def stirling_series(inverse: Floats) -> Floats:
+    """`stirling_error` for a of at least 10."""
+    return inverse * polynomial(_STIRLING, inverse * inverse)
+
+
 def stirling_error(inverse: Floats) -> Floats:
     """log Γ(a) less Stirling's formula, from 1/a; smooth at 1/a = 0."""
     small = inverse < 0.1
     a = 1 / jnp.where(small, 1.0, inverse)
     plain = gammaln(a) - (a - 0.5) * log(a) + a - math.log(2 * math.pi) / 2
-    return jnp.where(small, inverse * polynomial(_STIRLING, inverse * inverse), plain)
+    return jnp.where(small, stirling_series(inverse), plain)
 
 
 def log_half_step(inverse: Floats) -> Floats:

@@ -80,7 +80,8 @@ class Plan:
         """With `reuse`, sizes are padded coarsely so that later plans share the compiled code."""
         self.options, self._reuse = options, reuse
         self.method = one_of("method", options.method, ("auto", "exact", "simulate"))
-        self.null: Any = any_null(null, options.known)
+        family: Any = any_null(null, options.known)
+        self.null = family
         self.statistics = arguments.labelled(
             "statistics", statistics, lambda item: arguments.with_tail(item, options.tail)
         )

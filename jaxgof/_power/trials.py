@@ -14,7 +14,7 @@ from .._nulls.base import Design
 from .._numerics.random import Stream
 from .._programs.machine import host_memory, require_room
 from .._programs.program import Program
-from .._simulation.counting import sample_notes
+from .._simulation.counting import sample_notes, swamped_notes
 from .._simulation.critical import (
     CriticalPoints,
     kept_replicates,
@@ -94,6 +94,8 @@ def trial_powers(
     for k, (label, law) in enumerate(alternatives.items()):
         trial = _run(plan, design, f"n={design.n}/trials {k}", trials, law, Stream.ALTERNATIVE)
         plan.notes += _notes(trial, label, design, f"{trials.lacking}. They are not rejections")
+        infinite = np.isinf(trial.bootstrapped).sum(axis=0)
+        plan.notes += swamped_notes(trials.statistics, infinite, plan.reps)
         for s, a in np.ndindex(found.shape[2:]):
             found[:, k, s, a] = _pooled(trial, s, shares[s, :, a])
     return found[0], found[1], found[2].max(axis=0)

@@ -12,7 +12,7 @@ import numpy as np
 from .._errors import InputError, NotApplicableError
 from .._nulls.base import conservative
 from .._nulls.counts import CountNull, Parameters, SpecifiedCounts, Values
-from .._numerics.binomial import multinomial
+from .._numerics.binomial import Aliases, multinomial
 from .._numerics.elementary import Scalar, Vector, exp, largest, once, running_sum
 from .._numerics.random import Draws
 from .._programs.program import call
@@ -105,7 +105,10 @@ def _has_a_variance(atoms: Atoms) -> bool:
 def exact_view(atoms: Atoms, table: FrequencyTable) -> dict[str, Any]:
     """The fields of `Frequencies`, padded with empty cells."""
     lower, upper = atoms.log_tails()
-    weights = np.logaddexp(atoms.log_mass[1:], atoms.log_mass[:-1]) - np.log(2)
+    ratios = np.logaddexp(atoms.log_mass[1:], atoms.log_mass[:-1]) - np.log(2) - lower - upper
+    # Where the pmf falls by e^d at each value, that ratio is sinh d. A run adds up its values'.
+    runs = (atoms.tops - atoms.values)[1:] + (atoms.tops - atoms.values)[:-1] + 1
+    falls = np.logaddexp(ratios, np.logaddexp(2 * ratios, 0) / 2) / runs
     extra = 0, (1 << 2 * ((lower.size.bit_length() + 1) // 2)) - lower.size
     return {
         "edges": np.pad(atoms.tops[:-1], extra, "edge"),
@@ -114,7 +117,7 @@ def exact_view(atoms: Atoms, table: FrequencyTable) -> dict[str, Any]:
         "above": np.pad(np.exp(upper), extra),
         "values": np.pad(atoms.values.clip(-1e100, 1e100), extra, "edge"),
         "variance": _variance(atoms.values, np.exp(atoms.log_mass)),
-        "relative_weights": np.pad(np.exp(weights - lower - upper), extra),
+        "relative_weights": np.pad(runs * np.sinh(falls.clip(max=300)), extra),
     }
 
 
@@ -170,12 +173,14 @@ def units_to_draw(n: float, cells: int) -> int:
     return padded(np.zeros(int(n))).size if n <= 3 * cells else 0
 
 
-def drawn(n: Scalar, chances: Vector, draws: Draws, units: int) -> Vector:
+def drawn(
+    n: Scalar, chances: Vector, draws: Draws, units: int, aliases: Aliases | None = None
+) -> Vector:
     """The counts of n units, from at most `max(units, chances.size)` random numbers."""
     if not units:
         return multinomial(n, chances, draws.uniforms(chances.size))
-    bounds = running_sum(chances)
-    cell = jnp.searchsorted(once(bounds[:-1] / bounds[-1]), draws.uniforms(units))
+    u, bounds = draws.uniforms(units), running_sum(chances)
+    cell = aliases.cells(u) if aliases else jnp.searchsorted(once(bounds[:-1] / bounds[-1]), u)
     return once(jnp.zeros_like(chances).at[cell].add(1.0 * (np.arange(units) < n)))
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._nulls.base import Design, Null
 from .._numerics.random import Stream
+from .._statistics.base import Statistic
 from .engine import Engine
 from .kernel import Tally, empty_tally
 from .quantiles import QuantileTable
@@ -61,3 +62,12 @@ def sample_notes(
     return unconverged_note(unconverged, reps, f"{label} at n = {design.n}") + [note] * bool(
         impossible
     )
+
+
+def swamped_notes(statistics: Sequence[Statistic], infinite: np.ndarray, reps: int) -> list[str]:
+    return [
+        f"{statistic.name} is infinite on {count / reps:.1%} of the replicates, so its p-value "
+        "cannot fall below that. Use a statistic without logarithms, such as cvm."
+        for statistic, count in zip(statistics, infinite, strict=True)
+        if count > 0.005 * reps
+    ]

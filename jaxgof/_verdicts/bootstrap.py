@@ -13,7 +13,7 @@ from .._nulls.base import Design, Null
 from .._nulls.location_scale import LocationScale
 from .._numerics.random import Stream
 from .._sampling.rounded import Grid, Rounding, rounding_like
-from .._simulation.counting import unconverged_note
+from .._simulation.counting import swamped_notes, unconverged_note
 from .._simulation.engine import Engine, Settings, Values, shared_capacity
 from .._simulation.pivot import null_source, pivotal
 from .._simulation.quantiles import table_of
@@ -109,15 +109,6 @@ class Bootstrap:
         swamped = swamped_notes(self.engine.statistics, self._infinite, self._reps)
         failures = unconverged_note(failed, self._reps) + [note] * bool(untestable)
         return self._notes + failures + swamped
-
-
-def swamped_notes(statistics: Sequence[Statistic], infinite: np.ndarray, reps: int) -> list[str]:
-    return [
-        f"{statistic.name} is infinite on {count / reps:.1%} of the replicates, so its p-value "
-        "cannot fall below that. Use a statistic without logarithms, such as cvm."
-        for statistic, count in zip(statistics, infinite, strict=True)
-        if count > 0.005 * reps
-    ]
 
 
 def _rounded(

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array
 
 from .._nulls.counts import CountNull
+from .._numerics.binomial import Aliases
 from .._numerics.random import Draws, Stream, stream_key
 from .._programs.program import call
 from .._progress import Progress
@@ -62,11 +63,12 @@ class Counted(Fitted):
         units = units_to_draw(self.n, cells)
 
         def one(shared: Any, index: Array) -> Any:
-            model, n, key = shared
-            counts = drawn(n, jnp.exp(model.log_mass), Draws(key, index), units)
+            model, n, aliases, key = shared
+            counts = drawn(n, jnp.exp(model.log_mass), Draws(key, index), units, aliases)
             return model.read(statistics, counts)[::2]
 
-        shared = self._model, np.float64(self.n), stream_key(seed, Stream.NULL, max(units, cells))
+        key = stream_key(seed, Stream.NULL, max(units, cells))
+        shared = self._model, np.float64(self.n), Aliases.of(np.exp(self._model.log_mass)), key
         values = self._simulated(
             ("counted", identity_of(statistics), units), one, shared, reps, progress
         )

@@ -13,8 +13,8 @@ from .._progress import Progress
 from .._reports import plots
 from .._sampling.foreign import ForeignReader
 from .._sampling.values import check_varied, ties_note
+from .._simulation.counting import swamped_notes
 from .._statistics.base import Statistic
-from .bootstrap import swamped_notes
 from .diagnostics import simultaneous_band
 from .fitted import Fitted
 
