@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test test-slow lint benchmark
+.PHONY: demo test test-slow lint docs benchmark
 
 demo: .venv/base
 	$(BIN)/jaxgof test examples/floods.csv --null gumbel --statistic ad
@@ -17,6 +17,10 @@ lint: .venv/lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/docs
+	$(BIN)/python docs/make_reference.py
+	$(BIN)/mkdocs build
 
 benchmark: .venv/benchmark
 	$(BIN)/python -m benchmarks

@@ -27,6 +27,7 @@ MEMBERS = {
     "weibull": "weibull(1.5, scale=2)",
     "lognormal": "lognormal(1.5, scale=2)",
     "loglogistic": "loglogistic(1.5, scale=2)",
+    "frechet": "frechet(1.5, scale=2)",
     "uniform": "uniform",
 }
 

@@ -1,4 +1,5 @@
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -53,3 +54,15 @@ def test_the_manuals_commands_parse_and_its_links_resolve():
     for page in PAGES:
         for link in re.findall(r"\]\(([\w./-]+)[)#]", page.read_text("utf-8")):
             assert (page.parent / link).exists(), (page.name, link)
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    made = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))
+    assert made["PAGE"].read_text("utf-8") == made["page"](), "Run `make docs`."
+
+
+def test_the_site_builds_without_a_broken_link(tmp_path):
+    command = [sys.executable, "-m", "mkdocs", "build", "--site-dir", tmp_path]
+    run = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr[-2000:]
+    assert "null_reps" in (tmp_path / "reference" / "index.html").read_text("utf-8")

@@ -49,8 +49,13 @@ def pitman_efficiency(
 
     It is NaN if the statistic's limit is not normal. Called plainly it is `efficiency`'s value,
     and refuses what that refuses. Under `grad`, `jit` or `vmap` it differentiates the statistic at
-    ideal samples of `points` and half as many values (fewer for pairwise code), in JAX's default
-    precision. That is good to about 0.002, and gives NaN for code with a jump or a corner.
+    ideal samples, in JAX's default precision. That is good to about 0.002, and gives NaN for code
+    with a jump or a corner.
+
+    Other arguments are those of `efficiency`.
+
+    Args:
+        points: The size of the larger ideal sample; the other has half. Pairwise code gets fewer.
     """
     statistic, points = as_statistic(statistic), whole_number("points", points, 256)
     if not inside_transformation():

@@ -54,7 +54,7 @@ class Efficiency:
         return "bahadur" if self.pitman is None else "pitman"
 
     def relative_to(self, other: "Efficiency") -> float:
-        """How many observations the other test needs for each that this one does."""
+        """How many observations the `other` test needs for each that this one does."""
         if (self.null, self.family) != (other.null, other.family):
             raise InputError("Two efficiencies compare only for the same null and family.")
         if other.bahadur <= other.error:
@@ -62,7 +62,7 @@ class Efficiency:
         return self.bahadur * self.information / (other.bahadur * other.information)
 
     def local_power(self, tau: ArrayLike, alpha: float = 0.05) -> Any:
-        """The limit of the power at θ = θ0 + tau/√n."""
+        """The limit of the power at level `alpha`, and θ = θ0 + `tau`/√n."""
         alpha, null = probability("alpha", alpha), self._analysis.law
 
         def at(shift: float) -> float:
@@ -71,14 +71,14 @@ class Efficiency:
         return np.vectorize(at, otypes=[float])(np.asarray(tau, float))[()]
 
     def influence(self, u: ArrayLike) -> Any:
-        """The influence of an observation at the null's quantile u. Its variance is `variance`."""
+        """The influence of a value at the null's quantile `u`. Its variance is `variance`."""
         u = np.asarray(u, float)
         if not ((u >= 0) & (u <= 1)).all():
             raise InputError("The influence function takes probabilities: the null's cdf at x.")
         return self._analysis.influence(u)[()]
 
     def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
-        """Draw the local "power" at 5%, or the "influence" function, and return the axes."""
+        """Draw the `kind` "power" (local, at 5%) or "influence" on `ax`, and return the axes."""
         if one_of("kind of plot", kind or "power", ("power", "influence")) == "influence":
             u = np.linspace(0.002, 0.998, 499)
             title, labels = f"Influence under the {self.null} null", ("u = F(x)", "influence")
@@ -138,10 +138,13 @@ def efficiency(
 ) -> Any:
     """The asymptotic efficiency of a test against a family that passes through the null.
 
-    `family` is a name, a function from θ to a law, or a density f(x, θ). A function meets the null
-    at `theta0`, which by default is whichever of 0 and 1 fits.
-    `window` and `at` are as for `asymptotic`.
     One statistic and one family give an `Efficiency`; a list of either gives a `Table`.
+
+    Other arguments are those of `asymptotic`.
+
+    Args:
+        family: A name, a function from θ to a law, or a density f(x, θ).
+        theta0: Where a function meets the null; by default whichever of 0 and 1 fits.
     """
     statistics = arguments.labelled("statistics", statistic, as_statistic)
     model = model_for(statistics.values(), null, known, window, at)

@@ -59,8 +59,11 @@ def asymptotic(
 ) -> LimitLaw:
     """The law that the statistic tends to under the null.
 
-    `window` is the observed range of probabilities: (0, 0.75) censors the top quarter. `at` gives
-    the true value of a free shape, on which the limit then depends.
+    Other arguments are those of `test`.
+
+    Args:
+        window: The observed range of probabilities: (0, 0.75) censors the top quarter.
+        at: The true value of a free shape, on which the limit then depends.
     """
     statistic = as_statistic(statistic)
     return routes.analyse(statistic, model_for([statistic], null, known, window, at)).law
@@ -94,7 +97,14 @@ def limit_under(
     known: Known | None = None,
     at: Known | None = None,
 ) -> FixedLimit:
-    """The limit of a statistic under a fixed alternative, and whether the test is consistent."""
+    """The limit of a statistic under a fixed alternative, and whether the test is consistent.
+
+    Other arguments are those of `asymptotic`.
+
+    Args:
+        alternative: The law of the data.
+        alpha: The level at which the limiting power is found.
+    """
     alpha, unbound, law = probability("alpha", alpha), as_statistic(statistic), as_law(alternative)
     model = model_for([unbound], null, known, window, at)
     analysis, bound = routes.analyse(unbound, model), routes.bound_in_the_limit(unbound, model)

@@ -44,6 +44,10 @@ class Estimator(abc.ABC):
         """The free parameters that would not matter to a statistic's law, but for this fit."""
         return ()
 
+    def cautions(self, design: Design) -> list[str]:
+        """Where a bootstrap with this fit was measured to miss its size; see docs/nulls.md."""
+        return []
+
     def is_usual(self, null: Null, censored: bool) -> bool:
         """Whether custom prefers it here to maximum likelihood."""
         return False

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from .._errors import NotApplicableError
-from .._nulls.base import Design, Fit, Normalised, Null
+from .._nulls.base import Design, Fit, Normalised, Null, conservative
 from .._nulls.location_scale import LocationScale
 from .._nulls.pearson import PearsonNull
 from .._numerics.elementary import Scalar, Vector, once
@@ -50,6 +50,13 @@ class Moments(AbstractMatchingEstimator):
     def suits(self, null: Null) -> bool:
         return isinstance(null, PearsonNull)
 
+    def cautions(self, design: Design) -> list[str]:
+        note = (
+            "Moments underrate a large skew, so the bootstrap is rough: a 5% test may reject 3% to "
+            "9% of the time. Maximum likelihood holds its size."
+        )
+        return [note] * ("shape" in design.null.free)
+
     def estimates(self, null: Null, x: Vector, ranks: Ranks) -> dict[str, Any]:
         n, mean, unit = ranks.n, x[0] + ranks.average(x - x[0]), x[-1] - x[0]
         y = once((x - mean) / unit)
@@ -77,6 +84,10 @@ class LMoments(AbstractMatchingEstimator):
 
     def suits(self, null: Null) -> bool:
         return bool(null.free) and _formula(null) is not None
+
+    def cautions(self, design: Design) -> list[str]:
+        few = isinstance(design.null, PearsonNull) and design.null.shapes and design.n < 60
+        return [conservative("For a small Pearson III sample fitted by L-moments")] * bool(few)
 
     def relevant(self, null: Null) -> tuple[str, ...]:
         # Other fits see only log x. This one is also changed by a power, even a known one.

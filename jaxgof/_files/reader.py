@@ -94,9 +94,13 @@ def read_groups(
     nan_policy: str = "raise",
     **options: Any,
 ) -> dict[str, FileSample]:
-    """As `read_sample`, with one sample for each label in the column `group`.
+    """One sample for each label in a column.
 
-    With a list of columns, each combination is a group, and its labels are joined by ", ".
+    Other arguments are those of `read_sample`.
+
+    Args:
+        group: A column. With a list of them each combination is a group, and its labels are joined
+            by ", ".
     """
     groups = group if isinstance(group, list | tuple) else [] if group is None else [group]
     return _samples(source, column, groups, censored_column, censored_value, nan_policy, **options)

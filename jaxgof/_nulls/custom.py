@@ -166,14 +166,17 @@ def custom_null(
     """Your own family as a null. It is fitted by maximum likelihood, and tested by bootstrap.
 
     Args:
-        cdf: A JAX function `(x, **parameters)`, as are `logpdf`, `pdf` and `sf`. Without a
-            density, the cdf is differentiated. Give `sf` to keep digits in the upper tail.
+        cdf: A JAX function `(x, **parameters)`, as are the next three.
+        logpdf: The log density. Without it or `pdf`, the cdf is differentiated.
+        pdf: The density.
+        sf: The upper tail, to keep its digits.
         start: The parameters' names, and values at which the fit starts.
         guess: A JAX function from a sorted sample to better starting values.
         positive: The parameters that must stay above zero.
         pivotal: The location and scale parameters, on which no statistic's law depends. That is
             checked, and a statistic that does depend on them is simulated at their estimates.
         support: Bounds on x that hold for every member.
+        name: What results call it.
     """
     if not isinstance(start, Mapping) or not start:
         raise InputError("`start` must be a dict of the parameters' starting values.")

@@ -139,10 +139,14 @@ class OrderMoments:
 
 
 def order_moments(law: Any, n: int) -> OrderMoments:
-    """The moments of the order statistics of a sample of size `n` from any law that has them.
+    """The moments of order statistics.
 
     `.mean` is good to 1e-10 up to n = 100,000, and `.cov` to 1e-8 up to n = 1,000, on the scale
     of the law. Beyond those limits, or where a moment does not exist, a `ValueError` says so.
+
+    Args:
+        law: Any continuous law that has them.
+        n: The size of the sample.
     """
     if isinstance(law, str) and law in ("exponential2", "uniform2"):
         law = law[:-1]

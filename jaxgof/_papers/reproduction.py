@@ -170,8 +170,12 @@ def _selected(tables: Any) -> list[Figure]:
 def reproduce(tables: Any = None, *, reps: int = 100_000, seed: Any = 0) -> Table:
     """The papers' figures beside ours, with the `difference` in standard errors.
 
-    `tables` chooses papers or tables, such as "lockhart1986" or "spinelli1980:12". The standard
-    error covers both simulations and the last printed digit.
+    The standard error covers both simulations and the last printed digit.
+
+    Other arguments are those of `power`.
+
+    Args:
+        tables: Papers or tables, such as "lockhart1986" or "spinelli1980:12". By default, all.
     """
     figures = _selected(tables)
     reps, seed = arguments.replicates("reps", reps), arguments.as_seed(seed)

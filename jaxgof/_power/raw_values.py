@@ -39,10 +39,17 @@ def simulate(
     covariates: Any = None,
     progress: bool | None = None,
 ) -> dict[str, np.ndarray]:
-    """The `reps` values of each statistic, by label, under the null or an `alternative`.
+    """The values of each statistic on simulated samples, by label.
 
-    They come from the samples that `critical_values` and `power` draw with the same seed, and the
-    other arguments are theirs. A sample outside the null's support gives NaN, with a warning.
+    They come from the samples that `critical_values` and `power` draw with the same seed. A sample
+    outside the null's support gives NaN, with a warning.
+
+    Other arguments are those of `critical_values`.
+
+    Args:
+        n: The sample size.
+        alternative: The law of the samples. By default, the null.
+        reps: How many samples.
     """
     options = Options(
         reps,

@@ -42,7 +42,7 @@ class SampleSize:
     warnings: tuple[str, ...]
 
     def plot(self, *, ax: Any = None) -> Any:
-        """Draw the power at the sizes tried, and return the axes."""
+        """Draw the power at the sizes tried on `ax`, and return the axes."""
         sizes, powers, errors = np.array(self.trials).T
         title = f"n = {self.n} for a power of {self.target:g}"
         ax = plots.curve(ax, title, ("n", "power"), sizes, powers, self.target, "simulated")
@@ -109,11 +109,19 @@ def sample_size(
     tail: str | None = None,
     progress: bool | None = None,
 ) -> SampleSize:
-    """The smallest n at which the test has this `power`, to within simulation error and 0.5%.
+    """The smallest n at which the test has a given power, to within simulation error and 0.5%.
 
     Raises a `ValueError` if the test is inconsistent against the alternative, or if `max_n` is
-    not enough. The other arguments are those of `jaxgof.power`. A list of withdrawals in
-    `censoring` repeats until the units run out.
+    not enough.
+
+    Other arguments are those of `power`.
+
+    Args:
+        alternative: The law of the data.
+        power: The power to reach.
+        alpha: The level.
+        max_n: The largest size to try.
+        censoring: As for `power`. A list of withdrawals repeats until the units run out.
     """
     target, alpha = probability("power", power), probability("alpha", alpha)
     if target <= alpha:

@@ -56,9 +56,15 @@ def critical_values(
 ) -> Table:
     """Critical values: a test rejects strictly below `lower` or strictly above `upper`.
 
-    The arguments are those of `power`. A two-sided test spends half of `alpha` on each side.
-    Under a null with a free shape, `at` gives its true value, such as `{"shape": 2}`.
-    With `censoring` every parameter matters, and those not in `at` have their standard values.
+    A two-sided test spends half of `alpha` on each side.
+
+    Other arguments are those of `power`.
+
+    Args:
+        reps: Simulated samples from the null.
+        at: The true value of a free shape or of a count null's parameters, such as `{"shape": 2}`.
+            With `censoring` every parameter matters, and those not given have their standard
+            values.
     """
     options = Options(
         reps,
@@ -131,8 +137,9 @@ def power(
 ) -> Table:
     """The power of each statistic against each alternative, with its standard error.
 
+    Other arguments are those of `test`.
+
     Args:
-        null: As for `test`, and so are `known`, `censored`, `tail`, `seed` and `progress`.
         statistics: Names, your own functions, or a dict of them by label.
         alternatives: Names such as "gamma(2)", laws, frozen SciPy distributions, or a dict.
         n: Sample sizes, censored values included.

@@ -49,22 +49,25 @@ class Table:
         return pandas.DataFrame(self._records)
 
     def to_csv(self, path: PathLike | None = None) -> str:
+        """As CSV. The text is returned, and written to any `path`."""
         return _written(formats.comma_separated(self._records), path)
 
     def to_json(self, path: PathLike | None = None) -> str:
-        """The list of records."""
+        """The list of records. The text is returned, and written to any `path`."""
         return _written(formats.strict_json(self._records), path)
 
     def to_markdown(self, path: PathLike | None = None) -> str:
+        """As Markdown. The text is returned, and written to any `path`."""
         grid = self._grid()
         return _written(markup.markdown(grid, self._notes(grid)), path)
 
     def to_latex(self, path: PathLike | None = None) -> str:
-        """A `tabular` for the booktabs package, with the best figure of each row in bold."""
+        """A booktabs `tabular`, each row's best in bold; returned, and written to any `path`."""
         grid = self._grid()
         return _written(markup.latex(grid, [self.title, *self._notes(grid)]), path)
 
     def to_html(self, path: PathLike | None = None) -> str:
+        """As HTML. The text is returned, and written to any `path`."""
         grid = self._grid()
         return _written(markup.hypertext(grid, self.title, self._notes(grid)), path)
 
@@ -72,7 +75,7 @@ class Table:
         return self.to_html()
 
     def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
-        """Draw on `ax` or a new figure, and return the axes.
+        """Draw a `kind` of plot on `ax` or a new figure, and return the axes.
 
         A power table has the kinds "curves", "heatmap", "size_power" and "discrepancy". The last
         two need several levels, and the last is meant for alternatives that satisfy the null.
@@ -81,7 +84,7 @@ class Table:
         return table_plots.plot(self.kind, kind, ax, self.title, self._records)
 
     def save(self, path: PathLike) -> None:
-        """Write the whole table, with its warnings and settings, for `jaxgof.load`."""
+        """Write the whole table to `path`, with its warnings and settings, for `jaxgof.load`."""
         fields = {"kind": self.kind, "title": self.title, "warnings": self.warnings}
         document = {"format": _FORMAT, "version": _VERSION, **fields, "about": self.about}
         _written(json.dumps(document | {"records": self._records}, indent=1), path)
@@ -107,7 +110,11 @@ def _written(text: str, path: PathLike | None) -> str:
 
 
 def load(path: PathLike) -> Table:
-    """A table that `Table.save` wrote, or the bare records that `Table.to_json` wrote."""
+    """A stored table.
+
+    Args:
+        path: A file that `Table.save` wrote, or the bare records that `Table.to_json` wrote.
+    """
     try:
         document = json.loads(Path(path).read_bytes())
         if isinstance(document, list):

@@ -220,6 +220,9 @@ class AbstractFittedStatistic(Statistic):
     def constants(self, design: Design) -> dict[str, Any]:
         return estimator_for(self.estimator, design).constants(design)
 
+    def cautions(self, design: Design) -> list[str]:
+        return estimator_for(self.estimator, design).cautions(design)
+
     @property
     def spent(self) -> int:
         """How many of the smallest values its fit uses up."""

@@ -139,13 +139,15 @@ STATISTICS = {name: kind for group in GROUPS.values() for name, kind in group.it
 
 
 def as_statistic(statistic: Any, **options: Any) -> Statistic:
-    """A statistic with options, from a name or from your own function.
+    """A statistic with options.
 
-    Every statistic takes `tail` ("upper", "lower" or "two-sided"). The EDF statistics and your
-    own take `estimator`. A name can carry its options: `"ad:docked"`, `"gnedenko(r=5)"`.
-    Your function gets one sorted sample, standardised by the null's fit, and returns a scalar.
-    Its other arguments are set here. Those left without a value get the fitted parameter of that
-    name, or all of them if named `params`.
+    Args:
+        statistic: A name, which can carry options, as `"ad:docked"` and `"gnedenko(r=5)"` do; or
+            your function, which gets one sorted sample, standardised by the null's fit, and returns
+            a scalar.
+        **options: `tail` for any statistic; `estimator` for the EDF statistics and your own; and
+            your function's other arguments. Those left without a value get the fitted parameter of
+            that name, or all of them if named `params`.
     """
     if isinstance(statistic, str):
         name, written = parse_statistic(statistic)

@@ -26,6 +26,11 @@ def sweep(statistic: Any, /, **constant: Any) -> Sweep:
     Pass it, alone or in a list with others, wherever several statistics are accepted. The table
     then plots as a curve. Your function is traced once for all the values, unless they are whole
     numbers or it needs them as Python numbers.
+
+    Other arguments are those of `test`.
+
+    Args:
+        **constant: One of the statistic's options or arguments, with its values.
     """
     if len(constant) != 1:
         raise InputError("`sweep` takes one constant and its values, as in beta=[0.5, 1, 2].")

@@ -73,7 +73,11 @@ class Contamination:
 
 
 def contamination(law: Any) -> Contamination:
-    """The family (1 - θ) F + θ G, for F the standard null and G this law."""
+    """The family (1 - θ) F + θ G, for F the standard null.
+
+    Args:
+        law: G.
+    """
     return Contamination(as_law(law))
 
 

@@ -65,15 +65,19 @@ class LimitLaw(abc.ABC):
         return np.empty(0)
 
     def cdf(self, x: ArrayLike) -> Any:
+        """The probability below `x`."""
         return self._tails(np.asarray(x, float))[0][()]
 
     def sf(self, x: ArrayLike) -> Any:
+        """The probability above `x`."""
         return self._tails(np.asarray(x, float))[1][()]
 
     def ppf(self, p: ArrayLike) -> Any:
+        """The point with probability `p` below it."""
         return np.vectorize(functools.partial(self._point, 0), otypes=[float])(p)[()]
 
     def isf(self, q: ArrayLike) -> Any:
+        """The point with probability `q` above it."""
         return np.vectorize(functools.partial(self._point, 1), otypes=[float])(q)[()]
 
     def _point(self, side: int, share: float) -> float:
@@ -94,7 +98,7 @@ class LimitLaw(abc.ABC):
         )
 
     def kernel(self, s: ArrayLike, t: ArrayLike) -> Any:
-        """The covariance of the limiting process, before any weight function. Safe under `jit`."""
+        """The covariance of the limiting process at `s` and `t`, unweighted. Safe under `jit`."""
         if self._process is None:
             raise NotApplicableError("Only the EDF and normalized-spacings limits have a kernel.")
         if inside_transformation():

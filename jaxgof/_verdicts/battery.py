@@ -82,7 +82,7 @@ class BatteryResult:
         )
 
     def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
-        """The "probability" plot of `TestResult.plot`, or the "pvalues"."""
+        """Draw on `ax` the `kind` "probability", as `TestResult.plot` does, or "pvalues"."""
         if one_of("kind of plot", kind or "probability", (*MAIN_PLOTS, "pvalues")) == "pvalues":
             return self.to_table().plot(ax=ax)
         title = f"{self.results[0].null} null: combined p = {self.pvalue:.3g}"
@@ -119,7 +119,12 @@ def battery(
     """Run the tests that suit the null, or those given, and combine them.
 
     The combined p-value is the share of simulated samples whose smallest p-value is as small as
-    the data's. The other arguments are those of `test`.
+    the data's.
+
+    Other arguments are those of `test`.
+
+    Args:
+        statistics: Names, your own functions, or a dict of them by label.
     """
     family = any_null(null, known)
     reps, seed = arguments.replicates("reps", reps), arguments.as_seed(seed)

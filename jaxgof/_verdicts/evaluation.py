@@ -69,7 +69,9 @@ def evaluate(
     """The statistic of one sample: pure JAX, safe under `jit`, `vmap` and `grad`.
 
     The result has the dtype of `x`. Under a transformation the values cannot be checked, so a
-    sample that `test` would refuse gives NaN.
+    sample that `test` would refuse gives NaN, and the null must be a continuous one in JAX.
+
+    Other arguments are those of `test`.
     """
     unbound = as_statistic(statistic)
     if not inside_transformation():
@@ -104,7 +106,13 @@ def fit(
     known: Known | None = None,
     censored: Any = None,
 ) -> dict[str, float]:
-    """The null's parameters by a named `estimator` or your own; by default as `ad` fits them."""
+    """The null's parameters.
+
+    Other arguments are those of `test`.
+
+    Args:
+        estimator: A name such as "lmoments", or your own function. By default, the fit of `ad`.
+    """
     problem = posed(x, any_null(null, known), censoring(censored), "raise")
     if (sample := problem.order_statistics) is None:
         if estimator not in (None, "ml"):

@@ -31,7 +31,14 @@ def k_sample_test(
     """Tiku's U**: whether every sample is exponential, each with parameters of its own.
 
     U** is the mean of the samples' `tiku_u`, weighted by their numbers of z-values, and its law
-    is exact. The sizes may differ. `censored` is one pair for all, or a pair for each sample.
+    is exact.
+
+    Other arguments are those of `test`.
+
+    Args:
+        samples: A list or dict of samples, whose sizes may differ.
+        null: "exponential2" or "exponential".
+        censored: One pair for all the samples, or a pair for each.
     """
     samples = arguments.listed(
         "samples", samples.values() if isinstance(samples, Mapping) else samples

@@ -41,9 +41,13 @@ def rank(
 ) -> Table:
     """Fit and test each family, and order them by AIC, smallest first.
 
-    `params` are the maximum-likelihood estimates. A family that cannot hold the data comes last,
-    with the `reason`. With `covariates`, the slopes are always by least squares.
-    The other arguments are those of `test`.
+    `params` are the maximum-likelihood estimates, but any slopes are by least squares. A family
+    that cannot hold the data comes last, with the `reason`.
+
+    Other arguments are those of `test`.
+
+    Args:
+        nulls: The candidates: all continuous, or all for counts.
     """
     families = arguments.labelled("nulls", nulls, any_null)
     if len({isinstance(family, CountNull) for family in families.values()}) > 1:

@@ -83,12 +83,12 @@ class TestResult:
         return Table(records, "tests", str(self).partition("\n")[0], self.warnings)
 
     def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
-        """Draw on `ax` or a new figure, and return the axes.
+        """Draw a `kind` of plot on `ax` or a new figure, and return the axes.
 
         "probability" shows the sample against the fitted law's quantiles, in a band that holds
         all the points 95% of the time under the null; for counts it is a hanging rootogram.
-        "null" shows the statistic's null law. For many samples it shows
-        how far the p-values are from uniform.
+        "null" shows the statistic's null law. For many samples it shows how far the p-values are
+        from uniform.
         """
         if np.ndim(self.pvalue):
             levels = np.linspace(0, 1, 201)

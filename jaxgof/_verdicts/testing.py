@@ -46,7 +46,8 @@ def test(
 
     Args:
         x: The observed values, in any order; or `Observations`, which say how they were censored.
-        null: A name such as "weibull", or a law, which is a fully specified null.
+        null: A name such as "weibull" or "poisson", a family of SciPy's, or a law, which is a
+            fully specified null.
         statistic: A name such as "ad", your own function, or the result of `statistic`.
         known: Parameters that are not to be estimated, such as `{"loc": 0}`.
         censored: How many of the smallest and of the largest values are unseen (Type II).

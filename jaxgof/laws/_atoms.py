@@ -10,7 +10,7 @@ from scipy import special
 from .._errors import InputError
 from ._discrete import DiscreteLaw
 
-_SINGLES, _LAST_LOG_TAIL = 2**12, -92.0
+_SINGLES, _WIDEST_SINGLES, _LAST_LOG_TAIL = 2**12, 2**15, -92.0
 # Only values that are rarer than this share a cell.
 _CELLS_IN_THE_BULK = 400
 
@@ -78,6 +78,8 @@ def atoms_of(laws: Sequence[DiscreteLaw], singles: np.ndarray) -> list[Atoms]:
         _edges(law, singles) if law.points is None else np.r_[law.points - 1, law.points]
         for law in laws
     )
+    if singles.size and np.ptp(singles) < _WIDEST_SINGLES:
+        singles = np.arange(singles.min(), singles.max() + 3).clip(max=laws[0].high)
     edges = np.unique(np.concatenate([singles - 1, singles, *lattices]))
     found = [_between(law, edges) for law in laws]
     possible = np.isfinite([each.log_mass for each in found]).any(axis=0)

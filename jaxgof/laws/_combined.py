@@ -144,10 +144,12 @@ def is_builtin(law: Law) -> bool:
 
 
 def as_law(law: Any) -> Law:
-    """A law from its name, a frozen SciPy distribution, or any object with `cdf` or `ppf`.
+    """A continuous law.
 
-    Names take their shapes, then `loc=` and `scale=`: `"gamma(2, scale=3)"`. A mixture lists
-    weights and laws in turn: `"mixture(0.9, normal, 0.1, normal(scale=3))"`.
+    Args:
+        law: A frozen SciPy distribution, any object with `cdf` or `ppf`, or a name. Names take
+            their shapes, then `loc=` and `scale=`: `"gamma(2, scale=3)"`. A mixture lists weights
+            and laws in turn: `"mixture(0.9, normal, 0.1, normal(scale=3))"`.
     """
     if is_discrete(law):
         raise InputError(

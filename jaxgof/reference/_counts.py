@@ -17,7 +17,7 @@ LAWS: dict[str, Callable[..., Any]] = {
     ),
     "zipf": lambda a: stats.zipf(a),
 }
-_MOST_CELLS = 2_000_000
+_MOST_CELLS = 100_000
 
 
 def _size(x: np.ndarray, mean: float) -> float:

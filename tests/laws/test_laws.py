@@ -9,6 +9,7 @@ from scipy import stats
 
 import jaxgof as gof
 from jaxgof import laws
+from jaxgof.reference._laws import frozen
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -39,6 +40,13 @@ SCIPY = {
     "gev(0)": stats.gumbel_r(),
     "genpareto(0.3)": stats.genpareto(0.3),
     "power(2.5)": stats.powerlaw(2.5),
+    "rayleigh": stats.rayleigh(),
+    "pareto(2.5)": stats.pareto(2.5),
+    "frechet(2)": stats.invweibull(2),
+    "inverse_gaussian(0.5)": stats.invgauss(0.5),
+    "johnson_su(1,2)": stats.johnsonsu(1, 2),
+    "johnson_sb(1,2)": stats.johnsonsb(1, 2),
+    "generalised_error(1.5)": stats.gennorm(1.5),
     "gamma(2, loc=-1, scale=3)": stats.gamma(2, -1, 3),
 }
 TAILS = np.concatenate([[1e-9, 1e-5], np.random.default_rng(0).uniform(0, 0.5, 20), [0.5]])
@@ -64,6 +72,19 @@ def test_matches_scipy(name):
             np.testing.assert_allclose(value[2:22], expected[2:22], 1e-11, 1e-14, err_msg=method)
     np.testing.assert_allclose(ppf, other.ppf(TAILS), 1e-7, 1e-12)
     np.testing.assert_allclose(isf, other.isf(TAILS), 1e-7, 1e-12)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["pearson3(1.2)", "pearson3(-0.02)", "pearson3(0)", "genlogistic(-0.3)", "skew_normal(4)"]
+    + ["skew_normal(-1)", "tukey(0.14)", "tukey(-0.5)", "tukey(2)", "truncated_normal(-1,2)"],
+)
+def test_matches_scipy_where_that_keeps_fewer_digits(name):
+    other, p = frozen(name), np.linspace(0.001, 0.999, 25)
+    x = other.ppf(p)
+    (cdf, sf, logcdf, logsf, logpdf), ppf, isf = everything(gof.law(name), x, p)
+    found = cdf, sf, np.exp(logcdf), np.exp(logsf), np.exp(logpdf), ppf, isf
+    np.testing.assert_allclose(found, [p, 1 - p, p, 1 - p, other.pdf(x), x, x[::-1]], 1e-7, 1e-10)
 
 
 @pytest.mark.parametrize(

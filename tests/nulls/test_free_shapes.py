@@ -7,6 +7,7 @@ from scipy import stats
 
 import jaxgof as gof
 from jaxgof import reference
+from jaxgof.reference._laws import frozen
 
 MEMBERS = {
     "gamma": "gamma(2, scale=3)",
@@ -41,6 +42,43 @@ def test_fits_match_the_reference_at_any_scale(null, known, censored):
         for factor in (1,) if known and "scale" in known else (1, 1e170, 1e-170):
             value = gof.evaluate(x * factor, null, "ks", **options)
             assert value == pytest.approx(reference.evaluate(x, null, "ks", **options), rel=1e-8)
+
+
+FURTHER = [
+    ("pearson3", stats.pearson3(-0.7, 3, 2), {}),
+    ("pearson3", stats.pearson3(0, 3, 2), {}),
+    ("lognormal3", stats.lognorm(0.5, 3, 2), {}),
+    ("genlogistic", frozen("genlogistic(0.2, loc=3, scale=2)"), {}),
+    ("inverse_gaussian", stats.invgauss(0.7, 0, 2), {"floc": 0}),
+    ("beta", stats.beta(2, 3), {"floc": 0, "fscale": 1}),
+    ("t", stats.t(2, 3, 2), {}),
+    ("frechet", stats.invweibull(3, 0, 2), {"floc": 0}),
+    ("pareto", stats.pareto(3, 0, 2), {"floc": 0}),
+    ("rayleigh", stats.rayleigh(0, 2), {"floc": 0}),
+]
+
+
+@pytest.mark.filterwarnings("ignore::scipy.integrate.IntegrationWarning")
+@pytest.mark.parametrize(("null", "law", "fixed"), FURTHER, ids=[case[0] for case in FURTHER])
+def test_further_families_are_fitted_as_by_scipy_and_the_reference(null, law, fixed):
+    x = np.sort(law.rvs(80, random_state=np.random.default_rng(1)))
+    found = gof.fit(x, null, estimator="ml")
+    theirs = law.dist.fit(x, *law.args[: law.dist.numargs], **fixed or {"loc": 3, "scale": 2})
+    kept = [
+        *theirs[:-2],
+        *(v for k, v in zip(("floc", "fscale"), theirs[-2:], strict=True) if k not in fixed),
+    ]
+    assert list(found.values()) == pytest.approx(kept, rel=1e-3, abs=1e-4)
+    for cut, y in (((0, 0), x), ((2, 7), x[2:-7])):
+        expected = reference.evaluate(y, null, "cvm:ml", censored=cut)
+        assert gof.evaluate(y, null, "cvm:ml", censored=cut) == pytest.approx(expected, 1e-5)
+
+
+def test_log_pearson_iii_is_pearson_iii_of_the_logs_with_either_sign_of_skew():
+    logs = gof.fit(np.log10(FLOODS), "pearson3")
+    assert gof.fit(FLOODS, "log_pearson3") == pytest.approx(logs, 1e-6)
+    mirrored = {"shape": -logs["shape"], "loc": -logs["loc"], "scale": logs["scale"]}
+    assert gof.fit(1 / FLOODS, "log_pearson3") == pytest.approx(mirrored, 1e-6)
 
 
 @pytest.mark.parametrize(
