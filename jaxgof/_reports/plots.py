@@ -68,7 +68,12 @@ def rootogram(
     ax: Axes, title: str, starts: np.ndarray, observed: np.ndarray, expected: np.ndarray
 ) -> Axes:
     """Tukey's: each bar hangs from its expected count, and ends at zero if the two agree."""
-    ax = axes(ax, title, "value, or the first in a class", "square root of the count")
+    ax = axes(
+        ax,
+        title,
+        "value, or the first in a class; the end bars hold the tails",
+        "square root of the count",
+    )
     places, tops = np.arange(starts.size), np.sqrt(expected)
     # The root of a count has a standard deviation of about a half.
     ax.axhspan(-1, 1, color="C0", alpha=0.15, linewidth=0, label="about 95% of bars end here")

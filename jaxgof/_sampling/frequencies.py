@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._errors import InputError, NotApplicableError
-from .._nulls.base import conservative
 from .._nulls.counts import CountNull, Parameters, SpecifiedCounts, Values
 from .._numerics.binomial import Aliases, multinomial
 from .._numerics.elementary import Scalar, Vector, exp, largest, once, running_sum
@@ -219,10 +218,3 @@ def check_testable(statistics: Sequence[Statistic], null: CountNull, atoms: Atom
                 f"The statistic {statistic.name} needs a variance, and the tail of this {null} law "
                 "is too heavy. Use ad."
             )
-
-
-def cautions(atoms: Atoms, n: int) -> list[str]:
-    """docs/counts.md has the sizes."""
-    second, first = np.sort(np.exp(atoms.log_mass))[-2:]
-    few = n < 15 or n * (1 - first - second * (atoms.values.size > 2)) < 5
-    return [conservative("With so few different tables possible", 0)] * bool(few)

@@ -70,6 +70,8 @@ class AbstractOmnibusStatistic(AbstractNormalityStatistic):
     def kurtosis_score(self, sample: Sample, skewness: Scalar, kurtosis: Scalar) -> Scalar: ...
 
     def constants(self, design: Design) -> dict[str, Any]:
+        if design.limiting:
+            return {}
         n = float(design.n)
         beta2 = (
             3 * (n * n + 27 * n - 70) * (n + 1) * (n + 3) / ((n - 2) * (n + 5) * (n + 7) * (n + 9))
@@ -82,6 +84,9 @@ class AbstractOmnibusStatistic(AbstractNormalityStatistic):
         return {name: np.float64(value) for name, value in (values | self.of_size(n)).items()}
 
     def __call__(self, sample: Sample) -> Scalar:
+        if "skewness inner" not in sample.constants:
+            # In the limit both scores are linear, but they get there too slowly to extrapolate.
+            return JarqueBera(name=self.name)(sample)
         skewness, kurtosis = skewness_and_kurtosis(sample)
         inner, outer = sample.constants["skewness inner"], sample.constants["skewness outer"]
         second = self.kurtosis_score(sample, skewness, kurtosis)

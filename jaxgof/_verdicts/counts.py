@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from .._nulls.base import conservative
 from .._nulls.counts import CountNull
 from .._numerics.binomial import Aliases
 from .._numerics.random import Draws, Stream, stream_key
@@ -23,7 +24,8 @@ from ..laws._atoms import atoms_of, pooled
 from .fitted import Fitted
 
 # Equal tables must tie, although the data and a replicate are fitted from different arrays.
-_TIED, _MOST_BARS = 1e-6, 40
+_TIED = 1e-6
+_MOST_BARS, _FEWEST_BEYOND_TWO = 100, 3
 
 
 class Counted(Fitted):
@@ -73,10 +75,19 @@ class Counted(Fitted):
             ("counted", identity_of(statistics), units), one, shared, reps, progress
         )
         compared = self.compared[:, None]
+        self.notes += self._cautions(values)
         return np.where(np.isclose(values, compared, _TIED, 1e-13), compared, values)
 
-    def warnings(self) -> list[str]:
-        return super().warnings() + frequencies.cautions(self.atoms, self.n)
+    def _cautions(self, values: np.ndarray) -> list[str]:
+        """docs/counts.md has the sizes."""
+        second, first = np.sort(np.exp(self.atoms.log_mass))[-2:]
+        sparse = bool(self.null.free) and self.n * (1 - first - second) < _FEWEST_BEYOND_TWO
+        # Ties at the critical value leave part of the level unspent.
+        rows = zip(values, np.quantile(values, 0.95, axis=1, method="lower"), strict=True)
+        tied = any(
+            np.mean(row > point) < 0.035 < np.mean(row >= point) - 0.02 for row, point in rows
+        )
+        return [conservative("With so few different tables possible", 1)] * bool(sparse or tied)
 
     def evidence(self, index: int) -> "CountEvidence":
         return CountEvidence(

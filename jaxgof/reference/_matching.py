@@ -14,9 +14,9 @@ def l_moment(law: Any, order: int) -> float:
         return special.eval_sh_legendre(order - 1, p) * (law.ppf(p) - (-1) ** order * law.isf(p))
 
     # Some of SciPy's quantiles fail far out, where only a heavy tail needs them.
-    heavy = np.abs([law.ppf(1e-14), law.isf(1e-14)]).max() > 1e3
+    heavy = np.abs([law.ppf(1e-11), law.isf(1e-11)]).max() > 1e3
     return integrate.tanhsinh(
-        folded, 1e-100 if heavy else 1e-14, 0.5, atol=1e-12, minlevel=4
+        folded, 1e-100 if heavy else 1e-11, 0.5, atol=1e-12, minlevel=4
     ).integral
 
 

@@ -174,3 +174,14 @@ def test_no_repeated_flag_is_silent(capsys):
 )
 def test_messages_speak_in_flags(library, command):
     assert in_flags(library) == command
+
+
+def test_list_shows_only_what_applies_to_a_null(capsys):
+    def listed(*flags):
+        assert main(["list", *flags]) == 0
+        return set(capsys.readouterr().out.split())
+
+    everything, counts, normal = listed(), listed("--null", "poisson"), listed("--null", "normal")
+    assert {"dispersion", "klar", "hosking", "zipf", "Exponentiality"} <= everything
+    assert "dispersion" in counts - normal and "hosking" in normal - counts
+    assert "klar" not in counts | normal and "poisson(mean)" in counts - normal

@@ -29,7 +29,7 @@ MEMBERS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:The fit by lmoments leaves")
+@pytest.mark.filterwarnings("ignore:The fit by lmoments leaves", "ignore:Error in function boost")
 @pytest.mark.parametrize("null", MEMBERS)
 def test_the_fit_has_the_l_moments_that_scipy_finds(null):
     (x,) = draw(MEMBERS[null], 60, 1)
