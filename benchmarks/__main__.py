@@ -14,8 +14,8 @@ BENCHMARKS = {
     **dict.fromkeys(["first_answer", "first_efficiency"], "first_calls"),
     **dict.fromkeys(["profile", "memory", "large_inputs"], "scale"),
 }
-# Not timings, and slow, so run only when named.
-STUDIES = {"sizes": "sizes", "censored_sizes": "censored_sizes"}
+# Slow, or in need of more packages, so run only when named.
+STUDIES = {"gpu": "gpu", "sizes": "sizes", "censored_sizes": "censored_sizes"}
 STUDIES |= dict.fromkeys(["family_sizes", "count_sizes"], "family_sizes")
 
 

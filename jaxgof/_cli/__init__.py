@@ -38,6 +38,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             ".verdict" if options.command == "test" else ".commands", __name__
         )
 
+    def failed(message: str, status: int) -> int:
+        print(f"jaxgof: {message}", file=sys.stderr)
+        return process.leave(status) if argv is None else status
+
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -48,9 +52,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, OSError) as error:
-        print(f"jaxgof: error: {in_flags(str(error))}", file=sys.stderr)
-        return 2
+        return failed(f"error: {in_flags(str(error))}", 2)
     except KeyboardInterrupt:
-        print("jaxgof: interrupted", file=sys.stderr)
-        return 130
+        return failed("interrupted", 130)
+    except process.RUNTIME_ERROR as error:
+        return failed(f"error: a device or another process failed: {error}", 1)
     return 0

@@ -15,6 +15,7 @@ from .._errors import InputError, whole_number
 from .._programs.disk import keep_traces_in
 
 _MOST_CACHE_BYTES = 2**28
+RUNTIME_ERROR = jax.errors.JaxRuntimeError
 
 
 def _processor() -> str:
@@ -47,12 +48,23 @@ def cache_folder() -> Path | None:
 
 
 def _prune(folder: Path) -> None:
-    with contextlib.suppress(OSError):
-        total = 0
-        for path in sorted(folder.iterdir(), key=lambda path: -path.stat().st_mtime):
-            total += path.stat().st_size
-            if total > _MOST_CACHE_BYTES:
+    """Keep the newest files. XLA has subfolders here, and other processes may be pruning too."""
+    files, total = [], 0
+    for path in folder.rglob("*"):
+        with contextlib.suppress(OSError):
+            files += [(path.stat(), path)] * path.is_file()
+    for status, path in sorted(files, key=lambda entry: -entry[0].st_mtime):
+        total += status.st_size
+        if total > _MOST_CACHE_BYTES:
+            with contextlib.suppress(OSError):
                 path.unlink()
+
+
+def _own_gpus() -> list[int] | None:
+    """If the scheduler shows this task only its own, JAX must not pick one by the task's number."""
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES", "").split(",")
+    each = os.environ.get("SLURM_GPUS_PER_TASK", "1").rpartition(":")[2]
+    return list(range(len(visible))) if all(visible) and str(len(visible)) == each else None
 
 
 def _join_other_processes(options: Namespace) -> None:
@@ -64,8 +76,20 @@ def _join_other_processes(options: Namespace) -> None:
     # The CPU collectives greet on standard output, which must hold only the table.
     sys.stdout = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
-    # Without a bind address the coordinator would listen on every interface.
-    jax.distributed.initialize(*manual, coordinator_bind_address=options.coordinator)
+    # That service would take SIGTERM, and no last checkpoint would be written.
+    jax.config.update("jax_enable_preemption_service", False)
+    jax.distributed.initialize(
+        *manual,
+        local_device_ids=_own_gpus() if options.distributed else None,
+        cluster_detection_method=None if options.distributed else "deactivate",
+        # Without a bind address the coordinator would listen on every interface.
+        coordinator_bind_address=options.coordinator,
+    )
+
+
+def _has_company(options: Namespace) -> bool:
+    names = "distributed", "coordinator", "num_processes", "process_id"
+    return any(getattr(options, name, None) is not None for name in names)
 
 
 def configure(options: Namespace) -> None:
@@ -74,13 +98,21 @@ def configure(options: Namespace) -> None:
     if folder := cache_folder():
         _prune(folder)
         keep_traces_in(folder)
-    if folder and not os.environ.get("JAX_COMPILATION_CACHE_DIR"):
+    # Only process 0 would write programs, and one that skips compiling leaves the others waiting.
+    if folder and not (os.environ.get("JAX_COMPILATION_CACHE_DIR") or _has_company(options)):
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     if getattr(options, "cpu_devices", None) is not None:
         jax.config.update(
             "jax_num_cpu_devices", whole_number("--cpu-devices", options.cpu_devices, 1)
         )
-    names = "distributed", "coordinator", "num_processes", "process_id"
-    if any(getattr(options, name, None) is not None for name in names):
+    if _has_company(options):
         _join_other_processes(options)
+
+
+def leave(status: int) -> int:
+    """After a failure, without waiting as JAX would for processes that may have gone."""
+    if jax.distributed.is_initialized():
+        sys.stderr.flush()
+        os._exit(status)
+    return status

@@ -169,4 +169,6 @@ def efficiency(
             records.append(dict(zip(keys, (label, name, *figures), strict=True)) | columns[label])
     title = f"Asymptotic efficiency for the {model.null.name} null"
     about = {"null": model.null.name, "window": list(model.window)}
-    return Table(records, "efficiency", title, tuple(dict.fromkeys(notes)), about)
+    return Table(
+        records, "efficiency", title, tuple(dict.fromkeys(notes)), about | {"device": "cpu"}
+    )

@@ -67,15 +67,24 @@ def _bits(x: Floats) -> Array:
     return lax.bitcast_convert_type(x, jnp.dtype(f"int{jnp.finfo(x.dtype).bits}"))
 
 
-def _log_of(x: Floats, minus_one: Floats | None) -> Floats:
-    """log x by a polynomial; `minus_one` is x - 1 where that is known to more digits."""
+def _normal_log(x: Floats, minus_one: Floats | None = None, doublings: Any = 0) -> Floats:
+    """Of a normal, positive x/2^doublings. `minus_one` is x - 1 where that has more digits."""
     info = jnp.finfo(x.dtype)
     exponent = (_bits(x) - _bits(jnp.asarray(math.sqrt(0.5), x.dtype))) >> info.nmant
     excess = lax.bitcast_convert_type(_bits(x) - (exponent << info.nmant), x.dtype) - 1
     if minus_one is not None:
         excess = jnp.where(exponent == 0, minus_one, excess)
     value = excess + excess * excess * polynomial(_LOG[info.bits], excess)
-    value = value + exponent.astype(jnp.int32).astype(x.dtype) * math.log(2)
+    return value + (exponent.astype(jnp.int32).astype(x.dtype) - doublings) * math.log(2)
+
+
+def _log_of(x: Floats, minus_one: Floats | None) -> Floats:
+    if minus_one is None:
+        # A CPU flushes subnormals to zero, but XLA's constant folding does not.
+        small = x < jnp.finfo(x.dtype).tiny
+        value = _normal_log(jnp.where(small, x * 2.0**64, x), None, jnp.where(small, 64.0, 0.0))
+    else:
+        value = _normal_log(x, minus_one)
     special = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, x, jnp.nan))
     return jnp.where((x > 0) & (x < jnp.inf), value, special)
 
@@ -98,26 +107,44 @@ def _expm1(x: Floats) -> Floats:
     return jnp.where(jnp.abs(x) < 0.35, series, _exp(x) - 1)
 
 
-def _primitive(
-    name: str, arithmetic: Callable[[Floats], Floats], derivative: Callable[..., Floats]
-) -> Callable[[Floats], Floats]:
-    """One step in a trace, which becomes its arithmetic only when XLA compiles it."""
+def by_platform(name: str, cpu: Callable[..., Any], elsewhere: Callable[..., Any]) -> Primitive:
+    """One step in a trace, which keeps its array's shape. XLA gets the code for its platform."""
     primitive = Primitive(f"fast_{name}")
     primitive.def_abstract_eval(lambda x: x)
-    primitive.def_impl(jax.jit(arithmetic))
-    mlir.register_lowering(primitive, mlir.lower_fun(arithmetic, multiple_results=False))
+    primitive.def_impl(jax.jit(cpu))
+    mlir.register_lowering(primitive, mlir.lower_fun(elsewhere, multiple_results=False))
+    mlir.register_lowering(primitive, mlir.lower_fun(cpu, multiple_results=False), "cpu")
+    return primitive
+
+
+def _elementwise(
+    name: str,
+    cpu: Callable[..., Any],
+    elsewhere: Callable[..., Any],
+    derivative: Callable[..., Any],
+) -> Callable[[Floats], Floats]:
+    primitive = by_platform(name, cpu, elsewhere)
     ad.defjvp2(primitive, derivative)
     batching.defvectorized(primitive)
     return primitive.bind
 
 
-log = _primitive("log", lambda x: _log_of(x, None), lambda dx, _, x: dx / x)
-log1p = _primitive("log1p", lambda x: _log_of(1 + x, x), lambda dx, _, x: dx / (1 + x))
-exp = _primitive("exp", _exp, lambda dx, value, _: dx * value)
-expm1 = _primitive("expm1", _expm1, lambda dx, _, x: dx * exp(x))
+def _plain_log1mexp(x: Floats) -> Floats:
+    return jnp.where(x > -0.7, jnp.log(-jnp.expm1(x)), jnp.log1p(-jnp.exp(x)))
+
+
+log = _elementwise("log", lambda x: _log_of(x, None), jnp.log, lambda dx, _, x: dx / x)
+#: For numbers that are known to be positive, finite and not subnormal.
+unchecked_log = _elementwise("unchecked_log", _normal_log, jnp.log, lambda dx, _, x: dx / x)
+log1p = _elementwise("log1p", lambda x: _log_of(1 + x, x), jnp.log1p, lambda dx, _, x: dx / (1 + x))
+exp = _elementwise("exp", _exp, jnp.exp, lambda dx, value, _: dx * value)
+expm1 = _elementwise("expm1", _expm1, jnp.expm1, lambda dx, _, x: dx * exp(x))
 #: log(1 - exp(x)) for x <= 0.
-log1mexp = _primitive(
-    "log1mexp", lambda x: _log_of(-_expm1(x), -_exp(x)), lambda dx, _, x: dx * exp(x) / expm1(x)
+log1mexp = _elementwise(
+    "log1mexp",
+    lambda x: _log_of(-_expm1(x), -_exp(x)),
+    _plain_log1mexp,
+    lambda dx, _, x: dx * exp(x) / expm1(x),
 )
 
 
@@ -171,14 +198,30 @@ def largest(x: Vector) -> Scalar:
 largest.defjvps(lambda dx, _, x: dx[jnp.argmax(x)])
 
 
+_once = by_platform("once", lax.optimization_barrier, lambda x: x)
+_once.def_impl(jnp.asarray)
+ad.deflinear2(_once, lambda cotangent, _: [_once.bind(cotangent)])
+batching.defvectorized(_once)
+
+
 def once(x: Floats) -> Floats:
-    """Store `x`; otherwise XLA computes it again inside every consumer."""
-    return lax.optimization_barrier(x)
+    """Store `x`, which XLA would otherwise compute inside every consumer. Only on a CPU.
+
+    A GPU has arithmetic to spare, and is held back by what it stores.
+    """
+    return _once.bind(x)
 
 
 def running_sum(x: Float[Array, "n ..."]) -> Float[Array, "n ..."]:
-    """Cumulative sum along the first axis: a scan on a CPU, the parallel form elsewhere."""
-    return lax.platform_dependent(x, cpu=_scanned_sum, default=lambda v: jnp.cumsum(v, axis=0))
+    """Cumulative sum along the first axis: a scan on a CPU, a parallel form elsewhere."""
+    return lax.platform_dependent(x, cpu=_scanned_sum, default=_parallel_sum)
+
+
+def _parallel_sum(x: Float[Array, "n ..."]) -> Float[Array, "n ..."]:
+    """A product with a triangle passes over the array once, where `cumsum` takes several passes."""
+    if len(x) > _SCAN_LENGTH:
+        return jnp.cumsum(x, axis=0)
+    return jnp.tensordot(jnp.tri(len(x), dtype=x.dtype), x, 1, precision="highest")
 
 
 def _scanned_sum(x: Float[Array, "n ..."]) -> Float[Array, "n ..."]:

@@ -1,6 +1,8 @@
 """The boundary between host code and compiled code."""
 
 import contextlib
+import contextvars
+import functools
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
@@ -14,17 +16,45 @@ from jax.extend.core import get_opaque_trace_state
 T = TypeVar("T")
 
 
+_callers_device: contextvars.ContextVar[tuple[Any]] = contextvars.ContextVar("device")
+
+
+@functools.cache
+def _host_device() -> Any:
+    """None if the user has kept JAX off the CPU."""
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except RuntimeError:
+        return None
+
+
+def callers_device() -> Any:
+    """What the caller chose with `jax.default_device`, or None."""
+    (device,) = _callers_device.get((jax.config.jax_default_device,))  # type: ignore[attr-defined]
+    return jax.local_devices(backend=device)[0] if isinstance(device, str) else device
+
+
 @contextlib.contextmanager
 def on_host() -> Iterator[None]:
-    """Compute concretely in float64, whatever the caller's configuration or trace."""
-    with (
-        jax.core.eval_context(),
-        jax.enable_x64(True),
-        jax.numpy_dtype_promotion("standard"),
-        jax.numpy_rank_promotion("allow"),
-        jax.default_matmul_precision("highest"),
-    ):
-        yield
+    """Compute concretely, on the CPU and in float64, whatever the caller's settings or trace."""
+    token = _callers_device.set((callers_device(),))
+    try:
+        with (
+            jax.core.eval_context(),
+            jax.enable_x64(True),
+            jax.numpy_dtype_promotion("standard"),
+            jax.numpy_rank_promotion("allow"),
+            jax.default_matmul_precision("highest"),
+            jax.disable_jit(False),
+            jax.debug_nans(False),
+            contextlib.nullcontext()
+            if jax.sharding.get_abstract_mesh().empty
+            else jax.set_mesh(None),
+            jax.default_device(_host_device()),
+        ):
+            yield
+    finally:
+        _callers_device.reset(token)
 
 
 def inside_transformation() -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int64, UInt64
 
-from .._numerics.elementary import log, once, running_sum
+from .._numerics.elementary import once, running_sum, unchecked_log
 
 Words = UInt64[Array, "..."]
 _ROUNDS, _MULTIPLIER, _LOW = 10, np.uint64(0xD256D193), np.uint64(0xFFFFFFFF)
@@ -60,7 +60,7 @@ def exponentials(
     """`rates[i] E_i`, for standard exponentials E."""
     first = once(replicates.astype(jnp.uint64) * key[_ROUNDS])
     counter = first[None, :] + lax.iota(jnp.uint64, rates.size)[:, None]
-    return log(once(uniforms(key, counter, rates.dtype))) * -rates[:, None]
+    return unchecked_log(once(uniforms(key, counter, rates.dtype))) * -rates[:, None]
 
 
 def sorted_exponentials(
@@ -87,4 +87,4 @@ class Draws(NamedTuple):
 
     def hazards(self, rates: Float[Array, " n"] | np.ndarray) -> Float[Array, " n"]:
         """As `sorted_exponentials`."""
-        return once(running_sum(log(self.uniforms(rates.size)) * -rates))
+        return once(running_sum(unchecked_log(self.uniforms(rates.size)) * -rates))

@@ -2,13 +2,11 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.extend.core import Primitive
-from jax.interpreters import batching, mlir
+from jax.interpreters import batching
 
-from .elementary import Floats, Vector
+from .elementary import Floats, Vector, by_platform
 
 _LONGEST_NETWORK = 2**13
 
@@ -36,11 +34,7 @@ def _batched(arrays: Any, axes: Any) -> tuple[Floats, int]:
     return _sort.bind(jnp.moveaxis(arrays[0], axes[0], -1)), arrays[0].ndim - 1
 
 
-_sort = Primitive("fast_sort")
-_sort.def_abstract_eval(lambda x: x)
-_sort.def_impl(jax.jit(_plain))
-mlir.register_lowering(_sort, mlir.lower_fun(_plain, multiple_results=False))
-mlir.register_lowering(_sort, mlir.lower_fun(_bitonic, multiple_results=False), "cpu")
+_sort = by_platform("sort", _bitonic, _plain)
 batching.primitive_batchers[_sort] = _batched
 
 

@@ -20,6 +20,7 @@ from .._order_statistics.moments import Window
 from .._power.tables import critical_values, power
 from .._progress import Progress, announced
 from .._reports.table import Table
+from .._simulation import hardware
 from .._simulation.engine import Engine, Settings
 from .._simulation.quantiles import table_of
 from .._statistics.observation import observe
@@ -194,4 +195,5 @@ def reproduce(tables: Any = None, *, reps: int = 100_000, seed: Any = 0) -> Tabl
         f"Published figures and ours ({reps} replicates, seed {seed}): {sum(agreed)} of the "
         f"{len(agreed)} undisputed ones are within 4 standard errors"
     )
-    return Table(records, "reproduction", title, (), {"reps": reps, "seed": seed})
+    about = {"reps": reps, "seed": seed, "device": hardware.described(hardware.as_devices(None))}
+    return Table(records, "reproduction", title, (), about)

@@ -28,6 +28,7 @@ from .._simulation import critical, hardware
 from .._simulation.checkpoint import Checkpoint, Ledger, stored_seed
 from .._simulation.counting import unconverged_note
 from .._simulation.engine import Engine, Settings
+from .._simulation.layout import Demand
 from .._simulation.pivot import null_source
 from .._simulation.quantiles import QuantileTable
 from .._statistics.base import Statistic, no_exact_law
@@ -123,6 +124,7 @@ class Plan:
             arguments.as_dtype(options.dtype),
             None if block is None else arguments.replicates("block_size", block),
             devices,
+            reps=self.reps,
         )
 
     def _check_options(self, sizes: list[int]) -> None:
@@ -223,8 +225,11 @@ class Plan:
         kept = (
             0 if self._all_exact() or not null_reps else critical.kept_replicates(shares, null_reps)
         )
-        values = widest * (self.settings.block_size or 1)
-        hardware.require_memory(devices, len(self.statistics), values, kept)
+        budget = hardware.memory_for_a_call(devices)
+        Demand(
+            "cpu", budget, widest, len(self.statistics), block=self.settings.block_size
+        ).first_layout()
+        hardware.require_room_to_keep(len(self.statistics), kept)
         first, ledger = jax.process_index() == devices[0].process_index, Ledger()
         if path is not None or hardware.spans_processes(devices):
             study = self._description(kind) | extra()
@@ -346,6 +351,7 @@ class Plan:
             "censored": censored,
             "reps": self.reps,
             "seed": seed,
+            "device": "cpu" if self.by_trials else hardware.described(self.settings.devices),
             **self.observed,
             **({} if self.options.covariates is None else {"covariates": self.null.slopes}),
             **about,

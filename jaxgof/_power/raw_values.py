@@ -3,7 +3,6 @@
 import warnings
 from typing import Any
 
-import jax
 import numpy as np
 
 from .._errors import NotApplicableError, whole_number
@@ -13,6 +12,7 @@ from .._numerics.host import on_host
 from .._numerics.random import Stream
 from .._programs.machine import host_memory, require_room
 from .._progress import announced
+from .._simulation import hardware
 from .._simulation.counting import unconverged_note
 from .._simulation.pivot import null_source, pivotal
 from .._simulation.quantiles import table_of
@@ -56,7 +56,7 @@ def simulate(
         seed,
         known,
         censored,
-        devices=jax.local_devices()[:1],
+        devices=[hardware.local_device()],
         progress=progress,
         covariates=covariates,
     )

@@ -5,7 +5,7 @@ short sample on the fast axis, most of each vector loop is then scalar remainder
 `vmap` one primitive at a time, and broadcasts the elementwise ones itself.
 """
 
-import functools
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -15,7 +15,9 @@ from jax import lax
 from jax.extend.core import Literal
 from jaxtyping import Array, Float
 
-from .graph import CALLS, bindings, called, graph_of
+from .._numerics.elementary import exp, expm1, log, log1p
+from .folds import FOLDS, reduced
+from .graph import CALLS, bindings, called, graph_of, scan_layout
 from .interpreter import has_rules
 
 _ELEMENTWISE = frozenset(
@@ -23,7 +25,10 @@ _ELEMENTWISE = frozenset(
     | {"eq", "ne", "lt", "le", "gt", "ge", "and", "or", "xor", "clamp"}
     | {"shift_left", "shift_right_arithmetic", "shift_right_logical"}
 )
-_FOLDS = {"reduce_sum": lax.add, "reduce_max": lax.max, "reduce_min": lax.min}
+# A user's code gets ours, which vectorise.
+_FASTER = {"exp": exp, "log": log, "log1p": log1p, "expm1": expm1}
+# In a block this wide, a loop goes on with only the lanes that need it.
+_WIDE, _NARROWING = 2**12, 16
 
 
 class _Value(NamedTuple):
@@ -81,13 +86,14 @@ def _apply(equation: Any, inputs: list[_Value], lanes: int) -> list[_Value]:
         return [_Value(output, False) for output in bind(*arrays)]
     if primitive.name == "while":
         return _loop(params, inputs, lanes)
-    if (
-        primitive.name in _FOLDS
-        and arrays[0].ndim == 2
-        and arrays[0].size
-        and params["axes"] == (0,)
-    ):
-        outputs = [_fold(arrays[0], _FOLDS[primitive.name])]
+    if primitive.name == "scan":
+        return _scan(equation, inputs, lanes)
+    if primitive.name == "cond" and params.get("branches_platforms"):
+        return _by_platform(params, inputs[1:], lanes)
+    if primitive.name in FOLDS and arrays[0].size:
+        outputs = [reduced(arrays[0], primitive.name, tuple(params["axes"]))]
+    elif primitive.name in _FASTER and arrays[0].dtype in (jnp.float32, jnp.float64):
+        outputs = [_FASTER[primitive.name](arrays[0])]
     elif primitive.name in _ELEMENTWISE:
         shape = (*equation.outvars[0].aval.shape, lanes)
         outputs = bind(*(jnp.broadcast_to(_spread(value, lanes), shape) for value in inputs))
@@ -97,16 +103,15 @@ def _apply(equation: Any, inputs: list[_Value], lanes: int) -> list[_Value]:
     return [_Value(output, True) for output in outputs]
 
 
-@functools.partial(jax.jit, static_argnums=1)
-def _fold(rows: Array, combine: Callable[[Array, Array], Array]) -> Array:
-    """Reduce by combining slices, which XLA vectorises across the lanes as it does not a reduce."""
-    leftovers = []
-    while len(rows) > 12:
-        height = len(rows) // 8
-        leftovers += list(rows[8 * height :])
-        parts = [rows[k * height : (k + 1) * height] for k in range(8)]
-        rows = lax.optimization_barrier(functools.reduce(combine, parts))
-    return functools.reduce(combine, [*rows, *leftovers])
+def _by_platform(params: dict[str, Any], inputs: list[_Value], lanes: int) -> list[_Value]:
+    def branch(program: Any) -> Callable[[], list[Array]]:
+        return lambda: [_spread(value, lanes) for value in _run(program, inputs, lanes)]
+
+    choices = zip(params["branches_platforms"], params["branches"], strict=True)
+    branches = {
+        name: branch(program) for names, program in choices for name in names or ["default"]
+    }
+    return [_Value(output, True) for output in lax.platform_dependent(**branches)]
 
 
 def _batched_outputs(program: Any, batched_inputs: list[bool]) -> list[bool]:
@@ -115,6 +120,31 @@ def _batched_outputs(program: Any, batched_inputs: list[bool]) -> list[bool]:
         if not batched.isdisjoint(map(id, equation.invars)):
             batched.update(map(id, equation.outvars))
     return [id(var) in batched for var in program.outvars]
+
+
+def _laid_out(values: Sequence[_Value], flags: Sequence[bool], lanes: int) -> list[Array]:
+    return [_spread(v, lanes) if flag else v.array for v, flag in zip(values, flags, strict=True)]
+
+
+def _scan(equation: Any, inputs: list[_Value], lanes: int) -> list[_Value]:
+    layout, body = scan_layout(equation), equation.params["jaxpr"]
+    stop, carried = len(inputs) - layout["sliced"], layout["carried"]
+    start, flags = stop - carried, [value.batched for value in inputs]
+    for _ in range(carried + 1):
+        results = _batched_outputs(body, flags)
+        flags[start:stop] = map(operator.or_, flags[start:stop], results)
+    results[:carried] = flags[start:stop]
+
+    def step(state: list[Array], rows: list[Array]) -> tuple[list[Array], list[Array]]:
+        given = inputs[:start] + list(map(_Value, [*state, *rows], flags[start:]))
+        outputs = _laid_out(_run(body, given, lanes), results, lanes)
+        return outputs[:carried], outputs[carried:]
+
+    arrays, unroll = _laid_out(inputs, flags, lanes), equation.params["unroll"]
+    state, rows = lax.scan(
+        step, arrays[start:stop], arrays[stop:], layout["length"], layout["reverse"], unroll
+    )
+    return list(map(_Value, [*state, *rows], results))
 
 
 def _loop(params: dict[str, Any], inputs: list[_Value], lanes: int) -> list[_Value]:
@@ -130,20 +160,29 @@ def _loop(params: dict[str, Any], inputs: list[_Value], lanes: int) -> list[_Val
     (uneven,) = _batched_outputs(condition, given[:split] + flags)
     flags = [uneven or flag for flag in flags]
 
-    def arrays(state: list[_Value]) -> list[Array]:
-        return [
-            _spread(v, lanes) if flag else v.array for v, flag in zip(state, flags, strict=True)
-        ]
-
     def active(state: list[Array]) -> Array:
         return _run(condition, inputs[:split] + list(map(_Value, state, flags)), lanes)[0].array
 
     def advance(state: list[Array]) -> list[Array]:
-        moved = arrays(_run(body, inputs[split:start] + list(map(_Value, state, flags)), lanes))
+        results = _run(body, inputs[split:start] + list(map(_Value, state, flags)), lanes)
+        moved = _laid_out(results, flags, lanes)
         if not uneven:
             return moved
         going = active(state)
         return [jnp.where(going, new, old) for new, old in zip(moved, state, strict=True)]
 
-    final = lax.while_loop(lambda state: jnp.any(active(state)), advance, arrays(inputs[start:]))
+    few = lanes // _NARROWING if uneven and lanes >= _WIDE else 0
+    first = _laid_out(inputs[start:], flags, lanes)
+    final = lax.while_loop(lambda state: jnp.sum(active(state)) > few, advance, first)
+    if few:
+        # The slow lanes come first. Any others that fill the places stay as they are.
+        (slow,) = jnp.nonzero(active(final), size=few, fill_value=0)
+        narrow = [
+            _Value(array[..., slow] if batched else array, batched)
+            for array, batched in [*inputs[:start], *zip(final, flags, strict=True)]
+        ]
+        rest = _loop(params, narrow, few)
+        final = [
+            whole.at[..., slow].set(part.array) for whole, part in zip(final, rest, strict=True)
+        ]
     return list(map(_Value, final, flags))

@@ -1,10 +1,13 @@
 """Compiling by XLA."""
 
+import functools
+import os
 from collections.abc import Callable, Hashable
 from typing import Any
 
 import jax
 
+from .._errors import InputError
 from .._numerics.host import BoundedCache, tree_key
 from .._progress import waiting
 
@@ -20,8 +23,8 @@ _CPU_OPTIONS: dict[str, Any] = {
 _programs: BoundedCache[Any] = BoundedCache(64)
 
 
-def _compile(lowered: Any) -> Any:
-    options = dict(_CPU_OPTIONS) if jax.default_backend() == "cpu" else {}
+def compile_for(platform: str, lowered: Any) -> Any:
+    options = dict(_CPU_OPTIONS) if platform == "cpu" else {}
     while True:
         try:
             return lowered.compile(options or None)
@@ -33,12 +36,28 @@ def _compile(lowered: Any) -> Any:
             del options[dropped[0]]
 
 
-def compiled(key: Hashable, function: Callable[..., Any], *example: Any) -> Callable[..., Any]:
-    """`function` compiled for arguments shaped as `example`, and cached under `key`."""
+def compiled(key: Hashable, function: Callable[..., Any], *example: Any) -> Any:
+    """`function` compiled for arguments shaped and placed as `example`, and cached under `key`."""
+    _refuse_a_forked_process()
 
     def build() -> Any:
+        placed = (x.sharding.device_set for x in jax.tree.leaves(example) if hasattr(x, "sharding"))
+        device, *_ = next(placed, [jax.config.jax_default_device or jax.local_devices()[0]])  # type: ignore[attr-defined]
         with waiting("compiling"):
-            return _compile(jax.jit(function).lower(*example)), function
+            return compile_for(device.platform, jax.jit(function).lower(*example)), function
 
     # The entry keeps `function` alive, and with it any object whose id is in the key.
     return _programs.get((key, tree_key(example, values=False)), build)[0]
+
+
+@functools.cache
+def _first_process() -> int:
+    return os.getpid()
+
+
+def _refuse_a_forked_process() -> None:
+    if _first_process() != os.getpid():
+        raise InputError(
+            "This process was forked from one in which JAX had started its threads, and would "
+            "hang. Start the pool with multiprocessing.get_context('spawn')."
+        )

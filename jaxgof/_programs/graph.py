@@ -15,7 +15,7 @@ from jax.extend.core import Literal
 CALLS = frozenset(
     {"jit", "closed_call", "eval_jaxpr", "custom_jvp_call", "custom_vjp_call", "checkpoint"}
 )
-_IDENTITIES = frozenset({"optimization_barrier", "stop_gradient", "copy", "copy_p"})
+_IDENTITIES = frozenset({"fast_once", "optimization_barrier", "stop_gradient", "copy", "copy_p"})
 _HINTS = frozenset({"sharding", "out_sharding", "precision", "accuracy", "weak_type", "unroll"})
 
 
@@ -200,17 +200,22 @@ def _expansion(equation: Any) -> Any:
     return jax.make_jaxpr(lambda *args: expand(*args, **equation.params))(*avals)
 
 
+def scan_layout(equation: Any) -> dict[str, Any]:
+    """Its length and direction, and how many inputs are sliced and carried."""
+    body = equation.params["jaxpr"]
+    # JAX's versions name these counts differently, but the shapes tell.
+    sliced, stacked = (
+        sum(a.aval.ndim > b.aval.ndim for a, b in zip(outer, inner, strict=True))
+        for outer, inner in ((equation.invars, body.invars), (equation.outvars, body.outvars))
+    )
+    direction = {key: equation.params[key] for key in ("length", "reverse")}
+    return direction | {"sliced": sliced, "carried": len(body.outvars) - stacked}
+
+
 def _plain(equation: Any) -> dict[str, Any]:
     """The parameters that decide a step's result."""
     if equation.primitive.name == "scan":
-        body = equation.params["jaxpr"]
-        # JAX's versions name these counts differently, but the shapes tell.
-        sliced, stacked = (
-            sum(a.aval.ndim > b.aval.ndim for a, b in zip(outer, inner, strict=True))
-            for outer, inner in ((equation.invars, body.invars), (equation.outvars, body.outvars))
-        )
-        direction = {key: equation.params[key] for key in ("length", "reverse")}
-        return direction | {"sliced": sliced, "carried": len(body.outvars) - stacked}
+        return scan_layout(equation)
     return {
         key: value
         for key, value in equation.params.items()

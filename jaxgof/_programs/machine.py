@@ -1,8 +1,12 @@
 """The cores and the memory of this host."""
 
+import contextlib
+import functools
+import operator
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,14 +14,45 @@ import numpy as np
 from .._errors import InputError
 
 
+def _group_numbers(root: Path, controller: str, name: str) -> Iterator[list[float]]:
+    """The numbers in a file of this process's control group, and of each group above it."""
+    try:
+        lines = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return
+    for _, controllers, group in (line.split(":", 2) for line in lines):
+        if controller in controllers.split(","):
+            for folder in (Path(group), *Path(group).parents):
+                path = root / "sys/fs/cgroup" / controller / folder.relative_to("/") / name
+                # No limit is written as "max", or as a negative number.
+                with contextlib.suppress(OSError, ValueError):
+                    yield [float(word) for word in path.read_text().split()]
+
+
+@functools.cache
+def container_limits(root: Path = Path("/")) -> tuple[float, float]:
+    """The cores and the bytes that a container or a batch job allows, under cgroups 2 or 1."""
+    older = (_group_numbers(root, "cpu", f"cpu.cfs_{name}_us") for name in ("quota", "period"))
+    quotas = [*_group_numbers(root, "", "cpu.max"), *map(operator.add, *older)]
+    sizes = [
+        *_group_numbers(root, "", "memory.max"),
+        *_group_numbers(root, "memory", "memory.limit_in_bytes"),
+    ]
+    shares = (quota / period for quota, period in quotas if quota > 0)
+    return min(shares, default=np.inf), min((size for (size,) in sizes), default=np.inf)
+
+
 def host_memory() -> float:
-    if not hasattr(os, "sysconf"):
-        return np.inf
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    known = hasattr(os, "sysconf")
+    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if known else np.inf
+    return min(physical, container_limits()[1])
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    usable = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    return int(min(usable, np.ceil(container_limits()[0])))
 
 
 def require_room(needed: float, available: float, remedy: str) -> None:

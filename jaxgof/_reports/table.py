@@ -23,8 +23,16 @@ class Table:
     title: str
     #: What a reader must know, such as fits that did not converge.
     warnings: tuple[str, ...] = ()
-    #: The study's settings, such as `seed` and `reps`.
+    #: The study's settings, such as `seed`, `reps` and `device`.
     about: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    def __eq__(self, other: object) -> bool:
+        """The same results, on whatever device."""
+        return isinstance(other, Table) and self._content() == other._content()
+
+    def _content(self) -> tuple[Any, ...]:
+        about = {name: value for name, value in self.about.items() if name != "device"}
+        return self._records, self.kind, self.title, self.warnings, about
 
     def to_records(self) -> list[Record]:
         return [dict(record) for record in self._records]

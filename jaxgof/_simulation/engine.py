@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Float
 
 from .._errors import InputError
@@ -27,11 +26,13 @@ from .._statistics.observation import LARGEST_PADDED, identities, paddable, read
 from .._statistics.sample import Frame
 from . import hardware
 from .checkpoint import Ledger
-from .kernel import Job, Tally, run_blocks
+from .kernel import Job, Tally
+from .layout import Demand, Layout
 from .quantiles import QuantileTable, stack
 from .quick import interpret_block
+from .sharding import placed, spread_over
 
-_BLOCKS_PER_CALL, _SMALLEST_PADDED = 32, 2**6
+_SMALLEST_PADDED = 2**6
 _FLOAT32_COARSEST = 2e-6
 
 Values = Float[np.ndarray, "statistics replicates"]
@@ -44,9 +45,11 @@ class Settings:
     seed: int
     dtype: Any = np.float64
     block_size: int | None = None
-    devices: tuple[Any, ...] = dataclasses.field(default_factory=lambda: (jax.local_devices()[0],))
+    devices: tuple[Any, ...] = dataclasses.field(default_factory=lambda: (hardware.local_device(),))
     progress: Progress = dataclasses.field(default_factory=lambda: Progress(1, False))
     ledger: Ledger = dataclasses.field(default_factory=Ledger)
+    #: The replicates in a run, which a block need not exceed.
+    reps: int | None = None
 
     def accurate_for(
         self, design: Design, statistics: Sequence[Statistic], tables: Sequence[QuantileTable]
@@ -106,10 +109,17 @@ class Engine:
         self.design, self.statistics, self.settings = design, tuple(statistics), settings
         self.slots, self.rounding, self.label = slots, rounding, f"n={design.n}"
         self.shapes: np.ndarray | None = None
-        width = design.left + (capacity or design.count)
-        values = hardware.block_values(settings.devices, len(statistics))
-        self.block = settings.block_size or max(1, 1 << (values // width).bit_length() >> 1)
-        hardware.require_memory(settings.devices, len(statistics), self.block * width)
+        devices = settings.devices
+        self.demand = Demand(
+            devices[0].platform,
+            hardware.memory_for_a_call(devices),
+            design.left + (capacity or design.count),
+            len(statistics),
+            share=settings.reps and -(-settings.reps // len(devices)),
+            block=settings.block_size,
+        )
+        # Refuses a size that cannot fit before any constants are computed for it.
+        self.demand.first_layout()
         own = all_constants(statistics, design)
         self.frame = Frame.of(design, own, capacity).with_constants(constants or {})
         self._identity, self._quick = identities(design, statistics), None
@@ -120,12 +130,10 @@ class Engine:
                 constants or {}
             )
             program = reading(statistics, self._identity, snug).first_part
-            fitting = hardware.replicates_that_fit(settings.devices, program.cost.memory)
-            self.block = min(self.block, fitting)
+            self.demand = dataclasses.replace(self.demand, traced_bytes=program.cost.memory)
             if may_be_quick and program.is_quick(planned):
                 self._history().append(program.work(planned))
                 self._quick, self.frame = program, snug
-        self.blocks = int(np.clip(values * _BLOCKS_PER_CALL // (self.block * width), 1, 256))
 
     @property
     def is_quick(self) -> bool:
@@ -204,23 +212,27 @@ class Engine:
 
     def _compiled_chunks(self, job: Job, replicates: range, keep_values: bool) -> Iterator[Chunk]:
         laws, devices = int(job.sources.laws), self.settings.devices
-        program, workers = self._program(job), hardware.threads(devices)
-        even_share = -(-len(replicates) // (workers * len(devices) * self.block))
-        share = self.block * max(1, min(self.blocks // laws, even_share))
+        (layout, program), workers = self._program(job), hardware.threads(devices)
+        even_share = -(-len(replicates) // (workers * len(devices) * layout.block))
+        blocks = max(1, min(layout.kept if keep_values else layout.counted // laws, even_share))
+        share = layout.block * blocks
 
         @on_host()
         def compute(start: int, stop: int) -> Chunk:
-            tally, kept = program(np.array([start, stop, share], np.int64))
+            tally, receipt, kept = program(np.array([start, stop, share], np.int64))
+            _check_receipt(hardware.to_host(receipt), start, stop)
             tally = Tally(*(hardware.to_host(counts)[:laws] for counts in tally))
             if not keep_values:
                 return Chunk(stop, tally, None)
-            by_device = hardware.to_host(kept).reshape(len(devices), self.blocks, -1, self.block)
-            values = np.moveaxis(by_device[:, : share // self.block], 2, 0)
+            by_device = hardware.to_host(kept).reshape(len(devices), layout.kept, -1, layout.block)
+            values = np.moveaxis(by_device[:, :blocks], 2, 0)
             return Chunk(
                 stop, tally, values.reshape(len(values), -1)[:, : stop - start].astype(float)
             )
 
-        return _in_order(compute, replicates, share * len(devices), workers)
+        return _in_order(
+            compute, replicates, share * len(devices), workers, hardware.spans_processes(devices)
+        )
 
     def values(
         self,
@@ -241,47 +253,25 @@ class Engine:
             assert chunk.values is not None
             yield chunk.values, int(chunk.tally.unconverged[0])
 
-    def kernel(self, static: Job) -> Callable[[Job, Any], Any]:
-        """A function of the job's arrays and (start, stop, replicates for each device)."""
-        statistics, block, blocks = self.statistics, self.block, self.blocks
-
-        def on_one(arrays: Job, span: Any, device: Any = 0) -> Any:
-            start = span[0] + device * span[2]
-            stop = jax.numpy.minimum(start + span[2], span[1])
-            return run_blocks(statistics, block, blocks, eqx.combine(arrays, static), start, stop)
-
-        def on_each(arrays: Job, span: Any) -> Any:
-            tally, kept = on_one(arrays, span, jax.lax.axis_index("replicates"))
-            return jax.lax.psum(tally, "replicates"), kept
-
-        if len(self.settings.devices) == 1:
-            return on_one
-        outputs = PartitionSpec(), PartitionSpec("replicates")
-        return jax.shard_map(
-            on_each, mesh=self._mesh(), in_specs=PartitionSpec(), out_specs=outputs, check_vma=False
-        )
-
-    def _mesh(self) -> Mesh:
-        return Mesh(np.array(self.settings.devices), ("replicates",))
-
     @on_host()
-    def _program(self, job: Job) -> Callable[[np.ndarray], Any]:
+    def _program(self, job: Job) -> tuple[Layout, Callable[[np.ndarray], Any]]:
         arrays, static = eqx.partition(job, eqx.is_array)
         devices = self.settings.devices
+        arrays, example = jax.tree.map(
+            lambda x: placed(x, devices), (arrays, np.zeros(3, np.int64))
+        )
+        key = "simulate", self._identity, devices, tree_key(static, values=False)
 
-        def placed(array: Any) -> Any:
-            if len(devices) == 1:
-                return jax.device_put(array, devices[0])
-            everywhere = NamedSharding(self._mesh(), PartitionSpec())
-            return jax.make_array_from_callback(
-                np.shape(array), everywhere, lambda _: np.asarray(array)
-            )
+        def build(layout: Layout) -> Any:
+            kernel = spread_over(devices, self.statistics, layout, static)
+            return compiled((key, layout.block, layout.kept), kernel, arrays, example)
 
-        arrays = jax.tree.map(placed, arrays)
-        key = self._identity, self.block, self.blocks, devices, tree_key(static, values=False)
-        example = placed(np.zeros(3, np.int64))
-        program = compiled(("simulate", *key), self.kernel(static), arrays, example)
-        return lambda span: program(arrays, span if len(devices) == 1 else placed(span))
+        layout, program = self.demand.settled(
+            build, lambda needed: -hardware.least(devices, -needed)
+        )
+        return layout, lambda span: program(
+            arrays, span if len(devices) == 1 else placed(span, devices)
+        )
 
     def _check(self, tally: Tally) -> None:
         for statistic, count in zip(self.statistics, tally.undefined.sum(axis=0), strict=True):
@@ -293,8 +283,21 @@ class Engine:
                 )
 
 
+def _check_receipt(receipt: np.ndarray, start: int, stop: int) -> None:
+    count, total = receipt.tolist()
+    if count != stop - start or (total - count * (start + stop - 1) // 2) % 2**64:
+        raise InputError(
+            f"The devices counted {count} replicates where {stop - start} were due, or not the "
+            "right ones, so there is no result. Start every process with the same jaxgof and JAX."
+        )
+
+
 def _in_order(
-    compute: Callable[[int, int], Chunk], replicates: range, size: int, workers: int
+    compute: Callable[[int, int], Chunk],
+    replicates: range,
+    size: int,
+    workers: int,
+    collective: bool = False,
 ) -> Iterator[Chunk]:
     """Keep each worker busy, but few chunks ahead, so that Ctrl-C is prompt."""
     pending: collections.deque[Future[Chunk]] = collections.deque()
@@ -307,4 +310,5 @@ def _in_order(
         while pending:
             yield pending.popleft().result()
     finally:
-        pool.shutdown(cancel_futures=True)
+        # A collective may be waiting for a process that has gone, and the checkpoint must not.
+        pool.shutdown(wait=not collective, cancel_futures=True)

@@ -1,6 +1,8 @@
 """Devices, processes and memory."""
 
 import hashlib
+import itertools
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,23 +11,54 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from .._errors import InputError, whole_number
+from .._numerics.host import callers_device
 from .._programs.machine import cores, host_memory, require_room
 
-# A block's arrays stay in a core's second-level cache.
-_CPU_BLOCK_VALUES = 2**15
-_MOST_BLOCK_VALUES, _CPU_BLOCK_BYTES = 2**24, 2**25
+
+def local_device() -> Any:
+    return _supported([callers_device() or jax.local_devices()[0]])[0]
+
+
+def _supported(devices: Sequence[Any]) -> tuple[Any, ...]:
+    if devices[0].platform == "tpu":
+        raise InputError("jaxgof needs float64, which TPUs lack. Set JAX_PLATFORMS=cpu.")
+    return tuple(devices)
 
 
 def as_devices(devices: Any) -> tuple[Any, ...]:
-    """All the devices of every process, the first few, or those given."""
-    available = jax.devices()
-    if devices is None:
-        return tuple(available)
-    if isinstance(devices, Sequence) and devices and all(d in available for d in devices):
-        return tuple(dict.fromkeys(devices))
-    if (count := whole_number("devices", devices, 1)) > len(available):
-        raise InputError(f"Asked for {count} devices, but JAX sees only {len(available)}.")
-    return tuple(available[:count])
+    """Those given; a number of them, spread over the processes; or the default one, or else all."""
+    if (
+        isinstance(devices, Sequence)
+        and devices
+        and all(isinstance(d, jax.Device) for d in devices)
+    ):
+        chosen = list(dict.fromkeys(devices))
+    elif (default := callers_device()) and (devices is None or devices == 1):
+        chosen = [default]
+    else:
+        available = jax.devices(default and default.platform)
+        count = len(available) if devices is None else whole_number("devices", devices, 1)
+        if count > len(available):
+            raise InputError(f"Asked for {count} devices, but JAX sees only {len(available)}.")
+        turns = {index: itertools.count() for index in range(jax.process_count())}
+        first = sorted(available, key=lambda device: next(turns[device.process_index]))[:count]
+        chosen = [device for device in available if device in first]
+        if count < jax.process_count():
+            raise InputError(
+                f"{count} device(s) cannot serve {jax.process_count()} processes. Ask for at least "
+                "one for each, or start fewer processes."
+            )
+    if {device.process_index for device in chosen} not in (
+        {jax.process_index()},
+        set(range(jax.process_count())),
+    ):
+        raise InputError("`devices` must belong to this process alone, or take in every process.")
+    return _supported(chosen)
+
+
+def described(devices: Sequence[Any]) -> str:
+    kinds = Counter(device.device_kind for device in devices)
+    return ", ".join(kind if count == 1 else f"{count} x {kind}" for kind, count in kinds.items())
 
 
 def spans_processes(devices: Sequence[Any]) -> bool:
@@ -39,38 +72,23 @@ def threads(devices: Sequence[Any]) -> int:
     return cores()
 
 
-def _memory(devices: Sequence[Any]) -> float:
-    device = next(d for d in devices if d.process_index == jax.process_index())
-    return (device.memory_stats() or {}).get("bytes_limit") or host_memory()
+def memory_for_a_call(devices: Sequence[Any]) -> float:
+    """Half of the least memory that any call on any of the devices can count on."""
+    own = [device for device in devices if device.process_index == jax.process_index()]
+    shared = host_memory() / len(own) / threads(devices)
+    sizes = ((device.memory_stats() or {}).get("bytes_limit") or shared for device in own)
+    return least(devices, min(sizes) / 2)
 
 
-def _bytes_per_value(statistics: int) -> int:
-    """A bound on the float64 arrays alive at once in the kernel."""
-    return 8 * (10 + 2 * statistics)
+def least(devices: Sequence[Any], number: float) -> float:
+    """Of the processes' numbers. Whatever shapes a program must pass through here."""
+    if not spans_processes(devices):
+        return number
+    return float(multihost_utils.process_allgather(np.float64(number)).min())
 
 
-def block_values(devices: Sequence[Any], statistics: int) -> int:
-    """How many simulated values to work on at once: on an accelerator, a quarter of its memory."""
-    if devices[0].platform == "cpu":
-        return _CPU_BLOCK_VALUES
-    # Rounded down to a power of two, so that like devices in every process agree.
-    fitting = min(int(_memory(devices) / 4 / _bytes_per_value(statistics)), _MOST_BLOCK_VALUES)
-    return 1 << max(fitting.bit_length() - 1, 0)
-
-
-def require_memory(devices: Sequence[Any], statistics: int, values: int, kept: int = 0) -> None:
-    """Refuse a block of `values`, or `kept` null values a statistic, that cannot fit."""
-    needed = values * _bytes_per_value(statistics) * threads(devices)
-    require_room(needed, _memory(devices), "Lower n or block_size, or use the limit law")
+def require_room_to_keep(statistics: int, kept: int) -> None:
     require_room(16 * kept * statistics, host_memory(), "Raise alpha or lower the replicates")
-
-
-def replicates_that_fit(devices: Sequence[Any], bytes_each: float) -> int:
-    """A bound on a block, for statistics whose arrays outgrow the sample, as pairwise ones do."""
-    available = _memory(devices) / 2 / threads(devices)
-    require_room(bytes_each, available, "Lower n, or write the statistic with smaller arrays")
-    room = _CPU_BLOCK_BYTES if devices[0].platform == "cpu" else available / 2
-    return 1 << max(int(room / bytes_each).bit_length() - 1, 0)
 
 
 def from_first_process(devices: Sequence[Any], number: int) -> int:

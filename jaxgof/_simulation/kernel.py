@@ -15,6 +15,7 @@ from .._programs.batching import map_lanes
 from .._sampling.rounded import Rounding, rounded
 from .._statistics.base import Statistic
 from .._statistics.sample import Frame, Sample
+from .layout import Layout
 from .quantiles import Sources, look_up
 
 
@@ -81,14 +82,18 @@ def spacing_rates(n: Any, last: Any, length: int, dtype: Any) -> Vector:
 
 
 def run_blocks(
-    statistics: Sequence[Statistic], block: int, blocks: int, job: Job, start: Any, stop: Any
-) -> tuple[Tally, Float[Array, "blocks statistics block"]]:
-    """Tally replicates start..stop, at most `blocks * block`, and keep the first law's values."""
+    statistics: Sequence[Statistic], layout: Layout, job: Job, start: Any, stop: Any
+) -> tuple[Tally, Int64[Array, " 2"], Float[Array, "kept statistics block"]]:
+    """Tally replicates start..stop, and keep the first law's values in as many blocks as fit.
+
+    The second result is the count and the sum of the replicates' numbers, as a receipt.
+    """
+    block = layout.block
     frame, dtype = job.frame, job.sources.coefficients.dtype
     ranks = frame.ranks(dtype)
     rates = spacing_rates(ranks.n, frame.left + ranks.count, frame.left + frame.capacity, dtype)
 
-    def one_block(index: Any, state: tuple[Tally, Array]) -> tuple[Tally, Array]:
+    def one_block(index: Any, state: tuple[Tally, Array, Array]) -> tuple[Tally, Array, Array]:
         replicates = start + index * block + lax.iota(jnp.int64, block)
         hazard = once(hazards(job.key, replicates, rates, frame.null.independent)[frame.left :])
 
@@ -103,14 +108,17 @@ def run_blocks(
                 lambda total, new: total.at[slot].add(new), inner[0], counts
             ), values
 
-        tally, kept = state
-        tally, values = lax.fori_loop(jnp.int32(0), job.sources.laws, one_law, (tally, kept[0]))
-        return tally, kept.at[index].set(values)
+        tally, receipt, kept = state
+        empty = jnp.zeros_like(kept[0])
+        tally, values = lax.fori_loop(jnp.int32(0), job.sources.laws, one_law, (tally, empty))
+        numbers = jnp.where(replicates < stop, replicates, 0)
+        receipt += jnp.stack([jnp.sum(replicates < stop), jnp.sum(numbers)])
+        return tally, receipt, lax.dynamic_update_index_in_dim(kept, values, index, 0)
 
     tally = empty_tally(job.sources.depth.size, job)
-    kept = jnp.zeros((blocks, len(statistics), block), dtype)
-    needed = jnp.clip(-((start - stop) // block), 0, blocks)
-    return lax.fori_loop(0, needed, one_block, (tally, kept))
+    kept = jnp.zeros((layout.kept, len(statistics), block), dtype)
+    needed = -((start - stop) // block)
+    return lax.fori_loop(0, needed, one_block, (tally, jnp.zeros(2, jnp.int64), kept))
 
 
 def tally_of(

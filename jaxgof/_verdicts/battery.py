@@ -206,7 +206,7 @@ def _of_order_statistics(
     check_possible(rows, design)
     members = Battery(name="battery", members=given).bind(design).members
     design = dataclasses.replace(design, null=with_relevant_parameters(design, members))
-    hardware.require_memory(Settings(seed).devices, len(members), 1, 2 * reps)
+    hardware.require_room_to_keep(len(members), 2 * reps)
     seen, grid = observe(design, members, rows), grid_of(rows[0], resolution)
     notes += [*design.null.notes, *([] if grid else ties_note(rows))]
     own = [
@@ -217,7 +217,7 @@ def _of_order_statistics(
     simulated = stand_in(design, _STAND_IN_SIZE) if large else design
     with Progress(reps * simulated.count, progress) as bar:
         bootstrap = Bootstrap(
-            simulated, members, seen, rows[0], grid, Settings(seed, progress=bar), reps
+            simulated, members, seen, rows[0], grid, Settings(seed, progress=bar, reps=reps), reps
         )
         replicates = np.hstack(list(bootstrap.values(reps)))
     if large:

@@ -128,7 +128,9 @@ def null_plot(evidence: Any, title: str, name: str, from_limit: bool, ax: Any) -
         histogram = edges / factor + offset, masses
     else:
         reps = int(np.clip(1e8 // design.n, 1000, 40_000))
-        bootstrap = Bootstrap(design, [statistic], [seen], rows[0], grid, Settings(seed=0), reps)
+        bootstrap = Bootstrap(
+            design, [statistic], [seen], rows[0], grid, Settings(seed=0, reps=reps), reps
+        )
         histogram = _histogram(np.hstack(list(bootstrap.values(reps)))[0], statistic)
     return plots.density(ax, title, name, *histogram, seen.value.item())
 

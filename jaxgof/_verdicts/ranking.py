@@ -15,6 +15,7 @@ from .._reports.table import Table
 from .._sampling.base import Scheme
 from .._sampling.observations import as_observations
 from .._sampling.values import sorted_rows
+from .._simulation import hardware
 from .._statistics.fit_summaries import LogLikelihood
 from .._statistics.observation import observe
 from .._statistics.registry import as_statistic
@@ -99,7 +100,17 @@ def rank(
     )
     name = statistic.strip() if isinstance(statistic, str) else str(as_statistic(statistic))
     title = f"Families by AIC, best first (n = {n}; p-values of {name})"
-    return Table(records, "rank", title, warnings, {"reps": shared["reps"], "seed": shared["seed"]})
+    return Table(
+        records,
+        "rank",
+        title,
+        warnings,
+        {
+            "reps": shared["reps"],
+            "seed": shared["seed"],
+            "device": hardware.described([hardware.local_device()]),
+        },
+    )
 
 
 def _maximum(problem: Problem) -> tuple[float, dict[str, float]]:

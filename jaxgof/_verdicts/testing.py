@@ -96,7 +96,7 @@ def test(
     notes = [*family.notes, *omitted, *omitted_note(rows)]
     alone = depends_on_the_sample(family, resolution)
     with Progress(reps * int((counts if alone else np.unique(counts)).sum()), progress) as bar:
-        settings = Settings(seed, arguments.as_dtype(dtype), progress=bar)
+        settings = Settings(seed, arguments.as_dtype(dtype), progress=bar, reps=reps)
         for count in np.unique(counts).tolist():
             design = Design(family, count + left + right, left, right)
             (positions,), bound = np.nonzero(counts == count), unbound.bind(design)

@@ -117,6 +117,8 @@ class AbstractBuiltinLaw(Law):
     """Handles types and the ends of the support, so that a law states only its interior."""
 
     _immutable: ClassVar[bool] = True
+    # Whether its formulas hold on the whole line, infinities included.
+    _needs_no_guard: ClassVar[bool] = False
 
     @abc.abstractmethod
     def _logpdf(self, x: Floats) -> Floats: ...
@@ -145,6 +147,8 @@ class AbstractBuiltinLaw(Law):
     ) -> Floats:
         x = as_float(x)
         law = self._as(x.dtype)
+        if self._needs_no_guard:
+            return function(law, x)
         low, high = law.support()
         under, over = (x < low, x > high) if closed else (x <= low, x >= high)
         under, over = under | (x == -jnp.inf), over | (x == jnp.inf)

@@ -1,6 +1,7 @@
 """Laws without a shape parameter, at location 0 and scale 1."""
 
 import math
+from typing import ClassVar
 
 import jax.numpy as jnp
 
@@ -45,6 +46,8 @@ def smaller(p: Floats, q: Floats) -> Floats:
 
 
 class Normal(AbstractBuiltinLaw):
+    _needs_no_guard: ClassVar[bool] = True
+
     def _logpdf(self, x: Floats) -> Floats:
         return -x * x / 2 - math.log(2 * math.pi) / 2
 

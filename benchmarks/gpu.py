@@ -1,0 +1,186 @@
+"""Each kind of kernel on a GPU: compiled for an H100 without one, or timed if there is one."""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.experimental import topologies
+
+import jaxgof as gof
+from jaxgof._nulls.base import Design
+from jaxgof._numerics.host import on_host
+from jaxgof._numerics.random import Stream
+from jaxgof._power.plan import Options, Plan
+from jaxgof._simulation.engine import Engine
+from jaxgof._simulation.layout import Layout, bytes_needed
+from jaxgof._simulation.quantiles import table_of
+from jaxgof._simulation.sharding import everywhere, spread_over
+from jaxgof._statistics.registry import STATISTICS
+
+from .timing import median, once
+from .traffic import Traffic, one_pass
+
+# An H100 SXM, from NVIDIA's data sheet, as XLA describes a card.
+BANDWIDTH, MEMORY = 3.35e12, 80 * 10**9
+_CARD = {
+    "cuda_compute_capability": "{ major: 9 }",
+    "core_count": 132,
+    "fpus_per_core": 128,
+    "clock_rate_ghz": 1.98,
+    "memory_bandwidth": int(BANDWIDTH),
+    "device_memory_size": MEMORY,
+    "l2_cache_size": 50 * 2**20,
+    "threads_per_warp": 32,
+    "threads_per_block_limit": 1024,
+    "threads_per_core_limit": 2048,
+    "shared_memory_per_block": 48 * 2**10,
+    "shared_memory_per_block_optin": 227 * 2**10,
+    "shared_memory_per_core": 228 * 2**10,
+    "registers_per_block_limit": 2**16,
+    "registers_per_core_limit": 2**16,
+    **{f"block_dim_limit_{k}": v for k, v in zip("xyz", (2**31 - 1, 65535, 65535), strict=True)},
+    **{f"thread_dim_limit_{k}": v for k, v in zip("xyz", (1024, 1024, 64), strict=True)},
+}
+# JAX takes three quarters of a card, and a call may use half of that.
+BUDGET = 0.75 * MEMORY / 2
+
+
+def pairwise_median(z: Any) -> Any:
+    return jnp.median(jnp.abs(z[:, None] - z[None, :]))
+
+
+class Kind(NamedTuple):
+    null: str
+    statistics: Any
+    n: int
+    options: Any = None
+    alternative: str = "gamma(2)"
+
+
+def _fifty() -> list[str]:
+    def applies(name: str) -> bool:
+        try:
+            return bool(gof.statistic(name).bind(Design(gof.null("normal"), 10)))
+        except gof.InputError:
+            return False
+
+    return [name for name in STATISTICS if name != "battery" and applies(name)][:50]
+
+
+KINDS = {
+    "normal workload": Kind("normal", ["ad", "cvm", "ks"], 50),
+    "the same in float32": Kind("normal", ["ad", "cvm", "ks"], 50, {"dtype": "float32"}),
+    "long samples": Kind("normal", ["ad", "spacings_ad"], 5000),
+    "censored Newton fit": Kind("weibull", "ad", 50, {"censored": (0, 10)}),
+    "free shape": Kind("gev", "cvm", 50),
+    "regression": Kind("normal", "ad", 50, {"covariates": np.arange(50.0)}),
+    "fifty statistics": Kind("normal", _fifty(), 10),
+    "pairwise median": Kind("normal", pairwise_median, 500),
+}
+
+
+class Compiled(NamedTuple):
+    layout: Layout
+    peak: float
+    traffic: Traffic
+
+
+def described_cards(count: int) -> list[Any]:
+    """Raises a `RuntimeError` without JAX's CUDA plugin."""
+    card = " ".join(f"{name}: {value}" for name, value in _CARD.items())
+    config = f'gpu_device_info {{ {card} }} platform_name: "CUDA" device_description_str: "H100" '
+    config += "dnn_version_info { major: 9 minor: 10 } runtime_version { major: 13 }"
+    return topologies.get_topology_desc(
+        platform="cuda", target_config=config, topology=f"1x1x{count}"
+    ).devices
+
+
+@on_host()
+def compile_kind(kind: Kind, devices: list[Any], budget: float = BUDGET) -> Compiled:
+    """As the engine would, for a run of very many replicates."""
+    options = Options(10**9, 0, devices=jax.devices("cpu")[:1], **kind.options or {})
+    plan = Plan(kind.null, kind.statistics, kind.n, 0.05, options)
+    engine = Engine(plan.designs[0], plan.bound[0], plan.settings, slots=16)
+    job = engine.job(
+        [table_of(gof.law(kind.alternative))],
+        Stream.ALTERNATIVE,
+        np.zeros((len(plan.statistics), 2, 3)),
+    )
+    arrays, static = eqx.partition(job, eqx.is_array)
+    shapes = jax.tree.map(
+        lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=everywhere(devices)),
+        (arrays, np.zeros(3, np.int64)),
+    )
+
+    def build(layout: Layout) -> Any:
+        return (
+            jax.jit(spread_over(devices, engine.statistics, layout, static))
+            .lower(*shapes)
+            .compile()
+        )
+
+    layout, program = dataclasses.replace(engine.demand, platform="gpu", budget=budget).settled(
+        build
+    )
+    return Compiled(layout, bytes_needed(program), one_pass(program.as_text()))
+
+
+def _study(kind: Kind, devices: list[Any], reps: int, seed: int) -> gof.Table:
+    return gof.power(
+        kind.null,
+        kind.statistics,
+        kind.alternative,
+        kind.n,
+        reps=reps,
+        seed=seed,
+        devices=devices,
+        **kind.options or {},
+    )
+
+
+def time_kind(name: str, kind: Kind, devices: list[Any], values: float = 1e9) -> None:
+    """Times a study there, and checks a smaller one's counts against the CPU's."""
+    cost = kind.n ** (2 if callable(kind.statistics) else 1)
+    reps, few = (max(int(values / cost / k), 100) for k in (1, 1000))
+    study = functools.partial(_study, kind, devices, reps)
+    first, warm = once(study), median(study, 3)
+    there, here = (
+        np.array(_study(kind, each, few, 0)["power"]) for each in (devices, jax.devices("cpu")[:1])
+    )
+    differing = int(np.abs(there - here).max().round(12) * few + 0.5)
+    print(
+        f"{name}, {warm.result.about['device']}: timed {reps * kind.n / warm.seconds / 1e9:.3g} "
+        f"billion values a second (first call {first.seconds:.1f} s); counts differ from the "
+        f"CPU's by up to {differing} of {few}",
+        flush=True,
+    )
+    # Rounding may move a replicate across a critical value, and float32 a few.
+    if differing > 2 + few * 1e-4:
+        raise SystemExit(f"{name}: the GPU and the CPU disagree.")
+
+
+def gpu() -> None:
+    real = jax.devices() if jax.default_backend() == "gpu" else []
+    for name, kind in KINDS.items():
+        for count in (1, 8):
+            try:
+                cards = described_cards(count)
+            except RuntimeError as error:
+                raise SystemExit(
+                    f"Install the extra `cuda-compiler`; see docs/performance.md. {error}"
+                ) from None
+            layout, peak, (kernels, moved) = compile_kind(kind, cards)
+            each = moved / (layout.block * kind.n)
+            print(
+                f"{name}, {count} x H100, compiled only: block {layout.block}, {kernels} kernels, "
+                f"{each:.0f} bytes a value, peak {peak / 2**30:.2f} of {BUDGET / 2**30:.0f} GiB; "
+                f"bandwidth bound (not a timing) {count * BANDWIDTH / each / 1e9:.3g} billion "
+                "values a second",
+                flush=True,
+            )
+        for count in sorted({1, len(real)}) if real else []:
+            time_kind(name, kind, real[:count])
