@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 _LAUNCHES = ("fusion", "custom-call", "copy", "sort", "all-reduce-start", "all-reduce")
+_CALLED = re.compile(r"(?:body|to_apply|_computations?)=(\{[^}]*|\S+)")
 _INSTRUCTION = re.compile(r"\s+(?:ROOT )?%(\S+) = (.*?) ([a-z][\w-]*)\(([^)]*)\)(.*)")
 
 
@@ -41,13 +42,8 @@ def one_pass(text: str) -> Traffic:
         kernels = moved = 0
         for label, (shape, kind, operands, rest) in computations[name].items():
             if kind in ("while", "conditional", "call"):
-                names = re.search(
-                    r"(?:body=|branch_computations=\{|to_apply=|true_computation=)([^}=]*)", rest
-                )
-                inner = min(
-                    (of(each) for each in re.findall(r"%([\w.-]+)", names[1] if names else "")),
-                    key=lambda t: t.moved,
-                )
+                names = " ".join(_CALLED.findall(rest))
+                inner = min(map(of, re.findall(r"%([\w.-]+)", names)), key=lambda each: each.moved)
                 kernels, moved = kernels + inner.kernels, moved + inner.moved
             elif kind in _LAUNCHES:
                 read = [

@@ -5,6 +5,7 @@ short sample on the fast axis, most of each vector loop is then scalar remainder
 `vmap` one primitive at a time, and broadcasts the elementwise ones itself.
 """
 
+import collections
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -16,9 +17,9 @@ from jax.extend.core import Literal
 from jaxtyping import Array, Float
 
 from .._numerics.elementary import exp, expm1, log, log1p
-from .folds import FOLDS, reduced
 from .graph import CALLS, bindings, called, graph_of, scan_layout
 from .interpreter import has_rules
+from .reductions import Reduction, as_reduction, reduced
 
 _ELEMENTWISE = frozenset(
     {"add", "add_any", "sub", "mul", "div", "rem", "pow", "max", "min", "atan2", "select_n"}
@@ -29,6 +30,7 @@ _ELEMENTWISE = frozenset(
 _FASTER = {"exp": exp, "log": log, "log1p": log1p, "expm1": expm1}
 # In a block this wide, a loop goes on with only the lanes that need it.
 _WIDE, _NARROWING = 2**12, 16
+_MOST_TOGETHER = 12
 
 
 class _Value(NamedTuple):
@@ -59,23 +61,77 @@ def _spread(value: _Value, lanes: int) -> Array:
     return lax.broadcast_in_dim(value.array, (*shape, lanes), tuple(range(len(shape))))
 
 
-def _run(program: Any, inputs: Sequence[_Value], lanes: int) -> list[_Value]:
-    values = dict(zip(program.invars, inputs, strict=True))
-    values |= {var: _Value(constant, False) for var, constant in bindings(program)}
+class _Step(NamedTuple):
+    equation: Any
+    #: Places in a list of values.
+    inputs: list[int]
+    outputs: list[int]
+    reduction: Reduction | None
 
-    def read(var: Any) -> _Value:
-        return _Value(var.val, False) if isinstance(var, Literal) else values[var]
 
+def _inline(
+    program: Any, inputs: Sequence[int], values: list[Any], steps: list[_Step]
+) -> list[int]:
+    """Adds its steps, and makes places for its values. Returns those of its results."""
+
+    def place(value: Any = None) -> int:
+        values.append(value)
+        return len(values) - 1
+
+    def find(var: Any) -> int:
+        return place(_Value(var.val, False)) if isinstance(var, Literal) else places[var]
+
+    places = dict(zip(program.invars, inputs, strict=True))
+    places |= {var: place(_Value(constant, False)) for var, constant in bindings(program)}
     for equation in program.eqns:
-        outputs = _apply(equation, [read(var) for var in equation.invars], lanes)
-        values.update(zip(equation.outvars, outputs, strict=True))
-    return [read(var) for var in program.outvars]
+        given = list(map(find, equation.invars))
+        if equation.primitive.name in CALLS:
+            outputs = _inline(called(equation), given, values, steps)
+        else:
+            outputs = [place() for _ in equation.outvars]
+            steps.append(_Step(equation, given, outputs, as_reduction(equation)))
+        places.update(zip(equation.outvars, outputs, strict=True))
+    return list(map(find, program.outvars))
+
+
+def _in_rounds(steps: list[_Step]) -> list[list[_Step]]:
+    """Reductions that do not wait for each other fall in the same round, at its end."""
+    ready: dict[int, int] = {}
+    rounds = collections.defaultdict(list)
+    for step in steps:
+        first = max((ready.get(place, 0) for place in step.inputs), default=0)
+        rounds[first].append(step)
+        ready |= dict.fromkeys(step.outputs, first + bool(step.reduction))
+    return [rounds[number] for number in sorted(rounds)]
+
+
+def _run(program: Any, inputs: Sequence[_Value], lanes: int) -> list[_Value]:
+    values: list[Any] = list(inputs)
+    steps: list[_Step] = []
+    results = _inline(program, range(len(inputs)), values, steps)
+    for each_round in _in_rounds(steps):
+        alike = collections.defaultdict(list)
+        for equation, given, outputs, reduction in each_round:
+            operands = [values[place] for place in given]
+            if reduction and any(value.batched for value in operands):
+                alike[reduction[1:]].append(
+                    (reduction, [value.array for value in operands], outputs[0])
+                )
+                continue
+            for place, value in zip(outputs, _apply(equation, operands, lanes), strict=True):
+                values[place] = value
+        for group in alike.values():
+            for first in range(0, len(group), _MOST_TOGETHER):
+                reductions, arrays, places = zip(
+                    *group[first : first + _MOST_TOGETHER], strict=True
+                )
+                for place, array in zip(places, reduced(reductions, arrays), strict=True):
+                    values[place] = _Value(array, True)
+    return [values[place] for place in results]
 
 
 def _apply(equation: Any, inputs: list[_Value], lanes: int) -> list[_Value]:
     primitive, params = equation.primitive, equation.params
-    if primitive.name in CALLS:
-        return _run(called(equation), inputs, lanes)
 
     def bind(*arrays: Any) -> list[Any]:
         outputs = primitive.bind(*arrays, **params)
@@ -90,9 +146,7 @@ def _apply(equation: Any, inputs: list[_Value], lanes: int) -> list[_Value]:
         return _scan(equation, inputs, lanes)
     if primitive.name == "cond" and params.get("branches_platforms"):
         return _by_platform(params, inputs[1:], lanes)
-    if primitive.name in FOLDS and arrays[0].size:
-        outputs = [reduced(arrays[0], primitive.name, tuple(params["axes"]))]
-    elif primitive.name in _FASTER and arrays[0].dtype in (jnp.float32, jnp.float64):
+    if primitive.name in _FASTER and arrays[0].dtype in (jnp.float32, jnp.float64):
         outputs = [_FASTER[primitive.name](arrays[0])]
     elif primitive.name in _ELEMENTWISE:
         shape = (*equation.outvars[0].aval.shape, lanes)
