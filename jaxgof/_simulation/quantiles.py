@@ -42,7 +42,7 @@ class QuantileTable(NamedTuple):
 class Sources(NamedTuple):
     """The tables of several laws, stacked to a fixed shape."""
 
-    coefficients: Float[AnyArray, "5 slots cells"]
+    coefficients: Float[AnyArray, "slots cells 5"]
     first_child: Int[AnyArray, "slots cells"]
     depth: Int[AnyArray, " slots"]
     laws: Int[AnyArray, ""]
@@ -136,12 +136,12 @@ def _fit_cells(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def stack(tables: Sequence[QuantileTable], slots: int, dtype: Any) -> Sources:
     needed = max(table.first_child.size for table in tables)
     cells = _USUAL_CELLS if needed <= _USUAL_CELLS else _MOST_CELLS
-    coefficients = np.zeros((5, slots, cells), dtype)
+    coefficients = np.zeros((slots, cells, 5), dtype)
     first_child, depth = np.zeros((slots, cells), np.int32), np.zeros(slots, np.int32)
     limit = np.finfo(dtype).max / 16
     for slot, table in enumerate(tables):
         size = table.first_child.size
-        coefficients[:, slot, :size] = table.coefficients.clip(-limit, limit)
+        coefficients[slot, :size] = table.coefficients.T.clip(-limit, limit)
         first_child[slot, :size] = table.first_child
         depth[slot] = table.depth
     return Sources(coefficients, first_child, depth, np.int32(len(tables)))
@@ -167,8 +167,8 @@ def look_up(sources: Sources, slot: Any, hazard: Floats) -> Floats:
 
     def value(cell: Array, fraction: Floats) -> Floats:
         flat = cell + slot * sources.first_child.shape[1]
-        rows = sources.coefficients.reshape(5, -1)
-        return polynomial([gather(rows[power], flat) for power in range(5)], fraction)
+        row = gather(sources.coefficients.reshape(-1, 5), flat)
+        return polynomial([row[..., power] for power in range(5)], fraction)
 
     def descend(_: int, place: tuple[Array, Floats]) -> tuple[Array, Floats]:
         cell, fraction = place
