@@ -23,7 +23,7 @@ Scalar = Float[Array, ""]
 Vector = Float[Array, " n"]
 
 _LOG2_HIGH, _LOG2_LOW = 0.693145751953125, 1.4286068203094173e-06
-_SCAN_LENGTH = 128
+_SCAN_LENGTH, _LONGEST_CHAIN = 128, 6
 
 
 def as_float(x: ArrayLike) -> Floats:
@@ -33,7 +33,7 @@ def as_float(x: ArrayLike) -> Floats:
 
 def polynomial(coefficients: Any, x: Floats) -> Floats:
     """Horner's rule, lowest power first, unrolled so that XLA fuses it."""
-    if len(coefficients) > 12:
+    if len(coefficients) > _LONGEST_CHAIN:
         # Two shorter chains of dependent operations run side by side.
         return polynomial(coefficients[::2], x * x) + x * polynomial(coefficients[1::2], x * x)
     total = coefficients[-1]
@@ -134,9 +134,15 @@ def _plain_log1mexp(x: Floats) -> Floats:
 
 
 log = _elementwise("log", lambda x: _log_of(x, None), jnp.log, lambda dx, _, x: dx / x)
-#: For numbers that are known to be positive, finite and not subnormal.
+#: These two are for a logarithm of a number that is known to be positive, finite and normal.
 unchecked_log = _elementwise("unchecked_log", _normal_log, jnp.log, lambda dx, _, x: dx / x)
 log1p = _elementwise("log1p", lambda x: _log_of(1 + x, x), jnp.log1p, lambda dx, _, x: dx / (1 + x))
+unchecked_log1p = _elementwise(
+    "unchecked_log1p",
+    lambda x: _normal_log(1 + x, x) + 0 * x,
+    jnp.log1p,
+    lambda dx, _, x: dx / (1 + x),
+)
 exp = _elementwise("exp", _exp, jnp.exp, lambda dx, value, _: dx * value)
 expm1 = _elementwise("expm1", _expm1, jnp.expm1, lambda dx, _, x: dx * exp(x))
 #: log(1 - exp(x)) for x <= 0.

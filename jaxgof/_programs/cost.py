@@ -15,7 +15,7 @@ _VIEWS = frozenset({"broadcast_in_dim", "reshape", "squeeze", "slice", "transpos
 _WEIGHTS = {
     **dict.fromkeys(("count", "and", "or", "not"), 0.15),
     "count_pairs": 6.0,
-    "fast_unchecked_log": 3.0,
+    **dict.fromkeys(("fast_unchecked_log", "fast_unchecked_log1p"), 3.0),
     "fast_sort": 15.0,
     **dict.fromkeys(("lt", "le", "gt", "ge"), 0.5),
     **dict.fromkeys(("exp", "log", "log1p", "expm1", "sqrt", "rsqrt", "tanh", "cumsum"), 3.0),

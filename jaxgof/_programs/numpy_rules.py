@@ -54,6 +54,7 @@ ELEMENTWISE: dict[str, Rule] = {
     **{f"fast_{name}": getattr(np, name) for name in ("exp", "log", "log1p", "expm1")},
     **{name: _special(name) for name in ("erf", "erfc", "digamma")},
     "fast_unchecked_log": np.log,
+    "fast_unchecked_log1p": np.log1p,
     "fast_log1mexp": _log1mexp,
     "fast_sort": lambda x: np.sort(x, axis=0),
     "add_any": np.add,

@@ -14,7 +14,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from .._errors import InputError
-from .._numerics.elementary import AnyArray, Floats, polynomial
+from .._numerics.elementary import AnyArray, Floats, once, polynomial
 from .._numerics.host import BoundedCache
 from ..laws import Law
 from ..laws._host import cache_key, host_quantiles
@@ -182,5 +182,6 @@ def look_up(sources: Sources, slot: Any, hazard: Floats) -> Floats:
     return lax.cond(
         sources.depth[slot] > 0,
         lambda: value(*lax.fori_loop(0, sources.depth[slot], descend, locate(hazard))),
-        lambda: value(*locate(hazard)),
+        # The gather is scalar on a CPU, and would make all that fuses with it so.
+        lambda: value(*map(once, locate(hazard))),
     )

@@ -13,12 +13,15 @@ from typing import Any, ClassVar, Self
 import jax.numpy as jnp
 import numpy as np
 import scipy
+from jax import lax
 from scipy import special
 
+from .. import laws
 from .._estimators.registry import estimator_for
 from .._exact_laws.laws import ExactLaw, of_scipy
 from .._nulls.base import Design
 from .._numerics.elementary import Scalar, Vector, largest, once
+from .._numerics.log_sums import crossed_log_sum
 from .._order_statistics.ranks import Ranks
 from .base import AbstractFittedStatistic
 from .empirical import Cells, Frequencies, Steps
@@ -42,6 +45,8 @@ class Uniforms:
     u: Vector
     log_tails: Callable[[], tuple[Vector, Vector]]
     ranks: Ranks
+    #: For a law that can give its tails as moderate factors; see `Normal`.
+    factored_tails: Callable[[], tuple[Vector, Vector, Vector]] | None = None
 
     @cached_property
     def residual(self) -> Vector:
@@ -82,7 +87,8 @@ def fitted_uniforms(sample: Sample, estimator: Any) -> Uniforms:
         law, z, ranks = sample.fit(estimator).law, sample.standardised(estimator), sample.ranks
         if spent := sample.estimator(estimator).spent:
             z, ranks = z[spent:], dataclasses.replace(ranks.fewer(spent), right=ranks.right)
-        return Uniforms(law.cdf(z), lambda: (law.logcdf(z), law.logsf(z)), ranks)
+        factored = (lambda: law._factored_tails(z)) if isinstance(law, laws.Normal) else None
+        return Uniforms(law.cdf(z), lambda: (law.logcdf(z), law.logsf(z)), ranks, factored)
 
     return sample.shared(("uniforms", estimator), make)
 
@@ -244,6 +250,22 @@ class AndersonDarling(AbstractEdfStatistic):
 
     @staticmethod
     def distance(values: Uniforms) -> Scalar:
+        ranks, factored = values.ranks, values.factored_tails
+        if factored is None or ranks.censored or ranks.dtype != jnp.float64:
+            return AndersonDarling._from_logs(values)
+
+        def from_products() -> Scalar:
+            (p, q, exponent), n = factored(), ranks.n
+            weights = jnp.where(values.u < 0.5, 2 * ranks.rank - 1, 2 * (n - ranks.rank) + 1)
+            logs = crossed_log_sum(ranks.masked(p, 1.0), ranks.masked(q, 1.0), n)
+            return -n - (logs + ranks.cheap_sum(weights * exponent)) / n
+
+        return lax.platform_dependent(
+            cpu=from_products, default=lambda: AndersonDarling._from_logs(values)
+        )
+
+    @staticmethod
+    def _from_logs(values: Uniforms) -> Scalar:
         ranks, (low, high) = values.ranks, values.window
         lower, upper = values.log_tails()
         n = ranks.n

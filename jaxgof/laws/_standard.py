@@ -15,7 +15,10 @@ from .._numerics.elementary import (
     log_sigmoid,
     magnitude,
     once,
+    unchecked_log,
+    unchecked_log1p,
 )
+from .._numerics.log_sums import SMALLEST_FACTOR
 from .._numerics.special import log_gamma_tails, ndtri, scaled_normal_tail
 from ._base import AbstractBuiltinLaw
 
@@ -63,7 +66,15 @@ class Normal(AbstractBuiltinLaw):
 
     def _log_tails(self, x: Floats) -> tuple[Floats, Floats]:
         scaled = scaled_normal_tail(magnitude(x))
-        return mirrored(x, log(scaled) - x * x / 2, log1p(-self._smaller_tail(x)))
+        return mirrored(
+            x, unchecked_log(scaled) - x * x / 2, unchecked_log1p(-self._smaller_tail(x))
+        )
+
+    def _factored_tails(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        """Both tails, the smaller one over exp(e); and e."""
+        # Where this floor matters, x² hides it.
+        scaled = jnp.maximum(scaled_normal_tail(magnitude(x)), SMALLEST_FACTOR)
+        return *mirrored(x, scaled, 1 - self._smaller_tail(x)), -x * x / 2
 
     def _quantile(self, p: Floats, q: Floats) -> Floats:
         return signed(p, q, -ndtri(smaller(p, q)))
