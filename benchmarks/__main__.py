@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 BENCHMARKS = {
-    **dict.fromkeys(["workload", "floor", "scipy_power", "published_tables"], "power"),
+    **dict.fromkeys(["workload", "pairwise", "floor", "scipy_power", "published_tables"], "power"),
     **dict.fromkeys(
         ["location_scale", "free_shapes", "censored", "many_sizes", "cold_command", "optimiser"],
         "testing",

@@ -1,4 +1,4 @@
-"""The power study of the normal null against gamma(2), written well in NumPy and in Numba."""
+"""The rivals: the same studies and tests, written well in NumPy and in Numba."""
 
 import math
 from collections.abc import Callable
@@ -7,6 +7,8 @@ import numba
 import numpy as np
 from scipy import optimize, special
 
+import jaxgof as gof
+from jaxgof._simulation.quantiles import table_of
 from jaxgof.reference._schemes import censoring_times
 
 N, ALPHA, BLOCK = 50, 0.05, 2000
@@ -17,8 +19,8 @@ def power_from(null: np.ndarray, alternative: np.ndarray) -> np.ndarray:
     return (alternative > np.quantile(null, 1 - ALPHA, axis=0)).mean(axis=0)
 
 
-def numpy_power(seed: int, reps: int, scores: np.ndarray | None) -> np.ndarray:
-    """`scores` are the unit-length expected order statistics, or None to skip `correlation`."""
+def numpy_power(seed: int, reps: int, scores: np.ndarray) -> np.ndarray:
+    """`scores` are the unit-length expected order statistics."""
     rng = np.random.default_rng(seed)
     middle = (np.arange(N) + 0.5) / N
 
@@ -35,13 +37,28 @@ def numpy_power(seed: int, reps: int, scores: np.ndarray | None) -> np.ndarray:
                 -N - 2 * (np.log(u) @ middle + np.log1p(-u) @ (1 - middle)),
                 np.einsum("ij,ij->i", gap, gap) + 1 / (12 * N),
                 np.abs(gap).max(axis=1) + 0.5 / N,
+                1 - (z @ scores) ** 2 / (N - 1),
             ]
-            if scores is not None:
-                columns.append(1 - (z @ scores) ** 2 / (N - 1))
             blocks.append(np.column_stack(columns))
         return np.concatenate(blocks)
 
     return power_from(statistics(rng.standard_normal), statistics(lambda s: rng.gamma(2, size=s)))
+
+
+@numba.njit(fastmath=True)
+def _of_sorted(x: np.ndarray, scores: np.ndarray, values: np.ndarray) -> None:
+    mean = x.mean()
+    inverse = 1 / (x.std() * math.sqrt(N / (N - 1)))
+    logs = squares = largest = product = 0.0
+    for i in range(N):
+        z, middle = (x[i] - mean) * inverse, (i + 0.5) / N
+        u = math.erfc(-z / math.sqrt(2)) / 2
+        logs += middle * math.log(u) + (1 - middle) * math.log1p(-u)
+        squares += (u - middle) ** 2
+        largest = max(largest, abs(u - middle))
+        product += z * scores[i]
+    values[0], values[1] = -N - 2 * logs, squares + 1 / (12 * N)
+    values[2], values[3] = largest + 0.5 / N, 1 - product**2 / (N - 1)
 
 
 @numba.njit(parallel=True, fastmath=True)
@@ -54,24 +71,70 @@ def _numba_statistics(seed: int, reps: int, skewed: bool, scores: np.ndarray) ->
             for i in range(N):
                 x[i] = np.random.standard_gamma(2.0) if skewed else np.random.standard_normal()
             x.sort()
-            mean = x.mean()
-            inverse = 1 / (x.std() * math.sqrt(N / (N - 1)))
-            logs = squares = largest = product = 0.0
-            for i in range(N):
-                z, middle = (x[i] - mean) * inverse, (i + 0.5) / N
-                u = math.erfc(-z / math.sqrt(2)) / 2
-                logs += middle * math.log(u) + (1 - middle) * math.log1p(-u)
-                squares += (u - middle) ** 2
-                largest = max(largest, abs(u - middle))
-                product += z * scores[i]
-            values[row, 0], values[row, 1] = -N - 2 * logs, squares + 1 / (12 * N)
-            values[row, 2], values[row, 3] = largest + 0.5 / N, 1 - product**2 / (N - 1)
+            _of_sorted(x, scores, values[row])
     return values
 
 
 def numba_power(seed: int, reps: int, scores: np.ndarray) -> np.ndarray:
     null = _numba_statistics(seed, reps, False, scores)
     return power_from(null, _numba_statistics(seed + reps, reps, True, scores))
+
+
+@numba.njit(parallel=True, fastmath=True)
+def _sort_free_statistics(
+    seed: int, reps: int, table: np.ndarray, scores: np.ndarray
+) -> np.ndarray:
+    """Our own recipe by hand: sorted exponentials, and a table of polynomials in the hazard."""
+    values = np.empty((reps, 4))
+    for block in numba.prange(reps // BLOCK):
+        np.random.seed(seed + block)
+        x = np.empty(N)
+        bits = x.view(np.int64)
+        for row in range(block * BLOCK, (block + 1) * BLOCK):
+            hazard = 0.0
+            for i in range(N):
+                hazard -= math.log(1 - np.random.random()) / (N - i)
+                x[i] = max(hazard, 2.0**-56)
+            for i in range(N):
+                c, t = (
+                    table[(bits[i] >> 47) - ((1023 - 56) << 5)],
+                    (bits[i] & (2**47 - 1)) * 2.0**-47,
+                )
+                x[i] = c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * c[4])))
+            _of_sorted(x, scores, values[row])
+    return values
+
+
+def sort_free_power(seed: int, reps: int, scores: np.ndarray) -> np.ndarray:
+    tables = [table_of(gof.law(name)) for name in ("normal", "gamma(2)")]
+    assert not any(table.depth for table in tables)
+    return power_from(
+        *(
+            _sort_free_statistics(seed + k * reps, reps, table.coefficients.T.copy(), scores)
+            for k, table in enumerate(tables)
+        )
+    )
+
+
+def numpy_bhep_power(seed: int, reps: int) -> float:
+    """In place, on blocks whose pairs fit the cache."""
+    rng, rows = np.random.default_rng(seed), 25
+
+    def statistics(draw: Callable[[tuple[int, int]], np.ndarray]) -> np.ndarray:
+        blocks, pairs = [], np.empty((rows, N, N))
+        for _ in range(reps // rows):
+            z = draw((rows, N))
+            z = (z - z.mean(axis=1, keepdims=True)) / z.std(axis=1, keepdims=True)
+            np.subtract(z[:, :, None], z[:, None, :], out=pairs)
+            pairs *= pairs
+            pairs *= -0.5
+            np.exp(pairs, out=pairs)
+            blocks.append(pairs.sum(axis=(1, 2)) / N - 2**0.5 * np.exp(-z * z / 4).sum(axis=1))
+        return np.concatenate(blocks)
+
+    return float(
+        power_from(statistics(rng.standard_normal), statistics(lambda s: rng.gamma(8, size=s)))
+    )
 
 
 def _censored_weibull_ad(t: np.ndarray, event: np.ndarray, shape: float) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Power studies against NumPy, Numba and SciPy, and the reproduction against the reference."""
 
 import functools
+import itertools
 import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -23,7 +24,7 @@ from jaxgof.reference._evaluate import of_case
 from jaxgof.reference._laws import frozen
 
 from . import baselines
-from .timing import check_agreement, median, once, report
+from .timing import check_agreement, in_turn, median, once, report
 
 REPS = 1_000_000
 
@@ -64,35 +65,56 @@ def floor() -> None:
 def workload() -> None:
     means = gof.reference.order_moments("normal", baselines.N).mean
     scores = means / np.linalg.norm(means)
-    baselines.numba_power(0, baselines.BLOCK, scores)
-    for count, dtypes, others in (
-        (3, ["float64"], {"NumPy": functools.partial(baselines.numpy_power, scores=None)}),
-        (
-            4,
-            ["float64", "float32"],
-            {
-                "NumPy": functools.partial(baselines.numpy_power, scores=scores),
-                "Numba": functools.partial(baselines.numba_power, scores=scores),
-            },
-        ),
-    ):
-        theirs = {k: median(functools.partial(v, reps=REPS), 3) for k, v in others.items()}
-        for dtype in dtypes:
 
-            def study(
-                seed: int, names: list[str] = baselines.NAMES[:count], dtype: str = dtype
-            ) -> gof.Table:
-                return gof.power("normal", names, "gamma(2)", 50, reps=REPS, seed=seed, dtype=dtype)
+    def study(dtype: str, seed: int) -> gof.Table:
+        return gof.power(
+            "normal", baselines.NAMES, "gamma(2)", 50, reps=REPS, seed=seed, dtype=dtype
+        )
 
-            first, ours = once(study), median(study)
-            what = (
-                f"{' '.join(baselines.NAMES[:count])}, {dtype} (first call {first.seconds:.1f} s)"
-            )
-            for rival, timing in theirs.items():
-                for record, power in zip(ours.result, timing.result, strict=True):
-                    check_agreement(what, record["power"], power, record["se"] * 2**0.5)
-                per_value = 1e9 / (2 * REPS * baselines.N)
-                report(what, ours.seconds * per_value, timing.seconds * per_value, rival, "ns")
+    ours = {dtype: functools.partial(study, dtype) for dtype in ("float64", "float32")}
+    rivals = {
+        "NumPy": baselines.numpy_power,
+        "Numba": baselines.numba_power,
+        "sort-free Numba": baselines.sort_free_power,
+    }
+    for rival in rivals.values():
+        rival(0, baselines.BLOCK, scores)
+    first = {dtype: once(work).seconds for dtype, work in ours.items()}
+    found = in_turn(
+        ours | {k: functools.partial(v, reps=REPS, scores=scores) for k, v in rivals.items()}
+    )
+    for dtype, rival in itertools.product(ours, rivals):
+        what, per_value = (
+            f"{dtype} (first call {first[dtype]:.1f} s)",
+            1e9 / (2 * REPS * baselines.N),
+        )
+        for record, power in zip(found[dtype].result, found[rival].result, strict=True):
+            check_agreement(what, record["power"], power, record["se"] * 2**0.5)
+        report(
+            what, found[dtype].seconds * per_value, found[rival].seconds * per_value, rival, "ns"
+        )
+
+
+def bhep(z: Any) -> Any:
+    pairs = jnp.exp(-((z[:, None] - z[None, :]) ** 2) / 2)
+    return pairs.sum() / z.size - 2**0.5 * jnp.exp(-(z**2) / 4).sum()
+
+
+def pairwise() -> None:
+    reps = 100_000
+
+    def study(statistic: Any, seed: int) -> dict[str, Any]:
+        return gof.power("normal", statistic, "gamma(8)", 50, reps=reps, seed=seed)[0]
+
+    ours = {"a user's BHEP": gof.statistic(bhep, estimator="ml"), "epps_pulley": "epps_pulley"}
+    ours = {name: functools.partial(study, statistic) for name, statistic in ours.items()}
+    for work in [*ours.values()] * 3:
+        once(work)
+    found = in_turn(ours | {"NumPy": functools.partial(baselines.numpy_bhep_power, reps=reps)})
+    for name in ours:
+        record = found[name].result
+        check_agreement(name, record["power"], found["NumPy"].result, record["se"] * 2**0.5)
+        report(name, found[name].seconds, found["NumPy"].seconds, "blocked NumPy")
 
 
 def scipy_power() -> None:

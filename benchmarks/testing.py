@@ -17,7 +17,7 @@ from jaxgof._numerics.host import on_host
 from jaxgof._numerics.newton import expansion_of, maximise
 
 from .baselines import numpy_censored_test, numpy_count_test, numpy_regression_test
-from .timing import check_agreement, median, once, report
+from .timing import check_agreement, in_turn, median, once, report
 
 REPS = 9999
 
@@ -62,7 +62,8 @@ def pearson3() -> None:
 
 def _against_numpy(what: str, with_jaxgof: Any, with_numpy: Any) -> None:
     """Each function takes a seed, and gives a p-value from REPS replicates."""
-    first, ours, theirs = once(with_jaxgof), median(with_jaxgof, 15), median(with_numpy, 5)
+    first, *_ = (once(with_jaxgof) for _ in range(3))
+    ours, theirs = in_turn({"ours": with_jaxgof, "theirs": with_numpy}, 9).values()
     p = ours.result
     check_agreement(what, p, theirs.result, np.sqrt(2 * p * (1 - p) / REPS))
     report(f"{what} (first call {first.seconds:.1f} s)", ours.seconds, theirs.seconds, "NumPy")

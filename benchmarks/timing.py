@@ -22,6 +22,15 @@ def median(work: Callable[[int], Any], repeats: int = 5) -> Timing:
     return sorted((once(work) for _ in range(repeats)), key=lambda t: t.seconds)[repeats // 2]
 
 
+def in_turn(works: dict[str, Callable[[int], Any]], repeats: int = 5) -> dict[str, Timing]:
+    """Medians over alternating runs, so that a machine's drift falls on all alike."""
+    rounds = [{name: once(work) for name, work in works.items()} for _ in range(repeats)]
+    return {
+        k: sorted((each[k] for each in rounds), key=lambda t: t.seconds)[repeats // 2]
+        for k in works
+    }
+
+
 def check_agreement(what: str, ours: float, theirs: float, error: float) -> None:
     if not abs(ours - theirs) <= 5 * error:
         raise SystemExit(f"{what}: the two sides disagree ({ours:.6g} and {theirs:.6g}).")
