@@ -43,7 +43,8 @@ class RegressionErrors(LocationScale):
 
     def observed(self, draws: Vector) -> Vector:
         y = once(log(draws - self.origin) if self.logarithmic else draws)
-        residuals = sorted_finite(once(y - jnp.matmul(once(jnp.matmul(self.basis, y)), self.basis)))
+        scores = once(jnp.matmul(self.basis, y))
+        residuals = sorted_finite(y - jnp.matmul(self.basis.T, scores))
         return self.origin + exp(residuals) if self.logarithmic else residuals
 
     def excludes(self, x: Vector) -> Any:

@@ -220,7 +220,9 @@ def once(x: Floats) -> Floats:
 
 def running_sum(x: Float[Array, "n ..."]) -> Float[Array, "n ..."]:
     """Cumulative sum along the first axis: a scan on a CPU, a parallel form elsewhere."""
-    return lax.platform_dependent(x, cpu=_scanned_sum, default=_parallel_sum)
+    return lax.platform_dependent(
+        x, cpu=_scanned_sum, cuda=_parallel_sum, default=lambda v: jnp.cumsum(v, axis=0)
+    )
 
 
 def _parallel_sum(x: Float[Array, "n ..."]) -> Float[Array, "n ..."]:

@@ -26,7 +26,7 @@ _WORK_PER_COMPILATION, _WORK_PER_STEP = 1e9, 2e6
 _WORK_PER_CALL = 3000
 # Arrays of this many elements repay NumPy's overhead, and stay near the cache.
 _BLOCK_ELEMENTS, _FEWEST_LANES = 2**16, 16
-_COMPILED_ELEMENTS, _COMPILED_BYTES, _WORK_PER_THREADED_STEP = 2**15, 2**25, 1e4
+_COMPILED_ELEMENTS, _COMPILED_BYTES, _WORK_PER_THREADED_STEP = 2**16, 2**25, 1e4
 
 
 # A job that comes a third time, after this much work in NumPy, will come again: it is compiled.

@@ -22,6 +22,8 @@ from .base import padded
 from .observations import as_observations
 from .values import as_floats, omitted_note, sorted_rows
 
+_MOST_DENSE = 1024
+
 
 class FrequencyTable(NamedTuple):
     """Distinct rising values, and how often each was seen."""
@@ -30,6 +32,9 @@ class FrequencyTable(NamedTuple):
     counts: np.ndarray
 
     def padded(self) -> tuple[Values, np.ndarray]:
+        if self.values[0] >= 0 and self.values[-1] < _MOST_DENSE and not (self.values % 1).any():
+            counts = padded(np.bincount(self.values.astype(int), self.counts), 0)
+            return Values(np.arange(float(counts.size)), dense=True), counts
         return Values(padded(self.values)), padded(self.counts, 0)
 
 

@@ -1,6 +1,7 @@
 """How replicates are cut into blocks. It changes the speed and the memory, never a result."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -92,6 +93,7 @@ class Demand:
         return layout, program
 
 
+@functools.lru_cache(64)
 def bytes_needed(program: Any) -> float:
     """On each device, by the compiler's own analysis."""
     if (found := program.memory_analysis()) is None:
