@@ -67,15 +67,19 @@ def _own_gpus() -> list[int] | None:
     return list(range(len(visible))) if all(visible) and str(len(visible)) == each else None
 
 
+def _keep_stdout_for_the_table() -> None:
+    """The CPU collectives greet on standard output."""
+    sys.stdout = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+
+
 def _join_other_processes(options: Namespace) -> None:
     manual = options.coordinator, options.num_processes, options.process_id
     if None in manual and not options.distributed:
         raise InputError("Give --coordinator, --num-processes and --process-id together.")
     if None not in manual and not 0 <= options.process_id < options.num_processes:
         raise InputError("--process-id runs from 0 to one less than --num-processes.")
-    # The CPU collectives greet on standard output, which must hold only the table.
-    sys.stdout = os.fdopen(os.dup(1), "w")
-    os.dup2(2, 1)
+    _keep_stdout_for_the_table()
     # That service would take SIGTERM, and no last checkpoint would be written.
     jax.config.update("jax_enable_preemption_service", False)
     jax.distributed.initialize(

@@ -9,7 +9,7 @@ from .._numerics.random import Stream
 from .._sampling.foreign import ForeignReader
 from .._statistics.base import Statistic
 from ..laws import Law
-from ..laws._host import host_quantiles
+from ..laws._host import quantiles_to_draw
 from .plan import Plan
 from .trials import Trial, Trials
 
@@ -30,7 +30,8 @@ def foreign_trials(plan: Plan, design: Design, statistics: Sequence[Statistic]) 
 
     def under(law: Law, stream: Stream) -> Callable[[np.ndarray], Trial]:
         def tried(replicates: np.ndarray) -> Trial:
-            rows = host_quantiles(law, [reader.uniforms(seed, stream, k) for k in replicates])
+            u = np.array([reader.uniforms(seed, stream, k) for k in replicates])
+            rows = quantiles_to_draw(law, u, 1 - u)
             pairs = (pair(x, k, stream) for x, k in zip(rows, replicates, strict=True))
             odds, again, shapes = map(np.array, zip(*pairs, strict=True))
             values, never = reader.values(odds), np.zeros(len(rows), bool)

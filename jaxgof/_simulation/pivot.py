@@ -10,7 +10,7 @@ from .._nulls.location_scale import LocationScale
 from .._nulls.registry import as_null
 from .._simulation.quantiles import QuantileTable, table_of, tabulate
 from .._statistics.base import Statistic
-from ..laws._host import host_quantiles, host_values
+from ..laws._host import host_values, quantiles_to_draw
 
 
 def reduces_to_uniform(design: Design, statistics: Sequence[Statistic]) -> bool:
@@ -41,7 +41,7 @@ def table_through(null: LocationScale, alternative: laws.Law) -> QuantileTable:
     """The table of F(X), for F a fully specified null's cdf and X from the alternative."""
     return tabulate(
         lambda p, q: host_values(
-            null.law, "cdf", (host_quantiles(alternative, p, q) - null.loc) / null.scale
+            null.law, "cdf", (quantiles_to_draw(alternative, p, q) - null.loc) / null.scale
         ),
         str(alternative),
     )

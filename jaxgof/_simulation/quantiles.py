@@ -17,7 +17,7 @@ from .._errors import InputError
 from .._numerics.elementary import AnyArray, Floats, once, polynomial
 from .._numerics.host import BoundedCache
 from ..laws import Law
-from ..laws._host import cache_key, host_quantiles
+from ..laws._host import cache_key, quantiles_to_draw
 
 _LOWEST_OCTAVE, _HIGHEST_OCTAVE, _CELL_BITS = -56, 6, 5
 _SPLIT, _DEEPEST, _USUAL_CELLS, _MOST_CELLS = 16, 8, 4096, 65536
@@ -53,7 +53,7 @@ _tables: BoundedCache[QuantileTable] = BoundedCache(128)
 
 def table_of(law: Law) -> QuantileTable:
     return _tables.get(
-        cache_key(law), lambda: tabulate(lambda p, q: host_quantiles(law, p, q), str(law))
+        cache_key(law), lambda: tabulate(lambda p, q: quantiles_to_draw(law, p, q), str(law))
     )
 
 

@@ -1,7 +1,9 @@
 """Other people's distributions, such as SciPy's frozen ones, as laws."""
 
+import contextlib
 import functools
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +11,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import lax
 from jaxtyping import ArrayLike
 
@@ -32,6 +35,29 @@ class _Source:
             if callable(method) and not (isinstance(source, Law) and not source._defines(name)):
                 self.methods[name] = method
         self.traceable = all(map(is_traceable, self.methods.values()))
+
+    @functools.cached_property
+    def interpolated_ppf(self) -> Callable[[np.ndarray], np.ndarray] | None:
+        """Good to 1e-12 in probability, where SciPy's own would search for one value at a time."""
+        family = getattr(self.source, "dist", self.source)
+        if not hasattr(family, "_ppf") or type(family)._ppf is not scipy.stats.rv_continuous._ppf:
+            return None
+        from scipy.stats import sampling
+
+        centre, domain = float(self.source.ppf(0.5)), self.source.support()
+        if self.source.cdf(centre + 1e3 * (self.source.ppf(0.75) - centre)) > 1 + 1e-6:
+            # A law on a circle has its cdf wind on, and its density repeat.
+            domain = self.source.ppf(1e-300), self.source.ppf(1 - 1e-16)
+        with contextlib.suppress(sampling.UNURANError, RuntimeWarning), warnings.catch_warnings():
+            warnings.simplefilter("error", RuntimeWarning)
+            ppf = sampling.NumericalInversePolynomial(
+                self.source, center=centre, domain=domain, u_resolution=1e-12
+            ).ppf
+            # It follows the density from the centre, and would miss a far second hump.
+            checks = np.array([0.001, 0.1, 0.5, 0.9, 0.999])
+            if np.allclose(self.source.cdf(ppf(checks)), checks, 0, 1e-7):
+                return lambda p: ppf(p.clip(1e-15, 1 - 1e-15))
+        return None
 
 
 def is_traceable(method: Callable[..., Any]) -> bool:

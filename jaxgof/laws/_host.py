@@ -55,3 +55,11 @@ def host_quantiles(law: Law, p: Any, q: Any = None) -> np.ndarray:
             values[upper] = law.on_numpy("isf", q[upper])
         return values
     return _batched("quantile", law, lambda law, p, q: law.quantile(p, q), p, q)
+
+
+def quantiles_to_draw(law: Law, p: np.ndarray, q: np.ndarray) -> np.ndarray:
+    """`host_quantiles`, for a simulation, which never meets the farthest tails."""
+    if isinstance(law, Affine):
+        return law.loc + law.scale * quantiles_to_draw(law.law, p, q)
+    ppf = law.wrapped.interpolated_ppf if isinstance(law, ForeignLaw) else None
+    return ppf(p) if ppf else host_quantiles(law, p, q)

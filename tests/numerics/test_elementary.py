@@ -1,7 +1,12 @@
+import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 
 from jaxgof._numerics import elementary
+from jaxgof._numerics.sorting import sorted_finite
+from jaxgof._programs.batching import map_lanes
+from jaxgof._programs.program import traced
 
 
 def test_fast_elementary_functions_match_numpy(x64):
@@ -13,3 +18,16 @@ def test_fast_elementary_functions_match_numpy(x64):
     np.testing.assert_allclose(elementary.expm1(near), np.expm1(near), rtol=2e-15)
     np.testing.assert_equal(np.asarray(elementary.log(jnp.array([0.0, -1.0]))), [-np.inf, np.nan])
     np.testing.assert_allclose(elementary.running_sum(jnp.asarray(near)), np.cumsum(near), 1e-12)
+
+
+def test_the_log_of_a_subnormal_where_those_are_not_flushed(x64):
+    # NumPy runs the CPU's arithmetic here, and keeps subnormals.
+    x = np.array([5e-324, 1e-310, 2.3e-308, 0.3])
+    program = traced("arithmetic of log", lambda _, v: elementary._log_of(v, None), (), x)
+    np.testing.assert_allclose(program.map((), x[None], quick=True)[0], np.log(x), 1e-15)
+
+
+@pytest.mark.parametrize("n", [2, 7, 50, 200])
+def test_the_sorting_network(n, x64):
+    x = np.random.default_rng(n).normal(size=(n, 9)).round(1)
+    np.testing.assert_array_equal(jax.jit(lambda v: map_lanes(sorted_finite, v))(x), np.sort(x, 0))

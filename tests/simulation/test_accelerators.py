@@ -1,17 +1,25 @@
-import types
+import dataclasses
+import subprocess
+import sys
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from helpers import applicable
+from jax import lax
 
 import jaxgof as gof
+from benchmarks import gpu
 from jaxgof._numerics.host import on_host
 from jaxgof._numerics.random import Stream
-from jaxgof._simulation import hardware
+from jaxgof._programs.batching import map_lanes
+from jaxgof._simulation import hardware, layout
 from jaxgof._simulation.engine import Engine, Settings
+from jaxgof._simulation.layout import Demand, Layout
 from jaxgof._simulation.quantiles import table_of
+from jaxgof._simulation.sharding import spread_over
 
 
 @pytest.mark.parametrize(
@@ -30,17 +38,112 @@ def test_kernels_export_for_cuda_without_callbacks(null, n):
             [table_of(gof.law("exponential"))], Stream.NULL, np.zeros((len(bound), 2, 3))
         )
         arrays, static = eqx.partition(job, eqx.is_array)
-        exported = jax.export.export(jax.jit(engine.kernel(static)), platforms=["cuda"])
+        kernel = spread_over([None], engine.statistics, Layout(8192, 4, 1), static)
+        exported = jax.export.export(jax.jit(kernel), platforms=["cuda"])
         code = exported(arrays, np.zeros(3, np.int64)).mlir_module()
     assert "stablehlo.custom_call" not in code
     products = [line for line in code.splitlines() if "stablehlo.dot_general" in line]
-    assert products and all("HIGHEST" in line for line in products)
+    assert all("HIGHEST" in line for line in products) and "optimization_barrier" not in code
 
 
-def test_an_accelerators_block_comes_from_its_memory():
-    def block(gigabytes):
-        memory = {"bytes_limit": gigabytes * 2**30}
-        device = types.SimpleNamespace(platform="gpu", process_index=0, memory_stats=lambda: memory)
-        return hardware.block_values([device], 4)
+def test_an_accelerators_block_follows_its_memory_and_the_replicates():
+    def block(gigabytes, share=None):
+        return Demand("gpu", gigabytes * 2**30, 50, 4, share=share).first_layout().block
 
-    assert 2**20 <= block(1) == block(4) / 4 and block(80) == 2**24
+    assert block(0.25) == block(1) / 4 and block(30) * 50 <= 2**24
+    assert 9999 <= block(30, 9999) <= 1.125 * 9999
+    # The last of a run's blocks is nearly full.
+    assert -300_000 % block(30, 300_000) < 0.13 * 300_000
+
+
+def pairwise_median(z):
+    return jnp.median(jnp.abs(z[:, None] - z[None, :]))
+
+
+def test_a_block_shrinks_to_what_the_compiler_finds_to_fit(monkeypatch):
+    def study(**more):
+        return gof.critical_values("normal", pairwise_median, 30, reps=300, **more)
+
+    expected, sizes, first = study(), [], Demand.first_layout
+    monkeypatch.setattr(
+        hardware, "host_memory", lambda: 2**20 * 2 * hardware.threads(jax.devices())
+    )
+    monkeypatch.setattr(layout, "bytes_per_value", lambda _: 1)
+    monkeypatch.setattr(
+        Demand, "first_layout", lambda d: first(dataclasses.replace(d, traced_bytes=0))
+    )
+    needed = layout.bytes_needed
+    monkeypatch.setattr(layout, "bytes_needed", lambda p: sizes.append(needed(p)) or sizes[-1])
+    assert study()[0] == pytest.approx(expected[0], 1e-12)
+    assert sizes[0] > 2**20 >= sizes[-1]
+    with pytest.raises(gof.InputError, match="GiB of memory"):
+        study(block_size=1024)
+
+
+def test_replicates_that_are_counted_twice_give_no_result(monkeypatch):
+    program = Engine._program
+
+    def with_a_slip(self, job):
+        chosen, run = program(self, job)
+        return chosen, lambda span: run(span - np.array([1, 1, 0]) * (span[0] > 0))
+
+    monkeypatch.setattr(Engine, "_program", with_a_slip)
+    with pytest.raises(gof.InputError, match="not the right ones"):
+        gof.critical_values("normal", "ks", 20, reps=30_000, block_size=50)
+
+
+def test_a_wide_loop_goes_on_with_only_its_slow_lanes():
+    def passes(limit):
+        return lax.while_loop(
+            lambda s: s[0] < limit, lambda s: (s[0] + 1, s[1] + limit), (0.0, 0.0)
+        )
+
+    limits = np.where(np.arange(2**13) % 97 == 0, 100.0, np.arange(2**13) % 5)
+    with on_host():
+        run = jax.jit(lambda x: map_lanes(passes, x))
+        np.testing.assert_array_equal(run(limits), [limits, limits**2])
+        loops = [
+            line for line in run.lower(limits).as_text().splitlines() if "stablehlo.while" in line
+        ]
+    assert "8192xf64" in loops[0] and any("512xf64" in line for line in loops[1:])
+
+
+def test_a_callers_settings_do_not_break_a_study_and_its_device_is_used():
+    code = """
+import jax, jaxgof as gof
+from jaxgof._numerics.host import on_host
+jax.config.update("jax_num_cpu_devices", 2)
+def study(**more):
+    return gof.power("normal", "ks", "gamma(9)", 8, reps=500, block_size=64, **more)
+expected = study()
+assert expected.about["device"] == "2 x cpu"
+for setting in (jax.disable_jit(), jax.set_mesh(jax.make_mesh((2,), ("x",)))):
+    with setting:
+        assert study() == expected
+        gof.test([1.0, 2, 4, 8, 9], "gamma", reps=99)
+        gof.order_moments("gumbel", 200).cov
+from jaxgof._programs.compiler import _programs
+with jax.default_device(jax.devices()[1]):
+    assert study() == expected and study().about["device"] == "cpu"
+    with on_host():
+        assert jax.numpy.zeros(1).devices() == {jax.devices("cpu")[0]}
+program, _ = list(_programs._entries.values())[-1]
+assert jax.tree.leaves(program.output_shardings)[0].device_set == {jax.devices()[1]}
+"""
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr[-2000:]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cards", [1, 8])
+@pytest.mark.parametrize("name", gpu.KINDS)
+def test_each_kind_of_kernel_stays_within_its_budget_on_an_h100(name, cards):
+    try:
+        devices = gpu.described_cards(cards)
+    except RuntimeError:
+        pytest.skip("needs the extra `cuda-compiler`")
+    budget = gpu.BUDGET if cards == 8 else 2**29
+    found = gpu.compile_kind(gpu.KINDS[name], devices, budget)
+    assert 0 < found.peak <= budget
+    if name == "normal workload":
+        assert 24 < found.traffic.moved / (50 * found.layout.block) <= 140

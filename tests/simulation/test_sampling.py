@@ -52,3 +52,12 @@ def test_tables_are_accurate_in_both_tails_and_keep_order(law, other, x64):
     np.testing.assert_allclose(other.cdf(x), -np.expm1(-hazard), 0, 2e-9)
     np.testing.assert_allclose(other.cdf(x), -np.expm1(-hazard), 1e-5)
     np.testing.assert_allclose(upper, np.exp(-hazard), 1e-5)
+
+
+@pytest.mark.parametrize(
+    "law", [stats.vonmises(2, loc=1), stats.exponnorm(1.5)], ids=["vonmises", "exponnorm"]
+)
+def test_a_scipy_law_without_a_quantile_function_is_drawn(law):
+    values = gof.simulate("normal(0, 1)", lambda z: z[0], 2, law, reps=20_000)
+    (smaller,) = values.values()
+    assert stats.kstest(smaller, lambda x: 1 - law.sf(x) ** 2).pvalue > 1e-4
