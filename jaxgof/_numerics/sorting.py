@@ -1,8 +1,10 @@
 """Sorting that vectorises across replicates, which XLA's own does not on a CPU."""
 
+import functools
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.interpreters import batching
 
@@ -15,19 +17,32 @@ def _plain(x: Floats) -> Floats:
     return jnp.sort(x, axis=0)
 
 
+def _stage(step: int, mirrored: bool, rows: Floats) -> Floats:
+    """Order each row with the one 2^step away, or with its mirror image in a run of twice that."""
+    pairs = rows.reshape(len(rows) >> step + 1, 2, 1 << step, -1)
+    others = pairs[:, ::-1, ::-1] if mirrored else pairs[:, ::-1]
+    first = lax.broadcasted_iota(jnp.int32, pairs.shape, 1) == 0
+    return jnp.where((others < pairs) == first, others, pairs).reshape(rows.shape)
+
+
 def _bitonic(x: Floats) -> Floats:
-    """Batcher's network along the first axis. Each stage is one pass over whole rows."""
-    n, size = len(x), 1 << (len(x) - 1).bit_length()
-    if size > _LONGEST_NETWORK:
+    """Batcher's network along the first axis.
+
+    The stages run in a loop, because fused together their work would double with each.
+    """
+    n, bits = len(x), (len(x) - 1).bit_length()
+    if not 1 < n <= _LONGEST_NETWORK:
         return _plain(x)
-    rows = jnp.pad(x.reshape(n, -1), ((0, size - n), (0, 0)), constant_values=jnp.inf)
-    for merged in range(1, size.bit_length()):
-        for step in reversed(range(merged)):
-            pairs = lax.optimization_barrier(rows).reshape(size >> step + 1, 2, 1 << step, -1)
-            others = pairs[:, ::-1, ::-1] if step == merged - 1 else pairs[:, ::-1]
-            first = lax.broadcasted_iota(jnp.int32, pairs.shape, 1) == 0
-            rows = jnp.where((others < pairs) == first, others, pairs)
-    return lax.optimization_barrier(rows).reshape(size, -1)[:n].reshape(x.shape)
+    stages = [
+        functools.partial(_stage, step, kind) for step in range(bits) for kind in (False, True)
+    ]
+    order = np.array(
+        [2 * step + (step == top) for top in range(bits) for step in range(top, -1, -1)]
+    )
+    rows = jnp.pad(x.reshape(n, -1), ((0, 2**bits - n), (0, 0)), constant_values=jnp.inf)
+    # Two stages a pass alternate between two buffers, which spares a copy.
+    rows, _ = lax.scan(lambda v, k: (lax.switch(k, stages, v), None), rows, order, unroll=2)
+    return rows[:n].reshape(x.shape)
 
 
 def _batched(arrays: Any, axes: Any) -> tuple[Floats, int]:
