@@ -117,8 +117,7 @@ def test_scipys_families_are_nulls_and_differences_are_stated():
     assert "fixed at 0" in gof.test(FLOODS, stats.lognorm, reps=99).warnings[0]
     frozen = gof.evaluate(FLOODS, stats.genextreme, "ks", known={"c": -0.3, "loc": 35, "scale": 15})
     assert frozen == pytest.approx(stats.kstest(FLOODS, "genextreme", (-0.3, 35, 15)).statistic)
-    with pytest.raises(ValueError, match="must not be treated as known"):
-        gof.test(np.sort(FLOODS), stats.skewnorm)
+    assert "SciPy's own `fit`" in gof.test(FLOODS, stats.skewnorm, reps=3).warnings[0]
 
 
 def test_a_randomly_censored_file_needs_no_flags(run, tmp_path):

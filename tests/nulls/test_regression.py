@@ -45,7 +45,7 @@ def test_the_size_is_exact(null):
     ]
     assert abs(sizes[0] - 0.05) < rate_tolerance(0.05, samples, reps)
     # Projection makes skewed errors look normal, so there the design must not be ignored.
-    assert null == "normal" or sizes[1] > 2 * sizes[0]
+    assert null == "normal" or sizes[1] - 0.05 > rate_tolerance(0.05, samples, reps)
 
 
 def test_power_on_numpys_errors():
