@@ -111,8 +111,9 @@ def compile_kind(kind: Kind, devices: list[Any], budget: float = BUDGET) -> Comp
         np.zeros((len(plan.statistics), 2, 3)),
     )
     arrays, static = eqx.partition(job, eqx.is_array)
+    place = everywhere(devices) if devices[1:] else jax.sharding.SingleDeviceSharding(devices[0])
     shapes = jax.tree.map(
-        lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=everywhere(devices)),
+        lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place),
         (arrays, np.zeros(3, np.int64)),
     )
 

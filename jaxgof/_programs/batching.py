@@ -31,6 +31,8 @@ _FASTER = {"exp": exp, "log": log, "log1p": log1p, "expm1": expm1}
 # In a block this wide, a loop goes on with only the lanes that need it.
 _WIDE, _NARROWING = 2**12, 16
 _MOST_TOGETHER = 12
+# With fewer lanes XLA leaves a loop over them scalar, and its own code is the faster.
+_VECTORISED = 32
 
 
 class _Value(NamedTuple):
@@ -113,7 +115,8 @@ def _run(program: Any, inputs: Sequence[_Value], lanes: int) -> list[_Value]:
         alike = collections.defaultdict(list)
         for equation, given, outputs, reduction in each_round:
             operands = [values[place] for place in given]
-            if reduction and any(value.batched for value in operands):
+            folds = reduction and (len(reduction.shape) == 1 or lanes >= _VECTORISED)
+            if reduction and folds and any(value.batched for value in operands):
                 alike[reduction[1:]].append(
                     (reduction, [value.array for value in operands], outputs[0])
                 )
@@ -146,7 +149,11 @@ def _apply(equation: Any, inputs: list[_Value], lanes: int) -> list[_Value]:
         return _scan(equation, inputs, lanes)
     if primitive.name == "cond" and params.get("branches_platforms"):
         return _by_platform(params, inputs[1:], lanes)
-    if primitive.name in _FASTER and arrays[0].dtype in (jnp.float32, jnp.float64):
+    if (
+        primitive.name in _FASTER
+        and arrays[0].dtype in (jnp.float32, jnp.float64)
+        and lanes >= _VECTORISED
+    ):
         outputs = [_FASTER[primitive.name](arrays[0])]
     elif primitive.name in _ELEMENTWISE:
         shape = (*equation.outvars[0].aval.shape, lanes)

@@ -254,15 +254,21 @@ class AndersonDarling(AbstractEdfStatistic):
         if factored is None or ranks.censored or ranks.dtype != jnp.float64:
             return AndersonDarling._from_logs(values)
 
-        def from_products() -> Scalar:
-            (p, q, exponent), n = factored(), ranks.n
-            weights = jnp.where(values.u < 0.5, 2 * ranks.rank - 1, 2 * (n - ranks.rank) + 1)
-            logs = crossed_log_sum(ranks.masked(p, 1.0), ranks.masked(q, 1.0), n)
-            return -n - (logs + ranks.cheap_sum(weights * exponent)) / n
+        n = ranks.n
+        below, above = 2 * ranks.rank - 1, 2 * (n - ranks.rank) + 1
 
-        return lax.platform_dependent(
-            cpu=from_products, default=lambda: AndersonDarling._from_logs(values)
-        )
+        def from_products() -> tuple[Vector, Scalar]:
+            p, q, exponent = factored()
+            logs = crossed_log_sum(ranks.masked(p, 1.0), ranks.masked(q, 1.0), n)
+            return jnp.where(values.u < 0.5, below, above) * exponent, logs
+
+        def from_logs() -> tuple[Vector, Scalar]:
+            lower, upper = values.log_tails()
+            return below * lower + above * upper, jnp.zeros(())
+
+        # Summed outside, so that a GPU can do it along with the other statistics' sums.
+        terms, logs = lax.platform_dependent(cpu=from_products, default=from_logs)
+        return -n - (logs + ranks.cheap_sum(terms)) / n
 
     @staticmethod
     def _from_logs(values: Uniforms) -> Scalar:

@@ -44,17 +44,16 @@ class _Source:
             return None
         from scipy.stats import sampling
 
-        centre, domain = float(self.source.ppf(0.5)), self.source.support()
-        if self.source.cdf(centre + 1e3 * (self.source.ppf(0.75) - centre)) > 1 + 1e-6:
-            # A law on a circle has its cdf wind on, and its density repeat.
-            domain = self.source.ppf(1e-300), self.source.ppf(1 - 1e-16)
-        with contextlib.suppress(sampling.UNURANError, RuntimeWarning), warnings.catch_warnings():
-            warnings.simplefilter("error", RuntimeWarning)
+        failures = sampling.UNURANError, RuntimeError, ValueError
+        with contextlib.suppress(*failures), warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            # Not the support, which for a law on a circle is the whole line.
+            low, centre, high = self.source.ppf([1e-12, 0.5, 1 - 1e-12])
             ppf = sampling.NumericalInversePolynomial(
-                self.source, center=centre, domain=domain, u_resolution=1e-12
+                self.source, center=centre, domain=(low, high), u_resolution=1e-12
             ).ppf
             # It follows the density from the centre, and would miss a far second hump.
-            checks = np.array([0.001, 0.1, 0.5, 0.9, 0.999])
+            checks = np.linspace(0.001, 0.999, 41)
             if np.allclose(self.source.cdf(ppf(checks)), checks, 0, 1e-7):
                 return lambda p: ppf(p.clip(1e-15, 1 - 1e-15))
         return None

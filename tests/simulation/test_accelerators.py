@@ -74,7 +74,7 @@ def test_a_block_shrinks_to_what_the_compiler_finds_to_fit(monkeypatch):
     )
     needed = layout.bytes_needed
     monkeypatch.setattr(layout, "bytes_needed", lambda p: sizes.append(needed(p)) or sizes[-1])
-    assert study()[0] == pytest.approx(expected[0], 1e-12)
+    assert study()["upper"] == pytest.approx(expected["upper"], 1e-12)
     assert sizes[0] > 2**20 >= sizes[-1]
     with pytest.raises(gof.InputError, match="GiB of memory"):
         study(block_size=1024)
