@@ -117,11 +117,9 @@ def _pooled(trial: Trial, statistic: int, shares: np.ndarray) -> tuple[float, fl
         if known.size * shares[shares > 0].min() >= 1:
             (power, error, size), weight = judged(values[pool], known, shares), pool.size / reps
             total += weight * power, (weight * error) ** 2, weight * size
-    # The pools' shares of all the samples vary too.
-    between = (
-        max(total[0] * (1 - total[0]) - total[0] * (1 - total[0] * reps / max(tested.size, 1)), 0.0)
-        / reps
-    )
+    # The shares of impossible, tested and untestable samples vary too.
+    impossible, share = trial.impossible.mean(), max(tested.size, 1) / reps
+    between = max(impossible + (total[0] - impossible) ** 2 / share - total[0] ** 2, 0.0) / reps
     return total[0], np.sqrt(total[1] + between), total[2]
 
 

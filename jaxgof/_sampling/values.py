@@ -96,10 +96,11 @@ def check_support(rows: np.ndarray, null: Null) -> None:
         bound = f"above {low:g}" if null.excludes_lower_bound else f"in [{low:g}, {high:g}]"
         bound += " (positive)" if low == 0 and null.excludes_lower_bound else ""
         bound += f" and below {high:g}" if null.excludes_upper_bound else ""
+        origin = ", or give its origin as known={'loc': ...} (--known loc=...)"
         raise InputError(
             f"{outside.sum()} value(s), such as {rows[outside][0]:g}, lie outside the support of "
-            f"the {null.name} null: values must be {bound}. Choose another null, or "
-            "give its origin as known={'loc': ...} (--known loc=...)."
+            f"the {null.name} null: values must be {bound}. Choose another null"
+            f"{origin * ('loc' not in null.free)}."
         )
 
 

@@ -16,7 +16,7 @@ from .._sampling.covariates import complete_rows
 from .._sampling.frequencies import FrequencyTable, frequency_table
 from .._sampling.observations import TypeII, file_notes, sample_of
 from .._sampling.rounded import binned
-from .._sampling.values import check_support, omitted_note, sorted_rows
+from .._sampling.values import as_floats, check_support, omitted_note, sorted_rows
 from .._statistics.base import Statistic
 from .._statistics.battery import members_for_counts, usual_members
 from .counts import Counted
@@ -106,4 +106,9 @@ def posed(
     if isinstance(sample, Scheme):
         needs = f"needs a complete or Type II censored sample, and this one is not ({sample})"
         _refuse(needs, resolution=resolution, axis=axis)
+    elif np.isfinite(np.array(null.support(), float)).any():
+        # Before the values are sorted, so that an error names the first.
+        values = as_floats(sample.values)
+        if values.size and np.isfinite(values).all() and np.ptp(values):
+            check_support(values, null)
     return Problem(null, sample, notes, nan_policy, resolution)

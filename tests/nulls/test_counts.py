@@ -129,6 +129,7 @@ def test_power_is_that_of_the_index_of_dispersion_on_numpys_samples():
     table = gof.power("poisson", "dispersion:upper", dict(enumerate(laws)), 50, reps=20_000)
     assert abs(table[0]["power"] - expected) < 4.5 * 1.3 * table[0]["se"]
     assert table[1]["power"] == 1 and "outside the support" in table.warnings[0]
+    assert table[1]["se"] < 1 / 20_000
 
 
 @pytest.mark.parametrize(

@@ -187,3 +187,8 @@ def test_an_infinite_statistic_says_so():
 def test_bad_input_is_named(x, null, options, message):
     with pytest.raises(ValueError, match=message):
         gof.test(x, null, **options)
+
+
+def test_the_first_value_outside_the_support_is_named():
+    with pytest.raises(gof.InputError, match=r"2 value\(s\), such as 1.5,"):
+        gof.test([0.2, 1.5, 0.3, -1, 0.4], "beta")
