@@ -7,12 +7,13 @@ import numpy as np
 
 from .._errors import InputError
 from . import marks
+from .columns import folded
 from .numbers import is_missing
 from .table import Column, Extract
 
 
 def covariates_of(found: Extract, columns: Sequence[Column], missing: Any) -> dict[str, np.ndarray]:
-    """Numbers, with NaN where there is none. Text that has no digit first is a factor."""
+    """Numbers, with NaN where there is none. A column of words is a factor, whatever their case."""
     covariates: dict[str, np.ndarray] = {}
     for label, cells in columns:
         if label == found.main.label:
@@ -20,11 +21,15 @@ def covariates_of(found: Extract, columns: Sequence[Column], missing: Any) -> di
         if missing is not None:
             coded = marks.coded_rows(marks.codes_of(missing, cells), cells)
             cells = ["" if code else cell for code, cell in zip(coded, cells, strict=True)]
-        words = [cell.strip() for cell in cells]
+        words = list(map(folded, cells))
         levels = [word for word in dict.fromkeys(words) if not is_missing(word)]
         if not (levels and all(level[0].isalpha() for level in levels)):
             covariates[label] = found.parse(cells)
             continue
+        shown = ", ".join(map(repr, levels[:8])) + ", ..." * (len(levels) > 8)
+        found.notes.append(
+            f"Column {label!r} was read as a factor with {len(levels)} levels: {shown}."
+        )
         absent = np.where([is_missing(word) for word in words], np.nan, 0.0)
         for level in levels[1:] or levels:
             covariates[f"{label} = {level}"] = absent + (np.array(words) == level)

@@ -57,7 +57,7 @@ def test_power_on_numpys_errors():
 
 
 def test_a_files_covariates_may_be_factors_or_missing():
-    y, sites = X[:, 0].round(3), "abc" * 5
+    y, sites = X[:, 0].round(3), "abcABC" * 3
     rows = [f"{v},{d:.3f},{site}" for v, d, site in zip(y, X[:, 1], sites, strict=False)]
     text = "\n".join(["y,dose,site", *rows, "1.5,,a"])
     with pytest.raises(gof.InputError, match="'dose' is missing on line 16"):
@@ -67,7 +67,8 @@ def test_a_files_covariates_may_be_factors_or_missing():
     assert result.statistic == pytest.approx(
         reference.evaluate(residuals(y, design), "normal", "ad:ml")
     )
-    assert "line 16" in result.warnings[0] and "slope of site = c" in result.details
+    assert "3 levels" in result.warnings[0] and "line 16" in result.warnings[1]
+    assert "slope of site = c" in result.details
 
 
 @pytest.mark.parametrize(
