@@ -111,7 +111,11 @@ def compile_kind(kind: Kind, devices: list[Any], budget: float = BUDGET) -> Comp
         np.zeros((len(plan.statistics), 2, 3)),
     )
     arrays, static = eqx.partition(job, eqx.is_array)
-    place = everywhere(devices) if devices[1:] else jax.sharding.SingleDeviceSharding(devices[0])
+    alone = (
+        getattr(jax.sharding, "make_single_device_sharding", None)
+        or jax.sharding.SingleDeviceSharding
+    )
+    place = everywhere(devices) if devices[1:] else alone(devices[0])
     shapes = jax.tree.map(
         lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place),
         (arrays, np.zeros(3, np.int64)),

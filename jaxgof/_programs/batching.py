@@ -89,6 +89,9 @@ def _inline(
         given = list(map(find, equation.invars))
         if equation.primitive.name in CALLS:
             outputs = _inline(called(equation), given, values, steps)
+        elif equation.primitive.name == "reshard":
+            # Derivatives inside `shard_map` hold these, and on one device's part they do nothing.
+            outputs = given
         else:
             outputs = [place() for _ in equation.outvars]
             steps.append(_Step(equation, given, outputs, as_reduction(equation)))

@@ -15,7 +15,9 @@ from jax.extend.core import Literal
 CALLS = frozenset(
     {"jit", "closed_call", "eval_jaxpr", "custom_jvp_call", "custom_vjp_call", "checkpoint"}
 )
-_IDENTITIES = frozenset({"fast_once", "optimization_barrier", "stop_gradient", "copy", "copy_p"})
+_IDENTITIES = frozenset(
+    {"fast_once", "reshard", "optimization_barrier", "stop_gradient", "copy", "copy_p"}
+)
 _HINTS = frozenset({"sharding", "out_sharding", "precision", "accuracy", "weak_type", "unroll"})
 
 
