@@ -12,7 +12,7 @@ BENCHMARKS = {
     ),
     **dict.fromkeys(["pearson3", "counts", "regression"], "testing"),
     **dict.fromkeys(["first_answer", "first_efficiency"], "first_calls"),
-    **dict.fromkeys(["profile", "memory", "large_inputs"], "scale"),
+    **dict.fromkeys(["profile", "kinds", "memory", "large_inputs"], "scale"),
 }
 # Slow, or in need of more packages, so run only when named.
 STUDIES = {"gpu": "gpu", "sizes": "sizes", "censored_sizes": "censored_sizes"}

@@ -11,13 +11,15 @@ import numpy as np
 from jax.experimental import topologies
 
 import jaxgof as gof
+from jaxgof._kinds.setting import Setting
 from jaxgof._nulls.base import Design
 from jaxgof._numerics.host import on_host
 from jaxgof._numerics.random import Stream
-from jaxgof._power.plan import Options, Plan
-from jaxgof._simulation.engine import Engine
+from jaxgof._power.plan import Options, Plan, engine_for
+from jaxgof._power.pools import Ladder
+from jaxgof._power.warp_speed import paired
+from jaxgof._simulation.kernel import Thresholds
 from jaxgof._simulation.layout import Layout, bytes_needed
-from jaxgof._simulation.quantiles import table_of
 from jaxgof._simulation.sharding import everywhere, spread_over
 from jaxgof._statistics.registry import STATISTICS
 
@@ -59,6 +61,9 @@ class Kind(NamedTuple):
     n: int
     options: Any = None
     alternative: str = "gamma(2)"
+    #: A law in the null.
+    member: str = "normal"
+    at: dict[str, float] | None = None
 
 
 def _fifty() -> list[str]:
@@ -75,9 +80,19 @@ KINDS = {
     "normal workload": Kind("normal", ["ad", "cvm", "ks"], 50),
     "the same in float32": Kind("normal", ["ad", "cvm", "ks"], 50, {"dtype": "float32"}),
     "long samples": Kind("normal", ["ad", "spacings_ad"], 5000),
-    "censored Newton fit": Kind("weibull", "ad", 50, {"censored": (0, 10)}),
-    "free shape": Kind("gev", "cvm", 50),
+    "censored Newton fit": Kind("weibull", "ad", 50, {"censored": (0, 10)}, member="weibull(2)"),
+    "free shape": Kind("gev", "cvm", 50, member="gev(0.1)", at={"shape": 0.1}),
     "regression": Kind("normal", "ad", 50, {"covariates": np.arange(50.0)}),
+    "counts": Kind("poisson", "ad", 50, None, "geometric(0.3)", "poisson(3)", {"mean": 3}),
+    "random censoring": Kind(
+        "weibull",
+        "ad",
+        50,
+        {"censoring": "exponential(scale=4)"},
+        member="weibull(2)",
+        at={"shape": 2},
+    ),
+    "rounding": Kind("normal", "ad", 50, {"resolution": 0.25}),
     "fifty statistics": Kind("normal", _fifty(), 10),
     "pairwise median": Kind("normal", pairwise_median, 500),
 }
@@ -102,14 +117,22 @@ def described_cards(count: int) -> list[Any]:
 @on_host()
 def compile_kind(kind: Kind, devices: list[Any], budget: float = BUDGET) -> Compiled:
     """As the engine would, for a run of very many replicates."""
-    options = Options(10**9, 0, devices=jax.devices("cpu")[:1], **kind.options or {})
+    given = dict(kind.options or {})
+    dtype, cpu = given.pop("dtype", "float64"), jax.devices("cpu")[:1]
+    options = Options(reps=10**9, seed=0, setting=Setting.of(**given), dtype=dtype, devices=cpu)
     plan = Plan(kind.null, kind.statistics, kind.n, 0.05, options)
-    engine = Engine(plan.designs[0], plan.bound[0], plan.settings, slots=16)
-    job = engine.job(
-        [table_of(gof.law(kind.alternative))],
-        Stream.ALTERNATIVE,
-        np.zeros((len(plan.statistics), 2, 3)),
-    )
+    samples, law = plan.first, plan.first.as_law(kind.alternative)
+    if samples.is_pivotal:
+        sampler, thresholds = (
+            samples.sampler(law),
+            Thresholds(np.zeros((len(plan.statistics), 2, 3))),
+        )
+    else:
+        sampler = paired(samples, law, 0, Stream.BOOTSTRAP)
+        thresholds = Ladder.placeholder(plan.shares(samples))
+    settings = dataclasses.replace(plan.settings, slots=sampler.most_laws)
+    engine = engine_for(samples, [sampler], Stream.ALTERNATIVE, settings)
+    job = engine.job(thresholds)
     arrays, static = eqx.partition(job, eqx.is_array)
     alone = (
         getattr(jax.sharding, "make_single_device_sharding", None)
@@ -147,25 +170,45 @@ def _study(kind: Kind, devices: list[Any], reps: int, seed: int) -> gof.Table:
     )
 
 
+def _check_figures(kind: Kind, devices: list[Any], reps: int) -> tuple[np.ndarray, np.ndarray]:
+    """Counts of rejections and critical values, from the compiled kernel on these devices."""
+    # A block size keeps even a small job from NumPy. At these levels no power is 0 or 1.
+    shared = {"alpha": [0.2, 0.6], "reps": reps, "devices": devices, "block_size": 64}
+    shared |= kind.options or {}
+    power = gof.power(kind.null, kind.statistics, kind.member, kind.n, **shared)
+    points = gof.critical_values(kind.null, kind.statistics, kind.n, at=kind.at, **shared)
+    ran = power.about["device"]
+    if "NumPy" in ran or devices[0].device_kind not in ran:
+        raise SystemExit(f"The check ran on {ran}, and not on {devices[0].device_kind}.")
+    sides = np.array([points["lower"], points["upper"]], float)
+    return np.round(np.array(power["power"]) * reps), sides
+
+
+def check_kind(name: str, kind: Kind, devices: list[Any], reps: int) -> int:
+    """How far the counts there are from the CPU's. Stops if that is more than rounding."""
+    (counts, points), (cpu_counts, cpu_points) = (
+        _check_figures(kind, each, reps) for each in (devices, jax.devices("cpu")[:1])
+    )
+    differing = int(np.abs(counts - cpu_counts).max())
+    tolerance = 1e-3 if (kind.options or {}).get("dtype") == "float32" else 1e-6
+    # Rounding may move a replicate across a critical value, and float32 a few.
+    if differing > 2 + reps * 1e-4 or not np.allclose(points, cpu_points, tolerance, 1e-12, True):
+        raise SystemExit(f"{name}: the GPU and the CPU disagree.")
+    return differing
+
+
 def time_kind(name: str, kind: Kind, devices: list[Any], values: float = 1e9) -> None:
-    """Times a study there, and checks a smaller one's counts against the CPU's."""
+    """Times a study there, and checks a smaller one against the CPU."""
     cost = kind.n ** (2 if callable(kind.statistics) else 1)
-    reps, few = (max(int(values / cost / k), 100) for k in (1, 1000))
+    reps, few = (max(int(values / cost / k), 400) for k in (1, 1000))
     study = functools.partial(_study, kind, devices, reps)
     first, warm = once(study), median(study, 3)
-    there, here = (
-        np.array(_study(kind, each, few, 0)["power"]) for each in (devices, jax.devices("cpu")[:1])
-    )
-    differing = int(np.abs(there - here).max().round(12) * few + 0.5)
     print(
         f"{name}, {warm.result.about['device']}: timed {reps * kind.n / warm.seconds / 1e9:.3g} "
         f"billion values a second (first call {first.seconds:.1f} s); counts differ from the "
-        f"CPU's by up to {differing} of {few}",
+        f"CPU's by up to {check_kind(name, kind, devices, few)} of {few}",
         flush=True,
     )
-    # Rounding may move a replicate across a critical value, and float32 a few.
-    if differing > 2 + few * 1e-4:
-        raise SystemExit(f"{name}: the GPU and the CPU disagree.")
 
 
 def gpu() -> None:

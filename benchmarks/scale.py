@@ -3,12 +3,14 @@
 import io
 import subprocess
 import sys
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 import jaxgof as gof
 
-from .timing import median, once, report
+from .timing import in_turn, median, once, report
 
 BATTERIES = {
     "EDF": ("normal", ["ad", "cvm", "watson", "ks"]),
@@ -35,20 +37,55 @@ def profile() -> None:
         print(f"{label}:", "  ".join(cells), flush=True)
 
 
+#: For each kind of sample: a study, and the fewer of the two numbers of replicates.
+STUDIES = {
+    "complete": ("power('normal', ['ad', 'cvm', 'ks'], 'gamma(2)', 50", 5_000_000),
+    "critical values": ("critical_values('normal', 'ad', 50", 5_000_000),
+    "two shapes": ("power('beta', 'ks', 'beta(2, 5)', 10", 200_000),
+    "regression": ("power('normal', 'ad', 'gamma(2)', 50, covariates=range(50)", 500_000),
+    "rounding": ("power('normal', 'ad', 'gamma(2)', 50, resolution=0.2", 200_000),
+    "counts": ("power('poisson', ['ad', 'ks'], 'geometric(0.3)', 50", 500_000),
+    "critical values of counts": ("critical_values('poisson', 'ad', 50, at={'mean': 3}", 500_000),
+    "censoring": ("power('weibull', ['ad', 'ks'], 'lognormal', 50, censoring='gamma(3)'", 200_000),
+    "a censored test": ("test(jaxgof.Observations(range(1, 51), [0, 1] * 25), 'weibull'", 500_000),
+    "SciPy's family": ("power('halfnorm', 'cvm', 'gamma(2)', 50, known={'loc': 0}", 1000),
+}
+
+
 def memory() -> None:
-    for call in (
-        "power('normal', ['ad', 'cvm', 'ks'], 'gamma(2)'",
-        "critical_values('normal', 'ad'",
-    ):
+    for name, (call, fewer) in STUDIES.items():
         peaks = []
-        for reps in (500_000, 50_000_000):
+        for reps in (fewer, 10 * fewer):
             code = (
-                f"import jaxgof, resource; jaxgof.{call}, 50, reps={reps}); "
+                f"import jaxgof, resource; jaxgof.{call}, reps={reps}); "
                 "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
             )
             peaks.append(int(subprocess.check_output([sys.executable, "-c", code])))
-        name = call.partition("(")[0]
-        print(f"{name}: peak at 50 million over half a million: {peaks[1] / peaks[0]:.2f}")
+        print(
+            f"{name}: peak at {10 * fewer:,} over {fewer:,}: {peaks[1] / peaks[0]:.2f}", flush=True
+        )
+
+
+def kinds() -> None:
+    """Warm power studies of ad at n = 50, each over that of complete samples."""
+
+    def study(null: str, alternative: str, **options: Any) -> Callable[[int], gof.Table]:
+        return lambda seed: gof.power(
+            null, "ad", alternative, 50, seed=seed, reps=400_000, **options
+        )
+
+    censored = study("weibull", "lognormal", censoring="exponential(scale=3)")
+    for name, own, complete in [
+        ("random censoring over complete Weibull", censored, study("weibull", "lognormal")),
+        (
+            "Poisson over normal",
+            study("poisson", "negative_binomial(8, 3)"),
+            study("normal", "gamma(8)"),
+        ),
+    ]:
+        once(own), once(complete)
+        slower, faster = in_turn({"own": own, "complete": complete}, 5).values()
+        print(f"{name}: {slower.seconds / faster.seconds:.1f} ({slower.seconds:.2f} s)", flush=True)
 
 
 def large_inputs() -> None:

@@ -92,7 +92,7 @@ def regression() -> None:
 
 def censored() -> None:
     """Randomly censored Weibull samples, of which about a third are lost."""
-    for n in (30, 100, 1000):
+    for n in (50, 100, 1000):
         rng = np.random.default_rng(0)
         lives, ends = rng.weibull(1.5, n), 1.6 * rng.weibull(1.5, n)
         times, event = np.minimum(lives, ends), lives <= ends

@@ -8,7 +8,7 @@ import types
 _MODULES = {
     "_studies": [],
     "_studies.battery": ["_verdicts.battery"],
-    "_studies.bootstrap": ["_verdicts.bootstrap", "_sampling.rounded"],
+    "_studies.bootstrap": ["_kinds.rounded", "_sampling.rounded"],
     "_studies.limits": ["_efficiency.limits"],
     "_studies.observe": ["_statistics.observation"],
     "_studies.results": ["_verdicts.results"],
@@ -16,6 +16,10 @@ _MODULES = {
     "_nulls.bent": ["_nulls.extreme_value"],
     "_nulls.moments": ["_order_statistics.moments"],
     "_statistics.combined": ["_statistics.battery"],
+    "_verdicts.bootstrap": ["_kinds.rounded"],
+    "_verdicts.counts": ["_kinds.counts"],
+    "_verdicts.foreign": ["_kinds.foreign"],
+    "_verdicts.incomplete": ["_kinds.incomplete"],
     "_statistics.rivals": [
         f"_statistics.{name}"
         for name in ("normality", "moments", "regression", "likelihood_ratio", "smooth")

@@ -15,7 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def _watched() -> bool:
     """Whether standard error is a terminal or a notebook's cell."""
-    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    in_notebook = any(kind.__module__.startswith("ipykernel") for kind in type(sys.stderr).__mro__)
     return in_notebook or bool(sys.stderr and sys.stderr.isatty())
 
 

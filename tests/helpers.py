@@ -4,6 +4,8 @@ from pathlib import Path
 import numpy as np
 
 import jaxgof as gof
+from jaxgof._kinds.ordered import Ordered
+from jaxgof._kinds.setting import Setting
 from jaxgof._nulls.base import Design
 from jaxgof._numerics.host import on_host
 from jaxgof._statistics.registry import STATISTICS
@@ -66,3 +68,7 @@ def applicable(null, censored=(0, 0), known=None, names=(*STATISTICS, *VARIANTS)
             pass
     assert bound
     return design, bound
+
+
+def ordered_kind(design, bound):
+    return Ordered(design=design, setting=Setting(), statistics=tuple(bound.values()))

@@ -8,7 +8,9 @@ import pickle
 import sys
 from pathlib import Path
 
+import jax.numpy as jnp
 import numpy as np
+from scipy import stats
 
 import jaxgof as gof
 from jaxgof._cli.parser import build_parser
@@ -71,6 +73,14 @@ def largest(z):
     return z[-1]
 
 
+def share(z):
+    return jnp.mean(jnp.abs(z) > 1)
+
+
+SYMMETRIC = ["t(5)", "t(1.5)", "logistic", "cauchy", "mixture(0.9, normal, 0.1, normal(scale=3))"]
+COUNTS = {"geometric": "geometric(0.4)", "table": {0: 0.2, 1: 0.5, 4: 0.3}}
+LIFETIMES = "weibull", ["ad", "ks"], "lognormal(1)", 15
+
 STUDIES = {
     "options": lambda **more: gof.power(
         "exponential2",
@@ -82,6 +92,24 @@ STUDIES = {
     ),
     "battery": lambda **more: gof.critical_values("normal", ["battery", "epps_pulley"], 12, **more),
     "shape": lambda **more: gof.power("gamma", "ks", "lognormal(1)", 12, null_reps=200, **more),
+    "symmetric": lambda **more: gof.power(
+        "normal", "ad", [*SYMMETRIC, stats.dweibull(2)], 12, null_reps=400, **more
+    ),
+    "symmetric_null": lambda **more: gof.critical_values("t(5)", "ks", 12, **more),
+    "single_precision": lambda **more: gof.power(
+        "normal", share, "uniform", 25, null_reps=400, **more
+    ),
+    "counts": lambda **more: gof.power("poisson", ["ad", "dispersion"], COUNTS, 20, **more),
+    "count_points": lambda **more: gof.critical_values("poisson", "ad", 20, at={"mean": 2}, **more),
+    "random_censoring": lambda **more: gof.power(*LIFETIMES, censoring="exponential", **more),
+    "fixed_end": lambda **more: gof.power(*LIFETIMES, censoring=2.0, **more),
+    "withdrawals": lambda **more: gof.power(*LIFETIMES, censoring=[1] * 5 + [0] * 5, **more),
+    "rounded": lambda **more: gof.power("normal", "ks", "t(5)", 15, resolution=0.2, **more),
+    "covariates": lambda **more: gof.power(
+        "normal", "ad", "t(5)", 12, covariates=np.arange(12.0), null_reps=400, **more
+    ),
+    "two_shapes": lambda **more: gof.power("beta", ["ks", "battery"], "beta(2, 5)", 12, **more),
+    "scipy_family": lambda **more: gof.power(stats.invgauss, "cvm", "gamma(2)", 12, **more),
 }
 RESULTS = {
     "censored": lambda: gof.test(FLOODS, "weibull", censored=(1, 3), reps=999, seed=5),
@@ -89,19 +117,43 @@ RESULTS = {
     "shape": lambda: gof.test(FLOODS, "genpareto", "zhang_zc", reps=199),
     "exact": lambda: gof.test(FLOODS, "exponential2", "spacings_ks"),
     "battery": lambda: gof.battery(FLOODS, "gumbel", reps=999),
+    "counts": lambda: gof.test(np.round(FLOODS / 10), "poisson", reps=999),
+    "suspensions": lambda: gof.test(
+        gof.Observations(FLOODS, np.arange(25) % 4 > 0), "weibull", reps=499
+    ),
+    "function": lambda: gof.test(FLOODS, "gumbel", largest, reps=999),
+    "grouped": lambda: gof.test(
+        gof.Observations([1, 2, 3, 4, 5], upper=[2, 3, 4, 5, 6], counts=[4, 11, 16, 7, 3]),
+        "normal",
+        reps=499,
+    ),
+    "progressive": lambda: gof.test(
+        gof.Observations(FLOODS, removed=np.arange(25) % 2), "weibull", reps=499
+    ),
+    "nondetects": lambda: gof.battery(
+        gof.Observations(FLOODS, nondetect=np.arange(25) % 8 == 1), "lognormal", reps=499
+    ),
+    "scipy_family": lambda: gof.test(FLOODS, stats.maxwell, "cvm", reps=99),
 }
+
+
+def record_study(folder, name):
+    STUDIES[name](reps=400, checkpoint=folder / f"{name}.checkpoint")
+    STUDIES[name](reps=900).save(folder / f"{name}.json")
 
 
 def record(folder):
     folder.mkdir(parents=True)
     interface = {"names": dict(sorted(names().items())), "flags": flags(), "words": vocabulary()}
     (folder / "interface.json").write_text(json.dumps(interface))
-    for name, study in STUDIES.items():
-        study(reps=400, checkpoint=folder / f"{name}.checkpoint")
-        study(reps=900).save(folder / f"{name}.json")
+    for name in STUDIES:
+        record_study(folder, name)
     results = {name: make() for name, make in RESULTS.items()}
     (folder / "results.pickle").write_bytes(pickle.dumps(results))
 
 
 if __name__ == "__main__":
-    record(Path(sys.argv[1]))
+    # Under this name a pickle can find the functions above.
+    import release
+
+    release.record(Path(sys.argv[1]))

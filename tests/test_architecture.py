@@ -15,6 +15,7 @@ LEVELS = [
     ["_papers"],
     ["_verdicts", "_power"],
     ["_efficiency"],
+    ["_kinds"],
     ["_arguments"],
     ["_simulation", "_theory"],
     ["_sampling"],
@@ -25,7 +26,7 @@ LEVELS = [
     ["laws", "_exact_laws"],
     ["_programs"],
     ["_numerics", "_reports", "reference"],
-    ["_names", "_storage", "_moved", "_progress"],
+    ["_names", "_storage", "_moved", "_progress", "_silence", "_types"],
     ["_errors", "_version"],
 ]
 LEVEL = {room: index for index, rooms in enumerate(LEVELS) for room in rooms}
@@ -74,7 +75,7 @@ def test_no_study_or_theory_names_a_statistic_or_a_null():
     """They ask the object, so a new one needs no edit there."""
     shared = {"base", "registry", "sample", "observation", "limit_kinds", "fit_summaries"}
     shared |= {"user", "battery", "location_scale", "invariance", "empirical"}
-    shared |= {"counts", "foreign", "regression"}
+    shared |= {"counts", "foreign", "regression", "ties"}
     rooms = {"_theory", "_efficiency", "_power", "_verdicts", "_simulation"}
     used = {
         name

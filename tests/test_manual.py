@@ -1,3 +1,5 @@
+import ast
+import inspect
 import re
 import runpy
 import shlex
@@ -14,7 +16,8 @@ from jaxgof.reference._evaluate import STATISTICS as REFERENCES
 
 
 def test_everything_is_documented_and_has_a_reference():
-    assert set(STATISTICS) - {"battery", "dispersion"} == set(REFERENCES)
+    # Those of counts alone have theirs in `reference._counts`.
+    assert set(STATISTICS) - {"battery", "dispersion", "stein", "pgf"} == set(REFERENCES)
     api, statistics = (
         (ROOT / "docs" / page).read_text("utf-8") for page in ("api.md", "statistics.md")
     )
@@ -23,6 +26,32 @@ def test_everything_is_documented_and_has_a_reference():
     assert {
         name for name in STATISTICS if name.removeprefix("spacings_") not in described
     } <= described
+
+
+SIGNATURES = re.findall(r"`(\w+)\(([^`]*)\)`", (ROOT / "docs" / "api.md").read_text("utf-8"))
+
+
+def test_every_public_function_has_its_signature_written():
+    functions = {name for name in gof.__all__ if inspect.isfunction(getattr(gof, name))}
+    assert functions <= {name for name, _ in SIGNATURES}
+
+
+@pytest.mark.parametrize(("name", "written"), SIGNATURES, ids=[name for name, _ in SIGNATURES])
+def test_a_written_signature_is_the_start_of_the_real_one(name, written):
+    """In the manual, three dots stand for a long default or for further parameters."""
+    arguments = ast.parse(f"def f({written.removesuffix(', ...')}): pass").body[0].args
+    names = [argument.arg for argument in arguments.args]
+    defaults = [inspect.Parameter.empty] * (len(names) - len(arguments.defaults))
+    defaults += map(ast.literal_eval, arguments.defaults)
+    real = inspect.signature(getattr(gof, name))
+    assert real.bind(*names).arguments == {each: each for each in names}
+    for each, default in zip(names, defaults, strict=True):
+        if default is ...:
+            assert real.parameters[each].default is not inspect.Parameter.empty
+        else:
+            assert real.parameters[each].default == default
+    if arguments.kwarg:
+        assert real.parameters[arguments.kwarg.arg].kind is inspect.Parameter.VAR_KEYWORD
 
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -20,6 +20,7 @@ Cell = type("OutStream", (io.StringIO,), {"__module__": "ipykernel.iostream"})
     [
         (Terminal, None, True),
         (Cell, None, True),
+        (type("Console", (Cell,), {"__module__": "an_editor"}), None, True),
         (Terminal, False, False),
         (io.StringIO, None, False),
     ],

@@ -3,17 +3,26 @@
 import json
 import pickle
 import shutil
+from pathlib import Path
 
+import numpy as np
 import pytest
 import release
 from helpers import ROOT
 from matplotlib.figure import Figure
 
 import jaxgof as gof
+from jaxgof._progress import Progress
 
-pytestmark = pytest.mark.parametrize(
-    "folder", sorted((ROOT / "tests/data").glob("release-*")), ids=lambda path: path.name
-)
+FOLDERS = sorted((ROOT / "tests/data").glob("release-*"))
+POOLED = {"counts", "fixed_end", "withdrawals", "rounded", "scipy_family"}
+# Samples with three or more censoring times, whose replicates are now drawn otherwise.
+REDRAWN = {"suspensions", "nondetects"}
+
+
+@pytest.fixture(params=FOLDERS, ids=lambda path: path.name)
+def folder(request):
+    return request.param
 
 
 def promised(folder, part):
@@ -28,8 +37,13 @@ def test_names_and_signatures(folder):
             continue
         positional = [p for p in old if p[1] == "POSITIONAL_OR_KEYWORD"]
         assert current[name][: len(positional)] == positional, name
-        assert all(p in current[name] for p in old), name
-        added = [p for p in current[name] if p not in old]
+        # A parameter that was only a keyword may have become positional as well.
+        widened = [
+            [p[0], "POSITIONAL_OR_KEYWORD", p[2]] if p[1] == "KEYWORD_ONLY" else p for p in old
+        ]
+        for before, after in zip(old, widened, strict=True):
+            assert before in current[name] or after in current[name], name
+        added = [p for p in current[name] if p not in old + widened]
         assert all(default or kind.startswith("VAR") for _, kind, default in added), name
 
 
@@ -46,21 +60,54 @@ def test_nulls_laws_statistics_and_options(folder):
     assert set(promised(folder, "words")) <= set(release.vocabulary())
 
 
-@pytest.mark.parametrize("name", release.STUDIES)
-def test_checkpoints_resume_to_the_released_table(folder, name, tmp_path):
-    checkpoint = shutil.copy(folder / f"{name}.checkpoint", tmp_path)
-    resumed = release.STUDIES[name](reps=900, checkpoint=checkpoint)
-    released = gof.load(folder / f"{name}.json")
+def assert_kept_and_close(old, new, resumed, released):
+    """The bootstrap of random censoring has drawn its censored units otherwise since a57113b."""
+    with np.load(old) as before, np.load(new) as after:
+        pairs = after["n=15/alternative 0/pairs/values"][:4, :400]
+        kept = [before[f"n=15/trials 0/{name}"].T for name in ("compared", "bootstrapped")]
+    np.testing.assert_array_equal(pairs, np.vstack(kept))
+    errors = np.hypot(resumed["se"], released["se"])
+    assert np.all(np.abs(np.subtract(resumed["power"], released["power"])) < 4.5 * errors)
+
+
+@pytest.mark.parametrize(
+    "path",
+    [path for folder in FOLDERS for path in sorted(folder.glob("*.checkpoint"))],
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
+)
+def test_checkpoints_resume_to_the_released_table(path, tmp_path, monkeypatch):
+    checkpoint, study, work = shutil.copy(path, tmp_path), release.STUDIES[path.stem], []
+    monkeypatch.setattr(Progress, "advance", lambda self, amount: work.append(amount))
+    study(reps=400, checkpoint=checkpoint)
+    # Nothing is simulated again, but for counts at thresholds that now keep float32's ties.
+    # A pilot is not kept, and kept values may gain a summary.
+    untouched = Path(checkpoint).read_bytes() == path.read_bytes()
+    assert (untouched or not work) == (path.stem != "single_precision")
+    resumed = study(reps=900, checkpoint=checkpoint)
+    released = gof.load(path.with_suffix(".json"))
+    if path.stem == "random_censoring":
+        return assert_kept_and_close(path, checkpoint, resumed, released)
     for ours, theirs in zip(resumed, released, strict=True):
         close = {k: pytest.approx(v, rel=1e-9) for k, v in theirs.items() if isinstance(v, float)}
-        assert ours == theirs | close
+        if "se" in close and path.stem in POOLED:
+            # Releases summed the pools' variances, which is the same to order pools/reps.
+            close["se"] = pytest.approx(theirs["se"], rel=12 / 900)
+        assert {key: ours[key] for key in theirs} == theirs | close
 
 
 @pytest.mark.parametrize("name", release.RESULTS)
-def test_seeded_results_are_the_same_and_their_pickles_load(folder, name):
-    released = pickle.loads((folder / "results.pickle").read_bytes())[name]
-    current = release.RESULTS[name]()
-    assert tuple(current) == pytest.approx(tuple(released), rel=1e-9)
-    assert type(current) is type(released) and str(current) == str(released)
-    if name == "censored":
-        assert released.plot(ax=Figure().add_subplot()).lines
+def test_seeded_results_are_the_same_and_their_pickles_load(name):
+    stored = [pickle.loads((folder / "results.pickle").read_bytes()) for folder in FOLDERS]
+    releases, current = [each[name] for each in stored if name in each], release.RESULTS[name]()
+    assert releases
+    for released in releases:
+        if name in REDRAWN:
+            error = np.hypot(current.pvalue_se, released.pvalue_se)
+            assert current.params == pytest.approx(released.params, rel=1e-9)
+            assert abs(current.pvalue - released.pvalue) < 4.5 * error
+            assert released.plot(ax=Figure().add_subplot()).lines
+            continue
+        assert tuple(current) == pytest.approx(tuple(released), rel=1e-9)
+        assert type(current) is type(released) and str(current) == str(released)
+        if name == "censored":
+            assert released.plot(ax=Figure().add_subplot()).lines

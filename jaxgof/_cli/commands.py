@@ -17,7 +17,7 @@ from .wording import in_flags
 
 _STUDY = (
     *("null", "statistics", "n", "alpha", "known", "censored", "censoring", "tail", "method"),
-    *("reps", "seed", "dtype", "block_size", "devices", "checkpoint"),
+    *("resolution", "reps", "seed", "dtype", "block_size", "devices", "checkpoint", "trust_code"),
 )
 
 
@@ -36,7 +36,7 @@ def _complete(study: dict[str, Any], *required: str) -> dict[str, Any]:
 
 def run_power(options: Namespace) -> None:
     study = read_study(options.study) if options.study else {}
-    study |= given(options, *_STUDY, "alternatives", "null_reps", "resolution")
+    study |= given(options, *_STUDY, "alternatives", "null_reps")
     _show(gof.power(**_complete(study, "null", "statistics", "alternatives", "n")), options)
 
 

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 
 from .._errors import InputError
 from .._estimators.registry import ESTIMATORS, estimator_for
+from .._kinds import registry as kinds
+from .._kinds.setting import Setting
 from .._nulls.base import AbstractNull, Design, Null
 from .._nulls.counts import CountNull
 from .._nulls.registry import COUNT_NULLS, NULLS
@@ -40,20 +42,26 @@ def _null_sections() -> list[str]:
         for kind in dict.fromkeys(kinds.values())
     ]
     other = "Any law below, or any continuous family of SciPy's, is a null too."
-    return [*sections, _section("Nulls for counts", COUNT_NULLS), other]
+    return [*sections, _section("Nulls for counts", COUNT_NULLS), other, _z_section()]
+
+
+def _z_section() -> str:
+    nulls: dict[str, list[str]] = {}
+    for name, make in NULLS.items():
+        nulls.setdefault(make(name, {}).z_formula, []).append(name)
+    nulls["x"] += COUNT_NULLS
+    lines = [
+        textwrap.fill(f"{z}: {' '.join(names)}", 98, initial_indent="  ", subsequent_indent="    ")
+        for z, names in nulls.items()
+    ]
+    return "\n".join(["What your own function gets as z (its argument `raw` gets x):", *lines])
 
 
 def _applies(name: str, null: AbstractNull) -> bool:
-    statistic = as_statistic(name)
-    if isinstance(null, CountNull):
-        return statistic.defines("of_counts") or name == "battery"
-    if not isinstance(null, Null):
-        return statistic.distribution_free or name == "battery"
     try:
-        statistic.bind(Design(null, _SIZE))
+        return bool(kinds.planned(null, _SIZE, Setting(), [as_statistic(name)]))
     except InputError:
         return False
-    return True
 
 
 def _estimates(name: str, null: AbstractNull) -> bool:
@@ -68,11 +76,11 @@ def _estimates(name: str, null: AbstractNull) -> bool:
 @on_host()
 def listing(null: AbstractNull | None) -> str:
     """Everything, or what applies to a complete sample under one null."""
-    sections = (
-        _null_sections()
-        if null is None
-        else [f"The {null} null fits: {', '.join(null.free) or 'nothing'}."]
-    )
+    if null is None:
+        sections = _null_sections()
+    else:
+        fits = ", ".join(null.free) or "nothing"
+        sections = [f"The {null} null fits: {fits}. Your own function's z is {null.z_formula}."]
     if null is None or null.free:
         sections.append(
             _section("Estimators", (k for k in ESTIMATORS if null is None or _estimates(k, null)))
@@ -95,5 +103,6 @@ def listing(null: AbstractNull | None) -> str:
             for name, kind in group.items()
             if null is None or _applies(name, null)
         ]
-        sections += ["\n".join([f"Statistics: {title}", *lines])] * bool(lines)
+        if lines:
+            sections.append("\n".join([f"Statistics: {title}", *lines]))
     return "\n\n".join(sections)

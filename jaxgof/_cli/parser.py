@@ -212,10 +212,17 @@ def _study_flags(parser: argparse.ArgumentParser) -> None:
         type=censoring,
         help="a fixed end, a law of censoring times, or the withdrawals R1,R2,...",
     )
+    parser.add_argument("--resolution", type=float, help="the unit to which samples are rounded")
     _null_flags(parser)
     scale = parser.add_argument_group("scale")
     scale.add_argument(
         "--checkpoint", metavar="FILE", help="keep progress here, and resume from it"
+    )
+    scale.add_argument(
+        "--trust-code",
+        action="store_const",
+        const=True,
+        help="resume although your code is traced differently, as after an upgrade",
     )
     scale.add_argument("--block-size", type=number, help="replicates evaluated together")
     scale.add_argument("--devices", type=number, help="use only this many devices")
@@ -265,7 +272,6 @@ def build_parser() -> argparse.ArgumentParser:
     power.add_argument("study", nargs="?", help="a TOML file of the study; flags override it")
     _study_flags(power)
     _many(power, "--alternative", "--alternatives", dest="alternatives", metavar="LAW")
-    power.add_argument("--resolution", type=float, help="the unit to which samples are rounded")
     power.add_argument("--null-reps", type=number, help="samples for the critical values")
 
     critical = command("critical", "Compute critical values.")

@@ -1,13 +1,17 @@
 """Process-wide settings that a command may change and a library must not."""
 
 import contextlib
+import glob
 import hashlib
 import os
 import platform
+import re
 import signal
 import sys
+import warnings
 from argparse import Namespace
 from pathlib import Path
+from typing import TextIO
 
 import jax
 
@@ -15,6 +19,7 @@ from .._errors import InputError, whole_number
 from .._programs.disk import keep_traces_in
 
 _MOST_CACHE_BYTES = 2**28
+_UNREADABLE_ENTRY = r"Error reading persistent compilation cache entry for '([^']+)'"
 RUNTIME_ERROR = jax.errors.JaxRuntimeError
 
 
@@ -58,6 +63,31 @@ def _prune(folder: Path) -> None:
         if total > _MOST_CACHE_BYTES:
             with contextlib.suppress(OSError):
                 path.unlink()
+
+
+def _replace_damaged_programs(folder: Path) -> None:
+    """JAX warns of an entry that it cannot read, then compiles, and writes only if it is gone."""
+    show = warnings.showwarning
+
+    def remove_or_show(
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        file: TextIO | None = None,
+        line: str | None = None,
+    ) -> None:
+        if (found := re.match(_UNREADABLE_ENTRY, str(message))) is None:
+            show(message, category, filename, lineno, file, line)
+            return
+        # The warning names only the function, so its other programs go too.
+        for path in folder.glob(f"{glob.escape(found[1])}-*cache"):
+            with contextlib.suppress(OSError):
+                path.unlink()
+
+    # Whatever filters the user has set, the warning must arrive here.
+    warnings.filterwarnings("always", _UNREADABLE_ENTRY)
+    warnings.showwarning = remove_or_show
 
 
 def _own_gpus() -> list[int] | None:
@@ -106,6 +136,7 @@ def configure(options: Namespace) -> None:
     if folder and not (os.environ.get("JAX_COMPILATION_CACHE_DIR") or _has_company(options)):
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+        _replace_damaged_programs(folder)
     if getattr(options, "cpu_devices", None) is not None:
         jax.config.update(
             "jax_num_cpu_devices", whole_number("--cpu-devices", options.cpu_devices, 1)

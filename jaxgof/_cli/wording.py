@@ -6,11 +6,11 @@ _NAME = (
     r"(known|censored|censoring|resolution|method|reps|null_reps|seed|tail|dtype|nan_policy|alpha"
     r"|at|window|block_size|devices|checkpoint|truncated|statistics|alternatives)"
 )
-_VALUE = r"(?:'([\w-]+)'|\"([\w-]+)\"|(\d[\d.e-]*\d|\d))?"
+_VALUE = r"(?:'([\w-]+)'|\"([\w-]+)\"|(\d[\d.e-]*\d|\d|'[^']+')|[(\[]([\d, .]+)[)\]])?"
 
 
 def _flag(name: str, *values: str | None) -> str:
-    return " ".join(filter(None, ["--" + name.replace("_", "-"), *values]))
+    return " ".join(filter(None, ["--" + name.replace("_", "-"), *values])).replace(", ", ",")
 
 
 def in_flags(message: str) -> str:

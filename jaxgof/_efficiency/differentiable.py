@@ -12,7 +12,7 @@ from scipy import special
 
 from .._errors import whole_number
 from .._nulls.base import Design
-from .._nulls.registry import Known, as_null
+from .._nulls.registry import NullLike, as_null
 from .._numerics.elementary import Scalar, Vector, as_float
 from .._numerics.host import inside_transformation, on_host
 from .._programs.cost import cost_of, is_smooth
@@ -20,11 +20,12 @@ from .._programs.graph import Graph, graph_of
 from .._progress import announced
 from .._statistics.base import Statistic
 from .._statistics.observation import traced_statistic
-from .._statistics.registry import as_statistic
+from .._statistics.registry import StatisticLike, as_statistic
 from .._theory import routes
 from .._theory.expansion import IdealSample, influence_variance
-from .._theory.families import direction_of
+from .._theory.families import FamilyLike, direction_of
 from .._theory.model import Model, as_model
+from .._types import Known
 from ..laws._host import host_quantiles
 from .efficiency import efficiency
 
@@ -35,9 +36,9 @@ _PUSH, _FREQUENCIES = 0.1, (0.0, 0.7, 1.6)
 
 @announced("deriving the efficiency")
 def pitman_efficiency(
-    null: Any,
-    statistic: Any,
-    family: Any,
+    null: NullLike,
+    statistic: StatisticLike,
+    family: FamilyLike,
     *,
     window: tuple[float, float] = (0.0, 1.0),
     known: Known | None = None,

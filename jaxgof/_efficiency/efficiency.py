@@ -9,17 +9,18 @@ from jaxtyping import ArrayLike
 
 from .. import _arguments as arguments
 from .._errors import InputError, NotApplicableError, one_of, probability
-from .._nulls.registry import Known
+from .._nulls.registry import NullLike
 from .._numerics.host import on_host
 from .._progress import announced
 from .._reports import plots
 from .._reports.table import Table
 from .._statistics.base import Statistic
-from .._statistics.registry import as_statistic
+from .._statistics.registry import Statistics, as_statistic
 from .._theory import routes
 from .._theory.analysis import Analysis, Local
-from .._theory.families import Direction, direction_of
+from .._theory.families import Direction, Families, direction_of
 from .._theory.model import Model
+from .._types import Known
 from .limits import model_for, rejection_rate
 
 _MEASURES = {"pitman": "Pitman efficiency", "bahadur": "local approximate Bahadur efficiency"}
@@ -127,9 +128,9 @@ def _efficiency(
 @announced("deriving the efficiency")
 @on_host()
 def efficiency(
-    null: Any,
-    statistic: Any,
-    family: Any,
+    null: NullLike,
+    statistic: Statistics,
+    family: Families,
     *,
     window: tuple[float, float] = (0.0, 1.0),
     known: Known | None = None,

@@ -6,17 +6,18 @@ from typing import Any
 
 from .._errors import probability
 from .._nulls.base import Design
-from .._nulls.registry import Known, as_null
+from .._nulls.registry import NullLike, as_null
 from .._numerics.host import on_host
 from .._progress import announced
 from .._statistics.base import Statistic
 from .._statistics.invariance import declared_relevant, with_relevant_parameters
 from .._statistics.limit_kinds import ProcessNorm
-from .._statistics.registry import as_statistic
+from .._statistics.registry import StatisticLike, as_statistic
 from .._theory import routes
 from .._theory.analysis import Analysis, no_limit
 from .._theory.limit_laws import LimitLaw
 from .._theory.model import Model, as_model, contains
+from .._types import Known, LawLike
 from ..laws._combined import as_law
 
 
@@ -50,8 +51,8 @@ def rejection_rate(null: LimitLaw, other: LimitLaw, tail: str | None, alpha: flo
 @announced("deriving the limit")
 @on_host()
 def asymptotic(
-    null: Any,
-    statistic: Any,
+    null: NullLike,
+    statistic: StatisticLike,
     *,
     window: tuple[float, float] = (0.0, 1.0),
     known: Known | None = None,
@@ -88,9 +89,9 @@ class FixedLimit:
 @announced("deriving the limit")
 @on_host()
 def limit_under(
-    null: Any,
-    statistic: Any,
-    alternative: Any,
+    null: NullLike,
+    statistic: StatisticLike,
+    alternative: LawLike,
     alpha: float = 0.05,
     *,
     window: tuple[float, float] = (0.0, 1.0),

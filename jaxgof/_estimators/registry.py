@@ -1,6 +1,9 @@
 """Estimators by name."""
 
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+from jax.typing import ArrayLike
 
 from .._errors import NotApplicableError
 from .._nulls.base import Design, Null
@@ -29,6 +32,10 @@ ESTIMATORS: dict[str, Estimator] = {
 
 def usual_estimator(null: Null, censored: bool) -> str:
     return next((name for name, e in ESTIMATORS.items() if e.is_usual(null, censored)), "ml")
+
+
+#: A name such as "lmoments", or your own function from a sample to its parameters by name.
+EstimatorLike: TypeAlias = str | Callable[..., Mapping[str, ArrayLike]]
 
 
 def as_estimator(estimator: Any) -> Any:

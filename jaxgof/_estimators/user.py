@@ -4,15 +4,15 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
-import jax
 import jax.numpy as jnp
 
 from .._errors import InputError
-from .._nulls.base import Design, Fit, Normalised, Null
-from .._numerics.elementary import Vector
+from .._nulls.base import AbstractNull, Design, Fit, Normalised, Null
+from .._numerics.elementary import Scalar, Vector
 from .._order_statistics.ranks import Ranks
-from .._programs.graph import Graph, graph_of
-from .._programs.user_code import name_of, traceable
+from .._order_statistics.recorded import Recorded, reads_censoring
+from .._programs.code import Code, code_of, current
+from .._programs.user_code import marked, name_of, required_after, traceable
 from .base import Estimator
 
 
@@ -20,7 +20,7 @@ from .base import Estimator
 class UserEstimator(Estimator):
     """Your function from the sorted sample, in its own units, to the free parameters."""
 
-    function: Callable[[Vector], Any]
+    function: Callable[..., Any]
     efficient: ClassVar[bool] = False
 
     @property
@@ -30,13 +30,24 @@ class UserEstimator(Estimator):
     def __str__(self) -> str:
         return self.name
 
-    def suits(self, null: Null) -> bool:
+    def suits(self, null: AbstractNull) -> bool:
         return bool(null.free)
 
-    def _estimates(self, null: Null, x: Vector) -> dict[str, Any]:
+    @property
+    def reads_censoring(self) -> bool:
+        return reads_censoring(required_after(self.function, 1))
+
+    def estimates(self, null: AbstractNull, recorded: Recorded) -> dict[str, Scalar]:
+        """The free parameters."""
         names = [name for name in null.reported if name in null.free]
+        wanted = required_after(self.function, 1)
+        if unknown := [name for name in wanted if name not in Recorded._fields]:
+            raise InputError(
+                f"The estimator {self} needs a value for `{unknown[0]}`. After the sample it can "
+                "ask only for `event` and `weights`."
+            )
         with traceable(f"the estimator {self}"):
-            found = self.function(x)
+            found = self.function(recorded.raw, **{k: getattr(recorded, k) for k in wanted})
         if not isinstance(found, Mapping):
             values = list(found) if isinstance(found, tuple | list) or jnp.ndim(found) else [found]
             found = dict(zip(names, values, strict=True)) if len(values) == len(names) else {}
@@ -45,14 +56,25 @@ class UserEstimator(Estimator):
                 f"Under the {null} null the estimator {self} must return one number for each of "
                 f"{', '.join(names)}: as a dict, or in that order."
             )
-        return {name: jnp.asarray(value, x.dtype) for name, value in found.items()}
+        return {k: marked(jnp.asarray(value, recorded.raw.dtype)) for k, value in found.items()}
 
     def fit_sample(
         self, null: Null, x: Vector, data: Normalised, ranks: Ranks, constants: dict[str, Any]
     ) -> Fit:
-        fit = null.fit_at(null.known_values() | self._estimates(null, x), data)
+        if self.reads_censoring:
+            recorded = Recorded.of_type_ii(x, ranks.left, ranks.right)
+        else:
+            recorded = Recorded.of_exact(x, ranks.n)
+        fit = null.fit_at(null.known_values() | self.estimates(null, recorded), data)
         return fit._replace(scale=jnp.where(fit.scale > 0, fit.scale, jnp.nan))
 
-    def code(self, design: Design) -> Graph:
-        x = jax.ShapeDtypeStruct((design.count,), jnp.float64)
-        return graph_of(jax.make_jaxpr(lambda v: self._estimates(design.null, v))(x))
+    def code(self, design: Design) -> Code:
+        null, count = design.null, design.n if self.reads_censoring else design.count
+        return current(
+            (id(self.function), null.reported, null.free, count, design.limiting),
+            lambda: code_of(
+                lambda recorded: self.estimates(null, recorded),
+                Recorded.abstract(count),
+                derivatives=design.limiting,
+            ),
+        )

@@ -3,7 +3,6 @@
 import io
 import re
 import tokenize
-import warnings
 import zipfile
 from collections.abc import Iterator
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, unknown_name
+from .._silence import silenced
 from .dialect import Row
 from .numbers import Number, Unusable
 from .source import require_size
@@ -23,12 +23,11 @@ def workbook_rows(data: bytes, sheet: str | None) -> tuple[list[Row], list[int]]
     import openpyxl
 
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
+        # The warnings of openpyxl are about styles and extensions, which are not read.
+        with zipfile.ZipFile(io.BytesIO(data)) as archive, silenced(UserWarning):
             require_size(
                 sum(item.file_size for item in archive.infolist()), "The unpacked workbook"
             )
-            # These are about styles and extensions, which are not read.
-            warnings.simplefilter("ignore", UserWarning)
             values, formulas = (
                 openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=flag)
                 for flag in (True, False)

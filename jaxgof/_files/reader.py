@@ -6,14 +6,30 @@ A file goes through four layers: bytes (`source`, `binary`); cells (`extent`, `d
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 from .._errors import one_of
 from .._progress import announced
+from .._types import Bounds, NanPolicy, Source
 from .covariates import covariates_of
 from .meaning import Rows
 from .samples import FileSample
 from .table import Request, extract
+
+
+class ReadingOptions(TypedDict, total=False):
+    nondetect_column: str | int | None
+    count_column: str | int | None
+    upper_column: str | int | None
+    truncated: Bounds | None
+    missing: str | float | Sequence[str | float] | None
+    covariates: str | int | Sequence[str | int] | None
+    sheet: str | None
+    encoding: str | None
+    delimiter: str | None
+    decimal: str | None
+    header: bool | int | None
+    skip: int | None
 
 
 def _samples(
@@ -59,13 +75,13 @@ def _samples(
 
 @announced("reading")
 def read_sample(
-    source: Any,
+    source: Source,
     column: str | int | None = None,
     *,
     censored_column: str | int | None = None,
-    censored_value: Any = None,
-    nan_policy: str = "raise",
-    **options: Any,
+    censored_value: str | float | None = None,
+    nan_policy: NanPolicy = "raise",
+    **options: Unpack[ReadingOptions],
 ) -> FileSample:
     """Read one column from delimited text, a list of numbers, .xlsx or .npy.
 
@@ -85,14 +101,14 @@ def read_sample(
 
 @announced("reading")
 def read_groups(
-    source: Any,
+    source: Source,
     group: str | int | Sequence[str | int],
     column: str | int | None = None,
     *,
     censored_column: str | int | None = None,
-    censored_value: Any = None,
-    nan_policy: str = "raise",
-    **options: Any,
+    censored_value: str | float | None = None,
+    nan_policy: NanPolicy = "raise",
+    **options: Unpack[ReadingOptions],
 ) -> dict[str, FileSample]:
     """One sample for each label in a column.
 

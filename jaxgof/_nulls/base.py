@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, Bool
 
 from .._errors import InputError, finite_number, unknown_name
-from .._numerics.elementary import Scalar, Vector
+from .._numerics.elementary import Scalar, Vector, log
 from .._order_statistics.ranks import Ranks
 from ..laws import Affine, Law
 
@@ -63,9 +63,38 @@ class AbstractNull(eqx.Module):
         """The free parameters on which the laws of the statistics depend."""
         return self.free
 
+    @abc.abstractmethod
+    def support(self) -> tuple[Any, Any]:
+        """Bounds on the data that hold for every member of the family."""
+
+    @property
+    def fewest(self) -> int:
+        """The smallest number of observed values that can be tested."""
+        return max(2, len(self.free) + 1)
+
+    @property
+    def paddable(self) -> bool:
+        """Whether the fit copes with an array longer than the sample; see `Ranks`."""
+        return False
+
+    @property
+    def z_formula(self) -> str:
+        """What a user's function gets as its first argument, in the fitted parameters."""
+        if "loc" in self.reported or not self.reported:
+            return "(x - loc)/scale"
+        return "x/scale" if "scale" in self.reported else "x"
+
+    @property
+    def z_is_logarithmic(self) -> bool:
+        return False
+
     def is_family_of(self, *kinds: type[Law]) -> bool:
         """Whether x, or log x, is a shift and scaling of one of these laws."""
         return False
+
+    def at_its_cap(self, fitted: dict[str, Any]) -> list[str]:
+        """A note if a fitted shape has run to where the family turns into another."""
+        return []
 
     def further_identity(self) -> Any:
         """What a checkpoint must know of it, besides its name and parameters."""
@@ -78,7 +107,7 @@ class AbstractNull(eqx.Module):
 class Null(AbstractNull):
     """A continuous family that is written in JAX."""
 
-    # Free parameters that would not matter, but on which a user's statistic or estimator depends.
+    # Parameters that would not matter, but on which a user's statistic or estimator depends.
     relevant: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
 
     # Whether it is only the user's word that the parameters in `typical` do not matter.
@@ -89,10 +118,6 @@ class Null(AbstractNull):
     fallback: ClassVar[str] = "mps"
     # Whether a sample is independent draws. If not, it is `observed` from unsorted ones.
     independent: ClassVar[bool] = True
-
-    @abc.abstractmethod
-    def support(self) -> tuple[Any, Any]:
-        """Bounds on the data that hold for every member of the family."""
 
     @property
     def shapes(self) -> tuple[str, ...]:
@@ -106,9 +131,23 @@ class Null(AbstractNull):
         return False
 
     @property
+    def z_is_logarithmic(self) -> bool:
+        return self.logarithmic
+
+    @property
     def log_origin(self) -> Any:
         """Of a logarithmic null: the point from which that distance is taken."""
         return self.support()[0]
+
+    def straightened(self, x: Vector) -> Vector:
+        """The values on the scale of the test."""
+        return log(x - self.log_origin) if self.logarithmic else x
+
+    def standardised(self, x: Vector, parameters: dict[str, Any]) -> Vector:
+        """z at these parameters."""
+        y = self.straightened(x)
+        fit = self.fit_at(parameters, Normalised(y, jnp.zeros(()), jnp.ones(())))
+        return (y - fit.loc) / fit.scale
 
     def linear_form(self) -> tuple["Null", Callable[[Vector], Vector]]:
         """The family whose moments are matched to fit this one, and the map of x to its scale."""
@@ -129,7 +168,6 @@ class Null(AbstractNull):
 
     @property
     def paddable(self) -> bool:
-        """Whether the fit copes with an array longer than the sample; see `Ranks`."""
         return True
 
     @property
@@ -217,13 +255,12 @@ class Null(AbstractNull):
         return []
 
     def at_its_cap(self, fitted: dict[str, Any]) -> list[str]:
-        """A note if a fitted shape has run to where the family turns into another."""
         limit = "shape" in self.free and self.limit_reached(np.asarray(fitted["shape"]))
         note = (
             "The fitted shape stopped at or near its cap, where the family cannot be told from "
             f"{limit}. The parameters are then arbitrary, so prefer that null."
         )
-        return [note] * bool(limit)
+        return [note] if limit else []
 
     def limit_reached(self, shapes: np.ndarray) -> str | None:
         """The null that the family has turned into at any of these fitted shapes."""
@@ -260,7 +297,10 @@ def true_values(null: AbstractNull, at: Any) -> dict[str, float]:
 
 @dataclasses.dataclass(frozen=True)
 class Design:
-    """A null, and a sample of size `n` whose `left` smallest and `right` largest are unseen."""
+    """A null, and a sample of size `n` whose `left` smallest and `right` largest are unseen.
+
+    Under a count null or one of SciPy's, only the members of `AbstractNull` may be used.
+    """
 
     null: Null
     n: int
@@ -272,11 +312,10 @@ class Design:
     removed: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
-        fewest = max(2, len(self.null.free) + 1)
-        if self.count < fewest:
+        if self.count < self.null.fewest:
             raise InputError(
-                f"Too few values: the {self.null.name} null needs at least {fewest} observed "
-                f"values, but there are {max(self.count, 0)}."
+                f"Too few values: the {self.null.name} null needs at least {self.null.fewest} "
+                f"observed values, but there are {max(self.count, 0)}."
             )
 
     @property
@@ -286,3 +325,10 @@ class Design:
     @property
     def censored(self) -> bool:
         return self.count < self.n
+
+    def stand_in(self, count: int) -> "Design":
+        """A design of at most `count` observed values, censored in the same proportions."""
+        if self.count <= count:
+            return self
+        left, right = (math.ceil(k * count / self.count) for k in (self.left, self.right))
+        return Design(self.null.of_independent_draws(), count + left + right, left, right)

@@ -37,6 +37,8 @@ class Values(eqx.Module):
     x: Any
     #: Whether they run 0, 1, 2, ... through the bulk of the law, and leave only small gaps after.
     dense: bool = eqx.field(static=True, default=False)
+    #: Whether they are a sample's own values, which may be equal.
+    repeats: bool = eqx.field(static=True, default=False)
 
 
 def _mean(values: Vector, counts: Vector) -> Scalar:
@@ -66,6 +68,14 @@ class CountNull(AbstractNull):
     def free(self) -> tuple[str, ...]:
         return tuple(name for name in self.reported if name not in self.known)
 
+    @property
+    def fewest(self) -> int:
+        return 1
+
+    @property
+    def z_formula(self) -> str:
+        return "x"
+
     def known_values(self) -> Parameters:
         return self.known
 
@@ -82,6 +92,10 @@ class CountNull(AbstractNull):
     @abc.abstractmethod
     def log_kernel(self, parameters: Parameters, values: Values) -> Vector:
         """The terms of the log pmf that hold both the value and a free parameter."""
+
+    @abc.abstractmethod
+    def ratios(self, parameters: Parameters, x: Vector) -> Vector:
+        """p(x + 1)/p(x)."""
 
     def is_degenerate(self, values: Values, counts: Vector) -> Any:
         """Whether the fit would put all the mass on one value."""
@@ -100,6 +114,9 @@ class PoissonNull(CountNull):
     def log_kernel(self, parameters: Parameters, values: Values) -> Vector:
         return values.x * once(log(parameters["mean"]))
 
+    def ratios(self, parameters: Parameters, x: Vector) -> Vector:
+        return parameters["mean"] / (x + 1)
+
 
 class BinomialNull(CountNull):
     law: ClassVar[Any] = _discrete.binomial
@@ -112,6 +129,9 @@ class BinomialNull(CountNull):
 
     def log_kernel(self, parameters: Parameters, values: Values) -> Vector:
         return values.x * once(log(parameters["p"]) - log1p(-parameters["p"]))
+
+    def ratios(self, parameters: Parameters, x: Vector) -> Vector:
+        return (self.known["trials"] - x) / (x + 1) * (parameters["p"] / (1 - parameters["p"]))
 
     def is_degenerate(self, values: Values, counts: Vector) -> Any:
         full = jnp.sum(jnp.where(values.x < self.known["trials"], counts, 0.0)) == 0
@@ -127,6 +147,9 @@ class GeometricNull(CountNull):
     def log_kernel(self, parameters: Parameters, values: Values) -> Vector:
         return values.x * once(log1p(-parameters["p"]))
 
+    def ratios(self, parameters: Parameters, x: Vector) -> Vector:
+        return jnp.full_like(x, 1 - parameters["p"])
+
 
 def _steps(values: Values) -> tuple[Vector, Vector]:
     """From each value to the next: how many j there are, and their mean."""
@@ -140,9 +163,10 @@ def _log_rising(values: Values, phi: Scalar) -> Vector:
         widths, j = _steps(values)
         return running_sum(widths * log1p(j * phi))
     x = values.x
-    # The values rise, so only the first ten can be too small for Stirling's series.
+    # Of values that rise, only the first ten can be too small for Stirling's series.
+    small = x.size if values.repeats else 10
     inverse = phi / (1 + x * phi)
-    errors = jnp.concatenate([stirling_error(inverse[:10]), stirling_series(inverse[10:])])
+    errors = jnp.concatenate([stirling_error(inverse[:small]), stirling_series(inverse[small:])])
     stirling = errors - stirling_error(phi)
     return (x - 0.5) * log1p(x * phi) - x * x * phi * log1p_excess(x * phi) + stirling
 
@@ -160,7 +184,8 @@ class NegativeBinomialNull(CountNull):
         excess = jnp.sum(shares * (values.x - mean) ** 2) - average
         finite = excess > 1e-9 * average
         widths, j = _steps(values)
-        weights = once(widths * (1 - running_sum(shares) + shares).clip(0))
+        # From the top, so that no rounding is left to multiply the width of a far, empty cell.
+        weights = once(widths * running_sum(shares[::-1])[::-1])
 
         def rest(t: Scalar) -> Scalar:
             value = -average * log1p(mean * exp(t)) - mean * log1p_ratio(mean * exp(t))
@@ -184,12 +209,16 @@ class NegativeBinomialNull(CountNull):
         rising = _log_rising(values, phi) if "size" in self.free else 0.0
         return rising + values.x * once(log(mean / (1 + mean * phi)))
 
+    def ratios(self, parameters: Parameters, x: Vector) -> Vector:
+        mean, phi = parameters["mean"], 1 / parameters["size"]
+        return (1 + x * phi) / (x + 1) * (mean / (1 + mean * phi))
+
     def cautions(self, parameters: Parameters) -> list[str]:
         note = (
             "The variance does not exceed the mean, so the negative binomial has no finite fit. "
             "Its Poisson limit, of infinite size, was used."
         )
-        return [note] * bool(np.isinf(parameters["size"]))
+        return [note] if np.isinf(parameters["size"]) else []
 
 
 def _zeta_less_one(a: Scalar) -> Scalar:
@@ -224,6 +253,9 @@ class ZipfNull(CountNull):
     def log_kernel(self, parameters: Parameters, values: Values) -> Vector:
         return -parameters["a"] * once(log(values.x.clip(1)))
 
+    def ratios(self, parameters: Parameters, x: Vector) -> Vector:
+        return exp(-parameters["a"] * log1p(1 / x.clip(1)))
+
 
 class SpecifiedCounts(CountNull):
     given: DiscreteLaw = eqx.field(static=True)
@@ -242,6 +274,9 @@ class SpecifiedCounts(CountNull):
 
     def log_kernel(self, parameters: Parameters, values: Values) -> Vector:
         return jnp.zeros_like(values.x)
+
+    def ratios(self, parameters: Parameters, x: Vector) -> Vector:
+        raise NotImplementedError("The ratios of a given law are tabulated on the host.")
 
     def is_degenerate(self, values: Values, counts: Vector) -> Any:
         return False

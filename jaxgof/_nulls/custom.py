@@ -16,6 +16,7 @@ from .._errors import InputError, finite_number, unknown_name
 from .._numerics.elementary import Floats, Scalar, Vector, as_float
 from .._numerics.newton import Point, expansion_of, maximise
 from .._order_statistics.ranks import Ranks
+from .._types import JaxFunction, Known
 from ..laws import Law
 from ..laws._base import checked
 from ..laws._foreign import is_traceable
@@ -40,6 +41,9 @@ class CustomLaw(Law):
 
     def _defines(self, method: str) -> bool:
         return method in self.definition.methods
+
+    def _has_users_code(self) -> bool:
+        return True
 
     def support(self) -> tuple[float, float]:
         return self.definition.support
@@ -81,6 +85,13 @@ class CustomNull(Null):
     @property
     def free(self) -> tuple[str, ...]:
         return tuple(name for name in self.reported if name not in self.known)
+
+    def _has_users_code(self) -> bool:
+        return True
+
+    def _call_users_code(self, x: Vector) -> list[Any]:
+        guess = dict(self.definition.start(x)) if self.definition.start else None
+        return [self.member(self.values)._call_users_code(x), guess]
 
     def knowing(self, known: Mapping[str, Any]) -> "CustomNull":
         for name in known.keys() - self.values.keys():
@@ -132,6 +143,10 @@ class CustomNull(Null):
     def fit_at(self, parameters: dict[str, Any], data: Normalised) -> Fit:
         return Fit(0.0, 1.0, self.member(parameters))
 
+    @property
+    def z_formula(self) -> str:
+        return "x"
+
     def standardised_support(self) -> tuple[float, float]:
         return self.support()
 
@@ -151,13 +166,13 @@ class CustomNull(Null):
 
 
 def custom_null(
-    cdf: Callable[..., Any],
+    cdf: JaxFunction,
     start: Mapping[str, float],
     *,
-    logpdf: Callable[..., Any] | None = None,
-    pdf: Callable[..., Any] | None = None,
-    sf: Callable[..., Any] | None = None,
-    guess: Callable[[Vector], Mapping[str, Any]] | None = None,
+    logpdf: JaxFunction | None = None,
+    pdf: JaxFunction | None = None,
+    sf: JaxFunction | None = None,
+    guess: Callable[[Vector], Known] | None = None,
     positive: Sequence[str] = (),
     pivotal: Sequence[str] = (),
     support: tuple[float, float] = (-math.inf, math.inf),

@@ -1,6 +1,5 @@
 """Any continuous family of SciPy's, fitted on the host by its own `fit`."""
 
-import warnings
 from typing import Any
 
 import equinox as eqx
@@ -8,6 +7,7 @@ import numpy as np
 import scipy
 
 from .._errors import InputError
+from .._silence import silenced
 from .base import AbstractNull
 
 
@@ -30,6 +30,9 @@ class ScipyFamily(AbstractNull):
     def known_values(self) -> dict[str, Any]:
         return self.known
 
+    def support(self) -> tuple[float, float]:
+        return -np.inf, np.inf
+
     def member(self, parameters: dict[str, Any]) -> Any:
         law = self.family(**(self.known | parameters))
         if np.isnan(law.support()).any():
@@ -45,8 +48,7 @@ class ScipyFamily(AbstractNull):
             else x
         )
         try:
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("ignore")
+            with silenced(), np.errstate(all="ignore"):
                 found = self.family.fit(data, **{f"f{k}": float(v) for k, v in self.known.items()})
         except (ValueError, RuntimeError, ArithmeticError) as error:
             raise InputError(f"SciPy could not fit {self.name}: {error}") from None
@@ -56,6 +58,5 @@ class ScipyFamily(AbstractNull):
 
     def log_odds(self, x: np.ndarray, parameters: dict[str, float]) -> np.ndarray:
         """Of the fitted cdf, which are logistic if the family is right."""
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
+        with silenced(), np.errstate(all="ignore"):
             return self.family.logcdf(x, **parameters) - self.family.logsf(x, **parameters)

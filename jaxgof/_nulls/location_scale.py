@@ -83,7 +83,18 @@ class LocationScale(Null):
 
     @property
     def shapes(self) -> tuple[str, ...]:
-        return self.relevant
+        return tuple(name for name in self.relevant if name in self.free)
+
+    @property
+    def z_formula(self) -> str:
+        if not self.logarithmic:
+            return super().z_formula
+        x = "(x - loc)" if "loc" in self.reported else "x"
+        if "shape" not in self.reported:
+            return f"log({x}²/(2 scale²))"
+        return (
+            f"log({x}/scale)/shape" if self.is_family_of(laws.Normal) else f"shape log({x}/scale)"
+        )
 
     @property
     def excludes_lower_bound(self) -> bool:

@@ -183,6 +183,10 @@ class LogPearsonNull(PearsonNull):
         return True
 
     @property
+    def z_formula(self) -> str:
+        return "(log10(x) - loc)/scale"
+
+    @property
     def excludes_lower_bound(self) -> bool:
         return True
 

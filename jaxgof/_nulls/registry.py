@@ -2,21 +2,22 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
 import scipy
 
-from .. import laws
+from .. import _types, laws
 from .._errors import InputError, NotApplicableError, unknown_name
 from .._names import parse_call
+from .._types import LawLike
 from ..laws._base import checked
 from ..laws._combined import as_law
 from ..laws._discrete import DiscreteLaw, as_discrete_law, is_discrete
-from ..laws._registry import LAWS
+from ..laws._registry import LAWS, scipy_name
 from . import counts, scipy_names
 from .base import AbstractNull, Null
 from .counts import CountNull
@@ -28,7 +29,10 @@ from .location_scale import LocationScale, swap_shape_and_scale
 from .pearson import LogPearsonNull, PearsonNull
 from .regular import AbstractRegularNull, BetaNull, InverseGaussianNull, StudentNull
 
-Known = Mapping[str, Any]
+#: A name such as "weibull", a family of SciPy's or from `custom_null`, or a fully specified law.
+NullLike: TypeAlias = AbstractNull | LawLike
+Nulls: TypeAlias = NullLike | Sequence[NullLike] | Mapping[str, NullLike]
+Known: TypeAlias = Mapping[str, Any]
 _ZERO, _ONE = np.float64(0), np.float64(1)
 _ALL_THREE = ("shape", "loc", "scale")
 _SHAPE_SYNONYMS = {
@@ -195,8 +199,7 @@ def _from_scipy(name: str, known: Known) -> Null:
 
 
 def _scipy_family(family: Any, known: Known) -> AbstractNull:
-    # A user's own subclass may share a name with one of SciPy's.
-    name = family.name if type(family).__module__.startswith("scipy.") else ""
+    name = scipy_name(family)
     if scipy_names.is_ours(name, known):
         return _from_scipy(name, known)
     if name in scipy_names.COUNTS:
@@ -227,16 +230,14 @@ def _named(name: str, known: Known) -> AbstractNull | None:
         return _from_scipy(name, known)
     if name in LAWS and not dataclasses.fields(LAWS[name]):
         return None
-    if scipy_names.is_family(family := getattr(scipy.stats, name, None)) and not isinstance(
-        family, type
-    ):
+    if scipy_names.is_family(family := getattr(scipy.stats, name, None), known):
         return _scipy_family(family, known)
     if name in LAWS:
         return None
     raise unknown_name("null", name, [*NULLS, *COUNT_NULLS])
 
 
-def any_null(null: Any, known: Known | None = None) -> AbstractNull:
+def any_null(null: NullLike, known: _types.Known | None = None) -> AbstractNull:
     """A null from its name or a SciPy family. A law is a fully specified null.
 
     Args:
@@ -245,7 +246,7 @@ def any_null(null: Any, known: Known | None = None) -> AbstractNull:
     """
     if known is not None and not isinstance(known, Mapping):
         raise InputError(f"`known` must be a dict such as {{'loc': 0}}, not {known!r}.")
-    if scipy_names.is_family(null):
+    if scipy_names.is_family(null, known or {}):
         return _scipy_family(null, known or {})
     if isinstance(null, str):
         call = parse_call(null, "null")
@@ -265,7 +266,7 @@ def any_null(null: Any, known: Known | None = None) -> AbstractNull:
     )
 
 
-def as_null(null: Any, known: Known | None = None) -> Null:
+def as_null(null: NullLike, known: Known | None = None) -> Null:
     """`any_null`, where only a continuous family in JAX will do."""
     if not isinstance(found := any_null(null, known), Null):
         raise NotApplicableError(

@@ -5,14 +5,14 @@ projected as the data were, give an exact test.
 """
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
 from .._errors import InputError, NotApplicableError
-from .._numerics.elementary import Vector, exp, log, once
+from .._numerics.elementary import Vector, exp, once
 from .._numerics.sorting import sorted_finite
 from .base import AbstractNull, Null
 from .location_scale import LocationScale
@@ -41,11 +41,15 @@ class RegressionErrors(LocationScale):
     def slopes(self) -> int:
         return len(self.basis)
 
-    def observed(self, draws: Vector) -> Vector:
-        y = once(log(draws - self.origin) if self.logarithmic else draws)
+    def adjusted(self, x: Vector, arrange: Callable[[Vector], Vector] = jnp.asarray) -> Vector:
+        """The values with the covariates' effects taken out."""
+        y = once(self.straightened(x))
         scores = once(jnp.matmul(self.basis, y))
-        residuals = sorted_finite(y - jnp.matmul(self.basis.T, scores))
+        residuals = arrange(y - jnp.matmul(self.basis.T, scores))
         return self.origin + exp(residuals) if self.logarithmic else residuals
+
+    def observed(self, draws: Vector) -> Vector:
+        return self.adjusted(draws, sorted_finite)
 
     def excludes(self, x: Vector) -> Any:
         # A draw that has no logarithm spoils every residual.

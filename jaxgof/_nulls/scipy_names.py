@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import scipy
+
 from .._errors import finite_number
 
 _NULL_OF = {
@@ -35,9 +37,14 @@ COUNTS = {
 }
 
 
-def is_family(null: Any) -> bool:
-    """Whether this is an unfrozen SciPy distribution, and not a table of probabilities."""
-    return hasattr(null, "freeze") and not hasattr(null, "xk")
+def is_family(null: Any, known: Mapping[str, Any]) -> bool:
+    """Whether this is an unfrozen SciPy distribution with parameters to fit or to give."""
+    if isinstance(null, type) or not hasattr(null, "freeze") or hasattr(null, "xk"):
+        return False
+    if isinstance(null, scipy.stats.rv_histogram):
+        # It is one law, unless the user speaks of its loc or scale.
+        return bool(known)
+    return not isinstance(null, scipy.stats.rv_discrete) or null.numargs > 0
 
 
 def is_ours(name: str, known: Mapping[str, Any]) -> bool:

@@ -6,6 +6,7 @@ On a CPU its own `log` calls libm one value at a time, and its `exp` divides.
 import functools
 import math
 from collections.abc import Callable
+from decimal import Decimal
 from typing import Any
 
 import jax
@@ -24,6 +25,8 @@ Vector = Float[Array, " n"]
 
 _LOG2_HIGH, _LOG2_LOW = 0.693145751953125, 1.4286068203094173e-06
 _SCAN_LENGTH, _LONGEST_CHAIN = 128, 6
+#: The name of no real platform. It tells our choices by platform from a user's in a trace.
+EQUIVALENT_FORMS = "jaxgof"
 
 
 def as_float(x: ArrayLike) -> Floats:
@@ -63,6 +66,21 @@ _LOG = {
 _EXPM1 = {bits: [1 / math.factorial(k + 1) for k in range(n)] for bits, n in ((32, 7), (64, 13))}
 
 
+def _exp_range(dtype: type) -> tuple[float, float]:
+    """The least and the greatest float whose exponential is a normal float."""
+    info: Any = np.finfo(dtype)
+    ends = []
+    for limit, inwards in ((info.tiny, 1), (info.max, -1)):
+        end = dtype(math.log(limit))
+        if inwards * (Decimal(float(end)) - Decimal(float(limit)).ln()) < 0:
+            end = np.nextafter(end, dtype(0))
+        ends.append(float(end))
+    return ends[0], ends[1]
+
+
+_EXP_RANGE = {32: _exp_range(np.float32), 64: _exp_range(np.float64)}
+
+
 def _bits(x: Floats) -> Array:
     return lax.bitcast_convert_type(x, jnp.dtype(f"int{jnp.finfo(x.dtype).bits}"))
 
@@ -96,10 +114,11 @@ def _exp(x: Floats) -> Floats:
     whole = _bits(x * (1 / math.log(2)) + rounder) - _bits(rounder)
     k = whole.astype(jnp.int32).astype(x.dtype)
     r = (x - k * _LOG2_HIGH) - k * _LOG2_LOW
-    half_power = lax.bitcast_convert_type((whole + (info.maxexp - 2)) << info.nmant, x.dtype)
-    value = (2 + 2 * r * polynomial(_EXPM1[info.bits], r)) * half_power
-    lowest, highest = info.minexp * math.log(2), info.maxexp * math.log(2)
-    return jnp.where(x < lowest, 0.0, jnp.where(x > highest, jnp.inf, value))
+    # The exponent is added to the bits, since a power of two on its own would leave the range.
+    bits = _bits(1 + r * polynomial(_EXPM1[info.bits], r)) + (whole << info.nmant)
+    value = lax.bitcast_convert_type(bits, x.dtype)
+    lowest, highest = _EXP_RANGE[info.bits]
+    return jnp.where(x < lowest, 0.0, jnp.where(x <= highest, value, x + jnp.inf))
 
 
 def _expm1(x: Floats) -> Floats:
@@ -218,9 +237,14 @@ def once(x: Floats) -> Floats:
     return _once.bind(x)
 
 
+def equivalent_forms(*args: Any, cpu: Callable[..., Any], **others: Callable[..., Any]) -> Any:
+    """`lax.platform_dependent` for forms that give the same result. NumPy runs the `default`."""
+    return lax.platform_dependent(*args, cpu=cpu, **{EQUIVALENT_FORMS: cpu}, **others)
+
+
 def running_sum(x: Float[Array, "n ..."]) -> Float[Array, "n ..."]:
     """Cumulative sum along the first axis: a scan on a CPU, a parallel form elsewhere."""
-    return lax.platform_dependent(
+    return equivalent_forms(
         x, cpu=_scanned_sum, cuda=_parallel_sum, default=lambda v: jnp.cumsum(v, axis=0)
     )
 
@@ -250,7 +274,7 @@ def running_product(x: Vector) -> Vector:
     """Of numbers in [0, 1]. A long one is a sum of logs, which needs no long scan."""
     if len(x) > _SCAN_LENGTH:
         return exp(running_sum(log(x)))
-    return lax.platform_dependent(
+    return equivalent_forms(
         x,
         cpu=lambda v: lax.scan(
             lambda total, row: (total * row,) * 2, jnp.ones_like(v[0]), v, unroll=2

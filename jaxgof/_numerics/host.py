@@ -8,19 +8,18 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, Generic, TypeVar
 
-import equinox as eqx
 import jax
-import numpy as np
 from jax.extend.core import get_opaque_trace_state
 
 T = TypeVar("T")
 
 
 _callers_device: contextvars.ContextVar[tuple[Any]] = contextvars.ContextVar("device")
+_call: contextvars.ContextVar[dict[str, Any]] = contextvars.ContextVar("call")
 
 
 @functools.cache
-def _host_device() -> Any:
+def host_device() -> Any:
     """None if the user has kept JAX off the CPU."""
     try:
         return jax.local_devices(backend="cpu")[0]
@@ -37,7 +36,7 @@ def callers_device() -> Any:
 @contextlib.contextmanager
 def on_host() -> Iterator[None]:
     """Compute concretely, on the CPU and in float64, whatever the caller's settings or trace."""
-    token = _callers_device.set((callers_device(),))
+    token, call = _callers_device.set((callers_device(),)), _call.set(this_call())
     try:
         with (
             jax.core.eval_context(),
@@ -50,11 +49,17 @@ def on_host() -> Iterator[None]:
             contextlib.nullcontext()
             if jax.sharding.get_abstract_mesh().empty
             else jax.set_mesh(None),
-            jax.default_device(_host_device()),
+            jax.default_device(host_device()),
         ):
             yield
     finally:
         _callers_device.reset(token)
+        _call.reset(call)
+
+
+def this_call() -> dict[str, Any]:
+    """Notes that last as long as the outermost `on_host`, which is one public call."""
+    return _call.get({})
 
 
 def inside_transformation() -> bool:
@@ -72,11 +77,16 @@ class BoundedCache(Generic[T]):
         self._entries: OrderedDict[Hashable, T] = OrderedDict()
         self._lock = threading.Lock()
 
-    def get(self, key: Hashable, make: Callable[[], T]) -> T:
+    def get(
+        self, key: Hashable, make: Callable[[], T], holds: Callable[[T], bool] | None = None
+    ) -> T:
+        """An entry of which `holds` is false is made again."""
         with self._lock:
-            if key in self._entries:
+            found = [self._entries[key]] if key in self._entries else []
+            if found:
                 self._entries.move_to_end(key)
-                return self._entries[key]
+        if found and (holds is None or holds(found[0])):
+            return found[0]
         value = make()
         with self._lock:
             self._entries[key] = value
@@ -86,15 +96,3 @@ class BoundedCache(Generic[T]):
 
     def __len__(self) -> int:
         return len(self._entries)
-
-
-def tree_key(tree: Any, *, values: bool) -> Hashable:
-    """Identifies a pytree by structure, and its arrays by content or by shape alone."""
-
-    def leaf_key(leaf: Any) -> Hashable:
-        if not eqx.is_array(leaf):
-            return leaf
-        return leaf.shape, str(leaf.dtype), np.asarray(leaf).tobytes() if values else None
-
-    leaves, structure = jax.tree.flatten(tree)
-    return structure, tuple(map(leaf_key, leaves))

@@ -16,6 +16,7 @@ from .._numerics.elementary import once, running_sum, unchecked_log
 
 Words = UInt64[Array, "..."]
 _ROUNDS, _MULTIPLIER, _LOW = 10, np.uint64(0xD256D193), np.uint64(0xFFFFFFFF)
+_OTHER_KEY = np.uint64(0x9E3779B9)
 
 
 class Stream(enum.IntEnum):
@@ -25,6 +26,7 @@ class Stream(enum.IntEnum):
     ALTERNATIVE = 1
     CALIBRATION = 2
     BOOTSTRAP = 3
+    CALIBRATION_BOOTSTRAP = 4
 
 
 def stream_key(seed: int, stream: Stream, n: int) -> UInt64[np.ndarray, " 11"]:
@@ -80,6 +82,11 @@ class Draws(NamedTuple):
 
     def after(self, count: int) -> "Draws":
         return self._replace(used=self.used + count)
+
+    def aside(self, count: int) -> "Draws":
+        """`count` further numbers, from another key, so that these ones do not change."""
+        round_keys = self.key[:_ROUNDS] ^ _OTHER_KEY
+        return Draws(jnp.concatenate([round_keys, np.array([count], np.uint64)]), self.replicate)
 
     def uniforms(self, count: int) -> Float[Array, " count"]:
         first = self.replicate.astype(jnp.uint64) * self.key[_ROUNDS] + np.uint64(self.used)

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import scipy
@@ -13,6 +12,7 @@ from scipy import special
 from .. import laws
 from .._errors import NotApplicableError, whole_number
 from .._numerics.host import BoundedCache
+from .._types import LawLike
 from ..laws._combined import as_law
 from ..laws._host import cache_key, host_quantiles
 from . import quadrature
@@ -138,7 +138,7 @@ class OrderMoments:
         return f"OrderMoments(n={self.n}, mean={np.array2string(self.mean, threshold=8)})"
 
 
-def order_moments(law: Any, n: int) -> OrderMoments:
+def order_moments(law: LawLike, n: int) -> OrderMoments:
     """The moments of order statistics.
 
     `.mean` is good to 1e-10 up to n = 100,000, and `.cov` to 1e-8 up to n = 1,000, on the scale

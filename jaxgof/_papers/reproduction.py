@@ -12,6 +12,8 @@ import scipy
 from .. import _arguments as arguments
 from .._efficiency.limits import asymptotic
 from .._errors import unknown_name
+from .._kinds import registry as kinds
+from .._kinds.setting import Setting
 from .._nulls.base import Design
 from .._nulls.registry import as_null
 from .._numerics.host import on_host
@@ -21,10 +23,11 @@ from .._power.tables import critical_values, power
 from .._progress import Progress, announced
 from .._reports.table import Table
 from .._simulation import hardware
-from .._simulation.engine import Engine, Settings
-from .._simulation.quantiles import table_of
+from .._simulation.engine import Engine
+from .._simulation.settings import Settings
 from .._statistics.observation import observe
 from .._statistics.registry import as_statistic
+from .._types import Seed
 from ..laws._combined import as_law
 from . import published
 from .published import Figure
@@ -68,11 +71,12 @@ def _values(figures: list[Figure], reps: int, seed: int) -> Found:
 def _moments(figures: list[Figure], reps: int, seed: int) -> Found:
     found, capacity = {}, max(figure.n for figure in figures)
     for (source, n), group in _grouped(figures, lambda f: (f.source, f.n)).items():
-        design = Design(as_null(group[0].null), n)
-        statistic = as_statistic(group[0].statistic).bind(design)
-        engine = Engine(design, [statistic], Settings(seed), capacity=capacity)
-        chunks = engine.values(table_of(as_law(source)), Stream.ALTERNATIVE, range(reps))
-        values = np.concatenate([chunk[0] for chunk, _ in chunks])
+        kind = kinds.planned(
+            as_null(group[0].null), n, Setting(), [as_statistic(group[0].statistic)]
+        )
+        settings, samplers = Settings(seed=seed, capacity=capacity), [kind.sampler(as_law(source))]
+        engine = Engine(kind.design, kind.statistics, samplers, Stream.ALTERNATIVE, settings)
+        values = np.concatenate([chunk.values[0] for chunk in engine.values(range(reps))])
         for figure in group:
             spread = values.std() * np.sqrt(1 / reps + 1 / (figure.reps or np.inf))
             if figure.kind == "mean":
@@ -168,7 +172,9 @@ def _selected(tables: Any) -> list[Figure]:
 
 @announced("reproducing the papers")
 @on_host()
-def reproduce(tables: Any = None, *, reps: int = 100_000, seed: Any = 0) -> Table:
+def reproduce(
+    tables: str | Sequence[str] | None = None, *, reps: int = 100_000, seed: Seed = 0
+) -> Table:
     """The papers' figures beside ours, with the `difference` in standard errors.
 
     The standard error covers both simulations and the last printed digit.
@@ -195,5 +201,5 @@ def reproduce(tables: Any = None, *, reps: int = 100_000, seed: Any = 0) -> Tabl
         f"Published figures and ours ({reps} replicates, seed {seed}): {sum(agreed)} of the "
         f"{len(agreed)} undisputed ones are within 4 standard errors"
     )
-    about = {"reps": reps, "seed": seed, "device": hardware.described(hardware.as_devices(None))}
+    about = {"reps": reps, "seed": seed, "device": hardware.what_ran()}
     return Table(records, "reproduction", title, (), about)

@@ -1,48 +1,47 @@
 """`simulate`: the values of statistics on simulated samples."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 
 from .._errors import NotApplicableError, whole_number
+from .._kinds.setting import Setting
 from .._nulls.base import true_values
-from .._nulls.registry import Known
+from .._nulls.registry import NullLike
 from .._numerics.host import on_host
 from .._numerics.random import Stream
 from .._programs.machine import host_memory, require_room
 from .._progress import announced
 from .._simulation import hardware
-from .._simulation.counting import unconverged_note
-from .._simulation.pivot import null_source, pivotal
-from .._simulation.quantiles import table_of
-from .._statistics.battery import Battery
-from ..laws._combined import as_law
-from .plan import Options, Plan
-from .routes import as_alternative, member_at, trials_for
-from .trials import trial_values
+from .._simulation.counting import keep_values, unconverged_note
+from .._statistics.registry import Statistics
+from .._types import Censoring, Columns, Known, LawLike, Seed, Unseen
+from .calibration import batteries_of
+from .plan import Options, Plan, engine_for
 
 
 @announced("simulating")
 @on_host()
 def simulate(
-    null: Any,
-    statistics: Any,
+    null: NullLike,
+    statistics: Statistics,
     n: int,
-    alternative: Any = None,
+    alternative: LawLike | None = None,
     reps: int = 10_000,
-    seed: Any = 0,
+    seed: Seed = 0,
     *,
     known: Known | None = None,
     at: Known | None = None,
-    censored: Any = None,
-    covariates: Any = None,
+    censored: Unseen | None = None,
+    censoring: Censoring | None = None,
+    covariates: Columns | None = None,
+    resolution: float | None = None,
     progress: bool | None = None,
 ) -> dict[str, np.ndarray]:
     """The values of each statistic on simulated samples, by label.
 
     They come from the samples that `critical_values` and `power` draw with the same seed. A sample
-    outside the null's support gives NaN, with a warning.
+    that `test` would refuse gives NaN, with a warning.
 
     Other arguments are those of `critical_values`.
 
@@ -51,46 +50,38 @@ def simulate(
         alternative: The law of the samples. By default, the null.
         reps: How many samples.
     """
+    setting = Setting.of(
+        censored=censored, censoring=censoring, covariates=covariates, resolution=resolution
+    )
     options = Options(
-        reps,
-        seed,
-        known,
-        censored,
+        reps=reps,
+        seed=seed,
+        setting=setting,
+        known=known,
         devices=[hardware.local_device()],
         progress=progress,
-        covariates=covariates,
     )
     plan = Plan(null, statistics, whole_number("n", n, 1), 0.05, options)
-    (design,), (bound,) = plan.designs, plan.bound
-    require_room(16 * len(bound) * plan.reps, host_memory(), "Lower the replicates")
-    if any(isinstance(statistic, Battery) for statistic in bound):
+    kind, reps = plan.first, plan.reps
+    require_room(16 * len(kind.statistics) * reps, host_memory(), "Lower the replicates")
+    if batteries_of(kind):
         raise NotApplicableError("A battery has no raw value. Simulate its members.")
-    if plan.by_trials:
-        law = (
-            member_at(plan.null, at)
-            if alternative is None
-            else as_alternative(plan.null, alternative)
-        )
-        with plan.running("simulate", 0, plan.reps, dict):
-            stream = Stream.NULL if alternative is None else Stream.ALTERNATIVE
-            values = trial_values(plan, design, trials_for(plan, design, bound), law, stream)
-        return _labelled(plan, values, plan.notes)
     if alternative is None:
-        design = pivotal(design, bound)
-        (fitted_by, table), stream = null_source(design, true_values(plan.null, at)), Stream.NULL
+        truth = true_values(plan.null, at)
+        notes, sampler, stream = kind.cautions_at(truth), kind.null_sampler(truth), Stream.NULL
     else:
-        fitted_by, table, stream = None, table_of(as_law(alternative)), Stream.ALTERNATIVE
-    with plan.running("simulate", 0, plan.reps, dict):
-        engine = plan.engine(design, bound, repeatable=True)
-        parts, failed = zip(*engine.values(table, stream, range(plan.reps), fitted_by), strict=True)
-    values = np.hstack(parts)
-    outside = np.isnan(values[0]).sum()
-    note = f"{outside} of {plan.reps} samples lie outside the support of the null, and give NaN."
-    notes = unconverged_note(sum(failed), plan.reps, str(alternative or "the null"))
-    return _labelled(plan, values, notes + [note] * bool(outside))
-
-
-def _labelled(plan: Plan, values: np.ndarray, notes: list[str]) -> dict[str, np.ndarray]:
-    for text in notes:
-        warnings.warn(text, RuntimeWarning, stacklevel=5)
-    return dict(zip(plan.statistics, values, strict=True))
+        law = kind.as_law(alternative)
+        notes, sampler, stream = kind.cautions_under(law), kind.sampler(law), Stream.ALTERNATIVE
+    with plan.running("simulate", null_reps=0, total_reps=reps):
+        kept = keep_values(engine_for(kind, [sampler], stream, plan.settings), "values", reps)
+    notes += unconverged_note(kept.unconverged, reps, str(alternative or "the null"))
+    if kept.impossible:
+        notes.append(
+            f"{kept.impossible} of {reps} samples lie outside the support of the null, "
+            "and give NaN."
+        )
+    if untestable := np.isnan(kept.values).any(axis=0).sum() - kept.impossible:
+        notes.append(f"{untestable} of {reps} samples {kind.lacking}, and give NaN.")
+    for note in notes:
+        warnings.warn(note, RuntimeWarning, stacklevel=4)
+    return dict(zip(plan.statistics, kept.values, strict=True))

@@ -11,18 +11,21 @@ from .. import _arguments as arguments
 from .. import laws
 from .._efficiency.limits import limit_under
 from .._errors import InputError, NotApplicableError, probability, whole_number
-from .._nulls.base import Design, Null
-from .._nulls.registry import Known, any_null
+from .._kinds import registry as kinds
+from .._kinds.base import Kind
+from .._kinds.setting import Setting
+from .._nulls.base import AbstractNull, Null
+from .._nulls.registry import NullLike, any_null
 from .._numerics.host import on_host
 from .._order_statistics.moments import MOST_COVARIANCES
 from .._progress import announced
 from .._reports import plots
-from .._sampling.mechanisms import Withdrawals, as_mechanism
+from .._reports.table import Table
 from .._statistics.base import Statistic
-from .._statistics.registry import as_statistic
+from .._statistics.registry import StatisticLike
 from .._theory.model import as_model, contains
+from .._types import Censoring, Known, LawLike, Seed, Tail, Unseen
 from .plan import Options, Plan
-from .routes import as_alternative
 from .tables import power_table
 
 # Beyond this size it is worth asking the theory whether the search can succeed.
@@ -56,11 +59,14 @@ class SampleSize:
     __repr__ = __str__
 
 
-def _smallest(null: Null, statistic: Statistic, censored: tuple[int, int]) -> int:
-    for count in range(2, 200):
+def _smallest(null: AbstractNull, statistic: Statistic, setting: Setting) -> Kind:
+    """The samples of the first size that can be tested."""
+    first = 2 + sum(setting.censored)
+    if setting.censoring is not None:
+        first = setting.censoring.fewest_units()
+    for n in range(first, first + 200):
         try:
-            statistic.bind(Design(null, count + sum(censored), *censored))
-            return count + sum(censored)
+            return kinds.planned(null, n, setting.at_size(n), [statistic])
         except InputError as error:
             refusal = error
     raise refusal
@@ -91,22 +97,36 @@ def _predicted(points: list[tuple[int, float]], target: float) -> float:
     return (roots[0] + share * (roots[1] - roots[0])) ** 2
 
 
+def _next_size(powers: dict[int, float], low: int, high: int | None, target: float) -> int:
+    """Above `low`, which falls short of the target, and below any `high` that reaches it."""
+    near = sorted(powers)[-2:] if high is None else [n for n in (low, high) if n in powers]
+    guess = _predicted([(n, powers[n]) for n in near], target) if len(near) == 2 else np.inf
+    if high is None:
+        larger = int(np.clip(1.03 * guess, 1.1 * low + 1, 4 * low))
+        # The statistics that need covariances stop at their limit, so do not leap over it.
+        return min(larger, MOST_COVARIANCES) if low < MOST_COVARIANCES else larger
+    margin = max(1, (high - low) // 8)
+    between = np.ceil(guess) if guess < np.inf else (low + high) // 2
+    return int(np.clip(between, low + margin, high - margin))
+
+
 @announced("searching for n")
 @on_host()
 def sample_size(
-    null: Any,
-    statistic: Any,
-    alternative: Any,
+    null: NullLike,
+    statistic: StatisticLike,
+    alternative: LawLike,
     power: float = 0.8,
     alpha: float = 0.05,
     *,
     reps: int = 20_000,
-    seed: Any = 0,
+    seed: Seed = 0,
     max_n: int = 20_000,
     known: Known | None = None,
-    censored: Any = None,
-    censoring: Any = None,
-    tail: str | None = None,
+    censored: Unseen | None = None,
+    censoring: Censoring | None = None,
+    resolution: float | None = None,
+    tail: Tail | None = None,
     progress: bool | None = None,
 ) -> SampleSize:
     """The smallest n at which the test has a given power, to within simulation error and 0.5%.
@@ -126,58 +146,37 @@ def sample_size(
     target, alpha = probability("power", power), probability("alpha", alpha)
     if target <= alpha:
         raise InputError(f"The wanted power ({target:g}) must exceed alpha ({alpha:g}).")
-    family: Any = any_null(null, known)
-    unbound, native = arguments.with_tail(statistic, tail), isinstance(family, Null)
-    law, cuts = as_alternative(family, alternative), arguments.censoring(censored)
-    options = Options(reps, arguments.as_seed(seed), censored=cuts, progress=progress)
-    mechanism = as_mechanism(censoring)
-    fewest = as_statistic("ks") if mechanism else unbound
-    low = _smallest(family, fewest, cuts) - 1 if native else len(family.free) + sum(cuts) + 2
-    while isinstance(mechanism, Withdrawals) and len(mechanism.at_size(low + 1).removed) < 5:
-        low += 1
+    family, unbound = any_null(null, known), arguments.with_tail(statistic, tail)
+    setting = Setting.of(censored=censored, censoring=censoring, resolution=resolution)
+    smallest = _smallest(family, unbound, setting)
+    law, seed = smallest.as_law(alternative), arguments.as_seed(seed)
+    low = max(smallest.design.n - 1, smallest.too_few + sum(setting.censored))
     max_n = whole_number("max_n", max_n, low + 1)
-    if native and not family.shapes and contains(as_model(family, (0, 1)), law):
+    if isinstance(family, Null) and not family.shapes and contains(as_model(family, (0, 1)), law):
         raise NotApplicableError(
             f"{law} belongs to the {family.name} null, so every test is inconsistent against it: "
             "the power is alpha at any n."
         )
-    trials: dict[int, Any] = {}
-    high, n, asked = None, min(low + 14, max_n), False
-    while True:
-        if n > _ASK_THE_LIMIT and native and not asked and not (any(cuts) or mechanism):
+    tables: dict[int, Table] = {}
+    high, n, can_ask = None, min(low + 14, max_n), not setting.given()
+    while high is None or high - low > max(1, high // 200):
+        if n > _ASK_THE_LIMIT and can_ask and isinstance(family, Null):
             _refuse_if_inconsistent(family, unbound, law, alpha, target)
-            asked = True
-        options = dataclasses.replace(options, censoring=mechanism and mechanism.at_size(n))
-        trials[n] = power_table(
-            Plan(family, unbound, n, alpha, options, reuse=True), {str(law): law}
+            can_ask = False
+        options = Options(
+            reps=reps, seed=seed, setting=setting.at_size(n), progress=progress, reuse=True
         )
-        low, high = (low, n) if trials[n][0]["power"] >= target else (n, high)
-        if high is not None and high - low <= max(1, high // 200):
-            break
-        if high is None and n == max_n:
+        tables[n] = power_table(Plan(family, unbound, n, alpha, options), {str(law): law})
+        powers = {size: table[0]["power"] for size, table in tables.items()}
+        low, high = (low, n) if powers[n] >= target else (n, high)
+        if low == max_n:
             raise InputError(
-                f"The power is only {trials[n][0]['power']:.3f} at n = {n}. The test may be "
-                f"inconsistent against {law}; otherwise raise max_n."
+                f"The power is only {powers[n]:.3f} at n = {n}. The test may be inconsistent "
+                f"against {law}; otherwise raise max_n."
             )
-        near = sorted(trials)[-2:] if high is None else [k for k in (low, high) if k in trials]
-        guess = (
-            _predicted([(k, trials[k][0]["power"]) for k in near], target)
-            if len(near) == 2
-            else np.inf
-        )
-        if high is None:
-            # The statistics that need covariances stop at their limit, so do not leap over it.
-            ceiling = min(max_n, MOST_COVARIANCES if n < MOST_COVARIANCES else max_n)
-            n = int(min(np.clip(1.03 * guess, 1.1 * n + 1, 4 * n), ceiling))
-        else:
-            margin = max(1, (high - low) // 8)
-            n = int(
-                np.clip(
-                    np.ceil(guess) if guess < np.inf else (low + high) // 2,
-                    low + margin,
-                    high - margin,
-                )
-            )
-    history = tuple((k, trials[k][0]["power"], trials[k][0]["se"]) for k in sorted(trials))
-    found = trials[high]
-    return SampleSize(high, found[0]["power"], found[0]["se"], target, history, found.warnings)
+        n = min(_next_size(powers, low, high, target), max_n)
+    trials = tuple(
+        (size, tables[size][0]["power"], tables[size][0]["se"]) for size in sorted(tables)
+    )
+    found = tables[high]
+    return SampleSize(high, found[0]["power"], found[0]["se"], target, trials, found.warnings)

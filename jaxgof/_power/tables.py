@@ -1,138 +1,148 @@
 """`critical_values` and `power`."""
 
-import functools
 import itertools
 from typing import Any
 
 import numpy as np
 
 from .. import _arguments as arguments
-from .. import laws
+from .._kinds.setting import Setting
 from .._nulls.base import true_values
-from .._nulls.location_scale import LocationScale
-from .._nulls.registry import Known
+from .._nulls.registry import NullLike
 from .._numerics.host import on_host
 from .._numerics.random import Stream
 from .._progress import announced
 from .._reports.table import Table
-from .._simulation.counting import count_beyond, sample_notes
-from .._simulation.critical import CriticalPoints
-from .._simulation.kernel import Tally
-from .._simulation.pivot import pivotal, reduces_to_uniform, table_through
-from .._simulation.quantiles import table_of
+from .._simulation.hardware import Devices
+from .._simulation.kernel import Thresholds
+from .._statistics.registry import Statistics
 from .._storage import PathLike
-from ..laws._combined import is_builtin
-from .free_shape import GRID_SIZE, PILOT_REPS, adaptive_points
-from .plan import Options, Plan, fingerprint
-from .routes import as_alternative, member_at, trials_for
-from .trials import trial_points, trial_powers
+from .._types import (
+    Censoring,
+    Columns,
+    CriticalMethod,
+    Known,
+    Laws,
+    Levels,
+    Precision,
+    Seed,
+    Sizes,
+    Tail,
+    Unseen,
+)
+from . import pivotal
+from .calibration import calibrated, uncalibrated
+from .critical_points import critical_points
+from .plan import Options, Plan, engine_for
 from .warp_speed import warp_speed_powers
 
-_NULL_REPS_CAP, _SLOTS = 1_000_000, 16
+_MOST_NULL_REPS = 1_000_000
 
 
 @announced("simulating critical values")
 @on_host()
 def critical_values(
-    null: Any,
-    statistics: Any,
-    n: Any,
-    alpha: Any = 0.05,
+    null: NullLike,
+    statistics: Statistics,
+    n: Sizes,
+    alpha: Levels = 0.05,
     *,
     reps: int = 100_000,
-    seed: Any = 0,
+    seed: Seed = 0,
     known: Known | None = None,
     at: Known | None = None,
-    censored: Any = None,
-    censoring: Any = None,
-    covariates: Any = None,
-    tail: str | None = None,
-    method: str = "auto",
-    dtype: Any = "float64",
+    censored: Unseen | None = None,
+    censoring: Censoring | None = None,
+    covariates: Columns | None = None,
+    resolution: float | None = None,
+    tail: Tail | None = None,
+    method: CriticalMethod = "auto",
+    dtype: Precision = "float64",
     block_size: int | None = None,
-    devices: Any = None,
+    devices: Devices | None = None,
     checkpoint: PathLike | None = None,
+    trust_code: bool = False,
     progress: bool | None = None,
 ) -> Table:
     """Critical values: a test rejects strictly below `lower` or strictly above `upper`.
 
-    A two-sided test spends half of `alpha` on each side.
+    A two-sided test spends half of `alpha` on each side. `lower_se` and `upper_se` are the Monte
+    Carlo standard errors.
 
     Other arguments are those of `power`.
 
     Args:
         reps: Simulated samples from the null.
         at: The true value of a free shape or of a count null's parameters, such as `{"shape": 2}`.
-            With `censoring` every parameter matters, and those not given have their standard
-            values.
+            With `censoring` or `resolution` every parameter matters, and those not given have their
+            standard values.
     """
+    setting = Setting.of(
+        censored=censored, censoring=censoring, covariates=covariates, resolution=resolution
+    )
     options = Options(
-        reps,
-        seed,
-        known,
-        censored,
-        tail,
-        method,
-        dtype,
-        block_size,
-        devices,
-        checkpoint,
-        progress,
-        censoring,
-        covariates=covariates,
+        reps=reps,
+        seed=seed,
+        setting=setting,
+        known=known,
+        tail=tail,
+        method=method,
+        dtype=dtype,
+        block_size=block_size,
+        devices=devices,
+        checkpoint=checkpoint,
+        trust_code=trust_code,
+        progress=progress,
     )
     plan = Plan(null, statistics, n, alpha, options)
-    shapes, found = true_values(plan.null, at), []
-    with plan.running("critical_values", plan.reps, plan.reps, lambda: {"at": shapes}):
-        for design, bound in zip(plan.designs, plan.bound, strict=True):
-            if plan.by_trials:
-                trials = trials_for(plan, design, bound)
-                found.append(trial_points(plan, design, trials, member_at(plan.null, at)))
-                continue
-            engine = plan.calibrated(plan.engine(pivotal(design, bound), bound), shapes)
-            found.append(plan.critical_points(engine, plan.reps, shapes))
-    records = []
-    for (s, label), (d, design), (a, level) in itertools.product(
-        enumerate(plan.statistics), enumerate(plan.designs), enumerate(plan.levels)
+    truth, found = true_values(plan.null, at), []
+    like = Thresholds(np.zeros((len(plan.statistics), 2, 3)))
+    with plan.running(
+        "critical_values", null_reps=plan.reps, total_reps=plan.reps, further={"at": truth}
     ):
-        lower, upper = found[d].points[s, :, a].tolist()
-        side = plan.bound[d][s].tail
-        records.append(
-            {
-                "statistic": label,
-                "n": design.n,
-                "alpha": level,
-                "lower": None if side == "upper" else lower,
-                "upper": None if side == "lower" else upper,
-                "size": float(found[d].size[s, :, a].sum()),
-            }
-        )
+        for kind in plan.kinds:
+            plan.notes += kind.cautions_at(truth)
+            settings = plan.settings_for(kind, [uncalibrated(kind).null_sampler(truth)])
+            kind = calibrated(kind, lambda members: members.null_sampler(truth), settings)
+            engine = engine_for(kind, [kind.null_sampler(truth)], Stream.NULL, settings)
+            found.append(critical_points(plan, kind, engine, reps=plan.reps, like=like))
+    records = []
+    for (s, label), (kind, points), (a, level) in itertools.product(
+        enumerate(plan.statistics), zip(plan.kinds, found, strict=True), enumerate(plan.levels)
+    ):
+        record: dict[str, Any] = {"statistic": label, "n": kind.design.n, "alpha": level}
+        is_used = plan.shares(kind)[s, :, a] > 0
+        for suffix, numbers in (("", points.points), ("_se", points.errors())):
+            for side, name in enumerate(("lower", "upper")):
+                record[name + suffix] = float(numbers[s, side, a]) if is_used[side] else None
+        records.append(record | {"size": float(points.size[s, :, a].sum())})
     return plan.table("critical_values", records)
 
 
 @announced("simulating power")
 @on_host()
 def power(
-    null: Any,
-    statistics: Any,
-    alternatives: Any,
-    n: Any,
-    alpha: Any = 0.05,
+    null: NullLike,
+    statistics: Statistics,
+    alternatives: Laws,
+    n: Sizes,
+    alpha: Levels = 0.05,
     *,
     reps: int = 100_000,
-    seed: Any = 0,
+    seed: Seed = 0,
     null_reps: int | None = None,
     known: Known | None = None,
-    censored: Any = None,
-    censoring: Any = None,
-    covariates: Any = None,
+    censored: Unseen | None = None,
+    censoring: Censoring | None = None,
+    covariates: Columns | None = None,
     resolution: float | None = None,
-    tail: str | None = None,
-    method: str = "auto",
-    dtype: Any = "float64",
+    tail: Tail | None = None,
+    method: CriticalMethod = "auto",
+    dtype: Precision = "float64",
     block_size: int | None = None,
-    devices: Any = None,
+    devices: Devices | None = None,
     checkpoint: PathLike | None = None,
+    trust_code: bool = False,
     progress: bool | None = None,
 ) -> Table:
     """The power of each statistic against each alternative, with its standard error.
@@ -155,109 +165,64 @@ def power(
         block_size: Replicates evaluated together. It changes the speed, never the result.
         devices: How many of JAX's devices to use, or which. By default all, in every process.
         checkpoint: A file that keeps the progress. Call again to resume, or with more `reps`.
+        trust_code: Resume although your code is traced differently, as after an upgrade of JAX.
     """
+    setting = Setting.of(
+        censored=censored, censoring=censoring, covariates=covariates, resolution=resolution
+    )
     options = Options(
-        reps,
-        seed,
-        known,
-        censored,
-        tail,
-        method,
-        dtype,
-        block_size,
-        devices,
-        checkpoint,
-        progress,
-        censoring,
-        resolution,
-        covariates,
+        reps=reps,
+        seed=seed,
+        setting=setting,
+        known=known,
+        tail=tail,
+        method=method,
+        dtype=dtype,
+        block_size=block_size,
+        devices=devices,
+        checkpoint=checkpoint,
+        trust_code=trust_code,
+        progress=progress,
     )
     plan = Plan(null, statistics, n, alpha, options)
-    convert = functools.partial(as_alternative, plan.null)
-    return power_table(plan, arguments.labelled("alternatives", alternatives, convert), null_reps)
+    laws = arguments.labelled("alternatives", alternatives, plan.first.as_law)
+    return power_table(plan, laws, null_reps)
 
 
-def power_table(plan: Plan, alternatives: dict[str, laws.Law], null_reps: Any = None) -> Table:
-    reps = plan.reps
+def power_table(plan: Plan, alternatives: dict[str, Any], null_reps: int | None = None) -> Table:
     given = None if null_reps is None else arguments.replicates("null_reps", null_reps)
-    null_reps = given or min(reps, _NULL_REPS_CAP)
-
-    def description() -> dict[str, Any]:
-        described = {label: fingerprint(law) for label, law in alternatives.items()}
-        return {"alternatives": described, "null_reps": given}
-
-    total = null_reps + reps * len(alternatives)
-    if len(plan.null.shapes) > 1 or plan.by_trials:
-        null_reps, total = reps, reps * len(alternatives)
-    elif plan.null.shapes:
-        total += (GRID_SIZE - 1) * null_reps + PILOT_REPS * len(alternatives)
-    with plan.running("power", null_reps, total, description):
-        found = _simulate(plan, alternatives, null_reps)
+    null_reps, total = plan.reps, plan.reps * len(alternatives)
+    if pivotal.applies(plan.first):
+        null_reps = given or min(plan.reps, _MOST_NULL_REPS)
+        total += pivotal.further_reps(plan.first, len(alternatives), null_reps)
+    with plan.running(
+        "power",
+        null_reps=null_reps,
+        total_reps=total,
+        alternatives=alternatives,
+        further={"null_reps": given},
+    ):
+        found = [
+            pivotal.pivotal_powers(plan, kind, alternatives, null_reps)
+            if pivotal.applies(kind)
+            else warp_speed_powers(plan, kind, alternatives)
+            for kind in plan.kinds
+        ]
     records = [
         {
             "statistic": label,
             "alternative": name,
-            "n": design.n,
+            "n": kind.design.n,
             "alpha": level,
-            "power": float(found[d][0][k, s, a]),
-            "se": float(found[d][1][k, s, a]),
-            "size": float(found[d][2][s, a]),
+            "power": float(powers.power[k, s, a]),
+            "se": float(powers.se[k, s, a]),
+            "size": float(powers.size[s, a]),
         }
-        for (s, label), (k, name), (d, design), (a, level) in itertools.product(
+        for (s, label), (k, name), (kind, powers), (a, level) in itertools.product(
             enumerate(plan.statistics),
             enumerate(alternatives),
-            enumerate(plan.designs),
+            zip(plan.kinds, found, strict=True),
             enumerate(plan.levels),
         )
     ]
     return plan.table("power", records, null_reps=null_reps)
-
-
-def _simulate(
-    plan: Plan, alternatives: dict[str, laws.Law], null_reps: int
-) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """The powers, their errors and the sizes, for each design."""
-    null, designs = plan.null, plan.designs
-    if plan.by_trials:
-        return [
-            trial_powers(plan, design, trials_for(plan, design, bound), alternatives)
-            for design, bound in zip(designs, plan.bound, strict=True)
-        ]
-    if (
-        isinstance(null, LocationScale)
-        and not is_builtin(null.law)
-        and reduces_to_uniform(designs[0], plan.bound[0])
-    ):
-        # A cdf that JAX may be unable to compile is folded into the alternatives' tables.
-        tables = [table_through(null, law) for law in alternatives.values()]
-        designs = [pivotal(design, plan.bound[0]) for design in designs]
-    else:
-        tables = [table_of(law) for law in alternatives.values()]
-    found = []
-    for design, bound in zip(designs, plan.bound, strict=True):
-        if len(null.shapes) > 1:
-            labelled = dict(zip(alternatives, tables, strict=True))
-            found.append(warp_speed_powers(plan, design, bound, labelled))
-            continue
-        if null.shapes:
-            engine, points, thresholds = adaptive_points(
-                plan, design, bound, tables, null_reps, _SLOTS
-            )
-        else:
-            engine = plan.calibrated(plan.engine(design, bound, tables, _SLOTS), {})
-            points = plan.critical_points(engine, null_reps, {})
-            thresholds = points.thresholds(engine.settings.dtype)
-        tally = count_beyond(engine, tables, Stream.ALTERNATIVE, thresholds, range(plan.reps))
-        for label, *counts in zip(alternatives, tally.unconverged, tally.impossible, strict=True):
-            plan.notes += sample_notes(label, design, plan.reps, *map(int, counts))
-        found.append((*_powers(tally, points, plan.reps), points.size.sum(axis=1)))
-    return found
-
-
-def _powers(tally: Tally, points: CriticalPoints, reps: int) -> tuple[np.ndarray, np.ndarray]:
-    at, looser, stricter = np.split(tally.beyond, 3, axis=-1)
-    rejected = at.sum(axis=2) + tally.impossible[:, None, None]
-    # Half a count keeps the error above zero when every replicate, or none, is rejected.
-    share = (rejected + 0.5) / (reps + 1)
-    from_points = ((looser - stricter) / reps * points.noise) ** 2
-    return rejected / reps, np.sqrt(share * (1 - share) / reps + from_points.sum(axis=2))

@@ -13,13 +13,15 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.extend.core import Literal
+from jax.extend.core import JaxprEqn
 from jaxtyping import Array, Float
 
 from .._numerics.elementary import exp, expm1, log, log1p
-from .graph import CALLS, bindings, called, graph_of, scan_layout
-from .interpreter import has_rules
+from .graph import graph_of
+from .numpy_rules import has_rules
 from .reductions import Reduction, as_reduction, reduced
+from .rounding import rounding_in
+from .traces import Operation, Trace, avals_of, flattened, scan_layout
 
 _ELEMENTWISE = frozenset(
     {"add", "add_any", "sub", "mul", "div", "rem", "pow", "max", "min", "atan2", "select_n"}
@@ -47,8 +49,9 @@ def map_lanes(function: Callable[..., Any], *columns: Float[Array, "... lanes"])
         columns[0].shape[-1],
     )
     program, shapes = jax.make_jaxpr(function, return_shape=True)(*ones)
-    # Effects and other libraries' primitives have their own idea of a batch.
-    if not has_rules(graph_of(program)):
+    graph = graph_of(program)
+    # Only what is known is batched here, and nothing that a sum in another order could change.
+    if not has_rules(graph) or (graph.has_users_code and rounding_in(graph).decides_a_jump):
         return jax.vmap(function, -1, -1)(*columns)
     outputs = _run(program, [_Value(x, True) for x in columns], lanes)
     return jax.tree.unflatten(
@@ -63,69 +66,34 @@ def _spread(value: _Value, lanes: int) -> Array:
     return lax.broadcast_in_dim(value.array, (*shape, lanes), tuple(range(len(shape))))
 
 
-class _Step(NamedTuple):
-    equation: Any
-    #: Places in a list of values.
-    inputs: list[int]
-    outputs: list[int]
-    reduction: Reduction | None
-
-
-def _inline(
-    program: Any, inputs: Sequence[int], values: list[Any], steps: list[_Step]
-) -> list[int]:
-    """Adds its steps, and makes places for its values. Returns those of its results."""
-
-    def place(value: Any = None) -> int:
-        values.append(value)
-        return len(values) - 1
-
-    def find(var: Any) -> int:
-        return place(_Value(var.val, False)) if isinstance(var, Literal) else places[var]
-
-    places = dict(zip(program.invars, inputs, strict=True))
-    places |= {var: place(_Value(constant, False)) for var, constant in bindings(program)}
-    for equation in program.eqns:
-        given = list(map(find, equation.invars))
-        if equation.primitive.name in CALLS:
-            outputs = _inline(called(equation), given, values, steps)
-        elif equation.primitive.name == "reshard":
-            # Derivatives inside `shard_map` hold these, and on one device's part they do nothing.
-            outputs = given
-        else:
-            outputs = [place() for _ in equation.outvars]
-            steps.append(_Step(equation, given, outputs, as_reduction(equation)))
-        places.update(zip(equation.outvars, outputs, strict=True))
-    return list(map(find, program.outvars))
-
-
-def _in_rounds(steps: list[_Step]) -> list[list[_Step]]:
+def _in_rounds(operations: list[Operation]) -> list[list[tuple[Operation, Reduction | None]]]:
     """Reductions that do not wait for each other fall in the same round, at its end."""
     ready: dict[int, int] = {}
     rounds = collections.defaultdict(list)
-    for step in steps:
-        first = max((ready.get(place, 0) for place in step.inputs), default=0)
-        rounds[first].append(step)
-        ready |= dict.fromkeys(step.outputs, first + bool(step.reduction))
+    for operation in operations:
+        first = max((ready.get(place, 0) for place in operation.inputs), default=0)
+        reduction = as_reduction(operation.equation)
+        rounds[first].append((operation, reduction))
+        ready |= dict.fromkeys(operation.outputs, first + bool(reduction))
     return [rounds[number] for number in sorted(rounds)]
 
 
-def _run(program: Any, inputs: Sequence[_Value], lanes: int) -> list[_Value]:
-    values: list[Any] = list(inputs)
-    steps: list[_Step] = []
-    results = _inline(program, range(len(inputs)), values, steps)
-    for each_round in _in_rounds(steps):
+def _run(program: Trace, inputs: Sequence[_Value], lanes: int) -> list[_Value]:
+    flat = flattened(program)
+    values = dict(enumerate(inputs))
+    values |= {place: _Value(array, False) for place, array in flat.constants.items()}
+    # `has_rules` has not seen the operations whose results go unused.
+    for each_round in _in_rounds(flat.needed_for(flat.outputs)):
         alike = collections.defaultdict(list)
-        for equation, given, outputs, reduction in each_round:
-            operands = [values[place] for place in given]
+        for operation, reduction in each_round:
+            operands = [values[place] for place in operation.inputs]
             folds = reduction and (len(reduction.shape) == 1 or lanes >= _VECTORISED)
             if reduction and folds and any(value.batched for value in operands):
                 alike[reduction[1:]].append(
-                    (reduction, [value.array for value in operands], outputs[0])
+                    (reduction, [value.array for value in operands], operation.outputs[0])
                 )
                 continue
-            for place, value in zip(outputs, _apply(equation, operands, lanes), strict=True):
-                values[place] = value
+            values.update(zip(operation.outputs, _apply(operation, operands, lanes), strict=True))
         for group in alike.values():
             for first in range(0, len(group), _MOST_TOGETHER):
                 reductions, arrays, places = zip(
@@ -133,16 +101,12 @@ def _run(program: Any, inputs: Sequence[_Value], lanes: int) -> list[_Value]:
                 )
                 for place, array in zip(places, reduced(reductions, arrays), strict=True):
                     values[place] = _Value(array, True)
-    return [values[place] for place in results]
+    return [values[place] for place in flat.outputs]
 
 
-def _apply(equation: Any, inputs: list[_Value], lanes: int) -> list[_Value]:
+def _apply(operation: Operation, inputs: list[_Value], lanes: int) -> list[_Value]:
+    equation, bind = operation.equation, operation.bind
     primitive, params = equation.primitive, equation.params
-
-    def bind(*arrays: Any) -> list[Any]:
-        outputs = primitive.bind(*arrays, **params)
-        return outputs if primitive.multiple_results else [outputs]
-
     arrays = [value.array for value in inputs]
     if not any(value.batched for value in inputs):
         return [_Value(output, False) for output in bind(*arrays)]
@@ -159,7 +123,7 @@ def _apply(equation: Any, inputs: list[_Value], lanes: int) -> list[_Value]:
     ):
         outputs = [_FASTER[primitive.name](arrays[0])]
     elif primitive.name in _ELEMENTWISE:
-        shape = (*equation.outvars[0].aval.shape, lanes)
+        shape = (*avals_of(equation.outvars)[0].shape, lanes)
         outputs = bind(*(jnp.broadcast_to(_spread(value, lanes), shape) for value in inputs))
     else:
         axes = [-1 if value.batched else None for value in inputs]
@@ -168,17 +132,15 @@ def _apply(equation: Any, inputs: list[_Value], lanes: int) -> list[_Value]:
 
 
 def _by_platform(params: dict[str, Any], inputs: list[_Value], lanes: int) -> list[_Value]:
-    def branch(program: Any) -> Callable[[], list[Array]]:
+    def branch(program: Trace) -> Callable[[], list[Array]]:
         return lambda: [_spread(value, lanes) for value in _run(program, inputs, lanes)]
 
     choices = zip(params["branches_platforms"], params["branches"], strict=True)
-    branches = {
-        name: branch(program) for names, program in choices for name in names or ["default"]
-    }
+    branches = {names[0] if names else "default": branch(program) for names, program in choices}
     return [_Value(output, True) for output in lax.platform_dependent(**branches)]
 
 
-def _batched_outputs(program: Any, batched_inputs: list[bool]) -> list[bool]:
+def _batched_outputs(program: Trace, batched_inputs: list[bool]) -> list[bool]:
     batched = {id(var) for var, flag in zip(program.invars, batched_inputs, strict=True) if flag}
     for equation in program.eqns:
         if not batched.isdisjoint(map(id, equation.invars)):
@@ -190,7 +152,7 @@ def _laid_out(values: Sequence[_Value], flags: Sequence[bool], lanes: int) -> li
     return [_spread(v, lanes) if flag else v.array for v, flag in zip(values, flags, strict=True)]
 
 
-def _scan(equation: Any, inputs: list[_Value], lanes: int) -> list[_Value]:
+def _scan(equation: JaxprEqn, inputs: list[_Value], lanes: int) -> list[_Value]:
     layout, body = scan_layout(equation), equation.params["jaxpr"]
     stop, carried = len(inputs) - layout["sliced"], layout["carried"]
     start, flags = stop - carried, [value.batched for value in inputs]

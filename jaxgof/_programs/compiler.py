@@ -8,7 +8,7 @@ from typing import Any
 import jax
 
 from .._errors import InputError
-from .._numerics.host import BoundedCache, tree_key
+from .._numerics.host import BoundedCache
 from .._progress import waiting
 
 # Each was measured; docs/performance.md says what it buys.
@@ -23,7 +23,7 @@ _CPU_OPTIONS: dict[str, Any] = {
 _programs: BoundedCache[Any] = BoundedCache(64)
 
 
-def compile_for(platform: str, lowered: Any) -> Any:
+def _compile_for(platform: str, lowered: Any) -> Any:
     options = dict(_CPU_OPTIONS) if platform == "cpu" else {}
     while True:
         try:
@@ -44,10 +44,10 @@ def compiled(key: Hashable, function: Callable[..., Any], *example: Any) -> Any:
         placed = (x.sharding.device_set for x in jax.tree.leaves(example) if hasattr(x, "sharding"))
         device, *_ = next(placed, [jax.config.jax_default_device or jax.local_devices()[0]])  # type: ignore[attr-defined]
         with waiting("compiling"):
-            return compile_for(device.platform, jax.jit(function).lower(*example)), function
+            return _compile_for(device.platform, jax.jit(function).lower(*example))
 
-    # The entry keeps `function` alive, and with it any object whose id is in the key.
-    return _programs.get((key, tree_key(example, values=False)), build)[0]
+    arrays, structure = jax.tree.flatten(example)
+    return _programs.get((key, structure, tuple((x.shape, x.dtype) for x in arrays)), build)
 
 
 @functools.cache

@@ -2,23 +2,24 @@
 
 import dataclasses
 import functools
-import hashlib
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
+from jax import lax
 from jax.core import ShapedArray, Tracer
-from jax.extend.core import Literal
+from jax.extend.core import JaxprEqn
 
-CALLS = frozenset(
-    {"jit", "closed_call", "eval_jaxpr", "custom_jvp_call", "custom_vjp_call", "checkpoint"}
-)
+from .._numerics.elementary import EQUIVALENT_FORMS
+from .traces import Trace, called, is_special_function, scan_layout, traces_in, walk
+from .user_code import MARK
+
 _IDENTITIES = frozenset(
     {"fast_once", "reshard", "optimization_barrier", "stop_gradient", "copy", "copy_p"}
 )
-_HINTS = frozenset({"sharding", "out_sharding", "precision", "accuracy", "weak_type", "unroll"})
+# Parameters that change no value.
+_HINTS = frozenset({"sharding", "out_sharding", "weak_type", "unroll"})
 
 
 class Step(NamedTuple):
@@ -30,6 +31,8 @@ class Step(NamedTuple):
     outputs: tuple[int, ...]
     #: A loop's condition and body, or a conditional's branches.
     bodies: tuple["Graph", ...] = ()
+    #: Whether it is part of a special function, whose pieces meet.
+    is_seamless: bool = False
 
 
 @dataclasses.dataclass(eq=False)
@@ -42,9 +45,13 @@ class Graph:
     types: list[tuple[tuple[int, ...], Any]]
     #: Whether it has side effects, such as those of mutable arrays.
     impure: bool = False
+    has_users_code: bool = False
 
     def size(self, value: int) -> int:
         return math.prod(self.types[value][0])
+
+    def dtype(self, value: int) -> Any:
+        return self.types[value][1]
 
     def all_steps(self) -> Iterator[Step]:
         for step in self.steps:
@@ -60,7 +67,9 @@ class Graph:
                 needed.update(step.inputs)
                 kept.append(step)
         constants = {value: array for value, array in self.constants.items() if value in needed}
-        return Graph(self.inputs, list(outputs), kept[::-1], constants, self.types, self.impure)
+        return dataclasses.replace(
+            self, outputs=list(outputs), steps=kept[::-1], constants=constants
+        )
 
     @functools.cached_property
     def last_uses(self) -> list[list[int]]:
@@ -71,36 +80,21 @@ class Graph:
             seen.update(dying[-1])
         return dying[::-1]
 
-    @functools.cached_property
-    def digest(self) -> bytes:
-        """Equal for graphs that compute the same thing in the same way."""
-        steps = [(*step[:4], [body.digest for body in step.bodies]) for step in self.steps]
-        digest = hashlib.sha256(repr((steps, self.outputs, self.types)).encode())
-        for array in self.constants.values():
-            digest.update(
-                array.tobytes() if isinstance(array, np.ndarray) else repr(array).encode()
-            )
-        return digest.digest()
 
-
-def called(equation: Any) -> Any:
-    """The program inside one of `CALLS`."""
-    return equation.params.get("call_jaxpr") or equation.params["jaxpr"]
-
-
-def bindings(program: Any) -> Iterator[tuple[Any, Any]]:
-    """A program's constant variables with their values."""
-    return zip(program.constvars, getattr(program, "consts", ()), strict=True)
-
-
-def graph_of(program: Any) -> Graph:
+def graph_of(trace: Trace) -> Graph:
     """From the result of `jax.make_jaxpr`."""
     builder = _Builder()
-    inputs = [builder.value(var.aval) for var in program.invars]
-    outputs = builder.inline(program, inputs)
+    inputs = [builder.value(var.aval) for var in trace.invars]
+    builder.varying.update(inputs)
+    outputs = walk(trace, inputs, builder.constant, builder.add, _opened)
     whole = Graph(inputs, outputs, builder.steps, builder.constants, builder.types)
-    whole.impure = bool(program.effects) or builder.impure
+    whole.impure = bool(trace.effects) or builder.impure
+    whole.has_users_code = builder.has_users_code
     return whole.keeping(outputs)
+
+
+def _opened(equation: JaxprEqn) -> Trace | None:
+    return None if is_special_function(equation) else called(equation)
 
 
 class _Builder:
@@ -108,7 +102,9 @@ class _Builder:
         self.steps: list[Step] = []
         self.constants: dict[int, Any] = {}
         self.types: list[tuple[tuple[int, ...], Any]] = []
-        self.impure = False
+        self.impure = self.has_users_code = self._in_a_special_function = False
+        self.varying: set[int] = set()
+        #: For a value that holds flags as numbers, the flags.
         self._flags: dict[int, int] = {}
         self._known: dict[Any, tuple[int, ...]] = {}
 
@@ -116,66 +112,80 @@ class _Builder:
         self.types.append((getattr(aval, "shape", ()), getattr(aval, "dtype", np.dtype(bool))))
         return len(self.types) - 1
 
-    def _constant(self, array: Any, aval: Any) -> int:
+    def constant(self, array: Any, aval: Any) -> int:
         key: Any = len(self.types)
-        # Random keys, mutable arrays and the values of an enclosing trace stay as they are.
-        if (
-            isinstance(aval, ShapedArray)
-            and isinstance(aval.dtype, np.dtype)
-            and not isinstance(array, Tracer)
-        ):
-            array = np.asarray(array, aval.dtype)
+        if is_plain_array(array, aval):
+            # A copy, since the user may edit the array.
+            array = np.array(array, aval.dtype)
             key = key if array.ndim else (array.dtype, array.tobytes())
         if key not in self._known:
             self._known[key] = (self.value(aval),)
             self.constants[len(self.types) - 1] = array
         return self._known[key][0]
 
-    def inline(self, program: Any, inputs: Sequence[int]) -> list[int]:
-        numbers = dict(zip(program.invars, inputs, strict=True))
-        numbers |= {var: self._constant(array, var.aval) for var, array in bindings(program)}
-
-        def read(var: Any) -> int:
-            return self._constant(var.val, var.aval) if isinstance(var, Literal) else numbers[var]
-
-        for equation in program.eqns:
-            outputs = self._add(equation, tuple(map(read, equation.invars)))
-            numbers.update(zip(equation.outvars, outputs, strict=True))
-        return list(map(read, program.outvars))
-
-    def _add(self, equation: Any, inputs: tuple[int, ...]) -> Sequence[int]:
-        name, params = equation.primitive.name, equation.params
-        if name in CALLS:
-            return self.inline(called(equation), inputs)
-        if name == "call_hi_primitive" and (expanded := _expansion(equation)) is not None:
-            return self.inline(expanded, inputs)
+    def add(self, equation: JaxprEqn, given: Sequence[int]) -> Sequence[int]:
+        name, params, inputs = equation.primitive.name, equation.params, tuple(given)
+        if (inner := called(equation)) is not None:
+            return self._special_function(inner, inputs)
+        if name == MARK.name:
+            self.has_users_code = True
+            return inputs
         if name in _IDENTITIES or (
             name == "convert_element_type" and self.types[inputs[0]][1] == params["new_dtype"]
         ):
             return inputs
-        if name == "cond" and (platforms := params.get("branches_platforms")):
-            wanted = None if None in platforms else next(p for p in platforms if "cpu" in p)
-            return self.inline(params["branches"][platforms.index(wanted)], inputs[1:])
-        bodies = tuple(map(graph_of, programs_in(params)))
-        params = _plain(equation)
-        if name == "reduce_sum" and inputs[0] in self._flags:
-            # Counting flags, without making numbers of them, spares pairwise code its largest
-            # array.
-            name, inputs = "count", (self._flags[inputs[0]],)
-            params["dtype"] = equation.outvars[0].aval.dtype
-            if not equation.outvars[0].aval.shape and (pairs := self._all_pairs(inputs[0])):
-                name, inputs = "count_pairs", pairs.inputs
-                params = {"comparison": pairs.name, "dtype": params["dtype"]}
-        key = name, inputs, repr(params)
+        if name == "cond" and EQUIVALENT_FORMS in (params.get("branches_platforms") or [()])[0]:
+            return walk(params["branches"][-1], inputs[1:], self.constant, self.add, _opened)
+        bodies = tuple(map(graph_of, traces_in(params)))
+        self.has_users_code |= any(body.has_users_code for body in bodies)
+        name, inputs, params = self._rewritten(equation, inputs)
+        key = name, inputs, repr(params), self._in_a_special_function
         if bodies or equation.effects or key not in self._known:
             self._known[key] = tuple(self.value(var.aval) for var in equation.outvars)
-            self.steps.append(Step(name, params, inputs, self._known[key], bodies))
+            self.steps.append(Step(name, params, inputs, self._known[key], bodies, key[-1]))
             self.impure |= bool(equation.effects) or any(body.impure for body in bodies)
+        if not self.varying.isdisjoint(inputs):
+            self.varying.update(self._known[key])
         if name == "convert_element_type":
             source = self._flags.get(inputs[0], inputs[0])
             if self.types[source][1] == np.bool_:
                 self._flags[self._known[key][0]] = source
         return self._known[key]
+
+    def _special_function(self, trace: Trace, inputs: Sequence[int]) -> Sequence[int]:
+        self._in_a_special_function = True
+        results = walk(trace, inputs, self.constant, self.add)
+        self._in_a_special_function = False
+        return results
+
+    def _rewritten(
+        self, equation: JaxprEqn, inputs: tuple[int, ...]
+    ) -> tuple[str, tuple[int, ...], dict[str, Any]]:
+        """The name, inputs and parameters of the equation's step."""
+        name, params = equation.primitive.name, plain_params(equation)
+        if name not in ("reduce_sum", "mul", "div") or any(
+            value is not None for key, value in params.items() if key != "axes"
+        ):
+            return name, inputs, params
+        result: Any = equation.outvars[0].aval
+        if name == "reduce_sum" and inputs[0] in self._flags:
+            # Counting flags, without making numbers of them, spares pairwise code its largest
+            # array.
+            flags = self._flags[inputs[0]]
+            if not result.shape and (pairs := self._all_pairs(flags)):
+                params = {"comparison": pairs.name, "dtype": result.dtype}
+                return "count_pairs", pairs.inputs, params
+            return "count", (flags,), params | {"dtype": result.dtype}
+        if name == "div" and result.dtype == np.float32 and inputs[1] not in self.varying:
+            # XLA does this, and the last digit of `jnp.mean` of flags shows it.
+            return "times_reciprocal", inputs, {}
+        if name == "mul":
+            for mask, other in (inputs, inputs[::-1]):
+                flagged = mask in self._flags and mask in self.varying
+                if flagged and self.types[mask][0] == result.shape:
+                    # So does XLA, in which `jnp.log(z) * (z > 0)` is never NaN.
+                    return "masked", (other, self._flags[mask]), {}
+        return name, inputs, params
 
     def _all_pairs(self, flags: int) -> Step | None:
         """The step that made these flags, if it compares all the pairs of two long arrays."""
@@ -186,40 +196,24 @@ class _Builder:
         return step if pairs == left * right and pairs >= 2**14 and min(left, right) >= 16 else None
 
 
-def programs_in(params: dict[str, Any]) -> list[Any]:
-    if "cond_jaxpr" in params:
-        return [params["cond_jaxpr"], params["body_jaxpr"]]
-    groups = (value if isinstance(value, tuple) else (value,) for value in params.values())
-    return [item for group in groups for item in group if hasattr(item, "eqns")]
+def is_plain_array(array: Any, aval: Any) -> bool:
+    """Random keys, mutable arrays and the values of an enclosing trace are not."""
+    plain = isinstance(aval, ShapedArray) and isinstance(aval.dtype, np.dtype)
+    return plain and not isinstance(array, Tracer)
 
 
-def _expansion(equation: Any) -> Any:
-    """Newer JAX keeps the likes of `searchsorted` whole. This is one in plain steps, or None."""
-    avals = [var.aval for var in equation.invars]
-    plain = all(isinstance(v.aval, ShapedArray) for v in (*equation.invars, *equation.outvars))
-    if not (plain and (expand := getattr(equation.primitive, "to_lojax", None))):
-        return None
-    return jax.make_jaxpr(lambda *args: expand(*args, **equation.params))(*avals)
-
-
-def scan_layout(equation: Any) -> dict[str, Any]:
-    """Its length and direction, and how many inputs are sliced and carried."""
-    body = equation.params["jaxpr"]
-    # JAX's versions name these counts differently, but the shapes tell.
-    sliced, stacked = (
-        sum(a.aval.ndim > b.aval.ndim for a, b in zip(outer, inner, strict=True))
-        for outer, inner in ((equation.invars, body.invars), (equation.outvars, body.outvars))
-    )
-    direction = {key: equation.params[key] for key in ("length", "reverse")}
-    return direction | {"sliced": sliced, "carried": len(body.outvars) - stacked}
-
-
-def _plain(equation: Any) -> dict[str, Any]:
+def plain_params(equation: JaxprEqn) -> dict[str, Any]:
     """The parameters that decide a step's result."""
+    if not equation.params:
+        return {}
     if equation.primitive.name == "scan":
         return scan_layout(equation)
-    return {
+    params = {
         key: value
         for key, value in equation.params.items()
-        if key not in _HINTS and not programs_in({"": value})
+        if key not in _HINTS and not traces_in({"": value})
     }
+    if isinstance(params.get("accuracy"), lax.AccuracyMode):
+        # Either mode is right to the last digit or two, which a tolerance is not.
+        params["accuracy"] = None
+    return params

@@ -1,46 +1,36 @@
 """Running a graph in NumPy, on many samples at once. It starts at once, as XLA does not."""
 
+import contextvars
 import functools
-import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from .graph import Graph, Step
-from .numpy_rules import ELEMENTWISE, WITH_PARAMETERS, Rule, side_by_side
+from .numpy_arithmetic import flushed
+from .numpy_arrays import Formula, side_by_side
+from .numpy_rules import CONTROL, REARRANGEMENTS, RULES
 
 Runner = Callable[[Sequence[np.ndarray]], list[np.ndarray]]
-_SEVERAL_RESULTS = frozenset({"while", "scan", "cond", "sort", "split", "unstack"})
+_SEVERAL_RESULTS = frozenset({*CONTROL, "sort", "split", "unstack"})
 
-
-def has_rules(graph: Graph) -> bool:
-    """Whether it is made only of the pure primitives that are known here."""
-    return not graph.impure and all(
-        _has_rule(graph, step) and all(map(has_rules, step.bodies if step.name in _CONTROL else ()))
-        for step in graph.steps
-    )
-
-
-def _has_rule(graph: Graph, step: Step) -> bool:
-    types = [graph.types[value] for value in (*step.inputs, *step.outputs)]
-    # NumPy lacks JAX's keys and narrow floats.
-    if not all(getattr(dtype, "kind", "V") in "biufc" for _, dtype in types):
-        return False
-    if step.name in _CONTROL:
-        return step.params.get("length") != 0
-    if step.name in ELEMENTWISE:
-        return all(value is None for value in step.params.values())
-    if step.name == "bitcast_convert_type" and types[0][0] != types[1][0]:
-        return False
-    rule = WITH_PARAMETERS.get(step.name)
-    return rule is not None and _accepts(rule, len(step.inputs), tuple(step.params))
+# NumPy adds an item here whenever a result is subnormal.
+_underflows: contextvars.ContextVar[list[str]] = contextvars.ContextVar("underflows")
 
 
 def interpreter(graph: Graph) -> Runner:
     """A function of the graph's inputs, each with its lanes last. It must pass `has_rules`."""
     with np.errstate(all="ignore"):
-        return _runner(graph)
+        run = _runner(graph)
+
+    def watched(arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
+        underflows: list[str] = []
+        _underflows.set(underflows)
+        with np.errstate(all="ignore", under="call", call=lambda what, _: underflows.append(what)):
+            return run(arrays)
+
+    return watched
 
 
 def _runner(graph: Graph) -> Runner:
@@ -51,7 +41,8 @@ def _runner(graph: Graph) -> Runner:
     for step, dying in zip(graph.steps, graph.last_uses, strict=True):
         rule, several = _rule(step), step.name in _SEVERAL_RESULTS
         if not several and all(fixed[value] is not None for value in step.inputs):
-            fixed[step.outputs[0]] = rule(*(fixed[value] for value in step.inputs))
+            result = rule(*(fixed[value] for value in step.inputs))
+            fixed[step.outputs[0]] = result if step.name in REARRANGEMENTS else flushed(result)
         else:
             outputs = step.outputs if several else step.outputs[0]
             plan.append((rule, step.inputs, outputs, several, dying))
@@ -59,7 +50,7 @@ def _runner(graph: Graph) -> Runner:
     fixed = [array if value in used else None for value, array in enumerate(fixed)]
 
     def run(arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
-        values = fixed.copy()
+        values, underflows = fixed.copy(), _underflows.get()
         for value, array in zip(graph.inputs, arrays, strict=True):
             values[value] = array
         for rule, inputs, outputs, several, dying in plan:
@@ -68,7 +59,8 @@ def _runner(graph: Graph) -> Runner:
                 for value, array in zip(outputs, result, strict=True):  # type: ignore[arg-type]
                     values[value] = array
             else:
-                values[outputs] = result  # type: ignore[index]
+                values[outputs] = flushed(result) if underflows else result  # type: ignore[index]
+                underflows.clear()
             for value in dying:
                 values[value] = None
         return [values[value] for value in graph.outputs]
@@ -76,23 +68,12 @@ def _runner(graph: Graph) -> Runner:
     return run
 
 
-def _rule(step: Step) -> Rule:
-    if step.name in _CONTROL:
+def _rule(step: Step) -> Formula:
+    if step.name in CONTROL:
         return functools.partial(_CONTROL[step.name], step.params, list(map(_runner, step.bodies)))
-    if step.name in ELEMENTWISE:
-        return ELEMENTWISE[step.name]
-    rule = WITH_PARAMETERS[step.name]
-    return functools.partial(rule, **step.params)
-
-
-@functools.cache
-def _accepts(rule: Rule, inputs: int, params: tuple[str, ...]) -> bool:
-    """A later JAX may give a primitive a parameter that changes its meaning."""
-    try:
-        inspect.signature(rule).bind(*range(inputs), **dict.fromkeys(params))
-    except TypeError:
-        return False
-    return True
+    rule = RULES[step.name]
+    params = rule.given(step)
+    return functools.partial(rule.formula, **params) if params else rule.formula
 
 
 def _of_lanes(arrays: Sequence[np.ndarray], lanes: np.ndarray) -> list[np.ndarray]:

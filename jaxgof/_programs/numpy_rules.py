@@ -1,364 +1,290 @@
-"""JAX's primitives in NumPy.
-
-Every array has one more axis than JAX sees, at the end: the lanes, one for each sample. It has
-length one where a value is the same for all of them.
-"""
+"""Which steps NumPy may run: a rule for each primitive, with the cases it is known to handle."""
 
 import functools
-import string
-from collections.abc import Callable, Sequence
-from typing import Any
+import inspect
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
+from jax import lax
 
-Rule = Callable[..., Any]
+from . import numpy_arithmetic as arithmetic
+from . import numpy_arrays as arrays
+from .graph import Graph, Step
+from .numpy_arrays import Formula, side_by_side
 
+# As NumPy names the kinds of dtype.
+_FLOATS, _INEXACT, _WHOLE, _BITS = "f", "fc", "iu", "biu"
+_REAL, _NUMBERS, _ORDERED, _ALL = "iuf", "iufc", "biuf", "biufc"
+# NumPy lacks JAX's keys and narrowest numbers, and XLA computes float16 with further digits.
+_DTYPES = frozenset(
+    map(np.dtype, ["?", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f4", "f8", "c8", "c16"])
+)
+_MODES = frozenset({"CLIP", "FILL_OR_DROP", "PROMISE_IN_BOUNDS"})
+_MOST_CHOICES = 32
 
-def _special(name: str) -> Rule:
-    return lambda *x: getattr(scipy.special, name)(*x).astype(x[0].dtype, copy=False)
-
-
-def _divide(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    return x / y if x.dtype.kind in "fc" else (x - np.fmod(x, y)) // y
-
-
-def _shift_logically(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    unsigned = f"u{x.dtype.itemsize}"
-    return (x.view(unsigned) >> y.view(unsigned)).view(x.dtype)
-
-
-def _select(which: np.ndarray, *cases: np.ndarray) -> np.ndarray:
-    if which.dtype != bool or len(cases) != 2:
-        return np.choose(which, cases, mode="clip")
-    # Most selections guard a rare case, and counting is far cheaper than choosing.
-    chosen = np.count_nonzero(which)
-    if chosen in (0, which.size):
-        return cases[bool(chosen)]
-    return np.where(which, cases[1], cases[0])
+Condition = Callable[[Graph, Step], bool]
 
 
-def _before(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The order of `sort`, in which NaN comes last."""
-    return (x < y) | ((y != y) & (x == x))
+class Rule(NamedTuple):
+    """A parameter that `formula` does not name must be None, as a later JAX may add one."""
+
+    formula: Formula
+    #: The kinds of dtype that the step's inputs may have.
+    kinds: str
+    #: What else must hold of its parameters and shapes.
+    conditions: tuple[Condition, ...] = ()
+
+    def given(self, step: Step) -> dict[str, Any]:
+        return {key: value for key, value in step.params.items() if key in _names(self.formula)}
 
 
-def _log1mexp(x: np.ndarray) -> np.ndarray:
-    return np.where(x > -0.7, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+@functools.cache
+def _names(formula: Formula) -> frozenset[str]:
+    if not inspect.isfunction(formula):
+        return frozenset()
+    return frozenset(inspect.signature(formula).parameters)
 
 
-_SAME_NAME = "add abs sign floor ceil exp exp2 log log1p expm1 sqrt cbrt square sin cos tan sinh"
-_SAME_NAME += " cosh tanh asin acos atan atan2 asinh acosh atanh nextafter real imag conj"
-ELEMENTWISE: dict[str, Rule] = {
-    **{name: getattr(np, name) for name in _SAME_NAME.split()},
+@functools.cache
+def _binds(formula: Formula, inputs: int, params: tuple[str, ...]) -> bool:
+    if not inspect.isfunction(formula):
+        return getattr(formula, "nin", 1) == inputs
+    try:
+        inspect.signature(formula).bind(*range(inputs), **dict.fromkeys(params))
+    except TypeError:
+        return False
+    return True
+
+
+def _not_empty(graph: Graph, step: Step) -> bool:
+    return all(map(graph.size, (*step.inputs, *step.outputs)))
+
+
+def _keeps_its_shape(graph: Graph, step: Step) -> bool:
+    return graph.types[step.inputs[0]][0] == graph.types[step.outputs[0]][0]
+
+
+def _stays_complex(graph: Graph, step: Step) -> bool:
+    return graph.dtype(step.inputs[0]).kind != "c" or graph.dtype(step.outputs[0]).kind == "c"
+
+
+def _has_few_choices(graph: Graph, step: Step) -> bool:
+    return len(step.inputs) < _MOST_CHOICES
+
+
+def _rounds_as_usual(graph: Graph, step: Step) -> bool:
+    return step.params["rounding_method"] in (0, 1)
+
+
+def _loses_no_digits(graph: Graph, step: Step) -> bool:
+    """Of a product. A CPU ignores a `Precision`, but not an algorithm."""
+    result, precisions = graph.dtype(step.outputs[0]), step.params["precision"] or ()
+    usual = isinstance(precisions, tuple) and all(isinstance(p, lax.Precision) for p in precisions)
+    widened = all(np.can_cast(graph.dtype(value), result) for value in step.inputs)
+    return usual and widened and result == (step.params["preferred_element_type"] or result)
+
+
+def _gives_numbers(graph: Graph, step: Step) -> bool:
+    return graph.dtype(step.outputs[0]).kind != "b"
+
+
+def _has_one_dtype(graph: Graph, step: Step) -> bool:
+    return len(set(map(graph.dtype, (*step.inputs, *step.outputs)))) == 1 or bool(
+        step.params["preferred_element_type"]
+    )
+
+
+def _has_one_order(graph: Graph, step: Step) -> bool:
+    """An unstable sort may order ties as it likes."""
+    return step.params["is_stable"] or step.params["num_keys"] == len(step.inputs)
+
+
+def _has_signed_indices(first: int, last: int | None = None) -> Condition:
+    return lambda graph, step: all(
+        np.can_cast(graph.dtype(value), np.intp) for value in step.inputs[first:last]
+    )
+
+
+def _addresses_as_usual(graph: Graph, step: Step) -> bool:
+    return step.params["mode"].name in _MODES and len(step.params["dimension_numbers"]) == 5
+
+
+def _combines_by(*names: str) -> Condition:
+    """A scatter carries its own function, which `x.at[k].apply` sets to anything."""
+
+    def holds(graph: Graph, step: Step) -> bool:
+        found = [inner.name for body in step.bodies for inner in body.steps]
+        return found == list(names) and len(step.bodies) == len(names)
+
+    return holds
+
+
+def _scatter(combine: np.ufunc | None, kinds: str, *names: str) -> Rule:
+    conditions = _not_empty, _has_signed_indices(1, 2), _addresses_as_usual, _combines_by(*names)
+    return Rule(arrays.scatter(combine), kinds, conditions)
+
+
+def _of_a_kind(kinds: str, formulas: dict[str, Formula], *conditions: Condition) -> Any:
+    return {name: Rule(formula, kinds, conditions) for name, formula in formulas.items()}
+
+
+def _same_names(names: str) -> dict[str, Formula]:
+    return {name: getattr(np, name) for name in names.split()}
+
+
+_OF_FLOATS: dict[str, Formula] = {
+    **_same_names("floor ceil log log1p expm1 sqrt cbrt sin cos tan sinh cosh tanh"),
+    **_same_names("asin acos atan atan2 asinh acosh atanh log2"),
     **{f"fast_{name}": getattr(np, name) for name in ("exp", "log", "log1p", "expm1")},
-    **{name: _special(name) for name in ("erf", "erfc", "digamma")},
     "fast_unchecked_log": np.log,
     "fast_unchecked_log1p": np.log1p,
-    "fast_log1mexp": _log1mexp,
+    "fast_log1mexp": arithmetic.log1mexp,
     "fast_sort": lambda x: np.sort(x, axis=0),
+    "fmuladd": lambda x, y, z: x * y + z,
+    "polynomial": lambda x, *terms: functools.reduce(lambda sum_, c: sum_ * x + c, terms[::-1]),
+    "one_minus_square": lambda x: (1 + x) * (1 - x),
+    "times_reciprocal": lambda x, y: x * (1 / y),
+    "rsqrt": lambda x: 1 / np.sqrt(x),
+    "logistic": lambda x: 1 / (1 + np.exp(-x)),
+    "complex": arithmetic.as_complex,
+    "is_finite": np.isfinite,
+    "erf": arithmetic.special("erf"),
+    "erfc": arithmetic.erfc,
+    "erf_inv": lambda x: np.copysign(arithmetic.special("erfinv")(x), x),
+    "lgamma": arithmetic.with_jaxs_poles("gammaln", lax.lgamma),
+    "digamma": arithmetic.with_jaxs_poles("digamma", lax.digamma),
+    "igamma": arithmetic.with_jaxs_poles("gammainc", lax.igamma),
+    "igammac": arithmetic.with_jaxs_poles("gammaincc", lax.igammac),
+    "polygamma": arithmetic.with_jaxs_poles("polygamma", lax.polygamma),
+}
+_OF_NUMBERS: dict[str, Formula] = {
+    **_same_names("add real imag"),
+    "conj": lambda x, input_dtype: np.conj(x.astype(np.result_type(x, np.complex64), copy=False)),
+    "abs": arithmetic.with_jaxs_infinities(np.abs, lax.abs),
+    "square": arithmetic.with_jaxs_infinities(np.square, lax.square),
     "add_any": np.add,
     "sub": np.subtract,
     "mul": np.multiply,
-    "fmuladd": lambda x, y, z: x * y + z,
-    "polynomial": lambda x, *terms: functools.reduce(lambda sum_, c: sum_ * x + c, terms[::-1]),
-    "div": _divide,
-    "rem": np.fmod,
+    "div": arithmetic.with_jaxs_infinities(arithmetic.divide, lax.div),
     "neg": np.negative,
-    "pow": lambda x, y: np.power(x, y).astype(x.dtype, copy=False),
-    "max": np.maximum,
-    "min": np.minimum,
-    "clamp": lambda low, x, high: np.minimum(np.maximum(x, low), high),
-    "rsqrt": lambda x: 1 / np.sqrt(x),
-    "logistic": lambda x: 1 / (1 + np.exp(-x)),
-    "complex": lambda x, y: x + 1j * y,
-    "is_finite": np.isfinite,
-    "eq": np.equal,
-    "ne": np.not_equal,
+    "integer_pow": arithmetic.integer_power,
+    "reduce_sum": arrays.total,
+    "reduce_prod": arrays.reduction(np.multiply),
+    "cumsum": arrays.running(np.add),
+    "cumprod": arrays.running(np.multiply),
+}
+_OF_ORDERED: dict[str, Formula] = {
     "lt": np.less,
     "le": np.less_equal,
     "gt": np.greater,
     "ge": np.greater_equal,
-    "lt_to": _before,
-    "le_to": lambda x, y: ~_before(y, x),
+    "lt_to": arithmetic.before,
+    "le_to": lambda x, y: ~arithmetic.before(y, x),
+    "max": arithmetic.maximum,
+    "min": arithmetic.minimum,
+    "clamp": lambda low, x, high: arithmetic.minimum(arithmetic.maximum(x, low), high),
+}
+_EXTREMES: dict[str, Formula] = {
+    "reduce_max": arrays.reduction(np.maximum),
+    "reduce_min": arrays.reduction(np.minimum),
+    "argmax": lambda x, axes, index_dtype: x.argmax(axes[0]).astype(index_dtype),
+    "argmin": lambda x, axes, index_dtype: x.argmin(axes[0]).astype(index_dtype),
+    "cummax": arrays.running(np.maximum),
+    "cummin": arrays.running(np.minimum),
+    "count_pairs": arrays.count_pairs,
+}
+_OF_BITS: dict[str, Formula] = {
     "and": np.bitwise_and,
     "or": np.bitwise_or,
     "xor": np.bitwise_xor,
     "not": np.invert,
-    "shift_left": np.left_shift,
-    "shift_right_arithmetic": np.right_shift,
-    "shift_right_logical": _shift_logically,
-    "select_n": _select,
-    "lgamma": _special("gammaln"),
-    "erf_inv": _special("erfinv"),
-    "igamma": _special("gammainc"),
-    "igammac": _special("gammaincc"),
-    "polygamma": _special("polygamma"),
+    "reduce_and": arrays.reduction(np.bitwise_and),
+    "reduce_or": arrays.reduction(np.bitwise_or),
 }
-
-
-def side_by_side(arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """The arrays with the same number of lanes."""
-    lanes = max(x.shape[-1] for x in arrays)
-    return [
-        x if x.shape[-1] == lanes else np.broadcast_to(x, (*x.shape[:-1], lanes)) for x in arrays
-    ]
-
-
-def _convert(x: np.ndarray, new_dtype: Any) -> np.ndarray:
-    if x.dtype.kind == "f" and np.dtype(new_dtype).kind in "iu":
-        # XLA saturates.
-        limits = np.iinfo(new_dtype)
-        inside = np.where(x == x, x, 0).clip(limits.min, None).astype(new_dtype)
-        return np.where(x >= limits.max, limits.max, inside)
-    return x.astype(new_dtype)
-
-
-def _integer_power(x: np.ndarray, y: int) -> np.ndarray:
-    if y < 2:
-        return 1 / _integer_power(x, -y) if y < 0 else x if y else np.ones_like(x)
-    half = _integer_power(x * x, y // 2)
-    return half * x if y % 2 else half
-
-
-def _round(x: np.ndarray, rounding_method: int) -> np.ndarray:
-    halfway = np.abs(x - np.trunc(x)) == 0.5
-    return np.rint(x) if rounding_method else np.where(halfway, x + np.sign(x) / 2, np.rint(x))
-
-
-def _broadcast(x: np.ndarray, shape: Any, broadcast_dimensions: Any) -> np.ndarray:
-    placed = [1] * len(shape) + [x.shape[-1]]
-    for axis, length in zip(broadcast_dimensions, x.shape, strict=False):
-        placed[axis] = length
-    if len(shape) >= x.ndim > 1 and 1 < x.shape[-1] < x.shape[-2]:
-        # Pairs are about to be formed. Stored lane by lane, their inner loops run along the sample.
-        x = np.moveaxis(np.ascontiguousarray(np.moveaxis(x, -1, 0)), 0, -1)
-    x, shape = x.reshape(placed), (*shape, x.shape[-1])
-    return x if x.shape == shape else np.broadcast_to(x, shape)
-
-
-def _along(values: np.ndarray, axis: int, rank: int) -> np.ndarray:
-    return values.reshape([-1 if k == axis else 1 for k in range(rank + 1)])
-
-
-def _iota(dtype: Any, shape: Any, dimension: int) -> np.ndarray:
-    steps = _along(np.arange(shape[dimension], dtype=dtype), dimension, len(shape))
-    return np.broadcast_to(steps, (*shape, 1))
-
-
-def _reshape(x: np.ndarray, new_sizes: Any, dimensions: Any) -> np.ndarray:
-    x = x if dimensions is None else x.transpose(*dimensions, -1)
-    return x.reshape(*new_sizes, x.shape[-1])
-
-
-def _slice(x: np.ndarray, start_indices: Any, limit_indices: Any, strides: Any) -> np.ndarray:
-    return x[tuple(map(slice, start_indices, limit_indices, strides or [1] * x.ndim))]
-
-
-def _pad(x: np.ndarray, fill: np.ndarray, padding_config: Any) -> np.ndarray:
-    shape, placed, kept = [], [], []
-    for length, (low, high, between) in zip(x.shape, padding_config, strict=False):
-        stop = max(low, 0) + length + between * max(length - 1, 0)
-        shape.append(stop + max(high, 0))
-        placed.append(slice(max(low, 0), stop, between + 1))
-        kept.append(slice(max(-low, 0), stop + high))
-    padded = np.empty((*shape, max(x.shape[-1], fill.shape[-1])), x.dtype)
-    padded[...] = fill
-    padded[tuple(placed)] = x
-    return padded[tuple(kept)]
-
-
-def _sum(x: np.ndarray, axes: Any) -> np.ndarray:
-    # NumPy adds rows one by one, which single precision cannot afford.
-    total = np.add.reduce(x, tuple(axes), float if x.dtype == np.float32 else x.dtype)
-    return total.astype(x.dtype, copy=False)
-
-
-def _count(flags: np.ndarray, axes: Any, dtype: Any) -> np.ndarray:
-    """The sum of flags, without first making numbers of them."""
-    if len(axes) == flags.ndim - 1 and flags.shape[-1] == 1:
-        return np.array([np.count_nonzero(flags)], dtype)
-    return np.add.reduce(flags, tuple(axes), np.int64 if flags.size >> 31 else np.int32).astype(
-        dtype
-    )
-
-
-def _count_pairs(x: np.ndarray, y: np.ndarray, comparison: str, dtype: Any) -> np.ndarray:
-    """How many pairs of an x and a y pass a comparison, by sorting the longer."""
-    if x[..., 0].size < y[..., 0].size:
-        return _count_pairs(y, x, comparison.translate(str.maketrans("lg", "gl")), dtype)
-    x, y = (np.moveaxis(v, -1, 0).reshape(v.shape[-1], -1) for v in side_by_side([x, y]))
-    counts = []
-    for many, few in zip(np.sort(x), y, strict=True):
-        few = few[few == few]
-        below = np.searchsorted(many, few, "left" if comparison in ("lt", "ge") else "right").sum()
-        ordered = np.searchsorted(many, np.nan) if many[-1] != many[-1] else many.size
-        counts.append(below if comparison[0] == "l" else ordered * few.size - below)
-    return np.array(counts).astype(dtype)
-
-
-def _running(function: np.ufunc) -> Rule:
-    def rule(x: np.ndarray, axis: int, reverse: bool) -> np.ndarray:
-        flip = functools.partial(np.flip, axis=axis) if reverse else np.asarray
-        return flip(function.accumulate(flip(x), axis, x.dtype))
-
-    return rule
-
-
-def _dot(x: np.ndarray, y: np.ndarray, dimension_numbers: Any, preferred_element_type: Any) -> Any:
-    (x_summed, y_summed), (x_batch, y_batch) = dimension_numbers
-    dtype = preferred_element_type or x.dtype
-    x, y = x.astype(dtype, copy=False), y.astype(dtype, copy=False)
-    if not x_batch and x.shape[-1] == 1:
-        return np.tensordot(x[..., 0], y, (x_summed, y_summed))
-    if not x_batch and y.shape[-1] == 1:
-        product = np.tensordot(x, y[..., 0], (x_summed, y_summed))
-        return np.moveaxis(product, x.ndim - len(x_summed) - 1, -1)
-    left, right = string.ascii_lowercase[: x.ndim - 1], list(string.ascii_uppercase[: y.ndim - 1])
-    for ours, theirs in zip((*x_summed, *x_batch), (*y_summed, *y_batch), strict=True):
-        right[theirs] = left[ours]
-    result = [left[axis] for axis in x_batch] + [letter for letter in left if letter not in right]
-    result += [letter for letter in right if letter.isupper()]
-    return np.einsum(f"{left}...,{''.join(right)}...->{''.join(result)}...", x, y)
-
-
-def _sort(*arrays: np.ndarray, dimension: int, is_stable: bool, num_keys: int) -> list[np.ndarray]:
-    if len(arrays) == 1:
-        return [np.sort(arrays[0], dimension)]
-    wide = side_by_side(arrays)
-    order = np.lexsort(wide[:num_keys][::-1], dimension)
-    return [np.take_along_axis(x, order, dimension) for x in wide]
-
-
-def _pick(x: np.ndarray, indices: Sequence[Any]) -> np.ndarray:
-    """`x` at an index for each axis, each lane from its own."""
-    if x.shape[-1] > 1:
-        return x[(*indices, np.arange(x.shape[-1]))]
-    return x[:, 0].take(indices[0]) if len(indices) == 1 else x[..., 0][tuple(indices)]
-
-
-def _window(shape: Any, starts: Sequence[np.ndarray], sizes: Any) -> list[Any]:
-    """Slices if the lanes share their starts, else indices."""
-    if all(start.size == 1 for start in starts):
-        firsts = [
-            min(max(s.item(), 0), n - k) for s, n, k in zip(starts, shape, sizes, strict=False)
-        ]
-        return [slice(first, first + size) for first, size in zip(firsts, sizes, strict=True)]
-    return [
-        start.clip(0, length - size) + _along(np.arange(size), axis, len(sizes))
-        for axis, (start, length, size) in enumerate(zip(starts, shape, sizes, strict=False))
-    ]
-
-
-def _dynamic_slice(x: np.ndarray, *starts: np.ndarray, slice_sizes: Any) -> np.ndarray:
-    window = _window(x.shape, starts, slice_sizes)
-    return x[tuple(window)] if all(start.size == 1 for start in starts) else _pick(x, window)
-
-
-def _dynamic_update(x: np.ndarray, update: np.ndarray, *starts: np.ndarray) -> np.ndarray:
-    x = side_by_side([x, update, *starts])[0].copy()
-    lanes = slice(None) if all(start.size == 1 for start in starts) else np.arange(x.shape[-1])
-    x[(*_window(x.shape, starts, update.shape[:-1]), lanes)] = update
-    return x
-
-
-def _addresses(
-    shape: Any, starts: np.ndarray, sizes: Any, numbers: Any
-) -> tuple[list[np.ndarray], Any]:
-    """Where each element of a gather or scatter lies on each axis, and whether it is in bounds."""
-    window_axes, collapsed, indexed, batched, batched_in_starts = numbers
-    rank = starts.ndim - 2 + len(window_axes)
-    batch_axes = [axis for axis in range(rank) if axis not in window_axes]
-    windows = iter(window_axes)
-    indices, inside = [], True
-    for axis, length in enumerate(shape[:-1]):
-        index: Any = np.zeros((1,) * (rank + 1), np.intp)
-        if axis in indexed:
-            start = np.expand_dims(starts[..., indexed.index(axis), :], tuple(window_axes))
-            index = start.clip(0, length - sizes[axis])
-            inside = inside & (index == start)
-        if axis in batched:
-            index = _along(
-                np.arange(length), batch_axes[batched_in_starts[batched.index(axis)]], rank
-            )
-        elif axis not in collapsed:
-            index = index + _along(np.arange(sizes[axis]), next(windows), rank)
-        indices.append(index)
-    return indices, inside
-
-
-def _gather(
-    x: np.ndarray, starts: np.ndarray, dimension_numbers: Any, slice_sizes: Any, **params: Any
-) -> np.ndarray:
-    indices, inside = _addresses(x.shape, starts, slice_sizes, dimension_numbers)
-    picked = _pick(x, indices)
-    if params["mode"].name != "FILL_OR_DROP" or np.all(inside):
-        return picked
-    return np.where(inside, picked, np.asarray(params["fill_value"], x.dtype))
-
-
-def _scatter(combine: np.ufunc | None) -> Rule:
-    def rule(x: np.ndarray, starts: np.ndarray, updates: np.ndarray, **params: Any) -> np.ndarray:
-        numbers = params["dimension_numbers"]
-        widths = (updates.shape[axis] for axis in numbers[0])
-        sizes = [1 if k in (*numbers[1], *numbers[3]) else next(widths) for k in range(x.ndim - 1)]
-        indices, inside = _addresses(x.shape, starts, sizes, numbers)
-        x = side_by_side([x, starts, updates])[0].copy()
-        inside = inside | (params["mode"].name == "CLIP")
-        inside, *arrays = np.broadcast_arrays(inside, updates, *indices, np.arange(x.shape[-1]))
-        updates, *place = (array[inside] for array in arrays)
-        if combine is None:
-            x[tuple(place)] = updates
-        else:
-            combine.at(x, tuple(place), updates)
-        return x
-
-    return rule
-
-
-def _reduce(function: np.ufunc) -> Rule:
-    return lambda x, axes: function.reduce(x, tuple(axes)).astype(x.dtype, copy=False)
-
-
-WITH_PARAMETERS: dict[str, Rule] = {
-    "convert_element_type": _convert,
-    "bitcast_convert_type": lambda x, new_dtype: x.view(new_dtype),
-    "integer_pow": _integer_power,
-    "round": _round,
-    "iota": _iota,
-    "broadcast_in_dim": _broadcast,
-    "reshape": _reshape,
+#: These only move values.
+REARRANGEMENTS: dict[str, Formula] = {
+    "broadcast_in_dim": arrays.broadcast,
+    "reshape": arrays.reshape,
     "squeeze": lambda x, dimensions: x.squeeze(tuple(dimensions)),
     "transpose": lambda x, permutation: x.transpose(*permutation, -1),
     "rev": lambda x, dimensions: np.flip(x, tuple(dimensions)),
-    "slice": _slice,
-    "pad": _pad,
+    "slice": arrays.sliced,
+    "tile": lambda x, reps: np.tile(x, (*reps, 1)),
+    "pad": arrays.pad,
     "concatenate": lambda *x, dimension: np.concatenate(side_by_side(x), dimension),
     "stack": lambda *x, axis: np.stack(side_by_side(x), axis),
     "split": lambda x, sizes, axis: np.split(x, np.cumsum(sizes)[:-1], axis),
     "unstack": lambda x, axis: list(np.moveaxis(x, axis, 0)),
-    "reduce_sum": _sum,
-    "count": _count,
-    "count_pairs": _count_pairs,
-    "reduce_prod": _reduce(np.multiply),
-    "reduce_max": _reduce(np.maximum),
-    "reduce_min": _reduce(np.minimum),
-    "reduce_and": _reduce(np.bitwise_and),
-    "reduce_or": _reduce(np.bitwise_or),
-    "argmax": lambda x, axes, index_dtype: x.argmax(axes[0]).astype(index_dtype),
-    "argmin": lambda x, axes, index_dtype: x.argmin(axes[0]).astype(index_dtype),
-    "cumsum": _running(np.add),
-    "cumprod": _running(np.multiply),
-    "cummax": _running(np.maximum),
-    "cummin": _running(np.minimum),
-    "dot_general": _dot,
-    "sort": _sort,
-    "dynamic_slice": _dynamic_slice,
-    "dynamic_update_slice": _dynamic_update,
-    "gather": _gather,
-    "scatter": _scatter(None),
-    "scatter-add": _scatter(np.add),
-    "scatter-mul": _scatter(np.multiply),
-    "scatter-max": _scatter(np.maximum),
-    "scatter-min": _scatter(np.minimum),
 }
+RULES: dict[str, Rule] = {
+    **_of_a_kind(_FLOATS, _OF_FLOATS),
+    **_of_a_kind(_NUMBERS, _OF_NUMBERS),
+    **_of_a_kind(_ORDERED, _OF_ORDERED),
+    **_of_a_kind(_ORDERED, _EXTREMES, _not_empty),
+    **_of_a_kind(_BITS, _OF_BITS),
+    **_of_a_kind(_ALL, REARRANGEMENTS),
+    "eq": Rule(np.equal, _ALL),
+    "ne": Rule(np.not_equal, _ALL),
+    "exp": Rule(arithmetic.with_jaxs_infinities(np.exp, lax.exp), _INEXACT),
+    "pow": Rule(arithmetic.power, _REAL),
+    "rem": Rule(arithmetic.remainder, _REAL),
+    "sign": Rule(arithmetic.sign, _REAL),
+    "round": Rule(arithmetic.rounded, _FLOATS, (_rounds_as_usual,)),
+    "shift_left": Rule(np.left_shift, _WHOLE),
+    "shift_right_arithmetic": Rule(np.right_shift, "i"),
+    "shift_right_logical": Rule(arithmetic.shift_logically, _WHOLE),
+    "select_n": Rule(arithmetic.select, _ALL, (_has_few_choices, _has_signed_indices(0, 1))),
+    "masked": Rule(lambda x, flags: np.where(flags, x, x.dtype.type(0)), _ALL),
+    "convert_element_type": Rule(arithmetic.convert, _ALL, (_stays_complex,)),
+    "bitcast_convert_type": Rule(
+        lambda x, new_dtype: x.view(new_dtype), _REAL, (_keeps_its_shape,)
+    ),
+    "iota": Rule(arrays.iota, _ALL, (_not_empty,)),
+    "count": Rule(arrays.count, "b"),
+    "dot_general": Rule(
+        arrays.dot, _ALL, (_not_empty, _gives_numbers, _has_one_dtype, _loses_no_digits)
+    ),
+    "sort": Rule(arrays.sort, _ORDERED, (_not_empty, _has_one_order)),
+    "dynamic_slice": Rule(arrays.dynamic_slice, _ALL, (_not_empty, _has_signed_indices(1))),
+    "dynamic_update_slice": Rule(arrays.dynamic_update, _ALL, (_not_empty, _has_signed_indices(2))),
+    "gather": Rule(arrays.gather, _ALL, (_not_empty, _has_signed_indices(1), _addresses_as_usual)),
+    "scatter": _scatter(None, _ALL),
+    "scatter-add": _scatter(np.add, _NUMBERS, "add"),
+    "scatter-mul": _scatter(np.multiply, _NUMBERS, "mul"),
+    "scatter-max": _scatter(np.maximum, _REAL, "max"),
+    "scatter-min": _scatter(np.minimum, _REAL, "min"),
+}
+#: The loops and branches, with their parameters.
+CONTROL = {
+    "while": {"cond_nconsts", "body_nconsts"},
+    "scan": {"length", "reverse", "sliced", "carried"},
+    "cond": set(),
+}
+
+
+def has_rules(graph: Graph) -> bool:
+    """Whether it is made only of pure steps that are known here, in cases that are known."""
+    return not graph.impure and all(has_rule(graph, step) for step in graph.steps)
+
+
+def has_rule(graph: Graph, step: Step) -> bool:
+    dtypes = [graph.types[value][1] for value in (*step.inputs, *step.outputs)]
+    if not _DTYPES.issuperset(dtypes):
+        return False
+    if step.name in CONTROL:
+        # Under `vmap` a loop's condition is a vector, whose elements each stop on their own.
+        test = step.bodies[0]
+        vector = step.name == "while" and test.types[test.outputs[0]][0] != ()
+        usual = step.params.keys() == CONTROL[step.name] and step.params.get("length") != 0
+        return usual and not vector and all(map(has_rules, step.bodies))
+    if (rule := RULES.get(step.name)) is None:
+        return False
+    if any(dtype.kind not in rule.kinds for dtype in dtypes[: len(step.inputs)]):
+        return False
+    given = rule.given(step) if step.params else {}
+    if any(value is not None and key not in given for key, value in step.params.items()):
+        return False
+    if not _binds(rule.formula, len(step.inputs), tuple(given)):
+        return False
+    return all(condition(graph, step) for condition in rule.conditions)

@@ -11,14 +11,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from .._numerics.host import BoundedCache, on_host, tree_key
+from .._numerics.host import BoundedCache, on_host
 from .batching import map_lanes
+from .code import tree_key
 from .compiler import compiled
 from .cost import Cost, cost_of
 from .disk import stored
 from .graph import Graph, graph_of
-from .interpreter import Runner, has_rules, interpreter
+from .interpreter import Runner, interpreter
 from .machine import cores, host_memory, in_parallel, require_room
+from .numpy_rules import has_rules
+from .rounding import rounding_in
 
 # What NumPy does while XLA compiles: a program, and each step of it. See `Cost.work`.
 _WORK_PER_COMPILATION, _WORK_PER_STEP = 1e9, 2e6
@@ -29,15 +32,6 @@ _BLOCK_ELEMENTS, _FEWEST_LANES = 2**16, 16
 _COMPILED_ELEMENTS, _COMPILED_BYTES, _WORK_PER_THREADED_STEP = 2**16, 2**25, 1e4
 
 
-# A job that comes a third time, after this much work in NumPy, will come again: it is compiled.
-_RUNS_BEFORE_COMPILING, _WORK_BEFORE_COMPILING = 2, 4e7
-
-
-def keeps_coming(history: Sequence[float]) -> bool:
-    """Whether a job that NumPy did with these amounts of work should now be compiled."""
-    return len(history) >= _RUNS_BEFORE_COMPILING and sum(history) > _WORK_BEFORE_COMPILING
-
-
 @dataclasses.dataclass(eq=False)
 class Program:
     """`function(shared, *rows)`, traced for one row of each of some arrays."""
@@ -46,7 +40,6 @@ class Program:
     function: Callable[..., Any]
     graph: Graph
     structure: Any
-    _history: list[float] = dataclasses.field(default_factory=list)
 
     @property
     def cost(self) -> Cost:
@@ -66,23 +59,23 @@ class Program:
         return evaluations * self.cost.work + blocks * self.cost.calls * _WORK_PER_CALL
 
     def is_quick(self, evaluations: float) -> bool:
-        """Whether NumPy would finish so many evaluations before XLA had compiled them."""
-        return self.work(evaluations) < self._compilation and self._run is not None
+        """Whether NumPy would give XLA's results for so many before XLA had compiled them."""
+        if self.work(evaluations) >= self.compilation or self._run is None:
+            return False
+        if not self.graph.has_users_code:
+            return True
+        rounding = rounding_in(self.graph)
+        return not (rounding.decides_a_jump or rounding.varies_narrowly)
 
     @property
-    def _compilation(self) -> float:
+    def compilation(self) -> float:
+        """The work that NumPy does in the time that XLA takes to compile it."""
         return _WORK_PER_COMPILATION + _WORK_PER_STEP * self.steps
 
-    def takes_quickly(self, evaluations: float, patient: bool = False) -> bool:
-        """`is_quick`, for a job whose last digits do not matter: false once it keeps coming.
-
-        A `patient` job waits until NumPy has spent on it what compiling would cost.
-        """
-        due = sum(self._history) > self._compilation if patient else keeps_coming(self._history)
-        if due or not self.is_quick(evaluations):
-            return False
-        self._history.append(self.work(evaluations))
-        return True
+    @property
+    def repays_threads(self) -> bool:
+        """In NumPy: whether each step takes much longer than handing over the interpreter."""
+        return self.lanes * self.cost.work > _WORK_PER_THREADED_STEP * self.steps
 
     def memory(self, quick: bool) -> float:
         """The bytes for one row. NumPy counts pairs without forming them."""
@@ -92,9 +85,9 @@ class Program:
     @functools.cached_property
     def first_part(self) -> "Program":
         """For a function that returns a tuple: the program of its first item alone."""
-        structure, function = self.structure.children()[0], self.function
+        structure = self.structure.children()[0]
         graph = self.graph.keeping(self.graph.outputs[: structure.num_leaves])
-        return Program((self.key, 0), lambda *args: function(*args)[0], graph, structure)
+        return Program((self.key, 0), lambda *args: self.function(*args)[0], graph, structure)
 
     @property
     def lanes(self) -> int:
@@ -110,8 +103,7 @@ class Program:
         self, arrays: list[np.ndarray], columns: Sequence[np.ndarray]
     ) -> list[np.ndarray]:
         assert self._run is not None
-        with np.errstate(all="ignore"):
-            results = self._run([*arrays, *columns])
+        results = self._run([*arrays, *columns])
         lanes = columns[0].shape[-1] if columns else 1
         return [x if x.shape[-1] == lanes else x.repeat(lanes, -1) for x in results]
 
@@ -133,8 +125,7 @@ class Program:
             lanes = 1 if count == 1 else 1 << fitting.bit_length() - 1
             block = self._compiled_block(shared, rows, lanes)
         starts = range(0, count, lanes)
-        # Threads pay only where each step takes much longer than handing over the interpreter.
-        busy = not quick or lanes * self.cost.work > _WORK_PER_THREADED_STEP * self.steps
+        busy = not quick or self.repays_threads
         workers = int(min(cores() if busy else 1, host_memory() / 8 // (memory * lanes + 1)))
         run = min(8, 1 + len(starts) // 16)
         runs = in_parallel(
@@ -192,21 +183,28 @@ def traced(key: Hashable, function: Callable[..., Any], shared: Any, *row: Any) 
     """The program of `function(shared, *row)`, cached. What is no array in `shared` is static."""
     key = key, tree_key(shared, values=False), tuple((x.shape, x.dtype) for x in row)
 
+    leaves, structure = jax.tree.flatten(shared)
+    # The cache must not keep the arrays alive.
+    static = [None if eqx.is_array(leaf) else leaf for leaf in leaves]
+
+    def of_arrays(arrays: Any, *row: Any) -> Any:
+        return function(eqx.combine(arrays, jax.tree.unflatten(structure, static)), *row)
+
     @on_host()
     def make() -> Program:
         _keep_freed_memory()
-        arrays, static = eqx.partition(shared, eqx.is_array)
-
-        def of_arrays(arrays: Any, *row: Any) -> Any:
-            return function(eqx.combine(arrays, static), *row)
 
         def trace() -> tuple[Graph, Any]:
+            arrays = eqx.filter(shared, eqx.is_array)
             jaxpr, results = jax.make_jaxpr(of_arrays, return_shape=True)(arrays, *row)
             return graph_of(jaxpr), jax.tree.structure(results)
 
         return Program(key, of_arrays, *stored(key, trace))
 
-    return _traces.get(key, make)
+    program = _traces.get(key, make)
+    # Compiling traces again, and the function that first had this key may have changed since.
+    program.function = of_arrays
+    return program
 
 
 def call(key: Hashable, function: Callable[..., Any], *args: Any) -> Any:
@@ -225,5 +223,5 @@ def call_compiled(key: Hashable, function: Callable[..., Any], *args: Any) -> An
     def of_arrays(arrays: Any) -> Any:
         return function(*eqx.combine(arrays, static))
 
-    program = compiled((key, tree_key(static, values=False)), of_arrays, arrays)
+    program = compiled((key, tree_key(args, values=False)), of_arrays, arrays)
     return jax.tree.map(np.asarray, program(arrays))

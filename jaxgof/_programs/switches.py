@@ -1,181 +1,330 @@
-"""Where a function f(z, t) jumps in t, read from the comparisons in its code."""
+"""The places in the code of f(z, t) where it may jump or bend in t.
 
-import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple
+Every operation that t reaches is known to be continuous, or gives a switch, or is refused.
+"""
 
-import jax
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, NoReturn
+
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jax.extend.core import Literal
 from jaxtyping import Array
 
 from .._errors import InputError
-from .._numerics.elementary import Scalar, Vector, slope
-from .cost import cost_of, is_smooth
-from .graph import CALLS, bindings, called, graph_of, programs_in
+from .cost import is_smooth
+from .graph import graph_of
+from .numpy_rules import REARRANGEMENTS
+from .path import Path, T, Z, is_search, is_solver
+from .traces import Operation, all_equations, avals_of, called, is_special_function, traces_in
 
-_COMPARISONS = frozenset({"lt", "le", "gt", "ge"})
-_KINKS = frozenset({"abs", "max", "min"})
-_LINEAR = frozenset({"add", "add_any", "sub", "neg", "convert_element_type", "copy", "reshape"})
-_LINEAR |= {"broadcast_in_dim", "squeeze", "slice", "transpose", "concatenate", "reduce_sum"}
-_STAIRCASES = frozenset({"floor", "ceil", "round", "rem"})
-_CONSTANT, _AFFINE, _CURVED = range(3)
-_NEWTON_STEPS = 5
+Comparison = Callable[[Array, Array], Array]
+
+_ORDERINGS: dict[str, Comparison] = {
+    **dict.fromkeys(("lt", "lt_to"), jnp.less),
+    **dict.fromkeys(("le", "le_to"), jnp.less_equal),
+    "gt": jnp.greater,
+    "ge": jnp.greater_equal,
+}
+_TESTS: dict[str, Comparison] = {
+    "eq": jnp.equal,
+    "ne": jnp.not_equal,
+    "is_finite": lambda x, _: jnp.isfinite(x),
+}
+_MOVES = {*REARRANGEMENTS, "convert_element_type", "copy", "stop_gradient", "fast_once"}
+_ADDITIONS = _MOVES | {"add", "add_any", "sub", "neg", "reduce_sum", "cumsum"}
+_SCALINGS = {"mul", "div", "dot_general", "gather", "dynamic_slice"}
+_MIXING = {"reduce_sum", "cumsum", "dot_general"}
+_CHOICES = {"max", "min", "clamp", "select_n"}
+_POWERS = {"square", "integer_pow", "pow", "sqrt", "rsqrt", "cbrt"}
+_WAVES = {"sin", "cos", "tan", "sinpi", "cospi"}
+# These can make a finite jump of a pole.
+_BOUNDED = {"atan", "tanh", "logistic", "erf", "erfc", "exp", "exp2", "expm1", "fast_exp"}
+_BOUNDED |= {"fast_expm1", "max", "min", "clamp", "pow", "igamma", "igammac", "atanpi", "exp2m1"}
+# A complex logarithm or root has a cut.
+_CONTINUOUS_IF_COMPLEX = _ADDITIONS | _SCALINGS | {"select_n", "reduce_prod", "cumprod", "fft"}
+_CONTINUOUS_IF_COMPLEX |= {"exp", "sin", "cos", "abs", "real", "imag", "conj", "square"}
+_CONTINUOUS_IF_COMPLEX |= {"integer_pow"}
+_CONTINUOUS = _CONTINUOUS_IF_COMPLEX | _CHOICES | _POWERS | _WAVES | _BOUNDED
+_CONTINUOUS |= {"log", "log1p", "sinh", "cosh", "asin", "acos", "asinh", "acosh", "atanh"}
+_CONTINUOUS |= {"erf_inv", "lgamma", "digamma", "polygamma", "zeta", "bessel_i0e", "bessel_i1e"}
+_CONTINUOUS |= {"regularized_incomplete_beta", "complex", "fmuladd", "polynomial", "sort"}
+_CONTINUOUS |= {"reduce_max", "reduce_min", "cummax", "cummin", "cumlogsumexp"}
+_CONTINUOUS |= {"dynamic_update_slice", "scatter-add", "scatter-mul", "scatter-max", "scatter-min"}
+_CONTINUOUS |= {"reduce_window_sum", "reduce_window_max", "reduce_window_min"}
+_CONTINUOUS |= {"conv_general_dilated", "cholesky", "triangular_solve", "custom_linear_solve", "lu"}
+_CONTINUOUS |= {"fast_log", "fast_log1p", "fast_unchecked_log", "fast_unchecked_log1p"}
+_CONTINUOUS |= {"fast_log1mexp", "fast_sort", "optimization_barrier"}
+_CONTINUOUS |= {"log2", "log2p1", "fma", "one_minus_square", "asinpi", "acospi"}
+_MOST_LINES = 4
 
 
-class _Value(NamedTuple):
-    array: Any
-    has_z: bool = False
-    #: How it depends on t.
-    degree: int = _CONSTANT
+class Line(NamedTuple):
+    at_zero: Array
+    slope: Array
 
 
 class Switch(NamedTuple):
-    """The function may jump or bend where an element of `left` passes that of `right`."""
+    """The function may jump where an element of `compare(left, right)` changes."""
 
-    left: Array
-    right: Any
-    affine: bool
-
-
-class Switching:
-    """A scalar function of a sample and t, traced once. It runs in the sample's precision.
-
-    `jnp.mean` of booleans is float32 whatever the sample is, which would blur ties.
-    """
-
-    def __init__(self, function: Callable[[Vector, Scalar], Scalar], z: Vector) -> None:
-        self._z, self._program = z, jax.make_jaxpr(function)(z, z[0])
-        self.widest = cost_of(graph_of(self._program)).widest
-
-    def __call__(self, t: Scalar) -> Scalar:
-        return self._evaluate(t, None)
-
-    def switches(self, t: Scalar) -> list[Switch]:
-        found: list[Switch] = []
-        self._evaluate(t, found)
-        return found
-
-    def _evaluate(self, t: Scalar, found: list[Switch] | None) -> Scalar:
-        inputs = [_Value(self._z, has_z=True), _Value(t, degree=_AFFINE)]
-        return self._run(self._program, inputs, found)[0].array
-
-    def _wide(self, array: Any) -> Any:
-        narrow = jnp.result_type(array) == jnp.float32
-        return jnp.asarray(array, self._z.dtype) if narrow else array
-
-    def _run(self, program: Any, inputs: list[_Value], found: list[Switch] | None) -> list[_Value]:
-        values = dict(zip(program.invars, inputs, strict=True))
-        values |= {var: _Value(self._wide(constant)) for var, constant in bindings(program)}
-
-        def read(var: Any) -> _Value:
-            return _Value(self._wide(var.val)) if isinstance(var, Literal) else values[var]
-
-        for equation in program.eqns:
-            outputs = self._apply(equation, list(map(read, equation.invars)), found)
-            values.update(zip(equation.outvars, outputs, strict=True))
-        return list(map(read, program.outvars))
-
-    def _apply(
-        self, equation: Any, inputs: list[_Value], found: list[Switch] | None
-    ) -> list[_Value]:
-        name, params = equation.primitive.name, equation.params
-        has_z, degree = any(v.has_z for v in inputs), max((v.degree for v in inputs), default=0)
-        searches = name == "jit" and params["name"].endswith("searchsorted")
-        if name in CALLS and not searches:
-            return self._run(called(equation), inputs, found)
-        arrays = [value.array for value in inputs]
-        if found is not None and has_z and degree:
-            found += _switches_of(equation, arrays, searches, degree == _AFFINE)
-        if programs_in(params):
-            arrays = [
-                jnp.asarray(x, v.aval.dtype) for x, v in zip(arrays, equation.invars, strict=True)
-            ]
-        elif "preferred_element_type" in params:
-            params = params | {"preferred_element_type": None}
-        outputs = equation.primitive.bind(*arrays, **equation.primitive.get_bind_params(params))
-        scaled = name == "mul" and not all(v.degree for v in inputs)
-        scaled |= name == "div" and not inputs[1].degree
-        degree = degree if scaled or name in _LINEAR else degree and _CURVED
-        outputs = outputs if equation.primitive.multiple_results else [outputs]
-        return [_Value(self._wide(output), has_z, degree) for output in outputs]
-
-    def roots(self, grid: Vector) -> Vector:
-        """Values of t among which are the jumps. A curved switch gives its first and last."""
-        zero = jnp.zeros_like(grid[0])
-        found = [grid[:0]]
-        for index, switch in enumerate(self.switches(zero)):
-            if switch.affine:
-                gap, change = slope(functools.partial(self._gap, index), zero)
-                found.append(-gap / change)
-            else:
-                found.append(self._curved_roots(index, grid))
-        return jnp.concatenate(found)
-
-    def _gap(self, index: int, t: Scalar) -> Vector:
-        left, right, _ = self.switches(t)[index]
-        return jnp.ravel(left - right).astype(t.dtype)
-
-    def _curved_roots(self, index: int, grid: Vector) -> Vector:
-        above = lax.map(lambda t: self._gap(index, t) > 0, grid)
-        crossed = above[1:] != above[:-1]
-        cells = jnp.concatenate([crossed.argmax(0), len(crossed) - 1 - crossed[::-1].argmax(0)])
-
-        def gap(t: Scalar, element: Array) -> Scalar:
-            # Each side is indexed first, so that a side without t is not computed for every root.
-            sides = self.switches(t)[index][:2]
-            shape = jnp.broadcast_shapes(*map(jnp.shape, sides))
-            left, right = (
-                jnp.broadcast_to(x, shape).ravel()[element] if jnp.ndim(x) else x for x in sides
-            )
-            return (left - right).astype(t.dtype)
-
-        def solve(place: tuple[Array, Array]) -> Scalar:
-            element, cell = place
-            low, high = grid[cell], grid[cell + 1]
-
-            def improve(_: int, t: Scalar) -> Scalar:
-                value, change = slope(lambda v: gap(v, element), t)
-                return jnp.clip(t - jnp.nan_to_num(value / change), low, high)
-
-            return lax.fori_loop(0, _NEWTON_STEPS, improve, (low + high) / 2)
-
-        places = jnp.tile(jnp.arange(crossed.shape[1]), 2), cells
-        return self.over(solve, places)
-
-    def over(self, function: Callable[[Any], Any], points: Any) -> Any:
-        """`vmap`, in batches small enough for a function that costs as much as this one."""
-        batch = max(1, 2**13 // self.widest)
-        if batch >= len(jax.tree.leaves(points)[0]):
-            return jax.vmap(function)(points)
-        return lax.map(function, points, batch_size=batch if batch > 1 else None)
+    #: Numbers of values. None is zero.
+    left: int
+    right: int | None
+    compare: Comparison
+    has_z: bool
+    #: Whether it changes where the sides cross, and not where they are equal or undefined.
+    crosses: bool = True
+    #: Whether every element on the left meets every one on the right.
+    outer: bool = False
+    #: How many rounds of switches that move with z come before it.
+    depth: int = 0
 
 
-def _switches_of(equation: Any, arrays: list[Any], searches: bool, affine: bool) -> list[Switch]:
-    name = equation.primitive.name
-    if searches:
-        return [Switch(arrays[0], jnp.asarray(arrays[1])[..., None], affine)]
-    if not jnp.issubdtype(jnp.result_type(arrays[0]), jnp.floating) and name not in (
-        "while",
-        "scan",
-    ):
-        return []
-    if name in _COMPARISONS or name == "sign" or (name in _KINKS and affine):
-        return [Switch(arrays[0], arrays[1] if len(arrays) > 1 else 0.0, affine)]
-    whole = name == "convert_element_type" and jnp.issubdtype(
-        equation.params["new_dtype"], jnp.integer
+class Switches(NamedTuple):
+    """The values of t that are known in closed form, and the switches that must be searched."""
+
+    jumps: list[Array]
+    #: Jumps that do not move with z.
+    fixed_jumps: list[Array]
+    #: Where it bends, or may have a value of its own.
+    corners: list[Array]
+    curved: list[Switch]
+
+
+class _Dependence(NamedTuple):
+    has_z: bool = False
+    #: Whether it changes with t, and whether it does so between the jumps that are known.
+    has_t: bool = False
+    moves: bool = False
+    #: If it is piecewise straight, each element is always on one of these.
+    lines: tuple[Line, ...] = ()
+    depth: int = 0
+    waves: bool = False
+    #: The values whose zeros are its poles, and those whose zeros it touches without a slope.
+    poles: frozenset[int] = frozenset()
+    zeros: frozenset[int] = frozenset()
+
+
+def switches_of(path: Path, bounded: bool) -> Switches:
+    """`bounded` says whether t has a finite range."""
+    return _Reader(path, bounded).read()
+
+
+def _refuse(name: str) -> NoReturn:
+    raise InputError(
+        f"The jumps of this process cannot be found, because t goes through a `{name}`. "
+        "Write its steps as comparisons of whole arrays, such as jnp.mean(z <= t)."
     )
-    loops = map(graph_of, programs_in(equation.params) if name in ("while", "scan") else [])
-    floats = ((g, {v for v in g.inputs if np.issubdtype(g.types[v][1], np.inexact)}) for g in loops)
-    if (
-        whole
-        or name in _STAIRCASES
-        or not all(is_smooth(*pair, but_for_kinks=True) for pair in floats)
-    ):
-        raise InputError(
-            f"The jumps of this process cannot be found, because z and t meet in a `{name}`. "
-            "Write its steps as comparisons of whole arrays, such as jnp.mean(z <= t)."
+
+
+class _Reader:
+    def __init__(self, path: Path, bounded: bool) -> None:
+        self._path, self._bounded, self._found = path, bounded, Switches([], [], [], [])
+        zero = jnp.zeros_like(path.z[0])
+        self._at_zero = path.values(path.flat.outputs, zero)
+        self._known = dict.fromkeys(path.flat.constants, _Dependence())
+        self._known[Z] = _Dependence(has_z=True)
+        self._known[T] = _Dependence(has_t=True, moves=True, lines=(Line(zero, zero + 1),))
+        self._watched: set[int] = set()
+
+    def read(self) -> Switches:
+        for operation in self._path.flat.needed_for(self._path.flat.outputs):
+            self._known |= dict.fromkeys(operation.outputs, self._result(operation))
+        return self._found
+
+    def _result(self, operation: Operation) -> _Dependence:
+        given = [self._known[place] for place in operation.inputs]
+        result = _Dependence(
+            has_z=any(each.has_z for each in given),
+            has_t=any(each.has_t for each in given),
+            depth=max((each.depth for each in given), default=0),
         )
-    return []
+        if not any(each.moves for each in given):
+            return result
+        poles = frozenset().union(*(each.poles for each in given))
+        switches = self._switches(operation, result)
+        if switches or operation.name in _BOUNDED or is_special_function(operation.equation):
+            self._watch(poles)
+        for switch in switches:
+            self._add(switch)
+        if switches and operation.name != "atan2":
+            return result._replace(depth=result.depth + result.has_z)
+        self._require_continuous(operation, result.has_z)
+        if operation.name in ("abs", "max", "min", "clamp"):
+            self._add_corners(operation)
+        if (divisor := self._divisor(operation)) is not None:
+            # As in x/|x|.
+            self._watch(self._known[divisor].zeros)
+            poles |= {divisor}
+        return result._replace(
+            moves=True,
+            lines=self._lines_of_result(operation),
+            waves=any(each.waves for each in given) or self._is_a_wave(operation),
+            poles=poles,
+            zeros=self._zeros(operation),
+        )
+
+    def _switches(self, operation: Operation, result: _Dependence) -> list[Switch]:
+        name, (left, *others) = operation.name, operation.inputs
+        switch = Switch(left, next(iter(others), None), jnp.greater, result.has_z)
+        switch = switch._replace(depth=result.depth)
+        if name in _ORDERINGS:
+            return [switch._replace(compare=_ORDERINGS[name])]
+        if name in _TESTS:
+            return [switch._replace(compare=_TESTS[name], crosses=False)]
+        if name == "convert_element_type" and self._dtype(operation.outputs[0]) == np.bool_:
+            return [switch._replace(compare=jnp.not_equal, crosses=False)]
+        if name == "sign" and not self._is_complex(left):
+            return (
+                [switch] if self._known[left].lines else [switch, switch._replace(compare=jnp.less)]
+            )
+        if name == "atan2":
+            return [switch._replace(right=None)]
+        return [switch._replace(outer=True)] if is_search(operation.equation) else []
+
+    def _watch(self, places: frozenset[int]) -> None:
+        for place in sorted(places - self._watched):
+            known = self._known[place]
+            self._add(Switch(place, None, jnp.greater, known.has_z, depth=known.depth))
+        self._watched |= places
+
+    def _add(self, switch: Switch) -> None:
+        sides = [side for side in switch[:2] if side is not None]
+        if all(map(self._lines, sides)):
+            kept = self._found.jumps if switch.has_z else self._found.fixed_jumps
+            if switch.left != switch.right:
+                (kept if switch.crosses else self._found.corners).extend(self._meetings(switch))
+        elif any(self._known[side].waves for side in sides) and not self._bounded:
+            raise InputError(
+                "The jumps of this process cannot be found, because it compares a sine or a "
+                "cosine of t, and t has no end. Give a finite range with `over`."
+            )
+        else:
+            self._found.curved.append(switch)
+
+    def _add_corners(self, operation: Operation) -> None:
+        others: Sequence[int | None] = operation.inputs[1:] or (None,)
+        for left, right in zip(operation.inputs, others, strict=False):
+            sides = [side for side in (left, right) if side is not None]
+            if all(map(self._lines, sides)) and any(self._known[side].moves for side in sides):
+                self._found.corners.extend(self._meetings(Switch(left, right, jnp.less, False)))
+
+    def _meetings(self, switch: Switch) -> list[Array]:
+        zero = jnp.zeros_like(self._path.z[0])
+        rights = (Line(zero, zero),) if switch.right is None else self._lines(switch.right)
+        if switch.outer:
+            rights = tuple(Line(*(jnp.asarray(x)[..., None] for x in line)) for line in rights)
+        return [
+            jnp.ravel((right.at_zero - left.at_zero) / (left.slope - right.slope)).astype(
+                zero.dtype
+            )
+            for left, right in itertools.product(self._lines(switch.left), rights)
+        ]
+
+    def _lines(self, place: int) -> tuple[Line, ...]:
+        if self._known[place].has_t:
+            return self._known[place].lines
+        return (Line(self._at_zero[place], jnp.zeros_like(self._at_zero[place])),)
+
+    def _lines_of_result(self, operation: Operation) -> tuple[Line, ...]:
+        name, inputs = operation.name, operation.inputs
+        if len(operation.outputs) > 1 or any(map(self._is_complex, inputs + operation.outputs)):
+            return ()
+        given = list(map(self._lines, inputs[name == "select_n" :]))
+        if not all(given):
+            return ()
+        lines: Sequence[Line] = ()
+        if name == "abs":
+            lines = [*given[0], *(Line(-line.at_zero, -line.slope) for line in given[0])]
+        elif name in _CHOICES:
+            shape = self._path.flat.avals[operation.outputs[0]].shape
+            lines = [Line(*(jnp.broadcast_to(x, shape) for x in line)) for line in sum(given, ())]
+        elif self._is_linear(operation) and (name not in _MIXING or max(map(len, given)) == 1):
+            lines = [self._mapped(operation, chosen) for chosen in itertools.product(*given)]
+        return tuple(lines) if len(lines) <= _MOST_LINES else ()
+
+    def _is_linear(self, operation: Operation) -> bool:
+        with_t = [self._known[place].has_t for place in operation.inputs]
+        if operation.name in _SCALINGS:
+            return sum(with_t) == 1 and (with_t[0] or operation.name in ("mul", "dot_general"))
+        return operation.name in _ADDITIONS
+
+    def _mapped(self, operation: Operation, lines: Sequence[Line]) -> Line:
+        slopes = [
+            line.slope if self._known[place].has_t or operation.name in _ADDITIONS else line.at_zero
+            for place, line in zip(operation.inputs, lines, strict=True)
+        ]
+        (at_zero,) = self._path.apply(operation, [line.at_zero for line in lines])
+        return Line(at_zero, self._path.apply(operation, slopes)[0])
+
+    def _divisor(self, operation: Operation) -> int | None:
+        name, place = operation.name, operation.inputs[operation.name == "div"]
+        inverts = name in ("div", "rsqrt", "pow") or operation.equation.params.get("y", 0) < 0
+        return (
+            place if inverts and self._known[place].moves and not self._is_complex(place) else None
+        )
+
+    def _zeros(self, operation: Operation) -> frozenset[int]:
+        name, first = operation.name, operation.inputs[0]
+        inherited = frozenset().union(*(self._known[place].zeros for place in operation.inputs))
+        if name in ("abs", "sqrt", "cbrt") and not self._is_complex(first):
+            return inherited | {self._base(first)}
+        return (
+            inherited
+            if name in _MOVES or name in _POWERS or name in ("mul", "neg")
+            else frozenset()
+        )
+
+    def _base(self, place: int) -> int:
+        """The value of which this one is the square, but for a constant; or else itself."""
+        for operation in self._path.flat.operations:
+            if place not in operation.outputs:
+                continue
+            moving = {each for each in operation.inputs if self._known[each].moves}
+            if len(moving) == 1 and operation.name in _POWERS | {"mul", "add"}:
+                inner = self._base(*moving)
+                squares = operation.name in _POWERS or len(set(operation.inputs)) == 1
+                return inner if squares or inner not in moving else place
+        return place
+
+    def _is_a_wave(self, operation: Operation) -> bool:
+        turns = operation.name == "exp" and self._is_complex(operation.inputs[0])
+        return turns or operation.name in _WAVES
+
+    def _require_continuous(self, operation: Operation, has_z: bool) -> None:
+        name, equation = operation.name, operation.equation
+        if name == "atan2" or is_special_function(equation) or (is_solver(equation) and not has_z):
+            return
+        if is_solver(equation) or name in ("while", "scan", "scatter"):
+            for body in [called(equation)] if is_solver(equation) else traces_in(equation.params):
+                _require_no_steps(name, body)
+            return
+        known = _CONTINUOUS_IF_COMPLEX if self._is_complex(operation.inputs[0]) else _CONTINUOUS
+        # A sort may carry other arrays along with its keys.
+        if name not in known or (name == "sort" and len(operation.inputs) > 1):
+            _refuse(name)
+        dtype = self._dtype(operation.outputs[0])
+        fine = dtype in (np.float64, np.complex128, self._path.z.dtype)
+        if not (fine or (self._path.widens and dtype in (np.float32, np.complex64))):
+            _refuse(f"conversion to {dtype}")
+
+    def _dtype(self, place: int) -> Any:
+        return self._path.flat.avals[place].dtype
+
+    def _is_complex(self, place: int) -> bool:
+        return jnp.issubdtype(self._dtype(place), jnp.complexfloating)
+
+
+def _require_no_steps(name: str, body: Any) -> None:
+    """Of a loop, inside which no switch can be followed."""
+    graph = graph_of(body)
+    floats = {value for value in graph.inputs if np.issubdtype(graph.dtype(value), np.inexact)}
+    # The comparisons and whole numbers that `is_smooth` lets pass are those of counters.
+    harmless = _CONTINUOUS | _ORDERINGS.keys() | {"iota", "and", "or", "not", "while", "scan"}
+    unknown = any(
+        called(inner) is None and inner.primitive.name not in harmless
+        for inner in all_equations(body)
+        if any(jnp.issubdtype(aval.dtype, jnp.inexact) for aval in avals_of(inner.invars))
+    )
+    if unknown or not is_smooth(graph, floats, but_for_kinks=True):
+        _refuse(name)

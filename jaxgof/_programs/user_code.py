@@ -6,8 +6,24 @@ from collections.abc import Iterator
 from typing import Any
 
 import jax
+import jax.numpy as jnp
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+from jaxtyping import Array
 
 from .._errors import InputError
+
+#: An identity, which tells whoever reads a trace that a user's code is in it.
+MARK = Primitive("users_code")
+MARK.def_abstract_eval(lambda x: x)
+MARK.def_impl(jnp.asarray)
+mlir.register_lowering(MARK, lambda _, x: [x])
+ad.deflinear2(MARK, lambda cotangent, _: [cotangent])
+batching.defvectorized(MARK)
+
+
+def marked(result: Array) -> Array:
+    return MARK.bind(result)
 
 
 def name_of(function: Any) -> str:

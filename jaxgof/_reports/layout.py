@@ -53,6 +53,12 @@ def by_statistic(
     return Grid([*down, *names], rows, numeric, best, legend)
 
 
+def _with_short_errors(record: Record) -> Record:
+    """To two digits, and blank for an exact point."""
+    errors = {key: record[key] for key in ("lower_se", "upper_se") if key in record}
+    return record | {key: float(f"{se:.2g}") if se else None for key, se in errors.items()}
+
+
 def arrange(kind: str, records: list[Record]) -> Grid:
     if kind == "power" and records:
         legend = f"Standard errors are at most {max(record['se'] for record in records):.2g}."
@@ -67,6 +73,8 @@ def arrange(kind: str, records: list[Record]) -> Grid:
             legend += f"; local approximate Bahadur efficiency for {', '.join(approximate)}"
         legend += f". Errors are at most {max(record['error'] or 0 for record in records):.1g}."
         return by_statistic(records, ["family"], "efficiency", legend, 4)
+    if kind == "critical_values":
+        return flat([_with_short_errors(record) for record in records])
     if kind == "rank":
         reasons = "\n".join(f"{r['null']}: {r['reason']}" for r in records if r["reason"])
         return flat([record | {"reason": None} for record in records])._replace(legend=reasons)

@@ -12,6 +12,8 @@ import numpy as np
 from .. import laws
 from .._numerics.elementary import Vector
 from .._numerics.random import Draws
+from .._order_statistics.recorded import Recorded
+from .._statistics.empirical import Cells, Steps
 from .._statistics.observation import snug_length
 from ..laws._restricted import Truncated
 
@@ -31,6 +33,13 @@ class Likelihood(NamedTuple):
     above: Term | None = None
     below: Term | None = None
     within: Term | None = None
+
+
+class Room(NamedTuple):
+    """How many exact values a replicate has room for, and whether that is all of its units."""
+
+    exact: int
+    holds_all: bool
 
 
 class Scheme(eqx.Module):
@@ -61,11 +70,19 @@ class Scheme(eqx.Module):
     @abc.abstractmethod
     def __str__(self) -> str: ...
 
-    def empirical(self, law: laws.Law, straighten: Callable[[Vector], Vector]) -> Any:
+    def empirical(self, law: laws.Law, straighten: Callable[[Vector], Vector]) -> Steps | Cells:
+        """Its empirical law beside `law`, such as a Kaplan-Meier cdf beside the fitted one.
+
+        `straighten` takes values to the scale of a probability plot.
+        """
         raise NotImplementedError
 
-    def redrawn(self, law: laws.Law, draws: Draws, capacity: int) -> "Scheme":
-        """A sample from `law`, observed in the same way. It holds `capacity` exact values."""
+    def recorded(self, n: int) -> Recorded:
+        """Its n units one by one, for a user's function."""
+        raise NotImplementedError
+
+    def redrawn(self, law: laws.Law, draws: Draws, room: Room) -> "Scheme":
+        """A sample from `law`, observed in the same way."""
         raise NotImplementedError
 
     def expected_exact(self, law: laws.Law) -> Any:

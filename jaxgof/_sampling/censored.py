@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from .. import laws
 from .._nulls.base import conservative
@@ -21,22 +22,14 @@ from .._numerics.elementary import (
     running_sum,
 )
 from .._numerics.random import Draws
+from .._numerics.searching import broken_line, weight_below
+from .._order_statistics.recorded import Recorded
 from .._statistics.empirical import Steps
 from ..laws._restricted import Reflected
-from .base import Likelihood, Scheme, Term, padded
+from .base import Likelihood, Room, Scheme, Term, padded
 
-_MOST_COMPARED, _MOST_TIMES = 32, 128
+_FEW_TIMES, _MOST_TIMES = 2, 128
 _FEW_FAILURES = 25
-
-
-def count_below(points: Vector, weights: Vector, x: Vector, side: str = "left") -> Vector:
-    """The weight of the sorted `points` below each x; with side "right", at or below it."""
-    if points.size <= _MOST_COMPARED:
-        pairs = zip(points, weights, strict=True)
-        return sum(
-            (jnp.where(p < x if side == "left" else p <= x, w, 0.0) for p, w in pairs), 0 * x
-        )
-    return jnp.pad(running_sum(weights), (1, 0))[jnp.searchsorted(points, x, side)]
 
 
 class Censored(Scheme):
@@ -99,7 +92,7 @@ class Censored(Scheme):
         return jnp.sort(jnp.where(kept, values, top)), kept.sum(dtype=values.dtype)
 
     def _lost_before_each_failure(self) -> Vector:
-        return count_below(self.times, self.lost, self.failures)
+        return weight_below(self.times, self.lost, self.failures)
 
     def _oriented(self, law: laws.Law) -> laws.Law:
         return self.seen(law) if self.sign > 0 else Reflected(self.seen(law))
@@ -125,11 +118,24 @@ class Censored(Scheme):
             straighten,
         )
 
+    def recorded(self, n: int) -> Recorded:
+        place = jnp.arange(n, dtype=float)
+        ends = jnp.searchsorted(jnp.cumsum(self.lost), place - self.count, "right")
+        exact = place < self.count
+        failures = self.failures[np.arange(n).clip(max=self.failures.size - 1)]
+        values = jnp.where(exact, failures, self.times[ends.clip(max=self.times.size - 1)])
+        # The sort is stable, so a failure stays before a unit that is censored at its value.
+        values, event = lax.sort((values, exact), num_keys=1)
+        hazards = event / (n - place)
+        weights = hazards * jnp.pad(running_product(1 - hazards)[:-1], (1, 0), constant_values=1)
+        columns = self.sign * values, event, weights
+        return Recorded(*(column[:: self.sign] for column in columns))
+
     def _cells(self, law: laws.Law) -> tuple[Vector, Vector, Vector]:
         """Between censoring times: the cdf at the start, the share watched, and that failing."""
         # The reverse Kaplan-Meier. At a tie the failure comes first.
         gone = (
-            count_below(self.failures, self._real(), self.times, "right")
+            weight_below(self.failures, self._real(), self.times, "right")
             + jnp.cumsum(self.lost)
             - self.lost
         )
@@ -142,25 +148,28 @@ class Censored(Scheme):
     def expected_exact(self, law: laws.Law) -> Any:
         return self.n * self._cells(law)[2].sum()
 
-    def redrawn(self, law: laws.Law, draws: Draws, capacity: int) -> "Censored":
-        """Only the failures are drawn one by one: they are the first of n sorted uniforms."""
+    def redrawn(self, law: laws.Law, draws: Draws, room: Room) -> "Censored":
+        """The failures are the first of n sorted uniforms, so the others need not be drawn."""
         starts, watched, masses = self._cells(law)
-        bounds, drawn = jnp.cumsum(masses), np.arange(capacity)
-        v = once(-expm1(-draws.hazards(jnp.where(drawn < self.n, 1 / (self.n - drawn), 0.0))))
-        failed = (v < bounds[-1]) & (drawn < self.n)
-        count, v = (
-            failed.sum(dtype=v.dtype),
-            jnp.minimum(v, largest(jnp.where(failed, v, 1e-9 * bounds[-1]))),
-        )
+        bounds, drawn = running_sum(masses), np.arange(room.exact)
+        is_unit = drawn < self.n
+        uniforms = once(-expm1(-draws.hazards(jnp.where(is_unit, 1 / (self.n - drawn), 0.0))))
+        failed = (uniforms < bounds[-1]) & is_unit
+        count = failed.sum(dtype=uniforms.dtype)
+        v = jnp.minimum(uniforms, largest(jnp.where(failed, uniforms, 1e-9 * bounds[-1])))
         # Within a cell the cdf is a line in v.
         slopes = 1 / jnp.where(watched > 0, watched, 1.0)
-        offsets = starts - (bounds - masses) * slopes
-        steps = [once(jnp.diff(line)) for line in (slopes, offsets)]
-        slope, offset = (count_below(once(bounds[:-1]), rises, v) for rises in steps)
-        slope, offset = slope + slopes[0], offset + offsets[0]
-        p = once((offset + slope * v).clip(1e-300, 1 - 1e-16))
+        p = once((v + broken_line(bounds[:-1], jnp.diff(slopes), v)).clip(1e-300, 1 - 1e-16))
         chances = -jnp.diff(watched) * (1 - starts[1:])
-        lost = multinomial(self.n - count, chances, draws.after(capacity).uniforms(self.times.size))
+        if room.holds_all and self.times.size > _FEW_TIMES:
+            # The other uniforms share out the censored units, and the last time takes any rest.
+            totals = running_sum(chances)
+            tops = jnp.where(totals < totals[-1], bounds[-1] + totals, 2.0)
+            up_to = weight_below(uniforms, 1.0 * (is_unit & ~failed), tops)
+            lost = jnp.diff(once(up_to), prepend=0.0)
+        else:
+            further = draws.after(room.exact).uniforms(self.times.size)
+            lost = multinomial(self.n - count, chances, further)
         failures = once(self._oriented(law).quantile(p, 1 - p))
         return dataclasses.replace(self, failures=failures, count=count, lost=lost)
 
@@ -195,9 +204,9 @@ class Censored(Scheme):
         if self.count < _FEW_FAILURES:
             return [conservative("With few exact values and heavy censoring", 1)]
         suprema = any(name.startswith(("ks", "kuiper")) for name in statistics)
-        return [conservative("For ks under heavy random censoring", 2)] * (
-            suprema and int(np.count_nonzero(self.lost)) > 1
-        )
+        if suprema and np.count_nonzero(self.lost) > 1:
+            return [conservative("For ks under heavy random censoring", 2)]
+        return []
 
     def mapped(self, function: Callable[[Any], Any]) -> Scheme:
         failures, times = (self.sign * function(self.sign * x) for x in (self.failures, self.times))
@@ -232,7 +241,7 @@ class Progressive(Censored):
     def expected_exact(self, law: laws.Law) -> Any:
         return self.count
 
-    def redrawn(self, law: laws.Law, draws: Draws, capacity: int) -> "Progressive":
+    def redrawn(self, law: laws.Law, draws: Draws, room: Room) -> "Progressive":
         hazard = draws.hazards(1 / jnp.cumsum(self.lost[::-1] + 1)[::-1])
         failures = once(self.seen(law).quantile(-expm1(-hazard), exp(-hazard)))
         return dataclasses.replace(self, failures=failures, times=failures)

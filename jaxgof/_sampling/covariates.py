@@ -57,4 +57,4 @@ def complete_rows(
     names, columns = as_covariates(covariates, y.size, nan_policy)
     kept = ~(np.isnan(y) | np.isnan(columns).any(axis=1))
     note = f"Omitted {np.sum(~kept)} of {y.size} rows, for a missing value or covariate."
-    return y[kept], Covariates(names, columns[kept]), [note] * (not kept.all())
+    return y[kept], Covariates(names, columns[kept]), [] if kept.all() else [note]

@@ -19,7 +19,7 @@ from .._numerics.newton import Expansion, Point, differenced, expansion_of, leve
 from .._order_statistics.ranks import Ranks
 from ..laws._restricted import log_between
 from .base import Likelihood, Scheme, Term
-from .location_scale import fit_by_the_chain_rule
+from .location_scale import fit_by_the_chain_rule, start_by_moments
 
 Parameters = dict[str, Any]
 
@@ -149,6 +149,11 @@ def rough_start(null: Null, sample: Scheme) -> Parameters:
     """The fit to the values as if they were complete, with all of them inside its support."""
     if not null.free:
         return null.typical()
+    terms = sample.likelihood()
+    concave = null.is_family_of(laws.Normal, laws.Logistic, laws.Gumbel, laws.GumbelMin)
+    one_sided = terms.exact is not None and terms.within is None and not sample.truncated
+    if concave and one_sided and isinstance(null, LocationScale) and all(null.unknown):
+        return start_by_moments(null, terms)
     x, count = sample.rough_sample()
     ranks = Ranks(x.size, count, 0, 0, x.dtype)
     data = null.normalise(x, ranks)

@@ -11,7 +11,7 @@ from .._numerics.binomial import multinomial
 from .._numerics.elementary import Vector
 from .._numerics.random import Draws
 from .._statistics.empirical import Cells
-from .base import Likelihood, Scheme, Term, padded
+from .base import Likelihood, Room, Scheme, Term, padded
 
 _ROUGH_VALUES = 48
 
@@ -69,7 +69,7 @@ class Grouped(Scheme):
         law = self.seen(law)
         return Cells(self.edges, self.counts, law.cdf(self.edges), law.sf(self.edges))
 
-    def redrawn(self, law: laws.Law, draws: Draws, capacity: int) -> "Grouped":
+    def redrawn(self, law: laws.Law, draws: Draws, room: Room) -> "Grouped":
         chances = self.empirical(law).probabilities
         return dataclasses.replace(
             self, counts=multinomial(self.n, chances, draws.uniforms(chances.size))

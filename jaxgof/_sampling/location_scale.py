@@ -10,9 +10,9 @@ from .. import laws
 from .._nulls.base import Fit, Normalised
 from .._nulls.location_scale import LocationScale
 from .._nulls.location_scale_likelihood import best_line, chain_rule, log_density_terms
-from .._numerics.elementary import Scalar, Vector, curvature, exp, log, once
+from .._numerics.elementary import Scalar, Vector, curvature, exp, once
 from ..laws._restricted import log_between
-from .base import Scheme, Term
+from .base import Likelihood, Scheme, Term
 
 Sums = Callable[[Scalar, Scalar], list[Scalar]]
 
@@ -23,6 +23,22 @@ def _of_points(terms: Callable[[Vector], Any], w: Vector, counts: Vector) -> Sum
     def sums(a: Scalar, b: Scalar) -> list[Scalar]:
         value, first, second = (counts * term for term in terms(b * w - a))
         return list(map(jnp.sum, chain_rule(value, first, second, w)))
+
+    return sums
+
+
+def _of_extremes(sign: int, is_exact: bool, w: Vector, counts: Vector) -> Sums:
+    """Under a Gumbel law, three sums serve for six.
+
+    With h = exp(sign z), the log density is sign z - h, and the log of the short tail is -h.
+    """
+    units, total = (jnp.sum(counts), jnp.sum(counts * w)) if is_exact else (0.0, 0.0)
+
+    def sums(a: Scalar, b: Scalar) -> list[Scalar]:
+        hazard = once(counts * exp(sign * (b * w - a)))
+        h0, h1, h2 = map(jnp.sum, (hazard, hazard * w, hazard * w * w))
+        value = sign * (b * total - a * units) - h0
+        return [value, sign * (units - h0), sign * (total - h1), -h0, -h1, -h2]
 
     return sums
 
@@ -47,6 +63,25 @@ def _of_intervals(law: laws.Law, low: Vector, high: Vector, counts: Vector) -> S
     return sums
 
 
+def start_by_moments(null: LocationScale, terms: Likelihood) -> dict[str, Any]:
+    """For a concave likelihood, which only needs a start at which none of its terms overflows."""
+    assert terms.exact is not None
+    x, exact = terms.exact.values, terms.exact.counts > 0
+    y = once(null.straightened(jnp.where(exact, x, x[jnp.argmax(exact)])))
+    count = jnp.maximum(jnp.sum(exact, dtype=y.dtype), 1)
+    loc = jnp.sum(jnp.where(exact, y, 0.0)) / count
+    deviation = jnp.sqrt(jnp.sum(jnp.where(exact, (y - loc) ** 2, 0.0)) / count)
+    reach = jnp.max(jnp.abs(y - loc))
+    for term, sign in ((terms.above, 1), (terms.below, -1)):
+        if term is not None:
+            farthest = sign * jnp.max(jnp.where(term.counts > 0, sign * term.values, -jnp.inf))
+            distance = sign * (null.straightened(farthest) - loc)
+            reach = jnp.where(distance > reach, distance, reach)
+    scale = jnp.maximum(deviation, reach / 4)
+    unit = Normalised(jnp.zeros(0), loc, scale)
+    return null.typical() | null.parameters(Fit(0.0, 1.0, null.law), unit)
+
+
 def fit_by_the_chain_rule(
     null: LocationScale, sample: Scheme, start: dict[str, Any]
 ) -> tuple[dict[str, Any], Any]:
@@ -56,7 +91,7 @@ def fit_by_the_chain_rule(
     def placed(term: Term) -> tuple[Vector, ...]:
         """Its columns on the standard scale, and its counts."""
         columns = term.values if isinstance(term.values, tuple) else (term.values,)
-        w = [((log(x - null.origin) if null.logarithmic else x) - loc) / scale for x in columns]
+        w = [(null.straightened(x) - loc) / scale for x in columns]
         # A unit that is censored at the origin carries no information.
         used = (term.counts != 0) & ((w[-1] > law.support()[0]) | (term is terms.exact))
         harmless = [jnp.where(used, column, 0.5 + k) for k, column in enumerate(w)]
@@ -71,6 +106,10 @@ def fit_by_the_chain_rule(
         functools.partial(_of_points, tail(law.logcdf)),
         functools.partial(_of_intervals, law),
     ]
+    if isinstance(law, laws.Gumbel | laws.GumbelMin):
+        sign, short_tail = (-1, 2) if isinstance(law, laws.Gumbel) else (1, 1)
+        kinds[0] = functools.partial(_of_extremes, sign, True)
+        kinds[short_tail] = functools.partial(_of_extremes, sign, False)
     present = [*zip(kinds, terms, strict=True), *zip(kinds, sample.truncation(), strict=True)]
     parts = [kind(*placed(term)) for kind, term in present if term is not None]
     exact, size = 0.0 if terms.exact is None else jnp.sum(terms.exact.counts), sample.weight()

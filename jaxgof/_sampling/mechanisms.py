@@ -11,8 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._errors import InputError, finite_number, whole_number
-from .._numerics.elementary import Vector, log
+from .._numerics.elementary import Vector, log, once
 from .._numerics.random import Draws
+from .._numerics.sorting import sorted_finite
 from .._order_statistics.progressive import at_risk
 from ..laws import Law
 from ..laws._combined import as_law
@@ -39,6 +40,10 @@ class Mechanism(abc.ABC):
         """The mechanism for a search through sizes."""
         return self
 
+    def fewest_units(self) -> int:
+        """Where such a search starts."""
+        return 2
+
     def check(self, n: int) -> None:
         return None
 
@@ -50,7 +55,7 @@ def _lives(n: int, quantile: Callable[[int, Vector], Vector], draws: Draws) -> V
 def _gathered(values: Vector, kept: Any) -> Vector:
     """The kept values in order, padded with the largest."""
     top = jnp.max(jnp.where(kept, values, values.min()))
-    return jnp.sort(jnp.where(kept, values, top))
+    return once(sorted_finite(jnp.where(kept, values, top)))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,9 +72,10 @@ class FixedEnd(Mechanism):
         return self.limit
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True)
 class RandomEnd(Mechanism):
-    law: Law
+    #: Compiled code sees only its table, so every law shares one program.
+    law: Law = dataclasses.field(compare=False)
 
     @property
     def laws(self) -> tuple[Law, ...]:
@@ -107,6 +113,10 @@ class Withdrawals(Mechanism):
             removed.append(min(next(pattern), n - 1))
             n -= removed[-1] + 1
         return Withdrawals(tuple(removed))
+
+    def fewest_units(self) -> int:
+        """Those that give five failures."""
+        return 5 + sum(itertools.islice(itertools.cycle(self.removed), 4))
 
     def check(self, n: int) -> None:
         if (units := len(self.removed) + sum(self.removed)) != n:

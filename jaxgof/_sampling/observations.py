@@ -1,12 +1,16 @@
 """`Observations`: a sample and how it was observed, and the scheme that this amounts to."""
 
 import dataclasses
+import sys
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
+import scipy
+from numpy.typing import ArrayLike
 
 from .._errors import InputError, finite_number
+from .._types import Bounds
 from .base import Scheme
 from .censored import Censored, Progressive
 from .intervals import Grouped, Intervals
@@ -38,6 +42,19 @@ class Observations:
     counts: Any = None
     truncated: Any = None
     removed: Any = None
+
+    if TYPE_CHECKING:
+        # The fields hold the checked arrays.
+        def __init__(
+            self,
+            values: ArrayLike,
+            event: ArrayLike | None = None,
+            nondetect: ArrayLike | None = None,
+            upper: ArrayLike | None = None,
+            counts: ArrayLike | None = None,
+            truncated: Bounds | None = None,
+            removed: ArrayLike | None = None,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         values = as_floats(self.values)
@@ -163,12 +180,17 @@ _CONVERTERS: dict[str, Callable[[str, Any], np.ndarray]] = {
 
 def as_observations(x: Any) -> Observations | None:
     """From these, a file's sample, or SciPy's `CensoredData`; None for plain values."""
-    if type(x).__name__ == "CensoredData":
+    # Importing SciPy's statistics is slow, and whoever has made its data has done so.
+    if "scipy.stats" in sys.modules and isinstance(x, scipy.stats.CensoredData):
         low = np.r_[x._uncensored, np.full(len(x._left), -np.inf), x._right, x._interval[:, 0]]
         high = np.r_[x._uncensored, x._left, np.full(len(x._right), np.inf), x._interval[:, 1]]
         return Observations(low, upper=high)
     found = x if isinstance(x, Observations) else getattr(x, "_observations", None)
     return found if isinstance(found, Observations) else None
+
+
+#: Values, or `Observations`, which include what `read_sample` returns. SciPy's `CensoredData` too.
+Data: TypeAlias = "ArrayLike | Observations | scipy.stats.CensoredData"
 
 
 class TypeII(NamedTuple):

@@ -8,16 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._errors import InputError, finite_number
-from .._nulls.base import Design, Null
+from .._errors import InputError
+from .._nulls.base import AbstractNull, Design
 from .._nulls.location_scale import LocationScale, location_scale
 from .._numerics.elementary import Scalar, Vector
 from .._statistics.base import Statistic
 from .._statistics.sample import Frame, Sample
-from .base import Scheme
 from .intervals import Grouped
 from .observations import TypeII
-from .values import check_support, omitted_note, sorted_rows
+from .values import omitted_note, sorted_rows
 
 _CORRECTIONS = 2
 _HEAP, _FEWEST_CELLS, _MOST_CELLS = 5, 5, 256
@@ -30,10 +29,7 @@ class Grid(NamedTuple):
     anchor: float
 
 
-def grid_of(row: np.ndarray, resolution: Any) -> Grid | None:
-    if resolution is None:
-        return None
-    step = finite_number("resolution", resolution, positive=True)
+def grid_of(row: np.ndarray, step: float) -> Grid:
     steps = (row - row[0]) / step
     # Loose enough for data that were stored in float32.
     if (
@@ -64,7 +60,7 @@ class Rounding(NamedTuple):
 
 
 def rounding_like(
-    design: Design, x: Any, step: Any, anchor: Any, placement: tuple[Any, Any]
+    design: Design | Frame, x: Any, step: Any, anchor: Any, placement: tuple[Any, Any]
 ) -> Rounding:
     """For replicates of the sorted sample x, whose fit has this location and scale."""
     moving, seen = design.null.moving_ends(), (not design.left, not design.right)
@@ -149,31 +145,26 @@ class Binned(Grouped):
         return 0, 0
 
 
-def heaps_at_an_end(null: Null, statistics: Sequence[Statistic]) -> bool:
+def heaps_at_an_end(null: AbstractNull, statistics: Sequence[Statistic]) -> bool:
     """Whether ties on a fitted end of the support would swamp these statistics."""
     readable = (each.defines("of_cells") and each.fitted_by() is None for each in statistics)
     return isinstance(null, LocationScale) and any(null.moving_ends()) and all(readable)
 
 
 def binned(
-    sample: TypeII | Scheme,
-    null: Null,
+    sample: TypeII,
+    null: AbstractNull,
     statistics: Sequence[Statistic],
-    resolution: Any,
+    resolution: float | None,
     nan_policy: str,
 ) -> tuple[Binned, list[str]] | None:
     """The sample as counts, with notes, if several of its values are tied on a fitted end.
 
     A distance to the ungrouped fit would mostly measure that heap, and have little power.
     """
-    if (
-        resolution is None
-        or isinstance(sample, Scheme)
-        or sample.left
-        or sample.right
-        or not heaps_at_an_end(null, statistics)
-    ):
+    if resolution is None or sample.left or sample.right or not heaps_at_an_end(null, statistics):
         return None
+    assert isinstance(null, LocationScale)
     rows, _ = sorted_rows(sample.values, None, nan_policy)
     x = rows[~np.isnan(rows)]
     grid = grid_of(x, resolution) if x.size else None
@@ -185,7 +176,6 @@ def binned(
         or counts[[0, -1]][list(null.moving_ends())].min() < _HEAP
     ):
         return None
-    check_support(x, null)
     edges = np.r_[-np.inf, x[0] + grid.step * (np.arange(counts.size - 1) + 0.5), np.inf]
     cells = Grouped.of(edges[:-1], edges[1:], counts)
     assert cells is not None

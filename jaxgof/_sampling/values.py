@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, one_of
-from .._nulls.base import Design, Null
+from .._nulls.base import Null
 from .._numerics.host import on_host
 
 
@@ -72,12 +72,6 @@ def omitted_note(rows: np.ndarray) -> list[str]:
     return [f"Omitted {dropped} NaN or masked value(s) of {rows.size}."] if dropped else []
 
 
-def check_possible(rows: np.ndarray, design: Design) -> None:
-    """Refuse sorted samples that are constant or that the null cannot produce."""
-    check_varied(rows)
-    check_support(rows, design.null)
-
-
 def check_varied(rows: np.ndarray) -> None:
     constant = rows[:, 0] == rows[:, -1]
     if constant.any():
@@ -102,6 +96,17 @@ def check_support(rows: np.ndarray, null: Null) -> None:
             f"the {null.name} null: values must be {bound}. Choose another null"
             f"{origin * ('loc' not in null.free)}."
         )
+
+
+def check_as_given(x: Any, null: Null) -> None:
+    """Check the support before the values are sorted, so that an error names the first."""
+    if np.isinf(np.array(null.support(), float)).all():
+        return
+    values = as_floats(x)
+    values = values[np.isfinite(values)]
+    # A sample that is empty, constant or not finite has an error of its own.
+    if values.size and np.ptp(values):
+        check_support(values, null)
 
 
 def ties_note(

@@ -13,11 +13,11 @@ import numpy as np
 from .._errors import InputError
 from .._storage import PathLike, replacing
 from .._version import __version__
+from .agreement import CodeRecords, code_differences, differing_parts
+from .migration import Record, from_version_1
 
-FORMAT, VERSION = "jaxgof-checkpoint", 1
+FORMAT, VERSION = "jaxgof-checkpoint", 2
 _SECONDS_BETWEEN_WRITES = 2.0
-
-Record = dict[str, np.ndarray]
 
 
 class Ledger:
@@ -46,13 +46,15 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Record]]:
             header = json.loads(archive.read("header.json"))
             if header["format"] != FORMAT or archive.testzip():
                 raise ValueError(path)
-            if header["version"] == VERSION:
+            if header["version"] in (1, VERSION):
                 header["study"]["seed"]
                 for member in header["arrays"]:
                     name, key = member.rsplit("/", 1)
                     with archive.open(f"{member}.npy") as stream:
                         array = np.lib.format.read_array(stream, allow_pickle=False)
                     records.setdefault(name, {})[key] = array
+            if header["version"] == 1:
+                records = from_version_1(records)
     except (
         zipfile.BadZipFile,
         zlib.error,
@@ -67,7 +69,7 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Record]]:
             f"{path} is damaged, unreadable or not a jaxgof checkpoint, and was left untouched. "
             "Give another path, or delete it to start again."
         ) from error
-    if header["version"] != VERSION:
+    if header["version"] not in (1, VERSION):
         raise InputError(
             f"The checkpoint {path} has format version {header['version']}, which needs a newer "
             "jaxgof. It was left untouched."
@@ -79,32 +81,52 @@ def stored_seed(path: PathLike) -> int | None:
     return _read(Path(path))[0]["study"]["seed"] if Path(path).exists() else None
 
 
-def _same(ours: Any, theirs: Any) -> bool:
-    """Equality of JSON values, allowing floats the rounding of another machine."""
-    if isinstance(ours, dict) and isinstance(theirs, dict):
-        return _same(list(ours.items()), list(theirs.items()))
-    if isinstance(ours, list | tuple) and isinstance(theirs, list | tuple):
-        return len(ours) == len(theirs) and all(map(_same, ours, theirs))
-    if isinstance(ours, float) and isinstance(theirs, float):
-        return bool(np.isclose(ours, theirs, 1e-10, 0, equal_nan=True))
-    return bool(ours == theirs)
+def _versions() -> dict[str, str]:
+    return {"jaxgof": __version__, "jax": jax.__version__, "numpy": np.__version__}
+
+
+def _other_versions(header: dict[str, Any]) -> str:
+    before = header.get("written_by", {})
+    moved = [
+        f"{k} was {before.get(k)} and is {v}" for k, v in _versions().items() if before.get(k) != v
+    ]
+    return f" An upgrade alone can do that: {', '.join(moved)}." if moved else ""
 
 
 class Checkpoint(Ledger):
     """A ledger that is written every few seconds, and on the way out whatever the reason."""
 
-    def __init__(self, path: PathLike, study: dict[str, Any], reps: int, *, writes: bool) -> None:
+    def __init__(
+        self,
+        path: PathLike,
+        study: dict[str, Any],
+        code: CodeRecords,
+        reps: int,
+        *,
+        writes: bool,
+        trust_code: bool,
+    ) -> None:
         self._path, self._study, self._reps, self._writes = Path(path), study, reps, writes
+        self._code = code
         self._records: dict[str, Record] = {}
         self._changed, self._due = not self._path.exists(), 0.0
         if self._changed:
             return
         header, self._records = _read(self._path)
-        if differing := [key for key in study if not _same(study[key], header["study"].get(key))]:
+        if differing := differing_parts(study, header["study"]):
             raise InputError(
                 f"The checkpoint {path} belongs to a different study (it differs in "
                 f"{', '.join(differing)}), and was left untouched. Give another path."
             )
+        # The first releases knew code only by the values in `study`.
+        changes = code_differences(code, header.get("code", code))
+        if changes and not trust_code:
+            raise InputError(
+                f"The checkpoint {path} was written with other code, and was left untouched: "
+                f"{'; '.join(changes)}.{_other_versions(header)} If your code still computes the "
+                "same, resume with trust_code=True (--trust-code). Otherwise give another path."
+            )
+        self._changed = bool(changes)
         if reps < header["reps"]:
             raise InputError(
                 f"The checkpoint {path} is of a study of {header['reps']} replicates. It can be "
@@ -135,8 +157,9 @@ class Checkpoint(Ledger):
         header = {
             "format": FORMAT,
             "version": VERSION,
-            "written_by": {"jaxgof": __version__, "jax": jax.__version__, "numpy": np.__version__},
+            "written_by": _versions(),
             "study": self._study,
+            "code": self._code,
             "reps": self._reps,
             "arrays": list(arrays),
         }

@@ -1,47 +1,56 @@
-"""Counting the replicates beyond thresholds, resuming from the ledger."""
+"""A run's values, or its counts beyond thresholds, resumed from the ledger."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from .._nulls.base import Design, Null
-from .._numerics.random import Stream
+from .._nulls.base import Design
 from .._statistics.base import Statistic
-from .engine import Engine
-from .kernel import Tally, empty_tally
-from .quantiles import QuantileTable
+from .engine import Engine, Values
+from .kernel import Tally, Thresholds, empty_tally
 
 
-def count_beyond(
-    engine: Engine,
-    tables: Sequence[QuantileTable],
-    stream: Stream,
-    thresholds: np.ndarray,
-    replicates: range,
-    null: Null | None = None,
-) -> Tally:
-    ledger, groups = engine.settings.ledger, []
-    for first in range(0, len(tables), engine.slots):
-        group = tables[first : first + engine.slots]
-        name = f"{engine.label}/{stream.name.lower()} counts {first}"
-        job = engine.job(group, stream, thresholds, null)
-        tally, done = empty_tally(len(group), job, np.zeros), replicates.start
-        stored = ledger.get(name)
-        # More null replicates move the thresholds, and the old counts no longer apply.
-        if stored and stored["start"] == done and np.array_equal(stored["thresholds"], thresholds):
-            tally, done = Tally(*(stored[field] for field in Tally._fields)), int(stored["done"])
-        engine.settings.progress.skip((done - replicates.start) * len(group) * engine.design.count)
-        for chunk in engine.run(job, range(done, replicates.stop)):
-            tally = Tally(*map(np.add, tally, chunk.tally))
-            ledger.put(
-                name,
-                start=replicates.start,
-                done=chunk.stop,
-                thresholds=thresholds,
-                **tally._asdict(),
-            )
-        groups.append(tally)
-    return Tally(*map(np.concatenate, zip(*groups, strict=True)))
+class Kept(NamedTuple):
+    values: Values
+    unconverged: int
+    impossible: int
+
+
+def keep_values(engine: Engine, name: str, reps: int, like: Thresholds | None = None) -> Kept:
+    """The first `reps` replicates, and any more that the record `name` already holds."""
+    ledger = engine.settings.ledger
+    stored = ledger.get(name) if "values" in ledger.get(name) else {}
+    done, unconverged, impossible = (
+        int(stored.get(field, 0)) for field in ("done", "unconverged", "impossible")
+    )
+    values = np.empty((engine.rows, max(reps, done)))
+    values[:, :done] = stored.get("values", 0)
+    engine.skip(done)
+    for chunk in engine.values(range(done, reps), like):
+        values[:, done : chunk.stop], done = chunk.values, chunk.stop
+        unconverged += int(chunk.tally.unconverged[0])
+        impossible += int(chunk.tally.impossible[0])
+        ledger.put(
+            name, done=done, unconverged=unconverged, impossible=impossible, values=values[:, :done]
+        )
+    return Kept(values, unconverged, impossible)
+
+
+def count_beyond(engine: Engine, name: str, thresholds: Thresholds, replicates: range) -> Tally:
+    ledger, points = engine.settings.ledger, thresholds.points
+    tally, done = empty_tally(engine.laws, thresholds, np.zeros), replicates.start
+    stored = ledger.get(name)
+    # More null replicates move the thresholds, and the old counts no longer apply.
+    if stored and stored["start"] == done and np.array_equal(stored["thresholds"], points):
+        tally, done = Tally(*(stored[field] for field in Tally._fields)), int(stored["done"])
+    engine.skip(done - replicates.start)
+    for chunk in engine.counts(range(done, replicates.stop), thresholds):
+        tally = Tally(*map(np.add, tally, chunk.tally))
+        ledger.put(
+            name, start=replicates.start, done=chunk.stop, thresholds=points, **tally._asdict()
+        )
+    return tally
 
 
 def unconverged_note(count: int, reps: int, source: str = "the null") -> list[str]:
@@ -59,12 +68,11 @@ def sample_notes(
         f"{impossible} of {reps} samples from {label} at n = {design.n} have a value outside the "
         f"support of the {design.null.name} null. They count as rejections."
     )
-    return unconverged_note(unconverged, reps, f"{label} at n = {design.n}") + [note] * bool(
-        impossible
-    )
+    notes = unconverged_note(unconverged, reps, f"{label} at n = {design.n}")
+    return [*notes, note] if impossible else notes
 
 
-def swamped_notes(statistics: Sequence[Statistic], infinite: np.ndarray, reps: int) -> list[str]:
+def infinite_notes(statistics: Sequence[Statistic], infinite: np.ndarray, reps: int) -> list[str]:
     return [
         f"{statistic.name} is infinite on {count / reps:.1%} of the replicates, so its p-value "
         "cannot fall below that. Use a statistic without logarithms, such as cvm."

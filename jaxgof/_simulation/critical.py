@@ -1,20 +1,21 @@
 """Critical points from a simulation of the null."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from .._errors import InputError
-from .._nulls.base import Null
-from .._numerics.random import Stream
-from .checkpoint import Record
-from .counting import count_beyond
+from .._statistics.ties import Ties
+from .counting import count_beyond, keep_values
 from .engine import Engine
-from .quantiles import QuantileTable
+from .kernel import Thresholds
+from .migration import Record
 
 KEPT_VALUES, _RUNGS = 2**20, 33
-_SIGNS = (-1.0, 1.0)
+#: Outwards, on the lower and on the upper side.
+SIGNS = (-1.0, 1.0)
 
 Sides = Float[np.ndarray, "statistics 2 levels"]
 
@@ -32,16 +33,24 @@ class CriticalPoints(NamedTuple):
     noise: Sides
     size: Sides
 
-    def thresholds(self, dtype: type) -> Float[np.ndarray, "statistics 2 points"]:
+    def errors(self) -> Sides:
+        """The standard error of each point; 0 where it is exact or unused."""
+        with np.errstate(invalid="ignore"):
+            return np.where(
+                self.stricter == self.looser, 0, abs(self.stricter - self.looser) * self.noise
+            )
+
+    def thresholds(self, ties: Sequence[Ties]) -> Float[np.ndarray, "statistics 2 points"]:
         """All three for the kernel, moved outwards so that rounding cannot break a tie."""
         points = np.concatenate([self.points, self.looser, self.stricter], axis=-1)
-        outwards = np.array(_SIGNS)[:, None] * np.sign(points)
-        return points * (1 + outwards * tie_tolerance(dtype))
+        return np.array(list(map(moved_outwards, points, ties)))
 
 
-def tie_tolerance(dtype: type) -> float:
-    """Values of a statistic that are relatively this close count as equal."""
-    return max(1e-12, 4 * float(np.finfo(dtype).eps))
+def moved_outwards(points: Float[np.ndarray, "2 points"], ties: Ties) -> np.ndarray:
+    signs, floor = np.array(SIGNS)[:, None], ties.floor(points)
+    # Checkpoints hold this product to its last digit.
+    scaled = points * (1 + signs * np.sign(points) * ties.relative)
+    return np.where(ties.relative * np.abs(points) < floor, points + signs * floor, scaled)
 
 
 def tail_shares(tails: list[str | None], levels: list[float]) -> Sides:
@@ -51,7 +60,7 @@ def tail_shares(tails: list[str | None], levels: list[float]) -> Sides:
 
 
 def unused_points(shares: Sides) -> CriticalPoints:
-    never = np.array(_SIGNS)[:, None] * np.full(shares.shape, np.inf)
+    never = np.array(SIGNS)[:, None] * np.full(shares.shape, np.inf)
     return CriticalPoints(never, never.copy(), never.copy(), 0 * shares, 0 * shares)
 
 
@@ -66,35 +75,56 @@ def kept_replicates(shares: Sides, reps: int) -> int:
     return min(reps, max(KEPT_VALUES, int(100 / smallest)))
 
 
+class Failures(NamedTuple):
+    """How many replicates of a simulation had each trouble."""
+
+    unconverged: int
+    #: Those that `test` would refuse, which are left out.
+    refused: int
+
+
 def simulate_points(
-    engine: Engine, null: Null, table: QuantileTable, shares: Sides, reps: int
-) -> tuple[CriticalPoints, int]:
-    """The points, and the number of fits that did not converge.
+    engine: Engine,
+    label: str,
+    shares: Sides,
+    ties: Sequence[Ties],
+    reps: int,
+    like: Thresholds,
+) -> tuple[CriticalPoints, Failures]:
+    """The points from `reps` replicates, whose records' names start with `label`.
 
     Up to about a million replicates the points are exact order statistics. Beyond that, those
     first values give a ladder of thresholds round each point, and the rest are only counted.
     """
-    kept, result = kept_replicates(shares, reps), unused_points(shares)
-    summary = _summary(engine, null, table, shares, kept)
-    ladder, counts, unconverged = summary["ladder"], summary["counts"], int(summary["unconverged"])
+    summary = _summary(engine, f"{label}/null values", shares, ties, reps, like)
+    kept, ladder, counts = int(summary["done"]), summary["ladder"], summary["counts"]
+    unconverged, refused = int(summary["unconverged"]), summary["refused"]
     if reps > kept:
-        thresholds = ladder.reshape(len(shares), 2, -1)
-        tally = count_beyond(engine, [table], Stream.NULL, thresholds, range(kept, reps), null)
+        points = ladder.reshape(len(shares), 2, -1)
+        if not engine.sampler.is_continuous:
+            points = np.array(list(map(moved_outwards, points, ties)))
+        tally = count_beyond(
+            engine, f"{label}/null counts 0", Thresholds(points), range(kept, reps)
+        )
         counts = counts + tally.beyond.reshape(counts.shape)
         unconverged += int(tally.unconverged[0])
+        refused = refused + tally.impossible[0] + tally.untestable[0] + tally.undefined[0]
+    result = unused_points(shares)
     for place in map(tuple, np.argwhere(shares > 0)):
-        ranks, result.noise[place] = point_ranks(shares[place], reps)
+        tested = reps - int(refused[place[0]])
+        ranks, result.noise[place] = point_ranks(shares[place], tested)
         rungs, beyond = ladder[place][3:], counts[place][3:]
+        tied = (rungs[1:] == rungs[:-1]) | (beyond[1:] == beyond[:-1])
         if reps == kept:
             points, rejected = ladder[place][:3], counts[place][0]
-        elif engine.statistics[place[0]].discrete or (rungs[1:] == rungs[:-1]).any():
+        elif engine.statistics[place[0]].discrete or tied.any():
             chosen = (np.searchsorted(beyond, ranks - 1, "right") - 1).clip(0)
             points, rejected = rungs[chosen], beyond[chosen[0]]
         else:
             points, rejected = np.interp(ranks - 1, beyond, rungs), ranks[0] - 1
         result.points[place], result.looser[place], result.stricter[place] = points
-        result.size[place] = rejected / reps
-    return result, unconverged
+        result.size[place] = rejected / tested
+    return result, Failures(unconverged, int(refused.max()))
 
 
 def point_ranks(share: float, reps: int) -> tuple[np.ndarray, float]:
@@ -105,35 +135,40 @@ def point_ranks(share: float, reps: int) -> tuple[np.ndarray, float]:
     return ranks, deviation / max(ranks[1] - ranks[2], 1)
 
 
-def _summary(engine: Engine, null: Null, table: QuantileTable, shares: Sides, kept: int) -> Record:
-    """Chosen order statistics of the first `kept` values, and how many lie beyond each."""
-    ledger, name = engine.settings.ledger, f"{engine.label}/null values"
+def rung_depths(share: float, reps: int, rungs: int) -> np.ndarray:
+    """Places from the outside among `reps` values, to 8 deviations on either side of a point."""
+    expected = share * reps
+    depths = expected + np.linspace(-8, 8, rungs) * np.sqrt(expected)
+    return depths.astype(int).clip(0, reps - 1)
+
+
+def _summary(
+    engine: Engine, name: str, shares: Sides, ties: Sequence[Ties], reps: int, like: Thresholds
+) -> Record:
+    """Chosen order statistics of the values that are kept, and how many lie beyond each."""
+    ledger, wanted = engine.settings.ledger, kept_replicates(shares, reps)
     stored = ledger.get(name)
-    if "ladder" in stored and stored["done"] == kept:
-        engine.settings.progress.skip(kept * engine.design.count)
+    if "ladder" in stored and stored["done"] >= wanted:
+        engine.skip(int(stored["done"]))
         return stored
-    values, done, unconverged = np.empty((len(shares), kept)), 0, 0
-    if "values" in stored:
-        done, unconverged = int(stored["done"]), int(stored["unconverged"])
-        values[:, :done] = stored["values"]
-        engine.settings.progress.skip(done * engine.design.count)
-    points = 3 * shares.shape[-1]
-    for part, failed in engine.values(table, Stream.NULL, range(done, kept), null, points):
-        values[:, done : done + part.shape[1]] = part
-        # A draw that underflows to an excluded end of the support has no fit.
-        failed += int(np.isnan(part[0]).sum())
-        done, unconverged = done + part.shape[1], unconverged + failed
-        ledger.put(name, done=done, unconverged=unconverged, values=values[:, :done])
+    kept = keep_values(engine, name, wanted, like)
+    values = kept.values
+    refused = np.isnan(values).sum(axis=1)
     ladder = np.repeat(unused_points(shares).points[..., None], 3 + _RUNGS, axis=-1)
     counts = np.zeros(ladder.shape, np.int64)
     for place in map(tuple, np.argwhere(shares > 0)):
-        expected, sign = shares[place] * kept, _SIGNS[place[1]]
-        rungs = expected + np.linspace(-8, 8, _RUNGS) * np.sqrt(expected)
-        depths = np.r_[point_ranks(shares[place], kept)[0] - 1, rungs.astype(int).clip(0, kept - 1)]
-        inwards = np.sort(np.partition(-sign * values[place[0]], depths.max())[: depths.max() + 1])
+        row, share, sign = place[0], shares[place], SIGNS[place[1]]
+        tested = values.shape[1] - int(refused[row])
+        kept_replicates(shares, tested)
+        depths = np.r_[point_ranks(share, tested)[0] - 1, rung_depths(share, tested, _RUNGS)]
+        # NaN goes to the end.
+        inwards = np.sort(np.partition(-sign * values[row], depths.max())[: depths.max() + 1])
         ladder[place] = -sign * inwards[depths]
-        tied = tie_tolerance(engine.settings.dtype) * np.abs(np.nan_to_num(inwards[depths]))
-        counts[place] = np.searchsorted(inwards, inwards[depths] - tied)
-    summary = {"done": kept, "unconverged": unconverged, "ladder": ladder, "counts": counts}
+        counts[place] = np.searchsorted(inwards, inwards[depths] - ties[row].slack(inwards[depths]))
+    summary = {"done": values.shape[1], "unconverged": kept.unconverged, "refused": refused}
+    summary |= {"ladder": ladder, "counts": counts}
+    if not engine.sampler.is_continuous:
+        # These replicates are dear, so a longer study starts from them.
+        summary |= kept._asdict()
     ledger.put(name, **summary)
     return {key: np.asarray(value) for key, value in summary.items()}

@@ -1,7 +1,7 @@
-"""Runs the kernel over a range of replicates, on every core or device."""
+"""Runs any sampler over a range of replicates, on every core, device or process."""
 
 import collections
-import copy
+import contextvars
 import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -13,59 +13,23 @@ import numpy as np
 from jaxtyping import Float
 
 from .._errors import InputError
-from .._nulls.base import Design, Null
-from .._numerics.host import BoundedCache, on_host, tree_key
-from .._numerics.random import Stream, stream_key
+from .._nulls.base import Design
+from .._numerics.host import on_host
+from .._numerics.random import Stream
+from .._programs.code import tree_key
 from .._programs.compiler import compiled
 from .._programs.machine import cores
-from .._programs.program import keeps_coming
-from .._progress import Progress
-from .._sampling.rounded import Rounding
-from .._statistics.base import Statistic, all_constants
-from .._statistics.observation import LARGEST_PADDED, identities, paddable, reading, snug_capacity
-from .._statistics.sample import Frame
-from . import hardware
-from .checkpoint import Ledger
-from .kernel import Job, Tally
+from .._statistics.base import Statistic
+from .._statistics.observation import identities, paddable, snug_capacity
+from . import hardware, host
+from .kernel import Job, Tally, Thresholds, tally_of, usable_values
 from .layout import Demand, Layout
-from .quantiles import QuantileTable, stack
-from .quick import interpret_block
+from .quick import quick_program
+from .sampler import Reading, Sampler
+from .settings import Settings
 from .sharding import placed, spread_over
 
-_SMALLEST_PADDED = 2**6
-_FLOAT32_COARSEST = 2e-6
-
-Values = Float[np.ndarray, "statistics replicates"]
-
-
-@dataclasses.dataclass(frozen=True)
-class Settings:
-    """How to simulate. Only `seed` and `dtype` can change a result."""
-
-    seed: int
-    dtype: Any = np.float64
-    block_size: int | None = None
-    devices: tuple[Any, ...] = dataclasses.field(default_factory=lambda: (hardware.local_device(),))
-    progress: Progress = dataclasses.field(default_factory=lambda: Progress(1, False))
-    ledger: Ledger = dataclasses.field(default_factory=Ledger)
-    #: The replicates in a run, which a block need not exceed.
-    reps: int | None = None
-
-    def accurate_for(
-        self, design: Design, statistics: Sequence[Statistic], tables: Sequence[QuantileTable]
-    ) -> tuple["Settings", list[str]]:
-        """These settings, widened to float64 with a note where float32 is not good enough."""
-        if self.dtype == np.float64:
-            return self, []
-        too_long = [s.name for s in statistics if design.n > s.float32_limit]
-        if too_long or design.n > design.null.float32_limit:
-            cause = f"is not accurate for {', '.join(too_long) or design.null.name} at that size"
-        elif any(table.float32_coarseness > _FLOAT32_COARSEST for table in tables):
-            cause = "cannot tell a law's values apart"
-        else:
-            return self, []
-        note = f"n = {design.n} was simulated in float64, because float32 {cause}."
-        return dataclasses.replace(self, dtype=np.float64), [note]
+Values = Float[np.ndarray, "rows replicates"]
 
 
 class Chunk(NamedTuple):
@@ -73,148 +37,123 @@ class Chunk(NamedTuple):
 
     stop: int
     tally: Tally
-    values: Values | None
-
-
-def shared_capacity(design: Design, statistics: Sequence[Statistic]) -> int | None:
-    """An array length that nearby sample sizes share, and so one compiled program."""
-    if design.count > LARGEST_PADDED or not paddable(design, statistics):
-        return None
-    return max(_SMALLEST_PADDED, 1 << (design.count - 1).bit_length())
-
-
-_interpreted: BoundedCache[list[float]] = BoundedCache(256)
+    #: Of the first law; NaN for a sample that `test` would refuse. Empty if they were not kept.
+    values: Values
 
 
 class Engine:
-    """Simulates some statistics for one design, under up to `slots` laws at a time."""
+    """Simulates some statistics under one sampler, or under several that can be `joined`."""
 
     def __init__(
         self,
         design: Design,
         statistics: Sequence[Statistic],
+        samplers: Sequence[Sampler],
+        stream: Stream,
         settings: Settings,
-        *,
-        capacity: int | None = None,
-        slots: int = 1,
-        rounding: Rounding | None = None,
-        planned: float = np.inf,
-        constants: dict[str, Any] | None = None,
-        repeatable: bool = False,
     ) -> None:
-        """`planned` is about how many samples it will evaluate. If few, NumPy does it at once.
-
-        With `repeatable`, earlier jobs do not affect that choice, and so not the last digits.
-        """
         self.design, self.statistics, self.settings = design, tuple(statistics), settings
-        self.slots, self.rounding, self.label = slots, rounding, f"n={design.n}"
-        self.shapes: np.ndarray | None = None
-        devices = settings.devices
+        first, devices = samplers[0], settings.devices
+        self.laws, self.rows = len(samplers), first.rows(len(statistics))
+        self._key, self._stride = first.key(settings.seed, stream), first.stride
+        self._identity = identities(design, statistics)
+        joined = first.joined(samplers[1:], settings.slots, settings.dtype)
+        self.sampler, self._quick = joined.padded(settings.capacity), None
         self.demand = Demand(
-            devices[0].platform,
-            hardware.memory_for_a_call(devices),
-            design.left + (capacity or design.count),
-            len(statistics),
+            platform=devices[0].platform,
+            budget=hardware.memory_for_a_call(devices),
+            width=self.sampler.width,
+            statistics=self.rows,
             share=settings.reps and -(-settings.reps // len(devices)),
             block=settings.block_size,
         )
-        # Refuses a size that cannot fit before any constants are computed for it.
-        self.demand.first_layout()
-        own = all_constants(statistics, design)
-        self.frame = Frame.of(design, own, capacity).with_constants(constants or {})
-        self._identity, self._quick = identities(design, statistics), None
-        if (may_be_quick := self._may_be_quick(planned, repeatable)) or not paddable(
-            design, statistics
-        ):
-            snug = Frame.of(design, own, snug_capacity(design, statistics)).with_constants(
-                constants or {}
-            )
-            program = reading(statistics, self._identity, snug).first_part
-            self.demand = dataclasses.replace(self.demand, traced_bytes=program.cost.memory)
-            if may_be_quick and program.is_quick(planned):
-                self._history().append(program.work(planned))
-                self._quick, self.frame = program, snug
+        if first.on_host:
+            return
+        interpreted = joined.padded(snug_capacity(design, statistics))
+        self._quick = quick_program(
+            design=design,
+            statistics=statistics,
+            identity=self._identity,
+            settings=settings,
+            compiled=self.sampler,
+            interpreted=interpreted,
+        )
+        if self._quick:
+            self.sampler = interpreted
+        elif not paddable(design, statistics):
+            # Such code may have arrays that outgrow the sample.
+            needed = interpreted.program(statistics, self._identity).cost.memory
+            self.demand = dataclasses.replace(self.demand, traced_bytes=needed)
 
     @property
     def is_quick(self) -> bool:
         return self._quick is not None
 
-    def _history(self) -> list[float]:
-        """The work of each job that NumPy did in place of this engine's compiled program."""
-        key = self._identity, tree_key((self.frame, self.rounding), values=False)
-        return _interpreted.get(key, list)
+    def job(self, thresholds: Thresholds) -> Job:
+        points = thresholds.points.astype(self.settings.dtype)
+        return Job(self.sampler, self._key, thresholds._replace(points=points))
 
-    def _may_be_quick(self, planned: float, repeatable: bool) -> bool:
-        settings, history = self.settings, [] if repeatable else self._history()
-        if keeps_coming(history):
-            return False
-        # Float32 rounds differently in NumPy, enough to move a count.
-        plain = settings.dtype == np.float64 and settings.block_size is None
-        return plain and len(settings.devices) == 1 and planned < np.inf
+    def values(self, replicates: range, like: Thresholds | None = None) -> Iterator[Chunk]:
+        """The values themselves. A later `counts` at thresholds `like` these shares its program."""
+        return self._run(like or Thresholds(np.zeros((self.rows, 2, 3))), replicates, True)
 
-    def with_constants(self, constants: dict[str, Any]) -> "Engine":
-        other = copy.copy(self)
-        other.frame = self.frame.with_constants(constants)
-        return other
+    def counts(self, replicates: range, thresholds: Thresholds) -> Iterator[Chunk]:
+        return self._run(thresholds, replicates, False)
 
-    def with_label(self, label: str) -> "Engine":
-        """A copy whose work is kept under another name in the ledger."""
-        other = copy.copy(self)
-        other.label = label
-        return other
+    def skip(self, replicates: int) -> None:
+        """Take replicates that need not be simulated off the progress bar."""
+        self.settings.progress.skip(replicates * self.laws * self.design.count)
 
-    def with_shape_grid(self, shapes: np.ndarray) -> "Engine":
-        """A copy that interpolates thresholds given at these values of its last statistic."""
-        other = copy.copy(self)
-        other.shapes = shapes
-        return other
-
-    def job(
-        self,
-        tables: Sequence[QuantileTable],
-        stream: Stream,
-        thresholds: Float[np.ndarray, "statistics 2 points"],
-        null: Null | None = None,
-    ) -> Job:
-        """The kernel's arguments. `null` replaces the design's by an equivalent one."""
-        return Job(
-            self.frame if null is None else dataclasses.replace(self.frame, null=null),
-            stack(tables, self.slots, self.settings.dtype),
-            stream_key(self.settings.seed, stream, self.design.n),
-            thresholds.astype(self.settings.dtype),
-            self.rounding,
-            self.shapes,
-        )
-
-    def run(self, job: Job, replicates: range, *, keep_values: bool = False) -> Iterator[Chunk]:
-        if replicates.stop * self.design.n >= 2**64:
+    def _run(self, thresholds: Thresholds, replicates: range, keep: bool) -> Iterator[Chunk]:
+        if replicates.stop * self._stride >= 2**64:
             raise InputError("reps times n is more than the generator's 64-bit counter holds.")
         if not replicates:
             return
-        chunks = self._interpreted_chunks if self.is_quick else self._compiled_chunks
-        done, laws = replicates.start, int(job.sources.laws)
-        for chunk in chunks(job, replicates, keep_values):
+        job, done = self.job(thresholds), replicates.start
+        if self.sampler.on_host:
+            chunks = self._chunks_on_host(job, replicates)
+        elif self.is_quick:
+            chunks = self._interpreted_chunks(job, replicates)
+        else:
+            chunks = self._compiled_chunks(job, replicates, keep)
+        for chunk in chunks:
             self._check(chunk.tally)
-            self.settings.progress.advance((chunk.stop - done) * laws * self.design.count)
+            self.settings.progress.advance((chunk.stop - done) * self.laws * self.design.count)
             done = chunk.stop
             yield chunk
 
-    def _interpreted_chunks(self, job: Job, replicates: range, _: bool) -> Iterator[Chunk]:
+    def _chunks_on_host(self, job: Job, replicates: range) -> Iterator[Chunk]:
+        hardware.note_run(None)
+        devices = self.settings.devices
+        size = host.BLOCK * (jax.process_count() if hardware.spans_processes(devices) else 1)
+        for start in replicates[::size]:
+            stop = min(start + size, replicates.stop)
+            numbers = np.arange(start, stop)
+            reading = host.read_on_host(
+                job.sampler, self.statistics, self._identity, job.key, numbers, devices
+            )
+            yield _chunk_of([reading], job.thresholds, stop)
+
+    def _interpreted_chunks(self, job: Job, replicates: range) -> Iterator[Chunk]:
         assert self._quick is not None
-        program = self._quick
+        hardware.note_run(None)
+        program, lanes = self._quick, self._quick.lanes
 
         def compute(start: int, stop: int) -> Chunk:
-            return Chunk(stop, *interpret_block(program, self.design, job, start, stop))
+            readings = job.sampler.interpret(program, job.key, np.arange(start, stop))
+            return _chunk_of(readings, job.thresholds, stop)
 
         # The first block traces the generator, which two threads would each do.
-        yield compute(replicates.start, min(replicates.start + program.lanes, replicates.stop))
-        yield from _in_order(compute, replicates[program.lanes :], program.lanes, cores())
+        yield compute(replicates.start, min(replicates.start + lanes, replicates.stop))
+        workers = cores() if program.repays_threads else 1
+        yield from _in_order(compute, replicates[lanes:], lanes, workers)
 
-    def _compiled_chunks(self, job: Job, replicates: range, keep_values: bool) -> Iterator[Chunk]:
-        laws, devices = int(job.sources.laws), self.settings.devices
+    def _compiled_chunks(self, job: Job, replicates: range, keep: bool) -> Iterator[Chunk]:
+        laws, devices = self.laws, self.settings.devices
+        hardware.note_run(devices)
         (layout, program), workers = self._program(job), hardware.threads(devices)
         even_share = -(-len(replicates) // (workers * len(devices) * layout.block))
-        blocks = max(1, min(layout.kept if keep_values else layout.counted // laws, even_share))
+        blocks = max(1, min(layout.kept if keep else layout.counted // laws, even_share))
         share = layout.block * blocks
 
         @on_host()
@@ -222,36 +161,14 @@ class Engine:
             tally, receipt, kept = program(np.array([start, stop, share], np.int64))
             _check_receipt(hardware.to_host(receipt), start, stop)
             tally = Tally(*(hardware.to_host(counts)[:laws] for counts in tally))
-            if not keep_values:
-                return Chunk(stop, tally, None)
+            if not keep:
+                return Chunk(stop, tally, np.empty((self.rows, 0)))
             by_device = hardware.to_host(kept).reshape(len(devices), layout.kept, -1, layout.block)
-            values = np.moveaxis(by_device[:, :blocks], 2, 0)
-            return Chunk(
-                stop, tally, values.reshape(len(values), -1)[:, : stop - start].astype(float)
-            )
+            values = np.moveaxis(by_device[:, :blocks], 2, 0).reshape(self.rows, -1)
+            return Chunk(stop, tally, values[:, : stop - start].astype(float))
 
-        return _in_order(
-            compute, replicates, share * len(devices), workers, hardware.spans_processes(devices)
-        )
-
-    def values(
-        self,
-        table: QuantileTable,
-        stream: Stream,
-        replicates: range,
-        null: Null | None = None,
-        points: int = 3,
-    ) -> Iterator[tuple[Values, int]]:
-        """The statistics themselves, and how many fits did not converge, a chunk at a time.
-
-        They are NaN for a sample that is impossible under the null. A later `run` with
-        as many `points` reuses the compiled program.
-        """
-        points *= 1 if self.shapes is None else self.shapes.size
-        job = self.job([table], stream, np.zeros((len(self.statistics), 2, points)), null)
-        for chunk in self.run(job, replicates, keep_values=True):
-            assert chunk.values is not None
-            yield chunk.values, int(chunk.tally.unconverged[0])
+        collective = hardware.spans_processes(devices)
+        return _in_order(compute, replicates, share * len(devices), workers, collective)
 
     @on_host()
     def _program(self, job: Job) -> tuple[Layout, Callable[[np.ndarray], Any]]:
@@ -260,7 +177,7 @@ class Engine:
         arrays, example = jax.tree.map(
             lambda x: placed(x, devices), (arrays, np.zeros(3, np.int64))
         )
-        key = "simulate", self._identity, devices, tree_key(static, values=False)
+        key = "simulate", self._identity, devices, tree_key(job, values=False)
 
         def build(layout: Layout) -> Any:
             kernel = spread_over(devices, self.statistics, layout, static)
@@ -274,13 +191,25 @@ class Engine:
         )
 
     def _check(self, tally: Tally) -> None:
-        for statistic, count in zip(self.statistics, tally.undefined.sum(axis=0), strict=True):
-            if count:
+        """Ties may leave a built-in statistic undefined. `test` refuses such data too."""
+        for statistic, count in zip(self.statistics, tally.undefined.sum(axis=0), strict=False):
+            if count and (self.sampler.is_continuous or statistic.runs_users_code):
                 raise InputError(
                     f"The statistic {statistic.name} is NaN on some simulated samples of size "
                     f"{self.design.n}, so no honest answer exists. Check that it is defined for "
                     "every standardised sample, and that no law is so extreme that its values tie."
+                    + statistic.why_undefined()
                 )
+
+
+def _chunk_of(readings: Sequence[Reading], thresholds: Thresholds, stop: int) -> Chunk:
+    """The kernel's counting, in NumPy, for a block under each law."""
+    values = [usable_values(reading, np) for reading in readings]
+    tallies = [
+        tally_of(block, reading, np.True_, thresholds, np)
+        for block, reading in zip(values, readings, strict=True)
+    ]
+    return Chunk(stop, Tally(*map(np.stack, zip(*tallies, strict=True))), values[0])
 
 
 def _check_receipt(receipt: np.ndarray, start: int, stop: int) -> None:
@@ -304,7 +233,8 @@ def _in_order(
     pool = ThreadPoolExecutor(workers)
     try:
         for start in replicates[::size]:
-            pending.append(pool.submit(compute, start, min(start + size, replicates.stop)))
+            stop, context = min(start + size, replicates.stop), contextvars.copy_context()
+            pending.append(pool.submit(context.run, compute, start, stop))
             if len(pending) > 2 * workers:
                 yield pending.popleft().result()
         while pending:

@@ -1,18 +1,19 @@
 """Devices, processes and memory."""
 
-import hashlib
 import itertools
+import json
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
 from .._errors import InputError, whole_number
-from .._numerics.host import callers_device
+from .._numerics.host import callers_device, this_call
 from .._programs.machine import cores, host_memory, require_room
+from .agreement import agree
 
 
 def local_device() -> Any:
@@ -23,6 +24,10 @@ def _supported(devices: Sequence[Any]) -> tuple[Any, ...]:
     if devices[0].platform == "tpu":
         raise InputError("jaxgof needs float64, which TPUs lack. Set JAX_PLATFORMS=cpu.")
     return tuple(devices)
+
+
+#: How many of JAX's devices, or which.
+Devices: TypeAlias = int | Sequence[jax.Device]
 
 
 def as_devices(devices: Any) -> tuple[Any, ...]:
@@ -56,9 +61,18 @@ def as_devices(devices: Any) -> tuple[Any, ...]:
     return _supported(chosen)
 
 
-def described(devices: Sequence[Any]) -> str:
-    kinds = Counter(device.device_kind for device in devices)
-    return ", ".join(kind if count == 1 else f"{count} x {kind}" for kind, count in kinds.items())
+def note_run(devices: Sequence[Any] | None) -> None:
+    """Record that replicates run on these devices, or with None in NumPy."""
+    name = "cpu (NumPy)"
+    if devices is not None:
+        kinds = Counter((device or local_device()).device_kind for device in devices)
+        name = ", ".join(kind if n == 1 else f"{n} x {kind}" for kind, n in kinds.items())
+    this_call().setdefault("ran", set()).add(name)
+
+
+def what_ran() -> str:
+    """Where this public call has simulated. Anything else is computed on the CPU."""
+    return ", ".join(sorted(this_call().get("ran", ["cpu"])))
 
 
 def spans_processes(devices: Sequence[Any]) -> bool:
@@ -97,14 +111,20 @@ def from_first_process(devices: Sequence[Any], number: int) -> int:
     return int(multihost_utils.broadcast_one_to_all(np.int64(number)))
 
 
-def require_agreement(devices: Sequence[Any], description: str) -> None:
-    if spans_processes(devices):
-        digest = np.frombuffer(hashlib.sha256(description.encode()).digest(), np.uint8)
-        if np.ptp(multihost_utils.process_allgather(digest), axis=0).any():
-            raise InputError(
-                "The processes were given different studies or see different checkpoints. Start "
-                "each with the same arguments, and keep the checkpoint on a shared file system."
-            )
+def require_agreement(devices: Sequence[Any], description: Any) -> None:
+    """Each process compares the first one's JSON value with its own, as a checkpoint would."""
+    if not spans_processes(devices):
+        return
+    text = json.dumps(description).encode()
+    length = from_first_process(devices, len(text))
+    padded = np.frombuffer(text.ljust(length)[:length], np.uint8).astype(np.int32)
+    first = json.loads(bytes(multihost_utils.broadcast_one_to_all(padded).astype(np.uint8)))
+    if not least(devices, agree(json.loads(text), first)):
+        raise InputError(
+            "The processes were given different studies or see different checkpoints. Start "
+            "each with the same arguments, code and JAX, and keep the checkpoint on a shared "
+            "file system."
+        )
 
 
 def to_host(array: Any) -> np.ndarray:

@@ -17,7 +17,7 @@ from .._errors import InputError
 from .._numerics.elementary import AnyArray, Floats, once, polynomial
 from .._numerics.host import BoundedCache
 from ..laws import Law
-from ..laws._host import cache_key, quantiles_to_draw
+from ..laws._host import cache_key, host_values, quantiles_to_draw
 
 _LOWEST_OCTAVE, _HIGHEST_OCTAVE, _CELL_BITS = -56, 6, 5
 _SPLIT, _DEEPEST, _USUAL_CELLS, _MOST_CELLS = 16, 8, 4096, 65536
@@ -55,6 +55,15 @@ def table_of(law: Law) -> QuantileTable:
     return _tables.get(
         cache_key(law), lambda: tabulate(lambda p, q: quantiles_to_draw(law, p, q), str(law))
     )
+
+
+def table_through(law: Law, other: Law, loc: float, scale: float) -> QuantileTable:
+    """The table of F((X - loc)/scale), for X from `law` and F the cdf of `other`."""
+
+    def quantile(p: np.ndarray, q: np.ndarray) -> np.ndarray:
+        return host_values(other, "cdf", (quantiles_to_draw(law, p, q) - loc) / scale)
+
+    return tabulate(quantile, str(law))
 
 
 def tabulate(quantile: QuantileFunction, label: str) -> QuantileTable:

@@ -1,54 +1,67 @@
-"""The kernel's work in NumPy, for jobs that would end before XLA had compiled it.
+"""Which jobs NumPy does, because they would end before XLA had compiled them.
 
-It runs the same traced generator, tables and statistics, so a seed gives the same counts.
+It runs the same traced generator, fits and statistics, so a seed gives the same counts.
 """
 
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
-from jaxtyping import Array
 
 from .._nulls.base import Design
-from .._numerics.elementary import Vector
-from .._programs.program import Program, traced
-from .kernel import Job, Tally, as_observed, hazards, is_impossible, spacing_rates, tally_of
-from .quantiles import look_up
+from .._numerics.host import BoundedCache, this_call
+from .._programs.code import tree_key
+from .._programs.program import Program
+from .._statistics.base import Statistic
+from .sampler import Sampler
+from .settings import Settings
+
+# A job that comes a third time, after this much work in NumPy, will come again: it is compiled.
+_RUNS_BEFORE_COMPILING, _WORK_BEFORE_COMPILING = 2, 4e7
+_SHORT_RUN = 5000
+
+#: By compiled program: the work of each job that NumPy did in its place.
+_histories: BoundedCache[list[float]] = BoundedCache(256)
 
 
-def _hazards(shared: Any, replicate: Array) -> Vector:
-    key, n, last, length, in_order = shared
-    return hazards(key, replicate[None], spacing_rates(n, last, length, float), in_order)[:, 0]
+def quick_program(
+    *,
+    design: Design,
+    statistics: Sequence[Statistic],
+    identity: Hashable,
+    settings: Settings,
+    compiled: Sampler,
+    interpreted: Sampler,
+) -> Program | None:
+    """None if XLA is to run it. The two samplers differ at most in their padding."""
+    # Float32 rounds differently in NumPy, enough to move a count.
+    plain = settings.dtype == np.float64 and settings.block_size is None
+    if not (plain and len(settings.devices) == 1 and settings.planned < np.inf):
+        return None
+    key = identity, tree_key(compiled, values=False)
+    # The runs of one study are one job.
+    decided = this_call().setdefault("quick", {})
+    if (key, settings.planned) not in decided:
+        repeatable = settings.repeatable or _hangs_on_last_digits(design, statistics, compiled)
+        history = [] if repeatable else _histories.get(key, list)
+        # A loop over samples meets many shapes, and short runs would not repay each one.
+        patient = compiled.shaped_by_data and settings.planned < _SHORT_RUN
+        quick = patient or not _keeps_coming(history)
+        if quick:
+            program = interpreted.program(statistics, identity)
+            quick = program.is_quick(settings.planned) and sum(history) < program.compilation
+        if quick:
+            history.append(program.work(settings.planned))
+        decided[key, settings.planned] = quick
+    return interpreted.program(statistics, identity) if decided[key, settings.planned] else None
 
 
-def _quantiles(shared: Any, hazard: Vector) -> Vector:
-    sources, slot = shared
-    return look_up(sources, slot, hazard)
+def _keeps_coming(history: Sequence[float]) -> bool:
+    return len(history) >= _RUNS_BEFORE_COMPILING and sum(history) > _WORK_BEFORE_COMPILING
 
 
-def _observed(shared: Any, x: Vector) -> Vector:
-    rounding, frame = shared
-    return as_observed(rounding, frame, x)
-
-
-def interpret_block(
-    program: Program, design: Design, job: Job, start: int, stop: int
-) -> tuple[Tally, np.ndarray]:
-    """The tally of replicates start..stop, and the first law's values."""
-
-    def run(function: Any, shared: Any, columns: np.ndarray) -> np.ndarray:
-        return traced(function.__name__, function, shared, columns[..., 0]).interpret(
-            shared, columns
-        )
-
-    sizes = np.float64(design.n), np.float64(design.n - design.right)
-    shared = job.key, *sizes, design.left + job.frame.capacity, design.null.independent
-    hazard, laws = run(_hazards, shared, np.arange(start, stop))[design.left :], []
-    for slot in range(job.sources.laws):
-        x = run(_quantiles, (job.sources, np.int32(slot)), hazard)
-        if job.rounding is not None or not design.null.independent:
-            x = run(_observed, (job.rounding, job.frame), x)
-        rows, converged, excluded = program.interpret(job.frame, x)
-        impossible = is_impossible(job, x, excluded)
-        values = np.where(impossible, np.nan, rows)
-        laws.append((tally_of(values, converged, impossible, True, job, np), values))
-    return Tally(*map(np.stack, zip(*(tally for tally, _ in laws), strict=True))), laws[0][1]
+def _hangs_on_last_digits(
+    design: Design, statistics: Sequence[Statistic], sampler: Sampler
+) -> bool:
+    """A comparison in a user's code may, and so may any of their code where values tie."""
+    own = [statistic for statistic in statistics if statistic.runs_users_code]
+    return any(not sampler.is_continuous or each.has_users_steps(design) for each in own)

@@ -18,9 +18,12 @@ from .._nulls.base import Design
 from .._nulls.location_scale import LocationScale, location_scale
 from .._numerics.elementary import Scalar
 from .._order_statistics.moments import Window
+from .._programs.code import Code
+from .._programs.cost import is_smooth
+from .._programs.rounding import Kind, Rounding, rounding_in
 from .empirical import Cells, Frequencies, Steps
 from .limit_kinds import FromCode, LimitKind
-from .sample import Sample
+from .sample import AbstractSample, Sample
 
 TAILS = ("upper", "lower", "two-sided")
 _TAIL_SYNONYMS = {
@@ -76,6 +79,8 @@ class Statistic(eqx.Module):
 
     rejects: ClassVar[str] = "upper"
     discrete: ClassVar[bool] = False
+    # Whether its code needs no more than an `AbstractSample`.
+    reads_any_sample: ClassVar[bool] = False
     # Whether its code for a complete sample also serves a progressively censored one.
     allows_withdrawals: ClassVar[bool] = False
     # Whether it divides by the variance of the fitted law.
@@ -92,9 +97,22 @@ class Statistic(eqx.Module):
     @abc.abstractmethod
     def __call__(self, sample: Sample) -> Scalar: ...
 
+    def of(self, sample: AbstractSample) -> Scalar:
+        """Its value on a sample of any kind to which it applies."""
+        if self.reads_any_sample:
+            return self(sample)  # type: ignore[arg-type]
+        if sample.reader and self.defines(sample.reader):
+            return getattr(self, sample.reader)(sample.empirical(self.fitted_by()))
+        return self(sample.ordered())
+
     @property
     def runs_users_code(self) -> bool:
-        return isinstance(self.fitted_by(), UserEstimator)
+        return self.users_estimator is not None
+
+    @property
+    def reads_z(self) -> bool:
+        """Whether a user's function gets the standardised sample."""
+        return False
 
     @property
     def paddable(self) -> bool:
@@ -104,7 +122,7 @@ class Statistic(eqx.Module):
     @property
     def may_depend_on_units(self) -> bool:
         """Whether it sees more than the standardised sample."""
-        return isinstance(self.fitted_by(), UserEstimator)
+        return self.users_estimator is not None
 
     def alone(self) -> Self:
         """The same statistic, without any work that it shares with others."""
@@ -115,7 +133,11 @@ class Statistic(eqx.Module):
         return (self,)
 
     def bind(self, design: Design) -> Self:
-        """This statistic with its defaults settled for a design. Raises if it does not apply."""
+        """This statistic with its defaults for order statistics. Raises if it does not apply."""
+        return self.settled(design)
+
+    def settled(self, design: Design) -> Self:
+        """With the defaults that hold for every kind of sample."""
         return dataclasses.replace(self, tail=self.tail or self.rejects)
 
     def constants(self, design: Design) -> dict[str, Any]:
@@ -126,9 +148,17 @@ class Statistic(eqx.Module):
         """What a user should know before trusting a result."""
         return []
 
+    def own_constants(self) -> dict[str, Any]:
+        """Those of its `constants` that do not depend on a design."""
+        return {}
+
     def details(self, sample: Sample) -> dict[str, Scalar]:
         """Further numbers to report with a test."""
         return {}
+
+    def why_undefined(self) -> str:
+        """A further cause of NaN that an error should name, as a sentence after a space."""
+        return ""
 
     def exact_law(self, design: Design) -> ExactLaw | None:
         """Its null law at this size, if that is known."""
@@ -156,6 +186,9 @@ class Statistic(eqx.Module):
         """Its value under a count null, if it has one."""
         return self.of_cells(counts)
 
+    def check_counts(self, lowest: float) -> None:
+        """Raise if it does not apply to a count law whose support starts at `lowest`."""
+
     def defines(self, method: str) -> bool:
         if method == "of_counts" and self.defines("of_cells"):
             return True
@@ -169,18 +202,40 @@ class Statistic(eqx.Module):
         """The same statistic after another fit."""
         return self
 
+    @property
+    def users_estimator(self) -> UserEstimator | None:
+        estimator = self.fitted_by()
+        return estimator if isinstance(estimator, UserEstimator) else None
+
+    def users_code(self, design: Design) -> list[Code]:
+        """That of any function of the user's that it runs: its own first, then its estimator's."""
+        return [self.users_estimator.code(design)] if self.users_estimator else []
+
+    def blind_to_censoring(self, design: Design) -> list[str]:
+        """The user's functions in it that cannot tell a censored unit from an exact one."""
+        estimator = self.users_estimator
+        return [estimator.name] if estimator and not estimator.reads_censoring else []
+
+    def users_functions(self) -> list[Any]:
+        return [self.users_estimator.function] if self.users_estimator else []
+
+    def rounding(self, design: Design) -> Rounding | None:
+        """In the user's code, if it runs any."""
+        parts = [rounding_in(code.graph) for code in self.users_code(design)]
+        if not parts:
+            return None
+        return Rounding([Kind.VARYING], max(part.spacing for part in parts))
+
+    def has_users_steps(self, design: Design) -> bool:
+        """Whether the user's code has a comparison, which the sample's last digit may decide."""
+        graphs = (code.graph for code in self.users_code(design))
+        return not all(is_smooth(each, set(each.inputs), but_for_kinks=True) for each in graphs)
+
     def identity(self, design: Design) -> Hashable:
         """Equal for statistics that compile to the same program."""
-        structure, estimator = (
-            jax.tree.structure(dataclasses.replace(self, tail=None)),
-            self.fitted_by(),
-        )
-        # A user's function may read a variable that has changed since it was last traced.
-        return (
-            (structure, estimator.code(design).digest)
-            if isinstance(estimator, UserEstimator)
-            else structure
-        )
+        codes = tuple(code.key for code in self.users_code(design))
+        known_by_code: dict[str, Any] = {"estimator": None} if codes else {}
+        return jax.tree.structure(dataclasses.replace(self, tail=None, **known_by_code)), codes
 
     def refuse(self, design: Design, needs: str) -> NoReturn:
         raise NotApplicableError(
@@ -265,10 +320,3 @@ def window(design: Design) -> Window:
 
 def all_constants(statistics: Sequence[Statistic], design: Design) -> dict[str, Any]:
     return {k: v for statistic in statistics for k, v in statistic.constants(design).items()}
-
-
-def no_exact_law(statistic: Statistic, design: Design) -> NotApplicableError:
-    return NotApplicableError(
-        f"No exact law is known for {statistic.name} under the {design.null.name} null here. "
-        "Use method='simulate'."
-    )

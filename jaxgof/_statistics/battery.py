@@ -15,13 +15,15 @@ from .._nulls.base import Design
 from .._nulls.location_scale import LocationScale
 from .._numerics.elementary import Scalar
 from .._order_statistics.moments import MOST_COVARIANCES
+from .._programs.code import Code
 from .base import Statistic, all_constants, option
-from .chi_square import Dispersion, Pearson
+from .chi_square import Pearson
+from .counts import Dispersion
 from .edf import AndersonDarling, CramerVonMises, KolmogorovSmirnov, Watson
 from .exponentiality import TikuU
 from .limit_kinds import NOT_SMOOTH, LimitKind
 from .regression import Correlation, ShapiroWilk
-from .sample import Sample
+from .sample import AbstractSample
 from .smooth import NeymanSmooth
 from .spacings import VanMontfortOtten
 
@@ -70,12 +72,18 @@ def _suitable(design: Design) -> dict[str, type[Statistic]]:
     return kinds
 
 
+def suitable_members(design: Design) -> list[Statistic]:
+    """For order statistics."""
+    return [kind(name=name) for name, kind in _suitable(design).items()]
+
+
 class Battery(Statistic):
     """The smallest p-value of several tests: by default, those that suit the null."""
 
     members: tuple[Statistic, ...] = option(())
 
     rejects: ClassVar[str] = "lower"
+    reads_any_sample: ClassVar[bool] = True
     limit_kind: ClassVar[LimitKind] = NOT_SMOOTH
     float32_limit: ClassVar[int] = 200
 
@@ -83,21 +91,31 @@ class Battery(Statistic):
     def runs_users_code(self) -> bool:
         return any(member.runs_users_code for member in self.members)
 
+    @property
+    def reads_z(self) -> bool:
+        return any(member.reads_z for member in self.members)
+
     def parts(self) -> Sequence[Statistic]:
         return self.members
 
     def bind(self, design: Design) -> Self:
-        members = self.members or [kind(name=name) for name, kind in _suitable(design).items()]
+        members = self.members or suitable_members(design)
+        return self.holding([member.bind(design) for member in members])
+
+    def holding(self, members: Sequence[Statistic]) -> Self:
+        """With members that are bound already."""
         if any(isinstance(member, Battery) for member in members):
             raise InputError("A battery cannot hold another battery.")
-        bound = tuple(member.bind(design) for member in members)
-        return dataclasses.replace(super().bind(design), members=bound)
+        return dataclasses.replace(self, tail=self.tail or self.rejects, members=tuple(members))
 
     def constants(self, design: Design) -> dict[str, Any]:
         return all_constants(self.members, design)
 
     def cautions(self, design: Design) -> list[str]:
         return [note for member in self.members for note in member.cautions(design)]
+
+    def users_code(self, design: Design) -> list[Code]:
+        return [code for member in self.members for code in member.users_code(design)]
 
     def identity(self, design: Design) -> Any:
         return tuple((member.identity(design), member.tail, str(member)) for member in self.members)
@@ -107,17 +125,16 @@ class Battery(Statistic):
         """The constant, supplied by a simulation, that holds each member's quantiles at KNOTS."""
         return "quantiles of " + " ".join(map(str, self.members))
 
-    def __call__(self, sample: Sample) -> Scalar:
+    def __call__(self, sample: AbstractSample) -> Scalar:
         if self.quantiles_key not in sample.constants:
             raise NotApplicableError(
                 "A battery's value needs a simulation. Use `jaxgof.battery` for a sample."
             )
-        smallest = jnp.ones_like(sample.y[0])
-        for member, quantiles in zip(
-            self.members, sample.constants[self.quantiles_key], strict=True
-        ):
+        knots = sample.constants[self.quantiles_key]
+        smallest = jnp.ones((), knots.dtype)
+        for member, quantiles in zip(self.members, knots, strict=True):
             # Piecewise linear in the logit, and continued straight beyond the outer knots.
-            shares = (member(sample) - quantiles[:-1]) / jnp.maximum(jnp.diff(quantiles), 1e-30)
+            shares = (member.of(sample) - quantiles[:-1]) / jnp.maximum(jnp.diff(quantiles), 1e-30)
             low, high = np.zeros(KNOTS.size - 1), np.ones(KNOTS.size - 1)
             low[0], high[-1] = -np.inf, np.inf
             steps = jnp.clip(shares, low.astype(shares.dtype), high.astype(shares.dtype)).sum()

@@ -8,11 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from .._errors import NotApplicableError
 from .._nulls.base import Design
 from .._numerics.elementary import Floats, Scalar, log
-from .base import Statistic, bounded_option, count_option
+from .base import bounded_option, count_option
+from .counts import Dispersion  # noqa: F401 - released results were pickled with it here
 from .edf import AbstractCompleteUniformStatistic, fitted_uniforms
-from .empirical import Cells, Frequencies
+from .empirical import Cells
 from .limit_kinds import FromCode, LimitKind, NoLimit
 from .sample import Sample
 
@@ -65,6 +67,13 @@ class AbstractDivergence(AbstractCompleteUniformStatistic):
         terms = self.term(jnp.diff(below, prepend=0.0), ranks.n / cells)
         return jnp.sum(jnp.where(number <= cells, terms, 0.0)) + 0 * values.u[0]
 
+    def check_counts(self, lowest: float) -> None:
+        if self.cells:
+            raise NotApplicableError(
+                f"The cells of counts are their values. Set how {self.name} pools them with its "
+                f"least expected count, as in {self.name}(expected=1)."
+            )
+
     def of_cells(self, cells: Cells) -> Scalar:
         # A little less, so that rounding cannot decide where a pool ends.
         least = jnp.minimum(self.expected, cells.n / 5) * (1 - 1e-7)
@@ -100,21 +109,3 @@ class GTest(AbstractDivergence):
     @staticmethod
     def term(observed: Floats, expected: Floats) -> Floats:
         return 2 * observed * log(jnp.where(observed > 0, observed / expected, 1.0))
-
-
-class Dispersion(Statistic):
-    """Fisher's index of dispersion: the squares about the mean, over the fitted variance."""
-
-    rejects: ClassVar[str] = "two-sided"
-    needs_a_variance: ClassVar[bool] = True
-    discrete: ClassVar[bool] = True
-
-    def bind(self, design: Design) -> Self:
-        self.refuse(design, "a count null, such as poisson")
-
-    def __call__(self, sample: Sample) -> Scalar:
-        raise NotImplementedError
-
-    def of_counts(self, counts: Frequencies) -> Scalar:
-        mean = jnp.sum(counts.counts * counts.values) / counts.n
-        return jnp.sum(counts.counts * (counts.values - mean) ** 2) / counts.variance

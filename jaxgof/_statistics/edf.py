@@ -13,14 +13,13 @@ from typing import Any, ClassVar, Self
 import jax.numpy as jnp
 import numpy as np
 import scipy
-from jax import lax
 from scipy import special
 
 from .. import laws
 from .._estimators.registry import estimator_for
 from .._exact_laws.laws import ExactLaw, of_scipy
 from .._nulls.base import Design
-from .._numerics.elementary import Scalar, Vector, largest, once
+from .._numerics.elementary import Scalar, Vector, equivalent_forms, largest, once
 from .._numerics.log_sums import crossed_log_sum
 from .._order_statistics.ranks import Ranks
 from .base import AbstractFittedStatistic
@@ -267,7 +266,7 @@ class AndersonDarling(AbstractEdfStatistic):
             return below * lower + above * upper, jnp.zeros(())
 
         # Summed outside, so that a GPU can do it along with the other statistics' sums.
-        terms, logs = lax.platform_dependent(cpu=from_products, default=from_logs)
+        terms, logs = equivalent_forms(cpu=from_products, default=from_logs)
         return -n - (logs + ranks.cheap_sum(terms)) / n
 
     @staticmethod

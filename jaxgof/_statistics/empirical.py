@@ -143,5 +143,8 @@ class Frequencies(Cells):
     values: Vector
     #: Of the fitted law.
     variance: Scalar
+    #: p(x + 1)/p(x) at each value, and the lowest value that the law can give.
+    ratios: Vector
+    lowest: Scalar
     #: Each of `weights` over F (1 - F), if that is known where both underflow.
     relative_weights: Vector | None = None

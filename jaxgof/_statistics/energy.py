@@ -12,6 +12,7 @@ from .. import laws
 from .._numerics.elementary import Scalar, Vector, log1p
 from .._order_statistics.ranks import Ranks
 from .edf import AbstractCompleteUniformStatistic
+from .empirical import Frequencies
 from .limit_kinds import FromCode, LimitKind
 from .sample import Sample
 
@@ -53,6 +54,7 @@ class Energy(AbstractCompleteUniformStatistic):
     """Székely-Rizzo energy: 2n times the integrated squared gap, in standardised units."""
 
     distribution_free: ClassVar[bool] = False
+    needs_a_variance: ClassVar[bool] = True
     limit_kind: ClassVar[LimitKind] = FromCode(smooth=False)
     float32_limit: ClassVar[int] = 200
 
@@ -63,3 +65,6 @@ class Energy(AbstractCompleteUniformStatistic):
             return 2 * ranks.n * _by_quadrature(law, z, ranks)
         singles = _OF_ONE_VALUE[type(law)](law, z, law.cdf(z))
         return 2 * ranks.sum(singles - z * (2 * ranks.position - ranks.n - 1) / ranks.n)
+
+    def of_counts(self, counts: Frequencies) -> Scalar:
+        return 2 * counts.n * jnp.sum(counts.gaps**2 * jnp.diff(counts.values))

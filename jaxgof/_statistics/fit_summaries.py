@@ -1,24 +1,40 @@
 """Properties of a fit, which studies read as if they were statistics."""
 
+from typing import ClassVar
+
 import jax.numpy as jnp
 
 from .._nulls.likelihood import log_likelihood
 from .._numerics.elementary import Scalar, log
 from .base import AbstractFittedStatistic
-from .sample import Sample
+from .sample import AbstractSample, Sample
 
 
 class FittedParameter(AbstractFittedStatistic):
     """The estimate of the parameter that has this statistic's `name`."""
 
-    def __call__(self, sample: Sample) -> Scalar:
+    reads_any_sample: ClassVar[bool] = True
+
+    def __call__(self, sample: AbstractSample) -> Scalar:
         return sample.parameters(self.estimator)[self.name]
 
 
-class LogLikelihood(AbstractFittedStatistic):
-    """The log likelihood at the fit, in the data's units."""
+class Estimates(AbstractFittedStatistic):
+    """Asks for a fit and tests nothing. It is 0, or NaN if there is no fit."""
 
-    def __call__(self, sample: Sample) -> Scalar:
+    reads_any_sample: ClassVar[bool] = True
+
+    def __call__(self, sample: AbstractSample) -> Scalar:
+        values = jnp.asarray([0.0, *sample.parameters(self.estimator).values()])
+        return jnp.where(jnp.isnan(values).any(), jnp.nan, 0.0)
+
+
+class LogLikelihood(Estimates):
+    """Of order statistics, the log likelihood at the fit. Other kinds find their own."""
+
+    def __call__(self, sample: AbstractSample) -> Scalar:
+        if not isinstance(sample, Sample):
+            return super().__call__(sample)
         fit, ranks = sample.fit(self.estimator), sample.ranks
         # A fit may put a value on an end of the support, and rounding just beyond it.
         z = jnp.clip(sample.standardised(self.estimator), *fit.law.support())

@@ -2,12 +2,12 @@
 
 import dataclasses
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 
 from .._estimators.registry import ESTIMATORS
 from .._nulls.base import Design, Null
+from ..laws import Law
 from ..laws._host import host_quantiles
 from .base import Statistic
 from .observation import observe
@@ -29,35 +29,40 @@ def with_relevant_parameters(design: Design, statistics: Sequence[Statistic]) ->
     if declared := declared_relevant(null, statistics):
         null = dataclasses.replace(null, relevant=declared)
     suspects = [name for name in null.free if name not in null.shapes]
+    known = tuple(null.known_values())
     parts = [part for statistic in statistics for part in statistic.parts()]
     parts = [part for part in parts if null.pivots_on_trust or part.may_depend_on_units]
-    if not (suspects and parts):
+    if not parts or not (suspects or known):
         return null
     draws = np.random.default_rng(0).uniform(size=(_SAMPLES, design.n))
     u = np.sort(draws)[:, design.left : design.n - design.right]
 
-    def values(parameters: dict[str, Any]) -> np.ndarray:
-        fitted_by, law = null.at(parameters)
+    def values(fitted_by: Null, law: Law) -> np.ndarray:
         seen = observe(dataclasses.replace(design, null=fitted_by), parts, host_quantiles(law, u))
         return np.array([each.value for each in seen])
 
     start = null.example()
-    usual = values(start)
+    usual = values(*null.at(start))
     with np.errstate(invalid="ignore"):
         spread = np.ptp(usual, axis=1, keepdims=True)
+
+    def differ(others: np.ndarray) -> bool:
+        with np.errstate(invalid="ignore"):
+            # Strictly, so that a statistic that is constant at these members is not trusted.
+            return not (np.abs(others - usual) < 1e-5 * spread).all()
 
     def matters(name: str) -> bool:
         # A logarithmic null's shape is a power, which could overflow.
         factors = _FACTORS[:1] if name == "shape" else _FACTORS
         moved = (start[name] * k if null.is_positive(name) else start[name] + k for k in factors)
-        with np.errstate(invalid="ignore"):
-            # Strictly, so that a statistic that is constant at these members is not trusted.
-            return not all(
-                (np.abs(values(start | {name: v}) - usual) < 1e-5 * spread).all() for v in moved
-            )
+        return any(differ(values(*null.at(start | {name: value}))) for value in moved)
 
     relevant = tuple(filter(matters, suspects))
     if not relevant:
+        # A simulation in standard units would also replace a known location or scale.
+        simulated = null.source({name: start[name] for name in null.shapes})
+        if known and differ(values(*simulated)):
+            return dataclasses.replace(null, relevant=null.relevant + known)
         return null
     note = (
         f"The law of {', '.join(part.name for part in parts)} depends on the "

@@ -14,7 +14,7 @@ from .._programs.program import Program, traced
 from .._statistics.base import Statistic, all_constants
 from .sample import Frame, Sample
 
-LARGEST_PADDED = 2**10
+_SMALLEST_PADDED, _LARGEST_PADDED = 2**6, 2**10
 
 
 class Observation(NamedTuple):
@@ -27,6 +27,13 @@ class Observation(NamedTuple):
     fell_back: np.ndarray
     #: How many values the fit leaves outside its own support.
     strays: Any = None
+
+    @classmethod
+    def of_one(cls, value: float, params: dict[str, Any]) -> "Observation":
+        """For a single sample whose fit had no trouble."""
+        columns = {name: np.array([number], float) for name, number in params.items()}
+        yes, no = np.array([True]), np.array([False])
+        return cls(np.array([value], float), columns, {}, yes, no, np.zeros(1))
 
     def of(self, samples: slice) -> "Observation":
         chosen = jax.tree.map(lambda array: array[samples], self)
@@ -44,9 +51,16 @@ def snug_length(count: int) -> int:
 
 
 def snug_capacity(design: Design, statistics: Sequence[Statistic]) -> int | None:
-    if design.count > LARGEST_PADDED or not paddable(design, statistics):
+    if design.count > _LARGEST_PADDED or not paddable(design, statistics):
         return None
     return max(16, snug_length(design.count))
+
+
+def shared_capacity(design: Design, statistics: Sequence[Statistic]) -> int | None:
+    """A coarser length, which more sizes share, and so one compiled program."""
+    if design.count > _LARGEST_PADDED or not paddable(design, statistics):
+        return None
+    return max(_SMALLEST_PADDED, 1 << (design.count - 1).bit_length())
 
 
 def identities(design: Design, statistics: Sequence[Statistic]) -> Hashable:
@@ -78,7 +92,8 @@ def reading(statistics: Sequence[Statistic], identity: Hashable, frame: Frame) -
 @on_host()
 def observe(design: Design, statistics: Sequence[Statistic], rows: np.ndarray) -> list[Observation]:
     """Evaluate bound statistics on sorted rows."""
-    frame = Frame.of(design, all_constants(statistics, design), snug_capacity(design, statistics))
+    frame = Frame.of(design, all_constants(statistics, design))
+    frame = frame.padded(snug_capacity(design, statistics))
     padded = np.pad(rows, [(0, 0), (0, frame.capacity - design.count)], "edge")
     program = reading(statistics, identities(design, statistics), frame)
     (values, *_), reports = program.map(frame, padded)

@@ -17,8 +17,11 @@ from .._nulls.base import Design
 from .._nulls.location_scale import LocationScale
 from .._numerics.elementary import Scalar, Vector
 from .._numerics.intervals import stretched
-from .._programs.switches import Switching
+from .._programs.breaks import Breaks, breaks_of, nudge
+from .._programs.path import Path
+from .._programs.rounding import Kind, Rounding
 from .._programs.user_code import keywords_after, name_of, required_after
+from .._types import JaxFunction, Option
 from .base import Statistic
 from .limit_kinds import LimitKind, ProcessNorm
 from .registry import as_statistic
@@ -29,7 +32,7 @@ from .user import Opaque, UserStatistic
 _OUTER = np.array([4.5, 5, 6, 7, 8.5, 10, 12, 15, 19])
 _EDGES = np.r_[-_OUTER[::-1], np.linspace(-4, 4, 41), _OUTER]
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
-_NUDGE, _ZOOMS, _ZOOM_POINTS = 1e-11, 6, 9
+_ZOOMS, _ZOOM_POINTS = 6, 9
 
 
 class ProcessStatistic(UserStatistic):
@@ -41,6 +44,7 @@ class ProcessStatistic(UserStatistic):
     # Whether the sample may lie anywhere, so that its own values must subdivide the range.
     unplaced: bool = eqx.field(static=True, default=False)
 
+    reads_any_sample: ClassVar[bool] = False
     positional: ClassVar[int] = 2
     float32_limit: ClassVar[int] = 0
 
@@ -76,8 +80,24 @@ class ProcessStatistic(UserStatistic):
     def weight_at(self, sample: Sample, t: Scalar) -> Scalar:
         return self.on_sample(sample, lambda _, law, arguments: self.density(t, law, arguments))
 
-    def own_code(self, z: Vector, arguments: dict[str, Any]) -> Any:
-        return self.path(z, z[0], arguments), self.density(z[0], None, arguments)
+    def own_code(self, z: Vector, t: Scalar, arguments: dict[str, Any]) -> Any:
+        return self.path(z, t, arguments), self.density(t, None, arguments)
+
+    def users_functions(self) -> list[Any]:
+        return [self.weight.call, *super().users_functions()]
+
+    def rounding(self, design: Design) -> Rounding | None:
+        found = super().rounding(design)
+        assert found is not None
+        # A `Path` runs in the sample's precision where it can, and an integral varies.
+        spacing = found.spacing if found.decides_a_jump else Rounding.spacing
+        return Rounding(found.kinds if self.supremum else [Kind.VARYING], spacing)
+
+    def why_undefined(self) -> str:
+        return (
+            " A process is also NaN where a comparison in it changes more often than twice for "
+            "each of its elements, since its jumps cannot then all be found."
+        )
 
     def identity(self, design: Design) -> Hashable:
         return super().identity(design), self.supremum, self.over, self.weight.call is None
@@ -88,47 +108,58 @@ class ProcessStatistic(UserStatistic):
 
     def value(self, z: Vector, law: laws.Law, arguments: dict[str, Any]) -> Scalar:
         assert self.over is not None
-        path = Switching(lambda z, t: self.path(z, t, arguments), z)
+        path = Path(lambda z, t: self.path(z, t, arguments), z)
         ends = [end for end in self.over if math.isfinite(end)]
         grid = jnp.asarray(np.sort(stretched(_EDGES, *self.over)[0]), z.dtype)
-        jumps = jnp.concatenate([path.roots(grid), z[: z.size * self.unplaced]])
-        # A root that does not exist is NaN or infinite.
-        jumps = jnp.where(jnp.isfinite(jumps), jumps, grid[len(grid) // 2])
+        breaks = breaks_of(path, grid, self.over)
+        if self.unplaced:
+            breaks = breaks._replace(jumps=jnp.concatenate([breaks.jumps, z]))
         if self.supremum:
-            return z.size**0.5 * _largest(path, grid, jumps, ends, self.over)
-        edges = jnp.sort(
-            jnp.concatenate([grid, jnp.asarray(ends, z.dtype), jumps.clip(*self.over)])
-        )
-        half = jnp.diff(edges)[:, None] / 2
-        t = (edges[:-1, None] + half * (1 + _NODES.astype(z.dtype))).ravel()
-        squares = path.over(path, t) ** 2
-        weights = (
-            jax.vmap(lambda v: self.density(v, law, arguments))(t)
-            * (half * _WEIGHTS.astype(z.dtype)).ravel()
-        )
-        # Far out, one factor has vanished where the other overflows.
-        vanished = (
-            (squares < 1e-28) & ~jnp.isfinite(weights)
-            | (weights == 0)
-            | (half == 0).repeat(len(_NODES))
-        )
-        return z.size * jnp.sum(jnp.where(vanished, 0.0, squares * weights))
+            norm = z.size**0.5 * _largest(path, grid, breaks, ends, self.over)
+            return jnp.where(breaks.complete, norm, jnp.nan)
+
+        def weight(t: Scalar) -> Scalar:
+            return self.density(t, law, arguments)
+
+        found = [breaks]
+        if self.weight.call is not None:
+            found.append(breaks_of(Path(lambda _, t: weight(t), z), grid, self.over))
+        points = [grid, jnp.asarray(ends, z.dtype)]
+        points += [part for each in found for part in (each.jumps, each.corners)]
+        norm = z.size * _integral(path, jnp.sort(jnp.concatenate(points).clip(*self.over)), weight)
+        return jnp.where(found[0].complete & found[-1].complete, norm, jnp.nan)
 
 
-def _largest(path: Switching, grid: Vector, jumps: Vector, ends: list[float], over: Any) -> Scalar:
+def _integral(path: Path, edges: Vector, weight: Callable[[Scalar], Scalar]) -> Scalar:
+    """Of the weighted square, by Gauss's rule between the edges."""
+    half = jnp.diff(edges)[:, None] / 2
+    t = (edges[:-1, None] + half * (1 + _NODES.astype(edges.dtype))).ravel()
+    squares = path.over(path, t) ** 2
+    weights = jax.vmap(weight)(t) * (half * _WEIGHTS.astype(edges.dtype)).ravel()
+    # Far out, one factor has vanished where the other overflows.
+    vanished = (
+        (squares < 1e-28) & ~jnp.isfinite(weights)
+        | (weights == 0)
+        | (half == 0).repeat(len(_NODES))
+    )
+    return jnp.sum(jnp.where(vanished, 0.0, squares * weights))
+
+
+def _largest(
+    path: Path, grid: Vector, breaks: Breaks, ends: list[float], over: tuple[float, float]
+) -> Scalar:
     """The largest |f| on both sides of each jump and on a grid, then ever closer round the best."""
 
     def sizes(t: Vector) -> Vector:
         return jnp.abs(path.over(path, t))
 
-    nudge = max(_NUDGE, 8 * jnp.finfo(grid.dtype).eps) * (jnp.abs(jumps) + 1e-3)
-    t = jnp.concatenate([grid, jumps - nudge, jumps, jumps + nudge]).clip(*over)
+    t = jnp.concatenate([grid, breaks.points()]).clip(*over)
     # At an end a formula may be 0/0, and the grid comes as near as matters.
     at_ends = jnp.nan_to_num(sizes(jnp.asarray(ends, grid.dtype)), posinf=0.0) if ends else grid[:0]
     inside = (t > over[0]) & (t < over[1])
     values = jnp.where(inside, sizes(t), 0.0)
     best = t[jnp.argmax(values)]
-    gap = 4 * max(_NUDGE, 8 * jnp.finfo(grid.dtype).eps) * (jnp.abs(best) + 1e-3)
+    gap = 4 * nudge(best)
     low = jnp.max(jnp.where(inside & (t < best - gap), t, grid[0]))
     high = jnp.min(jnp.where(inside & (t > best + gap), t, grid[-1]))
 
@@ -143,11 +174,11 @@ def _largest(path: Switching, grid: Vector, jumps: Vector, ends: list[float], ov
 
 
 def process(
-    f: Callable[..., Any],
+    f: JaxFunction,
     norm: str = "sup",
-    weight: Callable[..., Any] | None = None,
+    weight: JaxFunction | None = None,
     over: tuple[float, float] | None = None,
-    **options: Any,
+    **options: Option,
 ) -> Statistic:
     """The statistic that is a norm of the process `f(z, t)`, which vanishes under the null.
 

@@ -1,15 +1,18 @@
 """Statistics by name."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 from .._errors import InputError, unknown_name
 from .._names import STATISTIC_ALIASES, parse_statistic
 from .._programs.user_code import name_of
+from .._types import JaxFunction, Option
 from . import (
     ageing,
     battery,
     chi_square,
+    counts,
     edf,
     energy,
     exponentiality,
@@ -55,7 +58,11 @@ GROUPS: dict[str, dict[str, type[Statistic]]] = {
     "Counts in cells": {
         "pearson": chi_square.Pearson,
         "g_test": chi_square.GTest,
-        "dispersion": chi_square.Dispersion,
+    },
+    "Counts": {
+        "dispersion": counts.Dispersion,
+        "stein": counts.Stein,
+        "pgf": counts.GeneratingFunction,
     },
     "Probability plot": {
         "correlation": regression.Correlation,
@@ -138,7 +145,14 @@ GROUPS: dict[str, dict[str, type[Statistic]]] = {
 STATISTICS = {name: kind for group in GROUPS.values() for name, kind in group.items()}
 
 
-def as_statistic(statistic: Any, **options: Any) -> Statistic:
+#: A name such as "ad", your own function of a sample, or the result of `statistic` or `process`.
+StatisticLike: TypeAlias = str | Statistic | JaxFunction
+#: A `sweep` is such a mapping.
+Labelled: TypeAlias = Mapping[str, StatisticLike]
+Statistics: TypeAlias = StatisticLike | Labelled | Sequence[StatisticLike | Labelled]
+
+
+def as_statistic(statistic: StatisticLike, **options: Option) -> Statistic:
     """A statistic with options.
 
     Args:
@@ -147,7 +161,8 @@ def as_statistic(statistic: Any, **options: Any) -> Statistic:
             a scalar.
         **options: `tail` for any statistic; `estimator` for the EDF statistics and your own; and
             your function's other arguments. Those left without a value get the fitted parameter of
-            that name, or all of them if named `params`.
+            that name, or all of them if named `params`. `raw` gets the values in their own units,
+            `event` whether each is exact, and `weights` its Kaplan-Meier jump.
     """
     if isinstance(statistic, str):
         name, written = parse_statistic(statistic)
@@ -166,11 +181,9 @@ def as_statistic(statistic: Any, **options: Any) -> Statistic:
         allowed += keywords
     for key in options.keys() - allowed:
         raise unknown_name(f"{statistic.name} option", key, allowed)
-    if "members" in options:
-        given = (
-            options["members"]
-            if isinstance(options["members"], list | tuple)
-            else [options["members"]]
-        )
-        options["members"] = tuple(map(as_statistic, given))
-    return dataclasses.replace(statistic, **options)
+    fields: dict[str, Any] = options
+    if "members" in fields:
+        members = fields["members"]
+        listed = members if isinstance(members, list | tuple) else [members]
+        fields["members"] = tuple(map(as_statistic, listed))
+    return dataclasses.replace(statistic, **fields)

@@ -1,5 +1,6 @@
 """One sample under a null, as the statistics see it."""
 
+import abc
 import dataclasses
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
@@ -13,6 +14,9 @@ from .._estimators.registry import ESTIMATORS, usual_estimator
 from .._nulls.base import Design, Fit, Null
 from .._numerics.elementary import Scalar, Vector, once
 from .._order_statistics.ranks import Ranks
+from .._order_statistics.recorded import Recorded
+from ..laws import Law
+from .empirical import Cells, Steps
 
 T = TypeVar("T")
 
@@ -26,26 +30,32 @@ class Frame(eqx.Module):
     left: int = eqx.field(static=True)
     count: Any
     right: Any
+    #: The null quantiles of each battery's members. Unlike the constants, they are never padded.
+    knots: dict[str, Any] = eqx.field(default_factory=dict)
 
     @classmethod
-    def of(cls, design: Design, constants: dict[str, Any], capacity: int | None = None) -> "Frame":
-        """With a `capacity`, every count up to it gives a frame of the same structure."""
+    def of(
+        cls, design: Design, constants: dict[str, Any], knots: dict[str, Any] | None = None
+    ) -> "Frame":
+        count = design.count
+        return cls(design.null, constants, count, design.left, count, design.right, knots or {})
+
+    def padded(self, capacity: int | None) -> "Frame":
+        """Every count up to `capacity` gives a frame of the same structure."""
         if capacity is None:
-            return cls(
-                design.null, constants, design.count, design.left, design.count, design.right
-            )
+            return self
 
         def pad(array: Any) -> Any:
-            widths = [(0, capacity - design.count)] * np.ndim(array)
+            widths = [(0, capacity - self.count)] * np.ndim(array)
             return np.pad(array, widths) if widths else array
 
-        constants = {name: pad(array) for name, array in constants.items()}
-        right = np.float64(design.right) if design.right else 0
-        return cls(design.null, constants, capacity, design.left, np.float64(design.count), right)
-
-    def with_constants(self, constants: dict[str, Any]) -> "Frame":
-        """With further constants, which are not padded."""
-        return dataclasses.replace(self, constants=self.constants | constants)
+        return dataclasses.replace(
+            self,
+            constants={name: pad(array) for name, array in self.constants.items()},
+            capacity=capacity,
+            count=np.float64(self.count),
+            right=np.float64(self.right) if self.right else 0,
+        )
 
     def ranks(self, dtype: Any) -> Ranks:
         count, right = (
@@ -55,23 +65,75 @@ class Frame(eqx.Module):
         return Ranks(self.capacity, count, self.left, right, dtype)
 
 
-class Sample:
-    """A sorted sample, with each fit and transform computed once for all statistics."""
+class AbstractSample(abc.ABC):
+    """One sample of any kind, with each fit and transform computed once for all statistics.
 
-    def __init__(self, frame: Frame, x: Vector, truth: dict[str, Any] | None = None) -> None:
-        """With `truth`, every fit is held at those parameters."""
-        self.null, self._truth = frame.null, truth
-        self.ranks = frame.ranks(x.dtype)
-        self.constants = {k: jnp.asarray(v, x.dtype) for k, v in frame.constants.items()}
-        self.data = self.null.normalise(x, self.ranks)
-        self.x, self.y = x, self.data.y
-        self.fits: dict[Hashable, Fit] = {}
+    Wherever an `estimator` is asked for, None is the null's usual one.
+    """
+
+    #: The method by which a built-in statistic reads its `empirical` law, if it has one.
+    reader: str | None = None
+
+    def __init__(self, constants: dict[str, Any], dtype: Any = float) -> None:
+        self.constants = {name: jnp.asarray(value, dtype) for name, value in constants.items()}
         self._shared: dict[Hashable, Any] = {}
 
     def shared(self, key: Hashable, make: Callable[[], T]) -> T:
         if key not in self._shared:
             self._shared[key] = make()
         return self._shared[key]
+
+    @abc.abstractmethod
+    def parameters(self, estimator: Any = None) -> dict[str, Scalar]:
+        """The fitted parameters that a result reports, such as {"shape": 1.4, "scale": 33.8}."""
+
+    @abc.abstractmethod
+    def shown(self, estimator: Any, censored_too: bool) -> tuple[Vector, Recorded]:
+        """What a user's function gets: z, and the arrays of the same length that it may name.
+
+        Without `censored_too`, these may leave out the censored units.
+        """
+
+    @abc.abstractmethod
+    def converged(self) -> Any:
+        """Whether every fit made so far converged."""
+
+    def empirical(self, estimator: Any = None) -> Steps | Cells:
+        """The sample beside its fitted law, in the form that `reader` takes."""
+        raise NotImplementedError
+
+    def ordered(self) -> "Sample":
+        """The order statistics, for a built-in statistic that has no `reader`."""
+        raise NotImplementedError
+
+    def standard_law(self, estimator: Any = None) -> Law | None:
+        """The fitted law of z, where a `process` can use it."""
+        return None
+
+
+class Sample(AbstractSample):
+    """A sorted sample that is complete or Type II censored."""
+
+    def __init__(self, frame: Frame, x: Vector, truth: dict[str, Any] | None = None) -> None:
+        """With `truth`, every fit is held at those parameters."""
+        super().__init__(frame.constants | frame.knots, x.dtype)
+        self.null, self._truth = frame.null, truth
+        self.ranks = frame.ranks(x.dtype)
+        self.data = self.null.normalise(x, self.ranks)
+        self.x, self.y = x, self.data.y
+        self.fits: dict[Hashable, Fit] = {}
+
+    def ordered(self) -> "Sample":
+        return self
+
+    def standard_law(self, estimator: Any = None) -> Law:
+        return self.fit(estimator).law
+
+    def shown(self, estimator: Any, censored_too: bool) -> tuple[Vector, Recorded]:
+        z, left, right = self.standardised(estimator), self.ranks.left, self.ranks.right
+        if censored_too:
+            return jnp.pad(z, (left, right), "edge"), Recorded.of_type_ii(self.x, left, right)
+        return z, Recorded.of_exact(self.x, self.ranks.n)
 
     def estimator(self, choice: Any = None) -> Estimator:
         choice = choice or usual_estimator(self.null, self.ranks.censored)
@@ -92,7 +154,6 @@ class Sample:
         return self.fits[method]
 
     def parameters(self, estimator: Any = None) -> dict[str, Scalar]:
-        """The fitted parameters that a result reports."""
         return self.null.parameters(self.fit(estimator), self.data)
 
     def standardised(self, estimator: Any = None) -> Vector:
@@ -116,5 +177,4 @@ class Sample:
         return jnp.where(tied, 0.0, jnp.maximum(jnp.diff(jnp.pad(values, (1, 0))), 0))
 
     def converged(self) -> Any:
-        """Whether every fit made so far converged."""
         return jnp.all(jnp.asarray([True, *(fit.converged for fit in self.fits.values())]))

@@ -5,10 +5,11 @@ import itertools
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import InputError, finite_number
 from .base import Statistic
-from .registry import as_statistic
+from .registry import StatisticLike, as_statistic
 from .user import Tuning, UserStatistic
 
 _numbers = itertools.count()
@@ -20,7 +21,7 @@ class Sweep(dict[str, Statistic]):
     columns: dict[str, dict[str, Any]]
 
 
-def sweep(statistic: Any, /, **constant: Any) -> Sweep:
+def sweep(statistic: StatisticLike, /, **constant: ArrayLike) -> Sweep:
     """A statistic at each value of one constant, as in `sweep(bhep, beta=[0.5, 1, 2])`.
 
     Pass it, alone or in a list with others, wherever several statistics are accepted. The table

@@ -1,7 +1,7 @@
 """A user's own function as a statistic."""
 
 import dataclasses
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, ClassVar, Self
 
 import equinox as eqx
@@ -12,15 +12,16 @@ from jax import lax
 
 from .. import laws
 from .._errors import InputError
-from .._estimators.user import UserEstimator
 from .._nulls.base import Design
 from .._numerics.elementary import Scalar, Vector
+from .._order_statistics.recorded import Recorded, reads_censoring
+from .._programs.code import Code, code_of, current
 from .._programs.cost import is_smooth
-from .._programs.graph import Graph, graph_of
-from .._programs.user_code import keywords_after, required_after, traceable
+from .._programs.rounding import Rounding, rounding_in
+from .._programs.user_code import keywords_after, marked, required_after, traceable
 from .base import AbstractFittedStatistic
 from .limit_kinds import FromCode, LimitKind
-from .sample import Sample
+from .sample import AbstractSample
 
 
 class Opaque:
@@ -37,9 +38,8 @@ class Tuning:
     argument: str
     values: tuple[float, ...]
     position: int
-    #: These are shared by the members of one sweep: a name, and its code at each size.
+    #: The name that the members of one sweep share.
     key: str
-    traces: dict[int, Graph | None] = dataclasses.field(default_factory=dict, compare=False)
 
 
 class UserStatistic(AbstractFittedStatistic):
@@ -49,6 +49,7 @@ class UserStatistic(AbstractFittedStatistic):
     settings: tuple[tuple[str, Any], ...] = eqx.field(static=True, default=())
     tuning: Tuning | None = eqx.field(static=True, default=None)
 
+    reads_any_sample: ClassVar[bool] = True
     # How many arguments the function takes by position.
     positional: ClassVar[int] = 1
 
@@ -57,8 +58,12 @@ class UserStatistic(AbstractFittedStatistic):
         return True
 
     @property
+    def reads_z(self) -> bool:
+        return True
+
+    @property
     def may_depend_on_units(self) -> bool:
-        return super().may_depend_on_units or bool(self._wanted())
+        return super().may_depend_on_units or not {"event", "weights"}.issuperset(self._wanted())
 
     def keywords(self) -> list[str]:
         """The arguments that can be set or swept."""
@@ -68,43 +73,46 @@ class UserStatistic(AbstractFittedStatistic):
         shown = ",".join(f"{key}={value}" for key, value in settings.items())
         name = name or (f"{self.name}({shown})" if shown else self.name)
         merged = tuple((dict(self.settings) | settings).items())
-        tuning = None if self.tuning and self.tuning.argument in settings else self.tuning
+        # The members of a sweep share their values, so one with other settings must leave it.
+        tuning = None if settings else self.tuning
         return dataclasses.replace(self, name=str(name), settings=merged, tuning=tuning)
 
     def _required(self) -> list[str]:
         return required_after(self.function.call, self.positional)
 
     def _wanted(self) -> list[str]:
-        """The arguments that the fit must supply."""
+        """The arguments that the sample and its fit must supply."""
         return [name for name in dict.fromkeys(self._required()) if name not in dict(self.settings)]
 
-    def _arguments(self, parameters: dict[str, Any]) -> dict[str, Any]:
-        available = {"params": parameters, **parameters}
+    def reads_censoring(self, parameters: Iterable[str]) -> bool:
+        """Under a null with these parameters, whose names come before `event` and `weights`."""
+        return reads_censoring(set(self._wanted()).difference(parameters))
+
+    def blind_to_censoring(self, design: Design) -> list[str]:
+        own = [] if self.reads_censoring(design.null.reported) else [self.name]
+        return own + super().blind_to_censoring(design)
+
+    def _arguments(self, parameters: dict[str, Any], recorded: Recorded) -> dict[str, Any]:
+        available = {**recorded._asdict(), "params": parameters, **parameters}
         for name in self._wanted():
             if name not in available:
                 raise InputError(
                     f"The statistic {self.name} needs a value for `{name}`: give it one with "
-                    f"`statistic` or `sweep`. The fit supplies only {', '.join(available)}."
+                    f"`statistic` or `sweep`. The fit supplies only "
+                    f"{', '.join(['params', *parameters])}, and the sample raw, event and weights."
                 )
         return dict(self.settings) | {name: available[name] for name in self._wanted()}
 
-    def bind(self, design: Design) -> Self:
-        bound = super().bind(design)
+    def settled(self, design: Design) -> Self:
+        settled = super().settled(design)
         if self.tuning is None:
-            return bound
-        # The members of a sweep are bound in turn, and the first one traces for all.
-        if self.tuning.position == 0 or design.count not in self.tuning.traces:
-            self.tuning.traces[design.count] = bound._traced_with_the_constant(design)
-        # Otherwise it needs the constant as a Python number, which `settings` also holds.
-        return (
-            bound if self.tuning.traces[design.count] else dataclasses.replace(bound, tuning=None)
-        )
-
-    def _traced_with_the_constant(self, design: Design) -> Graph | None:
+            return settled
         try:
-            return self._trace(design)
+            settled.code(design)
         except (InputError, TypeError):
-            return None
+            # It needs the constant as a Python number, which `settings` also holds.
+            return dataclasses.replace(settled, tuning=None)
+        return settled
 
     def alone(self) -> Self:
         if self.tuning is None:
@@ -114,15 +122,19 @@ class UserStatistic(AbstractFittedStatistic):
             self, tuning=dataclasses.replace(self.tuning, values=(value,), position=0)
         )
 
-    def constants(self, design: Design) -> dict[str, Any]:
-        values = {self.tuning.key: np.array(self.tuning.values)} if self.tuning else {}
-        return super().constants(design) | values
+    def own_constants(self) -> dict[str, Any]:
+        return {self.tuning.key: np.array(self.tuning.values)} if self.tuning else {}
 
-    def on_sample(self, sample: Sample, evaluate: Callable[..., Any]) -> Any:
+    def constants(self, design: Design) -> dict[str, Any]:
+        return super().constants(design) | self.own_constants()
+
+    def on_sample(self, sample: AbstractSample, evaluate: Callable[..., Any]) -> Any:
         """`evaluate(z, law, arguments)`, with the fitted law of z and the function's keywords."""
-        z, law = sample.standardised(self.estimator), sample.fit(self.estimator).law
-        z = z[self.spent :] if self.spent else z
-        arguments = self._arguments(sample.parameters(self.estimator) if self._wanted() else {})
+        parameters = sample.parameters(self.estimator) if self._wanted() else {}
+        z, recorded = sample.shown(self.estimator, self.reads_censoring(parameters))
+        if self.spent:
+            z, recorded = jax.tree.map(lambda array: array[self.spent :], (z, recorded))
+        law, arguments = sample.standard_law(self.estimator), self._arguments(parameters, recorded)
         if self.tuning is None:
             return evaluate(z, law, arguments)
         argument, values = self.tuning.argument, sample.constants[self.tuning.key]
@@ -132,8 +144,8 @@ class UserStatistic(AbstractFittedStatistic):
         )
         return swept[self.tuning.position]
 
-    def __call__(self, sample: Sample) -> Scalar:
-        return self.on_sample(sample, self.value)
+    def __call__(self, sample: AbstractSample) -> Scalar:
+        return marked(self.on_sample(sample, self.value))
 
     def value(self, z: Vector, law: laws.Law, arguments: dict[str, Any]) -> Scalar:
         return self.checked(z.dtype, self.function.call, z, **arguments)
@@ -147,41 +159,53 @@ class UserStatistic(AbstractFittedStatistic):
             )
         return jnp.asarray(value, dtype)
 
-    def own_code(self, z: Vector, arguments: dict[str, Any]) -> Any:
-        """A call of each of the user's functions."""
+    def own_code(self, z: Vector, t: Scalar, arguments: dict[str, Any]) -> Any:
+        """A call of each of the user's functions. Only a process has a use for t."""
         return self.checked(z.dtype, self.function.call, z, **arguments)
 
-    def code(self, design: Design) -> Graph:
+    def users_functions(self) -> list[Any]:
+        return [self.function.call, *super().users_functions()]
+
+    def code(self, design: Design) -> Code:
         """The user's code alone. Its first input is z."""
-        return (self.tuning and self.tuning.traces.get(design.count)) or self._trace(design)
+        swept = [self.tuning.argument] if self.tuning else []
+        names = design.null.reported if self._wanted() else ()
+        count = (design.n if self.reads_censoring(names) else design.count) - self.spent
 
-    def _trace(self, design: Design) -> Graph:
+        def trace(
+            z: Vector, t: Scalar, fitted: list[Scalar], tuned: list[Scalar], recorded: Recorded
+        ) -> Any:
+            arguments = self._arguments(dict(zip(names, fitted, strict=True)), recorded)
+            return self.own_code(z, t, arguments | dict(zip(swept, tuned, strict=True)))
 
-        def trace(z: Vector, number: Scalar) -> Any:
-            arguments = self._arguments(dict.fromkeys(design.null.reported, number))
-            return self.own_code(
-                z, arguments | ({self.tuning.argument: number} if self.tuning else {})
-            )
+        number = jax.ShapeDtypeStruct((), np.float64)
+        recorded = Recorded.abstract(count)
+        examples = recorded.raw, number, [number] * len(names), [number] * len(swept), recorded
+        settings = tuple((k, None if k in swept else id(v)) for k, v in self.settings)
+        functions = tuple(map(id, self.users_functions()))
+        return current(
+            (type(self), functions, settings, names, count, design.limiting),
+            lambda: code_of(trace, *examples, derivatives=design.limiting),
+        )
 
-        shapes = (design.count - self.spent,), ()
-        return graph_of(jax.make_jaxpr(trace)(*(jax.ShapeDtypeStruct(s, float) for s in shapes)))
+    def users_code(self, design: Design) -> list[Code]:
+        return [self.code(design), *super().users_code(design)]
+
+    def rounding(self, design: Design) -> Rounding | None:
+        own, *others = (rounding_in(code.graph) for code in self.users_code(design))
+        return dataclasses.replace(own, spacing=max(each.spacing for each in (own, *others)))
 
     def is_smooth(self, design: Design) -> bool:
-        own = [self.estimator.code(design)] if isinstance(self.estimator, UserEstimator) else []
-        return all(is_smooth(code, set(code.inputs)) for code in (self.code(design), *own))
+        graphs = (code.graph for code in self.users_code(design))
+        return all(is_smooth(graph, set(graph.inputs)) for graph in graphs)
 
     def limit(self, design: Design) -> LimitKind:
         return FromCode(self.is_smooth(design))
 
     def identity(self, design: Design) -> Hashable:
-        # The function may read a variable that has changed since it was last traced.
-        fit = (
-            self.estimator.code(design).digest
-            if isinstance(self.estimator, UserEstimator)
-            else None
-        )
+        codes = tuple(code.key for code in self.users_code(design))
         sweep = self.tuning and (self.tuning.key, len(self.tuning.values), self.tuning.position)
-        return id(self.function.call), self.estimator, fit, self.code(design).digest, sweep
+        return codes, None if codes[1:] else self.estimator, sweep
 
 
 # The name under which released results were pickled.

@@ -66,7 +66,7 @@ class Expansion(IdealSample):
         super().__init__(design, law)
         self.statistic = statistic.bind(design)
         self._frame = Frame.of(design, self.statistic.constants(design))
-        self._identity = self.statistic.identity(design)
+        self._design = design
 
     @on_host()
     def _call(self, name: str, function: Callable[..., Any], *args: Any) -> Any:
@@ -75,7 +75,7 @@ class Expansion(IdealSample):
         def traced(frame: Frame, *args: Any) -> Any:
             return function(lambda x: statistic(Sample(frame, x)), *args)
 
-        return call((name, self._identity), traced, self._frame, *args)
+        return call((name, statistic.identity(self._design)), traced, self._frame, *args)
 
     def value(self) -> float:
         return float(self._call("value", lambda function, x: function(x), self.x))

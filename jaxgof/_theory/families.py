@@ -2,8 +2,8 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import numpy as np
@@ -15,6 +15,7 @@ from .._numerics.elementary import slope
 from .._numerics.host import BoundedCache
 from .._programs.program import call
 from .._programs.user_code import required_after
+from .._types import JaxFunction, LawLike
 from ..laws._combined import as_law
 from ..laws._host import host_quantiles, host_values
 from ..laws._integrated import Integrated
@@ -72,7 +73,12 @@ class Contamination:
         return f"contamination({self.law})"
 
 
-def contamination(law: Any) -> Contamination:
+#: A name such as "gamma", a `contamination`, or a log density f(x, θ).
+FamilyLike: TypeAlias = str | Contamination | JaxFunction
+Families: TypeAlias = FamilyLike | Sequence[FamilyLike] | Mapping[str, FamilyLike]
+
+
+def contamination(law: LawLike) -> Contamination:
     """The family (1 - θ) F + θ G, for F the standard null.
 
     Args:

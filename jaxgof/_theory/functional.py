@@ -61,20 +61,15 @@ class Functional:
     def quantiles(self, logits: np.ndarray) -> np.ndarray:
         return np.interp(logits, _LOGITS, self._table)
 
-    def _bind(self, n: int) -> tuple[Design, Statistic, Frame, Hashable]:
+    def _bind(self, n: int) -> tuple[Design, Statistic, Frame]:
         design = self.model.design(n)
         statistic = self.statistic.bind(design)
-        return (
-            design,
-            statistic,
-            Frame.of(design, statistic.constants(design)),
-            statistic.identity(design),
-        )
+        return design, statistic, Frame.of(design, statistic.constants(design))
 
     def _program(
         self, n: int, name: Hashable, build: Any, extra: Any, row: Any, t: Any
     ) -> tuple[Program, Any]:
-        design, statistic, frame, identity = self._bound(n)
+        design, statistic, frame = self._bound(n)
 
         def evaluate(shared: Any, row: Vector, index: Scalar) -> Scalar:
             frame, truth, extra = shared
@@ -82,7 +77,8 @@ class Functional:
             return statistic(sample) if t is None else statistic.path_at(sample, index)  # type: ignore[attr-defined]
 
         shared = frame, self._truth, extra
-        return traced((name, identity, n, t is None), evaluate, shared, row, np.float64(0)), shared
+        key = name, statistic.identity(design), n, t is None
+        return traced(key, evaluate, shared, row, np.float64(0)), shared
 
     def _map(
         self, n: int, name: Hashable, build: Any, extra: Any, rows: np.ndarray, t: Any
@@ -118,14 +114,15 @@ class Functional:
 
     def weights(self, t: np.ndarray) -> np.ndarray:
         """A process's weight function, at the true parameters."""
-        design, statistic, frame, identity = self._bound(SMALLEST)
+        design, statistic, frame = self._bound(SMALLEST)
 
         def weight(shared: Any, index: Scalar) -> Scalar:
             return statistic.weight_at(Sample(*shared), index)  # type: ignore[attr-defined]
 
         truth = {name: np.float64(value) for name, value in self.model.parameters.items()}
         shared = frame, self.quantiles(ideal_logits(design.count)), truth
-        return traced(("weight", identity), weight, shared, t[0]).map(shared, t, quick=True)
+        key = "weight", statistic.identity(design)
+        return traced(key, weight, shared, t[0]).map(shared, t, quick=True)
 
     def affordable(self, evaluations: float, work: float, most: int, t: Any = None) -> int:
         """The largest power of two up to `most` at which so many evaluations take this much work.

@@ -16,7 +16,8 @@ from .. import laws
 from .._errors import InputError, NotApplicableError
 from .._nulls.base import Design, Null, true_values
 from .._numerics.elementary import slope
-from .._numerics.host import BoundedCache, tree_key
+from .._numerics.host import BoundedCache
+from .._programs.code import tree_key
 from .._programs.program import call
 from ..laws._host import cache_key, host_quantiles
 from . import logit_grid

@@ -5,8 +5,9 @@ import numpy as np
 from .. import laws
 from .._errors import NotApplicableError
 from .._nulls.location_scale import location_scale
-from .._numerics.host import BoundedCache, tree_key
+from .._numerics.host import BoundedCache
 from .._order_statistics.moments import Window
+from .._programs.code import Witness, tree_key
 from .._statistics.base import Statistic
 from .._statistics.limit_kinds import (
     BEYOND_RANK_THEORY,
@@ -31,7 +32,7 @@ from .rank_sums import RankAnalysis
 
 # Small, because a user's code is traced at this size.
 _NOMINAL_SIZE = 2**9
-_analyses: BoundedCache[Analysis | str] = BoundedCache(6)
+_analyses: BoundedCache[tuple[Analysis | str, Witness]] = BoundedCache(6)
 
 
 def bound_in_the_limit(statistic: Statistic, model: Model) -> Statistic:
@@ -69,6 +70,9 @@ def analyse(statistic: Statistic, model: Model) -> Analysis:
         statistic.identity(model.design(_NOMINAL_SIZE)),
         tree_key(constants, values=True),
         model.key,
+        # Two functions may agree at that size alone. The witness keeps these alive.
+        tuple(map(id, statistic.users_functions())),
+        statistic.name,
     )
 
     def attempt() -> Analysis | str:
@@ -80,8 +84,13 @@ def analyse(statistic: Statistic, model: Model) -> Analysis:
         except NotApplicableError as error:
             return str(error)
 
+    def witnessed() -> tuple[Analysis | str, Witness]:
+        with Witness(statistic) as witness:
+            return attempt(), witness
+
     # A refusal can take as long as an answer, so it is kept too.
-    if isinstance(found := _analyses.get((key, statistic.name), attempt), str):
+    found, _ = _analyses.get(key, witnessed, lambda kept: kept[1].sees_no_change())
+    if isinstance(found, str):
         raise NotApplicableError(found)
     return found
 

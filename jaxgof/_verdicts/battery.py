@@ -1,37 +1,32 @@
 """`battery`: several tests of one sample, and one verdict."""
 
+import copy
 import dataclasses
-import functools
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from .. import _arguments as arguments
-from .._errors import one_of
-from .._nulls.base import Design, Null
-from .._nulls.registry import Known, any_null
+from .._errors import InputError, one_of
+from .._kinds import registry as kinds
+from .._kinds.base import Fitted, z_sentence
+from .._kinds.bootstrap import Bootstrap
+from .._kinds.setting import Setting
+from .._nulls.registry import NullLike, any_null
 from .._numerics.host import on_host
 from .._progress import Progress, announced
 from .._reports.table import Table
-from .._sampling.observations import TypeII
-from .._sampling.rounded import grid_of
-from .._sampling.values import check_possible, omitted_note, sorted_rows, ties_note
+from .._sampling.observations import Data
 from .._simulation import hardware
-from .._simulation.engine import Settings
-from .._simulation.pivot import stand_in
-from .._statistics.base import Statistic
+from .._simulation.settings import Settings
 from .._statistics.battery import Battery
-from .._statistics.invariance import with_relevant_parameters
-from .._statistics.observation import observe
-from .._statistics.registry import as_statistic
-from .bootstrap import Bootstrap, Evidence
+from .._statistics.registry import Statistics, as_statistic
+from .._statistics.ties import Ties
+from .._types import Columns, Known, NanPolicy, Seed, Unseen
 from .diagnostics import probability_plot
-from .evaluation import troubles
-from .fitted import Fitted
-from .problem import posed
 from .pvalues import PValues, from_tails, is_large, standard_error, tail_counts
-from .results import MAIN_PLOTS, TestResult, describe, describe_fitted
+from .results import MAIN_PLOTS, TestResult, describe
 
 _STAND_IN_SIZE = 5000
 
@@ -77,6 +72,7 @@ class BatteryResult:
             f"Tests of the {first.null} null ({first._setting()}): combined p = {self.pvalue:.4g} "
             f"± {self.pvalue_se:.2g} ({first._how()})."
         )
+        title += z_sentence(next((result.z for result in self.results if result.z), None))
         return Table(
             [dict(zip(keys, row, strict=True)) for row in rows], "battery", title, self.warnings
         )
@@ -94,26 +90,26 @@ class BatteryResult:
     __repr__ = __str__
 
 
-def _pooled_pvalues(values: np.ndarray, tail: str | None) -> np.ndarray:
+def _pooled_pvalues(values: np.ndarray, tail: str | None, ties: Ties) -> np.ndarray:
     """Each value's p-value among all of them."""
-    at_most, at_least = tail_counts(values, values, float)
+    at_most, at_least = tail_counts(values, values, ties)
     return from_tails(tail, at_most / values.size, at_least / values.size)
 
 
 @announced("testing")
 @on_host()
 def battery(
-    x: Any,
-    null: Any,
-    statistics: Any = None,
+    x: Data,
+    null: NullLike,
+    statistics: Statistics | None = None,
     *,
     known: Known | None = None,
-    censored: Any = None,
+    censored: Unseen | None = None,
     resolution: float | None = None,
-    covariates: Any = None,
+    covariates: Columns | None = None,
     reps: int = 9999,
-    seed: Any = 0,
-    nan_policy: str = "raise",
+    seed: Seed = 0,
+    nan_policy: NanPolicy = "raise",
     progress: bool | None = None,
 ) -> BatteryResult:
     """Run the tests that suit the null, or those given, and combine them.
@@ -129,105 +125,69 @@ def battery(
     family = any_null(null, known)
     reps, seed = arguments.replicates("reps", reps), arguments.as_seed(seed)
     given = {} if statistics is None else arguments.labelled("statistics", statistics, as_statistic)
-    members, cuts = tuple(given.values()), arguments.censoring(censored)
-    problem = posed(
-        x, family, cuts, nan_policy, members, resolution=resolution, covariates=covariates
+    if any(isinstance(member, Battery) for member in given.values()):
+        raise InputError("A battery cannot hold another battery.")
+    setting = Setting.of(
+        censored=censored, resolution=resolution, covariates=covariates, nan_policy=nan_policy
     )
-    if (sample := problem.order_statistics) is None:
-        run = _of_a_fit(problem.fitted(members or problem.usual_members()), reps, seed, progress)
-    else:
-        run = _of_order_statistics(
-            sample, problem.null, members, resolution, reps, seed, nan_policy, progress
+    samples = kinds.fitted(x, family, setting, list(given.values()))
+    fitted = samples.groups[0].for_testing()
+    members = fitted.kind.statistics
+    labels = list(given) or [member.name for member in members]
+    own_notes = [fitted.notes(index) + fitted.cautions(index) for index in range(len(members))]
+    hardware.require_room_to_keep(len(members), 2 * reps)
+    # Beyond this size the joint law has reached its limit, so a smaller sample can stand in.
+    large = fitted.kind.is_pivotal and is_large(fitted.kind.design) and not given
+    bootstrap, replicates = _simulate(fitted, large, reps=reps, seed=seed, progress=progress)
+    values, usable = np.hstack([fitted.compared, replicates]), replicates.shape[1]
+    tails = [member.tail for member in members]
+    pvalues = np.array(list(map(_pooled_pvalues, values, tails, bootstrap.ties)))
+    shared_notes = [*samples.notes, *fitted.kind.design.null.notes, *bootstrap.notes]
+    first, results = bootstrap.first, []
+    for index, label in enumerate(labels):
+        found = PValues(
+            pvalue=pvalues[index, :1],
+            se=standard_error(pvalues[index, :1], tails[index], usable),
+            method="asymptotic" if large else "simulate",
+            notes=shared_notes + own_notes[index],
+            replicates=first[index],
         )
-    notes = problem.notes
-    values, usable = np.column_stack([run.observed, run.replicates]), run.replicates.shape[1]
-    pvalues = np.array(
-        [_pooled_pvalues(v, m.tail) for v, m in zip(values, run.members, strict=True)]
-    )
-    labels = list(given) or [member.name for member in run.members]
-    results = tuple(
-        run.describe(
-            k,
-            labels[k],
-            PValues(p[:1], standard_error(p[:1], run.members[k].tail, usable), run.method, notes),
-        )._with_coefficients(problem.coefficients)
-        for k, p in enumerate(pvalues)
-    )
+        results.append(describe(fitted, index, label, found, reps=reps, seed=seed))
+    return _combined(results, pvalues)
+
+
+def _simulate(
+    fitted: Fitted, large: bool, *, reps: int, seed: int, progress: bool | None
+) -> tuple[Bootstrap, np.ndarray]:
+    design = fitted.kind.design
+    smaller = design.stand_in(_STAND_IN_SIZE) if large else design
+    stand_in = copy.copy(fitted)
+    stand_in.kind = dataclasses.replace(fitted.kind, design=smaller)
+    with Progress(reps * smaller.count, progress) as bar:
+        bootstrap = Bootstrap(stand_in, Settings(seed=seed, progress=bar, reps=reps, planned=reps))
+        replicates = np.hstack(list(bootstrap.values(reps)))
+    for member, row in zip(fitted.kind.statistics, replicates, strict=True):
+        if large and (centre := member.root_n_centre) is not None:
+            row[:] = centre + (row - centre) * (smaller.n / design.n) ** 0.5
+    return bootstrap, replicates
+
+
+def _combined(results: list[TestResult], pvalues: np.ndarray) -> BatteryResult:
+    """`pvalues` has a row for each result: the data's, then those of the replicates."""
     warnings = [note for result in results for note in result.warnings]
     # One value on an end of the support makes a logarithm infinite, whatever the rest look like.
-    voting = np.isfinite(run.observed) | np.isinf(run.observed).all()
-    if not voting.all():
-        left_out = ", ".join(
-            label for label, votes in zip(labels, voting, strict=True) if not votes
-        )
+    finite = np.isfinite([result.statistic for result in results])
+    if finite.any() and not finite.all():
+        left_out = ", ".join(result.name for result in results if np.isinf(result.statistic))
         warnings.append(
             f"The combined p-value is from the finite statistics alone, without {left_out}."
         )
-    smallest = pvalues[voting].min(axis=0)
+        pvalues = pvalues[finite]
+    smallest = pvalues.min(axis=0)
     combined = float(np.mean(smallest <= smallest[0]))
     # The smallest p-value has its own simulation error, which the combination magnifies.
-    error = standard_error(np.array(combined), None, usable) * np.sqrt(
-        max(combined / smallest[0], 1)
-    )
+    magnification = np.sqrt(max(combined / smallest[0], 1))
+    error = standard_error(np.array(combined), None, smallest.size - 1) * magnification
     return BatteryResult(
-        results, float(smallest[0]), combined, float(error), tuple(dict.fromkeys(warnings))
+        tuple(results), float(smallest[0]), combined, float(error), tuple(dict.fromkeys(warnings))
     )
-
-
-class _Run(NamedTuple):
-    members: Sequence[Statistic]
-    observed: np.ndarray
-    replicates: np.ndarray
-    method: str
-    #: From a member's number, its label and its p-value to its result.
-    describe: Callable[[int, str, PValues], TestResult]
-
-
-def _of_a_fit(fitted: Fitted, reps: int, seed: int, progress: bool | None) -> _Run:
-    with Progress(reps, progress) as bar:
-        replicates = fitted.replicates(reps, seed, bar)
-    result = functools.partial(describe_fitted, fitted, reps=reps, seed=seed)
-    return _Run(fitted.statistics, fitted.compared, replicates, "simulate", result)
-
-
-def _of_order_statistics(
-    sample: TypeII,
-    null: Null,
-    given: tuple[Statistic, ...],
-    resolution: float | None,
-    reps: int,
-    seed: int,
-    nan_policy: str,
-    progress: bool | None,
-) -> _Run:
-    rows, _ = sorted_rows(sample.values, None, nan_policy)
-    notes, rows = omitted_note(rows), rows[:, ~np.isnan(rows[0])]
-    design = Design(null, rows.size + sample.left + sample.right, sample.left, sample.right)
-    check_possible(rows, design)
-    members = Battery(name="battery", members=given).bind(design).members
-    design = dataclasses.replace(design, null=with_relevant_parameters(design, members))
-    hardware.require_room_to_keep(len(members), 2 * reps)
-    seen, grid = observe(design, members, rows), grid_of(rows[0], resolution)
-    notes += [*design.null.notes, *([] if grid else ties_note(rows))]
-    own = [
-        troubles(null, m, o, rows) + m.cautions(design) for m, o in zip(members, seen, strict=True)
-    ]
-    # Beyond this size the joint law has reached its limit, so a smaller sample can stand in.
-    large = is_large(design) and not grid and not given
-    simulated = stand_in(design, _STAND_IN_SIZE) if large else design
-    with Progress(reps * simulated.count, progress) as bar:
-        bootstrap = Bootstrap(
-            simulated, members, seen, rows[0], grid, Settings(seed, progress=bar, reps=reps), reps
-        )
-        replicates = np.hstack(list(bootstrap.values(reps)))
-    if large:
-        for member, row in zip(members, replicates, strict=True):
-            if (centre := member.root_n_centre) is not None:
-                row[:] = centre + (row - centre) * (simulated.n / design.n) ** 0.5
-
-    def result(k: int, label: str, found: PValues) -> TestResult:
-        found = found._replace(notes=found.notes + notes + bootstrap.notes + own[k])
-        return describe(Evidence(design, members[k], rows, seen[k], grid), label, found, reps, seed)
-
-    observed = np.concatenate([each.value for each in seen])
-    return _Run(members, observed, replicates, "asymptotic" if large else "simulate", result)

@@ -1,7 +1,7 @@
 """One test of exponentiality for several samples."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,11 @@ from .. import _arguments as arguments
 from .._errors import InputError, NotApplicableError
 from .._exact_laws.laws import mean_of_uniforms
 from .._nulls.base import Design
-from .._nulls.registry import Known, as_null
+from .._nulls.registry import NullLike, as_null
 from .._progress import announced
+from .._sampling.observations import Data
 from .._statistics.spacings import leap_count
+from .._types import Known, NanPolicy, Tail, Unseen
 from .pvalues import exactly
 from .results import TestResult
 from .testing import test
@@ -20,13 +22,13 @@ from .testing import test
 
 @announced("testing")
 def k_sample_test(
-    samples: Any,
-    null: Any = "exponential2",
+    samples: Iterable[Data] | Mapping[str, Data],
+    null: NullLike = "exponential2",
     *,
     known: Known | None = None,
-    censored: Any = None,
-    tail: str | None = None,
-    nan_policy: str = "raise",
+    censored: Unseen | Sequence[Unseen] | None = None,
+    tail: Tail | None = None,
+    nan_policy: NanPolicy = "raise",
 ) -> TestResult:
     """Tiku's U**: whether every sample is exponential, each with parameters of its own.
 
@@ -43,7 +45,8 @@ def k_sample_test(
     samples = arguments.listed(
         "samples", samples.values() if isinstance(samples, Mapping) else samples
     )
-    cuts = list(censored) if np.ndim(censored) == 2 else [censored] * len(samples)
+    given: Any = censored
+    cuts = list(given) if np.ndim(given) == 2 else [given] * len(samples)
     if len(cuts) != len(samples):
         raise InputError(f"There are {len(samples)} samples but {len(cuts)} pairs in `censored`.")
     family = as_null(null, known)

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import NotApplicableError
+from .._kinds.base import Fitted
+from .._kinds.bootstrap import Bootstrap
 from .._nulls.base import Design
-from .._simulation.critical import tie_tolerance
-from .._statistics.base import Statistic, no_exact_law
+from .._statistics.base import Statistic
 from .._statistics.observation import Observation
-from .bootstrap import Bootstrap
+from .._statistics.ties import Ties
 
 LARGE_SAMPLE = 20_000
 
@@ -21,6 +22,8 @@ class PValues(NamedTuple):
     se: np.ndarray
     method: str
     notes: list[str]
+    #: The first of the statistic's replicates, if it was simulated.
+    replicates: np.ndarray | None = None
 
 
 def from_tails(tail: str | None, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
@@ -44,9 +47,25 @@ def standard_error(pvalue: np.ndarray, tail: str | None, reps: int) -> np.ndarra
     return sides * np.sqrt(share * (1 - share) / reps)
 
 
+def _size_to_ignore_slopes(design: Design) -> int:
+    """Beyond this many values, residuals behave as the errors would."""
+    return 1000 * design.null.slopes**2
+
+
 def is_large(design: Design) -> bool:
-    """Whether a limit law can stand in. Residuals also need few covariates for their number."""
-    return design.count > max(LARGE_SAMPLE, 1000 * design.null.slopes**2)
+    """Whether a limit law can stand in."""
+    return design.count > max(LARGE_SAMPLE, _size_to_ignore_slopes(design))
+
+
+def _slopes_note(design: Design) -> list[str]:
+    needed = _size_to_ignore_slopes(design)
+    if design.count > needed:
+        return []
+    return [
+        f"The limit law ignores the {design.null.slopes} fitted slope(s), which is safe only "
+        f"beyond n = {needed:,}. At n = {design.count} the p-value may be far off. Use "
+        "method='simulate'."
+    ]
 
 
 def limit_of(design: Design, statistic: Statistic, seen: Observation) -> Any:
@@ -70,60 +89,45 @@ def _from_the_limit(
     offset, factor = analysis.standardisation(design)
     x = (seen.value - offset) * factor
     found = exactly(statistic.tail, law.cdf(x), law.sf(x), "asymptotic")
+    found = found._replace(notes=found.notes + _slopes_note(design))
     if law.kind == "supremum" and law.exact_sf is None:
         return found._replace(se=standard_error(found.pvalue, statistic.tail, law.draws.size))
     return found
 
 
-def computed(
-    design: Design, statistic: Statistic, seen: Observation, method: str
-) -> PValues | None:
-    """Exact or asymptotic p-values, if `method` leads to them."""
-    if method in ("auto", "exact"):
-        if design.null.independent and (
-            tails := statistic.exact_tails(design, seen.value, seen.details)
-        ):
-            return exactly(statistic.tail, *tails, "exact")
-        if method == "exact":
-            raise no_exact_law(statistic, design)
-    if method == "asymptotic":
-        return _from_the_limit(design, statistic, seen)
-    if method == "auto" and is_large(design) and not statistic.runs_users_code:
+def computed(fitted: Fitted, method: str) -> PValues | None:
+    """Exact or asymptotic p-values of its one statistic, if `method` leads to them."""
+    kind, (statistic,), (seen,) = fitted.kind, fitted.kind.statistics, fitted.seen
+    if method in ("auto", "exact") and (tails := fitted.exact_tails(0)):
+        return exactly(statistic.tail, *tails, "exact")
+    if method == "asymptotic" and kind.is_pivotal:
+        return _from_the_limit(kind.design, statistic, seen)
+    if method in ("exact", "asymptotic"):
+        raise kind.no_law(statistic, method)
+    large = kind.is_pivotal and is_large(kind.design)
+    if method == "auto" and large and not statistic.runs_users_code:
         with contextlib.suppress(NotApplicableError):
             # A normal limit leaves out a skewness of order 1/√n, so it needs a larger sample.
-            return _from_the_limit(design, statistic, seen, 5 * LARGE_SAMPLE)
+            return _from_the_limit(kind.design, statistic, seen, 5 * LARGE_SAMPLE)
     return None
 
 
-def tail_counts(values: np.ndarray, points: np.ndarray, dtype: type) -> np.ndarray:
+def tail_counts(values: np.ndarray, points: np.ndarray, ties: Ties) -> np.ndarray:
     """How many `values` are at most, and at least, each point. Ties count on both sides."""
     ordered = np.sort(values)
-    slack = tie_tolerance(dtype) * np.abs(np.nan_to_num(points, posinf=0, neginf=0))
+    slack = ties.slack(points)
     at_most = np.searchsorted(ordered, points + slack, "right")
     return np.stack([at_most, ordered.size - np.searchsorted(ordered, points - slack)])
 
 
-def simulated(bootstrap: Bootstrap, observed: np.ndarray, reps: int) -> list[PValues]:
-    """P-values of `observed[statistic, sample]` from one shared simulation."""
-    engine = bootstrap.engine
+def simulated(bootstrap: Bootstrap, fitted: Fitted, reps: int) -> PValues:
+    """Of its one statistic, for each of its samples."""
+    (statistic,), (observed,), (ties,) = fitted.kind.statistics, fitted.compared, bootstrap.ties
     # The observed sample counts as a replicate, so the p-value is never 0.
-    counts = np.ones((len(observed), 2, *observed.shape[1:]), np.int64)
-    total = 1
-    for part in bootstrap.values(reps):
-        for index, values in enumerate(part):
-            counts[index] += tail_counts(values, observed[index], engine.settings.dtype)
-        total += part.shape[1]
-    results = []
-    for statistic, (below, above) in zip(engine.statistics, counts, strict=True):
-        pvalue = from_tails(statistic.tail, below / total, above / total)
-        se = standard_error(pvalue, statistic.tail, total - 1)
-        results.append(PValues(pvalue, se, "simulate", bootstrap.notes))
-    return results
-
-
-def infinite_note(statistic: Statistic, cause: str) -> str:
-    return (
-        f"The statistic {statistic.name} is infinite because of {cause}, so its p-value says "
-        "nothing about the rest of the sample. Use a statistic without logarithms, such as cvm or "
-        "spacings_cvm."
-    )
+    counts, total = np.ones((2, observed.size), np.int64), 1
+    for (values,) in bootstrap.values(reps):
+        counts += tail_counts(values, observed, ties)
+        total += values.size
+    pvalue = from_tails(statistic.tail, *(counts / total))
+    se = standard_error(pvalue, statistic.tail, total - 1)
+    return PValues(pvalue, se, "simulate", bootstrap.notes, bootstrap.first[0])

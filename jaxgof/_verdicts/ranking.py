@@ -6,20 +6,20 @@ import numpy as np
 
 from .. import _arguments as arguments
 from .._errors import InputError
-from .._nulls.base import Design
+from .._kinds import registry as kinds
+from .._kinds.base import z_sentence
+from .._kinds.setting import Setting
 from .._nulls.counts import CountNull
-from .._nulls.registry import any_null
+from .._nulls.registry import Nulls, any_null
 from .._numerics.host import on_host
 from .._progress import announced
 from .._reports.table import Table
-from .._sampling.base import Scheme
-from .._sampling.observations import as_observations
+from .._sampling.observations import Data, as_observations
 from .._sampling.values import sorted_rows
 from .._simulation import hardware
 from .._statistics.fit_summaries import LogLikelihood
-from .._statistics.observation import observe
-from .._statistics.registry import as_statistic
-from .problem import Problem, posed
+from .._statistics.registry import StatisticLike, as_statistic
+from .._types import Columns, NanPolicy, Seed, Unseen
 from .testing import test
 
 _USUAL = ("normal", "lognormal", "weibull", "gamma", "gumbel", "logistic", "exponential")
@@ -28,16 +28,16 @@ _USUAL = ("normal", "lognormal", "weibull", "gamma", "gumbel", "logistic", "expo
 @announced("ranking the families")
 @on_host()
 def rank(
-    x: Any,
-    nulls: Any = _USUAL,
-    statistic: Any = "ad",
+    x: Data,
+    nulls: Nulls = _USUAL,
+    statistic: StatisticLike = "ad",
     *,
-    censored: Any = None,
+    censored: Unseen | None = None,
     resolution: float | None = None,
-    covariates: Any = None,
+    covariates: Columns | None = None,
     reps: int = 9999,
-    seed: Any = 0,
-    nan_policy: str = "raise",
+    seed: Seed = 0,
+    nan_policy: NanPolicy = "raise",
     progress: bool | None = None,
 ) -> Table:
     """Fit and test each family, and order them by AIC, smallest first.
@@ -56,38 +56,47 @@ def rank(
             "A probability and a density have no common scale, so AIC cannot compare count nulls "
             "with continuous ones. Rank each kind on its own."
         )
-    as_statistic(statistic)
-    cuts = arguments.censoring(censored)
+    unbound = as_statistic(statistic)
+    reps, seed = arguments.replicates("reps", reps), arguments.as_seed(seed)
+    options: dict[str, Any] = {"censored": censored, "covariates": covariates}
+    options["nan_policy"] = nan_policy
+    setting, likelihood = Setting.of(**options), LogLikelihood(name="likelihood", estimator="ml")
     if as_observations(x) is None:
         sorted_rows(x, None, nan_policy)
-    shared: dict[str, Any] = {"censored": cuts, "resolution": resolution, "nan_policy": nan_policy}
-    shared |= {"covariates": covariates}
-    shared |= {"reps": arguments.replicates("reps", reps), "seed": arguments.as_seed(seed)}
     records, n = [], 0
     notes: dict[str, list[str]] = {}
+    formulas = []
     for label, family in families.items():
         record: dict[str, Any] = {"null": label}
         record |= dict.fromkeys(("aic", "statistic", "pvalue", "pvalue_se", "params", "reason"))
         records.append(record)
         try:
-            problem = posed(x, family, cuts, nan_policy, covariates=covariates)
-            sample, found = problem.sample, problem.notes
-            if isinstance(sample, Scheme) and sample.reader is None:
-                n, found = (
-                    int(sample.n),
-                    [*found, f"The sample is {sample}, so it has no p-values."],
+            (fitted,), found, _ = kinds.fitted(x, family, setting, [likelihood])
+            if fitted.has_tests:
+                result = test(
+                    x,
+                    family,
+                    unbound,
+                    resolution=resolution,
+                    reps=reps,
+                    seed=seed,
+                    progress=progress,
+                    **options,
                 )
-            else:
-                result = test(x, family, statistic, progress=progress, **shared)
                 record |= {
-                    name: getattr(result, name) for name in ("statistic", "pvalue", "pvalue_se")
+                    key: getattr(result, key) for key in ("statistic", "pvalue", "pvalue_se")
                 }
-                n, found = result.n, list(result.warnings)
-            likelihood, record["params"] = _maximum(problem)
+                found = list(result.warnings)
+                if result.z:
+                    formulas.append(f"{result.z} under {label}")
+            else:
+                found.append(f"The sample is {fitted.scheme}, so it has no p-values.")
         except InputError as error:
             record["reason"] = str(error)
             continue
-        record["aic"] = 2 * (len(family.free) + max(len(problem.coefficients) - 1, 0) - likelihood)
+        n, slopes = fitted.n, max(len(fitted.coefficients) - 1, 0)
+        record["params"] = {key: value.item() for key, value in fitted.seen[0].params.items()}
+        record["aic"] = 2 * (len(family.free) + slopes - float(fitted.log_likelihood()))
         for note in found:
             notes.setdefault(note, []).append(label)
     tested = [record for record in records if record["reason"] is None]
@@ -98,30 +107,9 @@ def rank(
         note if len(labels) == len(tested) else f"{', '.join(labels)}: {note}"
         for note, labels in notes.items()
     )
-    name = statistic.strip() if isinstance(statistic, str) else str(as_statistic(statistic))
+    name = statistic.strip() if isinstance(statistic, str) else str(unbound)
     title = f"Families by AIC, best first (n = {n}; p-values of {name})"
-    return Table(
-        records,
-        "rank",
-        title,
-        warnings,
-        {
-            "reps": shared["reps"],
-            "seed": shared["seed"],
-            "device": hardware.described([hardware.local_device()]),
-        },
-    )
-
-
-def _maximum(problem: Problem) -> tuple[float, dict[str, float]]:
-    if (sample := problem.order_statistics) is None:
-        fitted = problem.fitted()
-        return float(fitted.log_likelihood), fitted.params
-    null = problem.null
-    rows, _ = sorted_rows(sample.values, None, "omit")
-    rows = rows[:, ~np.isnan(rows[0])]
-    design = Design(null, rows.size + sample.left + sample.right, sample.left, sample.right)
-    (fit,) = observe(
-        design, [LogLikelihood(name="log likelihood", estimator="ml").bind(design)], rows
-    )
-    return fit.value.item(), {name: value.item() for name, value in fit.params.items()}
+    if formulas:
+        title += "." + z_sentence(", ".join(formulas))
+    about = {"reps": reps, "seed": seed, "device": hardware.what_ran()}
+    return Table(records, "rank", title, warnings, about)

@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, one_of
-from .._estimators.registry import usual_estimator
+from .._kinds.base import Fitted, z_sentence
 from .._reports import plots
 from .._reports.table import Table
-from .bootstrap import Evidence
 from .diagnostics import null_plot, probability_plot
-from .fitted import Fitted
-from .pvalues import PValues, infinite_note
+from .pvalues import PValues
 
 MAIN_PLOTS = ("probability", "rootogram")
 _METHODS = {"exact": "exact", "asymptotic": "from the limit law"}
@@ -62,6 +60,8 @@ class TestResult:
     _evidence: Any = dataclasses.field(compare=False)
     #: How the sample was observed, unless it is a plain complete or Type II censored one.
     scheme: str | None = None
+    #: What your own function got as z, if the null takes logs.
+    z: str | None = None
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.statistic, self.pvalue))
@@ -105,12 +105,6 @@ class TestResult:
             return null_plot(self._evidence, title, self.name, self.method == "asymptotic", ax)
         return probability_plot(self._evidence, title, ax)
 
-    def _with_coefficients(self, coefficients: dict[str, float]) -> "TestResult":
-        if not coefficients:
-            return self
-        scheme = f"residuals on {len(coefficients) - 1} covariate(s)"
-        return dataclasses.replace(self, details=self.details | coefficients, scheme=scheme)
-
     def _setting(self) -> str:
         left, right = self.censored
         unseen = [f"{k} {side}" for k, side in ((left, "smallest"), (right, "largest")) if k]
@@ -143,19 +137,22 @@ class TestResult:
                 f"Test of the {self.null} null ({self._setting()}): {self.name} = "
                 f"{value}, p = {self.pvalue:.4g}{error} ({how}{sided})."
             )
+        sentence += z_sentence(self.z)
         return "\n".join([sentence, *(f"Warning: {note}" for note in self.warnings)])
 
     __repr__ = __str__
 
 
-def describe(evidence: Evidence, name: str, found: PValues, reps: int, seed: int) -> TestResult:
-    """The result for the samples in `evidence`; plain numbers if there is only one."""
-    design, statistic, rows, seen, grid = evidence
+def describe(
+    fitted: Fitted, index: int, name: str, found: PValues, *, reps: int, seed: int
+) -> TestResult:
+    """The result of one of its statistics; in plain numbers if there is only one sample."""
+    kind, seen = fitted.kind, fitted.seen[index]
+    null, statistic = kind.design.null, kind.statistics[index]
 
     def numbers(values: Any) -> Any:
-        return np.asarray(values).item() if len(rows) == 1 else values
+        return np.asarray(values).item() if seen.value.size == 1 else values
 
-    estimator = statistic.fitted_by() or usual_estimator(design.null, design.censored)
     was_simulated = found.method == "simulate"
     return TestResult(
         statistic=numbers(seen.value),
@@ -163,53 +160,22 @@ def describe(evidence: Evidence, name: str, found: PValues, reps: int, seed: int
         pvalue_se=numbers(found.se),
         method=found.method,
         params={key: numbers(values) for key, values in seen.params.items()},
-        n=design.n,
-        warnings=tuple(dict.fromkeys(found.notes + design.null.at_its_cap(seen.params))),
-        name=name,
-        null=design.null.name,
-        tail=str(statistic.tail),
-        censored=(design.left, design.right),
-        fitted=design.null.free,
-        estimator=(design.null.fallback if seen.fell_back.all() else str(estimator))
-        if design.null.free
-        else None,
-        reps=reps if was_simulated else None,
-        seed=seed if was_simulated else None,
-        details={key: numbers(values) for key, values in seen.details.items()},
-        resolution=grid.step if grid else None,
-        _evidence=evidence,
-    )
-
-
-def describe_fitted(
-    fitted: Fitted, index: int, name: str, found: PValues, reps: int, seed: int
-) -> TestResult:
-    statistic, simulated = fitted.statistics[index], found.method == "simulate"
-    infinite = [infinite_note(statistic, "a value on or beyond an end of the null's range")]
-    return TestResult(
-        statistic=float(fitted.values[index]),
-        pvalue=np.asarray(found.pvalue).item(),
-        pvalue_se=np.asarray(found.se).item(),
-        method=found.method,
-        params=fitted.params,
         n=fitted.n,
-        warnings=tuple(
-            dict.fromkeys(
-                found.notes + fitted.warnings() + infinite * bool(np.isinf(fitted.values[index]))
-            )
-        ),
+        warnings=tuple(dict.fromkeys(found.notes + null.at_its_cap(seen.params))),
         name=name,
-        null=fitted.null.name,
+        null=null.name,
         tail=str(statistic.tail),
         censored=fitted.censored,
-        fitted=fitted.null.free,
-        estimator=fitted.estimator,
-        reps=reps if simulated else None,
-        seed=seed if simulated else None,
-        details={},
+        fitted=null.free,
+        estimator=fitted.estimator(index) if null.free else None,
+        reps=reps if was_simulated else None,
+        seed=seed if was_simulated else None,
+        details={key: numbers(values) for key, values in seen.details.items()}
+        | fitted.coefficients,
         resolution=fitted.resolution,
-        _evidence=fitted.evidence(index),
+        _evidence=fitted.evidence(index, found.replicates),
         scheme=fitted.scheme,
+        z=kind.with_statistics([statistic]).z_formula,
     )
 
 

@@ -1,45 +1,41 @@
 """`test`: a p-value for a real sample."""
 
-from typing import Any
-
 import numpy as np
 
 from .. import _arguments as arguments
-from .._errors import InputError, one_of
-from .._nulls.base import Design, Null
-from .._nulls.registry import Known, any_null
+from .._errors import one_of
+from .._kinds import registry as kinds
+from .._kinds.bootstrap import Bootstrap
+from .._kinds.setting import Setting
+from .._nulls.registry import NullLike, any_null
 from .._numerics.host import on_host
 from .._progress import Progress, announced
-from .._sampling.rounded import grid_of
-from .._sampling.values import check_possible, omitted_note, sorted_rows, ties_note
-from .._simulation.engine import Settings
-from .._statistics.invariance import with_relevant_parameters
-from .._statistics.observation import observe
-from .bootstrap import Bootstrap, Evidence, depends_on_the_sample
-from .evaluation import troubles
-from .problem import Problem, posed
+from .._sampling.observations import Data
+from .._simulation.settings import Settings
+from .._statistics.registry import StatisticLike
+from .._types import Columns, Known, NanPolicy, Precision, PValueMethod, Seed, Tail, Unseen
 from .pvalues import computed, simulated
-from .results import TestResult, assemble, describe, describe_fitted
+from .results import TestResult, assemble, describe
 
 
 @announced("testing")
 @on_host()
 def test(
-    x: Any,
-    null: Any,
-    statistic: Any = "ad",
+    x: Data,
+    null: NullLike,
+    statistic: StatisticLike = "ad",
     *,
     known: Known | None = None,
-    censored: Any = None,
+    censored: Unseen | None = None,
     resolution: float | None = None,
-    covariates: Any = None,
-    method: str = "auto",
+    covariates: Columns | None = None,
+    method: PValueMethod = "auto",
     reps: int = 9999,
-    seed: Any = 0,
-    tail: str | None = None,
+    seed: Seed = 0,
+    tail: Tail | None = None,
     axis: int | None = None,
-    nan_policy: str = "raise",
-    dtype: Any = "float64",
+    nan_policy: NanPolicy = "raise",
+    dtype: Precision = "float64",
     progress: bool | None = None,
 ) -> TestResult:
     """Test whether the sample `x` comes from the family `null`.
@@ -64,65 +60,33 @@ def test(
         dtype: The precision of the simulation. The data are always read in float64.
         progress: Whether to show a progress bar. By default, long runs on a terminal do.
     """
-    family: Any = any_null(null, known)
-    unbound = arguments.with_tail(statistic, tail)
+    family, unbound = any_null(null, known), arguments.with_tail(statistic, tail)
     one_of("method", method, ("auto", "exact", "asymptotic", "simulate"))
     reps, seed = arguments.replicates("reps", reps), arguments.as_seed(seed)
+    precision = arguments.as_dtype(dtype)
     name = statistic.strip() if isinstance(statistic, str) else str(unbound)
-    cuts = arguments.censoring(censored)
-    options: dict[str, Any] = {"resolution": resolution, "covariates": covariates}
-
-    def apart(problem: Problem) -> TestResult:
-        fitted = problem.fitted([unbound])
-        found = fitted.pvalues(method, reps, seed, progress)
-        found = found._replace(notes=problem.notes + found.notes)
-        return describe_fitted(fitted, 0, name, found, reps, seed)
-
-    if axis is not None and not isinstance(family, Null):
-        rows, shape = sorted_rows(x, axis, nan_policy)
-        problems = (posed(row[~np.isnan(row)], family, cuts, nan_policy, **options) for row in rows)
-        results = [(np.array([k]), apart(problem)) for k, problem in enumerate(problems)]
-        return assemble(results, shape, omitted_note(rows))
-    problem = posed(x, family, cuts, nan_policy, [unbound], axis=axis, **options)
-    if (sample := problem.order_statistics) is None:
-        return apart(problem)
-    family, omitted = problem.null, problem.notes
-    (rows, shape), (left, right) = sorted_rows(sample.values, axis, nan_policy), sample[1:]
-    if resolution is not None and method not in ("auto", "simulate"):
-        raise InputError(f"Rounded data have no {method} law. Use method='simulate'.")
-    counts, parts = np.sum(~np.isnan(rows), axis=1), []
-    widest = Design(family, int(counts.max()) + left + right, left, right)
-    family = with_relevant_parameters(widest, [unbound.bind(widest)])
-    notes = [*family.notes, *omitted, *omitted_note(rows)]
-    alone = depends_on_the_sample(family, resolution)
-    with Progress(reps * int((counts if alone else np.unique(counts)).sum()), progress) as bar:
-        settings = Settings(seed, arguments.as_dtype(dtype), progress=bar, reps=reps)
-        for count in np.unique(counts).tolist():
-            design = Design(family, count + left + right, left, right)
-            (positions,), bound = np.nonzero(counts == count), unbound.bind(design)
-            group = rows[positions, :count]
-            check_possible(group, design)
-            (seen,) = observe(design, [bound], group)
-            notes += troubles(family, bound, seen, group) + bound.cautions(design)
-            notes += ties_note(group) if resolution is None else []
-            for index in range(len(group)) if alone else [None]:
-                chosen = slice(None) if index is None else slice(index, index + 1)
-                grid = grid_of(group[chosen][0], resolution)
-                evidence = Evidence(design, bound, group[chosen], seen.of(chosen), grid)
-                found = None if grid else computed(design, bound, evidence.seen, method)
-                if found is None:
-                    bootstrap = Bootstrap(
-                        design,
-                        [bound],
-                        [evidence.seen],
-                        group[chosen][0],
-                        grid,
-                        settings,
-                        reps * (len(group) if alone else 1),
-                    )
-                    (found,) = simulated(bootstrap, evidence.seen.value[None], reps)
-                parts.append((positions[chosen], describe(evidence, name, found, reps, seed)))
-    return assemble(parts, shape, notes)._with_coefficients(problem.coefficients)
+    setting = Setting.of(
+        censored=censored,
+        resolution=resolution,
+        covariates=covariates,
+        axis=axis,
+        nan_policy=nan_policy,
+    )
+    samples = kinds.fitted(x, family, setting, [unbound])
+    groups = [group.for_testing() for group in samples.groups]
+    notes = [note for group in groups for note in group.kind.design.null.notes] + samples.notes
+    for group in groups:
+        notes += group.notes(0) + group.cautions(0)
+    parts = [part for group in groups for part in group.separately()]
+    results: list[tuple[np.ndarray, TestResult]] = []
+    with Progress(reps * sum(part.kind.design.count for part in parts), progress) as bar:
+        settings = Settings(
+            seed=seed, dtype=precision, progress=bar, reps=reps, planned=reps * len(parts)
+        )
+        for part in parts:
+            found = computed(part, method) or simulated(Bootstrap(part, settings), part, reps)
+            results.append((part.positions, describe(part, 0, name, found, reps=reps, seed=seed)))
+    return assemble(results, samples.shape, notes)
 
 
 # Keeps pytest from collecting this function from a user's test module.

@@ -1,5 +1,6 @@
 """A discrete law as a finite list of atoms, and the cells into which a simulation pools them."""
 
+import contextlib
 import functools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -47,6 +48,11 @@ def _between(law: DiscreteLaw, edges: np.ndarray) -> Atoms:
     )
 
 
+def _holds(edges: np.ndarray, law: DiscreteLaw) -> bool:
+    """Whether the atoms between these edges have all of the law's mass."""
+    return abs(np.exp(_between(law, edges).log_mass).sum() - 1) < 1e-4
+
+
 def _edges(law: DiscreteLaw, reach: np.ndarray) -> np.ndarray:
     """Outwards from the centre, until all the mass and the values in `reach` are inside."""
     count, centre = 64, np.round(law.centre)
@@ -54,7 +60,7 @@ def _edges(law: DiscreteLaw, reach: np.ndarray) -> np.ndarray:
         distances = _distances()[:count]
         edges = np.unique((centre + np.r_[-distances, distances]).clip(law.low - 1, law.high))
         logs, ends = _between(law, edges).log_mass, np.array([edges[0] + 1, edges[-1]])
-        whole = abs(special.logsumexp(logs)) < 1e-4
+        whole = _holds(edges, law)
         faded = (ends == [law.low, law.high]) | (logs[[0, -1]] < _LAST_LOG_TAIL)
         # Some way beyond the data, so that the tail at each of them is accurate too.
         inner = centre + np.array([-1, 1]) * distances[-1] / 2
@@ -69,19 +75,44 @@ def _edges(law: DiscreteLaw, reach: np.ndarray) -> np.ndarray:
         count *= 4
 
 
+def _lattice(law: DiscreteLaw, reach: np.ndarray) -> np.ndarray:
+    """Whole edges for any law. No run of values between them passes over a point of a table."""
+    if law.points is not None:
+        if np.abs(law.points).max() >= 2**53:
+            raise InputError(f"A value of the {law} is too large to be an exact count.")
+        return np.r_[np.floor(law.points) - 1, np.floor(law.points)]
+    if not law.parts:
+        return _edges(law, reach)
+    edges = np.empty(0)
+    if all(part.points is None for part in law.parts):
+        with contextlib.suppress(InputError):
+            edges = _edges(law, reach)
+    # The search from a mixture's centre can miss a part that is rare, or narrow and far away.
+    missed = [_lattice(part, reach) for part in law.parts if not _holds(edges, part)]
+    return np.concatenate([edges, *missed])
+
+
+def _with_fractions(atoms: Atoms, law: DiscreteLaw, fractions: np.ndarray) -> Atoms:
+    places = np.searchsorted(atoms.tops, fractions)
+    return Atoms(
+        np.insert(atoms.tops, places, fractions),
+        np.insert(atoms.values, places, fractions),
+        np.insert(atoms.log_mass, places, law.logpmf(fractions)),
+    )
+
+
 def atoms_of(laws: Sequence[DiscreteLaw], singles: np.ndarray) -> list[Atoms]:
     """Of each law, on common edges. Each value in `singles` is an atom of its own."""
     if all(law.points is not None for law in laws):
         points = np.unique(np.concatenate([law.points for law in laws]))
         return [Atoms(points, points, law.logpmf(points)) for law in laws]
-    lattices = (
-        _edges(law, singles) if law.points is None else np.r_[law.points - 1, law.points]
-        for law in laws
-    )
+    singles = np.floor(singles)
+    lattices = [_lattice(law, singles) for law in laws]
     if singles.size and np.ptp(singles) < _WIDEST_SINGLES:
-        singles = np.arange(singles.min(), singles.max() + 3).clip(max=laws[0].high)
+        singles = np.arange(singles.min(), singles.max() + 3).clip(max=np.floor(laws[0].high))
     edges = np.unique(np.concatenate([singles - 1, singles, *lattices]))
-    found = [_between(law, edges) for law in laws]
+    fractions = np.unique(np.concatenate([law.fractions() for law in laws]))
+    found = [_with_fractions(_between(law, edges), law, fractions) for law in laws]
     possible = np.isfinite([each.log_mass for each in found]).any(axis=0)
     return [
         Atoms(tops[possible], values[possible], logs[possible] - special.logsumexp(logs))

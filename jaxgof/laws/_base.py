@@ -26,11 +26,20 @@ class Law(eqx.Module):
     Define `sf`, `isf` or the logs as well to keep their digits far into the tails.
     """
 
-    # Whether equal fields mean an equal law, so that its tables and programs can be cached.
+    # Whether its `tree_key` says all there is to it, so that its tables can be cached.
     _immutable: ClassVar[bool] = False
 
     def _defines(self, method: str) -> bool:
         return getattr(type(self), method) is not getattr(Law, method)
+
+    def _has_users_code(self) -> bool:
+        """If so, `tree_key` traces `_call_users_code`, to learn what the law now is."""
+        return not type(self).__module__.startswith("jaxgof.")
+
+    def _call_users_code(self, x: Floats) -> list[Any]:
+        values = [getattr(self, name)(x) for name in METHODS if self._defines(name)]
+        own_quantile = type(self).quantile not in (Law.quantile, AbstractBuiltinLaw.quantile)
+        return [*values, self.support(), self.quantile(x, x) if own_quantile else None]
 
     def _is_only_a_density(self) -> bool:
         """Such a law is integrated numerically when it is passed to jaxgof."""

@@ -12,6 +12,7 @@ from jaxtyping import ArrayLike
 from .._errors import InputError
 from .._names import Call, parse_call
 from .._numerics.elementary import Floats, as_float, log, log1p
+from .._types import LawLike
 from ._base import METHODS, Law, checked
 from ._discrete import is_discrete
 from ._distorted import DISTORTIONS, AbstractDistortion
@@ -143,7 +144,7 @@ def is_builtin(law: Law) -> bool:
     return law._immutable
 
 
-def as_law(law: Any) -> Law:
+def as_law(law: LawLike | Call) -> Law:
     """A continuous law.
 
     Args:
@@ -174,8 +175,10 @@ def as_law(law: Any) -> Law:
             f"{law!r} is not a law. Give a name such as 'gamma(2)', a frozen SciPy "
             "distribution, or an object with a `cdf` or `ppf` method."
         )
-    if hasattr(law, "freeze") and law.numargs:
-        raise InputError(f"SciPy's {law.name} needs its parameters: {law.name}({law.shapes}).")
+    family: Any = law
+    if hasattr(family, "freeze") and family.numargs:
+        name = family.name
+        raise InputError(f"SciPy's {name} needs its parameters: {name}({family.shapes}).")
     foreign = ForeignLaw(law)
     foreign.support()
     native = from_scipy(law)

@@ -16,7 +16,7 @@ from .._names import Call, parse_call
 @dataclasses.dataclass(frozen=True, eq=False)
 class DiscreteLaw:
     name: str
-    #: Called only on whole numbers from `low` to `high`, or on the `points`.
+    #: Called only on whole numbers from `low` to `high`, and on the `fractions`.
     formula: Callable[[np.ndarray], np.ndarray]
     low: float
     high: float
@@ -24,16 +24,29 @@ class DiscreteLaw:
     centre: float
     #: Every possible value, if the law was given as a table.
     points: np.ndarray | None = None
+    #: The laws that it mixes, of which none is a mixture.
+    parts: tuple["DiscreteLaw", ...] = ()
+
+    def fractions(self) -> np.ndarray:
+        """The possible values that are not whole numbers. Only a table has any."""
+        tables = [law.points for law in (self, *self.parts) if law.points is not None]
+        points = np.unique(np.concatenate([np.empty(0), *tables]))
+        return points[points != np.floor(points)]
 
     def logpmf(self, x: np.ndarray) -> np.ndarray:
-        listed = x == np.floor(x) if self.points is None else np.isin(x, self.points)
+        if self.points is None:
+            listed = (x == np.floor(x)) | np.isin(x, self.fractions())
+        else:
+            listed = np.isin(x, self.points)
         possible, values = listed & (self.low <= x) & (x <= self.high), np.full(x.shape, -np.inf)
         with np.errstate(all="ignore"):
             values[possible] = self.formula(x[possible])
         return values
 
     def fingerprint(self) -> list[Any]:
-        near = np.round(self.centre) + np.arange(-3, 8) if self.points is None else self.points
+        near = self.points
+        if near is None:
+            near = np.r_[np.round(self.centre) + np.arange(-3, 8), self.fractions()]
         return [self.name, *near.tolist(), *np.exp(self.logpmf(near)).tolist()]
 
     def __str__(self) -> str:
@@ -121,7 +134,9 @@ def mixture(*parts: Any) -> DiscreteLaw:
     name = ",".join(f"{weight:.12g},{law}" for weight, law in zip(weights, laws, strict=True))
     low, high = min(law.low for law in laws), max(law.high for law in laws)
     formula = functools.partial(_mixed, laws, weights)
-    return DiscreteLaw(f"mixture({name})", formula, low, high, laws[weights.argmax()].centre)
+    centre = laws[weights.argmax()].centre
+    unmixed = tuple(part for law in laws for part in law.parts or [law])
+    return DiscreteLaw(f"mixture({name})", formula, low, high, centre, parts=unmixed)
 
 
 def zero_inflated(law: Any, share: float) -> DiscreteLaw:
@@ -156,14 +171,21 @@ def _of_scipy(source: Any) -> DiscreteLaw:
     if np.ndim(low) or np.isnan(low):
         raise InputError("The parameters of this discrete law must be valid single numbers.")
     if hasattr(family, "xk"):
-        return _of_table(dict(zip(family.xk + (low - family.xk[0]), family.pk, strict=True)))
-    name = str(source)
+        # Recovered from the support, the shift would be rounded, and move values off the table.
+        (loc,) = [*getattr(source, "args", ()), *getattr(source, "kwds", {}).values()] or [0]
+        return _of_table(dict(zip(family.xk + loc, family.pk, strict=True)))
+    name = getattr(source, "name", None) or str(source)
     if hasattr(source, "kwds"):
         given = [*map(str, source.args), *(f"{k}={v}" for k, v in source.kwds.items())]
         name = f"{family.name}({','.join(given)})"
     with np.errstate(all="ignore"):
         # SciPy finds a median by summing, which a heavy tail makes endless.
         centre = float(low if getattr(family, "name", "") == "zipf" else source.median())
+    if centre % 1 and np.isinf(source.logpmf(np.round(centre))):
+        raise InputError(
+            f"The values of {name} are not whole numbers. Shift it by a whole number, or give it "
+            "as a dict of probabilities by value."
+        )
     return DiscreteLaw(name, source.logpmf, float(low), float(high), centre)
 
 

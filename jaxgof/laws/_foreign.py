@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -18,6 +17,7 @@ from jaxtyping import ArrayLike
 from .._errors import InputError
 from .._numerics.elementary import Floats, as_float
 from .._numerics.host import on_host
+from .._silence import silenced
 from ._base import METHODS, Law
 
 # The names in SciPy's newer distribution classes.
@@ -45,8 +45,7 @@ class _Source:
         from scipy.stats import sampling
 
         failures = sampling.UNURANError, RuntimeError, ValueError
-        with contextlib.suppress(*failures), warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
+        with contextlib.suppress(*failures), silenced(), np.errstate(all="ignore"):
             # Not the support, which for a law on a circle is the whole line.
             low, centre, high = self.source.ppf([1e-12, 0.5, 1 - 1e-12])
             ppf = sampling.NumericalInversePolynomial(
@@ -78,6 +77,13 @@ class ForeignLaw(Law):
 
     def _defines(self, method: str) -> bool:
         return method in self.wrapped.methods
+
+    def _has_users_code(self) -> bool:
+        return True
+
+    def _call_users_code(self, x: Floats) -> list[Any]:
+        # NumPy code is no part of a program, which calls it as it then is.
+        return super()._call_users_code(x) if self.wrapped.traceable else [self.support()]
 
     def support(self) -> tuple[Any, Any]:
         support = getattr(self.wrapped.source, "support", None)

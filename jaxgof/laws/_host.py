@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.host import tree_key
+from .._programs.code import tree_key
 from .._programs.program import traced
 from ._base import Law
 from ._combined import Affine, is_builtin
@@ -15,7 +15,7 @@ _BATCH = 256
 
 
 def cache_key(law: Law) -> Hashable:
-    """Equal for equal built-in laws. Never equal for a user's, whose code may read anything."""
+    """Equal for equal built-in laws. Never for a user's own, whose fields need not be hashable."""
     return tree_key(law, values=True) if is_builtin(law) else object()
 
 

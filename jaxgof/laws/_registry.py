@@ -4,6 +4,8 @@ import dataclasses
 import math
 from typing import Any
 
+import scipy
+
 from .._errors import InputError, unknown_name
 from . import _gamma_beta, _near_normal, _pearson, _shaped, _standard
 from ._base import AbstractBuiltinLaw, Law
@@ -83,11 +85,18 @@ def named(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Law:
         raise InputError(f"In the law {signature(name)}: {error}") from None
 
 
+def scipy_name(family: object) -> str:
+    """Its name in `scipy.stats`. Empty for a subclass or a histogram that only shares the name."""
+    name = getattr(family, "name", None)
+    if not isinstance(name, str) or not type(family).__module__.startswith("scipy."):
+        return ""
+    return name if type(family) is type(getattr(scipy.stats, name, None)) else ""
+
+
 def from_scipy(frozen: Any) -> tuple[Law, dict[str, Any]] | None:
     """Our own version of a frozen SciPy law, which JAX can compile, and its loc and scale."""
     family = getattr(frozen, "dist", None)
-    name = getattr(family, "name", None)
-    if name not in _FROM_SCIPY or not type(family).__module__.startswith("scipy."):
+    if (name := scipy_name(family)) not in _FROM_SCIPY:
         return None
     assert family is not None
     shapes = (family.shapes or "").replace(",", " ").split()

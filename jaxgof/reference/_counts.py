@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import integrate, optimize, special, stats
 
 from ._schemes import grouped_distances
 
@@ -59,6 +59,35 @@ def _pools(observed: np.ndarray, expected: np.ndarray, least: float) -> np.ndarr
     return np.array(pools).T
 
 
+def _energy(x: np.ndarray, law: Any, values: np.ndarray) -> float:
+    """Székely and Rizzo (2004), from the mean distances between the sample and the law."""
+    chances = law.pmf(values)
+    between = np.mean([np.abs(each - values) @ chances for each in x])
+    within_law = chances @ [np.abs(each - values) @ chances for each in values]
+    return x.size * (2 * between - within_law - np.abs(x[:, None] - x).mean())
+
+
+def _stein(x: np.ndarray, law: Any, values: np.ndarray) -> float:
+    """Betsch, Ebner and Nestmann (2022)."""
+    k = np.arange(law.support()[0], x.max() + 1)[:, None]
+    implied = np.mean((1 - law.pmf(x + 1) / law.pmf(x)) * (x >= k), axis=1)
+    return x.size * np.sum((implied - np.mean(x == k, axis=1)) ** 2)
+
+
+def _pgf(x: np.ndarray, law: Any, values: np.ndarray) -> float:
+    """Rueda, Pérez-Abreu and O'Reilly (1991)."""
+    chances = law.pmf(values)
+
+    def squared_gap(t: float) -> float:
+        return (np.mean(t**x) - t**values @ chances) ** 2
+
+    near_one = 1 - np.logspace(-6, -1, 6)
+    return x.size * integrate.quad(squared_gap, 0, 1, epsabs=1e-14, points=near_one, limit=200)[0]
+
+
+_OF_WHOLE_NUMBERS = {"energy": _energy, "stein": _stein, "pgf": _pgf}
+
+
 def evaluate(x: np.ndarray, law: Any, name: str, expected: float = 5.0) -> float:
     if name == "dispersion":
         return x.var() * x.size / law.var()
@@ -66,6 +95,8 @@ def evaluate(x: np.ndarray, law: Any, name: str, expected: float = 5.0) -> float
     high = _MOST_CELLS if law.dist.name == "zipf" else max(x.max() + 1, law.isf(1e-13))
     values = np.arange(low, min(high, law.support()[1]) + 1)
     chances, counts = law.pmf(values), np.bincount((x - low).astype(int), minlength=values.size)
+    if name in _OF_WHOLE_NUMBERS:
+        return _OF_WHOLE_NUMBERS[name](x, law, values)
     keep = np.maximum(np.searchsorted(np.cumsum(chances), 1 - 1e-13), counts.nonzero()[0][-1] + 1)
     chances, counts = (
         np.r_[chances[:keep], 1 - chances[:keep].sum()],

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -19,6 +20,7 @@ from . import (
     _regression,
     _smooth,
     _spacings,
+    _user,
 )
 from ._case import Case
 from ._shapes import make_case
@@ -67,15 +69,24 @@ def evaluate(
 ) -> Any:
     """The number that `jaxgof.evaluate` gives, for each sample along the last axis of `x`."""
     if isinstance(null, str) and null in _counts.LAWS or hasattr(null, "pmf"):
-        name, written = parse_statistic(statistic)
 
         def of_counts(row: np.ndarray) -> float:
-            law = (
-                _counts.LAWS[null](**fit(row, null, known=known)) if isinstance(null, str) else null
-            )
+            fitted = fit(row, null, known=known) if isinstance(null, str) else {}
+            if callable(statistic):
+                return _user.call(statistic, np.sort(row), np.sort(row), fitted)
+            name, written = parse_statistic(statistic)
+            law = _counts.LAWS[null](**fitted) if fitted else null
             return _counts.evaluate(row, law, name, **written | options)
 
         return np.apply_along_axis(of_counts, -1, np.asarray(x, float))[()]
+    if inspect.isfunction(statistic) and _user.wanted(statistic):
+
+        def of_values(row: np.ndarray) -> float:
+            case, estimator = make_case(row, null, known, censored), options.get("estimator")
+            z, fitted = case.standardised(estimator), case.parameters(estimator)
+            return _user.call(statistic, z, np.sort(row)[-z.size :], fitted, censored or (0, 0))
+
+        return np.apply_along_axis(of_values, -1, np.asarray(x, float))[()]
     return of_case(make_case(x, null, known, censored), statistic, **options)
 
 

@@ -38,6 +38,15 @@ def kaplan_meier(times: np.ndarray, event: np.ndarray) -> tuple[np.ndarray, np.n
     return failures, 1 - np.cumprod(1 - np.array(shares))
 
 
+def kaplan_meier_jumps(event: np.ndarray) -> np.ndarray:
+    """Of sorted units: each censored one hands its mass on to those after it (Efron, 1967)."""
+    mass = np.full(event.size, 1 / event.size)
+    for unit in np.flatnonzero(~event):
+        mass[unit + 1 :] += mass[unit] / max(event.size - unit - 1, 1)
+        mass[unit] = 0
+    return mass
+
+
 def censored_distances(u: np.ndarray, event: np.ndarray) -> dict[str, float]:
     """From the fitted cdf at each unit's time. For non-detects pass 1 - u."""
     jumps, heights = kaplan_meier(u, event)

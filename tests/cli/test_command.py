@@ -169,6 +169,8 @@ def test_no_repeated_flag_is_silent(capsys):
         ("as known={'loc': ...}.", "as --known loc=...."),
         ("leave `censored` out", "leave --censored out"),
         ("gamma(2, scale=3) at 5", "gamma(2, scale=3) at 5"),
+        ("censored=(0, 3) cannot go", "--censored 0,3 cannot go"),
+        ("samples with censoring='gamma(2)'.", "samples with --censoring 'gamma(2)'."),
     ],
 )
 def test_messages_speak_in_flags(library, command):

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import warnings
 
 import pytest
 from helpers import ROOT
@@ -25,6 +26,35 @@ def test_the_compilation_cache_is_private_and_quiet(tmp_path):
     assert cold.stdout == warm.stdout and not warm.stderr
     assert (tmp_path / "jaxgof").stat().st_mode & 0o777 == 0o700
     assert list((tmp_path / "jaxgof").glob("*/*"))
+
+
+def test_a_truncated_program_is_replaced_quietly(tmp_path):
+    command = [sys.executable, "-m", "jaxgof", "critical", "--null", "normal"]
+    command += ["--statistic", "ks", "--n", "10", "--reps", "500"]
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
+    cold = subprocess.run(command, capture_output=True, env=environment, check=True)
+    sizes = {path: path.stat().st_size for path in tmp_path.glob("jaxgof/*/*-cache")}
+    assert sizes
+    for path, size in sizes.items():
+        os.truncate(path, size // 2)
+    again = subprocess.run(command, capture_output=True, env=environment, check=True)
+    assert again.stdout == cold.stdout and not again.stderr
+    assert all(path.stat().st_size > 0.9 * size for path, size in sizes.items())
+
+
+def test_other_programs_and_warnings_are_left_alone(tmp_path):
+    for name in ("jit_run-01-cache", "jit_run_all-02-cache"):
+        (tmp_path / name).touch()
+    shown = []
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_: shown.append(str(message))
+        process._replace_damaged_programs(tmp_path)
+        text = "Error reading persistent compilation cache entry for 'jit_run': error: truncated"
+        warnings.warn(text, stacklevel=1)
+        warnings.simplefilter("always")
+        warnings.warn("another", stacklevel=1)
+    assert shown == ["another"]
+    assert [path.name for path in tmp_path.iterdir()] == ["jit_run_all-02-cache"]
 
 
 def test_pruning_goes_through_subfolders(tmp_path, monkeypatch):

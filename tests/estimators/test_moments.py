@@ -59,3 +59,9 @@ def test_a_fit_that_leaves_a_value_outside_its_support_says_so():
     with pytest.warns(RuntimeWarning, match="leaves 1 value"):
         found = gof.fit(x, "gev", estimator="lmoments")
     assert found["loc"] - found["scale"] / found["shape"] > 9
+
+
+def test_the_estimator_may_be_given_by_position():
+    (x,) = draw(MEMBERS["gev"], 40, 1)
+    expected = reference.fit(x, "gev", estimator="lmoments")
+    assert gof.fit(x, "gev", "lmoments") == pytest.approx(expected, 1e-6)

@@ -132,6 +132,121 @@ def test_power_is_that_of_the_index_of_dispersion_on_numpys_samples():
     assert table[1]["se"] < 1 / 20_000
 
 
+HALVES = {0.5: 0.5, 1.5: 0.5}
+
+
+@pytest.mark.parametrize(
+    ("null", "alternative"),
+    [
+        ("poisson", HALVES),
+        ("poisson(2)", HALVES),
+        ("zipf", {-2: 0.5, 0: 0.5}),
+        ("poisson", f"mixture(0.5, {HALVES}, 0.5, discrete_uniform(-3, -1))"),
+        ("poisson", stats.rv_discrete(values=([0.5, 1.5], [0.5, 0.5]))),
+        ("geometric", stats.rv_discrete(values=([0, 1], [0.5, 0.5]))(loc=0.25)),
+        (HALVES, "poisson(1)"),
+        (HALVES, {1: 1.0}),
+    ],
+)
+def test_power_is_one_where_the_null_can_give_no_value(null, alternative):
+    table = gof.power(null, "ad", {"a": alternative}, 20, reps=200)
+    assert table[0]["power"] == 1 and "200 of 200 samples" in table.warnings[0]
+
+
+@pytest.mark.parametrize("null", ["poisson", "negative_binomial"])
+@pytest.mark.parametrize("stray", [-7, -0.5, 2.5, 5000.5])
+def test_a_stray_value_adds_its_chance_to_the_power(null, stray):
+    usual, reps = {0: 0.2, 1: 0.3, 2: 0.2, 3: 0.15, 6: 0.15}, 2000
+    laws = {
+        "usual": usual,
+        "table": {value: 0.99 * share for value, share in usual.items()} | {stray: 0.01},
+        "mixture": f"mixture(0.99, {usual}, 0.01, {{{stray}: 1}})",
+    }
+    table = gof.power(null, "cvm", laws, 20, reps=reps)
+    clean, *others = table
+    expected = 1 - 0.99**20 * (1 - clean["power"])
+    for record in others:
+        assert abs(record["power"] - expected) < 4.5 * np.hypot(record["se"], clean["se"])
+    assert len(table.warnings) == 2
+    for note in table.warnings:
+        assert abs(int(note.split()[0]) / reps - (1 - 0.99**20)) < rate_tolerance(0.18, reps)
+
+
+@pytest.mark.parametrize(
+    ("null", "alternative", "n", "share"),
+    [
+        ("poisson", {0: 0.95, 0.5: 0.05}, 20, 0.05),
+        ("poisson", "mixture(0.95, poisson(3), 0.05, {2.5: 1})", 20, 0.05),
+        (
+            "poisson",
+            "mixture(0.99995, poisson(3), 0.00005, discrete_uniform(-900, -900))",
+            10**4,
+            5e-5,
+        ),
+        ("poisson", "mixture(0.95, poisson(1e5), 0.05, discrete_uniform(-1, -1))", 20, 0.05),
+        ("poisson", stats.poisson(3, loc=-1), 20, np.exp(-3)),
+        ({0: 0.4, 0.5: 0.2, 1: 0.4}, "poisson(0.3)", 20, stats.poisson(0.3).sf(1)),
+    ],
+)
+def test_impossible_samples_come_as_often_as_they_should(null, alternative, n, share):
+    with pytest.warns(RuntimeWarning) as caught:
+        gof.simulate(null, "ks", n, alternative, reps=2000)
+    expected, note = 1 - (1 - share) ** n, str(caught[0].message)
+    assert "outside the support" in note
+    assert abs(int(note.split()[0]) / 2000 - expected) < rate_tolerance(expected, 2000)
+
+
+@pytest.mark.parametrize("alternative", ["zipf(1.5)", "zipf(1.8)", {1: 0.5, 1e6: 0.5}], ids=str)
+def test_power_is_refused_where_the_fits_leave_the_cells(alternative):
+    # `test` rejects nearly every such sample, and the trials would miss a third or more.
+    with pytest.raises(gof.NotApplicableError, match="too coarse"):
+        gof.power("poisson", "pearson", {"a": alternative}, 20, reps=200)
+
+
+def test_power_warns_where_a_few_fits_leave_the_cells():
+    laws = ["mixture(0.995, poisson(3), 0.005, poisson(10000))", "negative_binomial(1, 1000)"]
+    (note,) = gof.power("poisson", "pearson", laws, 20, reps=200).warnings
+    # A sample of 20 has an outlier 9.5% of the time.
+    assert "poisson(10000)" in note and "about 10%" in note
+
+
+def test_the_negative_binomial_is_fitted_under_a_heavy_tail():
+    x = np.random.default_rng(6).zipf(1.5, (400, 20))
+    x = x[x.max(axis=1) < 3000]
+    values = gof.simulate("negative_binomial", "ks", 20, "zipf(1.5)", reps=400)["ks"]
+    theirs = reference.evaluate(x, "negative_binomial", "ks")
+    assert np.median(values) == pytest.approx(np.median(theirs), abs=0.04)
+
+
+def test_a_null_may_mix_fractions_with_counts():
+    x, grid = np.array([0, 0.5, 0.5, 0.5, 0.5, 1, 2, 2.5, 4]), np.arange(0, 30, 0.5)
+    cdf = 0.6 * stats.poisson(2).cdf(grid) + 0.2 * (grid >= 0.5) + 0.2 * (grid >= 2.5)
+    expected = np.abs(np.mean(x <= grid[:, None], axis=1) - cdf).max()
+    null = "mixture(0.6, poisson(2), 0.4, {0.5: 0.5, 2.5: 0.5})"
+    assert gof.test(x, null, "ks", reps=99).statistic == pytest.approx(expected)
+    with pytest.raises(gof.InputError, match="value 1.5 lies outside"):
+        gof.test(x + 1, null)
+
+
+def test_a_shifted_table_of_scipys_keeps_its_values():
+    law = stats.rv_discrete(values=([-7.7, 0, 1], [0.5, 0.25, 0.25]))(loc=0.1)
+    x = np.array([-7.7, 0, 0, 1]) + 0.1
+    assert gof.evaluate(x, law, "ks") == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize(
+    ("alternative", "message"),
+    [
+        (stats.poisson(3, loc=0.5), "not whole numbers"),
+        (stats.dlaplace(1, loc=0.5), "not whole numbers"),
+        ({1: 0.5, 1e17: 0.5}, "too large to be an exact count"),
+    ],
+)
+def test_alternatives_that_are_refused(alternative, message):
+    with pytest.raises(gof.InputError, match=message):
+        gof.power("poisson", "ad", {"a": alternative}, 20)
+
+
 @pytest.mark.parametrize(
     ("x", "null", "options", "message"),
     [

@@ -37,3 +37,44 @@ def test_refusals():
         gof.asymptotic(stats.maxwell, "ad")
     with pytest.raises(gof.InputError, match="Unknown maxwell parameter"):
         gof.test(X, stats.maxwell, known={"mean": 1})
+
+
+HISTOGRAM = stats.rv_histogram(([2, 5, 0, 3], [0, 2, 5, 6, 12]), density=False)
+
+
+def test_a_histogram_is_one_law():
+    theirs = stats.kstest(X, lambda x: np.interp(x, [0, 2, 5, 6, 12], [0, 0.2, 0.7, 0.7, 1]))
+    for null in (HISTOGRAM, HISTOGRAM()):
+        ours = gof.test(X, null, "ks")
+        assert tuple(ours) == pytest.approx((theirs.statistic, theirs.pvalue))
+        assert not ours.params and not ours.warnings
+    moved = gof.test(2 * X + 1, HISTOGRAM, "ks", known={"loc": 1, "scale": 2})
+    assert moved.statistic == pytest.approx(theirs.statistic)
+    with pytest.raises(gof.InputError, match="is not a law"):
+        gof.test(X, stats.rv_histogram)
+
+
+def test_a_histogram_is_an_alternative():
+    x = HISTOGRAM.rvs(size=(4000, 30), random_state=np.random.default_rng(1))
+    gaps = np.sort(x) / 12 - (np.arange(30) + 0.5) / 30
+    expected = np.mean(np.abs(gaps).max(axis=1) + 0.5 / 30 > stats.kstwo(30).isf(0.05))
+    (found,) = gof.power("uniform(scale=12)", "ks", HISTOGRAM, 30, reps=4000)
+    assert abs(found["power"] - expected) < rate_tolerance(expected, 4000, 4000)
+    (size,) = gof.power(HISTOGRAM, "ks", HISTOGRAM, 30, reps=4000)
+    assert abs(size["power"] - 0.05) < rate_tolerance(0.05, 4000)
+
+
+def test_a_discrete_distribution_without_shapes_is_one_law():
+    class Rising(stats.rv_discrete):
+        def _pmf(self, k):
+            return k / 10
+
+    result = gof.test([1, 1, 2, 3, 4], Rising(a=1, b=4, name="rising"), "ks", reps=99)
+    assert result.statistic == pytest.approx(0.3) and result.null == "rising"
+
+
+def test_a_histogram_is_not_the_family_that_it_is_named_after():
+    named = stats.rv_histogram(([1, 3], [0, 6, 12]), density=False, name="uniform")
+    expected = stats.kstest(X, lambda x: np.interp(x, [0, 6, 12], [0, 0.25, 1])).statistic
+    assert gof.evaluate(X, named(), "ks") == pytest.approx(expected)
+    assert gof.evaluate(X, named, "ks", known={"loc": 0, "scale": 1}) == pytest.approx(expected)

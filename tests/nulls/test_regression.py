@@ -56,6 +56,23 @@ def test_power_on_numpys_errors():
     assert abs(found["power"] - expected) < rate_tolerance(expected, 20_000, 40_000)
 
 
+@pytest.mark.parametrize(
+    ("n", "slopes", "method", "warned"),
+    [
+        (30, 20, "asymptotic", True),
+        (4000, 2, "asymptotic", True),
+        (4001, 2, "asymptotic", False),
+        (30, 20, "auto", False),
+        (30, 0, "asymptotic", False),
+    ],
+)
+def test_a_limit_law_warns_of_too_many_slopes(n, slopes, method, warned):
+    y, *columns = np.random.default_rng(3).normal(size=(slopes + 1, n))
+    covariates = np.transpose(columns) if slopes else None
+    result = gof.test(y, "normal", covariates=covariates, method=method, reps=99)
+    assert any(f"the {slopes} fitted slope(s)" in note for note in result.warnings) == warned
+
+
 def test_a_files_covariates_may_be_factors_or_missing():
     y, sites = X[:, 0].round(3), "abcABC" * 3
     rows = [f"{v},{d:.3f},{site}" for v, d, site in zip(y, X[:, 1], sites, strict=False)]

@@ -20,6 +20,18 @@ def test_fast_elementary_functions_match_numpy(x64):
     np.testing.assert_allclose(elementary.running_sum(jnp.asarray(near)), np.cumsum(near), 1e-12)
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_exp_has_the_whole_range_of_normal_floats(dtype, x64):
+    info = np.finfo(dtype)
+    ends = np.log(np.array([info.tiny, info.max], float))
+    x = (ends[:, None] + np.r_[np.linspace(-1, 1, 400), -1e-4, 1e-4]).ravel().astype(dtype)
+    x = np.r_[x, np.array([np.nan, np.inf, -np.inf], dtype)]
+    with np.errstate(over="ignore"):
+        expected = np.exp(x.astype(float)).astype(dtype)
+    expected[expected < info.tiny] = 0
+    np.testing.assert_allclose(elementary.exp(x), expected, 4 * info.eps)
+
+
 def test_the_log_of_a_subnormal_where_those_are_not_flushed(x64):
     # NumPy runs the CPU's arithmetic here, and keeps subnormals.
     x = np.array([5e-324, 1e-310, 2.3e-308, 0.3])

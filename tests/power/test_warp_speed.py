@@ -1,7 +1,9 @@
 import jax.numpy as jnp
 import numpy as np
+import pytest
 
 import jaxgof as gof
+from jaxgof._power import warp_speed
 
 
 def test_warp_speed_gives_the_power_of_a_test_that_needs_no_bootstrap(tmp_path):
@@ -21,3 +23,30 @@ def test_warp_speed_gives_the_power_of_a_test_that_needs_no_bootstrap(tmp_path):
     assert warp[1]["power"] > 0.15 and "warp-speed" in warp.warnings[-1]
     gof.power(weibull, *study, reps=500, checkpoint=tmp_path / "run")
     assert gof.power(weibull, *study, reps=3000, checkpoint=tmp_path / "run") == warp
+
+
+@pytest.mark.parametrize(
+    ("null", "statistics", "laws", "options"),
+    [
+        ("poisson", ["ks", "dispersion"], ["poisson(0.8)", "geometric(0.5)"], {}),
+        ("exponential", ["ks"], ["exponential", "gamma(2)"], {"censoring": 1.5}),
+    ],
+)
+def test_pairs_that_are_only_counted_give_the_power_of_those_that_are_kept(
+    null, statistics, laws, options, monkeypatch, tmp_path
+):
+    def study(reps=60_000, **more):
+        return gof.power(null, statistics, laws, 12, [0.05, 0.2], reps=reps, **options, **more)
+
+    kept = study()
+    monkeypatch.setattr(warp_speed, "_KEPT_PAIRS", 20_000)
+    counted = study()
+    # The pairs are the same. Only the pools' edges and the interpolation differ.
+    assert np.all(np.abs(np.subtract(kept["power"], counted["power"])) < 2 * np.array(kept["se"]))
+    assert counted.warnings == kept.warnings and counted != kept
+    assert np.median(np.divide(counted["se"], kept["se"])) == pytest.approx(1, abs=0.2)
+    for reps in (15_000, 30_000):
+        study(reps, checkpoint=tmp_path / "run")
+    assert study(checkpoint=tmp_path / "run") == counted == study(block_size=100)
+    with np.load(tmp_path / "run") as archive:
+        assert archive["n=12/alternative 0/pairs/values"].shape[1] == 20_000

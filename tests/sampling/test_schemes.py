@@ -86,6 +86,19 @@ def test_fits_and_distances_agree_with_scipy_and_the_reference(side):
         assert result.statistic == pytest.approx(expected[result.name], rel=1e-7)
 
 
+def test_scipys_censored_data_are_known_by_their_class_and_not_its_name():
+    class Lifetimes(stats.CensoredData):
+        pass
+
+    class CensoredData(list):
+        pass
+
+    # The exponential's estimate is the total time over the number of failures.
+    data = Lifetimes(uncensored=[1, 2, 6], right=[3, 9])
+    assert gof.fit(data, "exponential") == pytest.approx({"scale": 21 / 3})
+    assert gof.fit(CensoredData([1, 2, 6]), "exponential") == pytest.approx({"scale": 3})
+
+
 def test_grouped_data_agree_with_the_reference_and_its_bootstrap():
     edges, counts = np.array([0, 10, 20, 30, 50, np.inf]), np.array([5, 16, 22, 30, 12])
     sample = gof.Observations(edges[:-1], upper=edges[1:], counts=counts)

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import applicable
+from helpers import applicable, ordered_kind
 from jax import lax
 
 import jaxgof as gof
@@ -16,9 +16,10 @@ from jaxgof._numerics.host import on_host
 from jaxgof._numerics.random import Stream
 from jaxgof._programs.batching import map_lanes
 from jaxgof._simulation import hardware, layout
-from jaxgof._simulation.engine import Engine, Settings
+from jaxgof._simulation.engine import Engine
+from jaxgof._simulation.kernel import Thresholds
 from jaxgof._simulation.layout import Demand, Layout
-from jaxgof._simulation.quantiles import table_of
+from jaxgof._simulation.settings import Settings
 from jaxgof._simulation.sharding import spread_over
 
 
@@ -33,10 +34,9 @@ from jaxgof._simulation.sharding import spread_over
 def test_kernels_export_for_cuda_without_callbacks(null, n):
     design, bound = applicable(null, n=n)
     with on_host():
-        engine = Engine(design, list(bound.values()), Settings(seed=0))
-        job = engine.job(
-            [table_of(gof.law("exponential"))], Stream.NULL, np.zeros((len(bound), 2, 3))
-        )
+        sampler = ordered_kind(design, bound).sampler(gof.law("exponential"))
+        engine = Engine(design, list(bound.values()), [sampler], Stream.NULL, Settings(seed=0))
+        job = engine.job(Thresholds(np.zeros((len(bound), 2, 3))))
         arrays, static = eqx.partition(job, eqx.is_array)
         kernel = spread_over([None], engine.statistics, Layout(8192, 4, 1), static)
         exported = jax.export.export(jax.jit(kernel), platforms=["cuda"])
@@ -127,7 +127,7 @@ with jax.default_device(jax.devices()[1]):
     assert study() == expected and study().about["device"] == "cpu"
     with on_host():
         assert jax.numpy.zeros(1).devices() == {jax.devices("cpu")[0]}
-program, _ = list(_programs._entries.values())[-1]
+program = list(_programs._entries.values())[-1]
 assert jax.tree.leaves(program.output_shardings)[0].device_set == {jax.devices()[1]}
 """
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
@@ -147,3 +147,43 @@ def test_each_kind_of_kernel_stays_within_its_budget_on_an_h100(name, cards):
     assert 0 < found.peak <= budget
     if name == "normal workload":
         assert 24 < found.traffic.moved / (50 * found.layout.block) <= 140
+
+
+def test_a_table_names_what_ran():
+    def device(**more):
+        return gof.power("normal", "kuiper", "uniform", 11, reps=300, **more).about["device"]
+
+    assert device() == device(resolution=0.1) == "cpu (NumPy)"
+    assert device(block_size=64) == "cpu"
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["normal workload", *(pytest.param(k, marks=pytest.mark.slow) for k in list(gpu.KINDS)[1:])],
+)
+def test_the_check_of_a_gpu_runs_the_kernel(name):
+    assert gpu.check_kind(name, gpu.KINDS[name], jax.devices("cpu")[:1], 400) == 0
+
+
+@pytest.mark.parametrize("fault", ["counts", "values"])
+def test_the_check_of_a_gpu_can_fail(fault, monkeypatch):
+    chunks, devices = Engine._compiled_chunks, jax.devices("cpu")[:1]
+
+    def faulty(self, *args):
+        for chunk in chunks(self, *args):
+            if first_side and fault == "counts":
+                chunk = chunk._replace(tally=chunk.tally._replace(beyond=chunk.tally.beyond + 9))
+            if first_side and fault == "values" and chunk.values.size:
+                chunk = chunk._replace(values=chunk.values * 1.0001)
+            yield chunk
+
+    def figures(kind, each, reps, original=gpu._check_figures):
+        nonlocal first_side
+        first_side = each is devices
+        return original(kind, each, reps)
+
+    first_side = False
+    monkeypatch.setattr(Engine, "_compiled_chunks", faulty)
+    monkeypatch.setattr(gpu, "_check_figures", figures)
+    with pytest.raises(SystemExit, match="disagree"):
+        gpu.check_kind("normal", gpu.KINDS["normal workload"], devices, 400)

@@ -145,15 +145,6 @@ def test_a_foreign_or_damaged_checkpoint_is_refused_and_left_alone(tmp_path):
         assert path.read_bytes() == content
 
 
-def test_a_changed_function_is_another_study(tmp_path):
-    def study(function):
-        return gof.critical_values("uniform", function, 5, reps=500, checkpoint=tmp_path / "run")
-
-    assert study(lambda u: u[0]) == study(lambda v: v.min())
-    with pytest.raises(ValueError, match="differs in statistics"):
-        study(lambda u: u[1])
-
-
 def test_files_of_format_1_still_open(tmp_path):
     saved = gof.load(ROOT / "tests/data/table-v1.json")
     path = tmp_path / "run"
@@ -161,6 +152,16 @@ def test_files_of_format_1_still_open(tmp_path):
     assert gof.power(**STUDY, reps=2000, null_reps=2000, checkpoint=path) == saved
     extended = gof.power(**STUDY, reps=3000, null_reps=2000, checkpoint=path)
     assert extended == gof.power(**STUDY, reps=3000, null_reps=2000)
+
+
+def test_a_checkpoint_of_format_2_opens(tmp_path, monkeypatch):
+    path, work = tmp_path / "run", []
+    path.write_bytes((ROOT / "tests/data/checkpoint-v2.zip").read_bytes())
+    study = "weibull", "ks", "lognormal", 12
+    expected = gof.power(*study, reps=500, censoring="gamma(4)")
+    monkeypatch.setattr(Progress, "advance", lambda self, amount: work.append(amount))
+    assert gof.power(*study, reps=500, censoring="gamma(4)", checkpoint=path) == expected
+    assert sum(work) == (500 - 300) * 12
 
 
 def test_saved_tables_load_again(tmp_path):

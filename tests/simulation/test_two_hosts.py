@@ -48,7 +48,7 @@ class Hosts:
             7530,
         )
 
-    def start(self, *flags, memory=(None, None)):
+    def start(self, *flags, memory=(None, None), study=FLAGS):
         self.port += 1
         joint = "--coordinator", f"{ADDRESSES[0]}:{self.port}", "--num-processes", 2
         for k, name in enumerate(self.names):
@@ -56,7 +56,7 @@ class Hosts:
             environment |= {"ADDRESS": ADDRESSES[k]} | (
                 {"MEMORY": str(memory[k])} if memory[k] else {}
             )
-            arguments = map(str, [*FLAGS.split(), *flags, *joint, "--process-id", k])
+            arguments = map(str, [*study.split(), *flags, *joint, "--process-id", k])
             command = [
                 "ip",
                 "netns",
@@ -123,6 +123,24 @@ def test_unlike_memory_gives_one_processes_counts(hosts):
     assert hosts.table("--reps", 60_001) == expected
     # Left to itself the smaller host would choose a smaller block.
     assert hosts.table("--reps", 60_001, memory=(None, 4 * 2**20)) == expected
+
+
+@pytest.mark.parametrize("reps", [20_001, 150_001])
+def test_counts_and_censored_samples_give_one_processes_powers(hosts, reps):
+    for null, alternative, more in [
+        ("poisson", "geometric(0.4)", {}),
+        ("weibull", "lognormal", {"censoring": "exponential(scale=3)"}),
+    ]:
+        study = f"power --null {null} --statistic ad --alternative {alternative} --n 20 --json"
+        flags = [word for name, value in more.items() for word in (f"--{name}", value)]
+        expected = gof.power(null, "ad", alternative, 20, reps=reps, **more).to_records()
+        assert hosts.table("--reps", reps, *flags, study=study) == expected
+
+
+def test_the_hosts_share_out_scipys_fits(hosts):
+    study = "power --null halfnorm --known loc=0 --statistic cvm --alternative chi2(3) -n 20 --json"
+    expected = gof.power("halfnorm", "cvm", "chi2(3)", 20, known={"loc": 0}, reps=333)
+    assert hosts.table("--reps", 333, study=study) == expected.to_records()
 
 
 def test_one_device_for_two_processes_is_refused(hosts):

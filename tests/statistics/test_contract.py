@@ -4,19 +4,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import MEMBERS, N, applicable, draw, rate_tolerance
+from helpers import MEMBERS, N, applicable, draw, ordered_kind, rate_tolerance
 
 import jaxgof as gof
 from jaxgof import reference
+from jaxgof._kinds.bootstrap import Bootstrap
 from jaxgof._numerics.host import on_host
 from jaxgof._numerics.random import Stream, sorted_exponentials, stream_key
-from jaxgof._simulation.engine import Engine, Settings
-from jaxgof._simulation.pivot import null_source
+from jaxgof._simulation.engine import Engine
 from jaxgof._simulation.quantiles import look_up, stack
+from jaxgof._simulation.settings import Settings
 from jaxgof._statistics.observation import observe
 from jaxgof._statistics.registry import STATISTICS
-from jaxgof._verdicts.bootstrap import Bootstrap
-from jaxgof._verdicts.pvalues import from_tails, simulated
+from jaxgof._verdicts.pvalues import from_tails, standard_error, tail_counts
 from jaxgof.reference._case import Case
 from jaxgof.reference._evaluate import of_case
 from jaxgof.reference._laws import frozen
@@ -63,24 +63,25 @@ def test_agreement_invariance_and_size(null, censored):
         moved = moved - 40 * ("loc" in design.null.free)
         np.testing.assert_allclose(values(moved), found[:, :50], 1e-7, 1e-9)
 
-    seen = observe(design, statistics, x)
+    fitted = ordered_kind(design, bound).fit(x, observe(design, statistics, x))
     with on_host():
-        bootstrap = Bootstrap(design, statistics, seen, x[0], None, Settings(seed=1))
-        results = simulated(bootstrap, found, reps)
-        quick = Bootstrap(design, statistics, seen, x[0], None, Settings(seed=1), planned=1)
-        by_numpy, by_xla = (np.hstack(list(each.values(500))) for each in (quick, bootstrap))
+        bootstrap = Bootstrap(fitted, Settings(seed=1))
+        by_xla = np.hstack(list(bootstrap.values(reps)))
+        quick = Bootstrap(fitted, Settings(seed=1, planned=1))
+        by_numpy = np.hstack(list(quick.values(500)))
     assert quick.engine.is_quick and not bootstrap.engine.is_quick
-    np.testing.assert_allclose(by_numpy, by_xla, 1e-8, 1e-11)
-    for (name, statistic), result, row in zip(bound.items(), results, found, strict=True):
-        excess = np.mean(result.pvalue <= 0.05) - 0.05
+    np.testing.assert_allclose(by_numpy, by_xla[:, :500], 1e-8, 1e-11)
+    for k, (name, statistic) in enumerate(bound.items()):
+        tails = (1 + tail_counts(by_xla[k], found[k], bootstrap.ties[k])) / (1 + reps)
+        pvalues = from_tails(statistic.tail, *tails)
+        excess = np.mean(pvalues <= 0.05) - 0.05
         # A discrete statistic cannot spend all of its level.
         excess = max(excess, 0) if statistic.discrete else abs(excess)
         assert excess < rate_tolerance(0.05, samples, reps), name
         if law := statistic.exact_law(design):
-            exact = from_tails(statistic.tail, *law.tails(row[:20]))
-            assert np.all(np.abs(exact - result.pvalue[:20]) < 4.5 * result.se[:20] + 2 / reps), (
-                name
-            )
+            exact = from_tails(statistic.tail, *law.tails(found[k, :20]))
+            se = standard_error(pvalues[:20], statistic.tail, reps)
+            assert np.all(np.abs(exact - pvalues[:20]) < 4.5 * se + 2 / reps), name
 
 
 FITS = [(null, None, (0, 0)) for null in MEMBERS]
@@ -112,15 +113,13 @@ def test_the_engine_matches_the_reference_at_its_real_block_size(null, n):
     design, bound = applicable(null, n=n)
     reps = 2**20 // n
     with on_host():
-        engine = Engine(design, list(bound.values()), Settings(seed=3))
-        standard, table = null_source(design, {})
-        values = np.hstack(
-            [part for part, _ in engine.values(table, Stream.NULL, range(reps), standard)]
-        )
+        sampler = ordered_kind(design, bound).null_sampler({})
+        engine = Engine(design, list(bound.values()), [sampler], Stream.NULL, Settings(seed=3))
+        values = np.hstack([chunk.values for chunk in engine.values(range(reps))])
         rows = np.r_[0:600, reps - 40 : reps]
         key = stream_key(3, Stream.NULL, n)
         hazard = jax.jit(sorted_exponentials)(key, rows, 1 / (n - np.arange(n))).T
-        x = np.asarray(jax.jit(look_up)(stack([table], 1, float), 0, hazard))
+        x = np.asarray(jax.jit(look_up)(stack([sampler.source], 1, float), 0, hazard))
     np.testing.assert_allclose(frozen(null).logsf(x), -hazard, rtol=1e-7)
     assert_matches_reference(dict(zip(bound, values[:, rows], strict=True)), x, null)
 

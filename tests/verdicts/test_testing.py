@@ -192,3 +192,5 @@ def test_bad_input_is_named(x, null, options, message):
 def test_the_first_value_outside_the_support_is_named():
     with pytest.raises(gof.InputError, match=r"2 value\(s\), such as 1.5,"):
         gof.test([0.2, 1.5, 0.3, -1, 0.4], "beta")
+    with pytest.raises(gof.InputError, match=r"2 value\(s\), such as 1.5,"):
+        gof.battery([0.2, 1.5, np.nan, 0.3, -1, 0.4], "beta", nan_policy="omit")

@@ -1,0 +1,340 @@
+"""The interface of a kind of sample, and of data of that kind."""
+
+import abc
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple, NoReturn, Protocol, Self
+
+import numpy as np
+
+from .._errors import InputError, NotApplicableError
+from .._estimators.user import UserEstimator
+from .._exact_laws.laws import ExactLaw
+from .._nulls.base import AbstractNull, Design
+from .._numerics.elementary import Scalar, Vector
+from .._simulation.sampler import Sampler
+from .._statistics.base import Statistic
+from .._statistics.battery import Battery
+from .._statistics.fit_summaries import Estimates
+from .._statistics.observation import Observation
+from .._statistics.ties import Ties, on_standard_samples
+from ..laws._combined import as_law
+from .setting import Setting
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Kind(abc.ABC):
+    """Samples of one size, observed in one way, and the statistics to read on them."""
+
+    design: Design
+    setting: Setting
+    statistics: tuple[Statistic, ...] = ()
+    #: The null quantiles of each battery's members, once they have been simulated.
+    knots: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+
+    #: The options of a `Setting` that it can take.
+    takes: ClassVar[set[str]]
+    #: What a refusal of the other options goes on to say.
+    limit: ClassVar[str] = ""
+    #: Why a simulated sample may be untestable, to follow "12 of 999 samples ...".
+    lacking: ClassVar[str]
+    #: With a smaller share of testable replicates than this, no answer is given.
+    least_testable: ClassVar[float] = 0.05
+    #: Whether the statistics' null laws depend on nothing but the null's `shapes`. If they do,
+    #: a power study gives each sample a bootstrap sample of its own.
+    is_pivotal: ClassVar[bool] = False
+    #: Whether `fitted` takes all the samples along an `axis` at once.
+    reads_many: ClassVar[bool] = False
+    #: Whether samples often tie, so that a test may leave part of its level unspent.
+    has_ties: ClassVar[bool] = False
+    #: The replicates that place a battery's knots.
+    calibration_reps: ClassVar[int] = 40_000
+
+    @classmethod
+    @abc.abstractmethod
+    def claims(cls, null: AbstractNull, setting: Setting) -> str | None:
+        """If such samples are of this kind, the reason in the caller's terms: "covariates"."""
+
+    @classmethod
+    @abc.abstractmethod
+    def fitted(
+        cls, x: Any, null: Any, setting: Setting, statistics: Sequence[Statistic]
+    ) -> "Samples":
+        """Check the data `x`, fit them and read the statistics; by default the usual battery's."""
+
+    @abc.abstractmethod
+    def sampler(self, law: Any) -> Sampler:
+        """Of samples from a law that came from `as_law`."""
+
+    @abc.abstractmethod
+    def null_sampler(self, at: dict[str, float], *, beside_others: bool = False) -> Sampler:
+        """Of samples from the null, with these values of its free parameters.
+
+        With `beside_others` it should share its compiled program with `sampler`.
+        """
+
+    @abc.abstractmethod
+    def usual_members(self) -> list[Statistic]:
+        """Those of the default battery."""
+
+    @abc.abstractmethod
+    def bind(self, statistic: Statistic) -> Statistic:
+        """The statistic, which is no battery, with its defaults. Raises if it does not apply."""
+
+    @classmethod
+    def of_size(cls, n: int, null: Any, setting: Setting) -> Self:
+        return cls(design=Design(null, n, *setting.censored), setting=setting)
+
+    @staticmethod
+    def as_law(law: Any) -> Any:
+        """An alternative, from what the user gave."""
+        return as_law(law)
+
+    def reading(self, statistics: Sequence[Statistic]) -> Self:
+        """With these statistics, bound. With none, the members of the usual battery."""
+        bound: list[Statistic] = []
+        for statistic in statistics or self.usual_members():
+            if isinstance(statistic, Battery):
+                bound.append(statistic.holding(self.reading(statistic.members).statistics))
+            else:
+                bound.append(self.bind(statistic))
+        return dataclasses.replace(self, statistics=tuple(bound))
+
+    def with_statistics(self, statistics: Sequence[Statistic]) -> Self:
+        """With others that are bound already."""
+        return dataclasses.replace(self, statistics=tuple(statistics))
+
+    def with_null(self, null: Any) -> Self:
+        return dataclasses.replace(self, design=dataclasses.replace(self.design, null=null))
+
+    def relevant_null(self) -> AbstractNull:
+        """The null, knowing of any further parameters on which these statistics depend."""
+        return self.design.null
+
+    def exact_law(self, statistic: Statistic) -> ExactLaw | None:
+        return None
+
+    def cautions(self, statistic: Statistic) -> list[str]:
+        """What a user should know of any result for this statistic."""
+        return []
+
+    def cautions_under(self, law: Any) -> list[str]:
+        """What a user should know of a simulation under this law. Raises if it cannot be done."""
+        return []
+
+    def cautions_at(self, at: dict[str, float]) -> list[str]:
+        """The same, under a member of the null."""
+        return []
+
+    def shared_estimator(self) -> UserEstimator | None:
+        """The user's own, if `test` would simulate at its estimates."""
+        estimators = dict.fromkeys(
+            part.users_estimator for statistic in self.statistics for part in statistic.parts()
+        )
+        own = next(filter(None, estimators), None)
+        if own and len(estimators) > 1:
+            raise NotApplicableError(
+                f"For {self.subject}, each estimator has a bootstrap of its own. Study the "
+                f"statistics that use {own} in a separate call."
+            )
+        return own
+
+    def probe(self, statistic: Statistic, u: np.ndarray) -> np.ndarray:
+        """Its value on some samples that are made from rows of sorted probabilities."""
+        return on_standard_samples(self.design, statistic, u)
+
+    def ties(self, dtype: type = float) -> list[Ties]:
+        return [
+            Ties(design=self.design, statistic=statistic, probe=self.probe, dtype=dtype)
+            for statistic in self.statistics
+        ]
+
+    @property
+    def width(self) -> int:
+        """About the length of a replicate's arrays, before any is made."""
+        return self.design.n - self.design.right
+
+    @property
+    def too_few(self) -> int:
+        """A number of observed values up to which a search for a sample size need not look."""
+        return 0
+
+    @property
+    def runs_users_code(self) -> bool:
+        return any(statistic.runs_users_code for statistic in self.statistics)
+
+    @property
+    def z_formula(self) -> str | None:
+        """Of z, where a user's function may not expect it."""
+        surprising = self.design.null.z_is_logarithmic and any(s.reads_z for s in self.statistics)
+        return self.design.null.z_formula if surprising else None
+
+    @property
+    def tests(self) -> bool:
+        """False if only a fit is wanted."""
+        return not isinstance(self.statistics[0], Estimates)
+
+    @property
+    def subject(self) -> str:
+        """For messages: what the caller asked for."""
+        return str(self.claims(self.design.null, self.setting))
+
+    def fits_by(self, statistic: Statistic) -> bool:
+        """Whether its estimator is ML or the user's own, for a kind that has no others."""
+        if statistic.users_estimator:
+            return bool(self.design.null.free)
+        return statistic.fitted_by() in (None, "ml")
+
+    def traced(self, statistic: Statistic, x: Vector) -> Scalar:
+        """Its value on one sample, in the caller's trace."""
+        raise NotApplicableError(
+            f"Under a JAX transformation, `evaluate` cannot take {self.subject}. Call it outside."
+        )
+
+    def no_law(self, statistic: Statistic, method: str) -> NotApplicableError:
+        return NotApplicableError(
+            f"No {method} law is known for {statistic.name} and {self.subject}. "
+            "Use method='simulate'."
+        )
+
+    def refuse(self, statistic: Statistic, remedy: str) -> NoReturn:
+        if isinstance(statistic, Estimates):
+            raise NotApplicableError(
+                f"The estimator {statistic.fitted_by()} does not apply to {self.subject}, which "
+                "is fitted only by maximum likelihood, 'ml'."
+            )
+        if statistic.reads_z and not statistic.reads_any_sample:
+            remedy = "A process needs a complete sample, under a continuous null in JAX."
+        raise NotApplicableError(
+            f"The statistic {statistic} does not apply to {self.subject}. {remedy}"
+        )
+
+
+class Evidence(Protocol):
+    """What a result keeps for its plots. Users pickle it, so its fields must not change."""
+
+    @property
+    def statistic(self) -> Statistic: ...
+
+    @property
+    def value(self) -> float: ...
+
+    def null_values(self) -> np.ndarray:
+        """Replicates of the statistic."""
+
+    def plot(self, title: str, ax: Any) -> Any:
+        """Draw the sample against its fit, and return the axes."""
+
+
+class Simulation(NamedTuple):
+    """The bootstrap of some data."""
+
+    kind: Kind
+    sampler: Sampler
+    notes: Sequence[str] = ()
+
+
+class Fitted(abc.ABC):
+    """Data of some kind, fitted and read: one sample, or several of one size."""
+
+    kind: Kind
+    #: For each statistic.
+    seen: list[Observation]
+
+    #: Where its samples lie among those along an `axis`.
+    positions: np.ndarray = np.zeros(1, int)
+    #: How the sample was observed, unless it is complete or Type II censored.
+    scheme: str | None = None
+    resolution: float | None = None
+    #: Those of any covariates.
+    coefficients: dict[str, float] = {}
+    #: False where it can be fitted, but no test is known to hold its size.
+    has_tests: bool = True
+
+    @abc.abstractmethod
+    def simulation(self) -> Simulation: ...
+
+    @abc.abstractmethod
+    def evidence(self, index: int, replicates: np.ndarray | None) -> Evidence:
+        """For one statistic, given the first of its `replicates` if there were any."""
+
+    @abc.abstractmethod
+    def log_likelihood(self) -> float:
+        """At the maximum, for data that were read by the statistic `LogLikelihood`."""
+
+    @property
+    def n(self) -> int:
+        return self.kind.design.n
+
+    @property
+    def censored(self) -> tuple[int, int]:
+        return self.kind.design.left, self.kind.design.right
+
+    @property
+    def compared(self) -> np.ndarray:
+        """By statistic and sample: the values that a p-value ranks among the replicates."""
+        return np.array([each.value for each in self.seen])
+
+    def for_testing(self) -> Self:
+        """With what only a p-value needs."""
+        return self
+
+    def separately(self) -> Sequence["Fitted"]:
+        """Its samples, in groups that can share one simulation."""
+        return [self]
+
+    def estimator(self, index: int) -> str:
+        """The name of one statistic's fit."""
+        return str(self.kind.statistics[index].users_estimator or "ml")
+
+    def exact_tails(self, index: int) -> tuple[np.ndarray, np.ndarray] | None:
+        """The lower and upper tail probabilities of one statistic, if its law is known."""
+        return None
+
+    def notes(self, index: int) -> list[str]:
+        """What is wrong with one statistic's value or fit. A NaN is an error."""
+        statistic, (value,) = self.kind.statistics[index], self.seen[index].value
+        if np.isnan(value):
+            raise undefined(statistic, "Try cvm.")
+        cause = "a value on or beyond an end of the null's range"
+        return [infinite_note(statistic, cause)] if np.isinf(value) else []
+
+    def cautions(self, index: int) -> list[str]:
+        """What a user should know before trusting one statistic's p-value."""
+        return []
+
+    def remarks(self, replicates: np.ndarray) -> list[str]:
+        """The same, where only the first replicates of the statistics can show it."""
+        return []
+
+
+class Samples(NamedTuple):
+    """All of a caller's data."""
+
+    groups: list[Fitted]
+    #: On how they were read.
+    notes: list[str]
+    #: Of the batch, along an `axis`.
+    shape: tuple[int, ...] = ()
+
+
+def z_sentence(formula: str | None) -> str:
+    """To follow another sentence."""
+    return f" Your function's z is {formula}; its argument `raw` gets x." if formula else ""
+
+
+def undefined(statistic: Statistic, advice: str) -> InputError:
+    if isinstance(statistic, Estimates):
+        return InputError(f"The fit by {statistic.fitted_by()} is undefined (NaN) for this sample.")
+    return InputError(
+        f"The statistic {statistic.name} is undefined (NaN) for this sample. "
+        f"{advice}{statistic.why_undefined()}"
+    )
+
+
+def infinite_note(statistic: Statistic, cause: str) -> str:
+    return (
+        f"The statistic {statistic.name} is infinite because of {cause}, so its p-value says "
+        "nothing about the rest of the sample. Use a statistic without logarithms, such as cvm or "
+        "spacings_cvm."
+    )

@@ -1,0 +1,308 @@
+"""Counts."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple, cast
+
+import jax.numpy as jnp
+import numpy as np
+
+from .._errors import InputError
+from .._estimators.user import UserEstimator
+from .._nulls.base import AbstractNull, conservative
+from .._nulls.counts import CountNull, Parameters
+from .._numerics.binomial import Aliases
+from .._numerics.elementary import Vector
+from .._order_statistics.recorded import Recorded
+from .._programs.machine import host_memory, require_room
+from .._programs.program import call
+from .._sampling.base import padded
+from .._sampling.count_sample import CellModel, CountFit, CountSample
+from .._sampling.frequencies import (
+    FrequencyTable,
+    check_testable,
+    exact_view,
+    fit_table,
+    frequency_table,
+)
+from .._statistics.base import Statistic
+from .._statistics.battery import members_for_counts
+from .._statistics.empirical import Frequencies
+from .._statistics.observation import Observation, identities
+from .._statistics.ties import Ties
+from ..laws._atoms import Atoms, atoms_of, pooled
+from ..laws._discrete import DiscreteLaw, as_discrete_law
+from .base import Fitted, Kind, Samples, Simulation
+from .bootstrap import FIRST_REPLICATES, null_values
+from .count_cells import NO_VALUES, check_cells, nearest_member
+from .counts_plot import rootogram
+from .counts_sampler import Allowed, CountSampler, Values, WithinCells
+from .setting import Setting
+
+_FEWEST_BEYOND_TWO = 3
+
+
+class _Cells(NamedTuple):
+    """Cells that suit a law and one member of the null."""
+
+    parameters: Parameters
+    #: The atoms, and then the cells, of that member and of the law.
+    atoms: list[Atoms]
+    cells: list[Atoms]
+
+    @property
+    def mask(self) -> np.ndarray:
+        return np.isfinite(self.cells[0].log_mass)
+
+    @property
+    def allowed(self) -> Atoms:
+        return Atoms(*(column[self.mask] for column in self.cells[0]))
+
+
+class Counts(Kind):
+    takes: ClassVar[set[str]] = {"axis"}
+    limit: ClassVar[str] = "It does not apply to counts, which must be exact."
+    lacking: ClassVar[str] = "had every value at one end, where nothing can be fitted"
+    has_ties: ClassVar[bool] = True
+
+    @classmethod
+    def claims(cls, null: AbstractNull, setting: Setting) -> str | None:
+        return f"counts under the {null} null" if isinstance(null, CountNull) else None
+
+    @classmethod
+    def fitted(
+        cls, x: Any, null: CountNull, setting: Setting, statistics: Sequence[Statistic]
+    ) -> Samples:
+        table, omitted = frequency_table(x, null, setting.nan_policy)
+        kind = cls.of_size(max(int(table.counts.sum()), 1), null, setting).reading(statistics)
+        return Samples([CountsFit(kind, table)], omitted)
+
+    @staticmethod
+    def as_law(law: Any) -> DiscreteLaw:
+        return as_discrete_law(law)
+
+    @property
+    def null(self) -> CountNull:
+        return cast(CountNull, self.design.null)
+
+    @property
+    def width(self) -> int:
+        return self.design.n if self.runs_users_code else 1
+
+    @property
+    def too_few(self) -> int:
+        return len(self.null.free) + 2
+
+    def usual_members(self) -> list[Statistic]:
+        return members_for_counts(len(self.null.free) == 1 and not self.null.logarithmic)
+
+    def bind(self, statistic: Statistic) -> Statistic:
+        readable = statistic.reads_any_sample or statistic.defines("of_counts")
+        if not (readable and self.fits_by(statistic)):
+            self.refuse(
+                statistic,
+                "Use ad, cvm, watson, ks, pearson, g_test, dispersion, energy, stein, pgf or your "
+                "own function, with the maximum-likelihood fit or your own.",
+            )
+        statistic.check_counts(self.null.support()[0])
+        return statistic.settled(self.design)
+
+    def ties(self, dtype: type = float) -> list[Ties]:
+        """Equal tables must tie, although the data and a replicate are fitted from other arrays."""
+        return [
+            dataclasses.replace(each, least_relative=1e-6, least_floor=1e-13)
+            for each in super().ties(dtype)
+        ]
+
+    def probe(self, statistic: Statistic, u: np.ndarray) -> np.ndarray:
+        example = dict.fromkeys(self.null.free, 2.5 if self.null.logarithmic else 0.5)
+        (atoms,) = atoms_of([self.null.member(example)], NO_VALUES)
+        rows = np.floor(atoms.tops[np.searchsorted(np.exp(atoms.log_tails()[0]), u)])
+        kind, values = self.with_statistics([statistic.alone()]), []
+        for row in rows:
+            distinct, counts = np.unique(row, return_counts=True)
+            try:
+                values.append(
+                    CountsFit(kind, FrequencyTable(distinct, 1.0 * counts)).compared.item()
+                )
+            except InputError:
+                values.append(np.nan)
+        return np.array(values)
+
+    def constants(self) -> dict[str, Any]:
+        parts = (part for statistic in self.statistics for part in statistic.parts())
+        return {k: v for part in parts for k, v in part.own_constants().items()} | self.knots
+
+    def _cells_for(self, law: DiscreteLaw) -> _Cells:
+        parameters = nearest_member(self.null, law)
+        member = self.null.member(parameters)
+        check_testable(self.statistics, self.null, atoms_of([member], NO_VALUES)[0], self.design.n)
+        atoms = atoms_of([member, law], NO_VALUES)
+        return _Cells(parameters, atoms, pooled(atoms, self.design.n, self.null.logarithmic))
+
+    def sampler_on(self, found: _Cells) -> CountSampler:
+        n, chances, values = self.design.n, padded(np.exp(found.cells[-1].log_mass), 0), None
+        if self.runs_users_code:
+            within = list(map(WithinCells.of, found.atoms, found.cells))
+            values = Values(n, drawn=within[-1], fitted=within[0])
+        return CountSampler(
+            model=CellModel.of(self.null, found.allowed, found.parameters),
+            constants=self.constants(),
+            n=np.float64(n),
+            chances=chances,
+            units=CountSampler.units_for(n, chances.size),
+            allowed=Allowed.of(found.mask),
+            values=values,
+        )
+
+    def sampler(self, law: DiscreteLaw) -> CountSampler:
+        return self.sampler_on(self._cells_for(law))
+
+    def null_sampler(self, at: dict[str, float], *, beside_others: bool = False) -> CountSampler:
+        return self.sampler(self.null.member(at))
+
+    def cautions_at(self, at: dict[str, float]) -> list[str]:
+        return self.cautions_under(self.null.member(at))
+
+    def cautions_under(self, law: DiscreteLaw) -> list[str]:
+        found = self._cells_for(law)
+        member, masses = self.null.member(found.parameters), np.exp(found.cells[1].log_mass)
+        return check_cells(self.null, member, found.allowed, law, masses[found.mask], self.design.n)
+
+
+class _Data(CountSample):
+    """The data on the replicates' cells, with the fits that the host made."""
+
+    def __init__(
+        self,
+        sampler: CountSampler,
+        data: tuple[Vector, Vector | None],
+        fits: dict[UserEstimator | None, CountFit],
+        views: dict[UserEstimator | None, dict[str, Any]] | None = None,
+    ) -> None:
+        """With `views`, built-in statistics see each value exactly, and not its cell."""
+        super().__init__(sampler.model, sampler.constants, *data)
+        self._given, self._views = fits, views
+
+    def fit(self, estimator: Any = None, *, exact: bool = False) -> CountFit:
+        return self._given[estimator if isinstance(estimator, UserEstimator) else None]
+
+    def _frequencies(self, estimator: Any) -> Frequencies:
+        if self._views is None:
+            return super()._frequencies(estimator)
+        return Frequencies(
+            **self._views[estimator if isinstance(estimator, UserEstimator) else None]
+        )
+
+
+class CountsFit(Fitted):
+    kind: Counts
+
+    def __init__(self, kind: Counts, table: FrequencyTable) -> None:
+        self.kind, self.table, null = kind, table, kind.null
+        x = None
+        if kind.runs_users_code:
+            require_room(64 * self.n, host_memory(), "Use a built-in statistic for so many counts")
+            x = np.repeat(table.values, table.counts.astype(int))
+        usual = fit_table(null, table)
+        self._fits = {
+            estimator: self._by_the_user(estimator, x) if estimator else usual
+            for estimator in dict.fromkeys(each.users_estimator for each in kind.statistics)
+        }
+        fits = [self._fits[statistic.users_estimator] for statistic in kind.statistics]
+        self.parameters, values = fits[0], np.zeros(len(fits))
+        if kind.tests:
+            values, self._compared = self._read(x)
+        self.seen = [
+            Observation.of_one(value, {name: fit[name] for name in null.reported})
+            for value, fit in zip(values, fits, strict=True)
+        ]
+
+    def _by_the_user(self, estimator: UserEstimator, x: Any) -> Parameters:
+        def estimates(x: Vector) -> Parameters:
+            return estimator.estimates(self.kind.null, Recorded.of_exact(x, x.size))
+
+        found = call(
+            ("estimates", estimator.code(self.kind.design).key, self.kind.null.free), estimates, x
+        )
+        parameters = self.kind.null.known | {name: np.float64(v) for name, v in found.items()}
+        try:
+            self.kind.null.member(parameters)
+        except InputError as error:
+            raise InputError(
+                f"The estimator {estimator} gave no law of the family. {error}"
+            ) from None
+        return parameters
+
+    def _read(self, x: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """The exact values, and those on the cells in which the replicates are drawn."""
+        kind, null = self.kind, self.kind.null
+        laws = [null.member(parameters) for parameters in self._fits.values()]
+        atoms = [atoms_of([law], self.table.values)[0] for law in laws]
+        self.atoms = atoms[0]
+        check_testable(kind.statistics, null, self.atoms, self.n)
+        cells = pooled([self.atoms], self.n, null.logarithmic)
+        self._sampler = kind.sampler_on(_Cells(self.parameters, [self.atoms], cells))
+
+        def read(sampler: CountSampler, data: Any, parameters: Any, exact: Any) -> Any:
+            fits = dict(zip(self._fits, map(CountFit, parameters), strict=True))
+            views = dict(zip(self._fits, exact, strict=True))
+            samples = _Data(sampler, data, fits, views), _Data(sampler, data, fits)
+            return [jnp.stack([each.of(sample) for each in kind.statistics]) for sample in samples]
+
+        return call(
+            ("counts", identities(kind.design, kind.statistics)),
+            read,
+            self._sampler,
+            (padded(cells[0].tallied(*self.table), 0), x),
+            list(self._fits.values()),
+            [exact_view(law, each, self.table) for law, each in zip(laws, atoms, strict=True)],
+        )
+
+    @property
+    def compared(self) -> np.ndarray:
+        return self._compared[:, None]
+
+    def log_likelihood(self) -> float:
+        return self.table.counts @ self.kind.null.member(self.parameters).logpmf(self.table.values)
+
+    def simulation(self) -> Simulation:
+        aliases = Aliases.of(self._sampler.chances)
+        return Simulation(self.kind, dataclasses.replace(self._sampler, aliases=aliases))
+
+    def notes(self, index: int) -> list[str]:
+        fit = self._fits[self.kind.statistics[index].users_estimator]
+        return self.kind.null.cautions(fit) + super().notes(index)
+
+    def remarks(self, replicates: np.ndarray) -> list[str]:
+        """docs/counts.md has the sizes."""
+        second, first = np.sort(np.exp(self.atoms.log_mass))[-2:]
+        sparse = bool(self.kind.null.free) and self.n * (1 - first - second) < _FEWEST_BEYOND_TWO
+        # Ties at the critical value leave part of the level unspent.
+        points = np.quantile(replicates, 0.95, axis=1, method="lower")
+        tied = any(
+            np.mean(row > point) < 0.035 < np.mean(row >= point) - 0.02
+            for row, point in zip(replicates, points, strict=True)
+        )
+        return [conservative("With so few different tables possible", 1)] if sparse or tied else []
+
+    def evidence(self, index: int, replicates: np.ndarray | None) -> "CountEvidence":
+        statistic, value = self.kind.statistics[index], self.seen[index].value.item()
+        return CountEvidence(self.table, self.kind.null, statistic, value)
+
+
+class CountEvidence(NamedTuple):
+    table: FrequencyTable
+    null: CountNull
+    statistic: Statistic
+    value: float
+
+    def _fitted(self) -> CountsFit:
+        kind = Counts.of_size(int(self.table.counts.sum()), self.null, Setting())
+        return CountsFit(kind.reading([self.statistic]), self.table)
+
+    def null_values(self) -> np.ndarray:
+        return null_values(self._fitted(), FIRST_REPLICATES)
+
+    def plot(self, title: str, ax: Any) -> Any:
+        return rootogram(ax, title, self.table, self._fitted().atoms, self.null.logarithmic)

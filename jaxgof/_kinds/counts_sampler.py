@@ -1,0 +1,153 @@
+"""Counts, drawn in cells. The cost of a replicate does not grow with n."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from .._estimators.user import UserEstimator
+from .._numerics.binomial import Aliases, multinomial
+from .._numerics.elementary import Scalar, Vector, once, running_sum
+from .._numerics.random import Draws
+from .._numerics.searching import cell_counts
+from .._numerics.sorting import sorted_finite
+from .._sampling.base import padded
+from .._sampling.count_sample import CellModel, CountSample
+from .._simulation.sampler import Reading, Sampler
+from .._statistics.base import Statistic
+from ..laws._atoms import Atoms
+
+
+class Allowed(NamedTuple):
+    """Which of the cells that are drawn the null can give. Its formulas hold on those alone."""
+
+    mask: np.ndarray
+    #: The place of each allowed cell among all, and of each cell among the allowed.
+    among_all: np.ndarray
+    among_allowed: np.ndarray
+
+    @classmethod
+    def of(cls, mask: np.ndarray) -> "Allowed | None":
+        """None if all are."""
+        if mask.all():
+            return None
+        ranks = (np.cumsum(mask) - 1).clip(0)
+        return cls(padded(mask, False), padded(np.flatnonzero(mask)), padded(ranks))
+
+
+class WithinCells(NamedTuple):
+    """A law's atoms by cell, to give each unit a whole number of its own."""
+
+    #: The number of each atom's cell, plus the share of the cell's mass up to the atom's top.
+    marks: np.ndarray
+    tops: np.ndarray
+    widths: np.ndarray
+
+    @classmethod
+    def of(cls, atoms: Atoms, cells: Atoms) -> "WithinCells":
+        cell = np.searchsorted(cells.tops[:-1], atoms.tops)
+        with np.errstate(invalid="ignore"):
+            shares = np.exp(atoms.log_mass - cells.log_mass[cell])
+        # A cell that the law cannot give is never drawn, but must keep its place.
+        shares = np.where(np.isfinite(cells.log_mass[cell]), shares, 1 / np.bincount(cell)[cell])
+        columns = np.cumsum(shares), atoms.tops, 2 * (atoms.tops - atoms.values) + 1
+        extra = (1 << cell.size.bit_length()) - cell.size
+        return cls(*(np.pad(column, (0, extra), "edge") for column in columns))
+
+    def values(self, counts: Vector, u: Vector) -> Vector:
+        """Sorted, for as many units as there are uniforms."""
+        cells = jnp.searchsorted(running_sum(counts), jnp.arange(u.size, dtype=float), "right")
+        # Away from the ends, which the sum of the shares meets only to within rounding.
+        places = cells + u.clip(1e-10, 1 - 1e-10)
+        atom = jnp.searchsorted(self.marks, places).clip(max=self.marks.size - 1)
+        top, bottom = self.marks[atom], jnp.pad(self.marks, (1, 0))[atom]
+        steps = jnp.floor((top - places) / (top - bottom) * self.widths[atom])
+        return once(sorted_finite(self.tops[atom] - steps.clip(0, self.widths[atom] - 1)))
+
+
+class Values(eqx.Module):
+    """What a user's code needs beyond the cells."""
+
+    n: int = eqx.field(static=True)
+    #: For the law that is drawn, and for the null's member that a bootstrap is tilted from.
+    drawn: WithinCells
+    fitted: WithinCells
+
+
+class CountSampler(Sampler):
+    model: CellModel
+    constants: dict[str, Any]
+    n: Any
+    #: Of every cell that is drawn.
+    chances: Any
+    #: How many units are drawn one by one; 0 where drawing each cell's count is cheaper.
+    units: int = eqx.field(static=True)
+    allowed: Allowed | None = None
+    aliases: Aliases | None = None
+    values: Values | None = None
+
+    @staticmethod
+    def units_for(n: int, cells: int) -> int:
+        return padded(np.zeros(n)).size if n <= 3 * cells else 0
+
+    @property
+    def stride(self) -> int:
+        return max(self.units, self.chances.size)
+
+    @property
+    def width(self) -> int:
+        return max(self.stride, self.values.n if self.values else 0)
+
+    def draw(self, draws: Draws) -> tuple[Vector, Vector | None]:
+        counts = self._counts(draws)
+        if self.values is None:
+            return counts, None
+        n = self.values.n
+        return counts, self.values.drawn.values(counts, draws.aside(n).uniforms(n))
+
+    def _counts(self, draws: Draws) -> Vector:
+        if not self.units:
+            return multinomial(self.n, self.chances, draws.uniforms(self.chances.size))
+        u, real = draws.uniforms(self.units), 1.0 * (np.arange(self.units) < self.n)
+        if self.aliases:
+            return once(jnp.zeros_like(self.chances).at[self.aliases.cells(u)].add(real))
+        bounds = running_sum(self.chances)
+        return once(cell_counts(u, real, bounds[:-1] / bounds[-1]))
+
+    def fit(self, data: tuple[Vector, Vector | None]) -> tuple[CountSample, Array]:
+        """Also whether the sample is impossible."""
+        counts, x = data
+        impossible = jnp.asarray(False)
+        if self.allowed is not None:
+            impossible = jnp.any((counts > 0) & ~self.allowed.mask)
+            counts = jnp.where(
+                jnp.isfinite(self.model.log_mass), counts[self.allowed.among_all], 0.0
+            )
+        return CountSample(self.model, self.constants, counts, x), impossible
+
+    def read(self, statistics: Sequence[Statistic], sample: tuple[CountSample, Array]) -> Reading:
+        counts, impossible = sample
+        values = [statistic.of(counts) for statistic in statistics]
+        return Reading(values, counts.converged(), impossible, counts.degenerate)
+
+    def _chances(self, sample: CountSample, estimator: UserEstimator | None) -> Vector:
+        chances = sample.chances(estimator)
+        if self.allowed is None:
+            return chances
+        return jnp.where(self.allowed.mask, chances[self.allowed.among_allowed], 0.0)
+
+    def at_fit(
+        self, sample: tuple[CountSample, Array], estimator: UserEstimator | None
+    ) -> "CountSampler":
+        chances = jnp.nan_to_num(self._chances(sample[0], estimator))
+        values = self.values and dataclasses.replace(self.values, drawn=self.values.fitted)
+        return dataclasses.replace(self, chances=chances, aliases=None, values=values)
+
+    def likeness(self, sample: tuple[CountSample, Array]) -> Scalar:
+        """The fit's mean cell, which is a safe measure of its mean."""
+        chances = self._chances(sample[0], None)
+        return jnp.sum(chances * np.arange(chances.size))

@@ -1,0 +1,161 @@
+"""Complete and Type II censored samples under a family that only SciPy can fit."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple, cast
+
+import numpy as np
+from scipy import special
+
+from .._errors import InputError
+from .._nulls.base import AbstractNull, Design
+from .._nulls.foreign import ScipyFamily
+from .._nulls.registry import as_null
+from .._programs.program import call
+from .._reports import plots
+from .._sampling.values import check_varied, omitted_note, sorted_rows, ties_note
+from .._statistics.base import Statistic
+from .._statistics.battery import usual_members
+from .._statistics.observation import Observation, identities
+from .._statistics.sample import Frame
+from .bands import bounds_around, simultaneous_band
+from .base import Fitted, Kind, Samples, Simulation
+from .foreign_sampler import ScipyFit, ScipySample, ScipySampler, Source
+from .setting import Setting
+
+
+class Foreign(Kind):
+    takes: ClassVar[set[str]] = {"censored", "axis"}
+    limit: ClassVar[str] = (
+        "It needs a complete or Type II censored sample. Write the family with `custom_null`."
+    )
+    lacking: ClassVar[str] = "could not be fitted by SciPy"
+    least_testable: ClassVar[float] = 0.9
+    calibration_reps: ClassVar[int] = 1000
+
+    @classmethod
+    def claims(cls, null: AbstractNull, setting: Setting) -> str | None:
+        return f"SciPy's {null}" if isinstance(null, ScipyFamily) else None
+
+    @classmethod
+    def fitted(
+        cls, x: Any, null: ScipyFamily, setting: Setting, statistics: Sequence[Statistic]
+    ) -> Samples:
+        rows, _ = sorted_rows(x, None, setting.nan_policy)
+        x = rows[~np.isnan(rows)]
+        kind = cls.of_size(x.size + sum(setting.censored), null, setting).reading(statistics)
+        check_varied(x[None])
+        return Samples([ForeignFit(kind, x)], omitted_note(rows))
+
+    @property
+    def null(self) -> ScipyFamily:
+        return cast(ScipyFamily, self.design.null)
+
+    @property
+    def _logistic(self) -> Design:
+        """That of the log odds of the fitted cdf."""
+        return dataclasses.replace(self.design, null=as_null("logistic(0, 1)"))
+
+    @property
+    def too_few(self) -> int:
+        return len(self.null.free) + 2
+
+    def usual_members(self) -> list[Statistic]:
+        return usual_members("of_cells")
+
+    def bind(self, statistic: Statistic) -> Statistic:
+        readable = statistic.reads_any_sample or statistic.distribution_free
+        if not readable or statistic.fitted_by() not in (None, "ml"):
+            self.refuse(
+                statistic,
+                "Use one of the fitted cdf, such as ad, cvm or ks, or your own function, with "
+                "SciPy's own fit; or write a `custom_null`.",
+            )
+        if statistic.reads_any_sample:
+            return statistic.settled(self.design)
+        return statistic.bind(self._logistic)
+
+    def frame(self) -> Frame:
+        constants: dict[str, Any] = {}
+        for part in (part for statistic in self.statistics for part in statistic.parts()):
+            own = part.reads_any_sample
+            constants |= part.own_constants() if own else part.constants(self._logistic)
+        return Frame.of(self._logistic, constants, self.knots)
+
+    def values(self, fit: ScipyFit) -> list[np.ndarray]:
+        def read(frame: Frame, fit: ScipyFit) -> Any:
+            sample = ScipySample(frame, fit)
+            return [statistic.of(sample) for statistic in self.statistics]
+
+        fit = fit._replace(parameters={k: np.float64(v) for k, v in fit.parameters.items()})
+        return call(("scipy", identities(self.design, self.statistics)), read, self.frame(), fit)
+
+    def probe(self, statistic: Statistic, u: np.ndarray) -> np.ndarray:
+        kind, ones = self.with_statistics([statistic.alone()]), dict.fromkeys(self.null.reported, 1)
+        return np.array([kind.values(ScipyFit(row, special.logit(row), ones))[0] for row in u])
+
+    def sampler(self, law: Any) -> ScipySampler:
+        return ScipySampler(
+            self.frame(), Source(self.null, law), next(iter(self.null.shapes), None)
+        )
+
+    def null_sampler(self, at: dict[str, float], *, beside_others: bool = False) -> ScipySampler:
+        return self.sampler(self.as_law(self.null.member(at)))
+
+
+class ForeignFit(Fitted):
+    kind: Foreign
+
+    def __init__(self, kind: Foreign, x: np.ndarray) -> None:
+        self.kind, self._x, null = kind, x, kind.null
+        parameters = null.fit(x, *self.censored)
+        self._law = null.member(parameters)
+        low, high = self._law.support()
+        if (outside := x[(x < low) | (x > high)]).size:
+            raise InputError(
+                f"SciPy's fit of {null} leaves {outside.size} value(s), such as {outside[0]:g}, "
+                f"outside its support [{low:g}, {high:g}]. Fix a parameter with known= (--known)."
+            )
+        values = kind.values(ScipyFit(x, null.log_odds(x, parameters), parameters))
+        self.seen = [Observation.of_one(value.item(), parameters) for value in values]
+        self._sampler = kind.sampler(self._law)
+
+    def log_likelihood(self) -> float:
+        law, x = self._law, self._x
+        with np.errstate(all="ignore"):
+            tails = zip(self.censored, (law.logcdf(x[0]), law.logsf(x[-1])), strict=True)
+            return law.logpdf(x).sum() + sum(count * tail for count, tail in tails if count)
+
+    def simulation(self) -> Simulation:
+        return Simulation(self.kind, self._sampler)
+
+    def cautions(self, index: int) -> list[str]:
+        return ties_note(self._x[None], "a null of jaxgof's own, and the unit")
+
+    def evidence(self, index: int, replicates: np.ndarray | None) -> "ForeignEvidence":
+        assert replicates is not None
+        (left, right), x, edge = self.censored, self._x, 0.02 / self.n
+        across = self._law.ppf((np.arange(self.n) + 0.5) / self.n)
+        below, seen, above = np.split(across, [left, self.n - right])
+        band = simultaneous_band(special.expit(self._sampler.source.first_log_odds))
+        low, high = (self._law.ppf(bound.clip(edge, 1 - edge)) for bound in bounds_around(*band))
+        points = plots.PlotPoints(
+            (seen, x), (seen, low, high), [(below, x[0]), (above, x[-1])], False
+        )
+        statistic, value = self.kind.statistics[index], self.seen[index].value.item()
+        return ForeignEvidence(points, replicates, statistic, value)
+
+
+class ForeignEvidence(NamedTuple):
+    """It keeps what its plots show, since simulating again would be slow."""
+
+    points: plots.PlotPoints
+    replicates: np.ndarray
+    statistic: Statistic
+    value: float
+
+    def null_values(self) -> np.ndarray:
+        return self.replicates
+
+    def plot(self, title: str, ax: Any) -> Any:
+        return plots.probability(ax, title, self.points)

@@ -1,0 +1,323 @@
+"""Samples that are censored in any other way than Type II, truncated or grouped."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+
+from .._errors import InputError, NotApplicableError
+from .._nulls.base import AbstractNull, Design, Null
+from .._nulls.location_scale import LocationScale
+from .._programs.program import call
+from .._reports import plots
+from .._sampling.base import Room, Scheme
+from .._sampling.censored import Progressive
+from .._sampling.fitting import Estimate, Parameters, information, is_cornered, log_likelihood_of
+from .._sampling.mechanisms import Withdrawals
+from .._sampling.rounded import Binned
+from .._sampling.scheme_sample import SchemeSample
+from .._sampling.values import check_support, ties_note
+from .._simulation.quantiles import stack, table_of
+from .._statistics.base import Statistic
+from .._statistics.battery import usual_members
+from .._statistics.fit_summaries import Estimates
+from .._statistics.observation import Observation, identities, snug_length
+from .._statistics.sample import Frame
+from ..laws import Law
+from .base import Fitted, Kind, Samples, Simulation
+from .bootstrap import FIRST_REPLICATES, null_values
+from .incomplete_plot import Spread, plot_points
+from .incomplete_sampler import Experiment, Redrawn
+from .setting import Setting
+
+_FOR_TIES = "the intervals, with `upper` (--upper-column)"
+# A standard error of 100 in a log scale or the like means that the likelihood is flat.
+_LEAST_INFORMATION = 1e-4
+
+
+class Incomplete(Kind):
+    """Data come as a `Scheme`, and a study has a `Mechanism`."""
+
+    takes: ClassVar[set[str]] = {"scheme", "censoring"}
+    limit: ClassVar[str] = "That needs a complete or Type II censored sample."
+    lacking: ClassVar[str] = "had too few exact values or occupied cells to be tested"
+
+    @classmethod
+    def claims(cls, null: AbstractNull, setting: Setting) -> str | None:
+        given = setting.given()
+        if "censoring" in given:
+            return f"samples with {given['censoring']}"
+        return given.get("scheme")
+
+    @classmethod
+    def of_size(cls, n: int, null: Any, setting: Setting) -> Self:
+        if setting.censoring is not None:
+            setting.censoring.check(n)
+        return super().of_size(n, null, setting)
+
+    @classmethod
+    def fitted(
+        cls, x: Scheme, null: Null, setting: Setting, statistics: Sequence[Statistic]
+    ) -> Samples:
+        # A fit needs fewer units than a design, and `_check_possible` counts them.
+        kind = cls.of_size(max(int(x.n), null.fewest), null, setting).reading(statistics)
+        return Samples([IncompleteFit(kind, x)], [])
+
+    @property
+    def _reader(self) -> str | None:
+        return "of_steps" if self.setting.scheme is None else self.setting.scheme.reader
+
+    def spacings(self) -> Design | None:
+        """The design under which a progressive sample's failures have the tests on spacings."""
+        scheme, mechanism = self.setting.scheme, self.setting.censoring
+        if isinstance(mechanism, Withdrawals):
+            removed = mechanism.removed
+        elif isinstance(scheme, Progressive) and not scheme.truncated:
+            removed = tuple(scheme.lost.astype(int).tolist())
+        else:
+            return None
+        return Design(self.design.null, len(removed), removed=removed)
+
+    def usual_members(self) -> list[Statistic]:
+        return usual_members(str(self._reader))
+
+    def bind(self, statistic: Statistic) -> Statistic:
+        if self._reader is None and not isinstance(statistic, Estimates):
+            raise NotApplicableError(
+                f"No test of {statistic.name} is known to hold its size for a sample that is "
+                f"{self.setting.scheme}. `fit` gives its parameters, and `rank` orders families "
+                "by AIC."
+            )
+        spacings = None if isinstance(statistic, Estimates) else self.spacings()
+        readable = statistic.reads_any_sample or statistic.defines(str(self._reader))
+        if readable and self.fits_by(statistic):
+            self._check_users_code(statistic)
+            return statistic.settled(self.design)
+        if statistic.allows_withdrawals and spacings is not None:
+            return statistic.bind(spacings)
+        self.refuse(
+            statistic,
+            "Use an EDF statistic such as ad, or your own function of `event` or `weights`, with "
+            "the maximum-likelihood fit or your own.",
+        )
+
+    def _check_users_code(self, statistic: Statistic) -> None:
+        if not statistic.runs_users_code:
+            return
+        scheme = self.setting.scheme
+        if self._reader != "of_steps":
+            raise NotApplicableError(
+                f"Your function needs a value for each unit, and {self.subject} has only "
+                "intervals. Use a built-in statistic with the maximum-likelihood fit."
+            )
+        if scheme is None or any(scheme.unseen()):
+            for name in statistic.blind_to_censoring(self.design):
+                raise NotApplicableError(
+                    f"Your function {name} would take the censored values of {self.subject} for "
+                    "exact ones. Give it an argument named `event` or `weights`."
+                )
+
+    def probe(self, statistic: Statistic, u: np.ndarray) -> np.ndarray:
+        return super().probe(statistic.refitted(statistic.fitted_by() or "ml"), u)
+
+    def frame(self) -> Frame:
+        constants: dict[str, Any] = {}
+        for part in (part for statistic in self.statistics for part in statistic.parts()):
+            readable = part.reads_any_sample or part.defines(str(self._reader))
+            spacings = None if readable and self.fits_by(part) else self.spacings()
+            constants |= part.constants(spacings) if spacings else part.own_constants()
+        # Built-in statistics share one trace among all sizes.
+        units = self.design.n if self.runs_users_code else 0
+        return Frame(self.design.null, constants, units, 0, units, 0, self.knots)
+
+    @property
+    def guarded(self) -> bool:
+        """Whether maximum likelihood would put a value on an end, and so make A² infinite."""
+        null = self.design.null
+        return self.tests and is_cornered(null) and any(null.moving_ends())
+
+    def sampler(self, law: Law) -> Experiment:
+        mechanism = self.setting.censoring
+        assert mechanism is not None
+        tables = [table_of(each) for each in (law, *mechanism.laws)]
+        sources = stack(tables, len(tables), float)
+        return Experiment(self.frame(), self.guarded, Room(self.design.n, True), mechanism, sources)
+
+    def null_sampler(self, at: dict[str, float], *, beside_others: bool = False) -> Experiment:
+        return self.sampler(self.design.null.at(at)[1])
+
+
+class IncompleteFit(Fitted):
+    kind: Incomplete
+
+    def __init__(self, kind: Incomplete, sample: Scheme) -> None:
+        self.kind, self.sample, self.scheme = kind, sample, str(sample)
+        self.resolution = sample.step if isinstance(sample, Binned) else None
+        self.has_tests = sample.reader is not None
+        null = kind.design.null
+        _check_possible(sample, null, testing=kind.tests)
+        key = "incomplete", identities(kind.design, kind.statistics), kind.guarded
+        self._found: _Found = call(key, self._read, kind.frame(), sample)
+        estimates, curvature = self._found.estimates, self._found.curvature
+        peaked = (
+            np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > _LEAST_INFORMATION
+        )
+        if not (peaked and all(estimate.converged for estimate in estimates)):
+            raise InputError(
+                f"The likelihood of the {null.name} null has no maximum for this sample "
+                f"({sample}): it keeps rising, or stays level, towards a limit of the family. Fix "
+                "a parameter with known= (--known), or choose another null."
+            )
+        self.parameters = {k: np.float64(value) for k, value in estimates[0].parameters.items()}
+        self._fell_back = any(estimate.fell_back for estimate in estimates)
+        self.seen = [
+            Observation.of_one(value, {name: each.parameters[name] for name in null.reported})
+            for value, each in zip(self._found.values, estimates, strict=True)
+        ]
+
+    def _read(self, frame: Frame, scheme: Scheme) -> "_Found":
+        statistics, null = self.kind.statistics, frame.null
+        sample = SchemeSample(frame, scheme, None, self.kind.guarded)
+        estimates = [sample.estimate(each.users_estimator) for each in statistics]
+        law, curvature = null.member(estimates[0].parameters), jnp.ones((1, 1))
+        if not all(each.users_estimator for each in statistics):
+            curvature = information(null, scheme, sample.estimate())
+        comparable = sample.comparable()
+        return _Found(
+            values=[each.of(sample) for each in statistics],
+            compared=[each.of(comparable) for each in statistics],
+            estimates=estimates,
+            curvature=curvature,
+            log_likelihood=log_likelihood_of(scheme.seen(law), scheme.likelihood()),
+            expected_exact=scheme.expected_exact(law),
+        )
+
+    @property
+    def n(self) -> int:
+        return int(self.sample.n)
+
+    @property
+    def censored(self) -> tuple[int, int]:
+        return self.sample.unseen()
+
+    @property
+    def compared(self) -> np.ndarray:
+        """See `Scheme.comparable`."""
+        return np.array(self._found.compared)[:, None]
+
+    @property
+    def _guarded(self) -> bool:
+        return self.kind.guarded or self._fell_back
+
+    def log_likelihood(self) -> float:
+        return float(self._found.log_likelihood)
+
+    def estimator(self, index: int) -> str:
+        if self._guarded and not self.kind.statistics[index].users_estimator:
+            return self.kind.design.null.fallback
+        return super().estimator(index)
+
+    def exact_tails(self, index: int) -> tuple[np.ndarray, np.ndarray] | None:
+        statistic, design = self.kind.statistics[index], self.kind.spacings()
+        law = statistic.exact_law(design) if design and statistic.allows_withdrawals else None
+        return law.tails(self.seen[index].value) if law else None
+
+    def simulation(self) -> Simulation:
+        frame, template, parameters = self._simplest()
+        expected = float(self._found.expected_exact)
+        likely = min(expected + 7 * np.sqrt(expected) + 8, self.n)
+        capacity = snug_length(int(likely)) if expected else 0
+        room = Room(capacity, capacity >= self.n)
+        return Simulation(self.kind, Redrawn(frame, self._guarded, room, template, parameters))
+
+    def _simplest(self) -> tuple[Frame, Scheme, Parameters]:
+        """A logarithmic null is simulated in logs, unless a user's code would see that."""
+        frame, template = self.kind.frame(), self.sample.template()
+        null = frame.null
+        if self.kind.runs_users_code or not (isinstance(null, LocationScale) and null.logarithmic):
+            return frame, template, self.parameters
+        loc, scale = null.on_test_scale(self.parameters)
+
+        def standardise(x: np.ndarray) -> np.ndarray:
+            return (np.log(np.maximum(x - null.origin, 1e-300)) - loc) / scale
+
+        standard: Any = null.standard({})[0]
+        plain = dataclasses.replace(standard, name="", reported=("loc", "scale"), origin=None)
+        units = {"loc": np.float64(0), "scale": np.float64(1)}
+        return dataclasses.replace(frame, null=plain), template.mapped(standardise), units
+
+    def evidence(self, index: int, replicates: np.ndarray | None) -> "IncompleteEvidence":
+        statistic, value = self.kind.statistics[index], self.seen[index].value.item()
+        return IncompleteEvidence(self.sample, self.kind.design.null, statistic, value)
+
+    def notes(self, index: int) -> list[str]:
+        note = (
+            "The likelihood has no maximum. The extreme values were given their tails in place of "
+            "their densities, as in a product of spacings, for the data and replicates alike."
+        )
+        return ([note] if self._fell_back else []) + super().notes(index)
+
+    def cautions(self, index: int) -> list[str]:
+        notes, exact = [], self.sample.likelihood().exact
+        if exact is not None:
+            notes = ties_note(np.sort(exact.values[None, exact.counts > 0]), _FOR_TIES, self.n)
+        return notes + self.sample.cautions([each.name for each in self.kind.statistics])
+
+
+class _Found(NamedTuple):
+    values: list[Any]
+    compared: list[Any]
+    estimates: list[Estimate]
+    curvature: Any
+    log_likelihood: Any
+    expected_exact: Any
+
+
+class IncompleteEvidence(NamedTuple):
+    sample: Scheme
+    null: Null
+    statistic: Statistic
+    value: float
+
+    def _fitted(self, statistic: Statistic) -> Any:
+        setting = Setting(scheme=self.sample)
+        return Incomplete.fitted(self.sample, self.null, setting, [statistic]).groups[0]
+
+    def null_values(self) -> np.ndarray:
+        return null_values(self._fitted(self.statistic), FIRST_REPLICATES)
+
+    def plot(self, title: str, ax: Any) -> Any:
+        fitted = self._fitted(Spread(name="spread", estimator=self.statistic.users_estimator))
+        law, spreads = self.null.member(fitted.parameters), null_values(fitted, 2000)
+        return plots.probability(ax, title, plot_points(self.sample, law, spreads, self.null))
+
+
+def _check_possible(sample: Scheme, null: Null, testing: bool) -> None:
+    terms, (low, high) = sample.likelihood(), map(float, null.support())
+    exact = terms.exact
+    needed = null.fewest if testing and exact else len(null.free)
+    if sample.informative() < needed:
+        what = "exact values" if exact else "occupied intervals, besides one,"
+        raise InputError(
+            f"Too few values: the {null.name} null needs at least {needed} {what} to be "
+            f"{'tested' if testing else 'fitted'}, but there are {sample.informative():g}."
+        )
+    if exact is not None:
+        values = exact.values[exact.counts > 0]
+        if testing and np.ptp(values) == 0:
+            raise InputError(
+                f"The exact values are constant (each is {values[0]:g}), so there is no "
+                "distribution to test."
+            )
+        check_support(values, null)
+    for term, end, impossible in (
+        (terms.above, high, np.greater_equal),
+        (terms.below, low, np.less_equal),
+    ):
+        if term is not None and (bad := impossible(term.values, end) & (term.counts > 0)).any():
+            raise InputError(
+                f"A value that is censored at {term.values[bad][0]:g} lies outside the support of "
+                f"the {null.name} null."
+            )

@@ -1,0 +1,88 @@
+"""Censored, truncated and grouped replicates: of an experiment, or like a given sample."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .._estimators.user import UserEstimator
+from .._numerics.elementary import Scalar
+from .._numerics.random import Draws
+from .._sampling.base import Room, Scheme
+from .._sampling.fitting import Parameters
+from .._sampling.mechanisms import Mechanism
+from .._sampling.scheme_sample import SchemeSample
+from .._simulation.quantiles import Sources, look_up
+from .._simulation.sampler import Reading, Sampler
+from .._statistics.base import Statistic
+from .._statistics.sample import Frame
+
+
+class AbstractSchemeSampler(Sampler):
+    frame: Frame
+    #: Whether the fit keeps its guard on the ends of the support; see `maximise_likelihood`.
+    guarded: bool = eqx.field(static=True)
+    room: Room = eqx.field(static=True)
+
+    def read(self, statistics: Sequence[Statistic], sample: SchemeSample) -> Reading:
+        values = [statistic.of(sample) for statistic in statistics]
+        return Reading(values, sample.converged(), self._excludes(sample), ~sample.is_testable())
+
+    def _excludes(self, sample: SchemeSample) -> Any:
+        return jnp.asarray(False)
+
+    def at_fit(self, sample: SchemeSample, estimator: UserEstimator | None) -> "Redrawn":
+        parameters = sample.estimate(estimator).parameters
+        return Redrawn(self.frame, self.guarded, self.room, sample.scheme, parameters)
+
+    def comparable(self, sample: SchemeSample) -> SchemeSample:
+        return sample.comparable()
+
+    def likeness(self, sample: SchemeSample) -> Scalar:
+        return sample.scheme.informative()
+
+
+class Redrawn(AbstractSchemeSampler):
+    """Samples from one member of the null, observed as the `template` was."""
+
+    template: Scheme
+    parameters: Parameters
+
+    @property
+    def stride(self) -> int:
+        return self.room.exact + max(np.size(leaf) for leaf in jax.tree.leaves(self.template))
+
+    def draw(self, draws: Draws) -> Scheme:
+        law = self.frame.null.member(self.parameters)
+        return self.template.redrawn(law, draws, self.room).comparable()
+
+    def fit(self, data: Scheme) -> SchemeSample:
+        return SchemeSample(self.frame, data, self.parameters, self.guarded)
+
+
+class Experiment(AbstractSchemeSampler):
+    """As many units as there is room for, from any law, which a mechanism cuts short."""
+
+    mechanism: Mechanism = eqx.field(static=True)
+    #: The law of the lifetimes, then those of the mechanism.
+    sources: Sources
+
+    @property
+    def stride(self) -> int:
+        return 2 * self.room.exact
+
+    def draw(self, draws: Draws) -> Scheme:
+        quantile = functools.partial(look_up, self.sources)
+        return self.mechanism.observed(self.room.exact, quantile, draws)
+
+    def fit(self, data: Scheme) -> SchemeSample:
+        return SchemeSample(self.frame, data, None, self.guarded)
+
+    def _excludes(self, sample: SchemeSample) -> Any:
+        exact = sample.scheme.likelihood().exact
+        assert exact is not None
+        return self.frame.null.excludes(exact.values) & (sample.scheme.informative() > 0)

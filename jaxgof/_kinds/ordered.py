@@ -1,0 +1,281 @@
+"""Complete and Type II censored samples, and the residuals of a regression."""
+
+import copy
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+
+from .._errors import InputError
+from .._estimators.registry import ESTIMATORS, usual_estimator
+from .._exact_laws.laws import ExactLaw
+from .._nulls.base import AbstractNull, Design, Null
+from .._nulls.location_scale import LocationScale, location_scale
+from .._nulls.registry import as_null
+from .._nulls.regression import RegressionErrors, with_covariates
+from .._numerics.elementary import Scalar, Vector
+from .._reports import plots
+from .._sampling.covariates import as_covariates, complete_rows
+from .._sampling.rounded import Grid
+from .._sampling.values import (
+    check_as_given,
+    check_support,
+    check_varied,
+    omitted_note,
+    sorted_rows,
+    ties_note,
+)
+from .._simulation.quantiles import table_of, table_through
+from .._statistics.base import Statistic, all_constants
+from .._statistics.battery import suitable_members
+from .._statistics.invariance import with_relevant_parameters
+from .._statistics.observation import Observation, observe, traced_statistic
+from .._statistics.sample import Frame
+from ..laws import Law
+from ..laws._combined import is_builtin
+from .base import Fitted, Kind, Samples, Simulation, infinite_note, undefined
+from .bootstrap import null_values
+from .ordered_plot import plot_points
+from .ordered_sampler import OrderedSampler
+from .setting import Setting
+
+
+class Ordered(Kind):
+    takes: ClassVar[set[str]] = {"censored", "axis"}
+    # Only underflow does this, and then the rest are no fair sample.
+    lacking: ClassVar[str] = "fell on an end of the support"
+    least_testable: ClassVar[float] = 0.99
+    is_pivotal: ClassVar[bool] = True
+    reads_many: ClassVar[bool] = True
+
+    @classmethod
+    def claims(cls, null: AbstractNull, setting: Setting) -> str | None:
+        return f"the {null} null"
+
+    @classmethod
+    def fitted(
+        cls, x: Any, null: Null, setting: Setting, statistics: Sequence[Statistic]
+    ) -> Samples:
+        check_as_given(x, null)
+        rows, shape = sorted_rows(x, setting.axis, setting.nan_policy)
+        counts = np.sum(~np.isnan(rows), axis=1)
+        groups: list[Fitted] = []
+        for count in np.unique(counts).tolist():
+            (positions,) = np.nonzero(counts == count)
+            design = Design(null, count + sum(setting.censored), *setting.censored)
+            kind, group = cls(design=design, setting=setting), rows[positions, :count]
+            kind = kind.reading(statistics)
+            check_varied(group)
+            groups.append(kind.fit(group, observe(design, kind.statistics, group)))
+            groups[-1].positions = positions
+        return Samples(groups, omitted_note(rows), shape)
+
+    def fit(self, rows: np.ndarray, seen: list[Observation]) -> "OrderedFit":
+        return OrderedFit(self, rows, seen)
+
+    def bind(self, statistic: Statistic) -> Statistic:
+        return statistic.bind(self.design)
+
+    def usual_members(self) -> list[Statistic]:
+        return suitable_members(self.design)
+
+    def relevant_null(self) -> Null:
+        return with_relevant_parameters(self.design, self.statistics)
+
+    def exact_law(self, statistic: Statistic) -> ExactLaw | None:
+        return statistic.exact_law(self.design) if self.design.null.independent else None
+
+    def cautions(self, statistic: Statistic) -> list[str]:
+        return statistic.cautions(self.design)
+
+    def traced(self, statistic: Statistic, x: Vector) -> Scalar:
+        x = jnp.sort(x)
+        refused = self.design.null.excludes(x) | (x[0] == x[-1]) | ~jnp.isfinite(x).all()
+        return jnp.where(refused, jnp.nan, traced_statistic(self.design, statistic, x))
+
+    def frame(self) -> Frame:
+        return Frame.of(self.design, all_constants(self.statistics, self.design), self.knots)
+
+    @property
+    def _reduces_to_uniform(self) -> bool:
+        free = self.design.null.free
+        return not free and all(statistic.distribution_free for statistic in self.statistics)
+
+    @property
+    def _folds_its_cdf(self) -> bool:
+        """A cdf that JAX may be unable to compile goes into the alternatives' tables."""
+        null = self.design.null
+        foreign = isinstance(null, LocationScale) and not is_builtin(null.law)
+        return foreign and self._reduces_to_uniform
+
+    def sampler(self, law: Law) -> OrderedSampler:
+        if not self._folds_its_cdf:
+            return OrderedSampler(self.frame(), table_of(law))
+        null = location_scale(self.design.null)
+        table = table_through(law, null.law, null.loc, null.scale)
+        return OrderedSampler(self.with_null(as_null("uniform")).frame(), table)
+
+    def null_sampler(self, at: dict[str, float], *, beside_others: bool = False) -> OrderedSampler:
+        uniform = self._folds_its_cdf if beside_others else self._reduces_to_uniform
+        kind = self.with_null(as_null("uniform")) if uniform else self
+        null, law = kind.design.null.source(at)
+        return OrderedSampler(dataclasses.replace(kind.frame(), null=null), table_of(law))
+
+
+class Regression(Ordered):
+    """Its null sees unsorted draws through their residuals; see `RegressionErrors`."""
+
+    takes: ClassVar[set[str]] = {"covariates"}
+    limit: ClassVar[str] = "A regression needs one complete sample that is not rounded."
+
+    @classmethod
+    def claims(cls, null: AbstractNull, setting: Setting) -> str | None:
+        return setting.given().get("covariates")
+
+    @classmethod
+    def of_size(cls, n: int, null: Any, setting: Setting) -> Self:
+        errors = with_covariates(null, as_covariates(setting.covariates, n))
+        return super().of_size(n, errors, setting)
+
+    @classmethod
+    def fitted(
+        cls, x: Any, null: Null, setting: Setting, statistics: Sequence[Statistic]
+    ) -> Samples:
+        y, columns, omitted = complete_rows(x, setting.covariates, setting.nan_policy)
+        errors = with_covariates(null, columns)
+        check_support(y, errors)
+        adjusted, coefficients = errors.residuals(y, columns)
+        (fitted,) = super().fitted(adjusted, errors, setting, statistics).groups
+        fitted.coefficients = coefficients
+        fitted.scheme = f"residuals on {errors.slopes} covariate(s)"
+        return Samples([fitted], omitted)
+
+    def traced(self, statistic: Statistic, x: Vector) -> Scalar:
+        errors = self.design.null
+        assert isinstance(errors, RegressionErrors)
+        return super().traced(statistic, errors.adjusted(x))
+
+
+class OrderedFit(Fitted):
+    kind: Ordered
+
+    def __init__(self, kind: Ordered, rows: np.ndarray, seen: list[Observation]) -> None:
+        self.kind, self.rows, self.seen = kind, rows, seen
+
+    def for_testing(self) -> Self:
+        other = copy.copy(self)
+        other.kind = self.kind.with_null(self.kind.relevant_null())
+        return other
+
+    def separately(self) -> Sequence[Fitted]:
+        if len(self.rows) == 1 or (self.kind.is_pivotal and not self.kind.design.null.shapes):
+            return [self]
+        singles = []
+        for index in range(len(self.rows)):
+            one = slice(index, index + 1)
+            singles.append(self.kind.fit(self.rows[one], [each.of(one) for each in self.seen]))
+            singles[-1].positions = self.positions[one]
+        return singles
+
+    def _as_simulated(self) -> tuple[Ordered, dict[str, Any]]:
+        """The kind, with the fits that the data had, and the first statistic's parameters."""
+        null = self.kind.design.null
+        if null.shapes and not all(each.converged.all() for each in self.seen):
+            raise InputError(
+                f"The {null} fit did not converge, so there is no fitted shape to simulate at. "
+                "Heavy ties can leave it with no maximum; so can a poor start, or data that lie "
+                "at a limit of the family."
+            )
+        statistics = [
+            statistic.refitted(null.fallback) if each.fell_back.any() else statistic
+            for statistic, each in zip(self.kind.statistics, self.seen, strict=True)
+        ]
+        parameters = {name: values[0] for name, values in self.seen[0].params.items()}
+        return self.kind.with_statistics(statistics), parameters
+
+    def simulation(self) -> Simulation:
+        kind, parameters = self._as_simulated()
+        null = kind.design.null
+        sampler = kind.null_sampler({name: parameters[name] for name in null.shapes})
+        return Simulation(kind, sampler, null.cautions(kind.design.n, parameters, False))
+
+    def evidence(self, index: int, replicates: np.ndarray | None) -> "OrderedEvidence":
+        statistic = self.kind.statistics[index]
+        return OrderedEvidence(self.kind.design, statistic, self.rows, self.seen[index], None)
+
+    def log_likelihood(self) -> float:
+        return self.seen[0].value.item()
+
+    def estimator(self, index: int) -> str:
+        design = self.kind.design
+        if self.seen[index].fell_back.all():
+            return design.null.fallback
+        chosen = self.kind.statistics[index].fitted_by()
+        return str(chosen or usual_estimator(design.null, design.censored))
+
+    def exact_tails(self, index: int) -> tuple[np.ndarray, np.ndarray] | None:
+        design, seen = self.kind.design, self.seen[index]
+        if not (self.kind.is_pivotal and design.null.independent):
+            return None
+        return self.kind.statistics[index].exact_tails(design, seen.value, seen.details)
+
+    def notes(self, index: int) -> list[str]:
+        statistic, seen, count = self.kind.statistics[index], self.seen[index], len(self.rows)
+        cause = "a value on or far beyond an end of the null"
+        if (self.rows[:, 1:] == self.rows[:, :-1]).any():
+            cause = f"tied values (a zero spacing) or {cause}"
+        if np.isnan(seen.value).any():
+            remedy = "Use a statistic without logarithms, such as cvm or spacings_cvm"
+            raise undefined(statistic, f"Likely causes: {cause}. {remedy}.")
+        notes = []
+        if seen.strays.any():
+            notes.append(
+                f"The fit by {statistic.fitted_by()} leaves {seen.strays.sum():.0f} value(s) "
+                "outside its own support, so it calls them impossible. Maximum likelihood never "
+                "does."
+            )
+        if np.isinf(seen.value).any():
+            notes.append(infinite_note(statistic, f"{cause}'s range"))
+        if not seen.converged.all():
+            notes.append(
+                f"The fit did not converge on {np.sum(~seen.converged)} of {count} sample(s); "
+                "heavy ties can leave it with no maximum. The last estimate was used."
+            )
+        if seen.fell_back.any():
+            notes.append(
+                f"The likelihood has no maximum for {seen.fell_back.sum()} of {count} sample(s). "
+                f"{ESTIMATORS[self.kind.design.null.fallback].title} was used, for the data and "
+                "replicates alike."
+            )
+        return notes
+
+    def cautions(self, index: int) -> list[str]:
+        ties = ties_note(self.rows) if self.resolution is None else []
+        return self.kind.statistics[index].cautions(self.kind.design) + ties
+
+
+class OrderedEvidence(NamedTuple):
+    design: Design
+    statistic: Statistic
+    rows: np.ndarray
+    seen: Observation
+    grid: Grid | None
+
+    @property
+    def value(self) -> float:
+        return self.seen.value.item()
+
+    def fitted(self) -> OrderedFit:
+        kind = Ordered(design=self.design, setting=Setting(), statistics=(self.statistic,))
+        return kind.fit(self.rows, [self.seen])
+
+    def null_values(self) -> np.ndarray:
+        return null_values(self.fitted(), int(np.clip(1e8 // self.design.n, 1000, 40_000)))
+
+    def plot(self, title: str, ax: Any) -> Any:
+        fitted = {name: values[0] for name, values in self.seen.params.items()}
+        step = self.grid.step if self.grid else 0.0
+        points = plot_points(self.design, self.statistic, self.rows[0], fitted, step)
+        return plots.probability(ax, title, points)

@@ -1,0 +1,179 @@
+"""Order statistics, drawn without sorting: sorted exponentials, looked up in a law's table."""
+
+import dataclasses
+from collections.abc import Hashable, Sequence
+from typing import Any, ClassVar, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, Int64
+
+from .._estimators.user import UserEstimator
+from .._nulls.location_scale import LocationScale
+from .._numerics.elementary import AnyArray, Scalar, Vector, exp, expm1, once
+from .._numerics.random import Draws, Words, exponentials, sorted_exponentials
+from .._programs.batching import map_lanes
+from .._programs.program import Program, traced
+from .._sampling.rounded import Rounding, rounded, rounding_like
+from .._simulation.quantiles import QuantileTable, Sources, look_up, stack
+from .._simulation.sampler import Reading, Sampler
+from .._statistics.base import Statistic
+from .._statistics.observation import reading
+from .._statistics.sample import Frame, Sample
+from ..laws import Law
+
+_FLOAT32_COARSEST = 2e-6
+
+
+class OrderedSampler(Sampler):
+    """Complete and Type II censored samples, which may be rounded or be residuals."""
+
+    frame: Frame
+    #: A table, which `joined` stacks with others; or in a bootstrap, the fitted law itself.
+    source: Any
+    rounding: Rounding | None = None
+
+    most_laws: ClassVar[int] = 16
+    shaped_by_data: ClassVar[bool] = False
+
+    @property
+    def stride(self) -> int:
+        return int(self.frame.left + self.frame.count + self.frame.right)
+
+    def draw(self, draws: Draws) -> Vector:
+        hazard = self.random_numbers(draws.key, draws.replicate[None])[:, 0]
+        if isinstance(self.source, Law):
+            return self.observed(self.source.quantile(-expm1(-hazard), exp(-hazard)))
+        return self.observed(look_up(self.source, 0, hazard))
+
+    def observed(self, quantiles: Vector) -> Vector:
+        if self.rounding is None:
+            return self.frame.null.observed(quantiles)
+        return rounded(self.rounding, self.frame, quantiles)
+
+    def fit(self, data: Vector) -> Sample:
+        return Sample(self.frame, data)
+
+    def read(self, statistics: Sequence[Statistic], sample: Sample) -> Reading:
+        values = [statistic.of(sample) for statistic in statistics]
+        return self._reading(values, sample.converged(), sample.x, sample.null.excludes(sample.x))
+
+    def _reading(self, values: Any, converged: AnyArray, x: AnyArray, outside: AnyArray) -> Reading:
+        if self.rounding is not None:
+            return Reading(values, converged, outside, x[0] == x[-1])
+        # A fully specified cdf has a value everywhere, so its statistics need no special case.
+        null = self.frame.null
+        impossible = outside & (bool(null.free) or null.logarithmic)
+        return Reading(values, converged, impossible, outside & False)
+
+    def at_fit(self, sample: Sample, estimator: UserEstimator | None) -> "OrderedSampler":
+        null, fitted = self.frame.null, sample.parameters(estimator)
+        if self.rounding is None:
+            null, law = null.source({name: fitted[name] for name in null.shapes})
+            return OrderedSampler(dataclasses.replace(self.frame, null=null), law)
+        if not (isinstance(null, LocationScale) and null.free):
+            return OrderedSampler(self.frame, null.member(null.typical() | fitted), self.rounding)
+        # The replicates are matched to the sample by the usual fit.
+        placement = null.placement(sample.fit(), sample.data)
+        rounding = rounding_like(self.frame, sample.x, *self.rounding[:2], placement)
+        return OrderedSampler(self.frame, null.law, rounding)
+
+    def likeness(self, sample: Sample) -> Scalar:
+        """Under rounding, about the chance that two values tie."""
+        if self.rounding is None:
+            return super().likeness(sample)
+        law = sample.null.member(sample.null.typical() | sample.parameters())
+        half = self.rounding.step / 2
+        return jnp.mean(law.cdf(sample.x + half) - law.cdf(sample.x - half))
+
+    @property
+    def width(self) -> int:
+        return self.frame.left + self.frame.capacity
+
+    @property
+    def is_continuous(self) -> bool:
+        return self.rounding is None
+
+    @property
+    def laws(self) -> Any:
+        return self.source.laws
+
+    @property
+    def slots(self) -> int:
+        return self.source.depth.size
+
+    def float32_fault(self, statistics: Sequence[Statistic]) -> str | None:
+        if self.rounding is not None:
+            return super().float32_fault(statistics)
+        null, n = self.frame.null, self.stride
+        too_long = [statistic.name for statistic in statistics if n > statistic.float32_limit]
+        if too_long or n > null.float32_limit:
+            return f"is not accurate for {', '.join(too_long) or null.name} at that size"
+        if self.source.float32_coarseness > _FLOAT32_COARSEST:
+            return "cannot tell a law's values apart"
+        return None
+
+    def joined(self, others: Sequence[Self], slots: int, dtype: type) -> Self:
+        tables: list[QuantileTable] = [sampler.source for sampler in (self, *others)]
+        return dataclasses.replace(self, source=stack(tables, slots, dtype))
+
+    def padded(self, capacity: int | None) -> Self:
+        return dataclasses.replace(self, frame=self.frame.padded(capacity))
+
+    def random_numbers(
+        self, key: Words, replicates: Int64[Array, " block"]
+    ) -> Float[Array, "n block"]:
+        """Cumulative hazards, which all the laws share."""
+        frame = self.frame
+        dtype = self.source.coefficients.dtype if isinstance(self.source, Sources) else float
+        ranks = frame.ranks(dtype)
+        rates = _spacing_rates(ranks.n, frame.left + ranks.count, self.width, dtype)
+        return once(_hazards(key, replicates, rates, frame.null.independent)[frame.left :])
+
+    def read_block(self, statistics: Sequence[Statistic], numbers: Any, slot: Any) -> Reading:
+        quantiles = look_up(self.source, slot, numbers)
+        return map_lanes(lambda x: self.read(statistics, self.fit(self.observed(x))), quantiles)
+
+    def program(self, statistics: Sequence[Statistic], identity: Hashable) -> Program:
+        """The trace that read the data. Those of drawing serve every statistic."""
+        return reading(statistics, identity, self.frame).first_part
+
+    def interpret(self, program: Program, key: np.ndarray, replicates: np.ndarray) -> list[Reading]:
+        def run(function: Any, shared: Any, columns: np.ndarray) -> np.ndarray:
+            step = traced(function.__name__, function, shared, columns[..., 0])
+            return step.interpret(shared, columns)
+
+        frame, readings = self.frame, []
+        sizes = np.float64(self.stride), np.float64(frame.left + frame.count)
+        hazard = run(_one_hazard, (key, *sizes, self.width, frame.null.independent), replicates)
+        for slot in range(self.laws):
+            x = run(_one_look_up, (self.source, np.int32(slot)), hazard[frame.left :])
+            if self.rounding is not None or not frame.null.independent:
+                x = run(OrderedSampler.observed, self, x)
+            values, converged, outside = program.interpret(frame, x)
+            readings.append(self._reading(values, converged, x, outside))
+        return readings
+
+
+def _spacing_rates(n: Any, last: Any, length: int, dtype: Any) -> Vector:
+    """1/n, 1/(n - 1), ... A zero rate repeats the value of rank `last` through the padding."""
+    drawn = lax.iota(dtype, length)
+    return once(jnp.where(drawn < last, 1 / (n - drawn), 0.0))
+
+
+def _hazards(
+    key: Words, replicates: Array, rates: Vector, in_order: bool
+) -> Float[Array, "n block"]:
+    if in_order:
+        return sorted_exponentials(key, replicates, rates)
+    return exponentials(key, replicates, jnp.ones_like(rates))
+
+
+def _one_hazard(shared: Any, replicate: Array) -> Vector:
+    key, n, last, length, in_order = shared
+    return _hazards(key, replicate[None], _spacing_rates(n, last, length, float), in_order)[:, 0]
+
+
+def _one_look_up(shared: tuple[Sources, Array], hazard: Vector) -> Vector:
+    return look_up(*shared, hazard)

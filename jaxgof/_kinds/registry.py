@@ -1,0 +1,78 @@
+"""Which kind a caller's arguments amount to, and the one check of what cannot go together."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._errors import NotApplicableError
+from .._nulls.base import AbstractNull
+from .._nulls.counts import CountNull
+from .._sampling.base import Scheme
+from .._sampling.observations import file_notes, sample_of
+from .._sampling.rounded import binned
+from .._sampling.values import omitted_note, sorted_rows
+from .._statistics.base import Statistic
+from .base import Kind, Samples
+from .counts import Counts
+from .foreign import Foreign
+from .incomplete import Incomplete
+from .ordered import Ordered, Regression
+from .rounded import Rounded
+from .setting import Setting
+
+#: The first that claims a sample gets it.
+KINDS: tuple[type[Kind], ...] = Regression, Counts, Foreign, Incomplete, Rounded, Ordered
+
+
+def kind_of(null: AbstractNull, setting: Setting) -> type[Kind]:
+    kind = next(kind for kind in KINDS if kind.claims(null, setting))
+    if others := [words for name, words in setting.given().items() if name not in kind.takes]:
+        given = " and ".join(others).replace("this sample", "This sample")
+        raise NotApplicableError(
+            f"{given} cannot go with {kind.claims(null, setting)}. {kind.limit}".strip()
+        )
+    return kind
+
+
+def planned(null: AbstractNull, n: int, setting: Setting, statistics: Sequence[Statistic]) -> Kind:
+    """For samples that are yet to be simulated."""
+    return kind_of(null, setting).of_size(n, null, setting).reading(statistics)
+
+
+def fitted(
+    x: Any, null: AbstractNull, setting: Setting, statistics: Sequence[Statistic]
+) -> Samples:
+    """A caller's data. With no statistics, those of the usual battery are read."""
+    x, setting, notes = _as_observed(x, null, setting, statistics)
+    kind = kind_of(null, setting)
+    if setting.axis is None or kind.reads_many:
+        samples = kind.fitted(x, null, setting, statistics)
+        return samples._replace(notes=notes + samples.notes)
+    rows, shape = sorted_rows(x, setting.axis, setting.nan_policy)
+    groups = []
+    for position, row in enumerate(rows):
+        (one,) = kind.fitted(row[~np.isnan(row)], null, setting, statistics).groups
+        one.positions = np.array([position])
+        groups.append(one)
+    return Samples(groups, notes + omitted_note(rows), shape)
+
+
+def _as_observed(
+    x: Any, null: AbstractNull, setting: Setting, statistics: Sequence[Statistic]
+) -> tuple[Any, Setting, list[str]]:
+    """The values, the setting with what the data say of themselves, and notes on reading them."""
+    if setting.covariates is None and file_notes(x) is not None:
+        setting = dataclasses.replace(setting, covariates=x.covariates)
+    if setting.covariates is not None or isinstance(null, CountNull):
+        return x, setting, file_notes(x) or []
+    sample, notes = sample_of(x, null.support(), setting.censored, setting.nan_policy)
+    if isinstance(sample, Scheme):
+        return sample, dataclasses.replace(setting, scheme=sample), notes
+    parts = [part for statistic in statistics for part in statistic.parts()]
+    resolution = setting.resolution if setting.axis is None else None
+    if bins := binned(sample, null, parts, resolution, setting.nan_policy):
+        setting = dataclasses.replace(setting, scheme=bins[0], resolution=None)
+        return bins[0], setting, notes + bins[1]
+    return sample.values, dataclasses.replace(setting, censored=sample[1:]), notes

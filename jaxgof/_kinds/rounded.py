@@ -1,0 +1,109 @@
+"""Order statistics that are rounded. The replicates are rounded alike."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._estimators.registry import usual_estimator
+from .._exact_laws.laws import ExactLaw
+from .._nulls.base import AbstractNull
+from .._nulls.location_scale import LocationScale
+from .._numerics.elementary import Scalar, Vector
+from .._sampling.rounded import Rounding, grid_of, heaps_at_an_end, rounding_like
+from .._simulation.quantiles import table_of
+from .._statistics.base import Statistic
+from .._statistics.fit_summaries import Estimates
+from .._statistics.observation import Observation, observe
+from ..laws import Law
+from .base import Kind, Simulation
+from .ordered import Ordered, OrderedEvidence, OrderedFit
+from .ordered_sampler import OrderedSampler
+from .setting import Setting
+
+
+class Rounded(Ordered):
+    takes: ClassVar[set[str]] = {"resolution", "censored", "axis"}
+    lacking: ClassVar[str] = "were constant or rounded to outside the support"
+    least_testable: ClassVar[float] = 0.05
+    is_pivotal: ClassVar[bool] = False
+    has_ties: ClassVar[bool] = True
+
+    @classmethod
+    def claims(cls, null: AbstractNull, setting: Setting) -> str | None:
+        given = setting.given()
+        return f"samples with {given['resolution']}" if "resolution" in given else None
+
+    def fit(self, rows: np.ndarray, seen: list[Observation]) -> "RoundedFit":
+        return RoundedFit(self, rows, seen)
+
+    def exact_law(self, statistic: Statistic) -> ExactLaw | None:
+        return None
+
+    def cautions(self, statistic: Statistic) -> list[str]:
+        note = (
+            "These figures are for the statistics of the rounded values. Where several tie on a "
+            "fitted end, `test` takes the counts in the bins instead, and usually has more power."
+        )
+        heaps = heaps_at_an_end(self.design.null, statistic.parts())
+        return super().cautions(statistic) + ([note] if heaps else [])
+
+    def traced(self, statistic: Statistic, x: Vector) -> Scalar:
+        if heaps_at_an_end(self.design.null, statistic.parts()):
+            # The values decide whether their bins are read instead.
+            return Kind.traced(self, statistic, x)
+        return super().traced(statistic, x)
+
+    def sampler(self, law: Law) -> OrderedSampler:
+        rounding = Rounding(np.float64(self.setting.resolution), 0.0)
+        return OrderedSampler(self.frame(), table_of(law), rounding)
+
+    def null_sampler(self, at: dict[str, float], *, beside_others: bool = False) -> OrderedSampler:
+        null, law = self.design.null.at(at)
+        return self.with_null(null).sampler(law)
+
+
+class RoundedFit(OrderedFit):
+    def __init__(self, kind: Ordered, rows: np.ndarray, seen: list[Observation]) -> None:
+        super().__init__(kind, rows, seen)
+        assert kind.setting.resolution is not None
+        self.resolution = kind.setting.resolution
+        self.grid = grid_of(rows[0], self.resolution)
+
+    def simulation(self) -> Simulation:
+        kind, fitted = self._as_simulated()
+        design, null = kind.design, kind.design.null
+        step, anchor = map(np.float64, self.grid)
+        if isinstance(null, LocationScale) and null.free:
+            placement = null.on_test_scale(null.typical() | self._usual_fit(kind, fitted))
+            loc, scale = map(np.float64, placement)
+            law, rounding = (
+                null.law,
+                rounding_like(design, self.rows[0], step, anchor, (loc, scale)),
+            )
+        else:
+            law, rounding = null.member(null.typical() | fitted), Rounding(step, anchor)
+        sampler = OrderedSampler(kind.frame(), table_of(law), rounding)
+        return Simulation(kind, sampler, null.cautions(design.n, fitted, True))
+
+    def _usual_fit(self, kind: Ordered, fitted: dict[str, Any]) -> dict[str, Any]:
+        """The replicates are matched to the data by it."""
+        design = kind.design
+        if kind.statistics[0].fitted_by() in (None, usual_estimator(design.null, design.censored)):
+            return fitted
+        (seen,) = observe(design, [kind.bind(Estimates(name="fit"))], self.rows)
+        return {name: values[0] for name, values in seen.params.items()}
+
+    def evidence(self, index: int, replicates: np.ndarray | None) -> "Evidence":
+        statistic = self.kind.statistics[index]
+        return Evidence(self.kind.design, statistic, self.rows, self.seen[index], self.grid)
+
+
+class Evidence(OrderedEvidence):
+    """Released results of order statistics hold this class, with or without a grid."""
+
+    def fitted(self) -> OrderedFit:
+        if self.grid is None:
+            return super().fitted()
+        setting = Setting(resolution=self.grid.step)
+        kind = Rounded(design=self.design, setting=setting, statistics=(self.statistic,))
+        return kind.fit(self.rows, [self.seen])

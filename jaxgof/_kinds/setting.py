@@ -1,0 +1,67 @@
+"""How samples are observed, as the caller's arguments say."""
+
+import dataclasses
+import reprlib
+from typing import Any
+
+from .. import _arguments as arguments
+from .._errors import finite_number
+from .._sampling.base import Scheme
+from .._sampling.mechanisms import Mechanism, as_mechanism
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Setting:
+    censored: tuple[int, int] = (0, 0)
+    censoring: Mechanism | None = None
+    resolution: float | None = None
+    covariates: Any = None
+    axis: int | None = None
+    nan_policy: str = "raise"
+    #: The data themselves, if they are neither complete nor Type II censored.
+    scheme: Scheme | None = None
+    #: `censoring` as it was given, for messages.
+    written: str = ""
+
+    @classmethod
+    def of(
+        cls, *, censored: Any = None, censoring: Any = None, resolution: Any = None, **others: Any
+    ) -> "Setting":
+        mechanism = as_mechanism(censoring)
+        if resolution is not None:
+            resolution = finite_number("resolution", resolution, positive=True)
+        written = censoring if isinstance(censoring, str) else mechanism and mechanism.described()
+        return cls(
+            censored=arguments.censoring(censored),
+            censoring=mechanism,
+            resolution=resolution,
+            written=reprlib.repr(written) if isinstance(written, list) else repr(written),
+            **others,
+        )
+
+    def at_size(self, n: int) -> "Setting":
+        """For a search through sizes."""
+        return dataclasses.replace(self, censoring=self.censoring and self.censoring.at_size(n))
+
+    def given(self) -> dict[str, str]:
+        """By name, each option that is in use, in the caller's own terms."""
+        words = {}
+        if self.scheme is not None:
+            words["scheme"] = f"this sample ({self.scheme})"
+        if self.censoring is not None:
+            words["censoring"] = f"censoring={self.written}"
+        if any(self.censored):
+            words["censored"] = f"censored={self.censored}"
+        if self.resolution is not None:
+            words["resolution"] = f"resolution={self.resolution:g}"
+        if self.covariates is not None:
+            words["covariates"] = "covariates"
+        if self.axis is not None:
+            words["axis"] = f"axis={self.axis}"
+        return words
+
+    def described(self) -> dict[str, Any]:
+        """A study's censoring or rounding in plain values, for its table and its checkpoint."""
+        if self.censoring is not None:
+            return {"censoring": self.censoring.described()}
+        return {"resolution": self.resolution} if self.resolution else {}

@@ -1,0 +1,154 @@
+"""What the engine simulates: an object that draws, fits and reads one replicate."""
+
+import abc
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Int64
+
+from .._estimators.user import UserEstimator
+from .._numerics.elementary import AnyArray, Scalar
+from .._numerics.random import Draws, Stream, Words, stream_key
+from .._programs.batching import map_lanes
+from .._programs.program import Program, traced
+from .._statistics.base import Statistic
+
+
+class Reading(NamedTuple):
+    """What one replicate gave. For a block, each entry has a lane for each replicate."""
+
+    values: list[Scalar]
+    converged: AnyArray
+    #: Whether the null could not have given the sample, so that every test rejects it.
+    impossible: AnyArray
+    #: Whether `test` would refuse it for another reason, such as having no failures.
+    untestable: AnyArray
+
+
+class Sampler(eqx.Module):
+    """One kind of sample from one law. Its arrays vary without recompiling.
+
+    A new one needs `stride`, `draw`, `fit`, `read` and `at_fit`. The rest have defaults.
+    """
+
+    if not TYPE_CHECKING:
+        # Equinox would build a pytree for each method that is looked up, which a warm test feels.
+        __getattribute__ = object.__getattribute__
+
+    #: How many samplers of its kind `joined` can take.
+    most_laws: ClassVar[int] = 1
+    #: Whether the shapes of its arrays follow the data, so that few tests share a program.
+    shaped_by_data: ClassVar[bool] = True
+
+    @property
+    @abc.abstractmethod
+    def stride(self) -> int:
+        """On the host: how many random numbers a replicate may use."""
+
+    @abc.abstractmethod
+    def draw(self, draws: Draws) -> Any:
+        """One replicate's data from its random numbers: a sorted vector, say, or a `Scheme`."""
+
+    @abc.abstractmethod
+    def fit(self, data: Any) -> Any:
+        """Those data under the null, as `read` takes them. Usually an `AbstractSample`."""
+
+    @abc.abstractmethod
+    def read(self, statistics: Sequence[Statistic], sample: Any) -> Reading:
+        """Each statistic of a fitted sample, by `statistic.of`, and what is wrong with it."""
+
+    @abc.abstractmethod
+    def at_fit(self, sample: Any, estimator: UserEstimator | None) -> "Sampler":
+        """The sampler that `test` would simulate for this sample: its bootstrap."""
+
+    def draw_each(self, draws: Sequence[Draws]) -> list[Any]:
+        """For a sampler that is `on_host`, where several may be drawn sooner together."""
+        return list(map(self.draw, draws))
+
+    def comparable(self, sample: Any) -> Any:
+        """The sample as it is ranked among its bootstrap's."""
+        return sample
+
+    def likeness(self, sample: Any) -> Scalar:
+        """The number on which the bootstrap's law depends most, such as the count of failures."""
+        return jnp.zeros(())
+
+    def rows(self, statistics: int) -> int:
+        """How many values `read` gives for so many statistics."""
+        return statistics
+
+    def null_rows(self, values: np.ndarray) -> np.ndarray:
+        """On the host: those rows of its values that are the statistics under the null."""
+        return values
+
+    @property
+    def width(self) -> int:
+        """On the host: about the length of a replicate's arrays."""
+        return self.stride
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether no two of its values tie, and no two of its samples."""
+        return False
+
+    @property
+    def on_host(self) -> bool:
+        """Whether `draw`, `fit` and `at_fit` run in plain Python. `read` is always traced."""
+        return False
+
+    @property
+    def laws(self) -> Any:
+        """How many samplers were `joined` in it."""
+        return 1
+
+    @property
+    def slots(self) -> int:
+        """How many it has room for."""
+        return 1
+
+    def key(self, seed: int, stream: Stream) -> np.ndarray:
+        return stream_key(seed, stream, self.stride)
+
+    def float32_fault(self, statistics: Sequence[Statistic]) -> str | None:
+        """Why float32 will not do, to end the sentence "because float32 ..."."""
+        return "is not accurate for this kind of sample"
+
+    def joined(self, others: Sequence[Self], slots: int, dtype: type) -> Self:
+        """Ready to run, with any others that are to share its random numbers."""
+        return self
+
+    def padded(self, capacity: int | None) -> Self:
+        """With arrays of this length, if it can, so that nearby sizes share a program."""
+        return self
+
+    def replicate(self, statistics: Sequence[Statistic], draws: Draws) -> Reading:
+        return self.read(statistics, self.fit(self.draw(draws)))
+
+    # The engine calls those below. They are overridden only to share work between laws.
+
+    def random_numbers(self, key: Words, replicates: Int64[Array, " block"]) -> Any:
+        return key, replicates
+
+    def read_block(self, statistics: Sequence[Statistic], numbers: Any, slot: Any) -> Reading:
+        key, replicates = numbers
+        return map_lanes(lambda index: self.replicate(statistics, Draws(key, index)), replicates)
+
+    def program(self, statistics: Sequence[Statistic], identity: Hashable) -> Program:
+        """The trace that `interpret` runs. `identity` is that of the statistics."""
+
+        def replicate(shared: tuple[Sampler, Words], index: Array) -> Reading:
+            return shared[0].replicate(statistics, Draws(shared[1], index))
+
+        shared = self, stream_key(0, Stream.NULL, 1)
+        return traced(("replicate", identity), replicate, shared, np.int64(0))
+
+    def interpret(self, program: Program, key: np.ndarray, replicates: np.ndarray) -> list[Reading]:
+        """By NumPy: a block for each law."""
+        return [program.interpret((self, key), replicates)]
+
+
+class HostOnly:
+    """Holds the part of a sampler that stays out of every trace."""

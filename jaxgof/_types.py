@@ -1,0 +1,46 @@
+"""The types of public arguments that need nothing of the package. Others stand by their parser."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import IO, Literal, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+Tail: TypeAlias = Literal["upper", "lower", "two-sided", "greater", "less", "both", "two_sided"]
+NanPolicy: TypeAlias = Literal["raise", "omit"]
+PValueMethod: TypeAlias = Literal["auto", "exact", "asymptotic", "simulate"]
+CriticalMethod: TypeAlias = Literal["auto", "exact", "simulate"]
+Precision: TypeAlias = Literal["float64", "float32"] | DTypeLike
+Seed: TypeAlias = int | np.integer | np.random.Generator | None
+Sizes: TypeAlias = int | Sequence[int] | np.ndarray
+Levels: TypeAlias = float | Sequence[float] | np.ndarray
+#: How many of the smallest and of the largest values are unseen.
+Unseen: TypeAlias = tuple[int, int] | Sequence[int]
+#: None is an open end.
+Bounds: TypeAlias = tuple[float | None, float | None]
+#: Parameters by name.
+Known: TypeAlias = Mapping[str, ArrayLike]
+#: By name, or as an array or a data frame with a row for each unit.
+Columns: TypeAlias = Mapping[str, ArrayLike] | ArrayLike
+#: Your own function, written in JAX.
+JaxFunction: TypeAlias = Callable[..., ArrayLike]
+#: Of a statistic: a number, a word, a list, a function, or whatever your own function takes.
+Option: TypeAlias = object
+#: A path, "-" for standard input, or an open file.
+Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
+
+
+class HasCdf(Protocol):
+    def cdf(self, x: np.ndarray, /) -> ArrayLike: ...
+
+
+class HasPpf(Protocol):
+    def ppf(self, q: np.ndarray, /) -> ArrayLike: ...
+
+
+#: A name such as "gamma(2)"; one of `jaxgof.laws`, SciPy's or your own; or chances by value.
+LawLike: TypeAlias = str | HasCdf | HasPpf | Mapping[float, float]
+Laws: TypeAlias = LawLike | Sequence[LawLike] | Mapping[str, LawLike]
+#: A fixed end, a law of censoring times, or the survivors that are withdrawn at each failure.
+Censoring: TypeAlias = float | LawLike | Sequence[int] | np.ndarray

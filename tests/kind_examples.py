@@ -1,0 +1,141 @@
+"""For each kind of sample: a study, and samples and values that come from NumPy alone."""
+
+import dataclasses
+from collections.abc import Callable
+
+import jax.numpy as jnp
+import numpy as np
+from scipy import stats
+
+import jaxgof as gof
+from jaxgof import reference
+from jaxgof.reference import _schemes
+
+N = 24
+SLOPES = np.column_stack([np.linspace(-1, 1, N), np.arange(N) % 3])
+
+
+def own(z, weights, a=1.0):
+    """A user's statistic that every kind can run."""
+    return weights @ jnp.cos(a * z)
+
+
+@dataclasses.dataclass
+class Example:
+    null: str
+    #: A law in the null, its free parameters, and a law outside it.
+    member: str
+    at: dict
+    alternative: str
+    #: From a generator to a sample from the member, as `test` takes it.
+    draw: Callable
+    #: From such a sample to its fit, its cvm, and z with the flags of its exact values.
+    expected: Callable
+    #: What both `test` and `power` are told, and what only a study is.
+    options: dict = dataclasses.field(default_factory=dict)
+    study: dict = dataclasses.field(default_factory=dict)
+    reps: int = 4000
+
+    def power(self, statistics, alternatives, **more):
+        options = {"reps": self.reps} | self.options | self.study | more
+        return gof.power(self.null, statistics, alternatives, N, **options)
+
+    def own_value(self, x):
+        _, _, z, event = self.expected(x)
+        return _schemes.kaplan_meier_jumps(event) @ np.cos(z)
+
+
+def by_reference(null, censored=(0, 0), prepare=np.asarray):
+    def expected(x):
+        x = np.sort(prepare(x))
+        fit = reference.fit(x, null, censored=censored)
+        z = x if null == "poisson" else (x - fit["loc"]) / fit["scale"]
+        cvm = reference.evaluate(x, null, "cvm", censored=censored)
+        return fit, cvm, np.pad(z, censored, "edge"), np.pad(np.ones(x.size, bool), censored)
+
+    return expected
+
+
+def adjusted(y):
+    design = np.column_stack([np.ones(N), SLOPES])
+    return y.mean() + y - design @ np.linalg.lstsq(design, y)[0]
+
+
+def randomly_censored(generator):
+    lives, ends = 2 * generator.weibull(1.5, N), generator.exponential(8, N)
+    return gof.Observations(np.minimum(lives, ends), event=lives <= ends)
+
+
+def of_lifetimes(x):
+    def weibull(shape, scale):
+        return stats.weibull_min(shape, scale=scale)
+
+    times, event = (column[np.argsort(x.values)] for column in (x.values, x.event))
+    (shape, scale), _ = _schemes.fit_intervals(weibull, [1.5, 2], *x.intervals())
+    cvm = _schemes.censored_distances(weibull(shape, scale).cdf(times), event)["cvm"]
+    return {"shape": shape, "scale": scale}, cvm, shape * np.log(times / scale), event
+
+
+def of_half_normal(x):
+    scale = np.sqrt(np.mean(x**2))
+    cvm = stats.cramervonmises(x, stats.halfnorm(scale=scale).cdf).statistic
+    return {"scale": scale}, cvm, np.sort(x) / scale, np.ones(N, bool)
+
+
+#: By the name of the class in `_kinds/registry.py`.
+EXAMPLES = {
+    "Ordered": Example(
+        null="gumbel",
+        member="gumbel",
+        at={},
+        alternative="gumbel_min",
+        draw=lambda generator: np.sort(generator.gumbel(size=N))[:-3],
+        expected=by_reference("gumbel", (0, 3)),
+        options={"censored": (0, 3)},
+    ),
+    "Regression": Example(
+        null="logistic",
+        member="logistic",
+        at={},
+        alternative="exponential",
+        draw=lambda generator: SLOPES @ [2, -1] + generator.logistic(size=N),
+        expected=by_reference("logistic", prepare=adjusted),
+        options={"covariates": SLOPES},
+    ),
+    "Rounded": Example(
+        null="normal",
+        member="normal(loc=0.1, scale=2)",
+        at={"loc": 0.1, "scale": 2},
+        alternative="exponential(scale=3)",
+        draw=lambda generator: np.round(generator.normal(0.1, 2, N) * 2) / 2,
+        expected=by_reference("normal"),
+        options={"resolution": 0.5},
+    ),
+    "Counts": Example(
+        null="poisson",
+        member="poisson(4)",
+        at={"mean": 4},
+        alternative="geometric(0.2)",
+        draw=lambda generator: generator.poisson(4, N),
+        expected=by_reference("poisson"),
+    ),
+    "Incomplete": Example(
+        null="weibull",
+        member="weibull(1.5, scale=2)",
+        at={"shape": 1.5, "scale": 2},
+        alternative="pareto(2)",
+        draw=randomly_censored,
+        expected=of_lifetimes,
+        study={"censoring": "exponential(scale=8)"},
+    ),
+    "Foreign": Example(
+        null="halfnorm",
+        member="half_normal(scale=2)",
+        at={"scale": 2},
+        alternative="weibull(0.7)",
+        draw=lambda generator: np.abs(generator.normal(0, 2, N)),
+        expected=of_half_normal,
+        options={"known": {"loc": 0}},
+        reps=600,
+    ),
+}

@@ -1,0 +1,155 @@
+"""What every registered kind of sample must do in every function."""
+
+import json
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from helpers import ROOT, rate_tolerance
+from kind_examples import EXAMPLES, N, own
+from matplotlib.figure import Figure
+from scipy import stats
+
+import jaxgof as gof
+from jaxgof._kinds.registry import KINDS, fitted
+from jaxgof._kinds.setting import Setting
+from jaxgof._numerics.host import on_host
+from jaxgof._progress import Progress
+
+NAMES = [kind.__name__ for kind in KINDS]
+pytestmark = pytest.mark.parametrize("name", NAMES)
+
+
+def samples(name, count):
+    generator = np.random.default_rng([7, *name.encode()])
+    return [EXAMPLES[name].draw(generator) for _ in range(count)]
+
+
+def test_each_function_of_data_agrees_with_the_reference(name):
+    example, (x,) = EXAMPLES[name], samples(name, 1)
+    null, options, (fit, cvm, _, _) = example.null, example.options, example.expected(x)
+    setting = Setting.of(**{key: value for key, value in options.items() if key != "known"})
+    with on_host():
+        groups = fitted(x, gof.null(null, options.get("known")), setting, []).groups
+    assert type(groups[0].kind).__name__ == name
+
+    values = pytest.approx([cvm, example.own_value(x)], rel=1e-6)
+    assert [gof.evaluate(x, null, each, **options) for each in ("cvm", own)] == values
+    tests = [gof.test(x, null, each, reps=199, **options) for each in ("cvm", own)]
+    assert [result.statistic for result in tests] == values
+    assert {key: tests[0].params[key] for key in fit} == pytest.approx(fit, rel=1e-6)
+    together = gof.battery(x, null, ["cvm", own], reps=199, **options)
+    assert [tuple(each) for each in together.results] == [
+        pytest.approx(tuple(each)) for each in tests
+    ]
+    family = gof.null(null, options.get("known"))
+    shared = {key: value for key, value in options.items() if key != "known"}
+    (ranked,) = gof.rank(x, [family], own, reps=199, **shared)
+    assert (ranked["statistic"], ranked["pvalue"]) == tuple(tests[1])
+    for plot in (None, "null"):
+        assert tests[1].plot(plot, ax=Figure().add_subplot()).has_data()
+
+
+def test_simulated_values_have_the_law_of_numpys_samples(name):
+    example = EXAMPLES[name]
+    arguments = example.null, {"cvm": "cvm", "own": own}, N
+    options = {"at": example.at, "reps": example.reps} | example.options | example.study
+    ours = gof.simulate(*arguments, **options)
+    theirs = [
+        [gof.evaluate(x, example.null, each, **example.options) for x in samples(name, 300)]
+        for each in ("cvm", own)
+    ]
+    points = gof.critical_values(*arguments, 0.1, **options)
+    for values, others, point in zip(ours.values(), theirs, points, strict=True):
+        assert stats.ks_2samp(values, others, method="asymp").pvalue > 1e-4
+        rank = int(0.1 * (example.reps + 1))
+        assert point["upper"] == pytest.approx(np.sort(values)[-rank])
+        resampled = np.random.default_rng(0).choice(values, (400, values.size))
+        # Either estimate of a quantile's error is itself uncertain, by up to a quarter.
+        assert 0.4 < point["upper_se"] / np.quantile(resampled, 0.9, axis=1).std() < 2.5
+
+
+@pytest.mark.parametrize("count", [100, pytest.param(1500, marks=pytest.mark.slow)])
+def test_pvalues_are_uniform_on_numpys_samples(name, count):
+    example = EXAMPLES[name]
+    for statistic in ("cvm", own):
+        pvalues = np.array(
+            [
+                gof.test(x, example.null, statistic, reps=19, seed=k, **example.options).pvalue
+                for k, x in enumerate(samples(name, count))
+            ]
+        )
+        assert abs(pvalues.mean() - 0.525) < 4.5 / np.sqrt(12 * count)
+        assert abs(np.mean(pvalues <= 0.05) - 0.05) < rate_tolerance(0.05, count)
+
+
+def test_a_study_holds_its_size_and_has_power(name):
+    example = EXAMPLES[name]
+    # At a lower frequency it would follow the mean of counts, and a bootstrap be conservative.
+    statistics = ["cvm", gof.sweep(own, a=[1.5, 2.0]), "battery"]
+    table = example.power(statistics, [example.member, example.alternative], alpha=0.1)
+    for record in table:
+        if record["alternative"] == example.member:
+            assert abs(record["power"] - 0.1) < rate_tolerance(0.1, example.reps, example.reps)
+        elif record["statistic"] in ("cvm", "battery"):
+            assert record["power"] > 0.3
+
+
+@pytest.mark.slow
+def test_sample_size_finds_where_the_power_crosses(name):
+    example = EXAMPLES[name]
+    if "covariates" in example.options:
+        pytest.skip("covariates fix the size")
+    options = {"reps": example.reps} | example.options | example.study
+    found = gof.sample_size(example.null, "cvm", example.alternative, 0.7, **options)
+    smaller, enough = (
+        gof.power(example.null, "cvm", example.alternative, n, **options)[0]["power"]
+        for n in (found.n - 1, found.n)
+    )
+    assert smaller < 0.7 <= enough == found.power
+
+
+def study(name, **more):
+    example = EXAMPLES[name]
+    laws = [example.member, example.alternative]
+    return example.power(["cvm", own], laws, reps=example.reps // 2 + 1, **more)
+
+
+def in_a_process(code):
+    start = f"import sys; sys.path[:0] = {[str(ROOT / 'tests'), str(ROOT / 'tests/kinds')]}\n"
+    start += "import jax; jax.config.update('jax_num_cpu_devices', 3)\n"
+    start += "from test_contract import *\n"
+    return subprocess.run([sys.executable, "-c", start + code], capture_output=True, text=True)
+
+
+def test_three_devices_count_as_one_and_a_killed_run_resumes(name, tmp_path, monkeypatch):
+    path = tmp_path / "run"
+    run = in_a_process(f"""
+import os
+from jaxgof._simulation import checkpoint
+advance, calls = Progress.advance, []
+Progress.advance = lambda self, work: calls.append(advance(self, work))
+table = study({name!r}, block_size=40)
+print(json.dumps([table.to_records(), table.about["device"]]), flush=True)
+
+def fatal(self, work):
+    calls.pop()
+    if not calls:
+        os.kill(os.getpid(), signal.SIGKILL)
+
+Progress.advance = fatal
+# Every chunk is written.
+checkpoint.Checkpoint._due = property(lambda self: 0, lambda self, due: None)
+study({name!r}, block_size=40, checkpoint={str(path)!r})
+""")
+    assert run.returncode == -signal.SIGKILL, run.stderr[-2000:]
+    work = []
+    monkeypatch.setattr(Progress, "advance", lambda self, amount: work.append(amount))
+    alone, all_work = study(name), sum(work)
+    records, device = json.loads(run.stdout)
+    assert records == alone.to_records()
+    assert device == ("cpu (NumPy)" if name == "Foreign" else "3 x cpu")
+    assert study(name, checkpoint=path) == alone
+    assert 0 < sum(work) - all_work < all_work
