@@ -18,10 +18,12 @@ from .._statistics.base import Statistic
 from .._statistics.registry import Statistics, as_statistic
 from .._theory import routes
 from .._theory.analysis import Analysis, Local
+from .._theory.count_families import count_direction
+from .._theory.count_model import CountModel
 from .._theory.families import Direction, Families, direction_of
-from .._theory.model import Model
+from .._theory.routes import AnyModel
 from .._types import Known
-from .limits import model_for, rejection_rate
+from .models import analysis_of, model_for, rejection_rate
 
 _MEASURES = {"pitman": "Pitman efficiency", "bahadur": "local approximate Bahadur efficiency"}
 
@@ -102,10 +104,16 @@ class Efficiency:
     __repr__ = __str__
 
 
+def _direction(model: AnyModel, family: Any, theta0: float | None) -> Direction:
+    if isinstance(model, CountModel):
+        return count_direction(model, family, theta0)
+    return direction_of(model, family, theta0)
+
+
 def _efficiency(
-    label: str, statistic: Statistic, family: str, direction: Direction, model: Model
+    label: str, statistic: Statistic, family: str, direction: Direction, model: AnyModel
 ) -> Efficiency:
-    analysis = routes.analyse(statistic, model)
+    analysis = analysis_of(statistic, model)
     local = analysis.local(direction)
     value = float(local.efficiency)
     return Efficiency(
@@ -144,14 +152,14 @@ def efficiency(
     Other arguments are those of `asymptotic`.
 
     Args:
-        family: A name, a function from θ to a law, or a density f(x, θ).
+        family: A name, a function from θ to a law, or a density or pmf f(x, θ).
         theta0: Where a function meets the null; by default whichever of 0 and 1 fits.
     """
     statistics = arguments.labelled("statistics", statistic, as_statistic)
     model = model_for(statistics.values(), null, known, window, at)
     columns = arguments.sweep_columns(statistic, statistics)
     families = arguments.labelled("families", family, lambda item: item)
-    directions = {name: direction_of(model, item, theta0) for name, item in families.items()}
+    directions = {name: _direction(model, item, theta0) for name, item in families.items()}
     many = any(isinstance(value, list | tuple | Mapping) for value in (statistic, family))
     records, notes = [], list(model.null.notes)
     for label, item in statistics.items():

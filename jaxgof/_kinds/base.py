@@ -150,6 +150,10 @@ class Kind(abc.ABC):
         ]
 
     @property
+    def has_limit_laws(self) -> bool:
+        return self.is_pivotal
+
+    @property
     def width(self) -> int:
         """About the length of a replicate's arrays, before any is made."""
         return self.design.n - self.design.right

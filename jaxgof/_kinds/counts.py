@@ -86,6 +86,10 @@ class Counts(Kind):
         return cast(CountNull, self.design.null)
 
     @property
+    def has_limit_laws(self) -> bool:
+        return True
+
+    @property
     def width(self) -> int:
         return self.design.n if self.runs_users_code else 1
 

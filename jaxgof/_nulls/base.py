@@ -96,6 +96,15 @@ class AbstractNull(eqx.Module):
         """A note if a fitted shape has run to where the family turns into another."""
         return []
 
+    @property
+    def slopes(self) -> int:
+        """How many coefficients of covariates were fitted before the sample was formed."""
+        return 0
+
+    def of_independent_draws(self) -> Any:
+        """The null that a very large sample cannot be told from."""
+        return self
+
     def further_identity(self) -> Any:
         """What a checkpoint must know of it, besides its name and parameters."""
         return None
@@ -156,15 +165,6 @@ class Null(AbstractNull):
     def observed(self, draws: Vector) -> Vector:
         """The sorted sample that these draws give."""
         return draws
-
-    @property
-    def slopes(self) -> int:
-        """How many coefficients of covariates were fitted before the sample was formed."""
-        return 0
-
-    def of_independent_draws(self) -> "Null":
-        """The null that a very large sample cannot be told from."""
-        return self
 
     @property
     def paddable(self) -> bool:

@@ -296,7 +296,8 @@ class AndersonDarling(AbstractEdfStatistic):
         terms, spread = cells.weights * cells.gaps**2, cells.below * cells.above
         # Beyond the fitted support an empty tail adds nothing, and an occupied one is impossible.
         beyond = jnp.where(jnp.abs(cells.gaps) > 1e-12, jnp.inf, 0.0)
-        return cells.n * jnp.sum(jnp.where(spread > 0, terms / spread, beyond))
+        inside = terms / jnp.where(spread > 0, spread, 1.0)
+        return cells.n * jnp.sum(jnp.where(spread > 0, inside, beyond))
 
     def of_counts(self, counts: Frequencies) -> Scalar:
         if counts.relative_weights is None:

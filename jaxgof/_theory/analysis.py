@@ -24,6 +24,10 @@ class Local(NamedTuple):
     law_at: Callable[[float], LimitLaw]
 
 
+#: From figures at several levels, along the first axis, to their limit and its error.
+Extrapolation = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+SUMS_HINT = "Tails are followed further in code of whole sums and quantiles; see docs/efficiency.md"
 PROCESS_HINT = "If it is a supremum over t, write it with `jaxgof.process`"
 
 
@@ -74,10 +78,25 @@ def extrapolate(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.where(steady, limits[1], values[-1]), error + 1e-12 * np.abs(values[-1])
 
 
+_SIMULATE = "Simulate it instead, with `test`, `critical_values` or `power`."
+
+
+class UnresolvedError(NotApplicableError):
+    """A numerical method failed, which says nothing of whether the limit exists."""
+
+
 def no_limit(statistic: Statistic, reason: str) -> NotApplicableError:
+    """For a reason that is known to hold."""
     return NotApplicableError(
-        f"No limit law can be derived for {statistic.name}: {reason}. Simulate it instead, with "
-        "`test`, `critical_values` or `power`."
+        f"No limit law can be derived for {statistic.name}: {reason}. {_SIMULATE}"
+    )
+
+
+def unresolved(statistic: Statistic, seen: str, remedy: str = "") -> UnresolvedError:
+    """For what a numerical method saw."""
+    return UnresolvedError(
+        f"No limit law was found for {statistic.name}, because it could not be resolved: {seen}. "
+        f"{remedy}{'. ' if remedy else ''}{_SIMULATE}"
     )
 
 
@@ -97,10 +116,15 @@ def extrapolate_in_size(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def power_of_n(statistic: Statistic, sizes: Any, magnitudes: Any) -> float:
-    """The multiple of ½ at which something grows with n, from the last two sizes."""
+    """The multiple of ½ at which something grows with n, from the last step in size."""
+    k = np.flatnonzero(np.diff(sizes))[-1]
     with np.errstate(all="ignore"):
-        found = np.log(magnitudes[-1] / magnitudes[-2]) / np.log(sizes[-1] / sizes[-2])
+        found = np.log(magnitudes[k + 1] / magnitudes[k]) / np.log(sizes[k + 1] / sizes[k])
         power = np.round(2 * found) / 2
     if not abs(found - power) < min(0.06 + 12 / sizes[-1], 0.2):
-        raise no_limit(statistic, "its spread does not settle at a power of n")
+        raise unresolved(
+            statistic,
+            "its spread did not settle at a power of n",
+            "If a constant in it shrinks with n, such as a bandwidth, hold that fixed",
+        )
     return float(power) + 0.0

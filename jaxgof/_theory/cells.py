@@ -1,13 +1,12 @@
 """Cells of probability, at whose middles a statistic is probed.
 
 Their coordinate s runs over (-1, 1). It is a stretched normal score: cells are narrow in the bulk,
-and reach a tail probability of 1e-12.
+and reach a tail probability of 1e-12. Weighted nodes use it too, and may go on to about 1.9.
 """
 
 import numpy as np
 from scipy import special
 
-from .logit_grid import vanishing_at
 from .model import Model
 
 _REACH, _BEND = 7.0, 2.5
@@ -16,6 +15,19 @@ _REACH, _BEND = 7.0, 2.5
 def logits_of(s: np.ndarray) -> np.ndarray:
     score = _BEND * np.sinh(s * np.arcsinh(_REACH / _BEND))
     return special.log_ndtr(score) - special.log_ndtr(-score)
+
+
+def density_at(s: np.ndarray) -> np.ndarray:
+    """Of s, but for a constant factor."""
+    angle = s * np.arcsinh(_REACH / _BEND)
+    return np.exp(-((_BEND * np.sinh(angle)) ** 2) / 2) * np.cosh(angle)
+
+
+def position_of(masses: np.ndarray) -> np.ndarray:
+    """The s at the middle of each of some cells."""
+    below, above = (np.cumsum(each) - each / 2 for each in (masses, masses[::-1]))
+    score = np.where(below < 0.5, special.ndtri(below), -special.ndtri(above[::-1]))
+    return np.arcsinh(score / _BEND) / np.arcsinh(_REACH / _BEND)
 
 
 def masses(logits: np.ndarray) -> np.ndarray:
@@ -36,7 +48,7 @@ def nuisance_basis(model: Model, logits: np.ndarray) -> tuple[np.ndarray, np.nda
     """The QR decomposition of these columns: √mass times 1, and times each nuisance score."""
     low, high = model.window
     u, root = special.expit(logits), np.sqrt(masses(logits))
-    moves = vanishing_at(model.nuisance.of_cdf, logits.clip(*special.logit(model.window)))
+    moves = model.nuisance_moves(logits.clip(*special.logit(model.window)))
     # A censored tail is one cell, with one score.
     moves = moves * (np.minimum(u / low, 1) if low else 1)
     moves = moves * (np.minimum((1 - u) / (1 - high), 1) if high < 1 else 1)

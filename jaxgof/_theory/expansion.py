@@ -22,11 +22,10 @@ from .._programs.program import call
 from .._statistics.base import Statistic
 from .._statistics.sample import Frame, Sample
 from ..laws._host import host_quantiles, host_values
-from .analysis import no_limit
+from .analysis import unresolved
 from .cells import masses
 from .families import Direction
 from .influence import Influence
-from .logit_grid import vanishing_at
 
 
 def influence_variance(loadings: Vector, u: Vector) -> Scalar:
@@ -58,7 +57,7 @@ class IdealSample:
 
     def bridge_drift(self, direction: Direction) -> np.ndarray:
         """The mean of B along a family. Times Q', it is the derivative of x in θ."""
-        return -vanishing_at(direction.residual_cdf, special.logit(self.u))
+        return -direction.move(special.logit(self.u))
 
 
 class Expansion(IdealSample):
@@ -84,6 +83,6 @@ class Expansion(IdealSample):
         """The value, and the influence function."""
         value, gradient = self._call("gradient", lambda f, x: jax.value_and_grad(f)(x), self.x)
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
-            raise no_limit(self.statistic, "its gradient is not finite at a perfect sample")
+            raise unresolved(self.statistic, "its gradient was not finite at a perfect sample")
         steps, logits = np.r_[0, np.cumsum(gradient * self.spread)], special.logit(self.u)
         return float(value), Influence(logits, steps - steps @ masses(logits))

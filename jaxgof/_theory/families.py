@@ -17,6 +17,7 @@ from .._programs.program import call
 from .._programs.user_code import required_after
 from .._types import JaxFunction, LawLike
 from ..laws._combined import as_law
+from ..laws._discrete import DiscreteLaw, as_discrete_law, is_discrete
 from ..laws._host import host_quantiles, host_values
 from ..laws._integrated import Integrated
 from . import logit_grid
@@ -67,7 +68,7 @@ _scores: BoundedCache[Scores] = BoundedCache(64)
 
 @dataclasses.dataclass(frozen=True)
 class Contamination:
-    law: laws.Law
+    law: laws.Law | DiscreteLaw
 
     def __str__(self) -> str:
         return f"contamination({self.law})"
@@ -84,7 +85,7 @@ def contamination(law: LawLike) -> Contamination:
     Args:
         law: G.
     """
-    return Contamination(as_law(law))
+    return Contamination(as_discrete_law(law) if is_discrete(law) else as_law(law))
 
 
 class Direction(NamedTuple):
@@ -99,11 +100,15 @@ class Direction(NamedTuple):
     #: The relative error of the information, where the score has features too fine for the grid.
     error: float = 0.0
 
+    def move(self, logits: np.ndarray) -> np.ndarray:
+        """`residual_cdf` at these logits of the null's cdf."""
+        return logit_grid.vanishing_at(self.residual_cdf, logits)
+
 
 def _members(model: Model, family: Any) -> tuple[Callable[[Any], Any], list[float]]:
     """The function from θ to a law, and the values of θ at which it may meet the null."""
     if isinstance(family, Contamination):
-        return lambda theta: _contaminated(model, theta, family.law), [0.0]
+        return lambda theta: _contaminated(model, theta, as_law(family.law)), [0.0]
     if isinstance(family, str):
         name, args, kwargs = parse_call(family, "family")
         if name not in FAMILIES:
@@ -161,6 +166,22 @@ def _density_scores(model: Model, make: Callable[[Any], laws.Law], start: float)
     )
 
 
+def not_through_the_null(family: Any, null: str, starts: Sequence[float]) -> NotApplicableError:
+    return NotApplicableError(
+        f"The family {family} does not pass through the {null} null at θ = "
+        f"{' or '.join(f'{s:g}' for s in starts)}. Choose another family, or give theta0=."
+    )
+
+
+def require_departure(family: Any, null: str, left: float, whole: float) -> None:
+    """Of a family's `whole` information, some must be `left` by the null's fit."""
+    if not left > 1e-9 * whole:
+        raise NotApplicableError(
+            f"To first order the family {family} stays inside the {null} null, so no test has "
+            "local power against it. If it moves a parameter that you know, pass known=."
+        )
+
+
 def direction_of(model: Model, family: Any, theta0: float | None) -> Direction:
     name = getattr(family, "__name__", family)
     make, starts = _members(model, family)
@@ -174,10 +195,7 @@ def direction_of(model: Model, family: Any, theta0: float | None) -> Direction:
     starts = starts if theta0 is None else [finite_number("theta0", theta0)]
     start = next(filter(passes, starts), None)
     if start is None:
-        raise NotApplicableError(
-            f"The family {name} does not pass through the {model.null.name} null at θ = "
-            f"{' or '.join(f'{s:g}' for s in starts)}. Choose another family, or give theta0=."
-        )
+        raise not_through_the_null(name, model.null.name, starts)
 
     def differentiate() -> Scores:
         member = make(np.float64(start))
@@ -201,11 +219,7 @@ def direction_of(model: Model, family: Any, theta0: float | None) -> Direction:
     )
     absorbed = np.linalg.solve(joint[1:, 1:], joint[1:, 0])
     information = joint[0, 0] - absorbed @ joint[1:, 0]
-    if not information > 1e-9 * joint[0, 0]:
-        raise NotApplicableError(
-            f"To first order the family {name} stays inside the {model.null.name} null, so no "
-            "test has local power against it. If it moves a parameter that you know, pass known=."
-        )
+    require_departure(name, model.null.name, information, joint[0, 0])
     residual = scores.of_cdf[0] - np.tensordot(absorbed, model.nuisance.of_cdf, 1)
     error = 4 * logit_grid.roughness(scores.of_log_density[0] ** 2) / information
     return Direction(scores, start, float(information), residual, error)

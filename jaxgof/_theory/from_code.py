@@ -1,18 +1,15 @@
-"""Choosing how to find the limit of a statistic that is known only by its code."""
+"""The limit of any code, from its values on ideal samples. Weighted nodes are tried first."""
 
 import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-from .. import laws
-from .._progress import waiting
-from .._statistics.base import Statistic
-from .analysis import Analysis, no_limit
-from .first_order import GRADIENT_SIZES, GradientAnalysis, MassAnalysis, NormalAnalysis
+from .analysis import Analysis, unresolved
+from .first_order import NormalAnalysis
 from .functional import Functional
-from .model import Model
 from .probes import Probes
-from .second_order import QuadraticFormAnalysis
+from .sampled_forms import MassForm
+from .sampled_lines import GRADIENT_SIZES, GradientAnalysis, MassAnalysis
 
 # The first try is cheap, and stands if its relative error is this small.
 _WORK, _FIRST_WORK, _GOOD_ENOUGH = 2e9, 2e8, 4e-4
@@ -20,16 +17,15 @@ _WORK, _FIRST_WORK, _GOOD_ENOUGH = 2e9, 2e8, 4e-4
 _QUIET = 0.02
 
 
-def analyse_code(statistic: Statistic, model: Model, law: laws.Law, smooth: bool) -> Analysis:
-    """The normal or quadratic limit under `law`, confirmed by probes."""
-    real = Functional(statistic, model, law, smooth)
-    with waiting("probing the statistic"):
-        probes = Probes(real)
-        probes.refuse_a_kink()
-    if not probes.is_linear and law is not model.law:
-        raise no_limit(statistic, "its limit under this alternative cannot be told from the null's")
-    with waiting("measuring its expansion"):
-        return _normal(probes) if probes.is_linear else _quadratic(probes)
+def analyse_by_samples(real: Functional) -> Analysis:
+    """The normal or quadratic limit, confirmed by probes."""
+    probes = Probes(real)
+    probes.refuse_a_kink()
+    if probes.is_linear:
+        return _normal(probes)
+    if real.law is not real.model.law:
+        raise unresolved(real.statistic, "it showed no first-order term under this alternative")
+    return _quadratic(probes)
 
 
 def best_of_tries(attempt: Callable[[bool, float], Any], largest: Callable[[float], int]) -> Any:
@@ -71,16 +67,16 @@ def _suits_a_gradient(probes: Probes) -> bool:
     return probes.size >= 2**10 and probes.functional.affordable(1, 4 * _WORK, largest) == largest
 
 
-def _quadratic(probes: Probes) -> QuadraticFormAnalysis:
+def _quadratic(probes: Probes) -> MassForm:
     probes.refuse_all_but_a_form()
     real = probes.functional
     probed = real.with_known_fit()
 
-    def attempt(heavy: bool, work: float) -> QuadraticFormAnalysis:
+    def attempt(heavy: bool, work: float) -> MassForm:
         nonlocal probed
         # Cheap code can afford finer cells, which a kernel with a ridge needs.
         fine = not heavy and probed.affordable(25_000 * len(real.offsets), work, 512) == 512
-        found = QuadraticFormAnalysis(real, probed, heavy, 40 if fine else 22, work, probes.size)
+        found = MassForm(real, probed, heavy, 40 if fine else 22, work, probes.size)
         if found.needs_the_fit:
             probed = real
             return attempt(heavy, work)

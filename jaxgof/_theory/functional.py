@@ -9,7 +9,6 @@ import numpy as np
 from scipy import special
 
 from .. import laws
-from .._estimators.registry import estimator_for
 from .._nulls.base import Design
 from .._numerics.elementary import Scalar, Vector
 from .._numerics.host import BoundedCache
@@ -17,8 +16,8 @@ from .._programs.program import Program, traced
 from .._statistics.base import Statistic
 from .._statistics.sample import Frame, Sample
 from ..laws._host import cache_key, host_quantiles
-from .analysis import no_limit
-from .model import Model
+from .analysis import unresolved
+from .model import Model, is_fitted_efficiently
 
 # An ideal sample is Q((i + offset)/N). Three offsets average away most of a count's rounding, and
 # these are lopsided so that no two values of a symmetric law tie in a sum.
@@ -51,8 +50,7 @@ class Functional:
 
     def with_known_fit(self, model: Model | None = None) -> "Functional":
         """Frozen if that is equivalent, which is for an efficient fit under the null."""
-        estimator = self.statistic.fitted_by()
-        efficient = estimator is None or estimator_for(estimator, self.model.design(1024)).efficient
+        efficient = is_fitted_efficiently(self.statistic, self.model)
         if not (efficient and self.model.null.free and self.law is self.model.law):
             return self
         model = model or self.model
@@ -87,8 +85,8 @@ class Functional:
         index = np.broadcast_to(np.asarray(0 if t is None else t, float), len(rows))
         values = program.map(shared, rows, index, quick=True)
         if not np.isfinite(values).all():
-            raise no_limit(
-                self.statistic, "it is not finite on samples near the ideal one, or with a tie"
+            raise unresolved(
+                self.statistic, "it was not finite on samples near the ideal one, or with a tie"
             )
         return values
 
@@ -111,6 +109,12 @@ class Functional:
         return np.array(
             [self._map(n, ("masses", copies), build, base, points, t) for base in bases]
         )
+
+    def with_outliers(self, n: int, x: np.ndarray) -> np.ndarray:
+        """The value when each x joins an ideal sample. It need not be finite."""
+        base, build = self.quantiles(ideal_logits(n - 1)), functools.partial(_inserted, 1)
+        program, shared = self._program(n, ("masses", 1), build, base, x[:1], None)
+        return program.map(shared, x[:, None], 0 * x, quick=True)
 
     def weights(self, t: np.ndarray) -> np.ndarray:
         """A process's weight function, at the true parameters."""
@@ -149,7 +153,7 @@ class Functional:
                 break
             n, before, now = 4 * n, now, measure(4 * n)
         if now[0] * work / evaluations > _MOST_WORK_EACH and n == 4 * SMALLEST:
-            raise no_limit(self.statistic, f"its code is too costly to analyse, even at n = {n}")
+            raise unresolved(self.statistic, f"its code is too costly to analyse, even at n = {n}")
         return int(np.clip(n * 2.0**doublings, 2 * SMALLEST, most))
 
 

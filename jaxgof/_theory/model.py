@@ -14,11 +14,13 @@ from scipy import special
 
 from .. import laws
 from .._errors import InputError, NotApplicableError
+from .._estimators.registry import estimator_for
 from .._nulls.base import Design, Null, true_values
 from .._numerics.elementary import slope
 from .._numerics.host import BoundedCache
 from .._programs.code import tree_key
 from .._programs.program import call
+from .._statistics.base import Statistic
 from ..laws._host import cache_key, host_quantiles
 from . import logit_grid
 
@@ -94,6 +96,9 @@ class Model:
             self.null, n, math.ceil(n * low - 1e-6), math.ceil(n * (1 - high) - 1e-6), limiting=True
         )
 
+    def bind(self, statistic: Statistic, n: int) -> Statistic:
+        return statistic.bind(self.design(n))
+
     def moved(self, name: str, step: float) -> "Model":
         return dataclasses.replace(
             self, parameters=self.parameters | {name: self.parameters[name] + step}
@@ -120,6 +125,10 @@ class Model:
     def nuisance_directions(self) -> np.ndarray:
         """For each of those scores, how the free parameters move."""
         return self._fitted[1]
+
+    def nuisance_moves(self, logits: np.ndarray) -> np.ndarray:
+        """The derivative of the cdf along each of those directions, at these logits of it."""
+        return logit_grid.vanishing_at(self.nuisance.of_cdf, logits)
 
     def deviation_of(self, name: str) -> float:
         """√n times the standard error of a free parameter, were the others known."""
@@ -184,6 +193,11 @@ def _information(scores: Scores, ends: Any) -> tuple[Any, Any]:
     products = scores.of_log_density[:, None] * scores.of_log_density[None, :]
     integrals = logit_grid.integrate(products, ends)
     return integrals[..., 1] - integrals[..., 0], logit_grid.interpolate(scores.of_cdf, ends)
+
+
+def is_fitted_efficiently(statistic: Statistic, model: Model) -> bool:
+    estimator = statistic.fitted_by()
+    return estimator is None or estimator_for(estimator, model.design(1024)).efficient
 
 
 def as_model(null: Null, window: Any, at: Any = None) -> Model:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from .._errors import NotApplicableError
-from .analysis import PROCESS_HINT, no_limit
+from .analysis import PROCESS_HINT, unresolved
 from .first_order import NormalAnalysis
 from .functional import Functional, ideal_logits
 from .limit_laws import LimitLaw
@@ -42,13 +42,17 @@ def _moves(logits: np.ndarray) -> np.ndarray:
     return -_PATHS @ _waves(u) * u * special.expit(-logits)
 
 
+def probe_size(functional: Functional, t: float | None = None) -> int:
+    evaluations = 1.3 * len(functional.offsets) * (2 * _STEPS.size * len(_PATHS) + 1)
+    return functional.affordable(evaluations, _WORK, _LARGEST, t)
+
+
 class Probes:
     """The statistic's slope, kink and curvature along a few paths through the ideal sample."""
 
     def __init__(self, functional: Functional, t: float | None = None) -> None:
         self.functional, self._t = functional, t
-        evaluations = 1.3 * len(functional.offsets) * (2 * _STEPS.size * len(_PATHS) + 1)
-        self.size = functional.affordable(evaluations, _WORK, _LARGEST, t)
+        self.size = probe_size(functional, t)
         self._sizes = np.array([self.size // 2, self.size])
         # By size, offset, path and step.
         found = np.array(
@@ -56,7 +60,7 @@ class Probes:
         )
         up, down = found[:, :, 0], found[:, :, 1]
         if not (up.any() or down.any()):
-            raise no_limit(functional.statistic, "it does not vary with the sample")
+            raise unresolved(functional.statistic, "it did not vary with the sample")
         odd, even = (up - down) / 2, (up + down) / 2
         self._slope = odd @ np.linalg.inv(_STEPS[:, None] ** [1, 3, 5])[0]
         self._kink = even @ np.linalg.inv(_STEPS[:, None] ** [1, 2, 4])[0]
@@ -108,18 +112,15 @@ class Probes:
             if self._t is None
             else "Leave abs out of f(z, t), and write exp(itz) as cos(tz) + sin(tz)"
         )
-        return no_limit(
+        return unresolved(
             self.functional.statistic,
-            "it has a corner at the null, as does a maximum of several terms, an order chosen by "
-            f"the data, a root or an absolute value. {remedy}",
+            "it did not change smoothly near the null, as when the code has a maximum of several "
+            "terms, an order chosen by the data, a root or an absolute value",
+            remedy,
         )
 
     def _unexplained(self, what: str) -> NotApplicableError:
-        return no_limit(
-            self.functional.statistic,
-            f"its expansion does not predict {what}. It may choose among terms by the data, or "
-            f"depend on single spacings or extremes. {PROCESS_HINT}",
-        )
+        return _unexplained(self.functional, what)
 
     def misfit_of_line(self, analysis: NormalAnalysis) -> float:
         law = analysis.law
@@ -127,10 +128,11 @@ class Probes:
         slope = self._excess(self._slope, law.growth, *analysis.slope(_moves)) / law.deviation
         if max(kink, slope) > _MOST_MISFIT:
             raise self._kinked() if kink > _MOST_MISFIT else self._unexplained("its slope")
-        curve = analysis.curves[-1]
-        self._simulate(
-            law, lambda logits: curve.at(logits).sum(axis=1) / logits.shape[1] ** 0.5, 0.04
-        )
+
+        def predicted(logits: np.ndarray) -> np.ndarray:
+            return analysis.curves[-1].at(logits).sum(axis=1) / logits.shape[1] ** 0.5
+
+        _simulate(self.functional, self.size, self._t, law, predicted, 0.04)
         # Smooth code has no small corner or step to miss, so what is left is the probes' own error.
         return 0.0 if self.functional.smooth else 2 * (kink + slope)
 
@@ -139,35 +141,51 @@ class Probes:
         excess = self._excess(law.sign * self._curvature, 1 - law.rate, *analysis.form(_moves))
         if excess > 2 * _MOST_MISFIT * law.weights[0]:
             raise self._unexplained("its growth under a fixed alternative")
-
-        def predicted(logits: np.ndarray, kernel: Kernel = analysis.finest) -> np.ndarray:
-            n = logits.shape[1]
-            edf = np.array([np.searchsorted(row, kernel.logits) for row in logits]) / n
-            return law.sign * n * kernel.form(edf - special.expit(kernel.logits))
-
-        # The cells blur the prediction, by less than the next coarser ones change it.
-        logits = np.sort(
-            np.random.default_rng(0).logistic(size=(_SAMPLES, max(self.size // 2, 128)))
-        )
-        blur = np.median(np.abs(predicted(logits) - predicted(logits, analysis.coarser)))
-        self._simulate(law, predicted, 0.1 + min(blur / law.variance**0.5, 0.15))
+        confirm_form(self.functional, self.size, analysis)
         return 0.0 if self.functional.smooth else 2 * excess / law.weights[0]
 
-    def _simulate(
-        self, law: LimitLaw, predicted: Callable[[np.ndarray], np.ndarray], small: float
-    ) -> None:
-        """What is left unexplained on random samples must be small, or shrink with n."""
-        gaps = []
-        for n in (max(self.size // 32, 16), max(self.size // 2, 128)):
-            logits = np.sort(np.random.default_rng(n).logistic(size=(_SAMPLES, n)))
-            found = self.functional.of_samples(logits, self._t) - self.functional.of_ideal(
-                n, self._t
-            )
-            ideal = np.array([ideal_logits(n, offset) for offset in self.functional.offsets])
-            expected = predicted(logits) - predicted(ideal).mean()
-            gaps.append(np.median(np.abs(found * n**law.rate - expected)) / law.variance**0.5)
-        if gaps[1] > max(small, min(0.8 * gaps[0], 0.5)):
-            raise self._unexplained("its values on random samples")
+
+def _unexplained(functional: Functional, what: str) -> NotApplicableError:
+    return unresolved(
+        functional.statistic,
+        f"its expansion did not predict {what}. It may choose among terms by the data, or depend "
+        "on single spacings or extremes",
+        PROCESS_HINT,
+    )
+
+
+def confirm_form(functional: Functional, size: int, analysis: QuadraticFormAnalysis, small: float = 0.1) -> None:
+    law = analysis.law
+
+    def predicted(logits: np.ndarray, kernel: Kernel = analysis.finest) -> np.ndarray:
+        n = logits.shape[1]
+        edf = np.array([np.searchsorted(row, kernel.logits) for row in logits]) / n
+        return law.sign * n * kernel.form(edf - special.expit(kernel.logits))
+
+    # The cells blur the prediction, by less than the next coarser ones change it.
+    logits = np.sort(np.random.default_rng(0).logistic(size=(_SAMPLES, max(size // 2, 128))))
+    blur = np.median(np.abs(predicted(logits) - predicted(logits, analysis.coarser)))
+    _simulate(functional, size, None, law, predicted, small + min(blur / law.variance**0.5, 0.15))
+
+
+def _simulate(
+    functional: Functional,
+    size: int,
+    t: float | None,
+    law: LimitLaw,
+    predicted: Callable[[np.ndarray], np.ndarray],
+    small: float,
+) -> None:
+    """What is left unexplained on random samples must be small, or shrink with n."""
+    gaps = []
+    for n in (max(size // 32, 16), max(size // 2, 128)):
+        logits = np.sort(np.random.default_rng(n).logistic(size=(_SAMPLES, n)))
+        found = functional.of_samples(logits, t) - functional.of_ideal(n, t)
+        ideal = np.array([ideal_logits(n, offset) for offset in functional.offsets])
+        expected = predicted(logits) - predicted(ideal).mean()
+        gaps.append(np.median(np.abs(found * n**law.rate - expected)) / law.variance**0.5)
+    if gaps[1] > max(small, min(0.8 * gaps[0], 0.5)):
+        raise _unexplained(functional, "its values on random samples")
 
 
 def _size(values: Any) -> float:

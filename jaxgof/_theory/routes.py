@@ -1,6 +1,8 @@
 """The analysis for each kind of limit that a statistic can declare."""
 
-import numpy as np
+import functools
+from collections.abc import Callable
+from typing import Any
 
 from .. import laws
 from .._errors import NotApplicableError
@@ -8,7 +10,9 @@ from .._nulls.location_scale import location_scale
 from .._numerics.host import BoundedCache
 from .._order_statistics.moments import Window
 from .._programs.code import Witness, tree_key
+from .._progress import waiting
 from .._statistics.base import Statistic
+from .._statistics.fit_summaries import Estimates
 from .._statistics.limit_kinds import (
     BEYOND_RANK_THEORY,
     EdfDistance,
@@ -20,25 +24,39 @@ from .._statistics.limit_kinds import (
     SequentialRanks,
     SpacingsDistance,
 )
-from .analysis import Analysis, extrapolate, no_limit
+from .._statistics.observation import observe
+from .._weighing.axes import UnweighableError
+from ..laws._discrete import DiscreteLaw
+from . import by_weights, processes
+from .analysis import Analysis, UnresolvedError, no_limit, unresolved
+from .count_limits import analyse_counts
+from .count_model import Cells, CountModel, HeldCounts
 from .edf_distances import analyse_distance
-from .first_order import GradientAnalysis
-from .from_code import analyse_code
+from .expansion import IdealSample
+from .fixed import Limit, OfANumber, OfAProcess, limit_by_weights
+from .fixed_by_samples import limit_by_samples
+from .from_code import analyse_by_samples
 from .functional import Functional
+from .held import HeldFit
 from .kernels import EdfProcess, SpacingsProcess
 from .model import Model
-from .process_norms import analyse_process
+from .probes import confirm_form, probe_size
+from .process_grid import Grids
+from .quadrature import Quadrature
 from .rank_sums import RankAnalysis
+from .sampled_lines import GradientAnalysis
+from .weighed import Weighed
+
+AnyModel = Model | CountModel
 
 # Small, because a user's code is traced at this size.
 _NOMINAL_SIZE = 2**9
+_ROUGH = 0.01
 _analyses: BoundedCache[tuple[Analysis | str, Witness]] = BoundedCache(6)
 
 
-def bound_in_the_limit(statistic: Statistic, model: Model) -> Statistic:
-    return statistic.alone().bind(
-        model.design(_NOMINAL_SIZE if statistic.runs_users_code else 2**14)
-    )
+def bound_in_the_limit(statistic: Statistic, model: AnyModel) -> Statistic:
+    return model.bind(statistic.alone(), _NOMINAL_SIZE if statistic.runs_users_code else 2**14)
 
 
 def kind_of_limit(statistic: Statistic, model: Model) -> LimitKind:
@@ -61,11 +79,9 @@ def spacings_process(model: Model) -> SpacingsProcess:
     return SpacingsProcess.of(law, model.window)
 
 
-def analyse(statistic: Statistic, model: Model) -> Analysis:
+def analyse(statistic: Statistic, model: AnyModel) -> Analysis:
     statistic = bound_in_the_limit(statistic, model)
-    constants = (
-        statistic.constants(model.design(_NOMINAL_SIZE)) if statistic.runs_users_code else {}
-    )
+    constants = statistic.own_constants()
     key = (
         statistic.identity(model.design(_NOMINAL_SIZE)),
         tree_key(constants, values=True),
@@ -95,7 +111,9 @@ def analyse(statistic: Statistic, model: Model) -> Analysis:
     return found
 
 
-def _analyse(statistic: Statistic, model: Model) -> Analysis:
+def _analyse(statistic: Statistic, model: AnyModel) -> Analysis:
+    if isinstance(model, CountModel):
+        return analyse_counts(statistic, model)
     match kind := kind_of_limit(statistic, model):
         case NoLimit(reason):
             raise no_limit(statistic, reason)
@@ -107,26 +125,98 @@ def _analyse(statistic: Statistic, model: Model) -> Analysis:
             return RankAnalysis(kind, model.window)
         case LinearInSpacings():
             return GradientAnalysis(statistic, model, model.law, spacings_process(model))
-        case ProcessNorm():
-            return analyse_process(statistic, model, kind)
-        case FromCode(smooth):
-            return analyse_code(statistic, model, model.law, smooth)
+        case ProcessNorm() | FromCode():
+            with waiting("measuring its expansion"):
+                return _from_code(Functional(statistic, model, model.law, kind.smooth), kind)
 
 
-def analyse_under(statistic: Statistic, model: Model, law: laws.Law) -> Analysis:
-    """The normal limit under a fixed alternative."""
+def _from_code(real: Functional, kind: ProcessNorm | FromCode) -> Analysis:
+    """On weighted nodes. Ideal samples serve where those fail, are rough or would be slow."""
+
+    def on_samples() -> Analysis:
+        if isinstance(kind, ProcessNorm):
+            return processes.process_by_samples(real, kind)
+        return analyse_by_samples(real)
+
+    def on_nodes() -> Analysis:
+        if isinstance(kind, ProcessNorm):
+            return processes.process_by_weights(weighed, real, kind)
+        analysis = by_weights.analyse_by_weights(weighed)
+        if isinstance(analysis, by_weights.WeighedForm) and analysis.has_jumps:
+            # Nodes miss the scatter of a count about a moving threshold, which could lead.
+            confirm_form(real, probe_size(real), analysis, small=0.35)
+        return analysis
+
+    try:
+        weighed = Weighed(HeldFit(real.statistic, real.model), Quadrature(real.law))
+    except UnweighableError as e:
+        _dbg(e)
+        return on_samples()
+    work = processes.WORK_AT_A_POINT if isinstance(kind, ProcessNorm) else by_weights.WORK
+    slow = weighed.costs_more_than(2 * work, by_weights.LENGTHS[-1])
+    return _best([on_samples, on_nodes] if slow else [on_nodes, on_samples])
+
+
+def _dbg(e):
+    import os
+    if os.environ.get("DBG"): print("   fallback:", repr(e)[:200], repr(e.__cause__)[:300])
+
+
+def _best(methods: list[Callable[[], Analysis]]) -> Analysis:
+    found: list[Analysis] = []
+    refusals: list[UnresolvedError] = []
+    for method in methods:
+        try:
+            analysis = method()
+            analysis.law  # noqa: B018
+        except UnweighableError as e:
+            _dbg(e)
+            continue
+        except UnresolvedError as error:
+            _dbg(error)
+            refusals.append(error)
+            continue
+        found.append(analysis)
+        if analysis.relative_error < _ROUGH:
+            break
+    if not found:
+        raise refusals[-1]
+    return min(found, key=lambda each: each.relative_error)
+
+
+def _fit_to(statistic: Statistic, model: Model, law: laws.Law) -> dict[str, Any]:
+    """The parameters that are fitted to an ideal sample of the law."""
+    design = model.design(_NOMINAL_SIZE)
+    fit = Estimates(name="fit", estimator=statistic.fitted_by()).bind(design)
+    (seen,) = observe(design, [fit], IdealSample(design, law).x[None])
+    return {name: seen.params[name][0] for name in model.null.free}
+
+
+def limit_under(statistic: Statistic, model: Model, law: laws.Law, growth: float, is_normal: bool) -> Limit:
+    """Of T/n^growth, under a fixed alternative."""
     kind, statistic = kind_of_limit(statistic, model), bound_in_the_limit(statistic, model)
-    if isinstance(kind, FromCode):
-        return analyse_code(statistic, model, law, kind.smooth)
-    return GradientAnalysis(statistic, model, law)
+    smooth = kind.smooth if isinstance(kind, FromCode) else True
+    real = Functional(statistic, model, law, smooth)
+    try:
+        weighed = Weighed(HeldFit(statistic, model, _fit_to(statistic, model, law)), Quadrature(law))
+        if isinstance(kind, ProcessNorm):
+            return limit_by_weights(OfAProcess(weighed, Grids(real, kind)), is_normal)
+        return limit_by_weights(OfANumber(weighed, growth), is_normal)
+    except UnweighableError as e:
+        _dbg(e)
+    if not is_normal:
+        return limit_by_samples(real, growth, None)
+    if isinstance(kind, FromCode | ProcessNorm):
+        return limit_by_samples(real, growth, functools.partial(analyse_by_samples, real))
+    return limit_by_samples(real, growth, functools.partial(GradientAnalysis, statistic, model, law))
 
 
-def norm_under(
-    statistic: Statistic, model: Model, law: laws.Law, growth: float
-) -> tuple[float, float]:
-    """The limit of T/n^growth under a fixed alternative, and its error."""
-    functional = Functional(bound_in_the_limit(statistic, model), model, law, smooth=True)
-    sizes = functional.affordable(1, 1e9, 2**16) // 2 ** np.arange(3, -1, -1)
-    values = np.array([functional.of_ideal(int(n)) / float(n) ** growth for n in sizes])
-    centre, error = extrapolate(values)
-    return float(centre), float(error)
+def count_limit_under(
+    statistic: Statistic, model: CountModel, law: DiscreteLaw, growth: float, is_normal: bool
+) -> Limit:
+    """`model` is at about the fit to the law."""
+    try:
+        weighed = Weighed(HeldCounts(bound_in_the_limit(statistic, model), model), Cells(model, law))
+        return limit_by_weights(OfANumber(weighed, growth), is_normal)
+    except UnweighableError as error:
+        raise unresolved(statistic, f"under this alternative its code has {error}") from None

@@ -70,7 +70,7 @@ def _slopes_note(design: Design) -> list[str]:
 
 def limit_of(design: Design, statistic: Statistic, seen: Observation) -> Any:
     # Few tests need the limit theory, so few should wait for its import.
-    from .._efficiency.limits import analysis_at
+    from .._efficiency.models import analysis_at
 
     return analysis_at(
         dataclasses.replace(design, null=design.null.of_independent_draws()),
@@ -100,7 +100,7 @@ def computed(fitted: Fitted, method: str) -> PValues | None:
     kind, (statistic,), (seen,) = fitted.kind, fitted.kind.statistics, fitted.seen
     if method in ("auto", "exact") and (tails := fitted.exact_tails(0)):
         return exactly(statistic.tail, *tails, "exact")
-    if method == "asymptotic" and kind.is_pivotal:
+    if method == "asymptotic" and kind.has_limit_laws:
         return _from_the_limit(kind.design, statistic, seen)
     if method in ("exact", "asymptotic"):
         raise kind.no_law(statistic, method)

@@ -1,0 +1,76 @@
+"""From a caller's null and statistic to the analysis of its limit."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .._errors import NotApplicableError
+from .._kinds.counts import Counts
+from .._kinds.setting import Setting
+from .._nulls.base import AbstractNull, Design, true_values
+from .._nulls.counts import CountNull
+from .._nulls.registry import any_null, as_null
+from .._sampling.frequencies import check_testable
+from .._statistics.base import Statistic
+from .._statistics.invariance import declared_relevant, with_relevant_parameters
+from .._theory import routes
+from .._theory.analysis import Analysis
+from .._theory.count_limits import require_fixed_cells
+from .._theory.count_model import CountModel
+from .._theory.limit_laws import LimitLaw
+from .._theory.model import as_model
+from .._theory.routes import AnyModel
+
+_SOME_SIZE = 256
+
+
+def _model_at(null: AbstractNull, window: Any, at: Any) -> AnyModel:
+    if not isinstance(null, CountNull):
+        return as_model(as_null(null), window, at)
+    if not np.array_equal(window, (0, 1)):
+        raise NotApplicableError("`window` does not apply to counts, which must be exact.")
+    return CountModel(null, null.known | true_values(null, at))
+
+
+def model_for(
+    statistics: Iterable[Statistic], null: Any, known: Any, window: Any, at: Any
+) -> AnyModel:
+    if isinstance(found := any_null(null, known), CountNull):
+        return _model_at(found, window, at)
+    family = as_null(found)
+    suspect = [
+        s
+        for s in statistics
+        if family.pivots_on_trust or s.may_depend_on_units or declared_relevant(family, [s])
+    ]
+    if suspect:
+        design = Design(family, _SOME_SIZE)
+        family = with_relevant_parameters(design, [statistic.bind(design) for statistic in suspect])
+    return _model_at(family, window, at)
+
+
+def analysis_of(statistic: Statistic, model: AnyModel) -> Analysis:
+    if isinstance(model, CountModel):
+        Counts.of_size(_SOME_SIZE, model.null, Setting()).bind(statistic)
+        check_testable([statistic], model.null, model.atoms, _SOME_SIZE)
+    return routes.analyse(statistic, model)
+
+
+def analysis_at(design: Design, statistic: Statistic, shapes: dict[str, float]) -> Analysis:
+    """The limit of designs that are censored in the same proportions as this one."""
+    if not np.isfinite(list(shapes.values())).all():
+        raise NotApplicableError(
+            f"The fit of the {design.null} null lies at a limit of the family, where it has no "
+            "root-n theory. Use method='simulate'."
+        )
+    model = _model_at(design.null, (design.left / design.n, 1 - design.right / design.n), shapes)
+    if isinstance(model, CountModel):
+        require_fixed_cells(statistic, model, design.n)
+    return analysis_of(statistic, model)
+
+
+def rejection_rate(null: LimitLaw, other: LimitLaw, tail: str | None, alpha: float) -> float:
+    share = alpha / 2 if tail == "two-sided" else alpha
+    below = 0.0 if tail == "upper" else other.cdf(null.ppf(share))
+    return float(below + (0.0 if tail == "lower" else other.sf(null.isf(share))))

@@ -1,0 +1,138 @@
+"""A statistic's code with its fit held at θ, and the equations in θ that the fit solves."""
+
+import abc
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .._estimators.base import Estimator
+from .._estimators.registry import estimator_for
+from .._nulls.base import Fit, Normalised
+from .._numerics.elementary import Scalar, Vector
+from .._statistics.base import Statistic
+from .._statistics.process import ProcessStatistic
+from .._statistics.sample import Frame, Sample
+from .._weighing.axes import UnweighableError
+from .._weighing.derivatives import Function
+from .._weighing.plan import SIZES
+from .model import Model
+
+# Efficient, but found by a search or from the extremes. The likelihood's equations stand in.
+_LIKE_THE_LIKELIHOOD = ("ml", "mps", "guarded", "docked", "gls")
+
+
+class Held(abc.ABC):
+    """θ holds the null's free parameters. The equations are for each of some `directions` in it."""
+
+    sizes: tuple[int, ...] = SIZES
+    #: Whether the equations are only as good as the real fit's to first order.
+    approximate: bool = False
+    by_likelihood: bool = False
+
+    def __init__(self, statistic: Statistic, model: Any, start: dict[str, Any]) -> None:
+        self.statistic, self.model, self._start = statistic, model, start
+        self.start = np.array([start[name] for name in model.null.free], float)
+
+    def parameters(self, theta: Vector) -> dict[str, Any]:
+        return self._start | dict(zip(self.model.null.free, theta, strict=True))
+
+    @abc.abstractmethod
+    def value(self, n: int) -> Function:
+        """The statistic; or a process at t, times the root of any weight."""
+
+    @abc.abstractmethod
+    def equations(self) -> tuple[Callable[[int], Function] | None, np.ndarray]:
+        """Equation number t, for a size; and the directions. Call it after `value` was traced."""
+
+
+def chosen(values: Vector, t: Scalar) -> Scalar:
+    return jnp.where(np.arange(values.size) == t, values, 0.0).sum()
+
+
+class _SampleInUnits(Sample):
+    """Normalised by fixed units, in place of its own range."""
+
+    def __init__(self, frame: Frame, x: Vector, truth: Any, units: Fit, asked: set[Estimator]):
+        super().__init__(frame, x, truth)
+        loc, scale = jnp.asarray(units.loc, x.dtype), jnp.asarray(units.scale, x.dtype)
+        self.y = (self.null.straightened(x) - loc) / scale
+        self.data, self._asked = Normalised(self.y, loc, scale), asked
+
+    def fit(self, estimator: Any = None) -> Fit:
+        self._asked.add(self.estimator(estimator))
+        return super().fit(estimator)
+
+
+class HeldFit(Held):
+    """Under a continuous null. With a `start`, the law is an alternative whose fit is near it."""
+
+    model: Model
+
+    def __init__(self, statistic: Statistic, model: Model, start: dict[str, Any] | None = None):
+        if model.censored:
+            raise UnweighableError("censoring")
+        super().__init__(statistic, model, model.parameters | (start or {}))
+        self._under_the_null = start is None
+        self._asked: set[Estimator] = set()
+
+    def _sample(self, n: int, x: Vector, truth: Any, constants: dict[str, Any]) -> Sample:
+        unscaled = Normalised(x, np.float64(0), np.float64(1))  # type: ignore[arg-type]
+        units = self.model.null.fit_at(self._start, unscaled)
+        frame = Frame.of(self.model.design(n), constants)
+        return _SampleInUnits(frame, x, truth, units, self._asked)
+
+    def value(self, n: int) -> Function:
+        design = self.model.design(n)
+        statistic = self.statistic.bind(design)
+        constants = statistic.constants(design)
+        # This records the code at this size, so that an edit of it outdates the analysis.
+        statistic.users_code(design)
+
+        def value(x: Vector, theta: Vector, t: Scalar, *_: Any) -> Scalar:
+            sample = self._sample(n, x, self.parameters(theta), constants)
+            if not isinstance(statistic, ProcessStatistic):
+                return statistic(sample)
+            path = statistic.path_at(sample, t)
+            return path if statistic.supremum else path * jnp.sqrt(statistic.weight_at(sample, t))
+
+        return value
+
+    def equations(self) -> tuple[Callable[[int], Function] | None, np.ndarray]:
+        null = self.model.null
+        if not (null.free and self._asked):
+            return None, np.zeros((0, len(null.free)))
+        if len(self._asked) > 1:
+            raise UnweighableError("several fits")
+        (estimator,), directions = self._asked, np.eye(len(null.free))
+        by_scores = _LIKE_THE_LIKELIHOOD if self._under_the_null else ("ml",)
+        if not (estimator.efficient and estimator.name in by_scores):
+            return lambda n: self._estimates(estimator, n), directions
+        if any(null.moving_ends()):
+            if not self._under_the_null:
+                raise UnweighableError("a support that moves with the fit")
+            directions = self.model.nuisance_directions
+        self.by_likelihood = True
+        self.approximate = estimator.name != "ml" or len(directions) < len(null.free)
+        return (lambda n: self._scores(directions)) if len(directions) else None, directions
+
+    def _scores(self, directions: np.ndarray) -> Function:
+        def score(x: Vector, theta: Vector, t: Scalar, *_: Any) -> Scalar:
+            def likelihood(theta: Vector) -> Scalar:
+                return self.model.null.member(self.parameters(theta)).logpdf(x).mean()
+
+            direction = jnp.where(np.arange(len(directions)) == t, 1.0, 0.0) @ directions
+            return jax.jvp(likelihood, (theta,), (direction,))[1]
+
+        return score
+
+    def _estimates(self, estimator: Estimator, n: int) -> Function:
+        constants = estimator_for(estimator, self.model.design(n)).constants(self.model.design(n))
+
+        def gap(x: Vector, theta: Vector, t: Scalar, *_: Any) -> Scalar:
+            found = self._sample(n, x, None, constants).parameters(estimator)
+            return chosen(jnp.stack([found[name] for name in self.model.null.free]) - theta, t)
+
+        return gap

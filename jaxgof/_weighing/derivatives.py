@@ -1,0 +1,197 @@
+"""A plan's value on weighted nodes, and its derivatives in their chances and in its parameters."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from .._numerics.elementary import Floats, Scalar, Vector
+from .._programs.program import Program, traced
+from .._programs.traces import Trace
+from .axes import Measure, UnweighableError
+from .plan import CHECKED_SIZE, SIZES, Plan
+from .rules import Dials, Weighing
+
+#: f(x, θ, t, counts, cells), for a sorted sample x. Code for tables reads the last two instead.
+Function = Callable[[Vector, Vector, Scalar, Vector, Any], Scalar]
+_CHECKED_SAMPLES, _TOLERANCE = 4, 2e-3
+# Changes that are followed together, and about how many whole kernels an analysis takes.
+_LANES, _KERNELS = 16, 4
+
+
+@dataclasses.dataclass(frozen=True)
+class Nodes:
+    """A law, as rising values and their chances. Any beyond the first `count` are padding."""
+
+    x: np.ndarray
+    chances: np.ndarray
+    count: int
+    #: Arrays that describe the nodes to code for tables.
+    cells: Any = ()
+    dials: Dials = Dials()
+
+    @property
+    def mass(self) -> np.ndarray:
+        return self.chances[: self.count]
+
+    @functools.cached_property
+    def logits(self) -> np.ndarray:
+        """Of the probability below each inner edge."""
+        return np.log(np.cumsum(self.mass)[:-1]) - np.log(np.cumsum(self.mass[::-1])[-2::-1])
+
+    def turned(self, **dials: float) -> "Nodes":
+        return dataclasses.replace(self, dials=self.dials._replace(**dials))
+
+    def moved(self, change: np.ndarray) -> "Nodes":
+        """With that added to the chances."""
+        padded = np.pad(change, (0, self.x.size - self.count))
+        return dataclasses.replace(self, chances=self.chances + padded)
+
+
+class Gradient(NamedTuple):
+    """Each has a row for each t."""
+
+    values: np.ndarray
+    by_chance: np.ndarray
+    by_parameter: np.ndarray
+
+
+class _Arguments(NamedTuple):
+    numbers: Any
+    x: Any
+    chances: Any
+    cells: Any
+    theta: Any
+    n: Any
+    dials: Dials
+
+
+class Differentiated:
+    """One trace serves every sample size, and every set of nodes of one length."""
+
+    def __init__(
+        self,
+        function_at: Callable[[int], Function],
+        parameters: int,
+        atoms: Nodes | None,
+        sizes: tuple[int, ...] = SIZES,
+    ) -> None:
+        """`atoms` are like the nodes of a discrete law, if it is for one."""
+        self._function_at, self._parameters, self._atoms = function_at, parameters, atoms
+        self._key = object()
+        self._traces: dict[int, Trace] = {}
+        self.plan = Plan(self._trace, sizes)
+
+    def _trace(self, n: int) -> Trace:
+        lengths = n, self._parameters, self._atoms.x.size if self._atoms else 0
+        x, theta, counts = (jax.ShapeDtypeStruct((length,), np.float64) for length in lengths)
+        cells = self._atoms.cells if self._atoms else ()
+        return jax.make_jaxpr(self._function_at(n))(x, theta, np.float64(0), counts, cells)
+
+    def _weighed(self, given: _Arguments, t: Scalar) -> Scalar:
+        weights = given.n * given.chances
+        measure = Measure(CHECKED_SIZE, weights)
+        run = Weighing(self.plan, given.numbers, measure, given.dials, self._atoms is not None)
+        return run([given.x, given.theta, t, weights, *jax.tree.leaves(given.cells)])[0]
+
+    def _value(self, given: _Arguments, t: Scalar, chances: Vector, theta: Vector) -> Scalar:
+        """The rules are slow to trace, so that is done once for each length."""
+        arguments = given._replace(chances=chances, theta=theta), t
+        if chances.size not in self._traces:
+            self._traces[chances.size] = jax.make_jaxpr(self._weighed)(*arguments)
+        trace = self._traces[chances.size]
+        return jax.core.eval_jaxpr(trace.jaxpr, trace.consts, *jax.tree.leaves(arguments))[0]
+
+    def _gradient(self, given: _Arguments, t: Scalar) -> Any:
+        value = functools.partial(self._value, given, t)
+        return jax.value_and_grad(value, (0, 1))(given.chances, given.theta)
+
+    def _curvature(self, given: _Arguments, t: Scalar, changes: Floats) -> Floats:
+        gradient = jax.grad(lambda chances: self._value(given, t, chances, given.theta))
+        return jax.vmap(lambda change: jax.jvp(gradient, (given.chances,), (change,))[1])(changes)
+
+    def _moved(self, given: _Arguments, t: Scalar, chances: Vector, theta: Vector) -> Any:
+        return self._gradient(given._replace(chances=chances, theta=theta), t)
+
+    def _given(self, nodes: Nodes, theta: np.ndarray, n: int) -> _Arguments:
+        numbers, dials = self.plan.numbers(int(n)), Dials(*map(np.float64, nodes.dials))
+        return _Arguments(numbers, nodes.x, nodes.chances, nodes.cells, theta, np.float64(n), dials)
+
+    def _program(self, function: Callable[..., Any], given: _Arguments, *row: Any) -> Program:
+        try:
+            return traced((self._key, function.__name__), function, given, np.float64(0), *row)
+        except (NotImplementedError, TypeError, ValueError) as error:
+            raise UnweighableError("a step that JAX cannot differentiate") from error
+
+    def gradient(self, nodes: Nodes, theta: np.ndarray, n: int, t: np.ndarray) -> Gradient:
+        given = self._given(nodes, theta, n)
+        values, slopes = self._program(self._gradient, given).map(given, t, quick=True)
+        return Gradient(values, slopes[0][:, : nodes.count], slopes[1])
+
+    def values(self, nodes: Nodes, theta: np.ndarray, n: int, t: np.ndarray) -> np.ndarray:
+        given = self._given(nodes, theta, n)
+        return self._program(self._gradient, given).first_part.map(given, t, quick=True)
+
+    def at_many(
+        self, nodes: Nodes, n: int, chances: np.ndarray, thetas: np.ndarray, slopes: bool
+    ) -> Any:
+        """For each row of both: the value, or with `slopes` a `Gradient`."""
+        given, t = self._given(nodes, thetas[0], n), np.zeros(len(thetas))
+        chances = np.pad(chances, [(0, 0), (0, nodes.x.size - nodes.count)])
+        program = self._program(self._moved, given, chances[0], thetas[0])
+        if not slopes:
+            return program.first_part.map(given, t, chances, thetas, quick=True)
+        values, (by_chance, by_theta) = program.map(given, t, chances, thetas, quick=True)
+        return Gradient(values, by_chance[:, : nodes.count], by_theta)
+
+    def curvature(
+        self, nodes: Nodes, theta: np.ndarray, n: int, t: float, changes: np.ndarray
+    ) -> np.ndarray:
+        """How the gradient in the chances changes with each row of changes in them."""
+        given, length = self._given(nodes, theta, n), nodes.x.size
+        padded = np.pad(changes, [(0, -len(changes) % _LANES), (0, length - nodes.count)])
+        blocks = padded.reshape(-1, _LANES, length)
+        program = self._program(self._curvature, given, blocks[0])
+        quick = program.is_quick(_KERNELS * length // _LANES)
+        found = program.map(given, np.full(len(blocks), t), blocks, quick=quick)
+        return found.reshape(-1, length)[: len(changes), : nodes.count]
+
+    def check(self, nodes: Nodes, theta: np.ndarray, t: float) -> None:
+        """Whole weights must give the value of the real code on a sample that repeats so."""
+        counts = _whole_weights(nodes, ties=self._atoms is not None)
+        rows = np.array([np.repeat(nodes.x, row) for row in counts])
+        trace = self.plan.trace
+
+        def real(cells: Any, x: Vector, counts: Vector) -> Scalar:
+            inputs = x, theta, np.float64(t), counts, *jax.tree.leaves(cells)
+            return jax.core.eval_jaxpr(trace.jaxpr, trace.consts, *inputs)[0]
+
+        tables = 1.0 * counts[:, : nodes.x.size if self._atoms else 0]
+        expected = traced(object(), real, nodes.cells, rows[0], tables[0]).map(
+            nodes.cells, rows, tables, quick=True
+        )
+        hard = nodes.turned(soft_steps=0.0, soft_quantiles=0.0)
+        samples = (dataclasses.replace(hard, chances=row / CHECKED_SIZE) for row in counts)
+        at = np.array([t])
+        found = np.ravel([self.values(each, theta, CHECKED_SIZE, at) for each in samples])
+        allowed = _TOLERANCE * np.ptp(expected) + 1e-6 * np.abs(expected)
+        if not (np.abs(found - expected) <= allowed).all():
+            raise UnweighableError("a use of the values' order")
+
+
+def _whole_weights(nodes: Nodes, ties: bool) -> np.ndarray:
+    """Random samples of the nodes. Without `ties`, only three nodes in the middle come twice."""
+    rng, rows = np.random.default_rng(0), np.zeros((_CHECKED_SAMPLES, nodes.x.size), int)
+    for row in rows:
+        if ties:
+            # Flattened, so that the samples of a law with one likely value still differ.
+            chances = nodes.mass**0.6
+            row[: nodes.count] = rng.multinomial(CHECKED_SIZE, chances / chances.sum())
+        else:
+            chosen = np.sort(rng.choice(nodes.count, CHECKED_SIZE - 3, False, nodes.mass))
+            row[chosen] = 1
+            row[chosen[[20, 25, 31]]] = 2
+    return rows
