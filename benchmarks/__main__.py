@@ -15,7 +15,12 @@ BENCHMARKS = {
     **dict.fromkeys(["profile", "kinds", "memory", "large_inputs"], "scale"),
 }
 # Slow, or in need of more packages, so run only when named.
-STUDIES = {"gpu": "gpu", "sizes": "sizes", "censored_sizes": "censored_sizes"}
+STUDIES = {
+    "gpu": "gpu",
+    "sizes": "sizes",
+    "censored_sizes": "censored_sizes",
+    "limit_laws": "limits",
+}
 STUDIES |= dict.fromkeys(["family_sizes", "count_sizes"], "family_sizes")
 
 

@@ -12,10 +12,11 @@ _FAMILIES = "normal,gumbel,lognormal,weibull,gamma,gev,weibull3,loglogistic"
 _EFFICIENCY = """
 import contextlib, resource, sys, time
 import jaxgof as gof
-from benchmarks.literature import EXAMPLES
+from benchmarks import literature, recent
+null, statistic, family, *at = (literature.EXAMPLES | recent.EXAMPLES)[sys.argv[1]]
 started = time.perf_counter()
 with contextlib.suppress(gof.NotApplicableError):
-    gof.efficiency(*EXAMPLES[sys.argv[1]])
+    gof.efficiency(null, statistic, family, at=at[0] if at else None)
 print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
 """
 _IN_A_PROCESS = """
@@ -65,10 +66,10 @@ def first_answer() -> None:
 
 
 def first_efficiency() -> None:
-    from .literature import EXAMPLES
+    from . import literature, recent
 
     unit = _import_time()
-    for name in EXAMPLES:
+    for name in literature.EXAMPLES | recent.EXAMPLES:
         whole = once(lambda _, name=name: _run("-c", _EFFICIENCY, name))
         call, gigabytes = map(float, whole.result)
         print(

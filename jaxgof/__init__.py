@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from ._theory.families import contamination
     from ._theory.limit_laws import LimitLaw
     from ._verdicts.battery import BatteryResult, battery
+    from ._verdicts.distance import Distance, distance
     from ._verdicts.evaluation import evaluate, fit
     from ._verdicts.k_samples import k_sample_test
     from ._verdicts.ranking import rank
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BatteryResult",
+    "Distance",
     "Efficiency",
     "FileSample",
     "FixedLimit",
@@ -54,6 +56,7 @@ __all__ = [
     "contamination",
     "critical_values",
     "custom_null",
+    "distance",
     "efficiency",
     "evaluate",
     "fit",
@@ -99,6 +102,7 @@ _HOMES = {
     "_reports.table": ("Table", "load"),
     "_theory.limit_laws": ("LimitLaw",),
     "_verdicts.battery": ("BatteryResult", "battery"),
+    "_verdicts.distance": ("Distance", "distance"),
     "_verdicts.evaluation": ("evaluate", "fit"),
     "_verdicts.k_samples": ("k_sample_test",),
     "_verdicts.ranking": ("rank",),

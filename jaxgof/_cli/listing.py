@@ -12,6 +12,7 @@ from .._nulls.counts import CountNull
 from .._nulls.registry import COUNT_NULLS, NULLS
 from .._numerics.host import on_host
 from .._statistics.registry import GROUPS, STATISTICS, as_statistic
+from .._theory.count_families import COUNT_FAMILIES
 from .._theory.families import FAMILIES
 from ..laws._discrete import DISCRETE_LAWS, discrete_signature
 from ..laws._distorted import DISTORTIONS
@@ -96,6 +97,7 @@ def listing(null: AbstractNull | None) -> str:
         )
     if null is None:
         sections.append(_section("Families for efficiency", FAMILIES))
+        sections.append(_section("Families through a count null", COUNT_FAMILIES))
     width = max(map(len, STATISTICS))
     for title, group in GROUPS.items():
         lines = [

@@ -16,16 +16,18 @@ from .._progress import announced
 from .._statistics.base import Statistic
 from .._statistics.registry import StatisticLike, as_statistic
 from .._theory import routes
-from .._theory.analysis import unresolved
+from .._theory.analysis import UnresolvedError, unresolved
 from .._theory.count_model import CountModel
 from .._theory.fixed import Limit
 from .._theory.limit_laws import LimitLaw, NormalLimit
 from .._theory.model import Model, contains
+from .._theory.routes import AnyModel
 from .._types import Known, LawLike
 from ..laws._atoms import atoms_of
 from ..laws._combined import as_law
 from ..laws._discrete import as_discrete_law
-from .models import analysis_of, model_for, rejection_rate
+from ..laws._host import host_quantiles
+from .models import analysis_of, growth_away_from, model_for, rejection_rate, require_a_fixed_centre
 
 
 @announced("deriving the limit")
@@ -51,14 +53,25 @@ def asymptotic(
     return analysis_of(statistic, model_for([statistic], null, known, window, at)).law
 
 
-class _Rejection(NamedTuple):
-    """The test rejects where n^exponent times the gap from the null's centre is outside these."""
-
-    low: float
-    high: float
-    exponent: float
-    #: The mean of the normal limit about the centre.
+class _Test(NamedTuple):
+    law: LimitLaw
+    tail: str | None
+    alpha: float
+    #: The mean of the normal limit under the alternative, about its centre.
     shift: float
+
+    def critical_points(self) -> tuple[float, float]:
+        share = self.alpha / 2 if self.tail == "two-sided" else self.alpha
+        low = -math.inf if self.tail == "upper" else self.law.ppf(share)
+        return low, math.inf if self.tail == "lower" else self.law.isf(share)
+
+    def second_order_term(self) -> tuple[np.ndarray, np.ndarray]:
+        """Values and their chances: for a quadratic limit, those of the null law."""
+        if self.law.kind != "quadratic":
+            return np.zeros(1), np.ones(1)
+        edges = np.linspace(self.law.ppf(1e-6), self.law.isf(1e-6), 1001)
+        chances = np.diff(self.law.cdf(edges))
+        return (edges[1:] + edges[:-1]) / 2, chances / chances.sum()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -78,56 +91,72 @@ class FixedLimit:
     error: float = 0.0
     variance_error: float | None = None
     note: str = ""
-    _rejection: _Rejection | None = dataclasses.field(default=None, repr=False, compare=False)
+    _test: _Test | None = dataclasses.field(default=None, repr=False, compare=False)
 
-    def power_at(self, n: ArrayLike) -> Any:
-        """The power at sample size `n`, by the normal limit. `power` simulates the true one."""
-        sizes = np.asarray(n, float)
+    def power_at(self, n: ArrayLike, first_order: bool = False) -> Any:
+        """The approximate power at sample size `n`, from the normal limit under the alternative.
+
+        To a quadratic statistic it adds an independent draw from the null law. `first_order`
+        leaves that out, as papers do, which underrates a moderate power.
+        """
+        sizes = np.asarray(n, float)[..., None]
         if not ((sizes >= 1) & np.isfinite(sizes)).all():
             raise InputError(f"n must be a sample size of at least 1, not {n!r}.")
-        if self._rejection is None or self.variance is None:
+        if self._test is None or self.variance is None:
             raise NotApplicableError(
                 f"The power at a given n needs a variance. {self.note} Simulate it with `power`."
             )
-        low, high, exponent, shift = self._rejection
-        gap = self.centre - self.null_centre
-
-        def below(point: float) -> np.ndarray:
-            return (sizes**0.5 * (point / sizes**exponent - gap) - shift) / self.variance**0.5
-
-        return (special.ndtr(below(low)) + special.ndtr(-below(high)))[()]
-
-
-def growth_away_from(law: LimitLaw) -> float:
-    """The power of n as which a statistic with this null law grows under an alternative."""
-    return (1 if law.kind == "quadratic" else 0.5) - law.rate
+        test = self._test
+        values, chances = (np.zeros(1), np.ones(1)) if first_order else test.second_order_term()
+        factor = sizes ** (test.law.rate + growth_away_from(test.law))
+        mean = factor * (self.centre - self.null_centre + test.shift / sizes**0.5) + values
+        deviation = factor * (self.variance / sizes) ** 0.5
+        low, high = test.critical_points()
+        rates = special.ndtr((low - mean) / deviation) + special.ndtr((mean - high) / deviation)
+        return (rates @ chances)[()]
 
 
-def _rejection(law: LimitLaw, tail: str | None, alpha: float, shift: float) -> _Rejection:
-    share = alpha / 2 if tail == "two-sided" else alpha
-    low = -math.inf if tail == "upper" else float(law.ppf(share))
-    high = math.inf if tail == "lower" else float(law.isf(share))
-    return _Rejection(low, high, law.rate + growth_away_from(law), shift)
-
-
-def _continuous(statistic: Statistic, model: Model, alternative: Any, law: LimitLaw) -> Limit | None:
+def _continuous(
+    statistic: Statistic, model: Model, alternative: Any, law: LimitLaw
+) -> Limit | None:
     """None if the alternative belongs to the null."""
     other = as_law(alternative)
     routes.require_functional(statistic, model)
     if contains(model, other):
         return None
-    return routes.limit_under(statistic, model, other, growth_away_from(law), law.kind != "supremum")
+    try:
+        return routes.limit_under(
+            statistic, model, other, growth_away_from(law), law.kind != "supremum"
+        )
+    except UnresolvedError:
+        (low, high), ends = model.null.support(), host_quantiles(other, [1e-4, 1 - 1e-4])
+        if ends[0] < low or ends[1] > high:
+            raise _outside(model) from None
+        raise
 
 
-def _counts(statistic: Statistic, model: CountModel, alternative: Any, law: LimitLaw) -> Limit | None:
+def _outside(model: AnyModel) -> NotApplicableError:
+    return NotApplicableError(
+        f"The alternative gives values that the {model.null.name} null cannot, so a large sample "
+        "is sure to refute it, whatever the statistic."
+    )
+
+
+def _counts(
+    statistic: Statistic, model: CountModel, alternative: Any, law: LimitLaw
+) -> Limit | None:
     other = as_discrete_law(alternative)
     fitted = CountModel(model.null, nearest_member(model.null, other))
-    ours, theirs = (np.exp(each.log_mass) for each in atoms_of([fitted.law, other], NO_VALUES))
-    if np.abs(ours - theirs).sum() < 1e-7:
+    ours, theirs = (each.log_mass for each in atoms_of([fitted.law, other], NO_VALUES))
+    if (np.isinf(ours) & np.isfinite(theirs)).any():
+        raise _outside(model)
+    if np.abs(np.exp(ours) - np.exp(theirs)).sum() < 1e-7:
         return None
     if not np.isfinite(list(fitted.parameters.values())).all():
         raise unresolved(statistic, "under this alternative its fit lies at a limit of the family")
-    return routes.count_limit_under(statistic, fitted, other, growth_away_from(law), law.kind != "supremum")
+    return routes.count_limit_under(
+        statistic, fitted, other, growth_away_from(law), law.kind != "supremum"
+    )
 
 
 @announced("deriving the limit")
@@ -160,12 +189,10 @@ def limit_under(
         limit = _continuous(unbound, model, alternative, law)
     if limit is None:
         note = "The alternative belongs to the null, so `asymptotic` gives the law."
-        return FixedLimit(law.centre, law.centre, None, alpha, False, analysis.centre_error, note=note)
-    if analysis.centre_moves_with_the_shape:
-        raise NotApplicableError(
-            f"The centre of {bound.name} under the null depends on the shape that is fitted. "
-            "Subtract that centre inside the statistic, or simulate it with `power`."
+        return FixedLimit(
+            law.centre, law.centre, None, alpha, False, analysis.centre_error, note=note
         )
+    require_a_fixed_centre(analysis, bound)
     gap = limit.centre - law.centre
     doubt = limit.error + analysis.centre_error + 1e-7 * (limit.variance or 0) ** 0.5
     if abs(gap) > 10 * doubt or (abs(gap) > 2 * doubt and law.kind != "normal"):
@@ -174,14 +201,17 @@ def limit_under(
         other = NormalLimit(limit.variance**0.5, limit.shift)
         power = rejection_rate(law, other, bound.tail, alpha)
     else:
-        raise unresolved(bound, "its limit under this alternative could not be told from the null's")
-    note, rejection = "", None
-    if limit.variance is not None:
-        rejection = _rejection(law, bound.tail, alpha, limit.shift)
-    elif limit.withheld:
-        note = f"The variance {limit.withheld}."
-    else:
-        note = "A supremum gets no variance, as its limit need not be normal."
+        raise unresolved(
+            bound, "its limit under this alternative could not be told from the null's"
+        )
     return FixedLimit(
-        limit.centre, law.centre, limit.variance, power, power == 1, limit.error, limit.variance_error, note, rejection
+        centre=float(limit.centre),
+        null_centre=law.centre,
+        variance=limit.variance,
+        power=power,
+        consistent=power == 1,
+        error=float(limit.error),
+        variance_error=limit.variance_error,
+        note=limit.note,
+        _test=None if limit.variance is None else _Test(law, bound.tail, alpha, limit.shift),
     )

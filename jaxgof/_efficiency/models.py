@@ -70,6 +70,19 @@ def analysis_at(design: Design, statistic: Statistic, shapes: dict[str, float]) 
     return analysis_of(statistic, model)
 
 
+def growth_away_from(law: LimitLaw) -> float:
+    """The power of n as which a statistic with this null law grows under an alternative."""
+    return (1 if law.kind == "quadratic" else 0.5) - law.rate
+
+
+def require_a_fixed_centre(analysis: Analysis, statistic: Statistic) -> None:
+    if analysis.centre_moves_with_the_shape:
+        raise NotApplicableError(
+            f"The centre of {statistic.name} under the null depends on the shape that is fitted. "
+            "Subtract that centre inside the statistic, or simulate it with `power`."
+        )
+
+
 def rejection_rate(null: LimitLaw, other: LimitLaw, tail: str | None, alpha: float) -> float:
     share = alpha / 2 if tail == "two-sided" else alpha
     below = 0.0 if tail == "upper" else other.cdf(null.ppf(share))

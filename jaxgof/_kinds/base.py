@@ -277,7 +277,16 @@ class Fitted(abc.ABC):
     @property
     def compared(self) -> np.ndarray:
         """By statistic and sample: the values that a p-value ranks among the replicates."""
-        return np.array([each.value for each in self.seen])
+        return np.array(
+            [each.refined.compared if each.refined else each.value for each in self.seen]
+        )
+
+    def exact_values(self) -> np.ndarray:
+        """Of one complete sample, under a null that has limit laws."""
+        raise NotApplicableError(
+            "This needs a complete sample of exact values, under a count null or a continuous one "
+            f"that is written in JAX; not {self.kind.subject}."
+        )
 
     def for_testing(self) -> Self:
         """With what only a p-value needs."""

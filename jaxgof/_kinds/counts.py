@@ -267,6 +267,10 @@ class CountsFit(Fitted):
     def compared(self) -> np.ndarray:
         return self._compared[:, None]
 
+    def exact_values(self) -> np.ndarray:
+        require_room(64 * self.n, host_memory(), "Use a subsample of so many counts")
+        return np.repeat(self.table.values, self.table.counts.astype(int))
+
     def log_likelihood(self) -> float:
         return self.table.counts @ self.kind.null.member(self.parameters).logpmf(self.table.values)
 

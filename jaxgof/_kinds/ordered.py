@@ -41,6 +41,8 @@ from .ordered_plot import plot_points
 from .ordered_sampler import OrderedSampler
 from .setting import Setting
 
+_ROUGHEST_PROCESS = 1e-4
+
 
 class Ordered(Kind):
     takes: ClassVar[set[str]] = {"censored", "axis"}
@@ -164,6 +166,11 @@ class OrderedFit(Fitted):
     def __init__(self, kind: Ordered, rows: np.ndarray, seen: list[Observation]) -> None:
         self.kind, self.rows, self.seen = kind, rows, seen
 
+    def exact_values(self) -> np.ndarray:
+        if self.kind.design.censored or self.kind.setting.given():
+            return super().exact_values()
+        return self.rows[0]
+
     def for_testing(self) -> Self:
         other = copy.copy(self)
         other.kind = self.kind.with_null(self.kind.relevant_null())
@@ -238,6 +245,12 @@ class OrderedFit(Fitted):
             )
         if np.isinf(seen.value).any():
             notes.append(infinite_note(statistic, f"{cause}'s range"))
+        if seen.refined and (seen.refined.error > _ROUGHEST_PROCESS).any():
+            notes.append(
+                f"The process {statistic.name} varies too fast in t to be resolved, as after a "
+                f"gross outlier. Its value may be off by about {np.nanmax(seen.refined.error):.0e} "
+                "of itself. Narrow `over`, or write the statistic in closed form."
+            )
         if not seen.converged.all():
             notes.append(
                 f"The fit did not converge on {np.sum(~seen.converged)} of {count} sample(s); "

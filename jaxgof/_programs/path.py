@@ -37,7 +37,7 @@ class Path:
     def __init__(self, function: Callable[[Vector, Scalar], Scalar], z: Vector) -> None:
         trace = jax.make_jaxpr(function)(z, z[0])
         graph = graph_of(trace)
-        self.z, self._widest = z, cost_of(graph).widest
+        self.z, self.widest = z, cost_of(graph).widest
         #: Further digits could change a comparison such as `share >= 0.4`.
         self.widens = not rounding_in(graph).decides_a_jump
         self.flat = flattened(trace, _opened)
@@ -75,7 +75,7 @@ class Path:
 
     def over(self, function: Callable[[Any], Any], points: Any) -> Any:
         """`vmap`, in batches small enough for a function that costs as much as this one."""
-        batch = max(1, _ELEMENTS_AT_ONCE // self._widest)
+        batch = max(1, _ELEMENTS_AT_ONCE // self.widest)
         if batch >= len(jax.tree.leaves(points)[0]):
             return jax.vmap(function)(points)
         return lax.map(function, points, batch_size=batch if batch > 1 else None)

@@ -112,6 +112,13 @@ class Flat(NamedTuple):
                 kept.append(operation)
         return kept[::-1]
 
+    def evaluate(self, outputs: Sequence[int], inputs: Sequence[Any] = ()) -> list[Any]:
+        values = dict(enumerate(inputs)) | self.constants
+        for operation in self.needed_for(outputs):
+            results = operation.bind(*(values[place] for place in operation.inputs))
+            values.update(zip(operation.outputs, results, strict=True))
+        return [values[place] for place in outputs]
+
 
 def flattened(trace: Trace, opened: Callable[[JaxprEqn], Trace | None] = called) -> Flat:
     flat = Flat([], {}, [var.aval for var in trace.invars], [])

@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, NoReturn, Self
 
 import equinox as eqx
 import jax
@@ -65,6 +65,16 @@ def bounded_option(name: str, default: float, low: float, high: float) -> Any:
         return number
 
     return option(default, converter=convert)
+
+
+class Refined(NamedTuple):
+    """A statistic of data, computed with more care than a replicate can afford."""
+
+    value: Any
+    #: What a p-value ranks among the replicates.
+    compared: Any
+    #: An estimate of the value's relative error.
+    error: Any
 
 
 class Statistic(eqx.Module):
@@ -155,6 +165,10 @@ class Statistic(eqx.Module):
     def details(self, sample: Sample) -> dict[str, Scalar]:
         """Further numbers to report with a test."""
         return {}
+
+    def refined(self, sample: AbstractSample, value: Scalar) -> Refined | None:
+        """If its `value` comes from a fixed rule, one that suits this sample."""
+        return None
 
     def why_undefined(self) -> str:
         """A further cause of NaN that an error should name, as a sentence after a space."""

@@ -11,7 +11,7 @@ from .._nulls.base import Design
 from .._numerics.elementary import Scalar, Vector
 from .._numerics.host import on_host
 from .._programs.program import Program, traced
-from .._statistics.base import Statistic, all_constants
+from .._statistics.base import Refined, Statistic, all_constants
 from .sample import Frame, Sample
 
 _SMALLEST_PADDED, _LARGEST_PADDED = 2**6, 2**10
@@ -27,6 +27,7 @@ class Observation(NamedTuple):
     fell_back: np.ndarray
     #: How many values the fit leaves outside its own support.
     strays: Any = None
+    refined: Refined | None = None
 
     @classmethod
     def of_one(cls, value: float, params: dict[str, Any]) -> "Observation":
@@ -82,8 +83,9 @@ def reading(statistics: Sequence[Statistic], identity: Hashable, frame: Frame) -
                 sample.converged(),
                 jnp.asarray(fit.fell_back),
                 sample.strays(statistic.fitted_by()),
+                statistic.refined(sample, value),
             )
-            for statistic, fit in zip(statistics, fits, strict=True)
+            for statistic, fit, value in zip(statistics, fits, values, strict=True)
         ]
 
     return traced(("read", identity), read, frame, np.empty(frame.capacity))
@@ -98,8 +100,13 @@ def observe(design: Design, statistics: Sequence[Statistic], rows: np.ndarray) -
     program = reading(statistics, identities(design, statistics), frame)
     (values, *_), reports = program.map(frame, padded)
     return [
-        Observation(value, dict(zip(design.null.reported, params, strict=True)), *rest)
-        for value, (params, *rest) in zip(values, reports, strict=True)
+        Observation(
+            refined.value if refined else value,
+            dict(zip(design.null.reported, params, strict=True)),
+            *rest,
+            refined,
+        )
+        for value, (params, *rest, refined) in zip(values, reports, strict=True)
     ]
 
 
@@ -108,4 +115,10 @@ def traced_statistic(design: Design, statistic: Statistic, x: Vector, truth: Any
     with on_host():
         statistic = statistic.bind(design)
         frame = Frame.of(design, statistic.constants(design))
-    return statistic(Sample(frame, x, truth))
+    value = statistic(Sample(frame, x, truth))
+    if refined := statistic.refined(Sample(frame, jax.lax.stop_gradient(x), truth), value):
+        # The refinement is a loop, so the fixed rule gives the derivative.
+        return value + jax.lax.stop_gradient(
+            jnp.where(jnp.isfinite(value), refined.value - value, 0)
+        )
+    return value

@@ -2,14 +2,13 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Hashable
-from typing import Any, ClassVar, Self
+from collections.abc import Hashable
+from typing import Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jaxtyping import Array, Bool
 
 from .. import laws
 from .._errors import InputError, one_of
@@ -17,22 +16,32 @@ from .._nulls.base import Design
 from .._nulls.location_scale import LocationScale
 from .._numerics.elementary import Scalar, Vector
 from .._numerics.intervals import stretched
-from .._programs.breaks import Breaks, breaks_of, nudge
+from .._programs.breaks import Breaks, breaks_of
 from .._programs.path import Path
 from .._programs.rounding import Kind, Rounding
 from .._programs.user_code import keywords_after, name_of, required_after
 from .._types import JaxFunction, Option
-from .base import Statistic
+from . import process_norms as norms
+from .base import Refined, Statistic
 from .limit_kinds import LimitKind, ProcessNorm
 from .registry import as_statistic
-from .sample import Sample
+from .sample import AbstractSample, Sample
 from .user import Opaque, UserStatistic
 
 # Edges for `stretched`: close where t is of order one, and wider beyond.
 _OUTER = np.array([4.5, 5, 6, 7, 8.5, 10, 12, 15, 19])
 _EDGES = np.r_[-_OUTER[::-1], np.linspace(-4, 4, 41), _OUTER]
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
-_ZOOMS, _ZOOM_POINTS = 6, 9
+
+
+class _Panels(NamedTuple):
+    """A path, cut where it or its weight jumps or bends. It is `complete` if all were found."""
+
+    path: Path
+    weight: norms.Weight
+    grid: Vector
+    breaks: Breaks
+    edges: Vector
+    complete: Bool[Array, ""]
 
 
 class ProcessStatistic(UserStatistic):
@@ -106,17 +115,13 @@ class ProcessStatistic(UserStatistic):
         assert self.over is not None
         return ProcessNorm(self.supremum, self.is_smooth(design), self.over)
 
-    def value(self, z: Vector, law: laws.Law, arguments: dict[str, Any]) -> Scalar:
+    def _cut(self, z: Vector, law: laws.Law, arguments: dict[str, Any]) -> _Panels:
         assert self.over is not None
         path = Path(lambda z, t: self.path(z, t, arguments), z)
-        ends = [end for end in self.over if math.isfinite(end)]
         grid = jnp.asarray(np.sort(stretched(_EDGES, *self.over)[0]), z.dtype)
         breaks = breaks_of(path, grid, self.over)
         if self.unplaced:
             breaks = breaks._replace(jumps=jnp.concatenate([breaks.jumps, z]))
-        if self.supremum:
-            norm = z.size**0.5 * _largest(path, grid, breaks, ends, self.over)
-            return jnp.where(breaks.complete, norm, jnp.nan)
 
         def weight(t: Scalar) -> Scalar:
             return self.density(t, law, arguments)
@@ -124,53 +129,41 @@ class ProcessStatistic(UserStatistic):
         found = [breaks]
         if self.weight.call is not None:
             found.append(breaks_of(Path(lambda _, t: weight(t), z), grid, self.over))
-        points = [grid, jnp.asarray(ends, z.dtype)]
+        points = [grid, jnp.asarray(self._ends, z.dtype)]
         points += [part for each in found for part in (each.jumps, each.corners)]
-        norm = z.size * _integral(path, jnp.sort(jnp.concatenate(points).clip(*self.over)), weight)
-        return jnp.where(found[0].complete & found[-1].complete, norm, jnp.nan)
+        edges = jnp.sort(jnp.concatenate(points).clip(*self.over))
+        return _Panels(path, weight, grid, breaks, edges, found[0].complete & found[-1].complete)
 
+    @property
+    def _ends(self) -> list[float]:
+        return [end for end in self.over or () if math.isfinite(end)]
 
-def _integral(path: Path, edges: Vector, weight: Callable[[Scalar], Scalar]) -> Scalar:
-    """Of the weighted square, by Gauss's rule between the edges."""
-    half = jnp.diff(edges)[:, None] / 2
-    t = (edges[:-1, None] + half * (1 + _NODES.astype(edges.dtype))).ravel()
-    squares = path.over(path, t) ** 2
-    weights = jax.vmap(weight)(t) * (half * _WEIGHTS.astype(edges.dtype)).ravel()
-    # Far out, one factor has vanished where the other overflows.
-    vanished = (
-        (squares < 1e-28) & ~jnp.isfinite(weights)
-        | (weights == 0)
-        | (half == 0).repeat(len(_NODES))
-    )
-    return jnp.sum(jnp.where(vanished, 0.0, squares * weights))
+    def value(self, z: Vector, law: laws.Law, arguments: dict[str, Any]) -> Scalar:
+        assert self.over is not None
+        cut = self._cut(z, law, arguments)
+        if self.supremum:
+            norm = z.size**0.5 * norms.largest(
+                cut.path, cut.grid, cut.breaks, self._ends, self.over
+            )
+        else:
+            norm = z.size * norms.integral(cut.path, cut.edges, cut.weight)
+        return jnp.where(cut.complete, norm, jnp.nan)
 
+    def refined(self, sample: AbstractSample, value: Scalar) -> Refined:
+        def refine(z: Vector, law: laws.Law, arguments: dict[str, Any]) -> Vector:
+            cut = self._cut(z, law, arguments)
+            edges = norms.with_outliers(cut.edges, z)
+            if self.supremum:
+                norm, error = norms.refined_largest(cut.path, edges)
+                return jnp.stack([z.size**0.5 * norm, error])
+            norm, error = norms.refined_integral(cut.path, edges, cut.weight)
+            return jnp.stack([z.size * norm, error])
 
-def _largest(
-    path: Path, grid: Vector, breaks: Breaks, ends: list[float], over: tuple[float, float]
-) -> Scalar:
-    """The largest |f| on both sides of each jump and on a grid, then ever closer round the best."""
-
-    def sizes(t: Vector) -> Vector:
-        return jnp.abs(path.over(path, t))
-
-    t = jnp.concatenate([grid, breaks.points()]).clip(*over)
-    # At an end a formula may be 0/0, and the grid comes as near as matters.
-    at_ends = jnp.nan_to_num(sizes(jnp.asarray(ends, grid.dtype)), posinf=0.0) if ends else grid[:0]
-    inside = (t > over[0]) & (t < over[1])
-    values = jnp.where(inside, sizes(t), 0.0)
-    best = t[jnp.argmax(values)]
-    gap = 4 * nudge(best)
-    low = jnp.max(jnp.where(inside & (t < best - gap), t, grid[0]))
-    high = jnp.min(jnp.where(inside & (t > best + gap), t, grid[-1]))
-
-    def zoom(bounds: tuple[Scalar, Scalar], _: None) -> tuple[tuple[Scalar, Scalar], Scalar]:
-        points = jnp.linspace(*bounds, _ZOOM_POINTS + 2)
-        found = sizes(points[1:-1])
-        k = jnp.argmax(found)
-        return (points[k], points[k + 2]), found[k]
-
-    closer = lax.scan(zoom, (low, high), length=_ZOOMS)[1]
-    return jnp.max(jnp.concatenate([values, at_ends, closer]))
+        better, error = self.on_sample(sample, refine, "refined")
+        # A supremum that is no higher keeps its digits, and so its ties with the replicates.
+        replaced = better > value * (1 + 1e-6) if self.supremum else jnp.isfinite(better + value)
+        better = jnp.where(replaced, better, value)
+        return Refined(better, value if self.supremum else better, error)
 
 
 def process(

@@ -128,8 +128,13 @@ class UserStatistic(AbstractFittedStatistic):
     def constants(self, design: Design) -> dict[str, Any]:
         return super().constants(design) | self.own_constants()
 
-    def on_sample(self, sample: AbstractSample, evaluate: Callable[..., Any]) -> Any:
-        """`evaluate(z, law, arguments)`, with the fitted law of z and the function's keywords."""
+    def on_sample(
+        self, sample: AbstractSample, evaluate: Callable[..., Any], purpose: str = ""
+    ) -> Any:
+        """`evaluate(z, law, arguments)`, with the fitted law of z and the function's keywords.
+
+        The members of a sweep share one evaluation for each `purpose`.
+        """
         parameters = sample.parameters(self.estimator) if self._wanted() else {}
         z, recorded = sample.shown(self.estimator, self.reads_censoring(parameters))
         if self.spent:
@@ -139,7 +144,7 @@ class UserStatistic(AbstractFittedStatistic):
             return evaluate(z, law, arguments)
         argument, values = self.tuning.argument, sample.constants[self.tuning.key]
         swept = sample.shared(
-            (self.tuning.key, self.estimator),
+            (self.tuning.key, self.estimator, purpose),
             lambda: lax.map(lambda value: evaluate(z, law, arguments | {argument: value}), values),
         )
         return swept[self.tuning.position]

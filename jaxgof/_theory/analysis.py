@@ -73,7 +73,9 @@ def extrapolate(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         ratios = steps[1:] / steps[:-1]
         limits = values[2:] + steps[1:] * ratios / (1 - ratios)
     steady = ((ratios > 0.02) & (ratios < 0.75)).all(axis=0)
-    plain_error = np.maximum(np.abs(steps[-1]), np.abs(steps[-2]) / 4)
+    # Steps that shrink more slowly add up to many times the last.
+    slow = np.where((ratios > 0.5).all(axis=0), 2 / (1 - ratios.max(axis=0).clip(max=0.95)), 1)
+    plain_error = np.maximum(slow * np.abs(steps[-1]), np.abs(steps[-2]) / 4)
     error = np.where(steady, np.abs(limits[1] - limits[0]), plain_error)
     return np.where(steady, limits[1], values[-1]), error + 1e-12 * np.abs(values[-1])
 

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._errors import NotApplicableError
 from .._weighing.axes import UnweighableError
 from .._weighing.derivatives import Nodes
 from .analysis import Analysis, no_limit, power_of_n, unresolved
@@ -22,10 +23,10 @@ from .weighed import NO_INDEX, STEP, Point, Weighed, nudged, waves
 LENGTHS, WORK = (2048, 1024, 512, 384, 256, 192, 128), 4e6
 _KERNEL_WORK, _MORE_WORK = 1.3e8, 8
 # Relative errors that are not worth more work.
-_GOOD_LINE, _GOOD_KERNEL = 2e-4, 3e-3
+_GOOD_LINE, _GOOD_KERNEL = 2e-4, 1.5e-3
 _NEGLIGIBLE_TAIL, _LARGEST_TAIL = 1e-6, 0.01
 _FIRST_REACHES, _REACH_STEP = (1.0, 0.85), 0.2
-_MOST_MISFIT = 0.005
+_MOST_MISFIT, _LEAST_ERROR = 0.005, 3e-6
 
 A = TypeVar("A", bound=Analysis)
 
@@ -45,7 +46,10 @@ class Tails:
 
 
 def settled_tails(
-    weighed: Weighed, length: int, terms_at: Callable[[Nodes], np.ndarray], start: Reach | None = None
+    weighed: Weighed,
+    length: int,
+    terms_at: Callable[[Nodes], np.ndarray],
+    start: Reach | None = None,
 ) -> Tails:
     """For a sum of positive terms, one at each node. Each side goes out until they vanish."""
 
@@ -79,7 +83,9 @@ def require_light(weighed: Weighed, tails: Tails, what: str) -> None:
     if tails.diverges:
         raise no_limit(weighed.statistic, f"{what} diverges in a tail of the null")
     if not tails.left_out < _LARGEST_TAIL:
-        raise unresolved(weighed.statistic, f"{what} did not settle as far out as its code is finite")
+        raise unresolved(
+            weighed.statistic, f"{what} did not settle as far out as its code is finite"
+        )
 
 
 def points_on(weighed: Weighed, ladder: Ladder, t: np.ndarray = NO_INDEX) -> list[Point]:
@@ -116,12 +122,14 @@ def _size(nodes: Nodes, values: np.ndarray) -> float:
 def first_length(weighed: Weighed) -> int:
     """Few enough nodes for a kernel, so that one trace serves whichever limit it has."""
     weighed.length(_MORE_WORK * WORK, LENGTHS)
-    return weighed.length(_KERNEL_WORK, LENGTHS[2:], for_a_kernel=True, at_least=LENGTHS[-1])
+    # The step in a quantile's influence function always needs more.
+    work = _KERNEL_WORK * (_MORE_WORK / 2 if weighed.code.plan.has_quantiles else 1)
+    return weighed.length(work, LENGTHS[2:], for_a_kernel=True, at_least=LENGTHS[-1])
 
 
 def analyse_by_weights(weighed: Weighed) -> Analysis:
     length = first_length(weighed)
-    weighed.check(weighed.law.within(length, (0.85, 0.85)))
+    weighed.check(length)
 
     def terms_at(nodes: Nodes) -> np.ndarray:
         point, root = weighed.at(nodes), np.sqrt(nodes.mass)
@@ -130,18 +138,25 @@ def analyse_by_weights(weighed: Weighed) -> Analysis:
     tails = settled_tails(weighed, length, terms_at)
     ladder = ladder_for(weighed, length, tails.reach)
     points = points_on(weighed, ladder)
-    require_the_true_fit(weighed, points[-1])
+    bias = bias_of_the_fit(weighed, ladder, points) + _LEAST_ERROR
     if not _is_degenerate(weighed, ladder, points):
-        return _normal(weighed, ladder, points, tails)
-    return _quadratic(weighed, ladder, points, tails)
+        return _normal(weighed, ladder, points, tails, bias)
+    return _quadratic(weighed, ladder, points, tails, bias)
 
 
-def require_the_true_fit(weighed: Weighed, point: Point) -> None:
-    """Far from it, the scores were lost to rounding, as at a singular end of a density."""
-    if weighed.held.by_likelihood:
-        shift = weighed.directions @ (point.theta - weighed.held.start)
-        if (np.abs(shift) > 2e-3 * np.sqrt(point.fit_influences**2 @ point.nodes.mass)).any():
-            raise UnweighableError("a fit that misses the truth")
+def bias_of_the_fit(weighed: Weighed, ladder: Ladder, points: list[Point]) -> float:
+    """A relative error for scores that were lost to rounding, or that reach beyond their table."""
+    if not (weighed.held.by_likelihood and len(weighed.directions)):
+        return 0.0
+    theta, error = ladder.limit(np.array([point.theta for point in points]))
+    shift = weighed.directions @ (np.abs(theta - weighed.held.start) - error).clip(0)
+    variances = points[-1].fit_influences ** 2 @ points[-1].nodes.mass
+    shares = 10 * np.abs(shift) / np.sqrt(variances)
+    if weighed.held.by_table:
+        shares += np.abs(variances / np.diag(weighed.held.model.fit_covariance) - 1)
+    if not shares.max() < _LARGEST_TAIL:
+        raise UnweighableError("a fit that misses the truth")
+    return float(shares.max())
 
 
 def _vanishes(ladder: Ladder, sizes: np.ndarray, scale: float) -> bool:
@@ -150,37 +165,52 @@ def _vanishes(ladder: Ladder, sizes: np.ndarray, scale: float) -> bool:
     return bool(abs(limit) <= max(3 * error, 1e-4 * scale) and abs(limit) + error < 0.05 * scale)
 
 
+def _mixed_orders(weighed: Weighed) -> NotApplicableError:
+    return no_limit(
+        weighed.statistic,
+        "it has a linear and a quadratic term of one order, so it is neither normal nor a sum of squares",
+    )
+
+
 def _is_degenerate(weighed: Weighed, ladder: Ladder, points: list[Point]) -> bool:
-    curvatures = [_size(point.nodes, _wave_responses(weighed, point)) for point in points[1:3]]
+    """The first three points differ only in n."""
+    nodes, root_n = ladder.levels[0], weighed.n**0.5
+    curvatures = np.array([_size(nodes, _wave_responses(weighed, point)) for point in points[1:3]])
     slopes = np.sqrt([point.variances[0] for point in points])
     if not slopes[-1] < curvatures[-1]:
         return False
     growth = power_of_n(weighed.statistic, ladder.sizes[-2:], curvatures)
     factors = (weighed.n / ladder.rung_sizes) ** growth
     if not _vanishes(ladder, slopes * factors, curvatures[-1]):
+        before, last = curvatures / slopes[1:3]
+        if last - before > 1e-3 * root_n:
+            raise _mixed_orders(weighed) if 1.3 < last / before < 1.5 else CornerError()
         return False
-    # A linear term of order 1/√n would be as large as the quadratic one.
-    first, second = (
-        _size(points[0].nodes, points[k + 1].influences[0] * factors[k + 1] - points[k].influences[0] * factors[k])
-        for k in (0, 1)
-    )
-    if second > 0.6 * first and second * weighed.n**0.5 > 1e-3 * curvatures[-1]:
-        raise UnweighableError("a linear and a quadratic term of one order")
+    scaled = [point.influences[0] * k for point, k in zip(points[:3], factors, strict=False)]
+    before, last = (_size(nodes, change) for change in np.diff(scaled, axis=0))
+    if last > 0.6 * before and last * root_n > 1e-3 * curvatures[-1]:
+        raise _mixed_orders(weighed) if 0.67 < last / before < 0.75 else CornerError()
     return True
 
 
-def require_no_extremes(weighed: Weighed, nodes: Nodes, scale: Any, t: np.ndarray = NO_INDEX) -> None:
+def require_no_extremes(
+    weighed: Weighed, nodes: Nodes, scale: Any, t: np.ndarray = NO_INDEX
+) -> None:
     """Nodes do not show how a sample's extremes scatter."""
     if not (weighed.sensitivity(nodes, "extreme_shift", t) <= 1e-3 * scale).all():
         raise UnweighableError("the sample's extremes")
 
 
-def require_lines(weighed: Weighed, point: Point, t: np.ndarray = NO_INDEX) -> None:
-    """The influence functions must give the values along the waves."""
+def require_lines(weighed: Weighed, ladder: Ladder, t: np.ndarray = NO_INDEX) -> None:
+    """The influence functions must give the values along the waves, and no extreme may count."""
+    point = weighed.at(ladder.levels[-1], t=t)
+    require_no_extremes(weighed, point.nodes, np.sqrt(point.variances), t)
+    values = [weighed.values(nudged(nodes), t=t) for nodes in ladder.levels[-3:]]
+    noise = np.minimum(3 * np.ptp(values, axis=0) / STEP, 0.1 * np.sqrt(point.variances))
     (slopes, curvatures), corners = weighed.along_waves(point.nodes, t)
     gaps = np.abs(slopes - waves(point.nodes) @ point.influences.T) + np.abs(corners)
     scales = np.sqrt(point.variances) + STEP * np.abs(curvatures).max(axis=0)
-    if not (gaps <= _MOST_MISFIT * scales).all():
+    if not (gaps <= _MOST_MISFIT * scales + noise).all():
         raise CornerError
 
 
@@ -213,7 +243,7 @@ class WeighedLine(NormalAnalysis):
         return dataclasses.replace(law, centre=law.centre + float(limit - values[-1]) * scale)
 
     def check(self) -> None:
-        require_lines(self._weighed, self._points[-1])
+        require_lines(self._weighed, self._ladder)
 
     def _variance(self, curves: list[Influence]) -> tuple[float, float]:  # type: ignore[override]
         variance, error = super()._variance(curves)
@@ -231,11 +261,18 @@ class WeighedLine(NormalAnalysis):
         return tested
 
 
-def _normal(weighed: Weighed, ladder: Ladder, points: list[Point], tails: Tails) -> WeighedLine:
+def _normal(
+    weighed: Weighed, ladder: Ladder, points: list[Point], tails: Tails, bias: float
+) -> WeighedLine:
     length = ladder.levels[0].x.size
-    require_no_extremes(weighed, points[-1].nodes, np.sqrt(points[-1].variances))
-    own = settled_tails(weighed, length, lambda nodes: nodes.mass * weighed.at(nodes).influences[0] ** 2, tails.reach)
+    own = settled_tails(
+        weighed,
+        length,
+        lambda nodes: nodes.mass * weighed.at(nodes).influences[0] ** 2,
+        tails.reach,
+    )
     require_light(weighed, own, "its variance")
+    own.left_out += bias
 
     def attempt(wanted: int) -> WeighedLine:
         if (wanted, own.reach) == (length, tails.reach):
@@ -259,11 +296,17 @@ class WeighedForm(QuadraticFormAnalysis):
             raise UnweighableError("a second derivative that is not finite")
         super().__init__(weighed.statistic, ladder.rung_sizes, kernels, ladder.limit)
         self._weighed, self._ladder = weighed, ladder
-        self._unseen = tails.left_out * abs(np.trace(kernels[-1].matrix)) / np.linalg.norm(kernels[-1].matrix, 2)
+        self._unseen = (
+            tails.left_out
+            * abs(np.trace(kernels[-1].matrix))
+            / np.linalg.norm(kernels[-1].matrix, 2)
+        )
 
     def _centre(self, rate: float, scale: float) -> tuple[float, float, float]:
         ladder, sizes = self._ladder, self._ladder.sizes[-3:].astype(float)
-        values = [[self._weighed.values(nodes, int(n))[0] for nodes in ladder.levels] for n in sizes]
+        values = [
+            [self._weighed.values(nodes, int(n))[0] for nodes in ladder.levels] for n in sizes
+        ]
         terms = np.linalg.solve(sizes[:, None] ** [1, 0, -1], values * sizes[:, None] ** rate)
         (centre, constant, rest), errors = ladder.law.limit(ladder.levels, terms.T)
         error = errors[1] + abs(rest) / sizes[-1]
@@ -285,16 +328,22 @@ class WeighedForm(QuadraticFormAnalysis):
             raise CornerError
         require_no_extremes(self._weighed, nodes, scale)
         # Beyond its linear term, a quantile has one of order n^(-3/4), which would then lead.
-        here, near = (self._weighed.sensitivity(v, "quantile_shift")[0] for v in (nodes, nudged(nodes)))
+        here, near = (
+            self._weighed.sensitivity(v, "quantile_shift")[0] for v in (nodes, nudged(nodes))
+        )
         if here > max(near / 2, 0.01 * scale):
-            raise UnweighableError("a quantile's remainder")
+            seen = "a quantile in it cancels to first order, and its remainder may then lead"
+            # Ideal samples could do no better.
+            raise NotApplicableError(str(unresolved(self._statistic, seen)))
 
     @property
     def has_jumps(self) -> bool:
         return self._weighed.has_jumps(self._ladder.levels[-1])
 
 
-def _quadratic(weighed: Weighed, ladder: Ladder, points: list[Point], tails: Tails) -> WeighedForm:
+def _quadratic(
+    weighed: Weighed, ladder: Ladder, points: list[Point], tails: Tails, bias: float
+) -> WeighedForm:
     curved_fit = _needs_the_fits_curvature(weighed, ladder, points)
     if curved_fit and weighed.held.approximate:
         raise UnweighableError("a term in the fit's own bias")
@@ -307,6 +356,7 @@ def _quadratic(weighed: Weighed, ladder: Ladder, points: list[Point], tails: Tai
 
     tails = settled_tails(weighed, first, diagonal, tails.reach)
     require_light(weighed, tails, "the mean of its second-order term")
+    tails.left_out += bias
 
     def attempt(length: int) -> WeighedForm:
         return WeighedForm(weighed, ladder_for(weighed, length, tails.reach), curved_fit, tails)

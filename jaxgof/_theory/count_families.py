@@ -16,7 +16,7 @@ from ..laws._discrete import as_discrete_law
 from .count_model import CountModel
 from .families import Contamination, not_through_the_null, require_departure
 
-_STEP = 1e-4
+_STEP = 1e-6
 
 
 class CountDirection(NamedTuple):
@@ -36,9 +36,10 @@ def _contamination(model: CountModel, law: Any) -> np.ndarray:
             f"The {other} gives values that the {model.null.name} null cannot, so the family has "
             "infinite Fisher information."
         )
-    if np.exp(other.logpmf(model.values)) @ np.diff(model.atoms.tops, prepend=model.atoms.tops[0] - 1) < 0.999 and model.law.points is None:
+    ratios = np.exp(other.logpmf(model.values) - model.law.logpmf(model.values))
+    if not ratios @ model.mass > 0.999:
         raise _heavy(f"contamination({other})")
-    return np.exp(other.logpmf(model.values) - model.law.logpmf(model.values))
+    return ratios
 
 
 def _negative_binomial(model: CountModel) -> np.ndarray:
@@ -61,7 +62,9 @@ COUNT_FAMILIES: dict[str, Callable[..., np.ndarray]] = {
     "contamination": _contamination,
     "lehmann": functools.partial(_of_the_cdf, lambda p, q: -p * np.log1p(q / p)),
     "ley_paindaveine1": functools.partial(_of_the_cdf, lambda p, q: -p * q),
-    "ley_paindaveine2": functools.partial(_of_the_cdf, lambda p, q: -np.sin(np.pi * np.minimum(p, q))),
+    "ley_paindaveine2": functools.partial(
+        _of_the_cdf, lambda p, q: -np.sin(np.pi * np.minimum(p, q))
+    ),
 }
 
 
@@ -94,9 +97,11 @@ def _of_a_pmf(model: CountModel, pmf: Any, theta: float) -> tuple[np.ndarray, np
 
 
 def _of_laws(model: CountModel, make: Any, theta: float) -> tuple[np.ndarray, np.ndarray]:
-    """By differences on one side, as θ may start at an end of its range."""
-    masses = [np.exp(as_discrete_law(make(theta + k * _STEP / 100)).logpmf(model.values)) for k in range(3)]
-    return masses[0], (4 * masses[1] - masses[2] - 3 * masses[0]) / (_STEP / 50 * masses[0])
+    """By differences to one side, as a law may refuse θ at the end of its range."""
+    laws = (as_discrete_law(make(theta + k * _STEP)) for k in (1, 2, 3))
+    masses = np.exp([law.logpmf(model.values) for law in laws])
+    values = np.array([3, -3, 1]) @ masses
+    return values, np.array([-2.5, 4, -1.5]) @ masses / (_STEP * values)
 
 
 def _users_score(model: CountModel, family: Any, starts: list[float]) -> tuple[np.ndarray, float]:
@@ -104,7 +109,12 @@ def _users_score(model: CountModel, family: Any, starts: list[float]) -> tuple[n
     read = _of_a_pmf if required_after(family, 1) else _of_laws
     for start in starts:
         with np.errstate(all="ignore"):
-            values, score = read(model, family, start)
+            try:
+                values, score = read(model, family, start)
+            except InputError:
+                if start == starts[0]:
+                    raise
+                continue
             ratios = (values / expected)[bulk]
         if ratios[0] > 0 and np.allclose(ratios / ratios[0], 1, 1e-6):
             return np.where(np.isfinite(score) | bulk, score, 0.0), start

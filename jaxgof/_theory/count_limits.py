@@ -30,16 +30,18 @@ def require_fixed_cells(statistic: Statistic, model: CountModel, n: float) -> No
 
 
 def analyse_counts(statistic: Statistic, model: CountModel) -> Analysis:
-    held = HeldCounts(statistic, model)
+    held, cells = HeldCounts(statistic, model), Cells(model)
     require_fixed_cells(statistic, model, held.sizes[0])
     try:
-        weighed = Weighed(held, Cells(model))
-        weighed.check(weighed.law.within(weighed.length(0, ()), (0.85, 0.85)))
-        corner = NormAnalysis(weighed)
+        weighed = Weighed(held, cells)
+        weighed.check(cells.length)
+        corner = NormAnalysis(weighed, cells)
         return corner if corner.applies() else analyse_by_weights(weighed)
     except CornerError:
         seen = "it did not change smoothly near the null, nor as a norm does"
-        raise unresolved(statistic, seen, "In place of a square of a maximum, use the maximum") from None
+        raise unresolved(
+            statistic, seen, "In place of a square of a maximum, use the maximum"
+        ) from None
     except UnweighableError as error:
         raise unresolved(
             statistic, f"its code has {error}", "Write it with whole sums over x, or with x == k"
@@ -84,9 +86,9 @@ class _Tangent:
 class NormAnalysis(Analysis):
     """Of a statistic that is 0 at the null and rises from there like a norm, as Kolmogorov's does."""
 
-    def __init__(self, weighed: Weighed) -> None:
+    def __init__(self, weighed: Weighed, cells: Cells) -> None:
         self._weighed = weighed
-        self._levels = weighed.law.levels(weighed.length(0, ()), (1.1, 1.1))
+        self._levels = cells.levels(cells.length, (1.1, 1.1))
         self._tangents = [_Tangent(weighed, weighed.at(nodes)) for nodes in self._levels]
 
     def applies(self) -> bool:

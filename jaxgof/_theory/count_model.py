@@ -22,7 +22,7 @@ from .._weighing.derivatives import Function, Nodes
 from ..laws._atoms import Atoms, atoms_of
 from ..laws._discrete import DiscreteLaw
 from .cells import position_of
-from .held import Held, chosen
+from .held import Held, chosen, derivative
 from .quadrature import Discretised, Reach
 
 _MOST_CELLS, _COARSER = 512, 0.6
@@ -102,7 +102,7 @@ class CountModel:
 class Cells(Discretised):
     """The atoms of the null, or of an `alternative`. If there are too many, the rarest are pooled."""
 
-    farthest = _FARTHEST
+    farthest, bulk = _FARTHEST, 0.85
 
     def __init__(self, model: CountModel, alternative: DiscreteLaw | None = None) -> None:
         self._model = model
@@ -112,8 +112,8 @@ class Cells(Discretised):
         positions = np.array([position_of(each) for each in masses])
         # Where the two laws differ, an atom lies as far out as it does in the nearer one.
         self._s = np.choose(np.abs(positions).argmin(axis=0), positions)
-        self._length = snug_length(min(int(np.sum(np.abs(self._s) <= _FARTHEST)), _MOST_CELLS))
-        self.atoms = self._nodes((_FARTHEST, _FARTHEST), self._length)
+        self.length = snug_length(min(int(np.sum(np.abs(self._s) <= _FARTHEST)), _MOST_CELLS))
+        self.atoms = self._nodes((_FARTHEST, _FARTHEST), self.length)
 
     def _nodes(self, reach: Reach, most: int) -> Nodes:
         kept = (-reach[0] <= self._s) & (self._s <= reach[1])
@@ -124,15 +124,20 @@ class Cells(Discretised):
         mass = np.add.reduceat(chances, starts)
         means = np.add.reduceat(chances * values, starts) / mass
         ends = np.r_[starts[1:], values.size] - 1
-        x = np.where(values[ends] == values[starts], np.minimum(np.ceil(values), tops)[starts], means.round())
+        x = np.where(
+            values[ends] == values[starts], np.minimum(np.ceil(values), tops)[starts], means.round()
+        )
         cells = Atoms(tops[ends], x, np.logaddexp.reduceat(logs, starts))
-        padding = (0, self._length - x.size)
+        padding = (0, self.length - x.size)
         return Nodes(
-            np.pad(x, padding, "edge"), np.pad(mass / mass.sum(), padding), x.size, self._padded(cells)
+            np.pad(x, padding, "edge"),
+            np.pad(mass / mass.sum(), padding),
+            x.size,
+            self._padded(cells),
         )
 
     def _padded(self, cells: Atoms) -> CellModel:
-        extra = (0, self._length - cells.values.size)
+        extra = (0, self.length - cells.values.size)
         tops, values = (np.pad(column, extra, "edge") for column in cells[:2])
         whole = Atoms(tops, values, np.pad(cells.log_mass, extra, constant_values=-np.inf))
         model = CellModel.of(self._model.null, whole, self._model.parameters)
@@ -164,7 +169,9 @@ def _pools(s: np.ndarray, most: int) -> np.ndarray:
 
 
 class _HeldCounts(CountSample):
-    def __init__(self, held: "HeldCounts", cells: CellModel, counts: Vector, x: Vector, theta: Vector):
+    def __init__(
+        self, held: "HeldCounts", cells: CellModel, counts: Vector, x: Vector, theta: Vector
+    ):
         super().__init__(cells, held.statistic.own_constants(), counts, x)
         self._fit = CountFit(held.parameters(theta))
 
@@ -196,15 +203,18 @@ class HeldCounts(Held):
         equation = functools.partial(self._gap, estimator) if estimator else self._score
         return lambda n: equation, np.eye(len(null.free))
 
-    def _gap(self, estimator: UserEstimator, x: Vector, theta: Vector, t: Scalar, *_: Any) -> Scalar:
+    def _gap(
+        self, estimator: UserEstimator, x: Vector, theta: Vector, t: Scalar, *_: Any
+    ) -> Scalar:
         found = estimator.estimates(self.model.null, Recorded.of_exact(x, x.size))
         return chosen(jnp.stack([found[name] for name in self.model.null.free]) - theta, t)
 
-    def _score(self, x: Vector, theta: Vector, t: Scalar, counts: Vector, cells: CellModel) -> Scalar:
+    def _score(
+        self, x: Vector, theta: Vector, t: Scalar, counts: Vector, cells: CellModel
+    ) -> Scalar:
         def likelihood(theta: Vector) -> Scalar:
             own = cells.null.log_kernel(cells.parameters, cells.values)
             tilt = cells.null.log_kernel(self.parameters(theta), cells.values) - own
             return counts @ tilt / counts.sum() - jax.nn.logsumexp(tilt + cells.log_mass)
 
-        direction = jnp.where(np.arange(theta.size) == t, 1.0, 0.0)
-        return jax.jvp(likelihood, (theta,), (direction,))[1]
+        return derivative(likelihood, theta, t)

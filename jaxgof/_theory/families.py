@@ -162,7 +162,13 @@ def _density_scores(model: Model, make: Callable[[Any], laws.Law], start: float)
     )
     of_cdf = np.where(logit_grid.T < 0, below, -np.flip(above))
     return scores_at(
-        x, score[None], of_cdf[None], host_values(member, "logpdf", x), gradient, model.origin
+        member,
+        x,
+        score[None],
+        of_cdf[None],
+        host_values(member, "logpdf", x),
+        gradient,
+        model.origin,
     )
 
 
@@ -213,7 +219,7 @@ def direction_of(model: Model, family: Any, theta0: float | None) -> Direction:
     scores = (
         _scores.get((model.key, family, start), differentiate) if cacheable else differentiate()
     )
-    model.check_regular(scores, f"The family {name}")
+    tail_error = model.check_regular(scores, f"The family {name}", most_error=0.05)
     joint = model.information(
         Scores(*map(np.concatenate, zip(scores, model.nuisance, strict=True)))
     )
@@ -221,5 +227,5 @@ def direction_of(model: Model, family: Any, theta0: float | None) -> Direction:
     information = joint[0, 0] - absorbed @ joint[1:, 0]
     require_departure(name, model.null.name, information, joint[0, 0])
     residual = scores.of_cdf[0] - np.tensordot(absorbed, model.nuisance.of_cdf, 1)
-    error = 4 * logit_grid.roughness(scores.of_log_density[0] ** 2) / information
+    error = (4 * logit_grid.roughness(scores.of_log_density[0] ** 2) + tail_error) / information
     return Direction(scores, start, float(information), residual, error)

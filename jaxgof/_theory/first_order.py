@@ -10,7 +10,16 @@ from scipy import special
 
 from .._nulls.base import Design
 from .._statistics.base import Statistic
-from .analysis import SUMS_HINT, Analysis, Extrapolation, Local, extrapolate, no_limit, power_of_n, unresolved
+from .analysis import (
+    SUMS_HINT,
+    Analysis,
+    Extrapolation,
+    Local,
+    extrapolate,
+    no_limit,
+    power_of_n,
+    unresolved,
+)
 from .cells import increments
 from .families import Direction
 from .influence import Influence
@@ -34,7 +43,7 @@ class NormalAnalysis(Analysis):
     ) -> None:
         """`model` is None under an alternative."""
         if not curves[-1].variance > 0:
-            raise unresolved(statistic, "it did not vary with the sample")
+            raise unresolved(statistic, "it does not vary with the samples tried")
         self._statistic, self._model, self._sizes, self._measured = statistic, model, sizes, curves
         self._ideal, self._rule, self._process = ideal, rule, process
         self.noisiness = (curves[-1].noise_variance / curves[-1].variance) ** 0.5

@@ -20,12 +20,15 @@ from .processes import WORK_AT_A_POINT
 from .quadrature import Ladder, beyond
 from .weighed import NO_INDEX, Point, Weighed
 
-_NEAREST, _USUAL, _STRIDE = 0.4, 1.0, 0.08
+#: The reach from which the tails are followed: a tail probability of 0.03.
+NEAREST = 0.4
+_USUAL, _STRIDE = 1.0, 0.08
 _POINTS, _ZOOMS = 257, 4
 # No finite limit is taken to be so many times the value in the bulk.
 _HUGE = 1e30
 #: A figure with a larger relative error than this is withheld.
 ROUGHEST = 0.05
+OF_A_SUPREMUM = "A supremum gets no variance, as its limit need not be normal."
 
 
 @dataclasses.dataclass
@@ -38,7 +41,10 @@ class Limit:
     variance_error: float | None = None
     shift: float = 0.0
     #: Why there is no variance.
-    withheld: str = ""
+    note: str = ""
+
+    def without_variance(self, note: str = "The variance could not be resolved.") -> "Limit":
+        return dataclasses.replace(self, note=note)
 
 
 class Reading(NamedTuple):
@@ -169,7 +175,9 @@ def _explodes(values: np.ndarray, usual: np.ndarray, unit: float, at_the_end: bo
     faster = (np.sign(before) == np.sign(last)) & (np.abs(last) > 0.98 * np.abs(before))
     least = np.abs(usual) + unit
     size = np.abs(values[-1])
-    return faster & ((size > _HUGE * least) | (at_the_end & (size > 2 * least) & (np.abs(last) > size / 10)))
+    return faster & (
+        (size > _HUGE * least) | (at_the_end & (size > 2 * least) & (np.abs(last) > size / 10))
+    )
 
 
 class _Tails:
@@ -178,7 +186,7 @@ class _Tails:
     def __init__(self, reader: Reader, length: int) -> None:
         self._reader, self._law, self._length = reader, reader.weighed.law, length
         self._start = reader.weighed.held.start
-        self.reach, self.nearest = _NEAREST, self.at(_NEAREST, _NEAREST)
+        self.reach, self.nearest = NEAREST, self.at(NEAREST, NEAREST)
         if not self.nearest.is_finite:
             raise UnweighableError("a value or derivative that is not finite")
         self._start = self.nearest.point.theta
@@ -192,7 +200,7 @@ class _Tails:
         return self._reader.read(self._law.within(self._length, (low, high)))
 
     def _last_finite_reach(self) -> float:
-        low, high = _NEAREST, self._law.farthest
+        low, high = NEAREST, self._law.farthest
         if self.at(high, high).is_finite:
             return high
         while high - low > 0.01:
@@ -219,7 +227,9 @@ class _Tails:
         return _remainder(variances, 1e-9 * variances[0])
 
     def variance_diverges(self) -> bool:
-        variances = np.array([reading.variance for reading in self.outer]).clip(max=[1e280, 1e290, 1e300])
+        variances = np.array([reading.variance for reading in self.outer]).clip(
+            max=[1e280, 1e290, 1e300]
+        )
         return bool(_explodes(variances, np.array(self.usual.variance), 0.0, self.at_the_end))
 
     def infinite_sign(self, is_norm: bool) -> float:
@@ -232,7 +242,9 @@ class _Tails:
             return 0.0
         sign = 1.0 if is_norm else float(np.sign(values[-1, 0]))
         inner = min(_USUAL, self.reach - 2 * _STRIDE)
-        sides = np.array([self.at(*reach).value for reach in ((self.reach, inner), (inner, self.reach))])
+        sides = np.array(
+            [self.at(*reach).value for reach in ((self.reach, inner), (inner, self.reach))]
+        )
         opposed = sign * (sides - self.usual.value) < -0.01 * self.usual.spread
         return 0.0 if opposed.any() and not is_norm else sign
 
@@ -246,7 +258,11 @@ class _Tails:
                 gaps[1] < 1e-7 * last.variance or not with_variance
             ):
                 return float(reach), *gaps
-        return self.reach - 0.01, abs(self.outer[1].value - last.value), abs(self.outer[1].variance - last.variance)
+        return (
+            self.reach - 0.01,
+            abs(self.outer[1].value - last.value),
+            abs(self.outer[1].variance - last.variance),
+        )
 
 
 def limit_by_weights(reader: Reader, is_normal: bool) -> Limit:
@@ -256,7 +272,7 @@ def limit_by_weights(reader: Reader, is_normal: bool) -> Limit:
     length = weighed.length(2 * reader.work, by_weights.LENGTHS, at_least=min(length, 128))
     with np.errstate(all="ignore"):
         tails = _Tails(reader, length)
-        weighed.check(weighed.law.within(length, (0.7, 0.7)), reader.telling(tails.nearest)[0])
+        weighed.check(length, reader.telling(tails.nearest)[0])
         if math.isinf(left_out := tails.centre_beyond()):
             return _unsettled(reader, tails)
         variance_left_out = tails.variance_beyond() if is_normal else math.inf
@@ -267,27 +283,30 @@ def limit_by_weights(reader: Reader, is_normal: bool) -> Limit:
         if not all(reading.is_finite for reading in readings):
             raise UnweighableError("a value or derivative that is not finite")
         centre, error, shift = reader.centre(ladder, readings)
-        limit = Limit(centre, error + 2 * (left_out + gaps[0]) + 1e-12 * readings[-1].spread, shift=shift)
+        limit = Limit(
+            centre, error + 2 * (left_out + gaps[0]) + 1e-7 * readings[-1].spread, shift=shift
+        )
         if not limit.error < ROUGHEST * max(abs(centre), tails.nearest.spread):
             raise unresolved(weighed.statistic, "its value under this alternative did not settle")
         if not is_normal:
-            return limit
+            return limit.without_variance(OF_A_SUPREMUM)
         if math.isinf(variance_left_out):
-            limit.withheld = "is infinite" if tails.variance_diverges() else "did not settle in the tails"
-            return limit
-        variance, variance_error = map(float, ladder.limit(np.array([r.variance for r in readings])))
+            fate = "is infinite" if tails.variance_diverges() else "did not settle in the tails"
+            return limit.without_variance(f"The variance {fate}.")
+        variance, variance_error = map(
+            float, ladder.limit(np.array([r.variance for r in readings]))
+        )
     variance_error += 2 * (variance_left_out + gaps[1])
-    if not variance_error < ROUGHEST * variance or not _follows_its_influence(reader, readings[-1]):
-        return dataclasses.replace(limit, withheld="could not be resolved")
+    if not variance_error < ROUGHEST * variance or not _follows_its_influence(
+        reader, ladder, readings[-1]
+    ):
+        return limit.without_variance()
     return dataclasses.replace(limit, variance=variance, variance_error=variance_error)
 
 
-def _follows_its_influence(reader: Reader, reading: Reading) -> bool:
-    weighed, t, nodes = reader.weighed, reader.telling(reading), reading.point.nodes
-    point = weighed.at(nodes, t=t)
+def _follows_its_influence(reader: Reader, ladder: Ladder, reading: Reading) -> bool:
     try:
-        by_weights.require_lines(weighed, point, t)
-        by_weights.require_no_extremes(weighed, nodes, np.sqrt(point.variances), t)
+        by_weights.require_lines(reader.weighed, ladder, reader.telling(reading))
     except UnweighableError:
         return False
     return bool(reading.variance**0.5 > 1e-9 * abs(reading.value))
@@ -295,7 +314,7 @@ def _follows_its_influence(reader: Reader, reading: Reading) -> bool:
 
 def _unsettled(reader: Reader, tails: _Tails) -> Limit:
     if sign := tails.infinite_sign(is_norm=isinstance(reader, OfAProcess)):
-        return Limit(sign * math.inf, withheld="does not exist, as the limit is infinite")
+        return Limit(sign * math.inf, note="The limit is infinite, so there is no variance.")
     subject = "its fit" if tails.fit_diverges else "its value"
     raise unresolved(
         reader.weighed.statistic,

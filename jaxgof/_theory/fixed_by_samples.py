@@ -12,7 +12,7 @@ from scipy import special
 from .._errors import NotApplicableError
 from ..laws._host import host_quantiles
 from .analysis import SUMS_HINT, Analysis, unresolved
-from .fixed import ROUGHEST, Limit
+from .fixed import OF_A_SUPREMUM, ROUGHEST, Limit
 from .functional import SMALLEST, Functional
 
 # The logits of the outliers, in each tail.
@@ -20,7 +20,7 @@ _DEPTHS = np.array([7, 14, 20, 30, 45, 60, 90, 130, 200, 300, 450, 650.0])
 
 
 def _settled(values: np.ndarray) -> tuple[float, float]:
-    """The limit of values at five doubling sizes, and its error: infinite unless they settle."""
+    """The limit of values at five doubling sizes, and its error."""
     steps = np.diff(values)
     ratios = steps[1:] / steps[:-1]
     if (ratios > 0.02).all() and ratios.max() < 0.87 and np.ptp(ratios) < (1 - ratios.max()) / 6:
@@ -29,10 +29,10 @@ def _settled(values: np.ndarray) -> tuple[float, float]:
         drift = np.abs(np.diff(limits)).max() / (1 - ratios.max())
         return limits[-1], 2 * drift + 0.03 * abs(limits[-1] - values[-1])
     early, late = np.abs(steps).reshape(2, 2).max(axis=1)
-    if late < 0.45 * early or late < 1e-5 * np.abs(values).max():
+    if late < 0.35 * early:
         return values[-1], 3 * max(late, early / 4)
-    # Steps of both signs are the rounding of counts.
-    return values[-1], np.inf if (ratios > 0).all() else 4 * max(early, late)
+    # Steps of both signs are the rounding of counts. Steps of one sign may go on for long.
+    return values[-1], (40 if (ratios > 0).all() else 4) * max(early, late)
 
 
 def limit_by_samples(
@@ -46,19 +46,20 @@ def limit_by_samples(
     with np.errstate(all="ignore"):
         centre, error = _settled(values)
         x = host_quantiles(functional.law, special.expit(logits), special.expit(-logits))
-        found = functional.with_outliers(n, np.r_[x.ravel(), functional.quantiles(0.0)]) / n**growth
-        effects = n * np.abs(found[:-1] - found[-1]).reshape(x.shape)
+        bulk = functional.quantiles(np.arange(-2.0, 3))
+        found = functional.with_outliers(n, np.r_[x.ravel(), bulk]) * float(n) ** (1 - growth)
+        effects = np.abs(found[: x.size] - found[-3]).reshape(x.shape)
         unseen = (effects * np.exp(-_DEPTHS))[:, 2:]
         error += 20 * unseen[np.isfinite(unseen)].sum() + 1e-6 * abs(centre)
         heavy = np.abs(x[:, 5]) > 20 * np.abs(x[:, 3])
         unbounded = ~(effects[:, 3] < 3 * effects[:, 0].max())
-    if not error < ROUGHEST * max(abs(centre), np.nan_to_num(effects[:, 0], posinf=0).max() / 100):
+    if not error < ROUGHEST * max(abs(centre), np.std(found[x.size :]) / 10):
         seen = "its value under this alternative did not settle as n grew"
         raise unresolved(functional.statistic, seen, SUMS_HINT)
     limit = Limit(float(centre), float(error))
     if analyse is None:
-        return limit
-    withheld = dataclasses.replace(limit, withheld="could not be resolved")
+        return limit.without_variance(OF_A_SUPREMUM)
+    withheld = limit.without_variance()
     if (heavy & unbounded).any():
         return withheld
     try:

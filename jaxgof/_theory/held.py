@@ -31,6 +31,8 @@ class Held(abc.ABC):
     #: Whether the equations are only as good as the real fit's to first order.
     approximate: bool = False
     by_likelihood: bool = False
+    #: Whether the model's table of influence functions stands in for any equations.
+    by_table: bool = False
 
     def __init__(self, statistic: Statistic, model: Any, start: dict[str, Any]) -> None:
         self.statistic, self.model, self._start = statistic, model, start
@@ -50,6 +52,11 @@ class Held(abc.ABC):
 
 def chosen(values: Vector, t: Scalar) -> Scalar:
     return jnp.where(np.arange(values.size) == t, values, 0.0).sum()
+
+
+def derivative(function: Callable[[Vector], Scalar], theta: Vector, t: Scalar) -> Scalar:
+    """In parameter number t."""
+    return jax.jvp(function, (theta,), (jnp.where(np.arange(theta.size) == t, 1.0, 0.0),))[1]
 
 
 class _SampleInUnits(Sample):
@@ -110,23 +117,19 @@ class HeldFit(Held):
         by_scores = _LIKE_THE_LIKELIHOOD if self._under_the_null else ("ml",)
         if not (estimator.efficient and estimator.name in by_scores):
             return lambda n: self._estimates(estimator, n), directions
+        self.by_likelihood, self.approximate = True, estimator.name != "ml"
+        if self._under_the_null and self.model.has_a_delicate_end:
+            self.by_table = self.approximate = True
+            return None, self.model.nuisance_directions
         if any(null.moving_ends()):
-            if not self._under_the_null:
-                raise UnweighableError("a support that moves with the fit")
-            directions = self.model.nuisance_directions
-        self.by_likelihood = True
-        self.approximate = estimator.name != "ml" or len(directions) < len(null.free)
-        return (lambda n: self._scores(directions)) if len(directions) else None, directions
+            raise UnweighableError("a support that moves with the fit")
+        return lambda n: self._score, directions
 
-    def _scores(self, directions: np.ndarray) -> Function:
-        def score(x: Vector, theta: Vector, t: Scalar, *_: Any) -> Scalar:
-            def likelihood(theta: Vector) -> Scalar:
-                return self.model.null.member(self.parameters(theta)).logpdf(x).mean()
+    def _score(self, x: Vector, theta: Vector, t: Scalar, *_: Any) -> Scalar:
+        def likelihood(theta: Vector) -> Scalar:
+            return self.model.null.member(self.parameters(theta)).logpdf(x).mean()
 
-            direction = jnp.where(np.arange(len(directions)) == t, 1.0, 0.0) @ directions
-            return jax.jvp(likelihood, (theta,), (direction,))[1]
-
-        return score
+        return derivative(likelihood, theta, t)
 
     def _estimates(self, estimator: Estimator, n: int) -> Function:
         constants = estimator_for(estimator, self.model.design(n)).constants(self.model.design(n))

@@ -5,7 +5,8 @@ values at `T`, with any leading axes.
 """
 
 import functools
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -65,12 +66,52 @@ def logit_within(window: Any, u: Any, complement: Any, log: Any = jnp.log) -> An
     return log(low + u * (high - low)) - log(1 - high + complement * (high - low))
 
 
-def vanishing_at(values: np.ndarray, t: np.ndarray) -> np.ndarray:
-    """`vanishing`, on the host."""
-    powers = (values / (P * Q)) @ _TO_POWERS.T
+def value_at(values: np.ndarray, t: np.ndarray) -> np.ndarray:
+    """`interpolate`, on the host."""
+    powers = values @ _TO_POWERS.T
     panel, x = _place(t, np)
     terms = (powers[..., panel, k] for k in reversed(range(_ORDER)))
-    return functools.reduce(lambda total, term: total * x + term, terms) / (2 + 2 * np.cosh(t))
+    return functools.reduce(lambda total, term: total * x + term, terms)
+
+
+def vanishing_at(values: np.ndarray, t: np.ndarray) -> np.ndarray:
+    """`vanishing`, on the host."""
+    return value_at(values / (P * Q), t) / (2 + 2 * np.cosh(t))
+
+
+class Tail(NamedTuple):
+    """The sum of a positive series beyond its last `panel`."""
+
+    total: float = 0.0
+    error: float = 0.0
+    panel: int = 0
+    diverges: bool = False
+
+
+def tail_of(terms: np.ndarray, side: int) -> Tail:
+    """From its terms by panel, below (-1) or above (1).
+
+    Their logs are continued as a + b t + c √t + d log t, which holds for ratios of normal, gamma
+    and power tails. A further term shows the error.
+    """
+    panels = np.arange(REACH, 2 * REACH) if side > 0 else np.arange(REACH)[::-1]
+    # The last panel that holds anything may hold only a part.
+    held = np.flatnonzero(terms[panels] > 0)
+    count = held[-1] + (held[-1] == REACH - 1) if held.size else 0
+    if count < 18 or terms[panels[count - 1]] < 1e-11 * terms.sum():
+        return Tail()
+    t, used = np.arange(20_000) + 0.5, slice(count // 2, count)
+    basis = np.column_stack([t**0, t, t**0.5, np.log(t), np.log(t) / t])
+    with np.errstate(all="ignore"):
+        logs = np.log(terms[panels[used]])
+        fits = [np.linalg.pinv(basis[used, :k]) @ logs for k in (4, 5)]
+        sums = [np.exp(basis[count:, : fit.size] @ fit).sum() for fit in fits]
+    if min(fit[1] for fit in fits) > 0.01 and np.all(np.diff(logs) > 0):
+        return Tail(math.inf, math.inf, diverges=True)
+    if not max(fit[1] for fit in fits) < -0.002:
+        return Tail(0.0, math.inf)
+    error = 2 * abs(sums[1] - sums[0]) + 1e-3 * sums[1] + terms[panels[count:]].sum()
+    return Tail(sums[1], error, panels[count - 1])
 
 
 def roughness(values: np.ndarray) -> float:

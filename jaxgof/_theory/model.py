@@ -47,10 +47,11 @@ def _differentiate(make: Callable[[Any], laws.Law], at: np.ndarray, origin: Any)
     x = host_quantiles(make(at), logit_grid.P, logit_grid.Q)
     arrays, (log_density, gradient) = call(object(), derivatives, at, x)
     score, of_cdf = np.moveaxis(np.array(arrays), -1, 1)
-    return scores_at(x, score, of_cdf, log_density, gradient, origin)
+    return scores_at(make(at), x, score, of_cdf, log_density, gradient, origin)
 
 
 def scores_at(
+    law: laws.Law,
     x: np.ndarray,
     score: np.ndarray,
     of_cdf: np.ndarray,
@@ -63,10 +64,39 @@ def scores_at(
         # An expected spacing is 1/f at a quantile, which itself moves by -(change of cdf)/f.
         steepness = gradient + (0 if origin is None else 1 / (x - origin))
         values = np.array([score, of_cdf, of_cdf * np.exp(-log_density) * steepness - score])
-    # Far out, a quantile can round to the end of its support; too little mass lies there to count.
-    repeated = np.diff(x.ravel(), prepend=np.nan).reshape(x.shape) == 0
-    lost = (~np.isfinite(values) | repeated) & (np.abs(logit_grid.T) > 20)
-    return Scores(*np.where(lost, 0.0, values))
+        values = _continued(values, x, law.support())
+    # Far out, too little mass lies where a derivative is lost to count.
+    return Scores(*np.where(~np.isfinite(values) & (np.abs(logit_grid.T) > 20), 0.0, values))
+
+
+def is_crowded(x: np.ndarray, end: float) -> np.ndarray:
+    """Whether each value has few digits left of its distance from an end of the support."""
+    return math.isfinite(end) & (np.abs(x - end) < 1e-10 * abs(end) + 1e-200)
+
+
+def _continued(values: np.ndarray, x: np.ndarray, support: Any) -> np.ndarray:
+    """With the nodes filled in that a singular density crowds onto an end.
+
+    At a fixed end, each score is a straight line in the log of the tail probability.
+    """
+    shape = values.shape
+    values = values.reshape(3, -1, x.size).copy()
+    for end, tail, step in zip(support, (logit_grid.P, logit_grid.Q), (1, -1), strict=True):
+        # From that end inwards.
+        rows, tail = values[..., ::step], tail.ravel()[::step]
+        crowded = int(is_crowded(x, float(end)).sum())
+        if not 0 < crowded < x.size / 2:
+            continue
+        line, known = np.vander(np.log(tail), 2), slice(crowded, crowded + 8)
+        for index in np.ndindex(rows.shape[:2]):
+            unit = tail if index[0] == Scores._fields.index("of_cdf") else np.ones_like(tail)
+            row = rows[index] / unit
+            fitted = line @ (np.linalg.pinv(line[known]) @ row[known])
+            if np.abs(fitted - row)[known].max() < 1e-5 * (1 + np.abs(row[known]).max()):
+                rows[index][:crowded] = (fitted * unit)[:crowded]
+            else:
+                rows[index][:crowded][tail[:crowded] < math.exp(-20)] = np.nan
+    return values.reshape(shape)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -130,6 +160,25 @@ class Model:
         """The derivative of the cdf along each of those directions, at these logits of it."""
         return logit_grid.vanishing_at(self.nuisance.of_cdf, logits)
 
+    def efficient_influences(self, logits: np.ndarray) -> np.ndarray:
+        """Of an efficient fit, along each of those directions, at these logits of the cdf."""
+        scores = logit_grid.value_at(self.nuisance.of_log_density, logits)
+        return self.fit_covariance @ scores
+
+    @functools.cached_property
+    def fit_covariance(self) -> np.ndarray:
+        if not len(self.nuisance_directions):
+            return np.zeros((0, 0))
+        return np.linalg.inv(self.information(self.nuisance))
+
+    @property
+    def has_a_delicate_end(self) -> bool:
+        """Whether an end moves with the fit, or holds values too close to it to tell apart."""
+        tails = np.array([1e-12, 1 - 1e-12])
+        x = host_quantiles(self.law, tails, tails[::-1])
+        crowded = map(is_crowded, x, map(float, self.law.support()))
+        return any(self.null.moving_ends()) or any(crowded)
+
     def deviation_of(self, name: str) -> float:
         """√n times the standard error of a free parameter, were the others known."""
         weights = self.nuisance_directions[:, self.null.free.index(name)]
@@ -154,25 +203,38 @@ class Model:
         self.check_regular(scores, f"The {self.null.name} null at these parameters")
         return scores, directions
 
-    def check_regular(self, scores: Scores, subject: str) -> None:
+    def check_regular(self, scores: Scores, subject: str, most_error: float = 1e-4) -> float:
+        """Raise unless the information is finite, and known to that share. Gives its error."""
         low, high = self.window
         seen = (low < logit_grid.P) & (1 - high < logit_grid.Q)
-        terms = scores.of_log_density**2 * logit_grid.WEIGHTS * seen
-        if not np.isfinite(terms).all() or not np.isfinite(scores.of_cdf).all():
+        with np.errstate(over="ignore"):
+            terms = scores.of_log_density**2 * logit_grid.WEIGHTS * seen
+        if np.isnan(terms).any() or not np.isfinite(scores.of_cdf).all():
             raise NotApplicableError(
-                f"{subject} has no finite derivative. Write its laws with jax.numpy."
+                f"{subject} has derivatives that JAX did not give as finite numbers. Write its "
+                "laws with jax.numpy."
             )
-        # The last panels that hold anything should hold next to nothing.
-        by_panel = terms.sum(axis=(0, 2))
-        held = np.flatnonzero(by_panel > 0)
-        outermost = [held[0]] * (low == 0) + [held[-1]] * (high == 1) if held.size else []
         edge = scores.of_cdf[:, [REGULAR_EDGE, -REGULAR_EDGE - 1], 0][:, [low == 0, high == 1]]
-        size = np.sqrt(by_panel.sum())
-        if by_panel[outermost].sum() > 1e-6 * size**2 or (np.abs(edge) > 1e-2 * size).any():
+        tails, total = self._tails(scores), terms.sum()
+        if (np.abs(edge) > 1e-2 * total**0.5).any() or any(tail.diverges for tail in tails):
             raise NotApplicableError(
                 f"{subject} has infinite Fisher information, as when an end of the support moves "
-                "with the parameter, so the root-n theory does not apply."
+                "with the parameter or a tail is much heavier, so the root-n theory does not apply."
             )
+        error = sum(tail.error for tail in tails)
+        if not error <= most_error * (total + sum(tail.total for tail in tails)) < math.inf:
+            raise NotApplicableError(
+                f"{subject} has a Fisher information that could not be resolved: too much of it "
+                "lies beyond a tail probability of 1e-26. Compare the tests by `power`."
+            )
+        return error
+
+    def _tails(self, scores: Scores) -> list[logit_grid.Tail]:
+        """Of the trace of the information, beyond each end that is observed."""
+        with np.errstate(over="ignore"):
+            by_panel = np.sum(scores.of_log_density**2 * logit_grid.WEIGHTS, axis=(0, 2))
+        sides = [side for side, end in zip((-1, 1), self.window, strict=True) if end in (0, 1)]
+        return [logit_grid.tail_of(by_panel, side) for side in sides]
 
     def information(self, scores: Scores) -> np.ndarray:
         """Fisher's information, in which each censored tail counts as one cell."""
@@ -181,6 +243,10 @@ class Model:
         for index, mass in enumerate((self.window[0], 1 - self.window[1])):
             if mass:
                 total = total + np.outer(at_ends[:, index], at_ends[:, index]) / mass
+        for tail in self._tails(scores):
+            if tail.total:
+                last = scores.of_log_density[:, tail.panel] * logit_grid.WEIGHTS[tail.panel] ** 0.5
+                total = total + tail.total * (last @ last.T) / np.sum(last**2)
         return total
 
 

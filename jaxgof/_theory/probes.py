@@ -60,7 +60,7 @@ class Probes:
         )
         up, down = found[:, :, 0], found[:, :, 1]
         if not (up.any() or down.any()):
-            raise unresolved(functional.statistic, "it did not vary with the sample")
+            raise unresolved(functional.statistic, "it does not vary with the samples tried")
         odd, even = (up - down) / 2, (up + down) / 2
         self._slope = odd @ np.linalg.inv(_STEPS[:, None] ** [1, 3, 5])[0]
         self._kink = even @ np.linalg.inv(_STEPS[:, None] ** [1, 2, 4])[0]
@@ -154,7 +154,9 @@ def _unexplained(functional: Functional, what: str) -> NotApplicableError:
     )
 
 
-def confirm_form(functional: Functional, size: int, analysis: QuadraticFormAnalysis, small: float = 0.1) -> None:
+def confirm_form(
+    functional: Functional, size: int, analysis: QuadraticFormAnalysis, small: float = 0.1
+) -> None:
     law = analysis.law
 
     def predicted(logits: np.ndarray, kernel: Kernel = analysis.finest) -> np.ndarray:

@@ -33,7 +33,7 @@ class Grids:
         for _ in range(4):
             sizes = sizes_at(y)
             if not sizes.max() > 0:
-                raise unresolved(self._real.statistic, "it did not vary with the sample")
+                raise unresolved(self._real.statistic, "it does not vary with the samples tried")
             (held,) = np.nonzero(sizes > least * sizes.max())
             ends = y[[max(held[0] - 1, 0), min(held[-1] + 1, y.size - 1)]]
             if held[-1] - held[0] > y.size / 3:

@@ -165,9 +165,7 @@ class SupremumProcessAnalysis(ProcessAnalysis):
         error += self._floor * efficiency**0.5
 
         def law_at(tau: float) -> LimitLaw:
-            return SupremumLimit(
-                lambda: self._simulate(tau * self._rule(drifts)[0], PATHS // 5)
-            )
+            return SupremumLimit(lambda: self._simulate(tau * self._rule(drifts)[0], PATHS // 5))
 
         return Local(efficiency, error, slope, variance, law_at)
 
@@ -201,7 +199,8 @@ class SquareProcessAnalysis(ProcessAnalysis):
     def _on_grids(self, function: Callable[[int, int], Any]) -> tuple[Any, Any]:
         """The limit of `function(level, stride)`, whose error on a ridge is of order h²."""
         fine, coarse, coarsest = (
-            np.array([function(k, stride) for k in range(len(self._levels))]) for stride in (1, 2, 3)
+            np.array([function(k, stride) for k in range(len(self._levels))])
+            for stride in (1, 2, 3)
         )
         limit, error = self._rule((4 * fine - coarse) / 3)
         return limit, error + np.abs((4 * fine - coarse) / 3 - (9 * fine - coarsest) / 8)[-1]

@@ -58,7 +58,6 @@ def process_by_weights(weighed: Weighed, real: Functional, kind: ProcessNorm) ->
     t, widths, density = grids.points(np.linspace(*ends, _POINTS))
     used = density > 0
     points = by_weights.points_on(weighed, ladder, t[used])
-    by_weights.require_the_true_fit(weighed, points[-1])
 
     def on_the_grid(rows: np.ndarray) -> np.ndarray:
         whole = np.zeros((t.size, *rows.shape[1:]))
@@ -70,12 +69,10 @@ def process_by_weights(weighed: Weighed, real: Functional, kind: ProcessNorm) ->
         for point in points
     ]
     analysis = _analysis(real, kind, Measured(t, widths, curves, ladder.rung_sizes, ladder.limit))
-    analysis.misfit = tails.left_out
+    analysis.misfit = tails.left_out + by_weights.bias_of_the_fit(weighed, ladder, points)
     telling = t[analysis.telling_columns]
-    weighed.check(weighed.law.within(length, (0.85, 0.85)), telling[0])
-    point = weighed.at(ladder.levels[-1], t=telling)
-    by_weights.require_lines(weighed, point, telling)
-    by_weights.require_no_extremes(weighed, point.nodes, np.sqrt(point.variances), telling)
+    weighed.check(length, telling[0])
+    by_weights.require_lines(weighed, ladder, telling)
     analysis.require_root_n()
     limits, errors = ladder.limit(np.array([on_the_grid(point.values) for point in points]))
     if (errors * np.sqrt(widths)).max() > 0.02 * np.sqrt(analysis.shares.max()):

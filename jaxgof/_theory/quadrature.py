@@ -31,7 +31,9 @@ class Discretised(abc.ABC):
 
     #: Its nodes, if it is discrete.
     atoms: Nodes | None = None
+    #: The farthest reach, and one that holds the values of a small sample.
     farthest: float = FARTHEST
+    bulk: float = 0.5
 
     @abc.abstractmethod
     def levels(self, length: int, reach: Reach) -> list[Nodes]:
@@ -71,7 +73,8 @@ class Quadrature(Discretised):
     @staticmethod
     def _nodes(s: np.ndarray, x: np.ndarray, length: int) -> Nodes:
         chances, padding = density_at(s), (0, length - s.size)
-        return Nodes(np.pad(x, padding, "edge"), np.pad(chances / chances.sum(), padding), s.size)
+        chances = np.pad(chances / chances.sum(), padding)
+        return Nodes(np.pad(x, padding, "edge"), chances, s.size, places=logits_of(s))
 
     def levels(self, length: int, reach: Reach) -> list[Nodes]:
         # Lopsided, so that no two values of a symmetric law cancel.

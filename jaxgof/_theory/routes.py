@@ -1,8 +1,12 @@
 """The analysis for each kind of limit that a statistic can declare."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any
+
+import numpy as np
+from scipy import special
 
 from .. import laws
 from .._errors import NotApplicableError
@@ -27,13 +31,14 @@ from .._statistics.limit_kinds import (
 from .._statistics.observation import observe
 from .._weighing.axes import UnweighableError
 from ..laws._discrete import DiscreteLaw
+from ..laws._host import host_quantiles
 from . import by_weights, processes
 from .analysis import Analysis, UnresolvedError, no_limit, unresolved
+from .cells import logits_of
 from .count_limits import analyse_counts
 from .count_model import Cells, CountModel, HeldCounts
 from .edf_distances import analyse_distance
-from .expansion import IdealSample
-from .fixed import Limit, OfANumber, OfAProcess, limit_by_weights
+from .fixed import NEAREST, Limit, OfANumber, OfAProcess, limit_by_weights
 from .fixed_by_samples import limit_by_samples
 from .from_code import analyse_by_samples
 from .functional import Functional
@@ -149,17 +154,11 @@ def _from_code(real: Functional, kind: ProcessNorm | FromCode) -> Analysis:
 
     try:
         weighed = Weighed(HeldFit(real.statistic, real.model), Quadrature(real.law))
-    except UnweighableError as e:
-        _dbg(e)
+    except UnweighableError:
         return on_samples()
     work = processes.WORK_AT_A_POINT if isinstance(kind, ProcessNorm) else by_weights.WORK
     slow = weighed.costs_more_than(2 * work, by_weights.LENGTHS[-1])
     return _best([on_samples, on_nodes] if slow else [on_nodes, on_samples])
-
-
-def _dbg(e):
-    import os
-    if os.environ.get("DBG"): print("   fallback:", repr(e)[:200], repr(e.__cause__)[:300])
 
 
 def _best(methods: list[Callable[[], Analysis]]) -> Analysis:
@@ -169,46 +168,49 @@ def _best(methods: list[Callable[[], Analysis]]) -> Analysis:
         try:
             analysis = method()
             analysis.law  # noqa: B018
-        except UnweighableError as e:
-            _dbg(e)
+        except UnweighableError:
             continue
         except UnresolvedError as error:
-            _dbg(error)
             refusals.append(error)
             continue
         found.append(analysis)
         if analysis.relative_error < _ROUGH:
             break
     if not found:
-        raise refusals[-1]
+        raise refusals[0]
     return min(found, key=lambda each: each.relative_error)
 
 
 def _fit_to(statistic: Statistic, model: Model, law: laws.Law) -> dict[str, Any]:
-    """The parameters that are fitted to an ideal sample of the law."""
+    """The parameters that are fitted to the bulk of the law, from which Newton's method starts."""
     design = model.design(_NOMINAL_SIZE)
     fit = Estimates(name="fit", estimator=statistic.fitted_by()).bind(design)
-    (seen,) = observe(design, [fit], IdealSample(design, law).x[None])
+    u = np.linspace(*special.expit(logits_of(np.array([-NEAREST, NEAREST]))), design.n)
+    (seen,) = observe(design, [fit], host_quantiles(law, u)[None])
     return {name: seen.params[name][0] for name in model.null.free}
 
 
-def limit_under(statistic: Statistic, model: Model, law: laws.Law, growth: float, is_normal: bool) -> Limit:
+def limit_under(
+    statistic: Statistic, model: Model, law: laws.Law, growth: float, is_normal: bool
+) -> Limit:
     """Of T/n^growth, under a fixed alternative."""
     kind, statistic = kind_of_limit(statistic, model), bound_in_the_limit(statistic, model)
     smooth = kind.smooth if isinstance(kind, FromCode) else True
     real = Functional(statistic, model, law, smooth)
-    try:
-        weighed = Weighed(HeldFit(statistic, model, _fit_to(statistic, model, law)), Quadrature(law))
+    with contextlib.suppress(UnweighableError):
+        weighed = Weighed(
+            HeldFit(statistic, model, _fit_to(statistic, model, law)), Quadrature(law)
+        )
         if isinstance(kind, ProcessNorm):
             return limit_by_weights(OfAProcess(weighed, Grids(real, kind)), is_normal)
         return limit_by_weights(OfANumber(weighed, growth), is_normal)
-    except UnweighableError as e:
-        _dbg(e)
     if not is_normal:
         return limit_by_samples(real, growth, None)
     if isinstance(kind, FromCode | ProcessNorm):
         return limit_by_samples(real, growth, functools.partial(analyse_by_samples, real))
-    return limit_by_samples(real, growth, functools.partial(GradientAnalysis, statistic, model, law))
+    return limit_by_samples(
+        real, growth, functools.partial(GradientAnalysis, statistic, model, law)
+    )
 
 
 def count_limit_under(
@@ -216,7 +218,9 @@ def count_limit_under(
 ) -> Limit:
     """`model` is at about the fit to the law."""
     try:
-        weighed = Weighed(HeldCounts(bound_in_the_limit(statistic, model), model), Cells(model, law))
+        weighed = Weighed(
+            HeldCounts(bound_in_the_limit(statistic, model), model), Cells(model, law)
+        )
         return limit_by_weights(OfANumber(weighed, growth), is_normal)
     except UnweighableError as error:
         raise unresolved(statistic, f"under this alternative its code has {error}") from None

@@ -117,8 +117,6 @@ class MassForm(QuadraticFormAnalysis):
         # A threshold that moves with the sample is found only to within the added mass.
         self._unseen = 0.0 if copies == 1 else 2 * copies / largest * jumps.size**0.5
 
-
-
     def _centre(self, rate: float, scale: float) -> tuple[float, float, float]:
         sizes = self._probe_size // 2 ** np.arange(3, -1, -1)
         values = np.array([self._real.of_ideal(int(n)) * float(n) ** rate for n in sizes])

@@ -49,10 +49,14 @@ class Weighed:
         self.sizes = self.code.plan.sizes
         self._equations = None
         if equations:
-            self._equations = Differentiated(equations, held.start.size, law.atoms, tuple(self.sizes))
+            self._equations = Differentiated(
+                equations, held.start.size, law.atoms, tuple(self.sizes)
+            )
             if self._equations.plan.sizes[-1] != self.sizes[-1]:
                 self.sizes = self._equations.plan.sizes
-                self.code = Differentiated(held.value, held.start.size, law.atoms, tuple(self.sizes))
+                self.code = Differentiated(
+                    held.value, held.start.size, law.atoms, tuple(self.sizes)
+                )
         self.n, self._theta = int(self.sizes[-1]), held.start
 
     @property
@@ -65,7 +69,14 @@ class Weighed:
     def start_from(self, theta: np.ndarray) -> None:
         self._theta = theta
 
-    def length(self, work: float, lengths: tuple[int, ...], *, for_a_kernel: bool = False, at_least: int = 0) -> int:
+    def length(
+        self,
+        work: float,
+        lengths: tuple[int, ...],
+        *,
+        for_a_kernel: bool = False,
+        at_least: int = 0,
+    ) -> int:
         """The most nodes of these for which one evaluation, or one for each, is so much work."""
         if self.law.atoms:
             return self.law.atoms.x.size
@@ -78,7 +89,8 @@ class Weighed:
             return at_least
         raise UnweighableError("too many operations")
 
-    def check(self, nodes: Nodes, t: float = 0.0) -> None:
+    def check(self, length: int, t: float = 0.0) -> None:
+        nodes = self.law.levels(length, (self.law.bulk, self.law.bulk))[-1]
         self.code.check(nodes, self.held.start, t)
         for index in range(len(self.directions) if self._equations else 0):
             self.parts[1].check(nodes, self.held.start, index)
@@ -86,6 +98,10 @@ class Weighed:
     def _fit(self, nodes: Nodes, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """θ, by Newton's method from the last fit; its influence functions; and the Jacobian."""
         count = len(self.directions)
+        if self.held.by_table:
+            table = self.held.model.efficient_influences(nodes.places)
+            theta = self.held.start + table @ nodes.mass @ self.directions
+            return theta, _centred(table, nodes), np.eye(count)
         if self._equations is None:
             return self._theta, np.zeros((0, nodes.count)), np.zeros((0, 0))
 

@@ -7,17 +7,18 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax.extend.core import JaxprEqn
 
 from .._numerics.elementary import Floats, Scalar, Vector
 from .._programs.program import Program, traced
-from .._programs.traces import Trace
+from .._programs.traces import CUSTOM_DERIVATIVES, Flat, Trace, called, flattened
 from .axes import Measure, UnweighableError
 from .plan import CHECKED_SIZE, SIZES, Plan
 from .rules import Dials, Weighing
 
 #: f(x, θ, t, counts, cells), for a sorted sample x. Code for tables reads the last two instead.
 Function = Callable[[Vector, Vector, Scalar, Vector, Any], Scalar]
-_CHECKED_SAMPLES, _TOLERANCE = 4, 2e-3
+_CHECKED_SAMPLES = 4
 # Changes that are followed together, and about how many whole kernels an analysis takes.
 _LANES, _KERNELS = 16, 4
 
@@ -31,6 +32,8 @@ class Nodes:
     count: int
     #: Arrays that describe the nodes to code for tables.
     cells: Any = ()
+    #: For a quadrature, the logit of its law's cdf at each value. It stays when the chances move.
+    places: np.ndarray | None = None
     dials: Dials = Dials()
 
     @property
@@ -69,6 +72,11 @@ class _Arguments(NamedTuple):
     dials: Dials
 
 
+def _call(equation: JaxprEqn) -> Trace | None:
+    """Calls are inlined, which makes them far quicker to differentiate."""
+    return None if equation.primitive.name in CUSTOM_DERIVATIVES else called(equation)
+
+
 class Differentiated:
     """One trace serves every sample size, and every set of nodes of one length."""
 
@@ -82,7 +90,7 @@ class Differentiated:
         """`atoms` are like the nodes of a discrete law, if it is for one."""
         self._function_at, self._parameters, self._atoms = function_at, parameters, atoms
         self._key = object()
-        self._traces: dict[int, Trace] = {}
+        self._traces: dict[int, Flat] = {}
         self.plan = Plan(self._trace, sizes)
 
     def _trace(self, n: int) -> Trace:
@@ -101,9 +109,9 @@ class Differentiated:
         """The rules are slow to trace, so that is done once for each length."""
         arguments = given._replace(chances=chances, theta=theta), t
         if chances.size not in self._traces:
-            self._traces[chances.size] = jax.make_jaxpr(self._weighed)(*arguments)
-        trace = self._traces[chances.size]
-        return jax.core.eval_jaxpr(trace.jaxpr, trace.consts, *jax.tree.leaves(arguments))[0]
+            self._traces[chances.size] = flattened(jax.make_jaxpr(self._weighed)(*arguments), _call)
+        flat = self._traces[chances.size]
+        return flat.evaluate(flat.outputs, jax.tree.leaves(arguments))[0]
 
     def _gradient(self, given: _Arguments, t: Scalar) -> Any:
         value = functools.partial(self._value, given, t)
@@ -161,7 +169,9 @@ class Differentiated:
 
     def check(self, nodes: Nodes, theta: np.ndarray, t: float) -> None:
         """Whole weights must give the value of the real code on a sample that repeats so."""
-        counts = _whole_weights(nodes, ties=self._atoms is not None)
+        # Only a node that comes twice shows whether a pattern on the pairs is used linearly.
+        twice = self.plan.has_patterns and not self._atoms
+        counts = _tables(nodes) if self._atoms else _choices(nodes, 3 * twice)
         rows = np.array([np.repeat(nodes.x, row) for row in counts])
         trace = self.plan.trace
 
@@ -177,21 +187,24 @@ class Differentiated:
         samples = (dataclasses.replace(hard, chances=row / CHECKED_SIZE) for row in counts)
         at = np.array([t])
         found = np.ravel([self.values(each, theta, CHECKED_SIZE, at) for each in samples])
-        allowed = _TOLERANCE * np.ptp(expected) + 1e-6 * np.abs(expected)
+        allowed = (2e-3 if twice else 1e-5) * np.ptp(expected) + 1e-6 * np.abs(expected)
         if not (np.abs(found - expected) <= allowed).all():
             raise UnweighableError("a use of the values' order")
 
 
-def _whole_weights(nodes: Nodes, ties: bool) -> np.ndarray:
-    """Random samples of the nodes. Without `ties`, only three nodes in the middle come twice."""
+def _tables(nodes: Nodes) -> np.ndarray:
+    # Flattened, so that the samples of a law with one likely value still differ.
+    chances = nodes.chances**0.6
+    return np.random.default_rng(0).multinomial(
+        CHECKED_SIZE, chances / chances.sum(), _CHECKED_SAMPLES
+    )
+
+
+def _choices(nodes: Nodes, doubled: int) -> np.ndarray:
+    """Random samples of the nodes, in which so many near the middle come twice."""
     rng, rows = np.random.default_rng(0), np.zeros((_CHECKED_SAMPLES, nodes.x.size), int)
     for row in rows:
-        if ties:
-            # Flattened, so that the samples of a law with one likely value still differ.
-            chances = nodes.mass**0.6
-            row[: nodes.count] = rng.multinomial(CHECKED_SIZE, chances / chances.sum())
-        else:
-            chosen = np.sort(rng.choice(nodes.count, CHECKED_SIZE - 3, False, nodes.mass))
-            row[chosen] = 1
-            row[chosen[[20, 25, 31]]] = 2
+        chosen = np.sort(rng.choice(nodes.count, CHECKED_SIZE - doubled, False, nodes.mass))
+        row[chosen] = 1
+        row[chosen[20 + 5 * np.arange(doubled)]] = 2
     return rows

@@ -46,7 +46,9 @@ def is_search(equation: JaxprEqn) -> bool:
 def _opened(equation: JaxprEqn, n: int) -> Trace | None:
     """Loops and branches along the sample become plain steps. Others keep their derivatives."""
     name, avals = equation.primitive.name, avals_of(equation.invars)
-    inner = (var.aval for trace in traces_in(equation.params) for e in trace.eqns for var in e.outvars)
+    inner = (
+        var.aval for trace in traces_in(equation.params) for e in trace.eqns for var in e.outvars
+    )
     if not any(power_of(getattr(aval, "shape", ()), n) for aval in (*avals, *inner)):
         return None if name in CUSTOM_DERIVATIVES or is_search(equation) else called(equation)
     if name == "cond":
@@ -86,16 +88,10 @@ def _passes(equation: JaxprEqn, *args: Array) -> list[Array]:
 
 def _evaluated(flat: Flat, places: Sequence[int]) -> Numbers:
     """Of values that do not depend on the trace's inputs."""
-    operations = flat.needed_for(places)
-
-    def evaluate() -> list[Array]:
-        values = dict(flat.constants)
-        for operation in operations:
-            results = operation.bind(*(values[place] for place in operation.inputs))
-            values.update(zip(operation.outputs, results, strict=True))
-        return [values[place] for place in places]
-
-    found = call(object(), evaluate) if operations else [flat.constants[k] for k in places]
+    if flat.needed_for(places):
+        found = call(object(), lambda: flat.evaluate(places))
+    else:
+        found = flat.evaluate(places)
     return {k: np.asarray(v, flat.avals[k].dtype) for k, v in zip(places, found, strict=True)}
 
 
@@ -165,6 +161,15 @@ class Plan:
         picks = operation.name in ("slice", "dynamic_slice", "gather")
         return picks and self._power(operation.inputs[0]) > self._power(operation.outputs[0]) == 0
 
+    @property
+    def has_quantiles(self) -> bool:
+        """Of single values, as opposed to pairs."""
+        return any(self.looks_up(op) and self._power(op.inputs[0]) == 1 for op in self.operations)
+
+    @property
+    def has_patterns(self) -> bool:
+        return any(self._power(place) > 1 for place in self.leaves)
+
     def _builds_all_pairs(self) -> bool:
         small = [place for place in self.leaves if self._power(place) < 2]
         made = (k for operation in self.flat.needed_for(small) for k in operation.outputs)
@@ -197,7 +202,9 @@ class Plan:
             numbers = {k: self._prepared(k, found[k], n) for k in self.varying}
             for ours, theirs in zip(self.flat.operations, flat.operations, strict=True):
                 if ours.name == "slice" and self.looks_up(ours):
-                    numbers[ours.outputs[0]] = np.array(theirs.equation.params["start_indices"], float)
+                    numbers[ours.outputs[0]] = np.array(
+                        theirs.equation.params["start_indices"], float
+                    )
             self._numbers[n] = numbers
         return self._numbers[n]
 
@@ -226,7 +233,9 @@ class Plan:
             return self._node_indices(self._checked[place], measure.nodes)
         if self._power(place) != 1:
             return measure.pattern(numbers[place]) if self._power(place) else numbers[place]
-        table = measure.at_ranks(numbers[place], jnp.round(lax.stop_gradient(measure.weights).sum()))
+        table = measure.at_ranks(
+            numbers[place], jnp.round(lax.stop_gradient(measure.weights).sum())
+        )
         return jnp.moveaxis(table.reshape(*table.shape[:-2], -1), -1, self._long_dimension(place))
 
     @staticmethod
@@ -246,7 +255,9 @@ class Plan:
             shapes = (self.flat.avals[k].shape for k in (*operation.inputs, *operation.outputs))
             size = max(math.prod(resized(shape, CHECKED_SIZE, nodes)) for shape in shapes)
             size *= 20 if self.looks_up(operation) else _COSTS.get(operation.name, 1)
-            sums = max(map(self._power, operation.inputs), default=0) > self._power(operation.outputs[0])
+            sums = max(map(self._power, operation.inputs), default=0) > self._power(
+                operation.outputs[0]
+            )
             follows = not weighed.isdisjoint(operation.inputs)
             # A sum for many weights at once is a product of matrices, which is far quicker.
             total += size * (lanes if follows else 1 + sums * lanes / 10)

@@ -21,19 +21,16 @@ from . import soft
 from .axes import Measure, Shape, UnweighableError, power_of
 from .plan import Plan, is_search
 
-_IDENTITIES = {MARK.name, "fast_once", "optimization_barrier", "copy", "copy_p", "stop_gradient"}
+_IDENTITIES = {MARK.name, "optimization_barrier", "copy", "copy_p", "stop_gradient"}
 # These have the same meaning for whole and for real numbers.
-_ARITHMETIC = set("add add_any sub mul div neg integer_pow square abs max min clamp".split())
-_ARITHMETIC |= set("squeeze transpose concatenate stack unstack pad rev reduce_sum".split())
-_ARITHMETIC |= set("eq ne lt le gt ge sign rem broadcast_in_dim reshape slice tile".split())
-_ARITHMETIC |= set("dot_general cumsum reduce_max reduce_min split".split())
+_ARITHMETIC = set(["add", "add_any", "sub", "mul", "div", "neg", "integer_pow", "square", "abs", "max", "min", "clamp"])
+_ARITHMETIC |= set(["squeeze", "transpose", "concatenate", "stack", "unstack", "pad", "rev", "reduce_sum"])
+_ARITHMETIC |= set(["eq", "ne", "lt", "le", "gt", "ge", "sign", "rem", "broadcast_in_dim", "reshape", "slice", "tile"])
+_ARITHMETIC |= set(["dot_general", "cumsum", "reduce_max", "reduce_min", "split"])
 _FUNCTIONS = set(
-    "exp exp2 log log2 log1p expm1 sqrt rsqrt cbrt pow sin cos tan asin acos atan atan2 sinh cosh "
-    "tanh asinh acosh atanh logistic erf erfc erf_inv lgamma digamma polygamma igamma igammac zeta "
-    "regularized_incomplete_beta bessel_i0e bessel_i1e real imag conj complex is_finite fmuladd "
-    "one_minus_square polynomial fast_exp fast_expm1 fast_log fast_log1p fast_log1mexp "
-    "fast_unchecked_log fast_unchecked_log1p and or not xor".split()
+    ["exp", "exp2", "log", "log2", "log1p", "expm1", "sqrt", "rsqrt", "cbrt", "pow", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "logistic", "erf", "erfc", "erf_inv", "lgamma", "digamma", "polygamma", "igamma", "igammac", "zeta", "regularized_incomplete_beta", "bessel_i0e", "bessel_i1e", "real", "imag", "conj", "complex", "is_finite", "fmuladd", "one_minus_square", "polynomial", "fast_exp", "fast_expm1", "fast_log", "fast_log1p", "fast_log1mexp", "fast_once", "fast_unchecked_log", "fast_unchecked_log1p", "and", "or", "not", "xor"]
 )
+_KEEP_WHOLE = {"max", "min", "clamp", "broadcast_in_dim", "reshape"}
 _EXTREME_RANKS = 10
 _STAIRS = {"floor", "ceil", "round"}
 _ON_SHARES: dict[str, Callable[..., Floats]] = {
@@ -78,6 +75,7 @@ class Weighing:
     ) -> None:
         self._plan, self._numbers, self._measure = plan, numbers, measure
         self._dials, self._atoms, self._shifts = dials, atoms, 0
+        self._rounded: set[int] = set()
 
     def __call__(self, inputs: Sequence[Array]) -> list[Array]:
         plan = self._plan
@@ -86,6 +84,10 @@ class Weighing:
             values[place] = self._widened(plan.leaf(place, self._numbers, self._measure))
         for operation in plan.operations:
             results = self._apply(operation, [values[place] for place in operation.inputs])
+            if operation.name in _STAIRS or (
+                operation.name in _KEEP_WHOLE and self._are_whole(operation)
+            ):
+                self._rounded.update(operation.outputs)
             for place, result in zip(operation.outputs, results, strict=True):
                 if result.shape != self._measure.resized(self._shape(place)):
                     raise UnweighableError(f"{operation.name} along the sample")
@@ -104,6 +106,11 @@ class Weighing:
 
     def _power(self, place: int) -> int:
         return power_of(self._shape(place), self._measure.n)
+
+    def _are_whole(self, operation: Operation) -> bool:
+        """Whether all that it takes from along the sample are whole numbers in the real code."""
+        long = [place for place in operation.inputs if self._power(place)]
+        return bool(long) and all(self._kind(k) in "biu" or k in self._rounded for k in long)
 
     def _long(self, place: int, dimensions: Sequence[int]) -> list[int]:
         return [k for k in dimensions if self._measure.is_long(self._shape(place)[k])]
@@ -149,10 +156,10 @@ class Weighing:
     def _converted(self, operation: Operation, array: Array) -> Array:
         (source,), dtype = operation.inputs, _wider(operation.equation.params["new_dtype"])
         if dtype.kind in "iu" and _is_real(array):
-            if self._kind(source) in "biu":
+            if self._kind(source) in "biu" or (self._are_whole(operation) and not self._atoms):
                 return array
             if self._power(source) and not self._atoms:
-                raise UnweighableError("rounding along the sample")
+                return self._on_floor(operation, array)
         return array if dtype.kind == self._kind(source) == "b" else array.astype(dtype)
 
     def _selected(self, operation: Operation, choice: Array, *cases: Array) -> Array:
@@ -221,7 +228,9 @@ class Weighing:
         values, weights = _real(array).reshape(grid), self._measure.along(*shape).reshape(grid)
         dials, total = self._dials, lax.stop_gradient(weights.sum())
         softness = dials.soft_quantiles * (not self._atoms)
-        found = jax.vmap(lambda rank: soft.quantile(values, weights, dimensions, rank, softness))(ranks)
+        found = jax.vmap(lambda rank: soft.quantile(values, weights, dimensions, rank, softness))(
+            ranks
+        )
         extreme = jnp.minimum(ranks, total - ranks) < _EXTREME_RANKS
         shift = jnp.where(extreme, dials.extreme_shift, dials.quantile_shift)
         return self._shifted(found, shift).reshape(self._shape(result))
@@ -245,7 +254,7 @@ class Weighing:
         for k in sorted(operation.equation.params["axes"], reverse=True):
             if self._long(place, [k]):
                 weights = self._measure.along(self._shape(place)[k])
-                array = jnp.tensordot(_real(array), weights, (k, 0))
+                array = jnp.tensordot(_real(array), weights, (int(k), 0))
             else:
                 array = array.sum(k)
         return array
@@ -303,42 +312,71 @@ class Weighing:
         inner = (equation.primitive.name for equation in all_equations(called(operation.equation)))
         table, points = _real(table), _real(points)[..., None]
         shape = (*self._shape(operation.inputs[1]), *self._shape(operation.inputs[0]))
-        below = table < points if "le_to" in inner else table <= points
-        below = self._share(shape, points - table, below)
+        strict = "le_to" in inner
+        below = self._share(
+            shape, points - table, table < points if strict else table <= points, not strict
+        )
         if self._power(operation.inputs[0]):
             return _real(below) @ self._measure.along(shape[-1])
         return below.sum(axis=-1)
 
     # Steps and kinks.
 
-    def _crossing(self, shape: Shape, gap: Floats) -> soft.Crossing:
+    def _widths(self, shape: Shape, values: Floats, sides: Array) -> Floats:
         grid, dimensions = self._measure.grid(shape)
-        crossing = soft.Crossing.of(gap.reshape(grid), dimensions, self._dials.soft_steps)
-        return soft.Crossing(*(part.reshape(gap.shape) for part in crossing))
+        arrays = values.reshape(grid), sides.reshape(grid)
+        return soft.widths_of(*arrays, dimensions, self._dials.soft_steps).reshape(values.shape)
 
-    def _share(self, shape: Shape, gap: Floats, holds: Array) -> Array:
+    def _crossing(self, shape: Shape, gap: Floats) -> soft.Crossing:
+        return soft.Crossing.of(gap, self._widths(shape, gap, gap > 0))
+
+    def _share(self, shape: Shape, gap: Floats, holds: Array, on_a_tie: bool) -> Array:
         if self._atoms:
             return holds
         crossing = self._crossing(shape, gap)
-        return jnp.where(crossing.near, crossing.step(gap), holds)
+        return jnp.where(
+            crossing.near, crossing.step(gap), jnp.where(crossing.tied, on_a_tie, holds)
+        )
 
     def _compared(self, operation: Operation, left: Array, right: Array) -> Array:
         (holds,) = operation.bind(left, right)
-        if self._kind(operation.inputs[0]) != "f":
+        name, strict = operation.name, operation.name in ("lt", "gt")
+        if self._atoms or not _is_real(left):
             return holds
-        gap = left - right if operation.name in ("gt", "ge") else right - left
-        return self._share(self._shape(*operation.outputs), gap, holds)
+        gap = left - right if name in ("gt", "ge") else right - left
+        if self._are_whole(operation):
+            # Each is a mixture of two neighbouring whole numbers.
+            if name in ("eq", "ne"):
+                apart = jnp.minimum(jnp.abs(gap), 1)
+                return apart if name == "ne" else 1 - apart
+            return jnp.clip(gap + (not strict), 0, 1)
+        if name in ("eq", "ne"):
+            return holds
+        return self._share(self._shape(*operation.outputs), gap, holds, not strict)
 
-    _on_lt = _on_le = _on_gt = _on_ge = _compared
+    _on_lt = _on_le = _on_gt = _on_ge = _on_eq = _on_ne = _compared
+
+    def _on_floor(self, operation: Operation, array: Array) -> Array:
+        if self._atoms:
+            return jnp.floor(array)
+        whole = jnp.floor(lax.stop_gradient(array))
+        widths = self._widths(self._shape(*operation.outputs), array, whole)
+        below, above = (soft.Crossing.of(array - k, widths, ties=False) for k in (whole, whole + 1))
+        lost = jnp.where(below.near, 1 - below.step(array - whole), 0.0)
+        return whole - lost + above.step(array - whole - 1)
+
+    def _on_ceil(self, operation: Operation, array: Array) -> Array:
+        return -self._on_floor(operation, -array)
 
     def _on_sign(self, operation: Operation, array: Array) -> Array:
         if self._kind(operation.inputs[0]) != "f":
             return jnp.sign(array)
         shape = self._shape(*operation.outputs)
-        return 2.0 * self._share(shape, array, array > 0) - (array != 0)
+        above, below = (self._share(shape, gap, gap > 0, False) for gap in (array, -array))
+        return _real(above) - below
 
     def _larger(self, operation: Operation, left: Array, right: Array) -> Array:
-        if self._atoms or self._kind(*operation.outputs) != "f":
+        if self._atoms or self._are_whole(operation):
             return jnp.maximum(left, right)
         gap = left - right
         kink = self._crossing(self._shape(*operation.outputs), gap).kink(gap)

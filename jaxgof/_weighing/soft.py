@@ -14,7 +14,7 @@ from jaxtyping import Array
 from .._numerics.elementary import Floats, Scalar
 
 # In nodes. A narrower Gaussian would leave ripples as a threshold moves from node to node.
-_WIDTH, _WIDTH_AMONG_MANY, _MANY = 0.8, 1.1, 256
+_WIDTH, _WIDTH_AMONG_MANY, _MANY = 0.8, 1.1, 384
 # A wave loses its derivative where it turns by about this angle from one node to the next.
 _STEEPEST_PHASE = 2.2
 
@@ -27,39 +27,47 @@ def _neighbours(values: Floats, dimension: int, distance: int) -> tuple[Floats, 
     return before, after
 
 
+def widths_of(values: Floats, sides: Array, dimensions: Sequence[int], softness: Scalar) -> Floats:
+    """How far to smooth each value: 0 unless a node nearby is on another of the `sides`.
+
+    `dimensions` run along the nodes.
+    """
+    values = lax.stop_gradient(values)
+    squares, near = jnp.zeros_like(values), jnp.zeros(values.shape, bool)
+    nodes = max((values.shape[k] for k in dimensions), default=1)
+    spread = _WIDTH_AMONG_MANY if nodes >= _MANY else _WIDTH
+    for dimension in dimensions:
+        before, after = _neighbours(values, dimension, 1)
+        # A gap that only touches zero, as |x - y| does, is not crossed.
+        monotone = (after - values) * (values - before) > 0
+        squares += jnp.where(monotone, (after - before) ** 2, 0.0)
+        for side in _neighbours(sides, dimension, round(6.5 * spread)):
+            near |= side != sides
+    return jnp.where(near & (squares < jnp.inf), softness * (spread / 2) * jnp.sqrt(squares), 0.0)
+
+
 class Crossing(NamedTuple):
     """A Gaussian step at the zeros of a gap, to second order in any change of that gap."""
 
     near: Array
+    #: Where the gap is 0 but for rounding, as on the diagonal of a kernel. A sample ties there too.
+    tied: Array
     gap: Floats
     height: Floats
     slope: Floats
     bend: Floats
 
     @classmethod
-    def of(cls, gap: Floats, dimensions: Sequence[int], softness: Scalar) -> "Crossing":
-        """`dimensions` run along the nodes. With a `softness` of 0, no value is `near`."""
+    def of(cls, gap: Floats, widths: Floats, ties: bool = True) -> "Crossing":
         gap = lax.stop_gradient(gap)
-        squares, near, above = jnp.zeros_like(gap), jnp.zeros(gap.shape, bool), gap > 0
-        nodes = max((gap.shape[k] for k in dimensions), default=1)
-        spread = _WIDTH_AMONG_MANY if nodes >= _MANY else _WIDTH
-        for dimension in dimensions:
-            if gap.shape[dimension] == 1:
-                continue
-            before, after = _neighbours(gap, dimension, 1)
-            # A gap that only touches zero, as |x - y| does, is not crossed.
-            monotone = (after - gap) * (gap - before) > 0
-            squares += jnp.where(monotone, (after - before) ** 2, 0.0)
-            for side in _neighbours(above, dimension, round(6.5 * spread)):
-                near |= side != above
-        width = softness * (spread / 2) * jnp.sqrt(squares)
-        # A tie, as on the diagonal of a kernel, is also one in a real sample.
-        near &= (jnp.abs(gap) < 8 * width) & (width < jnp.inf) & (gap != 0)
-        width, gap = jnp.where(near, width, 1.0), jnp.where(near, gap, 0.0)
+        near = jnp.abs(gap) < 8 * widths
+        tied = jnp.abs(gap) < ties * 1e-11 * widths
+        near &= ~tied
+        above, width, gap = gap > 0, jnp.where(near, widths, 1.0), jnp.where(near, gap, 0.0)
         score = gap / width
         slope = jnp.where(near, jnp.exp(score * score * -0.5) / (math.sqrt(2 * math.pi) * width), 0)
         height = jnp.where(near, (1 + lax.erf(score / math.sqrt(2))) / 2, above)
-        return cls(near, gap, height, slope, -slope * score / width)
+        return cls(near, tied, gap, height, slope, -slope * score / width)
 
     def _change(self, gap: Floats) -> Floats:
         return jnp.where(self.near, gap, 0.0) - self.gap
@@ -89,11 +97,10 @@ def quantile(
         excess = jnp.sum(weights * crossing.step(point - values)) - (rank + 0.5)
         return point - jnp.where(density > 0, excess / jnp.where(density > 0, density, 1.0), 0.0)
 
-    # Off the node itself, which would count as a tie.
-    start = lax.stop_gradient(point * (1 + 1e-13) + 1e-300)
-    crossing = Crossing.of(start - values, dimensions, softness)
-    start = lax.stop_gradient(improved(start, crossing))
-    crossing = Crossing.of(start - values, dimensions, softness)
+    start = lax.stop_gradient(point)
+    widths = widths_of(values, values < start, dimensions, softness)
+    start = lax.stop_gradient(improved(start, Crossing.of(start - values, widths, ties=False)))
+    crossing = Crossing.of(start - values, widths, ties=False)
     # Each of Newton's steps makes one more derivative exact.
     smooth = improved(improved(start, crossing), crossing)
     return jnp.where(jnp.any(crossing.near), smooth, point)

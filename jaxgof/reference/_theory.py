@@ -61,32 +61,51 @@ def pitman_parts(
 
 
 class Quadrature:
-    """A law's expectations on Gauss panels in the normal score, which meet at any `breaks` in x."""
+    """A law's expectations on Gauss panels in the normal score, which meet at any `breaks` in x.
 
-    def __init__(self, law: Any, breaks: Any = (), panels: int = 60, order: int = 8) -> None:
-        edges = np.union1d(np.linspace(-7.5, 7.5, panels + 1), stats.norm.ppf(law.cdf(breaks)))
+    `nuisance` holds the scores of the fitted parameters. `fit` holds the influence functions of
+    their estimates, in the same order; without it the fit is efficient.
+    """
+
+    def __init__(
+        self, law: Any, breaks: Any = (), panels: int = 60, order: int = 8, reach: float = 7.5
+    ) -> None:
+        cuts = stats.norm.ppf(law.cdf(breaks)).clip(-reach, reach)
+        edges = np.union1d(np.linspace(-reach, reach, panels + 1), cuts)
         nodes, weights = np.polynomial.legendre.leggauss(order)
         half = np.diff(edges)[:, None] / 2
         score = (edges[:-1, None] + half * (1 + nodes)).ravel()
         self.x = np.where(score < 0, law.ppf(special.ndtr(score)), law.isf(special.ndtr(-score)))
-        self.root = np.sqrt((half * weights).ravel() * stats.norm.pdf(score))
+        self.mass = (half * weights).ravel() * stats.norm.pdf(score)
+        self.root = np.sqrt(self.mass)
 
-    def _projection(self, nuisance: Any) -> Callable[[np.ndarray], np.ndarray]:
-        """Takes out the mean, and what an efficient fit absorbs."""
-        columns = np.column_stack([self.root, *(self.root * f(self.x) for f in nuisance)])
-        basis = np.linalg.qr(columns)[0]
-        return lambda values: values - basis @ (basis.T @ values)
+    def _centred(self, functions: Any) -> np.ndarray:
+        rows = np.reshape([f(self.x) for f in functions], (-1, self.x.size))
+        return (rows - (rows @ self.mass)[:, None]) * self.root
 
-    def linear(self, influence: Any, score: Any, nuisance: Any = ()) -> tuple[float, float]:
+    def _projection(self, nuisance: Any, fit: Any = None) -> Callable[[np.ndarray], np.ndarray]:
+        """Takes out the mean, and what the fit absorbs."""
+        scores = self._centred(nuisance)
+        influences = np.linalg.pinv(scores).T if fit is None else self._centred(fit)
+        left, right = (np.vstack([self.root, rows]) for rows in (influences, scores))
+        return lambda values: values - left.T @ (right @ values)
+
+    def linear(
+        self, influence: Any, score: Any, nuisance: Any = (), fit: Any = None
+    ) -> tuple[float, float]:
         """The variance and Pitman efficiency, from the influence function with known parameters."""
-        ours, best = (self._projection(nuisance)(self.root * f(self.x)) for f in (influence, score))
+        ours = self._projection(nuisance, fit)(self.root * influence(self.x))
+        best = self._projection(nuisance)(self.root * score(self.x))
         return ours @ ours, (ours @ best) ** 2 / (ours @ ours) / (best @ best)
 
-    def quadratic(self, kernel: Any, score: Any, nuisance: Any = ()) -> tuple[np.ndarray, float]:
+    def quadratic(
+        self, kernel: Any, score: Any, nuisance: Any = (), fit: Any = None
+    ) -> tuple[np.ndarray, float]:
         """The eigenvalues and local Bahadur efficiency, from the kernel with known parameters."""
-        project = self._projection(nuisance)
+        project = self._projection(nuisance, fit)
         matrix = project(
             project(self.root[:, None] * kernel(self.x[:, None], self.x) * self.root).T
         )
-        values, best = np.linalg.eigvalsh(matrix)[::-1], project(self.root * score(self.x))
+        values = np.linalg.eigvalsh(matrix)[::-1]
+        best = self._projection(nuisance)(self.root * score(self.x))
         return values, best @ matrix @ best / (best @ best) / values[0]
