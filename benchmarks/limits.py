@@ -80,7 +80,7 @@ def moors(z: Array) -> Array:
 
 
 def gorham_mackey(z: Array) -> Array:
-    """2017: the inverse multiquadric Stein discrepancy, as a U-statistic with a median bandwidth."""
+    """2017: an inverse multiquadric Stein discrepancy, as a U-statistic of median bandwidth."""
     d = z[:, None] - z
     k = (jnp.median(d * d) + d * d) ** -0.5
     terms = stein(-jnp.tanh(z / 2), k, -d * k**3, d * k**3, k**3 - 3 * d * d * k**5)

@@ -52,7 +52,7 @@ def growing(xp, a, x, y):
 
 
 class Truth(NamedTuple):
-    """None where it is infinite or does not exist."""
+    """The centre is None where a moment diverges, and the variance where it is not finite."""
 
     centre: float | None
     variance: float | None
@@ -145,7 +145,7 @@ class Drawn:
         return *theta, [lambda x, r=r: -r[0] * scores[0](x) - r[1] * scores[1](x) for r in inverse]
 
     def under_the_null(self, panels):
-        """The variance, or the mean and two eigenvalues; and last the efficiency against lehmann."""
+        """The variance, or the mean and two eigenvalues; then the efficiency against lehmann."""
         breaks = [*self.law.ppf(QUARTILES), self.a - 1]
         nodes = Quadrature(self.law, breaks, panels, reach=7.5 if self.form is rational else 13)
         given = self.law.logcdf, self.scores(), self.fit_to(self.law, nodes)[2]
@@ -153,6 +153,10 @@ class Drawn:
             return np.array(nodes.linear(lambda y: self.function(np, y), *given))
         values, efficiency = nodes.quadratic(lambda x, y: self.kernel(np, x, y), *given)
         return np.array([values.sum(), *values[:2], efficiency])
+
+    @property
+    def finite_moments(self):
+        return ALTERNATIVES[self.alternative][1]
 
     def moments_needed(self):
         """For a finite centre. A finite variance needs twice as many."""
@@ -163,7 +167,9 @@ class Drawn:
     def under_the_alternative(self, panels):
         law, order = ALTERNATIVES[self.alternative]
         bounded = np.isfinite(law.support()).all()
-        if (self.form is growing and not bounded) or self.moments_needed() >= order:
+        if self.form is growing and not bounded:
+            return Truth(math.inf, None)
+        if self.moments_needed() >= order:
             return Truth(None, None)
         reach = 7.5 if bounded else 16
         loc, scale, fit = self.fit_to(law, Quadrature(law, law.median(), panels, reach=reach))

@@ -23,7 +23,7 @@ LEVELS = [
     ["_estimators"],
     ["_nulls"],
     ["_order_statistics"],
-    ["laws", "_exact_laws"],
+    ["laws", "_exact_laws", "_weighing"],
     ["_programs"],
     ["_numerics", "_reports", "reference"],
     ["_names", "_storage", "_moved", "_progress", "_silence", "_types"],

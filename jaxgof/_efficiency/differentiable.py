@@ -22,9 +22,9 @@ from .._statistics.base import Statistic
 from .._statistics.observation import traced_statistic
 from .._statistics.registry import StatisticLike, as_statistic
 from .._theory import routes
-from .._theory.expansion import IdealSample, influence_variance
 from .._theory.families import FamilyLike, direction_of
 from .._theory.model import Model, as_model
+from .._theory.on_samples.expansion import IdealSample, influence_variance
 from .._types import Known
 from ..laws._host import host_quantiles
 from .efficiency import efficiency

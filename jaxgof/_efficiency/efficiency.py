@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from jaxtyping import ArrayLike
@@ -106,7 +106,8 @@ class Efficiency:
 
 def _direction(model: AnyModel, family: Any, theta0: float | None) -> Direction:
     if isinstance(model, CountModel):
-        return count_direction(model, family, theta0)
+        # It lacks only what the EDF and spacings kernels read.
+        return cast(Direction, count_direction(model, family, theta0))
     return direction_of(model, family, theta0)
 
 

@@ -16,10 +16,10 @@ from .._statistics.base import Statistic
 from .._statistics.invariance import declared_relevant, with_relevant_parameters
 from .._theory import routes
 from .._theory.analysis import Analysis
-from .._theory.count_limits import require_fixed_cells
 from .._theory.count_model import CountModel
 from .._theory.limit_laws import LimitLaw
 from .._theory.model import as_model
+from .._theory.on_nodes.counts import require_fixed_cells
 from .._theory.routes import AnyModel
 
 _SOME_SIZE = 256

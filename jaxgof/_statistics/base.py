@@ -188,6 +188,15 @@ class Statistic(eqx.Module):
     def limit(self, design: Design) -> LimitKind:
         return self.limit_kind
 
+    def term_at(self, sample: Sample, t: Scalar) -> Scalar:
+        """What limit theory differentiates. For a norm over t, it is the term at t."""
+        return self(sample)
+
+    @property
+    def least_expected(self) -> float:
+        """On counts, it pools cells until each expects this many units."""
+        return 0.0
+
     def of_steps(self, steps: Steps) -> Scalar:
         """Its value for a censored or truncated sample, if it has one."""
         raise NotImplementedError

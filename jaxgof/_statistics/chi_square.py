@@ -67,6 +67,10 @@ class AbstractDivergence(AbstractCompleteUniformStatistic):
         terms = self.term(jnp.diff(below, prepend=0.0), ranks.n / cells)
         return jnp.sum(jnp.where(number <= cells, terms, 0.0)) + 0 * values.u[0]
 
+    @property
+    def least_expected(self) -> float:
+        return self.expected
+
     def check_counts(self, lowest: float) -> None:
         if self.cells:
             raise NotApplicableError(

@@ -99,15 +99,11 @@ def observe(design: Design, statistics: Sequence[Statistic], rows: np.ndarray) -
     padded = np.pad(rows, [(0, 0), (0, frame.capacity - design.count)], "edge")
     program = reading(statistics, identities(design, statistics), frame)
     (values, *_), reports = program.map(frame, padded)
-    return [
-        Observation(
-            refined.value if refined else value,
-            dict(zip(design.null.reported, params, strict=True)),
-            *rest,
-            refined,
-        )
-        for value, (params, *rest, refined) in zip(values, reports, strict=True)
-    ]
+    found = []
+    for value, (params, *rest) in zip(values, reports, strict=True):
+        seen = Observation(value, dict(zip(design.null.reported, params, strict=True)), *rest)
+        found.append(seen._replace(value=seen.refined.value) if seen.refined else seen)
+    return found
 
 
 def traced_statistic(design: Design, statistic: Statistic, x: Vector, truth: Any = None) -> Scalar:

@@ -89,6 +89,10 @@ class ProcessStatistic(UserStatistic):
     def weight_at(self, sample: Sample, t: Scalar) -> Scalar:
         return self.on_sample(sample, lambda _, law, arguments: self.density(t, law, arguments))
 
+    def term_at(self, sample: Sample, t: Scalar) -> Scalar:
+        path = self.path_at(sample, t)
+        return path if self.supremum else path * jnp.sqrt(self.weight_at(sample, t))
+
     def own_code(self, z: Vector, t: Scalar, arguments: dict[str, Any]) -> Any:
         return self.path(z, t, arguments), self.density(t, None, arguments)
 

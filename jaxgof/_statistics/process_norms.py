@@ -1,4 +1,4 @@
-"""The integrated square and the supremum of a path: by a fixed rule, or refined until they settle."""
+"""The integrated square and the supremum of a path: by a fixed rule, or refined to settle."""
 
 from collections.abc import Callable
 

@@ -127,6 +127,6 @@ def power_of_n(statistic: Statistic, sizes: Any, magnitudes: Any) -> float:
         raise unresolved(
             statistic,
             "its spread did not settle at a power of n",
-            "If a constant in it shrinks with n, such as a bandwidth, hold that fixed",
+            f"If a constant in it shrinks with n, such as a bandwidth, fix that. {PROCESS_HINT}",
         )
     return float(power) + 0.0

@@ -20,7 +20,7 @@ _STEP = 1e-6
 
 
 class CountDirection(NamedTuple):
-    """As `Direction`."""
+    """A family's departure from a count null. `Direction` describes the fields."""
 
     theta0: float
     information: float
@@ -127,8 +127,10 @@ def count_direction(model: CountModel, family: Any, theta0: float | None) -> Cou
     if isinstance(family, str | Contamination):
         if start not in starts:
             raise not_through_the_null(name, model.null.name, starts)
-        named = isinstance(family, str)
-        score = _named_score(model, family) if named else _contamination(model, family.law)
+        if isinstance(family, str):
+            score = _named_score(model, family)
+        else:
+            score = _contamination(model, family.law)
     elif callable(family):
         score, start = _users_score(model, family, starts)
     else:

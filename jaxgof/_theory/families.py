@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import jax
 import numpy as np
@@ -89,7 +89,7 @@ def contamination(law: LawLike) -> Contamination:
 
 
 class Direction(NamedTuple):
-    """A family's departure from the null."""
+    """A family's departure from a continuous null."""
 
     scores: Scores
     theta0: float
@@ -108,7 +108,7 @@ class Direction(NamedTuple):
 def _members(model: Model, family: Any) -> tuple[Callable[[Any], Any], list[float]]:
     """The function from θ to a law, and the values of θ at which it may meet the null."""
     if isinstance(family, Contamination):
-        return lambda theta: _contaminated(model, theta, as_law(family.law)), [0.0]
+        return lambda theta: _contaminated(model, theta, as_law(cast(laws.Law, family.law))), [0.0]
     if isinstance(family, str):
         name, args, kwargs = parse_call(family, "family")
         if name not in FAMILIES:

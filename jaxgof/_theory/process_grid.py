@@ -7,10 +7,11 @@ import numpy as np
 from .._numerics.intervals import stretched
 from .._statistics.limit_kinds import ProcessNorm
 from .analysis import no_limit, unresolved
-from .functional import Functional
+from .on_samples.functional import Functional
 
 #: A grid is of y, and t is `stretched(y)`.
 PILOT = np.linspace(-14.0, 14.0, 57)
+NULL_POINTS = 97
 
 
 class Grids:
@@ -27,7 +28,9 @@ class Grids:
             raise no_limit(self._real.statistic, "its weight is negative somewhere")
         return t, widths * (y[1] - y[0]), density
 
-    def narrowed(self, sizes_at: Callable[[np.ndarray], np.ndarray], least: float) -> np.ndarray:
+    def narrowed(
+        self, sizes_at: Callable[[np.ndarray], np.ndarray], least: float
+    ) -> tuple[float, float]:
         """The range of y outside which some sizes are less than that share of their largest."""
         y = PILOT
         for _ in range(4):
@@ -35,11 +38,16 @@ class Grids:
             if not sizes.max() > 0:
                 raise unresolved(self._real.statistic, "it does not vary with the samples tried")
             (held,) = np.nonzero(sizes > least * sizes.max())
-            ends = y[[max(held[0] - 1, 0), min(held[-1] + 1, y.size - 1)]]
+            low, high = y[max(held[0] - 1, 0)], y[min(held[-1] + 1, y.size - 1)]
             if held[-1] - held[0] > y.size / 3:
                 break
-            y = np.linspace(*ends, PILOT.size)
+            y = np.linspace(low, high, PILOT.size)
         # A weight often has a kink at 0, which should then be the middle point of each grid.
-        if -2 * ends[0] > ends[1] > -ends[0] / 2:
-            return np.array([-1, 1]) * np.abs(ends).max()
-        return ends
+        if -2 * low > high > -low / 2:
+            return min(low, -high), max(-low, high)
+        return low, high
+
+    def where_it_varies(self, variances_at: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """A grid of y over the range that holds all but a trace of the variance."""
+        low, high = self.narrowed(variances_at, 3e-3 if self.kind.supremum else 2e-5)
+        return np.linspace(low, high, NULL_POINTS)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from .._statistics.base import Statistic
+from .._statistics.limit_kinds import ProcessNorm
 from .analysis import Analysis, Extrapolation, Local, no_limit, power_of_n, unresolved
 from .cells import increments, logits_of, masses
 from .edf_distances import OVERSHOOT, PATHS
@@ -62,10 +63,8 @@ class ProcessAnalysis(Analysis):
         """f's `limits` at the null must be within their errors of 0, or a `share` of its spread."""
         excess = (np.abs(limits) - errors).clip(0) ** 2 * self._weights
         if excess.max() > share**2 * self.shares.max():
-            raise no_limit(
-                self._statistic,
-                f"its f(z, t) does not vanish under the null, as at t = {self._t[excess.argmax()]:.3g}",
-            )
+            place = f"as at t = {self._t[excess.argmax()]:.3g}"
+            raise no_limit(self._statistic, f"its f(z, t) does not vanish under the null, {place}")
 
     @property
     def _is_cut_short(self) -> bool:
@@ -238,3 +237,10 @@ class SquareProcessAnalysis(ProcessAnalysis):
         )
         error = float(error / direction.information + self._floor * efficiency**0.5)
         return Local(efficiency, error, curvature**0.5, law.weights[0], law_at)
+
+
+def analysis_of_process(
+    statistic: Statistic, kind: ProcessNorm, measured: Measured
+) -> ProcessAnalysis:
+    norm = SupremumProcessAnalysis if kind.supremum else SquareProcessAnalysis
+    return norm(statistic, measured)

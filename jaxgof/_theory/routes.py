@@ -32,25 +32,31 @@ from .._statistics.observation import observe
 from .._weighing.axes import UnweighableError
 from ..laws._discrete import DiscreteLaw
 from ..laws._host import host_quantiles
-from . import by_weights, processes
 from .analysis import Analysis, UnresolvedError, no_limit, unresolved
 from .cells import logits_of
-from .count_limits import analyse_counts
-from .count_model import Cells, CountModel, HeldCounts
+from .count_model import CountModel
 from .edf_distances import analyse_distance
-from .fixed import NEAREST, Limit, OfANumber, OfAProcess, limit_by_weights
-from .fixed_by_samples import limit_by_samples
-from .from_code import analyse_by_samples
-from .functional import Functional
-from .held import HeldFit
+from .fixed import Limit
 from .kernels import EdfProcess, SpacingsProcess
 from .model import Model
-from .probes import confirm_form, probe_size
+from .on_nodes.atoms import Cells, HeldCounts
+from .on_nodes.code import analyse_by_weights
+from .on_nodes.counts import analyse_counts
+from .on_nodes.fixed import NEAREST, limit_by_weights
+from .on_nodes.held import HeldFit
+from .on_nodes.process import WORK_AT_A_POINT, process_by_weights
+from .on_nodes.quadrature import Quadrature
+from .on_nodes.readers import OfANumber, OfAProcess
+from .on_nodes.terms import WeighedForm
+from .on_nodes.weighed import WORK, Weighed
+from .on_samples.code import analyse_by_samples
+from .on_samples.fixed import limit_by_samples
+from .on_samples.functional import Functional
+from .on_samples.lines import GradientAnalysis
+from .on_samples.probes import confirm_form, probe_size
+from .on_samples.process import process_by_samples
 from .process_grid import Grids
-from .quadrature import Quadrature
 from .rank_sums import RankAnalysis
-from .sampled_lines import GradientAnalysis
-from .weighed import Weighed
 
 AnyModel = Model | CountModel
 
@@ -140,14 +146,14 @@ def _from_code(real: Functional, kind: ProcessNorm | FromCode) -> Analysis:
 
     def on_samples() -> Analysis:
         if isinstance(kind, ProcessNorm):
-            return processes.process_by_samples(real, kind)
+            return process_by_samples(real, kind)
         return analyse_by_samples(real)
 
     def on_nodes() -> Analysis:
         if isinstance(kind, ProcessNorm):
-            return processes.process_by_weights(weighed, real, kind)
-        analysis = by_weights.analyse_by_weights(weighed)
-        if isinstance(analysis, by_weights.WeighedForm) and analysis.has_jumps:
+            return process_by_weights(weighed, real, kind)
+        analysis = analyse_by_weights(weighed)
+        if isinstance(analysis, WeighedForm) and analysis.has_jumps:
             # Nodes miss the scatter of a count about a moving threshold, which could lead.
             confirm_form(real, probe_size(real), analysis, small=0.35)
         return analysis
@@ -156,8 +162,8 @@ def _from_code(real: Functional, kind: ProcessNorm | FromCode) -> Analysis:
         weighed = Weighed(HeldFit(real.statistic, real.model), Quadrature(real.law))
     except UnweighableError:
         return on_samples()
-    work = processes.WORK_AT_A_POINT if isinstance(kind, ProcessNorm) else by_weights.WORK
-    slow = weighed.costs_more_than(2 * work, by_weights.LENGTHS[-1])
+    work = WORK_AT_A_POINT if isinstance(kind, ProcessNorm) else WORK
+    slow = weighed.is_slow(work)
     return _best([on_samples, on_nodes] if slow else [on_nodes, on_samples])
 
 
@@ -185,7 +191,8 @@ def _fit_to(statistic: Statistic, model: Model, law: laws.Law) -> dict[str, Any]
     """The parameters that are fitted to the bulk of the law, from which Newton's method starts."""
     design = model.design(_NOMINAL_SIZE)
     fit = Estimates(name="fit", estimator=statistic.fitted_by()).bind(design)
-    u = np.linspace(*special.expit(logits_of(np.array([-NEAREST, NEAREST]))), design.n)
+    tail = special.expit(logits_of(np.array(-NEAREST)))
+    u = np.linspace(tail, 1 - tail, design.n)
     (seen,) = observe(design, [fit], host_quantiles(law, u)[None])
     return {name: seen.params[name][0] for name in model.null.free}
 

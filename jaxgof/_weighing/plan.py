@@ -1,7 +1,7 @@
 """One piece of code, traced at several sample sizes: its steps, and the numbers that differ."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -132,7 +132,8 @@ class Plan:
                 varying.update(operation.outputs)
             elif operation.name in ("iota", "cumsum") or not tabled.isdisjoint(operation.inputs):
                 tabled.update(operation.outputs)
-        needed, self.operations = set(flat.outputs), []
+        needed = set(flat.outputs)
+        self.operations: list[Operation] = []
         for operation in reversed(flat.operations):
             wanted = needed.intersection(operation.outputs)
             if wanted and not all(k in tabled and self._can_be_a_leaf(k) for k in wanted):
@@ -175,7 +176,7 @@ class Plan:
         made = (k for operation in self.flat.needed_for(small) for k in operation.outputs)
         return any(self._power(place) > 1 for place in (*self.flat.constants, *made))
 
-    def _signature(self, flat: Flat, n: int) -> list[Hashable]:
+    def _signature(self, flat: Flat, n: int) -> list[tuple[str, list[int], Any]]:
         kept, signature = {operation.outputs[0] for operation in self.operations}, []
         for operation in flat.operations:
             details: Any = None

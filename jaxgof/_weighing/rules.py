@@ -22,13 +22,24 @@ from .axes import Measure, Shape, UnweighableError, power_of
 from .plan import Plan, is_search
 
 _IDENTITIES = {MARK.name, "optimization_barrier", "copy", "copy_p", "stop_gradient"}
+
+
+def _names(*lines: str) -> frozenset[str]:
+    return frozenset(" ".join(lines).split())
+
+
 # These have the same meaning for whole and for real numbers.
-_ARITHMETIC = set(["add", "add_any", "sub", "mul", "div", "neg", "integer_pow", "square", "abs", "max", "min", "clamp"])
-_ARITHMETIC |= set(["squeeze", "transpose", "concatenate", "stack", "unstack", "pad", "rev", "reduce_sum"])
-_ARITHMETIC |= set(["eq", "ne", "lt", "le", "gt", "ge", "sign", "rem", "broadcast_in_dim", "reshape", "slice", "tile"])
-_ARITHMETIC |= set(["dot_general", "cumsum", "reduce_max", "reduce_min", "split"])
-_FUNCTIONS = set(
-    ["exp", "exp2", "log", "log2", "log1p", "expm1", "sqrt", "rsqrt", "cbrt", "pow", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "logistic", "erf", "erfc", "erf_inv", "lgamma", "digamma", "polygamma", "igamma", "igammac", "zeta", "regularized_incomplete_beta", "bessel_i0e", "bessel_i1e", "real", "imag", "conj", "complex", "is_finite", "fmuladd", "one_minus_square", "polynomial", "fast_exp", "fast_expm1", "fast_log", "fast_log1p", "fast_log1mexp", "fast_once", "fast_unchecked_log", "fast_unchecked_log1p", "and", "or", "not", "xor"]
+_ARITHMETIC = _names(
+    "add add_any sub mul div rem neg integer_pow square abs max min clamp eq ne lt le gt ge sign",
+    "squeeze transpose concatenate stack unstack pad rev broadcast_in_dim reshape slice tile split",
+    "reduce_sum dot_general cumsum reduce_max reduce_min",
+)
+_FUNCTIONS = _names(
+    "exp exp2 log log2 log1p expm1 sqrt rsqrt cbrt pow sin cos tan asin acos atan atan2 sinh cosh",
+    "tanh asinh acosh atanh logistic erf erfc erf_inv lgamma digamma polygamma igamma igammac zeta",
+    "regularized_incomplete_beta bessel_i0e bessel_i1e real imag conj complex is_finite fmuladd",
+    "one_minus_square polynomial and or not xor fast_once fast_exp fast_expm1 fast_log fast_log1p",
+    "fast_log1mexp fast_unchecked_log fast_unchecked_log1p",
 )
 _KEEP_WHOLE = {"max", "min", "clamp", "broadcast_in_dim", "reshape"}
 _EXTREME_RANKS = 10
@@ -123,10 +134,10 @@ class Weighing:
             return [self._converted(operation, *arrays)]
         if name == "select_n":
             return [self._selected(operation, *arrays)]
-        if name in _ON_SHARES and self._kind(operation.inputs[0]) == "b":
-            if any(map(_is_real, arrays)):
-                return [_ON_SHARES[name](*map(_real, arrays))]
-        if name in _ARITHMETIC and any(map(_is_real, arrays)):
+        has_reals = any(map(_is_real, arrays))
+        if name in _ON_SHARES and has_reals and self._kind(operation.inputs[0]) == "b":
+            return [_ON_SHARES[name](*map(_real, arrays))]
+        if name in _ARITHMETIC and has_reals:
             arrays = list(map(_real, arrays))
         if not any(map(self._power, (*operation.inputs, *operation.outputs))):
             return self._short(operation, arrays)
@@ -412,7 +423,7 @@ class Weighing:
         return operation.bind(array)
 
     def _on_pow(self, operation: Operation, base: Array, *exponent: Array) -> Array:
-        """A distance of 0, on a diagonal or an atom, stays 0. Its root must not spoil a gradient."""
+        """A distance of 0, on a diagonal or an atom, stays 0. Its root has no gradient."""
         zero = (base == 0) & (jnp.asarray(exponent[0] if exponent else 0.5) % 1 != 0)
         (inside,) = operation.bind(jnp.where(zero, 1.0, base), *exponent)
         (at_zero,) = operation.bind(*lax.stop_gradient((jnp.zeros((), base.dtype), *exponent)))

@@ -66,3 +66,20 @@ def test_their_members_are_laws(law, cdf, x64):
 def test_a_density_that_is_no_law_is_refused():
     with pytest.raises(gof.InputError, match="integrates to 2"):
         gof.law(type("Doubled", (Tilted,), {"logpdf": lambda self, x: np.log(2) - x})(0.0))
+
+
+@pytest.mark.parametrize("scale", [1.2, 1.35, 1.41])
+def test_an_information_that_converges_slowly(scale):
+    whole = 1 / (scale * np.sqrt(2 - scale**2)) - 1
+    found = gof.efficiency("normal", "cvm", f"contamination(normal(0, {scale}))")
+    expected = whole - (scale**2 - 1) ** 2 / 2
+    assert abs(found.information / expected - 1) <= found.error / found.bahadur < 0.02
+
+
+@pytest.mark.parametrize(
+    ("law", "message"),
+    [("normal(0, 1.5)", "infinite Fisher"), (f"normal(0, {2**0.5})", "could not be resolved")],
+)
+def test_an_information_is_called_infinite_only_where_its_terms_grow(law, message):
+    with pytest.raises(gof.NotApplicableError, match=message):
+        gof.efficiency("normal", "cvm", f"contamination({law})")

@@ -1,7 +1,5 @@
 """Limits of users' functions, against influence functions and kernels worked out by hand."""
 
-import contextlib
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -74,15 +72,17 @@ def gaussian(beta):
     ids=["bhep", "narrow bhep", "built in", "energy"],
 )
 def test_quadratic_limits_from_the_literature(statistic, kernel):
-    values, efficiency = Quadrature(stats.norm(), panels=600, order=2).quadratic(
-        kernel, SCORES["lehmann"], NUISANCE["normal"]
-    )
+    def figures(panels):
+        values, efficiency = Quadrature(stats.norm(), panels=panels, order=2).quadratic(
+            kernel, SCORES["lehmann"], NUISANCE["normal"]
+        )
+        return np.array([*values[:3], values.sum(), efficiency])
+
+    # The energy's ridge leaves the reference an error in the square of its panels' width.
+    *values, efficiency = (4 * figures(600) - figures(300)) / 3
     found, law = gof.efficiency("normal", statistic, "lehmann"), gof.asymptotic("normal", statistic)
-    # The reference's own error on the energy's ridge is under 3e-5.
-    assert abs(found.bahadur - efficiency) <= found.error + 3e-5 <= 0.002
-    np.testing.assert_allclose(
-        [*law.eigenvalues[:3], law.mean], [*values[:3], values.sum()], 0, law.error
-    )
+    assert abs(found.bahadur - efficiency) <= found.error <= 0.002
+    np.testing.assert_allclose([*law.eigenvalues[:3], law.mean], values, 0, law.error)
     np.testing.assert_allclose(law.eigenvalues[:2], values[:2], 0.002)
 
 
@@ -206,9 +206,8 @@ def test_the_error_covers_the_truth(seed):
 
 @slow
 @pytest.mark.parametrize("seed", range(20))
-def test_thresholds_that_move_with_the_sample_are_covered_or_refused(seed):
-    with contextlib.suppress(gof.NotApplicableError):
-        assert_covered(seed, KINDS, within=0.05)
+def test_thresholds_that_move_with_the_sample_are_covered(seed):
+    assert_covered(seed, KINDS, within=0.005)
 
 
 def test_a_fitted_shape_inside_a_statistic_or_left_out_of_it():

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._errors import NotApplicableError
-from .analysis import PROCESS_HINT, unresolved
-from .first_order import NormalAnalysis
+from ..._errors import NotApplicableError
+from ..analysis import PROCESS_HINT, unresolved
+from ..first_order import NormalAnalysis
+from ..limit_laws import LimitLaw
+from ..second_order import Kernel, QuadraticFormAnalysis
 from .functional import Functional, ideal_logits
-from .limit_laws import LimitLaw
-from .second_order import Kernel, QuadraticFormAnalysis
 
 _STEPS = 0.03 * np.arange(1, 4)
 _FREQUENCIES, _PHASES = (

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .. import laws
-from .._weighing.derivatives import Nodes
-from ..laws._host import host_quantiles
-from .analysis import extrapolate_in_size
-from .cells import density_at, logits_of, position_of
+from ... import laws
+from ..._weighing.derivatives import Nodes
+from ...laws._host import host_quantiles
+from ..analysis import extrapolate_in_size
+from ..cells import density_at, logits_of, position_of
 
 #: How far down and up the nodes go, in the coordinate s of `cells`.
 Reach = tuple[float, float]
@@ -23,7 +23,7 @@ FARTHEST = 1.92
 _SHARES = np.array([0.36, 0.46, 0.6, 0.78, 1.0])
 # The powers of the spacing in the error of smooth code, of ridges, and of steps.
 _SERIES = (), (2, 4), (1, 2), (1, 2, 3)
-_SAFETY, _TAIL_BLOCK = 3.0, 0.1
+_SAFETY, _TAIL_BLOCK = 4.5, 0.1
 
 
 class Discretised(abc.ABC):

@@ -8,16 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import special
 
-from .. import laws
-from .._nulls.base import Design
-from .._numerics.elementary import Scalar, Vector
-from .._numerics.host import BoundedCache
-from .._programs.program import Program, traced
-from .._statistics.base import Statistic
-from .._statistics.sample import Frame, Sample
-from ..laws._host import cache_key, host_quantiles
-from .analysis import unresolved
-from .model import Model, is_fitted_efficiently
+from ... import laws
+from ..._nulls.base import Design
+from ..._numerics.elementary import Scalar, Vector
+from ..._numerics.host import BoundedCache
+from ..._programs.program import Program, traced
+from ..._statistics.base import Statistic
+from ..._statistics.sample import Frame, Sample
+from ...laws._host import cache_key, host_quantiles
+from ..analysis import unresolved
+from ..model import Model, is_fitted_efficiently
 
 # An ideal sample is Q((i + offset)/N). Three offsets average away most of a count's rounding, and
 # these are lopsided so that no two values of a symmetric law tie in a sum.

@@ -5,12 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._weighing.axes import UnweighableError
-from .._weighing.derivatives import Differentiated, Gradient, Nodes
+from ..._weighing.axes import UnweighableError
+from ..._weighing.derivatives import Differentiated, Gradient, Nodes
 from .held import Held
-from .quadrature import Discretised
+from .quadrature import Discretised, Ladder, Reach
 
 NO_INDEX = np.zeros(1)
+#: The elements that one gradient may make, and one kernel.
+WORK, KERNEL_WORK = 4e6, 1.3e8
+_LENGTHS, _LONGEST_KERNEL = (2048, 1024, 512, 384, 256, 192, 128), 512
+# How many times that work the fewest nodes may take.
+_MOST_EXCESS = 12
 _NEWTON_STEPS, _HALVINGS, _PARAMETER_STEP, _SHIFT = 40, 12, 2e-6, 1e-4
 # Smooth changes of the law, as waves in its cdf, and how far the checks go along them.
 _FREQUENCIES, _PHASES, STEP = np.array([1.3, 4.7, 9.7]), np.array([0.3, 2.0, 0.9]), 0.03
@@ -63,31 +68,39 @@ class Weighed:
     def parts(self) -> list[Differentiated]:
         return [self.code, *filter(None, [self._equations])]
 
-    def costs_more_than(self, work: float, length: int) -> bool:
-        return sum(part.plan.elements(length) for part in self.parts) > work
+    def _elements(self, length: int, lanes: int = 1) -> float:
+        return sum(part.plan.elements(length, lanes) for part in self.parts)
+
+    def is_slow(self, work: float) -> bool:
+        """Whether even the fewest nodes take over twice that."""
+        return self._elements(_LENGTHS[-1]) > 2 * work
 
     def start_from(self, theta: np.ndarray) -> None:
         self._theta = theta
 
-    def length(
-        self,
-        work: float,
-        lengths: tuple[int, ...],
-        *,
-        for_a_kernel: bool = False,
-        at_least: int = 0,
-    ) -> int:
-        """The most nodes of these for which one evaluation, or one for each, is so much work."""
+    def length(self, work: float, *, for_a_kernel: bool = False) -> int:
+        """The most nodes for which a gradient, or else a kernel, makes that many elements."""
         if self.law.atoms:
             return self.law.atoms.x.size
-        for length in lengths:
-            lanes = length if for_a_kernel else 1
-            elements = sum(part.plan.elements(length, lanes) for part in self.parts)
-            if elements <= work:
-                return max(length, at_least)
-        if at_least:
-            return at_least
-        raise UnweighableError("too many operations")
+        lengths = [k for k in _LENGTHS if k <= _LONGEST_KERNEL or not for_a_kernel]
+        costs = [self._elements(k, k if for_a_kernel else 1) for k in lengths]
+        if costs[-1] > _MOST_EXCESS * work:
+            raise UnweighableError("too many operations")
+        return next(
+            (k for k, cost in zip(lengths, costs, strict=True) if cost <= work), lengths[-1]
+        )
+
+    def ladder(self, length: int, reach: Reach) -> Ladder:
+        return Ladder(self.law, self.law.levels(length, reach), self.sizes)
+
+    def on_rungs(self, ladder: Ladder, t: np.ndarray = NO_INDEX) -> list[Point]:
+        points = [self.at(*rung, t) for rung in ladder.rungs]
+        if not all(point.is_finite for point in points):
+            raise UnweighableError("a value or derivative that is not finite")
+        return points
+
+    def by_size(self, nodes: Nodes) -> dict[int, float]:
+        return {int(n): self.values(nodes, int(n)).item() for n in self.sizes}
 
     def check(self, length: int, t: float = 0.0) -> None:
         nodes = self.law.levels(length, (self.law.bulk, self.law.bulk))[-1]

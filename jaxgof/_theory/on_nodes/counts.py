@@ -5,23 +5,24 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._statistics.base import Statistic
-from .._statistics.chi_square import AbstractDivergence
-from .._weighing.axes import UnweighableError
-from .analysis import Analysis, Local, no_limit, power_of_n, unresolved
-from .by_weights import CornerError, analyse_by_weights, require_no_extremes
-from .cells import increments
-from .count_model import Cells, CountModel, HeldCounts
-from .edf_distances import PATHS
-from .families import Direction
-from .limit_laws import LimitLaw, SupremumLimit
+from ..._statistics.base import Statistic
+from ..._weighing.axes import UnweighableError
+from ..analysis import Analysis, Local, no_limit, power_of_n, unresolved
+from ..cells import increments
+from ..count_model import CountModel
+from ..edf_distances import PATHS
+from ..families import Direction
+from ..limit_laws import LimitLaw, SupremumLimit
+from .atoms import Cells, HeldCounts
+from .checks import CornerError, require_no_extremes
+from .code import analyse_by_weights
 from .weighed import Point, Weighed
 
 _STEP, _BATCH, _PILOT, _ITERATIONS = 1e-6, 10_000, 500, 12
 
 
 def require_fixed_cells(statistic: Statistic, model: CountModel, n: float) -> None:
-    if isinstance(statistic, AbstractDivergence) and n * model.mass.min() < statistic.expected:
+    if n * model.mass.min() < statistic.least_expected:
         raise no_limit(
             statistic,
             "it pools the values that are expected too rarely, so its cells change with n. Write "
@@ -84,7 +85,7 @@ class _Tangent:
 
 
 class NormAnalysis(Analysis):
-    """Of a statistic that is 0 at the null and rises from there like a norm, as Kolmogorov's does."""
+    """Of a statistic that rises from 0 at the null like a norm, as Kolmogorov's does."""
 
     def __init__(self, weighed: Weighed, cells: Cells) -> None:
         self._weighed = weighed

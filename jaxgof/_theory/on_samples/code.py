@@ -4,12 +4,12 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-from .analysis import Analysis, unresolved
-from .first_order import NormalAnalysis
+from ..analysis import Analysis, unresolved
+from ..first_order import NormalAnalysis
+from .forms import MassForm
 from .functional import Functional
+from .lines import GRADIENT_SIZES, GradientAnalysis, MassAnalysis
 from .probes import Probes
-from .sampled_forms import MassForm
-from .sampled_lines import GRADIENT_SIZES, GradientAnalysis, MassAnalysis
 
 # The first try is cheap, and stands if its relative error is this small.
 _WORK, _FIRST_WORK, _GOOD_ENOUGH = 2e9, 2e8, 4e-4

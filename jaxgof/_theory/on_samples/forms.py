@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .analysis import SUMS_HINT, extrapolate_in_size, unresolved
-from .cells import logits_of, masses, nuisance_basis
+from ..analysis import SUMS_HINT, extrapolate_in_size, unresolved
+from ..cells import logits_of, masses, nuisance_basis
+from ..second_order import Kernel, QuadraticFormAnalysis
 from .functional import Functional, levels
-from .second_order import Kernel, QuadraticFormAnalysis
 
 # Three grids have cells in these ratios, and these weights cancel the errors in h² and h⁴.
 _GRIDS, _TO_LIMIT, _TO_COARSER_LIMIT = (

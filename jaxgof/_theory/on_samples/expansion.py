@@ -14,18 +14,18 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import special
 
-from .. import laws
-from .._nulls.base import Design
-from .._numerics.elementary import Scalar, Vector, running_sum
-from .._numerics.host import on_host
-from .._programs.program import call
-from .._statistics.base import Statistic
-from .._statistics.sample import Frame, Sample
-from ..laws._host import host_quantiles, host_values
-from .analysis import unresolved
-from .cells import masses
-from .families import Direction
-from .influence import Influence
+from ... import laws
+from ..._nulls.base import Design
+from ..._numerics.elementary import Scalar, Vector, running_sum
+from ..._numerics.host import on_host
+from ..._programs.program import call
+from ..._statistics.base import Statistic
+from ..._statistics.sample import Frame, Sample
+from ...laws._host import host_quantiles, host_values
+from ..analysis import unresolved
+from ..cells import masses
+from ..families import Direction
+from ..influence import Influence
 
 
 def influence_variance(loadings: Vector, u: Vector) -> Scalar:

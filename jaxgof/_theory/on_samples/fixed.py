@@ -9,10 +9,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from .._errors import NotApplicableError
-from ..laws._host import host_quantiles
-from .analysis import SUMS_HINT, Analysis, unresolved
-from .fixed import OF_A_SUPREMUM, ROUGHEST, Limit
+from ..._errors import NotApplicableError
+from ...laws._host import host_quantiles
+from ..analysis import SUMS_HINT, Analysis, unresolved
+from ..fixed import OF_A_SUPREMUM, ROUGHEST, Limit
 from .functional import SMALLEST, Functional
 
 # The logits of the outliers, in each tail.

@@ -8,17 +8,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .._estimators.base import Estimator
-from .._estimators.registry import estimator_for
-from .._nulls.base import Fit, Normalised
-from .._numerics.elementary import Scalar, Vector
-from .._statistics.base import Statistic
-from .._statistics.process import ProcessStatistic
-from .._statistics.sample import Frame, Sample
-from .._weighing.axes import UnweighableError
-from .._weighing.derivatives import Function
-from .._weighing.plan import SIZES
-from .model import Model
+from ..._estimators.base import Estimator
+from ..._estimators.registry import estimator_for
+from ..._nulls.base import Fit, Normalised
+from ..._numerics.elementary import Scalar, Vector
+from ..._statistics.base import Statistic
+from ..._statistics.sample import Frame, Sample
+from ..._weighing.axes import UnweighableError
+from ..._weighing.derivatives import Function
+from ..._weighing.plan import SIZES
+from ..model import Model
 
 # Efficient, but found by a search or from the extremes. The likelihood's equations stand in.
 _LIKE_THE_LIKELIHOOD = ("ml", "mps", "guarded", "docked", "gls")
@@ -62,7 +61,9 @@ def derivative(function: Callable[[Vector], Scalar], theta: Vector, t: Scalar) -
 class _SampleInUnits(Sample):
     """Normalised by fixed units, in place of its own range."""
 
-    def __init__(self, frame: Frame, x: Vector, truth: Any, units: Fit, asked: set[Estimator]):
+    def __init__(
+        self, frame: Frame, x: Vector, truth: Any, units: Fit, asked: set[Estimator]
+    ) -> None:
         super().__init__(frame, x, truth)
         loc, scale = jnp.asarray(units.loc, x.dtype), jnp.asarray(units.scale, x.dtype)
         self.y = (self.null.straightened(x) - loc) / scale
@@ -78,7 +79,9 @@ class HeldFit(Held):
 
     model: Model
 
-    def __init__(self, statistic: Statistic, model: Model, start: dict[str, Any] | None = None):
+    def __init__(
+        self, statistic: Statistic, model: Model, start: dict[str, Any] | None = None
+    ) -> None:
         if model.censored:
             raise UnweighableError("censoring")
         super().__init__(statistic, model, model.parameters | (start or {}))
@@ -99,11 +102,7 @@ class HeldFit(Held):
         statistic.users_code(design)
 
         def value(x: Vector, theta: Vector, t: Scalar, *_: Any) -> Scalar:
-            sample = self._sample(n, x, self.parameters(theta), constants)
-            if not isinstance(statistic, ProcessStatistic):
-                return statistic(sample)
-            path = statistic.path_at(sample, t)
-            return path if statistic.supremum else path * jnp.sqrt(statistic.weight_at(sample, t))
+            return statistic.term_at(self._sample(n, x, self.parameters(theta), constants), t)
 
         return value
 

@@ -4,16 +4,17 @@ import dataclasses
 
 import numpy as np
 
-from .. import laws
-from .._nulls.base import Design
-from .._statistics.base import Statistic
-from .analysis import extrapolate, extrapolate_in_size
+from ... import laws
+from ..._nulls.base import Design
+from ..._statistics.base import Statistic
+from ..analysis import extrapolate, extrapolate_in_size
+from ..first_order import NormalAnalysis
+from ..influence import Influence
+from ..kernels import Process
+from ..model import Model
 from .expansion import Expansion
-from .first_order import NormalAnalysis
 from .functional import Functional, levels
-from .influence import Influence, measure
-from .kernels import Process
-from .model import Model
+from .masses import measure
 
 GRADIENT_SIZES = 4 ** np.arange(7, 11)
 

@@ -1,0 +1,1 @@
+"""Limits from derivatives on weighted nodes, which follow the tails to the end."""

@@ -1,0 +1,73 @@
+"""The null limit of a statistic on nodes: which term leads."""
+
+import numpy as np
+
+from ..._errors import NotApplicableError
+from ..._weighing.derivatives import Nodes
+from ..analysis import Analysis, no_limit, power_of_n
+from .checks import CornerError, bias_of_the_fit, size_of, wave_responses
+from .quadrature import Ladder
+from .tails import settled_tails
+from .terms import MORE_WORK, normal_limit, quadratic_limit
+from .weighed import KERNEL_WORK, WORK, Point, Weighed
+
+_LEAST_ERROR = 3e-6
+
+
+def analyse_by_weights(weighed: Weighed) -> Analysis:
+    # Few enough nodes for a kernel, so that one trace serves either limit. The step in a quantile's
+    # influence function always needs more.
+    work = KERNEL_WORK * (MORE_WORK / 2 if weighed.code.plan.has_quantiles else 1)
+    length = (
+        weighed.length(WORK)
+        if weighed.is_slow(WORK / 2)
+        else weighed.length(work, for_a_kernel=True)
+    )
+    weighed.check(length)
+
+    def terms_at(nodes: Nodes) -> np.ndarray:
+        point, root = weighed.at(nodes), np.sqrt(nodes.mass)
+        return (root * point.influences[0]) ** 2 + (root * wave_responses(weighed, point)) ** 2
+
+    tails = settled_tails(weighed, length, terms_at)
+    ladder = weighed.ladder(length, tails.reach)
+    points = weighed.on_rungs(ladder)
+    bias = bias_of_the_fit(weighed, ladder, points) + _LEAST_ERROR
+    if not _is_degenerate(weighed, ladder, points):
+        return normal_limit(weighed, ladder, points, tails, bias)
+    return quadratic_limit(weighed, ladder, points, tails, bias)
+
+
+def _vanishes(ladder: Ladder, sizes: np.ndarray, scale: float) -> bool:
+    """Whether something of these sizes on the rungs tends to 0, beside a `scale`."""
+    limit, error = ladder.limit(sizes)
+    return bool(abs(limit) <= max(3 * error, 1e-4 * scale) and abs(limit) + error < 0.05 * scale)
+
+
+def _mixed_orders(weighed: Weighed) -> NotApplicableError:
+    return no_limit(
+        weighed.statistic,
+        "it has a linear and a quadratic term of one order, so it is neither normal nor a sum of "
+        "squares",
+    )
+
+
+def _is_degenerate(weighed: Weighed, ladder: Ladder, points: list[Point]) -> bool:
+    """The first three points differ only in n."""
+    nodes, root_n = ladder.levels[0], weighed.n**0.5
+    curvatures = np.array([size_of(nodes, wave_responses(weighed, point)) for point in points[1:3]])
+    slopes = np.sqrt([point.variances[0] for point in points])
+    if not slopes[-1] < curvatures[-1]:
+        return False
+    growth = power_of_n(weighed.statistic, ladder.sizes[-2:], curvatures)
+    factors = (weighed.n / ladder.rung_sizes) ** growth
+    if not _vanishes(ladder, slopes * factors, curvatures[-1]):
+        before, last = curvatures / slopes[1:3]
+        if last - before > 1e-3 * root_n:
+            raise _mixed_orders(weighed) if 1.3 < last / before < 1.5 else CornerError()
+        return False
+    scaled = [point.influences[0] * k for point, k in zip(points[:3], factors, strict=False)]
+    before, last = (size_of(nodes, change) for change in np.diff(scaled, axis=0))
+    if last > 0.6 * before and last * root_n > 1e-3 * curvatures[-1]:
+        raise _mixed_orders(weighed) if 0.67 < last / before < 0.75 else CornerError()
+    return True

@@ -1,0 +1,62 @@
+"""A user's process under the null, on nodes."""
+
+import numpy as np
+
+from ..._statistics.limit_kinds import ProcessNorm
+from ..._weighing.axes import UnweighableError
+from ..._weighing.derivatives import Nodes
+from ..influence import Influence
+from ..on_samples.functional import Functional
+from ..process_grid import PILOT, Grids
+from ..process_norms import Measured, ProcessAnalysis, analysis_of_process
+from .checks import bias_of_the_fit, require_lines
+from .tails import require_light, settled_tails
+from .weighed import Weighed
+
+#: The elements that the gradient at one t may make.
+WORK_AT_A_POINT = 1e6
+
+
+def process_by_weights(weighed: Weighed, real: Functional, kind: ProcessNorm) -> ProcessAnalysis:
+    grids = Grids(real, kind)
+    length = weighed.length(WORK_AT_A_POINT)
+
+    def terms_at(y: np.ndarray, nodes: Nodes) -> np.ndarray:
+        """By t and node, of the variance."""
+        t, widths, density = grids.points(y)
+        terms, used = np.zeros((t.size, nodes.count)), density > 1e-200
+        influences = weighed.at(nodes, t=t[used]).influences
+        terms[used] = widths[used, None] * (influences * np.sqrt(nodes.mass)) ** 2
+        return terms
+
+    tails = settled_tails(weighed, length, lambda v: terms_at(PILOT, v).sum(axis=0))
+    require_light(weighed, tails, "its variance")
+    ladder = weighed.ladder(length, tails.reach)
+    y = grids.where_it_varies(lambda y: terms_at(y, ladder.levels[0]).sum(axis=1))
+    t, widths, density = grids.points(y)
+    used = density > 0
+    points = weighed.on_rungs(ladder, t[used])
+
+    def on_the_grid(rows: np.ndarray) -> np.ndarray:
+        whole = np.zeros((t.size, *rows.shape[1:]))
+        whole[used] = rows
+        return whole
+
+    curves = [
+        [Influence(point.nodes.logits, row) for row in on_the_grid(point.influences)]
+        for point in points
+    ]
+    analysis = analysis_of_process(
+        real.statistic, kind, Measured(t, widths, curves, ladder.rung_sizes, ladder.limit)
+    )
+    analysis.misfit = tails.left_out + bias_of_the_fit(weighed, ladder, points)
+    telling = t[analysis.telling_columns]
+    weighed.check(length, telling[0])
+    require_lines(weighed, ladder, telling)
+    analysis.require_root_n()
+    limits, errors = ladder.limit(np.array([on_the_grid(point.values) for point in points]))
+    if (errors * np.sqrt(widths)).max() > 0.02 * np.sqrt(analysis.shares.max()):
+        raise UnweighableError("a mean that does not settle")
+    analysis.require_vanishing(limits, 3 * errors, 2e-3)
+    analysis.require_decay()
+    return analysis

@@ -1,0 +1,71 @@
+"""How far into the null's tails the nodes must reach."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._weighing.axes import UnweighableError
+from ..._weighing.derivatives import Nodes
+from ..analysis import no_limit, unresolved
+from .quadrature import Reach, beyond
+from .weighed import Weighed
+
+_NEGLIGIBLE_TAIL = 1e-6
+#: A larger share of a sum may not be left out.
+LARGEST_TAIL = 0.01
+_FIRST_REACHES = (1.0, 0.85)
+_REACH_STEP = 0.2
+
+
+@dataclasses.dataclass
+class Tails:
+    """How far the nodes must reach, and the share of a sum that still lies beyond."""
+
+    reach: Reach
+    left_out: float
+    #: Whether the terms still rose at the farthest reach.
+    diverges: bool = False
+
+
+def settled_tails(
+    weighed: Weighed,
+    length: int,
+    terms_at: Callable[[Nodes], np.ndarray],
+    start: Reach | None = None,
+) -> Tails:
+    """For a sum of positive terms, one at each node. Each side goes out until they vanish."""
+
+    def share_beyond(reach: Reach) -> np.ndarray | None:
+        nodes = weighed.law.within(length, reach)
+        with np.errstate(all="ignore"):
+            terms = terms_at(nodes)
+        if not np.isfinite(terms).all():
+            return None
+        return beyond(nodes, terms, reach) / max(terms.sum(), 1e-300)
+
+    for reach in [start] if start else [(first, first) for first in _FIRST_REACHES]:
+        if (shares := share_beyond(reach)) is not None:
+            break
+    else:
+        raise UnweighableError("a value or derivative that is not finite")
+    farthest, step = weighed.law.farthest, _REACH_STEP
+    while step > _REACH_STEP / 8:
+        low, high = np.minimum(reach + step * (shares > _NEGLIGIBLE_TAIL), farthest).tolist()
+        if (low, high) == reach:
+            break
+        if (further := share_beyond((low, high))) is None:
+            step /= 2
+        else:
+            reach, shares = (low, high), further
+    diverges = (np.isinf(shares) & (np.array(reach) == farthest)).any()
+    return Tails(reach, float(shares.sum()), bool(diverges))
+
+
+def require_light(weighed: Weighed, tails: Tails, what: str) -> None:
+    if tails.diverges:
+        raise no_limit(weighed.statistic, f"{what} diverges in a tail of the null")
+    if not tails.left_out < LARGEST_TAIL:
+        raise unresolved(
+            weighed.statistic, f"{what} did not settle as far out as its code is finite"
+        )
