@@ -18,7 +18,7 @@ from .._statistics.base import Statistic
 from .._statistics.registry import Statistics, as_statistic
 from .._theory import routes
 from .._theory.analysis import Analysis, Local
-from .._theory.count_families import count_direction
+from .._theory.count_families import count_direction, is_of_counts
 from .._theory.count_model import CountModel
 from .._theory.families import Direction, Families, direction_of
 from .._theory.routes import AnyModel
@@ -108,6 +108,8 @@ def _direction(model: AnyModel, family: Any, theta0: float | None) -> Direction:
     if isinstance(model, CountModel):
         # It lacks only what the EDF and spacings kernels read.
         return cast(Direction, count_direction(model, family, theta0))
+    if is_of_counts(family):
+        raise NotApplicableError(f"The family {family} passes only through a count null.")
     return direction_of(model, family, theta0)
 
 

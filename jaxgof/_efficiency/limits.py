@@ -194,10 +194,10 @@ def limit_under(
         )
     require_a_fixed_centre(analysis, bound)
     gap = limit.centre - law.centre
-    doubt = limit.error + analysis.centre_error + 1e-7 * (limit.variance or 0) ** 0.5
+    doubt = limit.error + analysis.centre_error + 1e-7 * law.variance**0.5
     if abs(gap) > 10 * doubt or (abs(gap) > 2 * doubt and law.kind != "normal"):
         power = float(bound.tail in ("two-sided", "upper" if gap > 0 else "lower"))
-    elif limit.variance and law.kind == "normal" and doubt < 1e-3 * limit.variance**0.5:
+    elif limit.variance and law.kind == "normal" and doubt < 1e-3 * law.variance**0.5:
         other = NormalLimit(limit.variance**0.5, limit.shift)
         power = rejection_rate(law, other, bound.tail, alpha)
     else:

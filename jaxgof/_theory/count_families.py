@@ -12,9 +12,9 @@ from .._names import parse_call
 from .._programs.program import call
 from .._programs.user_code import required_after, traceable
 from ..laws._atoms import atoms_of
-from ..laws._discrete import as_discrete_law
+from ..laws._discrete import DiscreteLaw, as_discrete_law
 from .count_model import CountModel
-from .families import Contamination, not_through_the_null, require_departure
+from .families import FAMILIES, Contamination, not_through_the_null, require_departure
 
 _STEP = 1e-6
 
@@ -66,6 +66,12 @@ COUNT_FAMILIES: dict[str, Callable[..., np.ndarray]] = {
         _of_the_cdf, lambda p, q: -np.sin(np.pi * np.minimum(p, q))
     ),
 }
+
+
+def is_of_counts(family: Any) -> bool:
+    if isinstance(family, Contamination):
+        return isinstance(family.law, DiscreteLaw)
+    return isinstance(family, str) and family in COUNT_FAMILIES.keys() - FAMILIES.keys()
 
 
 def _heavy(name: Any) -> NotApplicableError:

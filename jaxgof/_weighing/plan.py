@@ -33,7 +33,9 @@ SIZES = (4093, 8191, 16381, 32749)
 _SMALL_SIZES = (127, 251, 503, 1009)
 _MOST_UNROLLED, _MOST_LOOKUPS, _WIDEST_TABLE = 40, 24, 16
 # Smoothing a step takes several operations.
-_COSTS = dict.fromkeys(("lt", "le", "gt", "ge", "abs", "max", "min", "sign", "select_n"), 6)
+_COSTS = dict.fromkeys(
+    ("lt", "le", "gt", "ge", "abs", "max", "min", "sign", "select_n", "floor"), 6
+)
 
 #: By the number of a value in the trace.
 Numbers = dict[int, np.ndarray]
@@ -249,13 +251,19 @@ class Plan:
         larger = indices.mean(axis=0) > CHECKED_SIZE / 2
         return jnp.asarray(np.indices((nodes, nodes)).reshape(2, -1)[larger.astype(int)].T)
 
+    def _cost(self, operation: Operation, nodes: int) -> float:
+        shapes = (self.flat.avals[k].shape for k in (*operation.inputs, *operation.outputs))
+        sizes = [math.prod(resized(shape, CHECKED_SIZE, nodes)) for shape in shapes]
+        if is_search(operation.equation):
+            # It compares every point with every entry.
+            return _COSTS["lt"] * sizes[0] * sizes[1]
+        return max(sizes) * (20 if self.looks_up(operation) else _COSTS.get(operation.name, 1))
+
     def elements(self, nodes: int, lanes: int = 1) -> float:
         """About how many numbers it makes, when so many changes of the weights are followed."""
         total, weighed = 0.0, {place for place in self.leaves if self._power(place)}
         for operation in self.operations:
-            shapes = (self.flat.avals[k].shape for k in (*operation.inputs, *operation.outputs))
-            size = max(math.prod(resized(shape, CHECKED_SIZE, nodes)) for shape in shapes)
-            size *= 20 if self.looks_up(operation) else _COSTS.get(operation.name, 1)
+            size = self._cost(operation, nodes)
             sums = max(map(self._power, operation.inputs), default=0) > self._power(
                 operation.outputs[0]
             )

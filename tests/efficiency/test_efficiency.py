@@ -138,6 +138,7 @@ def test_tuning_a_constant_by_its_gradient(x64):
         ("uniform", "scale", "infinite Fisher information"),
         ("normal", "weibull", "does not pass through"),
         ("normal", "shift", "stays inside"),
+        ("normal", "zero_inflation", "only through a count null"),
         ("exponential", "wiebull", "Did you mean 'weibull'"),
         ("exponential", lambda theta: stats.gengamma(theta, 1), "cannot differentiate"),
     ],

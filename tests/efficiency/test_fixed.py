@@ -102,6 +102,17 @@ def test_ideal_samples_answer_for_a_censored_sample():
     assert abs(limit.centre - 1 / 60) <= limit.error < 1e-5
 
 
+def test_a_vast_variance_does_not_hide_a_moved_centre():
+    limit = gof.limit_under("normal", kurtosis, "lognormal(3)")
+    assert abs(limit.centre - 3 - stats.lognorm(3).stats("k")) <= limit.error and limit.consistent
+
+
+def test_a_fit_that_rests_on_the_minimum():
+    limit = gof.limit_under("exponential2", "cvm", "gamma(2)")
+    # The integrated squared gap to the exponential law of mean 2.
+    assert abs(limit.centre - 11 / 1500) <= limit.error < 1e-3 and limit.variance is None
+
+
 def test_values_outside_the_nulls_support_are_named():
     with pytest.raises(gof.NotApplicableError, match="values that the exponential null cannot"):
         gof.limit_under("exponential", "ad", "normal")
@@ -121,7 +132,9 @@ def test_the_power_at_a_size():
 
 
 def test_near_the_null_the_power_is_near_the_level():
-    assert gof.limit_under("normal", "cvm", "weibull(3.55)").power_at(50) == pytest.approx(0.05, abs=0.01)
+    assert gof.limit_under("normal", "cvm", "weibull(3.55)").power_at(50) == pytest.approx(
+        0.05, abs=0.01
+    )
 
 
 def test_the_power_of_a_linear_statistic():

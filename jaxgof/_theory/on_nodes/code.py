@@ -52,6 +52,12 @@ def _mixed_orders(weighed: Weighed) -> NotApplicableError:
     )
 
 
+def _changes_with_n(points: list[Point], factors: np.ndarray) -> list[float]:
+    """Of the influence function, from one size to the next on the same nodes."""
+    scaled = [point.influences[0] * k for point, k in zip(points, factors, strict=False)]
+    return [size_of(points[0].nodes, change) for change in np.diff(scaled, axis=0)]
+
+
 def _is_degenerate(weighed: Weighed, ladder: Ladder, points: list[Point]) -> bool:
     """The first three points differ only in n."""
     nodes, root_n = ladder.levels[0], weighed.n**0.5
@@ -66,8 +72,10 @@ def _is_degenerate(weighed: Weighed, ladder: Ladder, points: list[Point]) -> boo
         if last - before > 1e-3 * root_n:
             raise _mixed_orders(weighed) if 1.3 < last / before < 1.5 else CornerError()
         return False
-    scaled = [point.influences[0] * k for point, k in zip(points[:3], factors, strict=False)]
-    before, last = (size_of(nodes, change) for change in np.diff(scaled, axis=0))
+    before, last = _changes_with_n(points[:3], factors)
     if last > 0.6 * before and last * root_n > 1e-3 * curvatures[-1]:
-        raise _mixed_orders(weighed) if 0.67 < last / before < 0.75 else CornerError()
+        # The nodes' own error can change with n too, but it shrinks as they grow dense.
+        finest = [weighed.at(ladder.levels[-1], int(n)) for n in ladder.sizes[-3:]]
+        lasts = abs(_changes_with_n(finest, factors)[1] / last - 1) < 0.1
+        raise _mixed_orders(weighed) if lasts and 0.67 < last / before < 0.75 else CornerError()
     return True

@@ -73,6 +73,10 @@ class OfANumber(Reader):
         by_size = self.weighed.by_size(ladder.levels[-1])
         spread = max(readings[-1].spread, 1e-3 * abs(values[-1]), 1e-3)
         centre, error_in_n, shift = centre_of(self.weighed.statistic, by_size, self._growth, spread)
+        feels = self.weighed.sensitivity(ladder.levels[-1], "extreme_shift")[0]
+        if feels > 1e-6 * spread * float(self.weighed.n) ** self._growth:
+            # An extreme settles at a rate of its own, among nodes that are far apart.
+            error_in_n += abs(centre - values[-1]) / 2
         return centre + float(limit - values[-1]), float(error) + error_in_n, shift
 
 
