@@ -153,7 +153,7 @@ def _from_code(real: Functional, kind: ProcessNorm | FromCode) -> Analysis:
         if isinstance(kind, ProcessNorm):
             return process_by_weights(weighed, real, kind)
         analysis = analyse_by_weights(weighed)
-        if isinstance(analysis, WeighedForm) and analysis.has_jumps:
+        if isinstance(analysis, WeighedForm) and weighed.has_jumps:
             # Nodes miss the scatter of a count about a moving threshold, which could lead.
             confirm_form(real, probe_size(real), analysis, small=0.35)
         return analysis

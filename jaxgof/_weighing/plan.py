@@ -8,19 +8,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.extend.core import JaxprEqn
+from jax.extend.core import JaxprEqn, Literal
 from jaxtyping import Array
 
 from .._programs.graph import is_plain_array, plain_params
+from .._programs.path import is_solver
 from .._programs.program import call
 from .._programs.traces import (
     CUSTOM_DERIVATIVES,
     Flat,
     Operation,
     Trace,
+    all_equations,
     avals_of,
     called,
     flattened,
+    is_special_function,
     scan_layout,
     traces_in,
 )
@@ -45,6 +48,19 @@ def is_search(equation: JaxprEqn) -> bool:
     return equation.params.get("name") == "searchsorted" and len(equation.invars) == 2
 
 
+def is_closed_function(equation: JaxprEqn) -> bool:
+    """Whether it is a function of each element that must keep its own code and derivative."""
+    if not (is_special_function(equation) or is_solver(equation)):
+        return False
+    shapes = {aval.shape for aval in avals_of([*equation.invars, *equation.outvars])}
+    return len(equation.outvars) == 1 and shapes <= {(), equation.outvars[0].aval.shape}  # type: ignore[attr-defined]
+
+
+def _literals(equation: JaxprEqn) -> list[str]:
+    inner = (var for each in all_equations(called(equation)) for var in each.invars)
+    return [repr(var.val) for var in inner if isinstance(var, Literal)]
+
+
 def _opened(equation: JaxprEqn, n: int) -> Trace | None:
     """Loops and branches along the sample become plain steps. Others keep their derivatives."""
     name, avals = equation.primitive.name, avals_of(equation.invars)
@@ -57,7 +73,7 @@ def _opened(equation: JaxprEqn, n: int) -> Trace | None:
         return jax.make_jaxpr(lambda *args: _branches(equation, *args))(*avals)
     if name == "scan":
         return jax.make_jaxpr(lambda *args: _passes(equation, *args))(*avals)
-    return None if is_search(equation) else called(equation)
+    return None if is_search(equation) or is_closed_function(equation) else called(equation)
 
 
 def _run(trace: Trace, *args: Array) -> list[Array]:
@@ -185,7 +201,9 @@ class Plan:
             if kept.intersection(operation.outputs[:1]):
                 shapes = [flat.avals[k].shape for k in (*operation.inputs, *operation.outputs)]
                 details = [resized(shape, n, 0) for shape in shapes]
-                if not any(power_of(shape, n) for shape in shapes):
+                if is_closed_function(operation.equation):
+                    details += _literals(operation.equation)
+                elif not any(power_of(shape, n) for shape in shapes):
                     params = operation.equation.params
                     details += [repr(list(map(str, traces_in(params))))]
                     details += [] if traces_in(params) else [repr(plain_params(operation.equation))]

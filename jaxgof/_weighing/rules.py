@@ -5,6 +5,7 @@ of a node for which it holds. So a flag or a count may become a real number.
 """
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from .._programs.traces import Operation, all_equations, called, traces_in
 from .._programs.user_code import MARK
 from . import soft
 from .axes import Measure, Shape, UnweighableError, power_of
-from .plan import Plan, is_search
+from .plan import Plan, is_closed_function, is_search
 
 _IDENTITIES = {MARK.name, "optimization_barrier", "copy", "copy_p", "stop_gradient"}
 
@@ -145,6 +146,8 @@ class Weighing:
             return [self._looked_up(operation, *arrays)]
         if is_search(operation.equation):
             return [self._searched(operation, *arrays)]
+        if is_closed_function(operation.equation):
+            return [self._in_blocks(operation, arrays)]
         if rule := getattr(self, f"_on_{name.replace('-', '_')}", None):
             result = rule(operation, *arrays)
             return result if isinstance(result, list) else [result]
@@ -163,6 +166,19 @@ class Weighing:
         if operation.name in ("gather", "dynamic_slice"):
             dtypes[0] = arrays[0].dtype
         return operation.bind(*map(jnp.asarray, arrays, dtypes))
+
+    def _in_blocks(self, operation: Operation, arrays: list[Array]) -> Array:
+        """Its code has the shape at which it was traced, so the elements go in blocks of that."""
+        block = self._shape(*operation.outputs)
+        shape, size = self._measure.resized(block), math.prod(block)
+        count = math.prod(shape)
+        dtypes = (self._plan.flat.avals[place].dtype for place in operation.inputs)
+        blocks = [
+            jnp.pad(x.ravel(), (0, -count % size), "edge").reshape(-1, *block) if x.ndim else x
+            for x in map(jnp.asarray, arrays, dtypes)
+        ]
+        (found,) = jax.vmap(operation.bind, tuple(0 if x.ndim else None for x in blocks))(*blocks)
+        return found.ravel()[:count].reshape(shape)
 
     def _converted(self, operation: Operation, array: Array) -> Array:
         (source,), dtype = operation.inputs, _wider(operation.equation.params["new_dtype"])
@@ -335,16 +351,14 @@ class Weighing:
 
     def _widths(self, shape: Shape, values: Floats, sides: Array) -> Floats:
         grid, dimensions = self._measure.grid(shape)
-        arrays = values.reshape(grid), sides.reshape(grid)
-        return soft.widths_of(*arrays, dimensions, self._dials.soft_steps).reshape(values.shape)
-
-    def _crossing(self, shape: Shape, gap: Floats) -> soft.Crossing:
-        return soft.Crossing.of(gap, self._widths(shape, gap, gap > 0))
+        return soft.widths_of(values.reshape(grid), sides.reshape(grid), dimensions).reshape(
+            values.shape
+        )
 
     def _share(self, shape: Shape, gap: Floats, holds: Array, on_a_tie: bool) -> Array:
         if self._atoms:
             return holds
-        crossing = self._crossing(shape, gap)
+        crossing = soft.Crossing.of(gap, self._dials.soft_steps * self._widths(shape, gap, gap > 0))
         return jnp.where(
             crossing.near, crossing.step(gap), jnp.where(crossing.tied, on_a_tie, holds)
         )
@@ -371,7 +385,9 @@ class Weighing:
         if self._atoms:
             return jnp.floor(array)
         whole = jnp.floor(lax.stop_gradient(array))
-        widths = self._widths(self._shape(*operation.outputs), array, whole)
+        widths = self._dials.soft_steps * self._widths(
+            self._shape(*operation.outputs), array, whole
+        )
         below, above = (soft.Crossing.of(array - k, widths, ties=False) for k in (whole, whole + 1))
         lost = jnp.where(below.near, 1 - below.step(array - whole), 0.0)
         return whole - lost + above.step(array - whole - 1)
@@ -390,8 +406,8 @@ class Weighing:
         if self._atoms or self._are_whole(operation):
             return jnp.maximum(left, right)
         gap = left - right
-        kink = self._crossing(self._shape(*operation.outputs), gap).kink(gap)
-        return jnp.maximum(left, right) + kink
+        widths = self._widths(self._shape(*operation.outputs), gap, gap > 0)
+        return jnp.maximum(left, right) + soft.Crossing.of(gap, widths).kink(gap)
 
     _on_max = _larger
 

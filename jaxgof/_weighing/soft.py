@@ -27,7 +27,7 @@ def _neighbours(values: Floats, dimension: int, distance: int) -> tuple[Floats, 
     return before, after
 
 
-def widths_of(values: Floats, sides: Array, dimensions: Sequence[int], softness: Scalar) -> Floats:
+def widths_of(values: Floats, sides: Array, dimensions: Sequence[int]) -> Floats:
     """How far to smooth each value: 0 unless a node nearby is on another of the `sides`.
 
     `dimensions` run along the nodes.
@@ -43,7 +43,7 @@ def widths_of(values: Floats, sides: Array, dimensions: Sequence[int], softness:
         squares += jnp.where(monotone, (after - before) ** 2, 0.0)
         for side in _neighbours(sides, dimension, round(6.5 * spread)):
             near |= side != sides
-    return jnp.where(near & (squares < jnp.inf), softness * (spread / 2) * jnp.sqrt(squares), 0.0)
+    return jnp.where(near & (squares < jnp.inf), spread / 2 * jnp.sqrt(squares), 0.0)
 
 
 class Crossing(NamedTuple):
@@ -98,7 +98,7 @@ def quantile(
         return point - jnp.where(density > 0, excess / jnp.where(density > 0, density, 1.0), 0.0)
 
     start = lax.stop_gradient(point)
-    widths = widths_of(values, values < start, dimensions, softness)
+    widths = softness * widths_of(values, values < start, dimensions)
     start = lax.stop_gradient(improved(start, Crossing.of(start - values, widths, ties=False)))
     crossing = Crossing.of(start - values, widths, ties=False)
     # Each of Newton's steps makes one more derivative exact.

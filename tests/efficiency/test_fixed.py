@@ -7,7 +7,7 @@ import pickle
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, optimize, special, stats
 
 import jaxgof as gof
 from benchmarks import recent
@@ -100,6 +100,15 @@ def test_ideal_samples_answer_for_a_censored_sample():
     limit = gof.limit_under("uniform", "cvm", "power(2)", window=(0, 0.25))
     # The integral of (x - x²)² up to the alternative's quartile, which is 1/2.
     assert abs(limit.centre - 1 / 60) <= limit.error < 1e-5
+
+
+def test_a_cdf_that_switches_between_two_formulas():
+    law = stats.lognorm(0.5)
+    shape = optimize.brentq(lambda a: np.log(a) - special.digamma(a) - 0.125, 1, 20)
+    fitted = stats.gamma(shape, scale=law.mean() / shape)
+    expected = integrate.quad(lambda u: (law.cdf(fitted.ppf(u)) - u) ** 2, 0, 1, epsabs=1e-12)[0]
+    limit = gof.limit_under("gamma", "cvm", "lognormal(0.5)", at={"shape": 2})
+    assert abs(limit.centre - expected) <= limit.error < 1e-6
 
 
 def test_a_vast_variance_does_not_hide_a_moved_centre():

@@ -129,40 +129,47 @@ class FarReadings:
 
 def limit_by_weights(reader: Reader, is_normal: bool) -> Limit:
     """`is_normal` is False for a supremum, whose limit about the centre need not be normal."""
+    with np.errstate(all="ignore"):
+        return _limit(reader, is_normal)
+
+
+def _limit(reader: Reader, is_normal: bool) -> Limit:
     weighed = reader.weighed
     length = weighed.length(2 * reader.work)
-    with np.errstate(all="ignore"):
-        tails = FarReadings(reader, length)
-        weighed.check(length, reader.telling(tails.nearest)[0])
-        if math.isinf(left_out := tails.centre_beyond()):
-            return _unsettled(reader, tails)
-        variance_left_out = tails.variance_beyond() if is_normal else math.inf
-        reach, *gaps = tails.near_enough(math.isfinite(variance_left_out))
-        ladder = weighed.ladder(length, (reach, reach))
-        reader.focus(ladder.levels[0])
-        readings = [reader.read(*rung) for rung in ladder.rungs]
-        if not all(reading.is_finite for reading in readings):
-            raise UnweighableError("a value or derivative that is not finite")
-        centre, error, shift = reader.centre(ladder, readings)
-        limit = Limit(
-            centre, error + 2 * (left_out + gaps[0]) + 1e-7 * readings[-1].spread, shift=shift
-        )
-        if not limit.error < ROUGHEST * max(abs(centre), tails.nearest.spread):
-            raise unresolved(weighed.statistic, "its value under this alternative did not settle")
-        if not is_normal:
-            return limit.without_variance(OF_A_SUPREMUM)
-        if math.isinf(variance_left_out):
-            fate = "is infinite" if tails.variance_diverges() else "did not settle in the tails"
-            return limit.without_variance(f"The variance {fate}.")
-        variance, variance_error = map(
-            float, ladder.limit(np.array([r.variance for r in readings]))
-        )
-    variance_error += 2 * (variance_left_out + gaps[1])
-    if not variance_error < ROUGHEST * variance or not _follows_its_influence(
+    tails = FarReadings(reader, length)
+    telling = reader.telling(tails.nearest)
+    weighed.check(length, telling[0])
+    left_out = tails.centre_beyond()
+    if math.isinf(left_out):
+        return _unsettled(reader, tails)
+    variance_left_out = tails.variance_beyond() if is_normal else math.inf
+    reach, centre_gap, variance_gap = tails.near_enough(math.isfinite(variance_left_out))
+    weighed.choose_smoothing(length, telling, min(reach, _USUAL))
+    ladder = weighed.ladder(length, (reach, reach))
+    reader.focus(ladder.levels[0])
+    readings = [reader.read(*rung) for rung in ladder.rungs]
+    if not all(reading.is_finite for reading in readings):
+        raise UnweighableError("a value or derivative that is not finite")
+    centre, error, shift = reader.centre(ladder, readings)
+    allowed = ROUGHEST * max(abs(centre), tails.nearest.spread / 100)
+    if not error < allowed:
+        raise UnweighableError("a value that does not settle as the nodes grow dense")
+    error += 2 * (left_out + centre_gap) + 1e-7 * readings[-1].spread
+    if not error < 2 * allowed:
+        return _unsettled(reader, tails)
+    limit = Limit(centre, error, shift=shift)
+    if not is_normal:
+        return limit.without_variance(OF_A_SUPREMUM)
+    if math.isinf(variance_left_out):
+        fate = "is infinite" if tails.variance_diverges() else "did not settle in the tails"
+        return limit.without_variance(f"The variance {fate}.")
+    variance, variance_error = map(float, ladder.limit(np.array([r.variance for r in readings])))
+    variance_error += 2 * (variance_left_out + variance_gap)
+    if variance_error < ROUGHEST * variance and _follows_its_influence(
         reader, ladder, readings[-1]
     ):
-        return limit.without_variance()
-    return dataclasses.replace(limit, variance=variance, variance_error=variance_error)
+        return dataclasses.replace(limit, variance=variance, variance_error=variance_error)
+    return limit.without_variance()
 
 
 def _follows_its_influence(reader: Reader, ladder: Ladder, reading: Reading) -> bool:

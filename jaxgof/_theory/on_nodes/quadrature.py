@@ -12,6 +12,7 @@ from scipy import special
 
 from ... import laws
 from ..._weighing.derivatives import Nodes
+from ..._weighing.rules import Dials
 from ...laws._host import host_quantiles
 from ..analysis import extrapolate_in_size
 from ..cells import density_at, logits_of, position_of
@@ -34,6 +35,8 @@ class Discretised(abc.ABC):
     #: The farthest reach, and one that holds the values of a small sample.
     farthest: float = FARTHEST
     bulk: float = 0.5
+    #: Those of its nodes.
+    dials: Dials = Dials()
 
     @abc.abstractmethod
     def levels(self, length: int, reach: Reach) -> list[Nodes]:
@@ -70,11 +73,12 @@ class Quadrature(Discretised):
             values[:-1][stalled & (s[:-1] < -1) & np.isinf(low)] = np.nan
         return found[:-1]
 
-    @staticmethod
-    def _nodes(s: np.ndarray, x: np.ndarray, length: int) -> Nodes:
+    def _nodes(self, s: np.ndarray, x: np.ndarray, length: int) -> Nodes:
         chances, padding = density_at(s), (0, length - s.size)
         chances = np.pad(chances / chances.sum(), padding)
-        return Nodes(np.pad(x, padding, "edge"), chances, s.size, places=logits_of(s))
+        return Nodes(
+            np.pad(x, padding, "edge"), chances, s.size, places=logits_of(s), dials=self.dials
+        )
 
     def levels(self, length: int, reach: Reach) -> list[Nodes]:
         # Lopsided, so that no two values of a symmetric law cancel.

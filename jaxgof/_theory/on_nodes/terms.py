@@ -131,10 +131,6 @@ class WeighedForm(QuadraticFormAnalysis):
     def check(self) -> None:
         require_a_form(self._weighed, self._ladder.levels[-1], self._kernels[-1].matrix)
 
-    @property
-    def has_jumps(self) -> bool:
-        return self._weighed.has_jumps(self._ladder.levels[-1])
-
 
 def quadratic_limit(
     weighed: Weighed, ladder: Ladder, points: list[Point], tails: Tails, bias: float

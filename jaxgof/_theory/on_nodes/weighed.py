@@ -7,6 +7,7 @@ from scipy import special
 
 from ..._weighing.axes import UnweighableError
 from ..._weighing.derivatives import Differentiated, Gradient, Nodes
+from ..._weighing.rules import Dials
 from .held import Held
 from .quadrature import Discretised, Ladder, Reach
 
@@ -62,7 +63,7 @@ class Weighed:
                 self.code = Differentiated(
                     held.value, held.start.size, law.atoms, tuple(self.sizes)
                 )
-        self.n, self._theta = int(self.sizes[-1]), held.start
+        self.n, self._theta, self.has_jumps = int(self.sizes[-1]), held.start, False
 
     @property
     def parts(self) -> list[Differentiated]:
@@ -184,11 +185,26 @@ class Weighed:
             matrix -= sum(value * form(self._equations, k) for k, value in enumerate(multipliers))
         return (matrix + matrix.T) / 4
 
-    def has_jumps(self, nodes: Nodes) -> bool:
-        """Whether smoothing its comparisons changes its value, at a law near these nodes."""
-        nodes = nudged(nodes)
-        soft, hard = (self.values(nodes.turned(soft_steps=k))[0] for k in (1.0, 0.0))
-        return not abs(soft - hard) <= 1e-9 * abs(soft)
+    def choose_smoothing(self, length: int, t: np.ndarray = NO_INDEX, reach: float = 0.85) -> None:
+        """Set `has_jumps`, and smooth the comparisons only if the code jumps at them.
+
+        One that only chooses between two formulas for one function does better left sharp.
+        """
+        if self.law.atoms:
+            return
+        start = self._theta
+        levels = [nudged(nodes) for nodes in self.law.levels(length, (reach, reach))]
+
+        def values(soft: float, chosen: list[Nodes]) -> np.ndarray:
+            found = [self.values(nodes.turned(soft_steps=soft), t=t) for nodes in chosen]
+            return np.nan_to_num(found, posinf=0, neginf=0)
+
+        self.has_jumps = not np.allclose(values(1, levels[:1]), values(0, levels[:1]), 1e-9, 0)
+        if self.has_jumps:
+            soft, sharp = (self.law.limit(levels, values(k, levels))[1].sum() for k in (1, 0))
+            self.has_jumps = not sharp < soft / 30
+        self.law.dials = Dials(soft_steps=float(self.has_jumps))
+        self._theta = start
 
     def sensitivity(self, nodes: Nodes, dial: str, t: np.ndarray = NO_INDEX) -> np.ndarray:
         """The size of the derivative in one of the shifts of `Dials`."""
