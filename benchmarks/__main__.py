@@ -15,13 +15,9 @@ BENCHMARKS = {
     **dict.fromkeys(["profile", "kinds", "memory", "large_inputs"], "scale"),
 }
 # Slow, or in need of more packages, so run only when named.
-STUDIES = {
-    "gpu": "gpu",
-    "sizes": "sizes",
-    "censored_sizes": "censored_sizes",
-    "limit_laws": "limits",
-}
+STUDIES = {"gpu": "gpu", "sizes": "sizes", "censored_sizes": "censored_sizes"}
 STUDIES |= dict.fromkeys(["family_sizes", "count_sizes"], "family_sizes")
+STUDIES |= dict.fromkeys(["limit_laws", "fixed_alternatives"], "limits")
 
 
 def main(names: list[str]) -> None:

@@ -1,6 +1,6 @@
-"""Limit laws of statistics from the literature, against simulation at a large n.
+"""Limit theory against simulation.
 
-Each follows its paper's idea, but was not checked against the paper's tables.
+Each statistic follows its authors' idea, but was not checked against their tables.
 """
 
 import math
@@ -10,17 +10,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.stats import norm
 from jaxtyping import Array
+from scipy import stats
 
 import jaxgof as gof
 
-from .recent import cauchy_quartiles, stein
+from .literature import bhep
+from .recent import cauchy_quartiles, ebner, stein
 
 LEVELS, REPS = (0.05, 0.5), 4000
 _HERMITE, _HERMITE_WEIGHTS = np.polynomial.hermite.hermgauss(24)
 
 
 def henze_jimenez_gamero(z: Array, beta: float = 8.0) -> Array:
-    """2019: the moment generating function against the normal's."""
+    """The moment generating function against the normal's."""
     y, root = z / z.std(), math.sqrt(math.pi)
     pairs = jnp.exp((y[:, None] + y) ** 2 / (4 * beta)).mean() / math.sqrt(beta)
     singles = jnp.exp(y**2 / (4 * beta - 2)).mean() / math.sqrt(beta - 0.5)
@@ -28,7 +30,7 @@ def henze_jimenez_gamero(z: Array, beta: float = 8.0) -> Array:
 
 
 def gurtler_henze(z: Array, kappa: float = 2.5) -> Array:
-    """2000: the characteristic function against Cauchy's, after a fit by quartiles."""
+    """The characteristic function against Cauchy's, after a fit by quartiles."""
     loc, scale = cauchy_quartiles(z)
     y = (z - loc) / scale
     pairs = (kappa / (kappa**2 + (y[:, None] - y) ** 2)).mean()
@@ -37,14 +39,14 @@ def gurtler_henze(z: Array, kappa: float = 2.5) -> Array:
 
 
 def baringhaus_henze(z: Array) -> Array:
-    """2000: a Cramér-von Mises distance for a constant mean residual life."""
+    """A Cramér-von Mises distance for a constant mean residual life."""
     low, high, tails = jnp.minimum(z[:, None], z), jnp.maximum(z[:, None], z), jnp.exp(-z)
     terms = 2 - 3 * jnp.exp(-low) - 2 * low * (tails[:, None] + tails) + 2 * jnp.exp(-high)
     return z.size * terms.mean()
 
 
 def henze_meintanis_ebner(z: Array, a: float = 1.0) -> Array:
-    """2012: the gamma law's Laplace transform, with a fit by moments."""
+    """The gamma law's Laplace transform, with a fit by moments."""
     shape = z.mean() ** 2 / z.var()
     y = z * shape / z.mean()
     s, b = y[:, None] + y + a, y - shape
@@ -56,31 +58,31 @@ def henze_meintanis_ebner(z: Array, a: float = 1.0) -> Array:
 
 
 def meintanis_at(z: Array, t: Array) -> Array:
-    """2004: (1 + t²) times the Laplace law's characteristic function is 1."""
+    """(1 + t²) times the Laplace law's characteristic function is 1."""
     return (1 + t * t) * (jnp.cos(t * z) + jnp.sin(t * z)).mean() - 1
 
 
 def dorr_ebner_henze(z: Array) -> Array:
-    """2021: the normal characteristic function solves the harmonic oscillator's equation."""
+    """The normal characteristic function solves the harmonic oscillator's equation."""
     y, t = z / z.std(), _HERMITE[:, None]
     gaps = ((y * y + t * t - 1) * jnp.exp(1j * t * y)).mean(axis=1)
     return z.size * _HERMITE_WEIGHTS @ (gaps.real**2 + gaps.imag**2)
 
 
 def gel_gastwirth(z: Array) -> Array:
-    """2008: Jarque and Bera's statistic, with the mean deviation about the median."""
+    """Jarque and Bera's statistic, with the mean deviation about the median."""
     y = z / (math.sqrt(math.pi / 2) * jnp.abs(z - jnp.median(z)).mean())
     return z.size * ((y**3).mean() ** 2 / 6 + ((y**4).mean() - 3) ** 2 / 64)
 
 
 def moors(z: Array) -> Array:
-    """1988: kurtosis by octiles."""
+    """Kurtosis by octiles."""
     e = jnp.quantile(z, np.arange(1, 8) / 8)
     return (e[6] - e[4] + e[2] - e[0]) / (e[5] - e[1])
 
 
 def gorham_mackey(z: Array) -> Array:
-    """2017: an inverse multiquadric Stein discrepancy, as a U-statistic of median bandwidth."""
+    """An inverse multiquadric Stein discrepancy, as a U-statistic of median bandwidth."""
     d = z[:, None] - z
     k = (jnp.median(d * d) + d * d) ** -0.5
     terms = stein(-jnp.tanh(z / 2), k, -d * k**3, d * k**3, k**3 - 3 * d * d * k**5)
@@ -88,13 +90,13 @@ def gorham_mackey(z: Array) -> Array:
 
 
 def villasenor_gonzalez(z: Array) -> Array:
-    """2015: the ratio of two estimates of a gamma law's variance."""
+    """The ratio of two estimates of a gamma law's variance."""
     logs = jnp.log(z)
     return z.var(ddof=1) / (z.mean() * ((z - z.mean()) * (logs - logs.mean())).mean())
 
 
 def nakamura_perez_abreu(x: Array) -> Array:
-    """1993: the log of a Poisson generating function has no second derivative."""
+    """The log of a Poisson generating function has no second derivative."""
     cells = np.arange(24)
     p = (x[:, None] == cells).mean(axis=0)
     terms = jnp.convolve(p, cells * (cells - 1) * p) - jnp.convolve(cells * p, cells * p)
@@ -102,7 +104,7 @@ def nakamura_perez_abreu(x: Array) -> Array:
 
 
 def bowman_foster(z: Array) -> Array:
-    """1993: a density estimate, whose bandwidth shrinks with n."""
+    """A density estimate, whose bandwidth shrinks with n."""
     h2 = (4 / (3 * z.size)) ** 0.4
     pairs = norm.pdf(z[:, None] - z, 0, math.sqrt(2 * h2)).mean()
     singles = norm.pdf(z, 0, math.sqrt(1 + 2 * h2)).mean()
@@ -158,3 +160,35 @@ def limit_laws() -> None:
             continue
         verdict = "agrees" if agrees(rates) else "DIFFERS"
         print(f"{name}, n = {case.n}: {rates[0]:.3f} and {rates[1]:.3f}; {verdict}", flush=True)
+
+
+def kurtosis(z: Array) -> Array:
+    return jnp.mean(z**4)
+
+
+# Each with its null, its alternative by name and in SciPy, and n.
+_FIXED = [
+    ("cvm", "normal", "uniform", stats.uniform(), 100),
+    ("cvm", "normal", "t(20)", stats.t(20), 100),
+    (bhep, "normal", "exponential", stats.expon(), 50),
+    (ebner, "normal", "laplace", stats.laplace(), 100),
+    ("gini", "exponential", "weibull(1.5)", stats.weibull_min(1.5), 50),
+    (kurtosis, "normal", "t(9)", stats.t(9), 200),
+]
+
+
+def fixed_alternatives() -> None:
+    """`power_at` against `power`, and the coverage of `distance` on 400 of NumPy's samples."""
+    rng = np.random.default_rng(0)
+    for statistic, null, name, law, n in _FIXED:
+        limit = gof.limit_under(null, statistic, name)
+        simulated = gof.power(null, statistic, name, n, reps=20_000)[0]["power"]
+        truth = limit.centre - limit.null_centre
+        found = [gof.distance(x, null, statistic) for x in law.rvs((400, n), random_state=rng)]
+        coverage = np.mean([each.lower <= truth <= each.upper for each in found])
+        print(
+            f"{getattr(statistic, '__name__', statistic)}, {name}, n = {n}: power {simulated:.2f}, "
+            f"power_at {limit.power_at(n):.2f}, first order {limit.power_at(n, True):.2f}; "
+            f"coverage {coverage:.3f}",
+            flush=True,
+        )

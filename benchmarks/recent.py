@@ -1,4 +1,7 @@
-"""Statistics of recent papers, whose kernels have heavy tails or whose fits are not efficient."""
+"""Statistics of recent papers, whose kernels have heavy tails or whose fits are not efficient.
+
+Each follows its authors' idea, but was not checked against their tables.
+"""
 
 import jax.numpy as jnp
 import numpy as np
@@ -22,7 +25,7 @@ def gaussian_stein(y: Array, score: Array, a: float) -> Array:
 
 
 def ebner(z: Array, a: float = 1.0) -> Array:
-    """Ebner (2021)."""
+    """Ebner."""
     y = z / z.std()
     return y.size * gaussian_stein(y, -y, a).mean()
 
@@ -33,7 +36,7 @@ def ebner_at(z: Array, t: Array) -> Array:
 
 
 def henze_visagie(z: Array, gamma: float = 3.0) -> Array:
-    """Henze and Visagie (2020)."""
+    """Henze and Visagie."""
     y = z / z.std()
     slope = (y[:, None] + y) / (2 * gamma)
     k = np.sqrt(np.pi / gamma) * jnp.exp(gamma * slope**2)
@@ -47,7 +50,7 @@ def henze_visagie_at(z: Array, t: Array) -> Array:
 
 
 def allison_ebner_smuts(z: Array, a: float = 3.0) -> Array:
-    """Allison, Ebner and Smuts (2022), for the logistic law."""
+    """Allison, Ebner and Smuts, for the logistic law."""
     return z.size * gaussian_stein(z, 2 / (1 + jnp.exp(z)) - 1, a).mean()
 
 
@@ -56,7 +59,7 @@ def logistic_moments(x: Array) -> tuple[Array, Array]:
 
 
 def ebner_eid_klar(z: Array, a: float = 3.0) -> Array:
-    """Ebner, Eid and Klar (2022), for the Cauchy law."""
+    """Ebner, Eid and Klar, for the Cauchy law."""
     d = z[:, None] - z
     r = 1 / (a * a + d * d)
     slope = 2 * d * r * r
@@ -84,7 +87,7 @@ def with_a_median_bandwidth(z: Array) -> Array:
 
 
 def pareto_minimum(z: Array, shape: Array, a: float = 2.0) -> Array:
-    """The root of a Pareto value has the law of the smaller of two (Allison and others, 2022)."""
+    """The root of a Pareto value has the law of the smaller of two."""
     n, x = z.size, jnp.exp(z / shape)
     smaller = (2 * (n - jnp.arange(n)) - 1) / n**2
 
@@ -97,7 +100,7 @@ def pareto_minimum(z: Array, shape: Array, a: float = 2.0) -> Array:
 
 
 def betsch_ebner_nestmann(x: Array, mean: Array) -> Array:
-    """Betsch, Ebner and Nestmann (2022), for the Poisson law."""
+    """Betsch, Ebner and Nestmann, for the Poisson law."""
     cells = np.arange(60)
     implied = (1 - mean / (1 + x)) @ (x[:, None] >= cells)
     return jnp.sum((implied - (x[:, None] == cells).sum(axis=0)) ** 2) / x.size

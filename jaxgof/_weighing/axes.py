@@ -57,11 +57,12 @@ def resized(shape: Shape, n: int, nodes: int) -> Shape:
 class Measure:
     """Rising nodes, each of which stands for so many values of a sample.
 
-    Shapes are those of a trace at `n`. The weights may have another total.
+    Shapes are those of a trace at `n`. The weights may have another total. A node whose weight is
+    at most `negligible` gets no diagonal of its own in a `pattern`.
     """
 
-    def __init__(self, n: int, weights: Vector) -> None:
-        self.n, self.weights = n, weights
+    def __init__(self, n: int, weights: Vector, negligible: Scalar) -> None:
+        self.n, self.weights, self._negligible = n, weights, negligible
 
     @property
     def nodes(self) -> int:
@@ -104,8 +105,8 @@ class Measure:
         Of the w² pairs within a node, only w are on the diagonal.
         """
         below, on, above = values
-        empty, off = self.weights == 0, (below + above) / 2
-        within = off + (on - off) / jnp.where(empty, 1.0, self.weights)
+        empty, off = self.weights <= self._negligible, (below + above) / 2
+        within = off + (on - off) * ~empty / jnp.where(empty, 1.0, self.weights)
         lower = np.tri(self.nodes, k=-1)
         return below * lower + above * lower.T + within * np.eye(self.nodes)
 

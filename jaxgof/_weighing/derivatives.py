@@ -101,7 +101,7 @@ class Differentiated:
 
     def _weighed(self, given: _Arguments, t: Scalar) -> Scalar:
         weights = given.n * given.chances
-        measure = Measure(CHECKED_SIZE, weights)
+        measure = Measure(CHECKED_SIZE, weights, given.dials.negligible)
         run = Weighing(self.plan, given.numbers, measure, given.dials, self._atoms is not None)
         return run([given.x, given.theta, t, weights, *jax.tree.leaves(given.cells)])[0]
 
@@ -159,6 +159,8 @@ class Differentiated:
         self, nodes: Nodes, theta: np.ndarray, n: int, t: float, changes: np.ndarray
     ) -> np.ndarray:
         """How the gradient in the chances changes with each row of changes in them."""
+        # A diagonal is linear in its weight, but far out its second derivative is only rounding.
+        nodes = nodes.turned(negligible=max(nodes.dials.negligible, 1e-6))
         given, length = self._given(nodes, theta, n), nodes.x.size
         padded = np.pad(changes, [(0, -len(changes) % _LANES), (0, length - nodes.count)])
         blocks = padded.reshape(-1, _LANES, length)

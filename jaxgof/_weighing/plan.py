@@ -187,7 +187,8 @@ class Plan:
 
     @property
     def has_patterns(self) -> bool:
-        return any(self._power(place) > 1 for place in self.leaves)
+        """Whether it treats the diagonal of the pairs apart."""
+        return any(self._power(place) > 1 or self._indexes_nodes(place) for place in self.leaves)
 
     def _builds_all_pairs(self) -> bool:
         small = [place for place in self.leaves if self._power(place) < 2]

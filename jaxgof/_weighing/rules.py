@@ -77,6 +77,8 @@ class Dials(NamedTuple):
     #: A share by which to move each quantile, and each of the sample's extremes.
     quantile_shift: Any = 0.0
     extreme_shift: Any = 0.0
+    #: See `Measure`.
+    negligible: Any = 0.0
 
 
 class Weighing:
@@ -240,7 +242,11 @@ class Weighing:
         if _is_real(indices):
             raise UnweighableError("an index that moves with the sample")
         sizes = self._measure.resized(operation.equation.params["slice_sizes"])
-        return operation.bind(array, indices, slice_sizes=sizes)
+        (found,) = operation.bind(array, indices, slice_sizes=sizes)
+        if self._power(operation.inputs[0]) == 2 and self._power(*operation.outputs) == 1:
+            # A diagonal, which must vanish with those of the patterns.
+            return [found * (self._dials.negligible < jnp.inf)]
+        return [found]
 
     def _on_dynamic_slice(self, operation: Operation, array: Array, *starts: Array) -> list[Array]:
         sizes = self._measure.resized(operation.equation.params["slice_sizes"])

@@ -133,7 +133,7 @@ def test_the_power_at_a_size():
     sizes = np.array([50, 100])
     formula = stats.norm.sf((point / sizes - 0.0388825) * np.sqrt(sizes / 0.0858571))
     np.testing.assert_allclose(limit.power_at(sizes, first_order=True), formula, atol=1e-4)
-    # The accuracy that the manual states.
+    # It is an approximation, so this is no bound on a Monte Carlo error.
     simulated = gof.power("normal", recent.ebner, "laplace", [50, 100], reps=2000)
     np.testing.assert_allclose(limit.power_at(sizes), simulated["power"], atol=0.08)
     with pytest.raises(gof.InputError, match="sample size"):

@@ -59,7 +59,7 @@ def test_an_oscillating_process_under_a_heavy_tail():
 
 @slow
 def test_a_bandwidth_from_the_sample_acts_as_its_limit():
-    fixed = gof.statistic(recent.ebner, a=2 * stats.norm.ppf(0.75) ** 2)
+    fixed = gof.statistic(recent.ebner, a=2 * float(stats.norm.ppf(0.75)) ** 2)
     ours, theirs = (
         gof.efficiency("normal", each, "lehmann")
         for each in (recent.with_a_median_bandwidth, fixed)
@@ -116,7 +116,17 @@ def bahadur_kiefer(z):
     return z.size * (jnp.mean(z < 0) - 0.5 + jnp.median(z) * stats.norm.pdf(0))
 
 
-@pytest.mark.parametrize("statistic", [reversed_mgf, bahadur_kiefer])
+def less_its_diagonal(z):
+    """A U-statistic with a positive kernel. The term that is taken off has no variance."""
+    y = z / z.std()
+    return recent.henze_visagie(z, 2.5) - 1.121 * jnp.mean(
+        jnp.exp(y * y / 2.5) * (0.36 * y * y + 0.2)
+    )
+
+
+@pytest.mark.parametrize(
+    "statistic", [reversed_mgf, bahadur_kiefer, pytest.param(less_its_diagonal, marks=slow)]
+)
 def test_a_failure_of_the_method_claims_no_fact(statistic):
     with pytest.raises(gof.NotApplicableError, match="could not be resolved") as refusal:
         gof.asymptotic("normal", statistic)

@@ -17,12 +17,12 @@ slow = pytest.mark.slow
 NUISANCE = [lambda x: x, np.square]
 
 
-def kernel(xp, x, y, c=0.2):
-    """Its tails grow too fast for ideal samples, so only weighted nodes can answer."""
+def kernel(xp, x, y, c=0.3):
+    """Its tails grow too fast for ideal samples, and its diagonal has no variance."""
     return ((1 + c * c) * x * y - c * (x * x + y * y) + c) * xp.exp(c * x * y)
 
 
-def pairs(z, c=0.2):
+def pairs(z, c=0.3):
     y = z / z.std()
     k = jnp.exp(c * jnp.outer(y, y))
     return stein(-y, k, c * y * k, c * y[:, None] * k, c * (1 + c * jnp.outer(y, y)) * k)

@@ -66,6 +66,7 @@ class Cells(Discretised):
             np.pad(mass / mass.sum(), padding),
             x.size,
             self._padded(cells),
+            dials=self.dials,
         )
 
     def _padded(self, cells: Atoms) -> CellModel:

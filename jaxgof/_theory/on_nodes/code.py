@@ -24,7 +24,7 @@ def analyse_by_weights(weighed: Weighed) -> Analysis:
         else weighed.length(work, for_a_kernel=True)
     )
     weighed.check(length)
-    weighed.choose_smoothing(length)
+    weighed.choose_dials(length)
 
     def terms_at(nodes: Nodes) -> np.ndarray:
         point, root = weighed.at(nodes), np.sqrt(nodes.mass)

@@ -136,15 +136,17 @@ def limit_by_weights(reader: Reader, is_normal: bool) -> Limit:
 def _limit(reader: Reader, is_normal: bool) -> Limit:
     weighed = reader.weighed
     length = weighed.length(2 * reader.work)
-    tails = FarReadings(reader, length)
-    telling = reader.telling(tails.nearest)
+    telling = reader.telling(reader.read(weighed.law.within(length, (NEAREST, NEAREST))))
     weighed.check(length, telling[0])
+    weighed.choose_dials(length, telling, weighed.law.bulk)
+    tails = FarReadings(reader, length)
     left_out = tails.centre_beyond()
     if math.isinf(left_out):
         return _unsettled(reader, tails)
     variance_left_out = tails.variance_beyond() if is_normal else math.inf
     reach, centre_gap, variance_gap = tails.near_enough(math.isfinite(variance_left_out))
-    weighed.choose_smoothing(length, telling, min(reach, _USUAL))
+    # A jump may lie further out than the first choice looked.
+    weighed.choose_dials(length, telling, min(reach, _USUAL))
     ladder = weighed.ladder(length, (reach, reach))
     reader.focus(ladder.levels[0])
     readings = [reader.read(*rung) for rung in ladder.rungs]

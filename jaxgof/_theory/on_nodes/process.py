@@ -30,7 +30,7 @@ def process_by_weights(weighed: Weighed, real: Functional, kind: ProcessNorm) ->
         return terms
 
     t, _, density = grids.points(PILOT)
-    weighed.choose_smoothing(length, t[density > 1e-6 * density.max()])
+    weighed.choose_dials(length, t[density > 1e-6 * density.max()])
     tails = settled_tails(weighed, length, lambda v: terms_at(PILOT, v).sum(axis=0))
     require_light(weighed, tails, "its variance")
     ladder = weighed.ladder(length, tails.reach)

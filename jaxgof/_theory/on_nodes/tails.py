@@ -58,8 +58,23 @@ def settled_tails(
             step /= 2
         else:
             reach, shares = (low, high), further
-    diverges = (np.isinf(shares) & (np.array(reach) == farthest)).any()
+    rising = (np.isinf(shares) & (np.array(reach) == farthest)).any()
+    diverges = rising and _leads(weighed, length, terms_at, reach)
     return Tails(reach, float(shares.sum()), bool(diverges))
+
+
+def _leads(
+    weighed: Weighed, length: int, terms_at: Callable[[Nodes], np.ndarray], reach: Reach
+) -> bool:
+    """Whether the far terms keep their ratio to the bulk as n grows. If not, they do not count."""
+    ratios, largest = [], weighed.n
+    for n in weighed.sizes[-2:]:
+        weighed.n = int(n)
+        with np.errstate(all="ignore"):
+            far, near = (terms_at(weighed.law.within(length, r)).sum() for r in (reach, (0.7, 0.7)))
+        ratios.append(far / near)
+    weighed.n = largest
+    return bool(ratios[1] > 0.8 * ratios[0])
 
 
 def require_light(weighed: Weighed, tails: Tails, what: str) -> None:

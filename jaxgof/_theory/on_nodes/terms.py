@@ -9,7 +9,8 @@ import numpy as np
 
 from ..._weighing.axes import UnweighableError
 from ..._weighing.derivatives import Nodes
-from ..analysis import Analysis, no_limit, unresolved
+from ..analysis import Analysis, Local, no_limit, unresolved
+from ..families import Direction
 from ..first_order import NormalAnalysis
 from ..influence import Influence
 from ..limit_laws import NormalLimit
@@ -22,20 +23,23 @@ from .weighed import KERNEL_WORK, STEP, WORK, Point, Weighed, nudged
 
 MORE_WORK = 8
 # Relative errors that are not worth more work.
-_GOOD_LINE = 3e-4
+_GOOD_LINE = 5e-4
 _GOOD_KERNEL = 2.5e-3
+_HIDDEN = 0.1
 
 A = TypeVar("A", bound=Analysis)
 
 
 def refined(attempt: Callable[[int], A], lengths: list[int], good_enough: float) -> A:
-    """The best try, with ever more nodes until one is good enough."""
-    tries = []
+    """With ever more nodes, until a try is good enough.
+
+    The last stands even if its error is larger, since it may have seen what the others missed.
+    """
     for length in sorted(set(lengths)):
-        tries.append(attempt(length))
-        if tries[-1].relative_error < good_enough:
+        found = attempt(length)
+        if found.relative_error < good_enough:
             break
-    return min(tries, key=lambda each: each.relative_error)
+    return found
 
 
 class WeighedLine(NormalAnalysis):
@@ -57,12 +61,19 @@ class WeighedLine(NormalAnalysis):
         self.centre_error += float(error) * scale + 1e-7 * law.deviation
         return dataclasses.replace(law, centre=law.centre + float(limit - values[-1]) * scale)
 
+    def local(self, direction: Direction) -> Local:
+        local, curves = super().local(direction), self._tested
+        smoothed = abs(local.variance - curves[-1].variance) / local.variance
+        return local._replace(error=local.error + _HIDDEN * smoothed * local.efficiency)
+
     def check(self) -> None:
         require_lines(self._weighed, self._ladder)
 
     def _variance(self, curves: list[Influence]) -> tuple[float, float]:  # type: ignore[override]
         variance, error = super()._variance(curves)
-        return variance, error + 2 * self._tails.left_out * variance
+        smoothed = abs(variance - curves[-1].variance)
+        # Two steps within one node look like one, and the series does not show it.
+        return variance, error + 2 * self._tails.left_out * variance + _HIDDEN * smoothed
 
     def _centred_at_the_fit(self, model: Model) -> list[Influence]:
         fitted = len(self._weighed.directions)
@@ -116,9 +127,9 @@ class WeighedForm(QuadraticFormAnalysis):
 
     def _centre(self, rate: float, scale: float) -> tuple[float, float, float]:
         ladder, sizes = self._ladder, self._ladder.sizes[-3:].astype(float)
-        values = [
-            [self._weighed.values(nodes, int(n))[0] for nodes in ladder.levels] for n in sizes
-        ]
+        values = np.array(
+            [list(self._weighed.by_size(nodes).values())[-3:] for nodes in ladder.levels]
+        ).T
         terms = np.linalg.solve(sizes[:, None] ** [1, 0, -1], values * sizes[:, None] ** rate)
         (centre, constant, rest), errors = ladder.law.limit(ladder.levels, terms.T)
         error = errors[1] + abs(rest) / sizes[-1]
@@ -128,8 +139,22 @@ class WeighedForm(QuadraticFormAnalysis):
         centred = abs(centre) <= max(3 * errors[0], 1e-5 * scale)
         return 0.0 if centred else float(centre), float(constant), float(error)
 
+    @property
+    def is_indefinite(self) -> bool:
+        """Whether a negative eigenvalue lasts, both as n grows and as the nodes grow dense."""
+        lowest, error = self.lowest
+        before, last = (values[-1] / values[0] for values in self._spectra[1:3])
+        return bool(lowest < -0.002 and error < -lowest / 10 and abs(last - before) < -last / 100)
+
     def check(self) -> None:
         require_a_form(self._weighed, self._ladder.levels[-1], self._kernels[-1].matrix)
+        # A term of order 1/n can outweigh the rest in a far tail, though no sample goes there.
+        law, length = self._weighed.law, self._ladder.levels[0].x.size
+        bulk = law.within(length, (law.bulk, law.bulk))
+        points = (self._weighed.at(bulk, int(n)) for n in self._ladder.sizes[-2:])
+        before, last = (size_of(each.nodes, wave_responses(self._weighed, each)) for each in points)
+        if abs(np.log2(last / before) - (1 - self._scaled[1])) > 0.25:
+            raise UnweighableError("a small term with a heavy tail")
 
 
 def quadratic_limit(
@@ -146,6 +171,8 @@ def quadratic_limit(
         return np.abs(np.diag(weighed.kernel(weighed.at(nodes), curved_fit)))
 
     tails = settled_tails(weighed, first, diagonal, tails.reach)
+    # Without its diagonal, a kernel can have a limit although its trace is infinite.
+    tails.diverges &= not weighed.code.plan.has_patterns
     require_light(weighed, tails, "the mean of its second-order term")
     tails.left_out += bias
 
@@ -154,8 +181,7 @@ def quadratic_limit(
 
     analysis = refined(attempt, [first, most], _GOOD_KERNEL)
     analysis.check()
-    lowest, error = analysis.lowest
-    if lowest < -0.002 and error < -lowest / 10:
+    if analysis.is_indefinite:
         raise no_limit(weighed.statistic, "its kernel has eigenvalues of both signs")
     return analysis
 

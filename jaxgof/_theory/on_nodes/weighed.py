@@ -14,7 +14,7 @@ from .quadrature import Discretised, Ladder, Reach
 NO_INDEX = np.zeros(1)
 #: The elements that one gradient may make, and one kernel.
 WORK, KERNEL_WORK = 4e6, 1.3e8
-_LENGTHS, _LONGEST_KERNEL = (2048, 1024, 512, 384, 256, 192, 128), 512
+_LENGTHS, _LONGEST_KERNEL = (8192, 2048, 1024, 512, 384, 256, 192, 128), 512
 # How many times that work the fewest nodes may take.
 _MOST_EXCESS = 12
 _NEWTON_STEPS, _HALVINGS, _PARAMETER_STEP, _SHIFT = 40, 12, 2e-6, 1e-4
@@ -83,7 +83,8 @@ class Weighed:
         """The most nodes for which a gradient, or else a kernel, makes that many elements."""
         if self.law.atoms:
             return self.law.atoms.x.size
-        lengths = [k for k in _LENGTHS if k <= _LONGEST_KERNEL or not for_a_kernel]
+        longest = _LONGEST_KERNEL if for_a_kernel else _LENGTHS[0 if work > 2 * WORK else 1]
+        lengths = [k for k in _LENGTHS if k <= longest]
         costs = [self._elements(k, k if for_a_kernel else 1) for k in lengths]
         if costs[-1] > _MOST_EXCESS * work:
             raise UnweighableError("too many operations")
@@ -101,7 +102,10 @@ class Weighed:
         return points
 
     def by_size(self, nodes: Nodes) -> dict[int, float]:
-        return {int(n): self.values(nodes, int(n)).item() for n in self.sizes}
+        """The value at each size, with every term of order 1/n."""
+        return {
+            int(n): self.values(nodes.turned(negligible=0.0), int(n)).item() for n in self.sizes
+        }
 
     def check(self, length: int, t: float = 0.0) -> None:
         nodes = self.law.levels(length, (self.law.bulk, self.law.bulk))[-1]
@@ -185,26 +189,39 @@ class Weighed:
             matrix -= sum(value * form(self._equations, k) for k, value in enumerate(multipliers))
         return (matrix + matrix.T) / 4
 
-    def choose_smoothing(self, length: int, t: np.ndarray = NO_INDEX, reach: float = 0.85) -> None:
-        """Set `has_jumps`, and smooth the comparisons only if the code jumps at them.
+    def choose_dials(self, length: int, t: np.ndarray = NO_INDEX, reach: float = 0.85) -> None:
+        """For all later nodes. It sets `has_jumps`."""
+        start, levels = self._theta, self.law.levels(length, (reach, reach))
+        self.has_jumps = not self.law.atoms and self._jumps(list(map(nudged, levels)), t)
+        without_diagonals = self.code.plan.has_patterns and self._diagonal_fades(levels[0], t)
+        self.law.dials = Dials(
+            float(self.has_jumps), negligible=np.inf if without_diagonals else 0.0
+        )
+        self._theta = start
 
-        One that only chooses between two formulas for one function does better left sharp.
-        """
-        if self.law.atoms:
-            return
-        start = self._theta
-        levels = [nudged(nodes) for nodes in self.law.levels(length, (reach, reach))]
+    def _jumps(self, levels: list[Nodes], t: np.ndarray) -> bool:
+        """A comparison that only chooses between two formulas for a function is left sharp."""
 
         def values(soft: float, chosen: list[Nodes]) -> np.ndarray:
             found = [self.values(nodes.turned(soft_steps=soft), t=t) for nodes in chosen]
             return np.nan_to_num(found, posinf=0, neginf=0)
 
-        self.has_jumps = not np.allclose(values(1, levels[:1]), values(0, levels[:1]), 1e-9, 0)
-        if self.has_jumps:
-            soft, sharp = (self.law.limit(levels, values(k, levels))[1].sum() for k in (1, 0))
-            self.has_jumps = not sharp < soft / 30
-        self.law.dials = Dials(soft_steps=float(self.has_jumps))
-        self._theta = start
+        if np.allclose(values(1, levels[:1]), values(0, levels[:1]), 1e-9, 0):
+            return False
+        soft, sharp = (self.law.limit(levels, values(k, levels))[1].sum() for k in (1, 0))
+        return not sharp < soft / 30
+
+    def _diagonal_fades(self, nodes: Nodes, t: np.ndarray) -> bool:
+        """Whether leaving the diagonal in changes only a term of order 1/n, as in a U-statistic.
+
+        That term needs only a mean, so it is best kept out of the derivatives.
+        """
+        shares = []
+        for n in map(int, self.sizes[-2:]):
+            here, kept = (self.values(nodes.turned(negligible=k), n, t) for k in (0.0, np.inf))
+            moved = self.values(nudged(nodes).turned(negligible=np.inf), n, t)
+            shares.append(np.abs(here - kept).sum() / max(np.abs(moved - kept).sum(), 1e-300))
+        return bool(0.4 * shares[0] < shares[1] < 0.6 * shares[0])
 
     def sensitivity(self, nodes: Nodes, dial: str, t: np.ndarray = NO_INDEX) -> np.ndarray:
         """The size of the derivative in one of the shifts of `Dials`."""

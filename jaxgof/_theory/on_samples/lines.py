@@ -83,7 +83,7 @@ class MassAnalysis(NormalAnalysis):
         sizes, copies = levels(largest, heavy)
         sizes = sizes if real.smooth else np.r_[sizes[0] // 2, sizes]
         curves = [measured_curves(real, probed, int(n), copies, cells)[0] for n in sizes]
-        noise = [curve.noise_variance / curve.variance for curve in curves]
+        noise = [curve.noise_variance / max(curve.variance, 1e-300) for curve in curves]
         # Noise that lasts as N grows is a staircase with few steps, whose errors do not cancel.
         if copies < 8 and noise[-1] > max(noise[-2] / 2.5, noise[-3] / 7):
             curves = [dataclasses.replace(curve, stepped=True) for curve in curves]
