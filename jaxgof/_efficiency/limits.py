@@ -1,7 +1,6 @@
 """`asymptotic` and `limit_under`."""
 
 import dataclasses
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +26,14 @@ from ..laws._atoms import atoms_of
 from ..laws._combined import as_law
 from ..laws._discrete import as_discrete_law
 from ..laws._host import host_quantiles
-from .models import analysis_of, growth_away_from, model_for, rejection_rate, require_a_fixed_centre
+from .models import (
+    analysis_of,
+    critical_points,
+    growth_away_from,
+    model_for,
+    rejection_rate,
+    require_a_fixed_centre,
+)
 
 
 @announced("deriving the limit")
@@ -59,11 +65,6 @@ class _Test(NamedTuple):
     alpha: float
     #: The mean of the normal limit under the alternative, about its centre.
     shift: float
-
-    def critical_points(self) -> tuple[float, float]:
-        share = self.alpha / 2 if self.tail == "two-sided" else self.alpha
-        low = -math.inf if self.tail == "upper" else self.law.ppf(share)
-        return low, math.inf if self.tail == "lower" else self.law.isf(share)
 
     def second_order_term(self) -> tuple[np.ndarray, np.ndarray]:
         """Values and their chances: for a quadratic limit, those of the null law."""
@@ -111,7 +112,7 @@ class FixedLimit:
         factor = sizes ** (test.law.rate + growth_away_from(test.law))
         mean = factor * (self.centre - self.null_centre + test.shift / sizes**0.5) + values
         deviation = factor * (self.variance / sizes) ** 0.5
-        low, high = test.critical_points()
+        low, high = critical_points(test.law, test.tail, test.alpha)
         rates = special.ndtr((low - mean) / deviation) + special.ndtr((mean - high) / deviation)
         return (rates @ chances)[()]
 

@@ -83,7 +83,14 @@ def require_a_fixed_centre(analysis: Analysis, statistic: Statistic) -> None:
         )
 
 
-def rejection_rate(null: LimitLaw, other: LimitLaw, tail: str | None, alpha: float) -> float:
+def critical_points(law: LimitLaw, tail: str | None, alpha: float) -> tuple[float, float]:
+    """The test rejects outside these. That of an unused tail is infinite."""
     share = alpha / 2 if tail == "two-sided" else alpha
-    below = 0.0 if tail == "upper" else other.cdf(null.ppf(share))
-    return float(below + (0.0 if tail == "lower" else other.sf(null.isf(share))))
+    low = -np.inf if tail == "upper" else law.ppf(share)
+    return low, np.inf if tail == "lower" else law.isf(share)
+
+
+def rejection_rate(null: LimitLaw, other: LimitLaw, tail: str | None, alpha: float) -> float:
+    low, high = critical_points(null, tail, alpha)
+    below = other.cdf(low) if np.isfinite(low) else 0.0
+    return float(below + (other.sf(high) if np.isfinite(high) else 0.0))
