@@ -131,6 +131,11 @@ def distance(
             f"The statistic {unbound.name} is not finite on this sample or its halves."
         )
     gaps = halves[:, 0] - halves[:, 1]
+    if not gaps.any():
+        raise InputError(
+            f"The statistic {unbound.name} has one value on every half of this sample, so its "
+            "standard error cannot be estimated. Use more data, or a smoother statistic."
+        )
     se = float(np.sqrt(np.mean(gaps**2) / 2 * half / n))
     # A bias falls as 1/n, or as 1/√n if the null law shows such a term.
     order = 0.5 if law.kind == "normal" and law.mean else 1.0

@@ -105,6 +105,12 @@ def test_an_asymptotic_pvalue_is_the_simulated_one(null, law):
     assert abs(ours.pvalue - simulated.pvalue) < 4.5 * simulated.pvalue_se
 
 
+def test_a_variance_that_lies_beyond_the_atoms_is_not_called_infinite():
+    # It is about e^45, from counts near 48.
+    with pytest.raises(gof.NotApplicableError, match="could not be resolved"):
+        gof.asymptotic("poisson", lambda x: jnp.mean(4.0**x), at={"mean": 3})
+
+
 def test_a_fixed_alternative():
     limit = gof.limit_under("poisson", "energy", "negative_binomial(3, 2)", at=AT)
     x = np.arange(200)

@@ -47,6 +47,7 @@ def test_counts():
     [
         (draw("normal", 50, 1)[0], "normal", "ks", "supremum"),
         (draw("normal", 50, 1)[0], "normal", "correlation", "No limit law"),
+        (np.linspace(0.01, 0.4, 40), "uniform", lambda u: jnp.mean(u > 0.5), "one value on every"),
         (draw("normal", 10, 1)[0], "normal", "cvm", "Too few"),
         (draw("weibull", 50, 1)[0], stats.maxwell, "cvm", "complete sample"),
         (

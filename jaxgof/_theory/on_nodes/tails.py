@@ -59,7 +59,8 @@ def settled_tails(
         else:
             reach, shares = (low, high), further
     rising = (np.isinf(shares) & (np.array(reach) == farthest)).any()
-    diverges = rising and _leads(weighed, length, terms_at, reach)
+    # Atoms end too soon to tell a divergence from a sum that peaks further out.
+    diverges = rising and not weighed.law.atoms and _leads(weighed, length, terms_at, reach)
     return Tails(reach, float(shares.sum()), bool(diverges))
 
 
@@ -82,5 +83,5 @@ def require_light(weighed: Weighed, tails: Tails, what: str) -> None:
         raise no_limit(weighed.statistic, f"{what} diverges in a tail of the null")
     if not tails.left_out < LARGEST_TAIL:
         raise unresolved(
-            weighed.statistic, f"{what} did not settle as far out as its code is finite"
+            weighed.statistic, f"{what} did not settle as far into the tails as it was followed"
         )
