@@ -185,10 +185,12 @@ def fixed_alternatives() -> None:
         simulated = gof.power(null, statistic, name, n, reps=20_000)[0]["power"]
         truth = limit.centre - limit.null_centre
         found = [gof.distance(x, null, statistic) for x in law.rvs((400, n), random_state=rng)]
-        coverage = np.mean([each.lower <= truth <= each.upper for each in found])
+        covered = np.array([each.lower <= truth <= each.upper for each in found])
+        warned = np.array(["too short" in "".join(each.warnings) for each in found])
         print(
             f"{getattr(statistic, '__name__', statistic)}, {name}, n = {n}: power {simulated:.2f}, "
             f"power_at {limit.power_at(n):.2f}, first order {limit.power_at(n, True):.2f}; "
-            f"coverage {coverage:.3f}",
+            f"coverage {covered.mean():.3f}, warned {warned.mean():.2f}, "
+            f"missed in silence {np.mean(~covered & ~warned):.3f}",
             flush=True,
         )

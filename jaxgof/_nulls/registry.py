@@ -10,10 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 import scipy
 
-from .. import _types, laws
+from .. import laws
 from .._errors import InputError, NotApplicableError, unknown_name
 from .._names import parse_call
-from .._types import LawLike
+from .._types import Known, LawLike
 from ..laws._base import checked
 from ..laws._combined import as_law
 from ..laws._discrete import DiscreteLaw, as_discrete_law, is_discrete
@@ -32,7 +32,6 @@ from .regular import AbstractRegularNull, BetaNull, InverseGaussianNull, Student
 #: A name such as "weibull", a family of SciPy's or from `custom_null`, or a fully specified law.
 NullLike: TypeAlias = AbstractNull | LawLike
 Nulls: TypeAlias = NullLike | Sequence[NullLike] | Mapping[str, NullLike]
-Known: TypeAlias = Mapping[str, Any]
 _ZERO, _ONE = np.float64(0), np.float64(1)
 _ALL_THREE = ("shape", "loc", "scale")
 _SHAPE_SYNONYMS = {
@@ -237,7 +236,7 @@ def _named(name: str, known: Known) -> AbstractNull | None:
     raise unknown_name("null", name, [*NULLS, *COUNT_NULLS])
 
 
-def any_null(null: NullLike, known: _types.Known | None = None) -> AbstractNull:
+def any_null(null: NullLike, known: Known | None = None) -> AbstractNull:
     """A null from its name or a SciPy family. A law is a fully specified null.
 
     Args:

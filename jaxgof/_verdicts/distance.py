@@ -11,6 +11,7 @@ from .._errors import InputError, NotApplicableError, probability, whole_number
 from .._kinds import registry as kinds
 from .._kinds.setting import Setting
 from .._nulls.base import AbstractNull
+from .._nulls.counts import CountNull
 from .._nulls.registry import NullLike, any_null
 from .._numerics.host import on_host
 from .._progress import announced
@@ -24,6 +25,10 @@ _FEWEST, _BLOCK_VALUES = 20, 2**22
 _SPLITS, _FEWEST_SPLITS, _VALUES_IN_ALL_SPLITS = 1000, 100, 10**6
 # One value that holds a share s of the variance gives the splits a kurtosis of 3 - 2s².
 _LEAST_KURTOSIS = 2.3
+# In an exponential tail, one sample in seven has its extreme this many mean excesses further out.
+_EXCESSES = 2.0
+# The standard errors by which such an extreme may move the estimate without a warning.
+_LARGEST_PULL = 0.75
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -57,6 +62,13 @@ class Distance:
     __repr__ = __str__
 
 
+def _on_rows(rows: np.ndarray, null: AbstractNull, statistic: Statistic) -> np.ndarray:
+    found = np.empty(len(rows))
+    for group in kinds.fitted(rows, null, Setting(axis=1), [statistic]).groups:
+        found[group.positions] = group.seen[0].value
+    return found
+
+
 def _on_halves(x: np.ndarray, null: AbstractNull, statistic: Statistic, seed: int) -> np.ndarray:
     """By split: the statistic of each of two disjoint halves."""
     rng, half = np.random.default_rng(seed), x.size // 2
@@ -66,14 +78,27 @@ def _on_halves(x: np.ndarray, null: AbstractNull, statistic: Statistic, seed: in
         shuffled = rng.permuted(np.tile(x, (min(block, splits - start), 1)), axis=1)
         rows = shuffled[:, : 2 * half].reshape(-1, half)
         try:
-            groups = kinds.fitted(rows, null, Setting(axis=1), [statistic]).groups
+            values.append(_on_rows(rows, null, statistic))
         except InputError as error:
             raise InputError(f"Half of this sample cannot be tested. {error}") from None
-        found = np.empty(len(rows))
-        for group in groups:
-            found[group.positions] = group.seen[0].value
-        values.append(found)
     return np.concatenate(values).reshape(-1, 2)
+
+
+def _further_out(tail: np.ndarray, bound: float) -> float:
+    """Where the last of a tail's values could well have lain, short of the null's `bound`."""
+    step, room = _EXCESSES * np.mean(tail[1:] - tail[0]), bound - tail[-1]
+    if abs(step) >= abs(room):
+        step = -np.expm1(-_EXCESSES) * room
+    return float(tail[-1] + step)
+
+
+def _with_further_extremes(x: np.ndarray, null: AbstractNull) -> np.ndarray:
+    """Two copies of the sample: in one the smallest lies further out, in the other the largest."""
+    x, top = np.sort(x), round(x.size**0.5)
+    low, high = map(float, null.support())
+    rows = np.tile(x, (2, 1))
+    rows[0, 0], rows[1, -1] = _further_out(x[top::-1], low), _further_out(x[-top - 1 :], high)
+    return np.round(rows) if isinstance(null, CountNull) else rows
 
 
 def _far_end(centre: float, bias: float, margin: float) -> float:
@@ -152,10 +177,16 @@ def distance(
                 "The interval reaches 0, where the limit is not normal, so it is only a rough "
                 "bound. Use `test` to ask whether the distance is 0."
             )
+    pulls = _on_rows(_with_further_extremes(values, family), family, unbound) / n**growth - whole
     if np.mean(gaps**4) < _LEAST_KURTOSIS * np.mean(gaps**2) ** 2:
         notes.append(
             "One value holds most of the variance, which may be infinite. The interval may then "
             "be far too short."
+        )
+    elif not np.abs(pulls).max() < _LARGEST_PULL * se:
+        notes.append(
+            "The statistic hangs on the far tails, which one sample does not show, so the interval "
+            "may be far too short. One with a bounded influence, such as cvm, is safer."
         )
     return Distance(
         float(estimate),

@@ -99,8 +99,12 @@ def test_a_density_that_is_infinite_at_an_end(a, b):
         (gof.statistic(recent.henze_visagie, gamma=2.0), "diverges"),
         (lambda z: z.size * (jnp.mean(z**3) ** 2 - jnp.mean(z**4 - 3) ** 2 / 4), "both signs"),
         (lambda z: z.size * jnp.mean(z**4 - 3) ** 2 + z.size**0.5 * jnp.mean(z**3), "one order"),
+        (
+            lambda z: z.size * jnp.mean(z**4 - 3) ** 2 / 1e4 + jnp.sum(z**3) / z.size**0.5,
+            "one order",
+        ),
     ],
-    ids=["trace", "signs", "orders"],
+    ids=["trace", "signs", "orders", "a small square"],
 )
 def test_a_fact_is_stated_where_it_holds(statistic, fact):
     with pytest.raises(gof.NotApplicableError, match=f"can be derived.*{fact}"):

@@ -34,6 +34,13 @@ def test_it_warns_at_the_null_and_of_one_heavy_value():
     assert "One value" in heavy.warnings[-1]
 
 
+def test_an_interval_that_hangs_on_the_tails_is_not_given_in_silence():
+    """The kurtosis of t(9) is 3 + 6/5, and a third of these intervals miss it."""
+    found = [gof.distance(x, "normal", lambda z: jnp.mean(z**4)) for x in draw("t(9)", 200, 40)]
+    missed = [each for each in found if not each.lower <= 1.2 <= each.upper]
+    assert missed and all("too short" in each.warnings[-1] for each in missed)
+
+
 @pytest.mark.slow
 def test_counts():
     x = stats.nbinom(3, 0.6).rvs(2000, random_state=np.random.default_rng(0))

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._errors import NotApplicableError
 from ..._weighing.derivatives import Nodes
-from ..analysis import Analysis, no_limit, power_of_n
+from ..analysis import Analysis, no_limit, power_of_n, unresolved
 from .checks import CornerError, bias_of_the_fit, size_of, wave_responses
 from .quadrature import Ladder
 from .tails import settled_tails
@@ -12,6 +12,8 @@ from .terms import MORE_WORK, normal_limit, quadratic_limit
 from .weighed import KERNEL_WORK, WORK, Point, Weighed
 
 _LEAST_ERROR = 3e-6
+# Against the linear term's deviation, a quadratic term below this is within the stated errors.
+_LEAST_SQUARE = 1e-6
 
 
 def analyse_by_weights(weighed: Weighed) -> Analysis:
@@ -59,12 +61,33 @@ def _changes_with_n(points: list[Point], factors: np.ndarray) -> list[float]:
     return [size_of(points[0].nodes, change) for change in np.diff(scaled, axis=0)]
 
 
+def _require_no_lasting_square(
+    weighed: Weighed, points: list[Point], responses: np.ndarray
+) -> None:
+    """Beside a linear term, the curvature settles as n grows. A square of its order adds √n."""
+    slopes = np.sqrt([point.variances[0] for point in points])
+    if not slopes.all():
+        return
+    before, last = np.diff(responses / slopes[:, None], axis=0) * np.sqrt(points[0].nodes.mass)
+    growth = np.linalg.norm(last) / max(np.linalg.norm(before), 1e-300)
+    is_one_term = np.linalg.norm(last - growth * before) <= 0.05 * np.linalg.norm(last)
+    if not (is_one_term and growth > 1.3 and np.linalg.norm(last) > _LEAST_SQUARE * weighed.n**0.5):
+        return
+    if growth < 1.5:
+        raise _mixed_orders(weighed)
+    # This one is final, since ideal samples would not see the term at all.
+    seen = "a small quadratic term in it grows faster than the rest"
+    raise NotApplicableError(str(unresolved(weighed.statistic, seen)))
+
+
 def _is_degenerate(weighed: Weighed, ladder: Ladder, points: list[Point]) -> bool:
     """The first three points differ only in n."""
     nodes, root_n = ladder.levels[0], weighed.n**0.5
-    curvatures = np.array([size_of(nodes, wave_responses(weighed, point)) for point in points[1:3]])
+    responses = np.array([wave_responses(weighed, point) for point in points[:3]])
+    curvatures = np.array([size_of(nodes, response) for response in responses[1:]])
     slopes = np.sqrt([point.variances[0] for point in points])
     if not slopes[-1] < curvatures[-1]:
+        _require_no_lasting_square(weighed, points[:3], responses)
         return False
     growth = power_of_n(weighed.statistic, ladder.sizes[-2:], curvatures)
     factors = (weighed.n / ladder.rung_sizes) ** growth
@@ -72,6 +95,7 @@ def _is_degenerate(weighed: Weighed, ladder: Ladder, points: list[Point]) -> boo
         before, last = curvatures / slopes[1:3]
         if last - before > 1e-3 * root_n:
             raise _mixed_orders(weighed) if 1.3 < last / before < 1.5 else CornerError()
+        _require_no_lasting_square(weighed, points[:3], responses)
         return False
     before, last = _changes_with_n(points[:3], factors)
     if last > 0.6 * before and last * root_n > 1e-3 * curvatures[-1]:
