@@ -18,6 +18,7 @@ BENCHMARKS = {
 STUDIES = {"gpu": "gpu", "sizes": "sizes", "censored_sizes": "censored_sizes"}
 STUDIES |= dict.fromkeys(["family_sizes", "count_sizes"], "family_sizes")
 STUDIES |= dict.fromkeys(["limit_laws", "fixed_alternatives"], "limits")
+STUDIES |= dict.fromkeys(["field_sizes", "fleets", "coverage"], "field_studies")
 
 
 def main(names: list[str]) -> None:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ._efficiency.differentiable import pitman_efficiency
     from ._efficiency.efficiency import Efficiency, efficiency
     from ._efficiency.limits import FixedLimit, asymptotic, limit_under
+    from ._estimates.estimate import estimate
     from ._files.reader import read_groups, read_sample
     from ._files.samples import FileSample
     from ._nulls.custom import custom_null
@@ -58,6 +59,7 @@ __all__ = [
     "custom_null",
     "distance",
     "efficiency",
+    "estimate",
     "evaluate",
     "fit",
     "k_sample_test",
@@ -92,6 +94,7 @@ _HOMES = {
     "_efficiency.efficiency": ("Efficiency", "efficiency"),
     "_efficiency.differentiable": ("pitman_efficiency",),
     "_efficiency.limits": ("FixedLimit", "asymptotic", "limit_under"),
+    "_estimates.estimate": ("estimate",),
     "_files.reader": ("read_groups", "read_sample"),
     "_files.samples": ("FileSample",),
     "_nulls.custom": ("custom_null",),

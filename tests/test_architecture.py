@@ -13,6 +13,7 @@ LEVELS = [
     ["__init__"],
     ["_files"],
     ["_papers"],
+    ["_estimates"],
     ["_verdicts", "_power"],
     ["_efficiency"],
     ["_kinds"],

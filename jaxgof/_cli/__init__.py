@@ -35,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         from . import process
 
         module = importlib.import_module(
-            ".verdict" if options.command == "test" else ".commands", __name__
+            ".verdict" if hasattr(options, "file") else ".commands", __name__
         )
 
     def failed(message: str, status: int) -> int:

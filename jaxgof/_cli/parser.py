@@ -114,7 +114,7 @@ def _simulation_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=number, help="default 0")
 
 
-def _null_flags(parser: argparse.ArgumentParser, **many: Any) -> None:
+def _design_flags(parser: argparse.ArgumentParser, **many: Any) -> None:
     _many(
         parser, "--known", type=assignments, metavar="NAME=VALUE", help="known parameters", **many
     )
@@ -125,6 +125,10 @@ def _null_flags(parser: argparse.ArgumentParser, **many: Any) -> None:
         metavar="LEFT,RIGHT",
         help="how many of the smallest and of the largest values are unseen",
     )
+
+
+def _null_flags(parser: argparse.ArgumentParser, **many: Any) -> None:
+    _design_flags(parser, **many)
     parser.add_argument("--tail", help="upper, lower or two-sided, to replace the statistic's own")
     parser.add_argument("--method", help="auto, exact, asymptotic or simulate")
     _simulation_flags(parser)
@@ -142,7 +146,8 @@ def _output_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot-kind",
         metavar="KIND",
-        help="test: probability, rootogram, null; power: curves, heatmap, size_power, discrepancy",
+        help="test: probability, rootogram, null; estimate: return_level, quantiles; power: "
+        "curves, heatmap, size_power, discrepancy",
     )
     group = parser.add_mutually_exclusive_group()
     group.add_argument("--format", choices=FORMATS, help="default text")
@@ -163,7 +168,13 @@ def _reading_flags(parser: argparse.ArgumentParser) -> None:
     )
     flag("--censored-column", metavar="COLUMN", help="a status column, or none")
     flag("--censored-value", metavar="STATUS", help="the status that means censored")
+    flag("--event-value", metavar="STATUS", help="the statuses that mean failed, such as 1,3")
+    flag("--censored-side", choices=("left", "right"), help="where the true values then lie")
     flag("--nondetect-column", metavar="COLUMN", help="marks values below a limit; or none")
+    flag("--detected-value", metavar="CODE", help="the codes in it that mean detected")
+    flag("--limit-column", metavar="COLUMN", help="each row's detection limit; or none")
+    flag("--entry-column", metavar="COLUMN", help="each unit's age when first watched; or none")
+    flag("--suspensions-column", metavar="COLUMN", help="lists further units, unfailed; or none")
     flag("--count-column", metavar="COLUMN", help="how many units each row stands for; or none")
     flag("--upper-column", metavar="COLUMN", help="the upper ends of intervals")
     flag(
@@ -267,6 +278,29 @@ def build_parser() -> argparse.ArgumentParser:
     _null_flags(test, nargs=None)
     _reading_flags(test)
     _output_flags(test)
+
+    estimate = command("estimate", "Estimate parameters and quantiles, with their intervals.")
+    estimate.add_argument("file", help="text, .xlsx or .npy; - for standard input")
+    estimate.add_argument("--null", required=True, help="the family, such as weibull")
+    _many(
+        estimate,
+        "--quantile",
+        dest="quantiles",
+        type=numbers,
+        nargs=None,
+        metavar="P",
+        help="0.1 for B10",
+    )
+    _many(estimate, "--return-period", dest="return_periods", type=numbers, nargs=None, metavar="T")
+    estimate.add_argument("--level", type=float, help="of the intervals; default 0.95")
+    estimate.add_argument("--estimator", help="such as lmoments; default: that of the tests")
+    estimate.add_argument(
+        "--resolution", type=float, help="the unit to which the data were rounded"
+    )
+    _design_flags(estimate, nargs=None)
+    _simulation_flags(estimate)
+    _reading_flags(estimate)
+    _output_flags(estimate)
 
     power = command("power", "Simulate the power of tests against alternatives.")
     power.add_argument("study", nargs="?", help="a TOML file of the study; flags override it")

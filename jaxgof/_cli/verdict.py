@@ -1,6 +1,7 @@
-"""`jaxgof test`: from a file to a test, a battery or a ranking, for each group."""
+"""`jaxgof test` and `jaxgof estimate`: from a file to a result for each group."""
 
 import dataclasses
+import sys
 from argparse import Namespace
 from typing import Any
 
@@ -14,6 +15,8 @@ from .wording import in_flags
 
 _READING = (
     *("censored_column", "censored_value", "nondetect_column", "count_column", "upper_column"),
+    *("event_value", "censored_side", "detected_value"),
+    *("entry_column", "limit_column", "suspensions_column"),
     *("truncated", "missing", "nan_policy", "covariates"),
     *("sheet", "encoding", "delimiter", "decimal", "header", "skip"),
 )
@@ -37,11 +40,16 @@ def _judge(sample: gof.FileSample, options: Namespace) -> Any:
     return gof.battery(sample, options.null[0], statistics or None, **settings)
 
 
+def _estimate(sample: gof.FileSample, options: Namespace) -> gof.Table:
+    wanted = ("quantiles", "return_periods", "level", "estimator", "known", "censored")
+    return gof.estimate(sample, options.null, **given(options, *_SHARED, *wanted))
+
+
 def _results(samples: dict[str, gof.FileSample], options: Namespace) -> dict[str, Any]:
     results = {}
     for name, sample in samples.items():
         try:
-            result = _judge(sample, options)
+            result = (_judge if options.command == "test" else _estimate)(sample, options)
         except InputError as error:
             raise InputError(
                 f"In group {name!r}: {error}" if options.group else str(error)
@@ -52,7 +60,12 @@ def _results(samples: dict[str, gof.FileSample], options: Namespace) -> dict[str
 
 def _pooled(samples: dict[str, gof.FileSample], options: Namespace) -> gof.TestResult | None:
     """U**, for groups under an exponential null."""
-    if not options.group or options.covariates or len(options.null) > 1:
+    if (
+        options.command != "test"
+        or not options.group
+        or options.covariates
+        or len(options.null) > 1
+    ):
         return None
     null = gof.null(options.null[0], **given(options, "known"))
     if not null.is_family_of(laws.Exponential):
@@ -69,12 +82,12 @@ def _as_table(result: Any) -> gof.Table:
     return result if isinstance(result, gof.Table) else result.to_table()
 
 
-def _joined(results: dict[str, Any], pooled: gof.TestResult | None) -> gof.Table:
+def _joined(results: dict[str, Any], pooled: gof.TestResult | None, title: str) -> gof.Table:
     tables = {name: _as_table(result) for name, result in results.items()}
     labelled = [*tables.items(), *([("all", pooled.to_table())] if pooled else [])]
     records = [{"group": name, **record} for name, table in labelled for record in table]
     notes = tuple(f"{name}: {note}" for name, table in labelled for note in table.warnings)
-    return gof.Table(records, "groups", "Tests by group", notes)
+    return gof.Table(records, "groups", title, notes)
 
 
 def _as_json(result: Any, sample: gof.FileSample) -> Any:
@@ -94,7 +107,8 @@ def run_test(options: Namespace) -> None:
     else:
         samples = {"": gof.read_sample(options.file, options.column, **reading)}
     results, pooled = _results(samples, options), _pooled(samples, options)
-    table = _joined(results, pooled) if options.group else _as_table(results[""])
+    title = f"{options.command.capitalize()}s by group"
+    table = _joined(results, pooled, title) if options.group else _as_table(results[""])
     if options.format in (None, "text"):
         for name, result in results.items():
             group = f", group {one_line(name)}" if options.group else ""
@@ -106,10 +120,16 @@ def run_test(options: Namespace) -> None:
         if pooled:
             print(f"All groups together:\n{pooled}")
     elif options.format == "json" and options.group:
+        # The records of a ranking or an estimate have no place for them.
+        for note in table.warnings if isinstance(next(iter(results.values())), gof.Table) else ():
+            print(f"Warning: {note}", file=sys.stderr)
         groups = {name: _as_json(result, samples[name]) for name, result in results.items()}
         print(strict_json({"groups": groups, "pooled": pooled.to_dict() if pooled else None}))
-    elif options.format == "json" and len(options.null) == 1:
+    elif options.format == "json" and not isinstance(results[""], gof.Table):
         print(strict_json(_as_json(results[""], samples[""])))
     else:
         print_table(table, options)
     save(table, results, options)
+
+
+run_estimate = run_test

@@ -39,7 +39,9 @@ def _is_trimming(cells: list[str]) -> bool:
 def _is_units(cells: list[str]) -> bool:
     words = [cell for cell in cells if not is_missing(cell)]
     units = sum(bool(_UNITS.fullmatch(cell) or _UNDER_A_HEADER.fullmatch(cell)) for cell in words)
-    return 2 * units > len(words) and not any(map(readings, words))
+    # A header would name every column.
+    enough = 2 * units > len(words) or 2 * units == len(words) > 0 and "" in cells[1:]
+    return enough and not any(map(readings, words))
 
 
 class Layout:
@@ -133,7 +135,7 @@ class Layout:
         found = run = 0
         clean: list[int] = []
         for k, (line, cells) in enumerate(self._head[:-1]):
-            ruled = is_rule(cells) and not run
+            ruled = is_rule(cells) and (not run or self._ends_a_header(k, found, run))
             if ruled or (
                 not clean
                 and (
@@ -151,6 +153,12 @@ class Layout:
         if lost := [line for line in clean if line < self._head[found][0]]:
             self.notes.append(f"Left out numbers above the table, from line {lost[0]}. See --skip.")
         return found
+
+    def _ends_a_header(self, rule: int, heading: int, run: int) -> bool:
+        """Whether the one row of numbers between a heading and a rule numbers the columns."""
+        below = [cells for _, cells in self._head[rule + 1 : rule + 3]]
+        adjoins = run == 1 and heading == rule - 2 and self._is_heading(self._head[heading][1])
+        return adjoins and not _is_trimming(self._head[heading][1]) and not any(map(is_rule, below))
 
     def _first_data_row(self) -> int:
         after_data = False

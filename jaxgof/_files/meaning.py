@@ -9,16 +9,35 @@ from .._sampling.observations import Observations
 from . import marks, status
 from .columns import listed_lines
 from .numbers import is_missing
-from .roles import FLAGS
 from .samples import FileSample, file_sample
-from .status import ABOVE, BELOW, EXACT, Flags
+from .status import ABOVE, BELOW, EXACT, Codes, Flags
 from .table import Extract
+from .unread import FLAGS, numbers_in
+
+_ROWS_JUDGED = 10_000
+
+
+def _require_columns(found: Extract, codes: Codes) -> None:
+    has_status = "status" in found.roles
+    for flag, given, has_column, needed in (
+        ("--censored-value", codes.censored, has_status, "status"),
+        ("--event-value", codes.event, has_status, "status"),
+        (
+            "--censored-side",
+            codes.side,
+            has_status or "limit" in found.roles.keys() - found.guessed,
+            "status",
+        ),
+        ("--detected-value", codes.detected, "nondetect" in found.roles, "nondetect"),
+    ):
+        if given and not has_column:
+            raise InputError(f"{flag} needs {FLAGS[needed]}.")
 
 
 class Rows:
     """Each row's value and side. Making them adds to the extract's notes."""
 
-    def __init__(self, found: Extract, marker: str | None, missing: Any, nan_policy: str) -> None:
+    def __init__(self, found: Extract, codes: Codes, missing: Any, nan_policy: str) -> None:
         self._found, self._lines, self._notes = found, np.asarray(found.lines), found.notes
         self._nan_policy = nan_policy
         if not self._lines.size:
@@ -26,15 +45,17 @@ class Rows:
         coded = self._read_values(missing)
         self._upper = self._read_upper() if "upper" in found.roles else None
         self._counts = self._read_counts() if "count" in found.roles else None
+        self._entry = self._read_entry() if "entry" in found.roles else None
         self._groups = self._read_groups()
+        _require_columns(found, codes)
         if "nondetect" in found.roles:
-            self._add("nondetect", status.nondetect_sides(self._flags("nondetect")))
+            self._read_nondetects(codes)
+        elif "limit" in found.roles and "status" not in found.roles:
+            self._censor_at_limits(codes.side)
         self._fill_limits()
         absent = np.isnan(self._values)
         if "status" in found.roles:
-            self._read_status(marker, absent)
-        elif marker is not None:
-            raise InputError("--censored-value needs --censored-column.")
+            self._read_status(codes, absent)
         self._refuse(
             absent & (self._sides != EXACT),
             "The censored unit on {} has no value, and omitting it would bias the test. Give it "
@@ -99,6 +120,54 @@ class Rows:
         self._announce("count", f"counts: {counts.sum():.0f} units in {len(cells)} rows")
         return counts
 
+    def _read_entry(self) -> np.ndarray:
+        entry = self._found.parse(self._found.roles["entry"].cells)
+        last = self._values if self._upper is None else self._upper
+        self._refuse(
+            (np.isnan(entry) & ~np.isnan(self._values)) | (entry > last),
+            "The entry on {} is missing, or later than the value. Both must be the unit's own "
+            "age. Correct it, or give --entry-column none.",
+        )
+        self._announce("entry", "each unit's age when it came under observation")
+        return entry
+
+    def _read_nondetects(self, codes: Codes) -> None:
+        flags = self._flags("nondetect")
+        sides = status.nondetect_sides(flags, self._values, codes)
+        self._add("nondetect", sides)
+        if "nondetect" in self._found.guessed and not sides.any() and len(set(flags.words)) > 1:
+            self._found.last_notes.append(
+                f"No code in {flags.name!r} is known to mean a non-detect. If one does, name the "
+                "others with --detected-value; if it is a status, give --censored-column "
+                f"{flags.name!r}."
+            )
+        historic = [word for word in flags.words if "7" in word]
+        if historic and status.word_of(flags.name) == status.PEAK_CODES:
+            self._notes.append(
+                f"Column {flags.name!r} marks {flags.among(set(historic)).sum()} historic peak(s) "
+                "with a 7. They were read as ordinary years, which overstates large floods."
+            )
+
+    def _censor_at_limits(self, side: str | None) -> None:
+        """With no flags to go by, a value at or beyond its limit is known only to be so."""
+        cells, guessed = self._found.roles["limit"].cells, "limit" in self._found.guessed
+        # A column that nobody named must not stop the file from being read.
+        limits = numbers_in(cells[:_ROWS_JUDGED]) if guessed else self._found.parse(cells)
+        limits = np.pad(limits, (0, len(cells) - limits.size), constant_values=np.nan)
+        sign = ABOVE if side == "right" else BELOW
+        reached = sign * self._values >= sign * limits
+        if guessed:
+            label = self._found.roles["limit"].label
+            if reached.any() and not self._sides.any():
+                self._notes.append(
+                    f"{reached.sum()} value(s) are at or below their limit in {label!r}, but were "
+                    f"read as exact. Give --limit-column {label!r} if they are non-detects, or "
+                    "--limit-column none."
+                )
+            return
+        self._values = np.where(reached, limits, self._values)
+        self._add("limit", sign * reached)
+
     def _read_groups(self) -> dict[str, np.ndarray]:
         labels = [[cell.strip() for cell in column.cells] for column in self._found.groups]
         if not labels:
@@ -136,10 +205,10 @@ class Rows:
             self._refuse(
                 bare & np.isnan(self._values),
                 "The non-detect on {} has no limit, and dropping it would bias the test. Write it "
-                "as <0.5, or add a column named LOD.",
+                "as <0.5, or name a column of limits with --limit-column.",
             )
 
-    def _read_status(self, marker: str | None, absent: np.ndarray) -> None:
+    def _read_status(self, codes: Codes, absent: np.ndarray) -> None:
         flags = self._flags("status")
         # A row with neither a value nor a status is only missing.
         said = ~(absent & flags.among({word for word in flags.words if is_missing(word)}))
@@ -151,14 +220,36 @@ class Rows:
             np.zeros(said.size, int),
             [(group & ~absent)[said] for group in self._groups.values()],
         )
+        if self._upper is None and status.INTERVALS & set(flags.words):
+            raise InputError(
+                f"Column {flags.name!r} marks some rows as intervals. Name the column of their "
+                "upper ends with --upper-column."
+            )
+        # Values that are written as <0.5 show the side that a bare flag means.
+        if codes.side is None and (self._sides == BELOW).any() and not (self._sides == ABOVE).any():
+            codes = codes._replace(side=self._side_of_marks(flags, said))
         if said.any():
-            sides[said] = status.status_sides(flags, self._values[said], groups, marker)
-        if sides.all():
+            sides[said], notes = status.status_sides(flags, self._values[said], groups, codes)
+            self._notes += notes
+        if self._upper is not None:
+            self._bound_by_the_given_end(sides)
+        if sides.all() and not np.ptp(sides):
             raise InputError(
                 "Every value is censored: there are no failures. Check the status column, or give "
                 "--censored-value."
             )
         self._add("status", sides)
+
+    def _side_of_marks(self, flags: Flags, said: np.ndarray) -> str | None:
+        marked = self._sides[said] == BELOW
+        own, others = (set(flags.rows[rows].tolist()) for rows in (marked, ~marked))
+        return "left" if len(own) == 1 and others - own and len(others) == 1 else None
+
+    def _bound_by_the_given_end(self, sides: np.ndarray) -> None:
+        """A row that is marked Left or Right may have its one time in either column."""
+        assert self._upper is not None
+        by_upper = (sides == BELOW) | ((sides == ABOVE) & np.isinf(self._values))
+        self._values = np.where(by_upper & np.isfinite(self._upper), self._upper, self._values)
 
     def _omit(self, absent: np.ndarray, coded: np.ndarray, nan_policy: str) -> None:
         if nan_policy == "raise" and (unnamed := absent & ~coded).any():
@@ -192,10 +283,11 @@ class Rows:
             )
         about = (
             self._found.main.label,
-            (int(self._lines[0]), int(self._lines[-1])),
-            tuple(self._notes),
+            (int(self._lines.min()), int(self._lines.max())),
+            (*self._notes, *self._found.last_notes),
         )
-        plain = self._upper is None and self._counts is None and truncated is None
+        plain = self._upper is None and self._counts is None and self._entry is None
+        plain &= truncated is None
         if covariates and not (plain and not self._sides.any()):
             raise InputError("Covariates need a plain complete sample, with a row for each unit.")
         samples = {}
@@ -205,12 +297,13 @@ class Rows:
                 own = {label: column[rows] for label, column in covariates.items()}
                 samples[name] = FileSample(values, about[0], (0, 0), *about[1:], own or None)
                 continue
-            upper, counts = (
-                None if each is None else each[rows] for each in (self._upper, self._counts)
+            upper, counts, entry = (
+                None if each is None else each[rows]
+                for each in (self._upper, self._counts, self._entry)
             )
             try:
                 observed = Observations(
-                    values, sides != ABOVE, sides == BELOW, upper, counts, truncated
+                    values, sides != ABOVE, sides == BELOW, upper, counts, truncated, entry=entry
                 )
                 samples[name] = file_sample(observed, *about)
             except InputError as error:

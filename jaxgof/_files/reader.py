@@ -1,26 +1,37 @@
 """`read_sample` and `read_groups`.
 
 A file goes through four layers: bytes (`source`, `binary`); cells (`extent`, `dialect`, `aligned`,
-`numbers`); the table (`layout`, `sheet`, `roles`, `table`); and meaning (`marks`, `status`,
-`meaning`).
+`numbers`); the table (`layout`, `sheet`, `roles`, `unread`, `table`); and meaning (`stacked`,
+`marks`, `status`, `meaning`).
 """
 
 from collections.abc import Sequence
-from typing import Any, TypedDict, Unpack
+from typing import Any, Literal, TypedDict, Unpack
 
 from .._errors import one_of
 from .._progress import announced
 from .._types import Bounds, NanPolicy, Source
 from .covariates import covariates_of
+from .marks import codes_of
 from .meaning import Rows
 from .samples import FileSample
+from .stacked import stacked
+from .status import Codes, word_of
 from .table import Request, extract
+
+Code = str | float
 
 
 class ReadingOptions(TypedDict, total=False):
     nondetect_column: str | int | None
     count_column: str | int | None
     upper_column: str | int | None
+    entry_column: str | int | None
+    limit_column: str | int | None
+    suspensions_column: str | int | None
+    event_value: Code | Sequence[Code] | None
+    detected_value: Code | Sequence[Code] | None
+    censored_side: Literal["left", "right"] | None
     truncated: Bounds | None
     missing: str | float | Sequence[str | float] | None
     covariates: str | int | Sequence[str | int] | None
@@ -43,6 +54,12 @@ def _samples(
     nondetect_column: Any = None,
     count_column: Any = None,
     upper_column: Any = None,
+    entry_column: Any = None,
+    limit_column: Any = None,
+    suspensions_column: Any = None,
+    event_value: Any = None,
+    detected_value: Any = None,
+    censored_side: Any = None,
     truncated: Any = None,
     missing: Any = None,
     covariates: Any = None,
@@ -54,6 +71,9 @@ def _samples(
         "nondetect": nondetect_column,
         "count": count_column,
         "upper": upper_column,
+        "entry": entry_column,
+        "limit": limit_column,
+        "suspensions": suspensions_column,
     }
     listed = (
         covariates
@@ -66,10 +86,23 @@ def _samples(
         list(map(str, groups)),
         list(map(str, listed)),
     )
-    marker = None if censored_value is None else str(censored_value)
+    side = censored_side and one_of("censored side", censored_side, ("left", "right"))
     found = extract(source, request, **layout)
+    if "suspensions" in found.roles:
+        found = stacked(found)
+
+    def words(given: Any, role: str) -> set[str]:
+        cells = found.roles[role].cells if role in found.roles else []
+        return set(map(word_of, codes_of(given, cells)))
+
+    codes = Codes(
+        words(censored_value, "status"),
+        words(event_value, "status"),
+        words(detected_value, "nondetect"),
+        side,
+    )
     found.groups, regressors = found.groups[: len(groups)], found.groups[len(groups) :]
-    rows = Rows(found, marker, missing, nan_policy)
+    rows = Rows(found, codes, missing, nan_policy)
     return rows.samples(truncated, covariates_of(found, regressors, missing))
 
 
@@ -89,9 +122,12 @@ def read_sample(
         source: A path, an open file, or "-" for standard input.
         column: A name, a number from 1, or "*" for every number. Needed if several are numeric.
         censored_column: A status column, or False for none. By default one is looked for.
-        censored_value: The status that means censored, if that is not plain.
+        censored_value: The status that means censored, if that is not plain. Commas separate
+            several.
         nan_policy: "raise", or "omit" to leave out missing values with a warning.
-        **options: `nondetect_column`, `count_column` and `upper_column`, like `censored_column`;
+        **options: `nondetect_column`, `count_column`, `upper_column`, `entry_column`,
+            `limit_column` and `suspensions_column`, like `censored_column`; `event_value` and
+            `detected_value`, the codes of failures and of detected values; `censored_side`;
             `truncated`, as in `Observations`; `missing`, the codes for no value; `covariates`,
             the columns of a regression, where text is a factor; and `sheet`,
             `encoding`, `delimiter`, `decimal`, `header` and `skip`, where detection is not enough.

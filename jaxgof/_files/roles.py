@@ -1,4 +1,4 @@
-"""Which columns change what the values mean: a status, non-detects, counts or limits."""
+"""Which columns change what the values mean: their names and content must settle it."""
 
 import dataclasses
 import re
@@ -6,30 +6,29 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from .._errors import InputError
 from . import status
 from .columns import Columns, folded
 from .numbers import is_missing
-
-FLAGS = {
-    "status": "--censored-column",
-    "nondetect": "--nondetect-column",
-    "count": "--count-column",
-    "upper": "--upper-column",
-}
+from .unread import FLAGS, is_numbering, numbers_in
 
 _STATUS = re.compile(
-    r"\b(status|state|cens\w*|event|fail\w*|susp\w*|dead|death|died|delta|observed|runout"
+    r"\b(status|state|cens\w*|cen|cnsr|fustat|event|fail\w*|susp\w*|dead|death|died|delta|observed|runout"
     r"|f (or )?s|s (or )?f)\b"
 )
+_KIND_OF_ROW = re.compile(r"category|type|kind|class|outcome|result")
+_ENTRY = re.compile(r"\b(entry|enter|entered|left trunc\w*)\b")
+_EXIT = re.compile(r"\b(exit|age)\b")
+_SUSPENSIONS = re.compile(r"(right )?censored( times?)?|suspensions?|suspended|survivors")
 _NONDETECT = re.compile(r"\b((no[nt]|un)? ?detect(s|ed)?|nd|bdl|below|less than|left cens\w*)\b")
 _QUALIFIER = re.compile(r"\b(qual\w*|q|remarks?|rmk|flags?|code|cd|sign|prefix|operator)\b")
-_LIMIT = re.compile(r".*\b(lo[dq]|m?dl|rl|(detection|reporting) limit)\b.*|limit")
+_LIMIT = re.compile(r".*\b(lo[dq]|m?dl|rl|(detection|reporting|quanti\w+) limit)\b.*|limit")
 _COUNT = re.compile(
     r"counts?|freq(uency)?|qty|quantity|n|units"
     r"|(number|no|num) (in state|(of )?(units|items|parts))"
 )
-_PERHAPS_COUNT = re.compile(r"(number|num|no|n|count|freq\w*|weights?|wt|obs\w*)( .*)?|.* count")
 _LIFETIME = re.compile(r"time|hour|hrs|life|cycle|day|week|month|year|mile|km|duration|surv|\bt\b")
 
 
@@ -61,6 +60,9 @@ class Roles:
     #: The roles that nobody named, which the result must therefore state.
     guessed: set[str]
     notes: list[str]
+    #: The columns that no note speaks of, and the roles that are not in doubt.
+    unread: list[int] = dataclasses.field(default_factory=list)
+    settled: set[str] = dataclasses.field(default_factory=set)
 
 
 def assign(
@@ -90,9 +92,10 @@ def assign(
     candidates["status"] = [k for k in candidates["status"] if k not in candidates["nondetect"]]
     flagged = any(candidates.values()) or bool(found.keys() - {"count"})
     candidates["count"] = search.counts(_COUNT) if given["count"] is None and flagged else []
-    candidates["limit"] = [
-        k for k in free if k in columns.numeric and _LIMIT.fullmatch(search.names[k])
-    ]
+    candidates["limit"] = search.numeric_named(_LIMIT) if given["limit"] is None else []
+    candidates["entry"] = search.entries(named) if given["entry"] is None else []
+    if given["suspensions"] is None and not (found or groups):
+        candidates |= search.lists_of_suspensions(named, candidates["status"])
     spoken_for = [*taken, *(k for each in candidates.values() for k in each)]
     if named is None:
         named = columns.only_numeric(
@@ -102,7 +105,13 @@ def assign(
     rivals = [k for k in columns.numeric if k not in (*spoken_for, named)]
     for role, options in candidates.items():
         search.choose(roles, role, [k for k in options if k != named], rivals)
-    search.doubt(roles, given, spoken_for)
+    roles.settled = {role for role, name in given.items() if name is not None}
+    roles.settled |= roles.found.keys() - {"status"}
+    if roles.found.keys() & {"status", "nondetect"}:
+        roles.settled |= {"limit", "suspensions"}
+    declined = search.statuses() if given["status"] is not None else []
+    known = {named, *roles.found.values(), *search.passed_over, *declined}
+    roles.unread = [k for k in free if k not in known]
     return roles
 
 
@@ -112,30 +121,75 @@ class _Search:
     ) -> None:
         self.columns, self.cells, self.free = columns, first_cells, free
         self.names = list(map(_spelled, columns.names))
+        self.passed_over: list[int] = []
+        self._has_lifetimes = any(_LIFETIME.search(self.names[k]) for k in columns.numeric)
 
     def _words(self, index: int) -> set[str]:
         return {status.word_of(cell) for cell in set(self.cells(index)) if not is_missing(cell)}
 
     def statuses(self) -> list[int]:
-        def fits(name: str, words: set[str]) -> bool:
-            named = _STATUS.search(name) and ("2" not in words or re.search("status|cens", name))
-            return bool(
-                words and named and status.are_statuses(words)
-            ) or status.speak_for_themselves(words)
+        def fits(index: int) -> bool:
+            name, words = self.names[index], self._words(index)
+            if status.speak_for_themselves(words):
+                return True
+            if _KIND_OF_ROW.fullmatch(name):
+                return self._has_lifetimes and words in ({"f", "c"}, {"f", "s"})
+            if words and status.are_statuses(words):
+                named = _STATUS.search(name) or name.removesuffix("cen") in set(self.names) - {name}
+                return bool(named and ("2" not in words or re.search("status|cens|cnsr", name)))
+            # Of several codes, the reader must ask which are failures.
+            are_codes = 2 < len(words) < min(5, len(self.cells(index))) and words <= set("0123459")
+            return are_codes and self._has_lifetimes and name in ("status", "event", "cnsr")
 
-        return [k for k in self.free if fits(self.names[k], self._words(k))]
+        return list(filter(fits, self.free))
 
     def nondetects(self) -> list[int]:
-        def fits(name: str, words: set[str]) -> bool:
-            if _NONDETECT.search(name) and words and status.are_truths(words):
+        def fits(index: int) -> bool:
+            name, words = self.names[index], self._words(index)
+            proucl = name.startswith("d ") and name[2:] in self.names and words == {"0", "1"}
+            if proucl or (_NONDETECT.search(name) and words and status.are_truths(words)):
                 return True
-            if words and words <= {"<", ">", "="}:
+            if (words and words <= {"<", ">", "="}) or name == status.PEAK_CODES:
                 return True
             # Its first mark may come far down the file.
-            named = _QUALIFIER.search(name) or _NONDETECT.search(name)
+            named = _QUALIFIER.search(name) or _NONDETECT.search(name) or "detection cond" in name
             return bool(named and (status.are_qualifiers(words) or not words))
 
-        return [k for k in self.free if fits(self.names[k], self._words(k))]
+        return list(filter(fits, self.free))
+
+    def numeric_named(self, name: re.Pattern[str]) -> list[int]:
+        return [k for k in self.free if k in self.columns.numeric and name.fullmatch(self.names[k])]
+
+    def entries(self, main: int | None) -> list[int]:
+        """An entry may also be a date or a row's number, so the values must be ages at exit."""
+        exits = [k for k in self.columns.numeric if _EXIT.search(self.names[k])]
+        exits = [k for k in exits if not _ENTRY.search(self.names[k]) and main in (None, k)]
+
+        def fits(index: int) -> bool:
+            entry, leaving = (numbers_in(self.cells(k)) for k in (index, exits[0]))
+            return bool((entry <= leaving).all()) and not is_numbering(entry)
+
+        named = [k for k in self.free if _ENTRY.search(self.names[k])]
+        return list(filter(fits, named)) if len(exits) == 1 else []
+
+    def lists_of_suspensions(self, main: int | None, statuses: list[int]) -> dict[str, list[int]]:
+        """Beside a column of failures, each perhaps with its `number of`."""
+        failures = [k for k, name in enumerate(self.names) if re.match(r"fail(ure|ed)", name)]
+        lists = [
+            k for k in self.free if _SUSPENSIONS.fullmatch(self.names[k]) and k not in statuses
+        ]
+        if not (len(failures) == len(lists) == 1 and main in (None, failures[0])):
+            return {}
+        # A zero, or a further column, would suggest counts by period.
+        own, lost = (numbers_in(self.cells(k)) for k in (*failures, *lists))
+        if np.isnan(lost).all() or np.nanmin(np.r_[own, lost]) <= 0:
+            return {}
+        counts = (f"number of {self.names[k]}" for k in (*failures, *lists))
+        first, second = ([k for k in self.free if self.names[k] == name] for name in counts)
+        others = set(self.free) - {*failures, *lists, *first, *second}
+        if any(self._words(k) for k in others):
+            return {}
+        return {"suspensions": lists, "count": first, "suspension counts": second}
 
     def counts(self, name: re.Pattern[str]) -> list[int]:
         return [
@@ -155,6 +209,8 @@ class _Search:
             return bool(_LIFETIME.search(self.names[k]))
 
         own = [k for k in options if named_after(k, roles.main)]
+        if role in ("entry", "suspensions", "suspension counts"):
+            own = options
         options = own or [k for k in options if not any(named_after(k, other) for other in rivals)]
         options = [k for k in options if self._words(k)] or options[:1]
         labels = " and ".join(repr(self.columns.label(k)) for k in options)
@@ -165,11 +221,12 @@ class _Search:
             and not is_lifetime(roles.main)
             and any(map(is_lifetime, rivals))
         ):
+            self.passed_over += options
             roles.notes.append(
                 f"{labels} was taken to be the status of another column. If it censors this one, "
-                "give --censored-column."
+                f"give --censored-column {self.columns.label(options[0])!r}."
             )
-        elif len(options) > 1 and role in FLAGS:
+        elif len(options) > 1 and role in FLAGS.keys() - {"limit"}:
             raise InputError(
                 f"{labels} could each be the {role} column. Name one with {FLAGS[role]}, or give "
                 f"{FLAGS[role]} none."
@@ -177,34 +234,3 @@ class _Search:
         elif len(options) == 1:
             roles.found[role] = options[0]
             roles.guessed.add(role)
-
-    def doubt(self, roles: Roles, given: dict[str, Any], spoken_for: list[int]) -> None:
-        """Warn of the columns that only look like a status or like counts."""
-        main = _whole_numbers(self.cells(roles.main)) or []
-        classes = (
-            len(main) > 4 and len({b - a for a, b in pairwise(main)}) == 1 and len(self.names) == 2
-        )
-        counts = (
-            self.counts(_COUNT)
-            + self.counts(_PERHAPS_COUNT)
-            + (self.counts(re.compile(".*")) if classes else [])
-        )
-        for k in (k for k in self.free if k not in (*spoken_for, roles.main)):
-            words, label = self._words(k), self.columns.label(k)
-            marks = {word for word in words if status.is_a_status(word)}
-            named = _STATUS.search(self.names[k]) and (marks or words <= {"0", "1", "2"})
-            if k in counts and given["count"] is None and "count" not in roles.found:
-                roles.notes.append(
-                    f"Column {label!r} looks like counts, but each row was taken as one unit. Give "
-                    f"--count-column {label!r}, or --count-column none."
-                )
-            elif (
-                given["status"] is None
-                and "status" not in roles.found
-                and len(words) > 1
-                and (named or marks == words or any(len(word) > 7 for word in marks))
-            ):
-                roles.notes.append(
-                    f"Column {label!r} looks like a status, but was not used. Give "
-                    f"--censored-column {label!r}, or --censored-column none."
-                )

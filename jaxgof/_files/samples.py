@@ -7,7 +7,8 @@ import numpy as np
 
 from .._errors import InputError
 from .._sampling.base import Scheme
-from .._sampling.observations import Observations, scheme_of
+from .._sampling.observations import Observations
+from .._sampling.schemes import scheme_of, type_ii_rows
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -34,10 +35,7 @@ class FileSample:
 
     @property
     def observations(self) -> Observations:
-        ends = np.r_[self.values.min(), self.values.max()][np.greater(self.censored, 0)]
-        sides = np.r_[np.zeros(self.values.size), np.array([-1, 1])[np.greater(self.censored, 0)]]
-        counts = np.r_[np.ones(self.values.size), [k for k in self.censored if k]]
-        return Observations(np.r_[self.values, ends], sides <= 0, sides < 0, counts=counts)
+        return type_ii_rows(self.values, self.censored)
 
     @property
     def _observations(self) -> Observations | None:
@@ -105,7 +103,8 @@ class _CountedSample(_IncompleteSample):
 def file_sample(
     rows: Observations, column: str, lines: tuple[int, int], warnings: tuple[str, ...]
 ) -> FileSample:
-    if rows.counts is not None and not rows.truncated and np.equal(*rows.intervals()).all():
+    whole = not rows.truncated and rows.entry is None
+    if rows.counts is not None and whole and np.equal(*rows.intervals()).all():
         return _CountedSample(rows, "counted", column, lines, warnings)
     scheme = scheme_of(rows)
     if isinstance(scheme, Scheme):

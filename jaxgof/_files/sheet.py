@@ -52,6 +52,7 @@ class Sheet:
         # The lines that were left out as comments though they hold digits, and those with flags.
         self._commented: list[int] = []
         self._flagged: dict[int, str] = {}
+        self._last = collections.deque[Row](maxlen=5)
         self._width = max(layout.width, len(layout.names))
         if not (spaced and self._only_flags(self.head[0][1][self._width :])):
             self._width = max(self._width, len(self.head[0][1]))
@@ -77,8 +78,10 @@ class Sheet:
             )
         return notes
 
-    def first_cells(self, index: int) -> list[str]:
-        return [cells[index] if index < len(cells) else "" for _, cells in self.head]
+    def some_cells(self, index: int) -> list[str]:
+        """Those of the first rows, and once all have been read, of the last."""
+        rows = self.head + [row for row in self._last if row[0] > self.head[-1][0]]
+        return [cells[index].strip() if index < len(cells) else "" for _, cells in rows]
 
     def is_a_list(self) -> bool:
         """Whether this is numbers run on along lines, and not a table."""
@@ -126,12 +129,7 @@ class Sheet:
     def extract(self, indices: Sequence[int]) -> tuple[list[Any], Sequence[int]]:
         """The cells of some columns, and the line of each row."""
         columns: list[list[str]] = [[] for _ in indices]
-        lines, width, main, last = (
-            array.array("q"),
-            self._width,
-            indices[0],
-            collections.deque[Row](maxlen=5),
-        )
+        lines, width, main, last = array.array("q"), self._width, indices[0], self._last
         pairs = list(zip(columns, indices, strict=True))
         for row in self._rows():
             line, cells = row

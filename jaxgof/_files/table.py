@@ -11,9 +11,10 @@ from . import binary, dialect, extent
 from .aligned import aligned_rows
 from .columns import Columns, listed_lines
 from .numbers import Number, parse_column, parse_typed
-from .roles import assign
+from .roles import Roles, assign
 from .sheet import Sheet
 from .source import decode, read_bytes
+from .unread import unread_note
 
 EVERY_NUMBER = "*"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -54,6 +55,17 @@ class Extract:
     preamble: str = ""
     #: The first row, if nothing says whether it is a header.
     doubtful_row: list[str] | None = None
+    #: On columns that were not used, which matter less than the notes on those that were.
+    last_notes: list[str] = dataclasses.field(default_factory=list)
+
+
+def _on_the_unread(
+    roles: Roles, columns: Columns, some_cells: Callable[[int], list[str]], rows: int
+) -> list[str]:
+    # A name that several columns share would not find this one.
+    labels = [name if columns.names.count(name) == 1 else "" for name in columns.names]
+    others = {labels[k] or str(k + 1): some_cells(k) for k in roles.unread}
+    return unread_note(some_cells(roles.main), others, roles.settled, rows)
 
 
 def _from_array(data: bytes, request: Request) -> Extract:
@@ -62,13 +74,11 @@ def _from_array(data: bytes, request: Request) -> Extract:
         names, arrays, column = [""], [np.column_stack(arrays).ravel()], None
     columns = Columns(names, [k for k, array in enumerate(arrays) if array.dtype.kind in "iuf"])
     groups = [columns.find(name) for name in request.labels()]
-    roles = assign(
-        columns,
-        lambda k: list(map(str, arrays[k][: dialect.HEAD_ROWS])),
-        column,
-        request.roles,
-        groups,
-    )
+
+    def some_cells(k: int) -> list[str]:
+        return list(map(str, arrays[k][: dialect.HEAD_ROWS]))
+
+    roles = assign(columns, some_cells, column, request.roles, groups)
     if roles.main not in columns.numeric:
         raise InputError(
             f"Column {columns.label(roles.main)} holds {arrays[roles.main].dtype}, not numbers."
@@ -93,6 +103,7 @@ def _from_array(data: bytes, request: Request) -> Extract:
         range(1, main.cells.size + 1),
         roles.notes,
         parse,
+        last_notes=_on_the_unread(roles, columns, some_cells, main.cells.size),
     )
 
 
@@ -113,7 +124,7 @@ def _from_sheet(sheet: Sheet, request: Request, parser: Callable[..., np.ndarray
         notes = ["The lines differ in length, so every number was read as one sample."] * ragged
         return Extract(Column("1", cells), {}, set(), [], lines, notes + sheet.notes(), parse)
     groups = [columns.find(name) for name in request.labels()]
-    roles = assign(columns, sheet.first_cells, column, request.roles, groups)
+    roles = assign(columns, sheet.some_cells, column, request.roles, groups)
     indices = [roles.main, *roles.found.values(), *groups]
     extracted, lines = sheet.extract(indices)
     main, *rest = map(Column, map(columns.label, indices), extracted)
@@ -131,6 +142,7 @@ def _from_sheet(sheet: Sheet, request: Request, parser: Callable[..., np.ndarray
         parse,
         sheet.preamble,
         doubtful,
+        _on_the_unread(roles, columns, sheet.some_cells, len(lines)),
     )
 
 

@@ -259,6 +259,10 @@ class Fitted(abc.ABC):
     def simulation(self) -> Simulation: ...
 
     @abc.abstractmethod
+    def samplers_at(self, members: Sequence[dict[str, float]]) -> tuple[Kind, list[Sampler]]:
+        """Of samples like these, in their own units, at other values of the free parameters."""
+
+    @abc.abstractmethod
     def evidence(self, index: int, replicates: np.ndarray | None) -> Evidence:
         """For one statistic, given the first of its `replicates` if there were any."""
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, cast
 import jax.numpy as jnp
 import numpy as np
 
-from .._errors import InputError
+from .._errors import InputError, NotApplicableError
 from .._estimators.user import UserEstimator
 from .._nulls.base import AbstractNull, conservative
 from .._nulls.counts import CountNull, Parameters
@@ -25,6 +25,7 @@ from .._sampling.frequencies import (
     fit_table,
     frequency_table,
 )
+from .._simulation.sampler import Sampler
 from .._statistics.base import Statistic
 from .._statistics.battery import members_for_counts
 from .._statistics.empirical import Frequencies
@@ -73,9 +74,11 @@ class Counts(Kind):
     def fitted(
         cls, x: Any, null: CountNull, setting: Setting, statistics: Sequence[Statistic]
     ) -> Samples:
-        table, omitted = frequency_table(x, null, setting.nan_policy)
+        table, null, scheme, omitted = frequency_table(x, null, setting.nan_policy)
         kind = cls.of_size(max(int(table.counts.sum()), 1), null, setting).reading(statistics)
-        return Samples([CountsFit(kind, table)], omitted)
+        fitted = CountsFit(kind, table)
+        fitted.scheme = scheme
+        return Samples([fitted], omitted)
 
     @staticmethod
     def as_law(law: Any) -> DiscreteLaw:
@@ -268,6 +271,8 @@ class CountsFit(Fitted):
         return self._compared[:, None]
 
     def exact_values(self) -> np.ndarray:
+        if self.scheme:
+            raise NotApplicableError(f"This needs a complete sample; this is not ({self.scheme}).")
         require_room(64 * self.n, host_memory(), "Use a subsample of so many counts")
         return np.repeat(self.table.values, self.table.counts.astype(int))
 
@@ -277,6 +282,19 @@ class CountsFit(Fitted):
     def simulation(self) -> Simulation:
         aliases = Aliases.of(self._sampler.chances)
         return Simulation(self.kind, dataclasses.replace(self._sampler, aliases=aliases))
+
+    def samplers_at(self, members: Sequence[dict[str, float]]) -> tuple[Kind, list[Sampler]]:
+        """They share the cells of the data's own fit."""
+        kind, null = self.kind, self.kind.null
+        (atoms,) = atoms_of([null.member(self.parameters)], self.table.values)
+        (cells,) = pooled([atoms], self.n, null.logarithmic)
+        sampler = kind.sampler_on(_Cells(self.parameters, [atoms], [cells]))
+        samplers: list[Sampler] = []
+        for member in members:
+            (own,) = atoms_of([null.member(member)], NO_VALUES)
+            chances = padded(cells.tallied(own.values, np.exp(own.log_mass)), 0)
+            samplers.append(dataclasses.replace(sampler, chances=chances))
+        return kind, samplers
 
     def notes(self, index: int) -> list[str]:
         fit = self._fits[self.kind.statistics[index].users_estimator]

@@ -9,11 +9,12 @@ from scipy import special
 
 from .._errors import InputError
 from .._nulls.base import AbstractNull, Design
-from .._nulls.foreign import ScipyFamily
+from .._nulls.foreign import ScipyFamily, SortedSample
 from .._nulls.registry import as_null
 from .._programs.program import call
 from .._reports import plots
 from .._sampling.values import check_varied, omitted_note, sorted_rows, ties_note
+from .._simulation.sampler import Sampler
 from .._statistics.base import Statistic
 from .._statistics.battery import usual_members
 from .._statistics.observation import Observation, identities
@@ -94,21 +95,24 @@ class Foreign(Kind):
         kind, ones = self.with_statistics([statistic.alone()]), dict.fromkeys(self.null.reported, 1)
         return np.array([kind.values(ScipyFit(row, special.logit(row), ones))[0] for row in u])
 
-    def sampler(self, law: Any) -> ScipySampler:
-        return ScipySampler(
-            self.frame(), Source(self.null, law), next(iter(self.null.shapes), None)
-        )
+    def sampler(self, law: Any, truth: dict[str, float] | None = None) -> ScipySampler:
+        shape = next(iter(self.null.shapes), None)
+        return ScipySampler(self.frame(), Source(self.null, law, truth), shape)
 
     def null_sampler(self, at: dict[str, float], *, beside_others: bool = False) -> ScipySampler:
-        return self.sampler(self.as_law(self.null.member(at)))
+        truth = {"loc": 0.0, "scale": 1.0} | self.null.known | at
+        return self.sampler(self.as_law(self.null.member(at)), truth)
 
 
 class ForeignFit(Fitted):
     kind: Foreign
 
     def __init__(self, kind: Foreign, x: np.ndarray) -> None:
-        self.kind, self._x, null = kind, x, kind.null
-        parameters = null.fit(x, *self.censored)
+        self.kind, null = kind, kind.null
+        self._sample = SortedSample(x, *self.censored)
+        parameters, self._restarted = null.fit(self._sample)
+        self._parameters = parameters
+        self._x = x = null.placed(x, parameters)
         self._law = null.member(parameters)
         low, high = self._law.support()
         if (outside := x[(x < low) | (x > high)]).size:
@@ -118,13 +122,21 @@ class ForeignFit(Fitted):
             )
         values = kind.values(ScipyFit(x, null.log_odds(x, parameters), parameters))
         self.seen = [Observation.of_one(value.item(), parameters) for value in values]
-        self._sampler = kind.sampler(self._law)
+        self._sampler = kind.sampler(self._law, parameters)
 
     def log_likelihood(self) -> float:
-        law, x = self._law, self._x
-        with np.errstate(all="ignore"):
-            tails = zip(self.censored, (law.logcdf(x[0]), law.logsf(x[-1])), strict=True)
-            return law.logpdf(x).sum() + sum(count * tail for count, tail in tails if count)
+        return self.kind.null.log_likelihood(self._sample, self._parameters)
+
+    def samplers_at(self, members: Sequence[dict[str, float]]) -> tuple[Kind, list[Sampler]]:
+        kind, null = self.kind, self.kind.null
+        return kind, [kind.sampler(null.member(each), null.known | each) for each in members]
+
+    def notes(self, index: int) -> list[str]:
+        note = (
+            f"From its own start, SciPy's fit of {self.kind.null} stopped at a poor optimum. The "
+            "best of several other starts was used; a better one may still exist."
+        )
+        return ([note] if self._restarted else []) + super().notes(index)
 
     def simulation(self) -> Simulation:
         return Simulation(self.kind, self._sampler)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._estimators.user import UserEstimator
-from .._nulls.foreign import ScipyFamily
+from .._nulls.foreign import ScipyFamily, SortedSample
 from .._numerics.elementary import AnyArray, Scalar, Vector
 from .._numerics.random import Draws, Stream
 from .._order_statistics.recorded import Recorded
@@ -60,6 +60,8 @@ class Source(HostOnly):
     null: ScipyFamily
     #: One of ours, or a frozen one of SciPy's. None gives NaN.
     law: Any
+    #: Its parameters, if it is a member of the null.
+    truth: dict[str, float] | None = None
     #: The log odds of the first replicates, which a probability plot needs.
     first_log_odds: list[np.ndarray] = dataclasses.field(default_factory=list)
 
@@ -103,7 +105,8 @@ class ScipySampler(Sampler):
         found = ScipyFit(data, np.nan * data, dict.fromkeys(null.reported, np.nan))
         if self.source.law is not None:
             with contextlib.suppress(InputError):
-                parameters = null.fit(data, self.frame.left, self.frame.right)
+                sample = SortedSample(data, self.frame.left, self.frame.right)
+                parameters, _ = null.fit(sample, self.source.truth)
                 found = ScipyFit(data, null.log_odds(data, parameters), parameters)
         if len(self.source.first_log_odds) < _FOR_THE_BAND:
             self.source.first_log_odds.append(found.log_odds)
@@ -118,7 +121,7 @@ class ScipySampler(Sampler):
     def at_fit(self, sample: ScipyFit, estimator: UserEstimator | None) -> "ScipySampler":
         null, failed = self.source.null, np.isnan(sample.parameters["scale"])
         law = None if failed else null.member(sample.parameters)
-        return dataclasses.replace(self, source=Source(null, law))
+        return dataclasses.replace(self, source=Source(null, law, sample.parameters))
 
     def likeness(self, sample: ScipyFit) -> Scalar:
         return sample.parameters[self.shape] if self.shape else super().likeness(sample)

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import jax.numpy as jnp
 import numpy as np
 
+from .. import laws
 from .._errors import InputError, NotApplicableError
 from .._nulls.base import AbstractNull, Design, Null
 from .._nulls.location_scale import LocationScale
@@ -14,27 +15,47 @@ from .._programs.program import call
 from .._reports import plots
 from .._sampling.base import Room, Scheme
 from .._sampling.censored import Progressive
+from .._sampling.coarse import Coarse
 from .._sampling.fitting import Estimate, Parameters, information, is_cornered, log_likelihood_of
 from .._sampling.mechanisms import Withdrawals
 from .._sampling.rounded import Binned
 from .._sampling.scheme_sample import SchemeSample
 from .._sampling.values import check_support, ties_note
 from .._simulation.quantiles import stack, table_of
+from .._simulation.sampler import Sampler
 from .._statistics.base import Statistic
 from .._statistics.battery import usual_members
 from .._statistics.fit_summaries import Estimates
 from .._statistics.observation import Observation, identities, snug_length
 from .._statistics.sample import Frame
 from ..laws import Law
+from ..laws._restricted import Defective
 from .base import Fitted, Kind, Samples, Simulation
 from .bootstrap import FIRST_REPLICATES, null_values
 from .incomplete_plot import Spread, plot_points
 from .incomplete_sampler import Experiment, Redrawn
 from .setting import Setting
 
-_FOR_TIES = "the intervals, with `upper` (--upper-column)"
 # A standard error of 100 in a log scale or the like means that the likelihood is flat.
 _LEAST_INFORMATION = 1e-4
+
+
+class NoMaximumError(InputError):
+    pass
+
+
+def null_at_the_bound(null: AbstractNull, sample: Scheme) -> Null | None:
+    """A law without memory looks the same above a truncation bound for any threshold below it."""
+    if not (isinstance(null, LocationScale) and null.is_family_of(laws.Exponential)):
+        return None
+    if sample.low is None or not null.unknown.loc:
+        return None
+    note = (
+        f"The data cannot place the threshold of the {null.name} null at or below the truncation "
+        f"bound, so it was fixed there, at {sample.low:g}."
+    )
+    loc = np.log(sample.low - null.origin) if null.logarithmic else sample.low
+    return dataclasses.replace(null, loc=loc, notes=(*null.notes, note))
 
 
 class Incomplete(Kind):
@@ -49,12 +70,14 @@ class Incomplete(Kind):
         given = setting.given()
         if "censoring" in given:
             return f"samples with {given['censoring']}"
-        return given.get("scheme")
+        return given.get("scheme") or (f"the {null} null" if null.has_survivors else None)
 
     @classmethod
     def of_size(cls, n: int, null: Any, setting: Setting) -> Self:
         if setting.censoring is not None:
             setting.censoring.check(n)
+        if null.has_survivors:
+            _require_survivors(null, setting)
         return super().of_size(n, null, setting)
 
     @classmethod
@@ -66,8 +89,13 @@ class Incomplete(Kind):
         return Samples([IncompleteFit(kind, x)], [])
 
     @property
-    def _reader(self) -> str | None:
+    def _reader(self) -> str:
         return "of_steps" if self.setting.scheme is None else self.setting.scheme.reader
+
+    @property
+    def has_tests(self) -> bool:
+        scheme = self.setting.scheme
+        return scheme is None or scheme.can_be_tested(len(self.design.null.free))
 
     def spacings(self) -> Design | None:
         """The design under which a progressive sample's failures have the tests on spacings."""
@@ -81,18 +109,25 @@ class Incomplete(Kind):
         return Design(self.design.null, len(removed), removed=removed)
 
     def usual_members(self) -> list[Statistic]:
-        return usual_members(str(self._reader))
+        members = usual_members(self._reader)
+        return [member for member in members if self._can_read(member)]
+
+    def _can_read(self, statistic: Statistic) -> bool:
+        # A law with survivors has no quantile for a probability beyond its share.
+        plots_quantiles = self.design.null.has_survivors and not statistic.distribution_free
+        return statistic.reads_any_sample or (
+            statistic.defines(self._reader) and not plots_quantiles
+        )
 
     def bind(self, statistic: Statistic) -> Statistic:
-        if self._reader is None and not isinstance(statistic, Estimates):
+        if not (self.has_tests or isinstance(statistic, Estimates)):
             raise NotApplicableError(
-                f"No test of {statistic.name} is known to hold its size for a sample that is "
-                f"{self.setting.scheme}. `fit` gives its parameters, and `rank` orders families "
-                "by AIC."
+                f"The {self.design.null} null has as many parameters as {self.subject} has "
+                "inspection times, or more, which leaves nothing to test. `fit` and `estimate` "
+                "give its parameters."
             )
         spacings = None if isinstance(statistic, Estimates) else self.spacings()
-        readable = statistic.reads_any_sample or statistic.defines(str(self._reader))
-        if readable and self.fits_by(statistic):
+        if self._can_read(statistic) and self.fits_by(statistic):
             self._check_users_code(statistic)
             return statistic.settled(self.design)
         if statistic.allows_withdrawals and spacings is not None:
@@ -107,10 +142,11 @@ class Incomplete(Kind):
         if not statistic.runs_users_code:
             return
         scheme = self.setting.scheme
-        if self._reader != "of_steps":
+        if scheme is not None and not scheme.shows_units:
             raise NotApplicableError(
-                f"Your function needs a value for each unit, and {self.subject} has only "
-                "intervals. Use a built-in statistic with the maximum-likelihood fit."
+                "Your function needs a value for each unit, censored on one side at most and "
+                f"watched from the start; not {self.subject}. Use a built-in statistic with the "
+                "maximum-likelihood fit."
             )
         if scheme is None or any(scheme.unseen()):
             for name in statistic.blind_to_censoring(self.design):
@@ -125,8 +161,7 @@ class Incomplete(Kind):
     def frame(self) -> Frame:
         constants: dict[str, Any] = {}
         for part in (part for statistic in self.statistics for part in statistic.parts()):
-            readable = part.reads_any_sample or part.defines(str(self._reader))
-            spacings = None if readable and self.fits_by(part) else self.spacings()
+            spacings = None if self._can_read(part) and self.fits_by(part) else self.spacings()
             constants |= part.constants(spacings) if spacings else part.own_constants()
         # Built-in statistics share one trace among all sizes.
         units = self.design.n if self.runs_users_code else 0
@@ -141,9 +176,10 @@ class Incomplete(Kind):
     def sampler(self, law: Law) -> Experiment:
         mechanism = self.setting.censoring
         assert mechanism is not None
+        law, share = (law.law, law.share) if isinstance(law, Defective) else (law, None)
         tables = [table_of(each) for each in (law, *mechanism.laws)]
-        sources = stack(tables, len(tables), float)
-        return Experiment(self.frame(), self.guarded, Room(self.design.n, True), mechanism, sources)
+        sources, room = stack(tables, len(tables), float), Room(self.design.n, True)
+        return Experiment(self.frame(), self.guarded, room, mechanism, sources, share)
 
     def null_sampler(self, at: dict[str, float], *, beside_others: bool = False) -> Experiment:
         return self.sampler(self.design.null.at(at)[1])
@@ -154,8 +190,8 @@ class IncompleteFit(Fitted):
 
     def __init__(self, kind: Incomplete, sample: Scheme) -> None:
         self.kind, self.sample, self.scheme = kind, sample, str(sample)
-        self.resolution = sample.step if isinstance(sample, Binned) else None
-        self.has_tests = sample.reader is not None
+        self.resolution = sample.step if isinstance(sample, Binned | Coarse) else None
+        self.has_tests = kind.has_tests
         null = kind.design.null
         _check_possible(sample, null, testing=kind.tests)
         key = "incomplete", identities(kind.design, kind.statistics), kind.guarded
@@ -165,7 +201,7 @@ class IncompleteFit(Fitted):
             np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > _LEAST_INFORMATION
         )
         if not (peaked and all(estimate.converged for estimate in estimates)):
-            raise InputError(
+            raise NoMaximumError(
                 f"The likelihood of the {null.name} null has no maximum for this sample "
                 f"({sample}): it keeps rising, or stays level, towards a limit of the family. Fix "
                 "a parameter with known= (--known), or choose another null."
@@ -190,7 +226,7 @@ class IncompleteFit(Fitted):
             compared=[each.of(comparable) for each in statistics],
             estimates=estimates,
             curvature=curvature,
-            log_likelihood=log_likelihood_of(scheme.seen(law), scheme.likelihood()),
+            log_likelihood=log_likelihood_of(scheme.seen(law), scheme.seen_terms()),
             expected_exact=scheme.expected_exact(law),
         )
 
@@ -226,17 +262,32 @@ class IncompleteFit(Fitted):
 
     def simulation(self) -> Simulation:
         frame, template, parameters = self._simplest()
-        expected = float(self._found.expected_exact)
+        room = self._room(float(self._found.expected_exact))
+        return Simulation(self.kind, Redrawn(frame, self._guarded, room, template, parameters))
+
+    def samplers_at(self, members: Sequence[dict[str, float]]) -> tuple[Kind, list[Sampler]]:
+        frame, rng = self.kind.frame(), np.random.default_rng(0)
+        template = self.sample.template(frame.null.member(self.parameters))
+        # Another member may give twice the failures.
+        room = self._room(2 * float(self._found.expected_exact))
+        samplers: list[Sampler] = []
+        for member in members:
+            parameters = self.parameters | {k: np.float64(v) for k, v in member.items()}
+            own = template if parameters == self.parameters else template.varied(rng)
+            samplers.append(Redrawn(frame, self._guarded, room, own, parameters))
+        return self.kind, samplers
+
+    def _room(self, expected: float) -> Room:
         likely = min(expected + 7 * np.sqrt(expected) + 8, self.n)
         capacity = snug_length(int(likely)) if expected else 0
-        room = Room(capacity, capacity >= self.n)
-        return Simulation(self.kind, Redrawn(frame, self._guarded, room, template, parameters))
+        return Room(capacity, capacity >= self.n)
 
     def _simplest(self) -> tuple[Frame, Scheme, Parameters]:
         """A logarithmic null is simulated in logs, unless a user's code would see that."""
-        frame, template = self.kind.frame(), self.sample.template()
-        null = frame.null
-        if self.kind.runs_users_code or not (isinstance(null, LocationScale) and null.logarithmic):
+        frame = self.kind.frame()
+        null, template = frame.null, self.sample.template(frame.null.member(self.parameters))
+        mappable = template.can_be_mapped and not self.kind.runs_users_code
+        if not (mappable and isinstance(null, LocationScale) and null.logarithmic):
             return frame, template, self.parameters
         loc, scale = null.on_test_scale(self.parameters)
 
@@ -262,7 +313,7 @@ class IncompleteFit(Fitted):
     def cautions(self, index: int) -> list[str]:
         notes, exact = [], self.sample.likelihood().exact
         if exact is not None:
-            notes = ties_note(np.sort(exact.values[None, exact.counts > 0]), _FOR_TIES, self.n)
+            notes = ties_note(np.sort(exact.values[None, exact.counts > 0]), units=self.n)
         return notes + self.sample.cautions([each.name for each in self.kind.statistics])
 
 
@@ -292,6 +343,21 @@ class IncompleteEvidence(NamedTuple):
         fitted = self._fitted(Spread(name="spread", estimator=self.statistic.users_estimator))
         law, spreads = self.null.member(fitted.parameters), null_values(fitted, 2000)
         return plots.probability(ax, title, plot_points(self.sample, law, spreads, self.null))
+
+
+def _require_survivors(null: Null, setting: Setting) -> None:
+    scheme, mechanism = setting.scheme, setting.censoring
+    inner = scheme.inner if isinstance(scheme, Coarse) else scheme
+    if isinstance(mechanism, Withdrawals) or isinstance(inner, Progressive):
+        raise NotApplicableError(
+            f"Under the {null} null a test may never reach its last failure, so it cannot go with "
+            "progressive censoring. Give the withdrawn units as suspensions, with `event`."
+        )
+    if mechanism is None and not (scheme and scheme.high is None and scheme.unseen()[1]):
+        raise NotApplicableError(
+            f"Under the {null} null some units never fail, so it needs data with suspensions and "
+            "no upper truncation, or a study with censoring=. Otherwise use weibull."
+        )
 
 
 def _check_possible(sample: Scheme, null: Null, testing: bool) -> None:

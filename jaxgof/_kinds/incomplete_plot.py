@@ -12,6 +12,7 @@ from .._sampling.base import Scheme
 from .._statistics.base import AbstractFittedStatistic
 from .._statistics.empirical import Cells, Positions, Steps
 from .._statistics.sample import Sample
+from ..laws._restricted import Defective
 from .bands import angle_of, bounds_around
 
 
@@ -37,7 +38,8 @@ def plot_points(sample: Scheme, law: laws.Law, spreads: np.ndarray, null: Null) 
         return sample.empirical(law, lambda x: x).positions()
 
     def quantiles(p: np.ndarray) -> np.ndarray:
-        p = p.clip(0.02 / sample.n, 1 - 0.02 / sample.n)
+        edge, most = 0.02 / sample.n, float(law.share) if isinstance(law, Defective) else 1.0
+        p = p.clip(edge, most - edge)
         return call(
             "seen quantiles", lambda s, law, p: s.seen(law).quantile(p, 1 - p), sample, law, p
         )

@@ -1,16 +1,13 @@
 """Censored, truncated and grouped replicates: of an experiment, or like a given sample."""
 
-import functools
 from collections.abc import Sequence
 from typing import Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
-import numpy as np
 
 from .._estimators.user import UserEstimator
-from .._numerics.elementary import Scalar
+from .._numerics.elementary import Scalar, Vector, expm1, log1p
 from .._numerics.random import Draws
 from .._sampling.base import Room, Scheme
 from .._sampling.fitting import Parameters
@@ -20,6 +17,9 @@ from .._simulation.quantiles import Sources, look_up
 from .._simulation.sampler import Reading, Sampler
 from .._statistics.base import Statistic
 from .._statistics.sample import Frame
+
+# Finite, as the sorting needs.
+_NEVER = 1e300
 
 
 class AbstractSchemeSampler(Sampler):
@@ -54,7 +54,7 @@ class Redrawn(AbstractSchemeSampler):
 
     @property
     def stride(self) -> int:
-        return self.room.exact + max(np.size(leaf) for leaf in jax.tree.leaves(self.template))
+        return self.template.random_numbers(self.room)
 
     def draw(self, draws: Draws) -> Scheme:
         law = self.frame.null.member(self.parameters)
@@ -70,14 +70,22 @@ class Experiment(AbstractSchemeSampler):
     mechanism: Mechanism = eqx.field(static=True)
     #: The law of the lifetimes, then those of the mechanism.
     sources: Sources
+    #: Of the units that follow that law, if the others never fail.
+    share: Any = None
 
     @property
     def stride(self) -> int:
         return 2 * self.room.exact
 
     def draw(self, draws: Draws) -> Scheme:
-        quantile = functools.partial(look_up, self.sources)
-        return self.mechanism.observed(self.room.exact, quantile, draws)
+        return self.mechanism.observed(self.room.exact, self._quantile, draws)
+
+    def _quantile(self, law: int, hazards: Vector) -> Vector:
+        if law or self.share is None:
+            return look_up(self.sources, law, hazards)
+        p = -expm1(-hazards) / self.share
+        lives = look_up(self.sources, 0, -log1p(-jnp.where(p < 1, p, 0.5)))
+        return jnp.where(p < 1, lives, _NEVER)
 
     def fit(self, data: Scheme) -> SchemeSample:
         return SchemeSample(self.frame, data, None, self.guarded)

@@ -18,8 +18,8 @@ from .._nulls.regression import RegressionErrors, with_covariates
 from .._numerics.elementary import Scalar, Vector
 from .._reports import plots
 from .._sampling.covariates import as_covariates, complete_rows
-from .._sampling.rounded import Grid
 from .._sampling.values import (
+    Grid,
     check_as_given,
     check_support,
     check_varied,
@@ -28,6 +28,7 @@ from .._sampling.values import (
     ties_note,
 )
 from .._simulation.quantiles import table_of, table_through
+from .._simulation.sampler import Sampler
 from .._statistics.base import Statistic, all_constants
 from .._statistics.battery import suitable_members
 from .._statistics.invariance import with_relevant_parameters
@@ -207,6 +208,10 @@ class OrderedFit(Fitted):
         null = kind.design.null
         sampler = kind.null_sampler({name: parameters[name] for name in null.shapes})
         return Simulation(kind, sampler, null.cautions(kind.design.n, parameters, False))
+
+    def samplers_at(self, members: Sequence[dict[str, float]]) -> tuple[Kind, list[Sampler]]:
+        kind = self._as_simulated()[0]
+        return kind, [kind.sampler(kind.design.null.at(member)[1]) for member in members]
 
     def evidence(self, index: int, replicates: np.ndarray | None) -> "OrderedEvidence":
         statistic = self.kind.statistics[index]

@@ -10,14 +10,15 @@ from .._errors import NotApplicableError
 from .._nulls.base import AbstractNull
 from .._nulls.counts import CountNull
 from .._sampling.base import Scheme
-from .._sampling.observations import file_notes, sample_of
+from .._sampling.observations import file_notes
 from .._sampling.rounded import binned
+from .._sampling.schemes import Context, sample_of
 from .._sampling.values import omitted_note, sorted_rows
 from .._statistics.base import Statistic
 from .base import Kind, Samples
 from .counts import Counts
 from .foreign import Foreign
-from .incomplete import Incomplete
+from .incomplete import Incomplete, NoMaximumError, null_at_the_bound
 from .ordered import Ordered, Regression
 from .rounded import Rounded
 from .setting import Setting
@@ -45,10 +46,16 @@ def fitted(
     x: Any, null: AbstractNull, setting: Setting, statistics: Sequence[Statistic]
 ) -> Samples:
     """A caller's data. With no statistics, those of the usual battery are read."""
+    given = x, setting
     x, setting, notes = _as_observed(x, null, setting, statistics)
     kind = kind_of(null, setting)
     if setting.axis is None or kind.reads_many:
-        samples = kind.fitted(x, null, setting, statistics)
+        try:
+            samples = kind.fitted(x, null, setting, statistics)
+        except NoMaximumError:
+            if not (pinned := null_at_the_bound(null, x)):
+                raise
+            return fitted(given[0], pinned, given[1], statistics)
         return samples._replace(notes=notes + samples.notes)
     rows, shape = sorted_rows(x, setting.axis, setting.nan_policy)
     groups = []
@@ -67,9 +74,13 @@ def _as_observed(
         setting = dataclasses.replace(setting, covariates=x.covariates)
     if setting.covariates is not None or isinstance(null, CountNull):
         return x, setting, file_notes(x) or []
-    sample, notes = sample_of(x, null.support(), setting.censored, setting.nan_policy)
+    low, high = map(float, null.support())
+    general = setting.axis is None and (setting.fits_bins or null.has_survivors)
+    context = Context((low, high), setting.resolution, general)
+    sample, notes = sample_of(x, context, setting.censored, setting.nan_policy)
     if isinstance(sample, Scheme):
-        return sample, dataclasses.replace(setting, scheme=sample), notes
+        observed = dataclasses.replace(setting, scheme=sample, censored=(0, 0), resolution=None)
+        return sample, observed, notes
     parts = [part for statistic in statistics for part in statistic.parts()]
     resolution = setting.resolution if setting.axis is None else None
     if bins := binned(sample, null, parts, resolution, setting.nan_policy):

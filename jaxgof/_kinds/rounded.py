@@ -9,7 +9,8 @@ from .._exact_laws.laws import ExactLaw
 from .._nulls.base import AbstractNull
 from .._nulls.location_scale import LocationScale
 from .._numerics.elementary import Scalar, Vector
-from .._sampling.rounded import Rounding, grid_of, heaps_at_an_end, rounding_like
+from .._sampling.rounded import Rounding, heaps_at_an_end, rounding_like
+from .._sampling.values import grid_of
 from .._simulation.quantiles import table_of
 from .._statistics.base import Statistic
 from .._statistics.fit_summaries import Estimates

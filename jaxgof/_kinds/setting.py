@@ -20,6 +20,8 @@ class Setting:
     nan_policy: str = "raise"
     #: The data themselves, if they are neither complete nor Type II censored.
     scheme: Scheme | None = None
+    #: Whether rounded values are to be fitted as intervals even in a complete sample.
+    fits_bins: bool = False
     #: `censoring` as it was given, for messages.
     written: str = ""
 

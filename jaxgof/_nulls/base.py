@@ -14,6 +14,7 @@ from jaxtyping import Array, Bool
 from .._errors import InputError, finite_number, unknown_name
 from .._numerics.elementary import Scalar, Vector, log
 from .._order_statistics.ranks import Ranks
+from .._programs.program import traced
 from ..laws import Affine, Law
 
 
@@ -50,6 +51,9 @@ class AbstractNull(eqx.Module):
     # What a result must tell the user about how this null was understood.
     notes: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
 
+    # Whether some units never fail, so that every sample of it is censored.
+    has_survivors: ClassVar[bool] = False
+
     @property
     @abc.abstractmethod
     def free(self) -> tuple[str, ...]:
@@ -66,6 +70,13 @@ class AbstractNull(eqx.Module):
     @abc.abstractmethod
     def support(self) -> tuple[Any, Any]:
         """Bounds on the data that hold for every member of the family."""
+
+    @abc.abstractmethod
+    def quantiles(self, fits: dict[str, np.ndarray], p: np.ndarray) -> np.ndarray:
+        """On the host, of all units: a row for each fit of the free parameters, or one for none."""
+
+    def parameter_range(self, name: str) -> tuple[float, float]:
+        return 0.0 if name == "scale" else -math.inf, math.inf
 
     @property
     def fewest(self) -> int:
@@ -228,6 +239,25 @@ class Null(AbstractNull):
     def is_positive(self, name: str) -> bool:
         """Whether a parameter must stay above zero."""
         return name != "loc"
+
+    def parameter_range(self, name: str) -> tuple[float, float]:
+        return 0.0 if self.is_positive(name) else -math.inf, math.inf
+
+    def quantiles(self, fits: dict[str, np.ndarray], p: np.ndarray) -> np.ndarray:
+        def of_one(shared: tuple[Null, Vector], *values: Scalar) -> Vector:
+            null, p = shared
+            law = null.member(null.typical() | dict(zip(fits, values, strict=False)))
+            return law.quantile(p, 1 - p)
+
+        rows = list(fits.values()) or [np.zeros(1)]
+        program = traced(("quantiles", *fits), of_one, (self, p), *(row[0] for row in rows))
+        return program.map((self, p), *rows)
+
+    def moved(self, name: str, start: dict[str, Any], step: Scalar) -> Scalar:
+        """One parameter after a step from `start`, in units in which 1 is a natural step."""
+        if self.is_positive(name):
+            return start[name] * jnp.exp(step)
+        return start[name] + step * (start.get("scale", 1.0) if name == "loc" else 1.0)
 
     def moving_ends(self) -> tuple[bool, bool]:
         """Whether the lower and the upper end of the support can depend on a free parameter."""

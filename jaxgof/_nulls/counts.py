@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from scipy import special
 
 from .._numerics.elementary import (
@@ -15,6 +16,8 @@ from .._numerics.elementary import (
     Vector,
     curvature,
     exp,
+    expm1,
+    largest,
     log,
     log1p,
     log1p_excess,
@@ -25,6 +28,7 @@ from .._numerics.elementary import (
 from .._numerics.newton import Expansion, Point, maximise
 from .._numerics.special import stirling_error, stirling_series
 from ..laws import _discrete
+from ..laws._atoms import atoms_of
 from ..laws._discrete import DiscreteLaw
 from .base import AbstractNull
 
@@ -97,6 +101,43 @@ class CountNull(AbstractNull):
     def ratios(self, parameters: Parameters, x: Vector) -> Vector:
         """p(x + 1)/p(x)."""
 
+    @abc.abstractmethod
+    def log_first(self, parameters: Parameters) -> Scalar:
+        """The log probability of the lowest value."""
+
+    def log_between(self, parameters: Parameters, low: float, high: float) -> Scalar:
+        """The log probability of the values from `low` to `high`, which may be infinite."""
+        lowest, first = self.support()[0], self.log_first(parameters)
+        if (low, high) == (lowest + 1, math.inf):
+            return log(-expm1(first))
+        # Where so little is left that one less the rest has no digits, the terms fall quickly.
+        last = high if high < math.inf else low + 64 + 4 * math.isqrt(int(low))
+        ratios = self.ratios(parameters, jnp.arange(lowest, last + 1.0))
+        steps = jnp.where(ratios > 0, log(jnp.where(ratios > 0, ratios, 1.0)), -1e4)
+        logs, skipped = first + jnp.pad(running_sum(steps)[:-1], (1, 0)), int(low - lowest)
+        peak = lax.stop_gradient(largest(logs[skipped:]))
+        summed = peak + log(jnp.sum(exp(logs[skipped:] - peak)))
+        if high < math.inf:
+            return summed
+        rest = 1 - jnp.sum(exp(logs[:skipped]))
+        return jnp.where(rest > 1e-8, log(rest.clip(1e-9)), summed)
+
+    def parameter_range(self, name: str) -> tuple[float, float]:
+        return 1.0 if name == "a" else 0.0, 1.0 if name in ("p", "zeros") else math.inf
+
+    def quantiles(self, fits: dict[str, np.ndarray], p: np.ndarray) -> np.ndarray:
+        members = [dict(zip(fits, fit, strict=True)) for fit in zip(*fits.values(), strict=True)]
+        rows = np.empty((len(members) or 1, p.size))
+        for row, member in zip(rows if p.size else [], members or [{}], strict=False):
+            (atoms,) = atoms_of([self.population().member(member)], np.empty(0))
+            # A cdf that equals p must not fall short of it by rounding.
+            row[:] = atoms.tops[np.searchsorted(np.exp(atoms.log_tails()[0]), p * (1 - 1e-12))]
+        return rows
+
+    def population(self) -> "CountNull":
+        """The null of all units, recorded or not."""
+        return self
+
     def is_degenerate(self, values: Values, counts: Vector) -> Any:
         """Whether the fit would put all the mass on one value."""
         return jnp.sum(jnp.where(values.x > self.support()[0], counts, 0.0)) == 0
@@ -117,6 +158,9 @@ class PoissonNull(CountNull):
     def ratios(self, parameters: Parameters, x: Vector) -> Vector:
         return parameters["mean"] / (x + 1)
 
+    def log_first(self, parameters: Parameters) -> Scalar:
+        return -parameters["mean"]
+
 
 class BinomialNull(CountNull):
     law: ClassVar[Any] = _discrete.binomial
@@ -132,6 +176,9 @@ class BinomialNull(CountNull):
 
     def ratios(self, parameters: Parameters, x: Vector) -> Vector:
         return (self.known["trials"] - x) / (x + 1) * (parameters["p"] / (1 - parameters["p"]))
+
+    def log_first(self, parameters: Parameters) -> Scalar:
+        return self.known["trials"] * log1p(-parameters["p"])
 
     def is_degenerate(self, values: Values, counts: Vector) -> Any:
         full = jnp.sum(jnp.where(values.x < self.known["trials"], counts, 0.0)) == 0
@@ -149,6 +196,13 @@ class GeometricNull(CountNull):
 
     def ratios(self, parameters: Parameters, x: Vector) -> Vector:
         return jnp.full_like(x, 1 - parameters["p"])
+
+    def log_first(self, parameters: Parameters) -> Scalar:
+        return log(parameters["p"])
+
+    def log_between(self, parameters: Parameters, low: float, high: float) -> Scalar:
+        step = log1p(-parameters["p"])
+        return low * step + (log(-expm1((high - low + 1) * step)) if high < math.inf else 0.0)
 
 
 def _steps(values: Values) -> tuple[Vector, Vector]:
@@ -213,6 +267,9 @@ class NegativeBinomialNull(CountNull):
         mean, phi = parameters["mean"], 1 / parameters["size"]
         return (1 + x * phi) / (x + 1) * (mean / (1 + mean * phi))
 
+    def log_first(self, parameters: Parameters) -> Scalar:
+        return -parameters["mean"] * log1p_ratio(parameters["mean"] / parameters["size"])
+
     def cautions(self, parameters: Parameters) -> list[str]:
         note = (
             "The variance does not exceed the mean, so the negative binomial has no finite fit. "
@@ -221,9 +278,9 @@ class NegativeBinomialNull(CountNull):
         return [note] if np.isinf(parameters["size"]) else []
 
 
-def _zeta_less_one(a: Scalar) -> Scalar:
-    """By Euler and Maclaurin's formula, from the twelfth term on."""
-    last, logs = 12, np.log(np.arange(2, 12))
+def _zeta_from(a: Scalar, first: float) -> Scalar:
+    """The sum of k^-a from `first` on: ten terms, and then Euler and Maclaurin's formula."""
+    last, logs = first + 10, np.log(np.arange(first, first + 10))
     tail, factor = last / (a - 1) + 0.5, a / last
     for k, bernoulli in zip(range(2, 12, 2), special.bernoulli(10)[2::2], strict=True):
         tail, factor = (
@@ -245,7 +302,7 @@ class ZipfNull(CountNull):
 
         def objective(t: Scalar) -> Scalar:
             # Divided so as to stay of order one when nearly every value is 1.
-            return -(exp(t) * mean + log1p(_zeta_less_one(1 + exp(t)))) / jnp.minimum(mean, 1)
+            return -(exp(t) * mean + log1p(_zeta_from(1 + exp(t), 2))) / jnp.minimum(mean, 1)
 
         excess, converged = _climb(lambda t: curvature(objective, t), log1p(1 / mean))
         return {"a": 1 + excess}, converged
@@ -255,6 +312,14 @@ class ZipfNull(CountNull):
 
     def ratios(self, parameters: Parameters, x: Vector) -> Vector:
         return exp(-parameters["a"] * log1p(1 / x.clip(1)))
+
+    def log_first(self, parameters: Parameters) -> Scalar:
+        return -log1p(_zeta_from(parameters["a"], 2))
+
+    def log_between(self, parameters: Parameters, low: float, high: float) -> Scalar:
+        if high < math.inf:
+            return super().log_between(parameters, low, high)
+        return log(_zeta_from(parameters["a"], low)) + self.log_first(parameters)
 
 
 class SpecifiedCounts(CountNull):
@@ -277,6 +342,9 @@ class SpecifiedCounts(CountNull):
 
     def ratios(self, parameters: Parameters, x: Vector) -> Vector:
         raise NotImplementedError("The ratios of a given law are tabulated on the host.")
+
+    def log_first(self, parameters: Parameters) -> Scalar:
+        raise NotImplementedError("A given law is tabulated on the host.")
 
     def is_degenerate(self, values: Values, counts: Vector) -> Any:
         return False

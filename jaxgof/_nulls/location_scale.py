@@ -162,6 +162,13 @@ class LocationScale(Null):
         loc = np.log(scale) if isinstance(scale, float) else jnp.log(scale)
         return loc, swap_shape_and_scale(self.law, parameters["shape"])
 
+    def scales(self, fits: dict[str, np.ndarray]) -> Any:
+        """On the host: those of x, or of log x, at these fits of the free parameters."""
+        parameters = self.typical() | fits
+        if self.logarithmic:
+            return swap_shape_and_scale(self.law, parameters["shape"])
+        return parameters["scale"]
+
     def fit_at(self, parameters: dict[str, Any], data: Normalised) -> Fit:
         loc, scale = self.on_test_scale(parameters)
         return Fit((loc - data.centre) / data.spread, scale / data.spread, self.law)

@@ -22,10 +22,12 @@ from . import counts, scipy_names
 from .base import AbstractNull, Null
 from .counts import CountNull
 from .custom import CustomNull
+from .defective import DefectiveWeibull
 from .extreme_value import ExtremeValueNull, ParetoNull
 from .foreign import ScipyFamily, parameter_names
 from .gamma import GammaNull
 from .location_scale import LocationScale, swap_shape_and_scale
+from .modified_counts import ModifiedCounts
 from .pearson import LogPearsonNull, PearsonNull
 from .regular import AbstractRegularNull, BetaNull, InverseGaussianNull, StudentNull
 
@@ -36,6 +38,7 @@ _ZERO, _ONE = np.float64(0), np.float64(1)
 _ALL_THREE = ("shape", "loc", "scale")
 _SHAPE_SYNONYMS = {
     **dict.fromkeys(("weibull", "weibull3", "loglogistic", "frechet"), ("k", "c")),
+    "defective_weibull": ("k", "c"),
     **dict.fromkeys(("lognormal", "lognormal3"), ("sigma", "s")),
     **dict.fromkeys(("gev", "genlogistic"), ("xi",)),
     **dict.fromkeys(("pearson3", "log_pearson3"), ("skew",)),
@@ -129,6 +132,14 @@ def _regular(kind: type[AbstractRegularNull], name: str, known: Known) -> Null:
     return null if null.free else specified(null.member(null.known))
 
 
+def _defective(name: str, known: Known) -> Null:
+    names = "shape", "scale", "share"
+    values = _checked(name, known, names)
+    if values.get("share", 0) > 1:
+        raise InputError(f"The known share must be at most 1, not {values['share']:g}.")
+    return DefectiveWeibull(name, names, values)
+
+
 NULLS: dict[str, Callable[[str, Known], Null]] = {
     "normal": partial(_location_scale, laws.Normal(), {}),
     "logistic": partial(_location_scale, laws.Logistic(), {}),
@@ -156,6 +167,7 @@ NULLS: dict[str, Callable[[str, Known], Null]] = {
     "inverse_gaussian": partial(_regular, InverseGaussianNull),
     "beta": partial(_regular, BetaNull),
     "t": partial(_regular, StudentNull),
+    "defective_weibull": _defective,
     "uniform": partial(_location_scale, laws.Uniform(), {"loc": _ZERO, "scale": _ONE}),
 }
 
@@ -179,12 +191,25 @@ def _counts(kind: type[CountNull], names: tuple[str, ...], name: str, known: Kno
     return null if null.free else _specified_counts(law)
 
 
+def _zero_inflated(plain: str, name: str, known: Known) -> CountNull:
+    names = (*COUNT_NULLS[plain](plain, {}).reported, "zeros")
+    values = _checked(name, known, names)
+    base = dataclasses.replace(
+        COUNT_NULLS[plain](plain, {}), known={k: v for k, v in values.items() if k != "zeros"}
+    )
+    null = ModifiedCounts(name, names, values, base)
+    law = null.member(dict.fromkeys(null.free, 0.5))
+    return null if null.free else _specified_counts(law)
+
+
 COUNT_NULLS: dict[str, Callable[[str, Known], CountNull]] = {
     "poisson": partial(_counts, counts.PoissonNull, ("mean",)),
     "binomial": partial(_counts, counts.BinomialNull, ("trials", "p")),
     "geometric": partial(_counts, counts.GeometricNull, ("p",)),
     "negative_binomial": partial(_counts, counts.NegativeBinomialNull, ("size", "mean")),
     "zipf": partial(_counts, counts.ZipfNull, ("a",)),
+    "zero_inflated_poisson": partial(_zero_inflated, "poisson"),
+    "zero_inflated_negative_binomial": partial(_zero_inflated, "negative_binomial"),
 }
 
 
@@ -271,5 +296,9 @@ def as_null(null: NullLike, known: Known | None = None) -> Null:
         raise NotApplicableError(
             f"This needs a continuous null that is written in JAX, and {found} is not. It works "
             "in `test`, `battery`, `rank`, `fit`, `power` and `critical_values`."
+        )
+    if found.has_survivors:
+        raise NotApplicableError(
+            f"This needs complete samples, and under the {found} null some units never fail."
         )
     return found

@@ -92,6 +92,8 @@ def named_columns(covariates: Any) -> dict[str, Any]:
     """From a dict or a data frame of columns, an array with a row for each unit, or one column."""
     if isinstance(covariates, Mapping) or hasattr(covariates, "columns"):
         return {str(name): column for name, column in covariates.items()}
+    if str(getattr(covariates, "dtype", "")) == "category":
+        return {"covariate 1": covariates}
     try:
         array = np.ma.asarray(covariates)
     except ValueError:

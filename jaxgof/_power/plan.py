@@ -18,6 +18,7 @@ from .._nulls.registry import NullLike, any_null
 from .._numerics.random import Stream
 from .._progress import Progress
 from .._reports.table import Table
+from .._sampling.mechanisms import RandomEnd
 from .._simulation import critical, hardware
 from .._simulation.checkpoint import Checkpoint, Ledger, stored_seed
 from .._simulation.engine import Engine
@@ -33,6 +34,7 @@ from .description import code_records, study_description
 
 # About as many simulated values as take the time of one compilation.
 _VALUES_PER_COMPILATION = 1e8
+_STOPS_WHERE_THIN = "stops where thin"
 
 Study = Literal["power", "critical_values", "simulate"]
 
@@ -127,6 +129,8 @@ class Plan:
                 )
             shared = description, code, self.reps, self.settings.block_size, ledger.progress()
             hardware.require_agreement(devices, shared)
+        if study == "power" and isinstance(self.options.setting.censoring, RandomEnd):
+            self._keep_the_stopping_rule(ledger, self.options.setting.censoring)
         self._capacities = self._shared_capacities(total_reps)
         # Critical values are reported to the last digit, in which NumPy and XLA differ.
         compiled = self.options.reuse or study == "critical_values"
@@ -140,6 +144,20 @@ class Plan:
                 repeatable=study == "simulate",
             )
             yield
+
+    def _keep_the_stopping_rule(self, ledger: Ledger, mechanism: RandomEnd) -> None:
+        """Replicates of two different tests must not be pooled."""
+        if not ledger.progress():
+            ledger.put(_STOPS_WHERE_THIN, done=0)
+        elif not ledger.get(_STOPS_WHERE_THIN):
+            earlier = dataclasses.replace(mechanism, thins=False)
+            setting = dataclasses.replace(self.options.setting, censoring=earlier)
+            self.kinds = [dataclasses.replace(kind, setting=setting) for kind in self.kinds]
+            self.first = self.kinds[0]
+            self.notes.append(
+                "This checkpoint is from a release whose tests did not stop where few units are "
+                "watched, so it goes on with those. Start a new one for the power of today's."
+            )
 
     def _check_room(self, null_reps: int) -> None:
         kept = 0

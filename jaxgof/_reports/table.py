@@ -10,6 +10,7 @@ from .._errors import InputError
 from .._storage import PathLike, replacing
 from . import formats, markup, table_plots
 from .layout import Grid, Record, arrange
+from .quantile_plot import quantile_curve
 
 _FORMAT, _VERSION = "jaxgof-table", 1
 
@@ -87,8 +88,11 @@ class Table:
 
         A power table has the kinds "curves", "heatmap", "size_power" and "discrepancy". The last
         two need several levels, and the last is meant for alternatives that satisfy the null.
-        A table of a `sweep` also has "sweep", its curve against the tuning constant.
+        A table of a `sweep` also has "sweep", its curve against the tuning constant. An
+        estimate has "return_level" and "quantiles", which shows the lower tail too.
         """
+        if self.kind == "estimate":
+            return quantile_curve(kind, ax, self.title, self.about)
         return table_plots.plot(self.kind, kind, ax, self.title, self._records)
 
     def save(self, path: PathLike) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -49,8 +50,11 @@ class Scheme(eqx.Module):
     low: Any = eqx.field(default=None, kw_only=True)
     high: Any = eqx.field(default=None, kw_only=True)
 
-    #: The method of a statistic that reads its `empirical` law; None if it cannot be tested.
-    reader: ClassVar[str | None] = None
+    #: The method of a statistic that reads its `empirical` law.
+    reader: ClassVar[str]
+    #: Whether it has `recorded`, and `mapped`.
+    shows_units: ClassVar[bool] = False
+    can_be_mapped: ClassVar[bool] = False
 
     @property
     @abc.abstractmethod
@@ -70,20 +74,28 @@ class Scheme(eqx.Module):
     @abc.abstractmethod
     def __str__(self) -> str: ...
 
+    @abc.abstractmethod
     def empirical(self, law: laws.Law, straighten: Callable[[Vector], Vector]) -> Steps | Cells:
         """Its empirical law beside `law`, such as a Kaplan-Meier cdf beside the fitted one.
 
         `straighten` takes values to the scale of a probability plot.
         """
-        raise NotImplementedError
 
     def recorded(self, n: int) -> Recorded:
         """Its n units one by one, for a user's function."""
         raise NotImplementedError
 
+    @abc.abstractmethod
     def redrawn(self, law: laws.Law, draws: Draws, room: Room) -> "Scheme":
         """A sample from `law`, observed in the same way."""
-        raise NotImplementedError
+
+    def random_numbers(self, room: Room) -> int:
+        """On the host: how many `redrawn` may use."""
+        return room.exact + max(np.size(leaf) for leaf in jax.tree.leaves(self))
+
+    def can_be_tested(self, free: int) -> bool:
+        """On the host: whether a fit of so many parameters leaves anything to compare."""
+        return True
 
     def expected_exact(self, law: laws.Law) -> Any:
         """How many exact values a replicate has on average."""
@@ -93,8 +105,12 @@ class Scheme(eqx.Module):
         """On the host: where the bootstrap was measured to miss its size."""
         return []
 
-    def template(self) -> "Scheme":
-        """On the host: the sample to redraw, which may be a smaller one like it."""
+    def template(self, law: laws.Law) -> "Scheme":
+        """On the host: the sample to redraw at the fit `law`. It may be a smaller one like it."""
+        return self
+
+    def varied(self, rng: np.random.Generator) -> "Scheme":
+        """On the host: a template like it, if its replicates do not follow the law given."""
         return self
 
     def comparable(self) -> "Scheme":
@@ -114,15 +130,41 @@ class Scheme(eqx.Module):
         """The law of the units that could be recorded."""
         return Truncated(law, self.low, self.high) if self.truncated else law
 
-    def truncation(self) -> Likelihood:
-        """Its part in the likelihood: the chance of being recorded, counted -n times."""
+    def entries(self) -> Term | None:
+        """The ages at which units came under observation, for those that did so late."""
+        return None
+
+    def from_the_start(self) -> Any:
+        """How many units did not enter late."""
+        entries = self.entries()
+        return self.n if entries is None else self.n - jnp.sum(entries.counts)
+
+    def seen_terms(self) -> list[Likelihood]:
+        """The whole log likelihood under the `seen` law. A late unit's entry counts against it."""
+        entries = self.entries()
+        late = [Likelihood(above=Term(entries.values, -entries.counts))] if entries else []
+        return [self.likelihood(), *late]
+
+    def untruncated_terms(self) -> list[Likelihood]:
+        """The same, under the law itself."""
+        parts = [part for terms in self.seen_terms() for part in self._within_bounds(terms)]
         ends = tuple(jnp.reshape(end, 1) for end in (self.low, self.high) if end is not None)
         if not ends:
-            return Likelihood()
+            return parts
         kind = "within" if len(ends) == 2 else "above" if self.high is None else "below"
-        return Likelihood(
-            **{kind: Term(ends if len(ends) == 2 else ends[0], -jnp.reshape(self.n, 1))}
-        )
+        recorded = Term(ends if len(ends) == 2 else ends[0], -jnp.reshape(self.from_the_start(), 1))
+        return [*parts, Likelihood(**{kind: recorded})]
+
+    def _within_bounds(self, terms: Likelihood) -> list[Likelihood]:
+        """A row that is open towards a truncation bound ends there."""
+        closed = []
+        if self.high is not None and terms.above is not None:
+            (x, counts), terms = terms.above, terms._replace(above=None)
+            closed.append(Likelihood(within=Term((x, jnp.full_like(x, self.high)), counts)))
+        if self.low is not None and terms.below is not None:
+            (x, counts), terms = terms.below, terms._replace(below=None)
+            closed.append(Likelihood(within=Term((jnp.full_like(x, self.low), x), counts)))
+        return [terms, *closed]
 
     def weight(self) -> Any:
         """A count that makes the log likelihood of order one."""

@@ -25,11 +25,14 @@ from .._numerics.random import Draws
 from .._numerics.searching import broken_line, weight_below
 from .._order_statistics.recorded import Recorded
 from .._statistics.empirical import Steps
-from ..laws._restricted import Reflected
+from ..laws._restricted import Defective, Reflected
 from .base import Likelihood, Room, Scheme, Term, padded
 
 _FEW_TIMES, _MOST_TIMES = 2, 128
 _FEW_FAILURES = 25
+# A p-value leaves out the ages at which the share of units still watched has fallen to this part
+# of what it was at this rank among the failures.
+_THIN, _LATE_FAILURE = 0.1, 0.75
 
 
 class Censored(Scheme):
@@ -47,7 +50,12 @@ class Censored(Scheme):
     censors: bool = eqx.field(static=True, default=False)
     stops: bool = eqx.field(static=True, default=False)
 
-    reader: ClassVar[str | None] = "of_steps"
+    #: False only in a study that resumes from before the statistics stopped at thin ages.
+    thins: bool = eqx.field(static=True, default=True)
+
+    reader: ClassVar[str] = "of_steps"
+    shows_units: ClassVar[bool] = True
+    can_be_mapped: ClassVar[bool] = True
 
     @classmethod
     def of(
@@ -106,16 +114,32 @@ class Censored(Scheme):
             last >= self.failures[-1], last, self.failures[-1] if self.stops else jnp.inf
         )
         before = jnp.pad(after[:-1], (1, 0))
-        return Steps(
-            self._oriented(law),
-            self.failures,
-            before,
-            after,
-            at_risk,
-            end,
-            self.n,
-            self.sign,
-            straighten,
+        law = self._oriented(law)
+        steps = Steps(
+            law, self.failures, before, after, at_risk, end, self.n, self.sign, straighten
+        )
+        return (
+            self._until_thin(steps) if self.stops and self.thins and self.times.size > 1 else steps
+        )
+
+    def _until_thin(self, steps: Steps) -> Steps:
+        """Where few units are watched the cdf is so noisy that it would swamp any misfit."""
+        real, rank = self._real() > 0, np.arange(self.failures.size)
+        # This is n times the share watched.
+        watched = once(steps.at_risk / jnp.maximum(1 - steps.before, 1e-300))
+        late = real & (rank + 1 > _LATE_FAILURE * self.count)
+        least = _THIN * largest(jnp.where(late, watched, 0.0))
+        kept = real & (watched >= least)
+        top = largest(jnp.where(kept, steps.after, 0.0))
+        last = largest(jnp.where(kept, self.failures, self.failures[0]))
+        left = self.n - jnp.sum(kept, dtype=top.dtype) - running_sum(self.lost)
+        thin = (self.lost > 0) & (self.times >= last) & (left < least * (1 - top))
+        return dataclasses.replace(
+            steps,
+            failures=once(jnp.minimum(steps.failures, last)),
+            before=once(jnp.minimum(steps.before, top)),
+            after=once(jnp.minimum(steps.after, top)),
+            end=jnp.minimum(steps.end, -largest(jnp.where(thin, -self.times, -jnp.inf))),
         )
 
     def recorded(self, n: int) -> Recorded:
@@ -142,6 +166,9 @@ class Censored(Scheme):
         watched = jnp.pad(
             jnp.cumprod(1 - self.lost / jnp.maximum(self.n - gone, 1)), (1, 0), constant_values=1
         )
+        if isinstance(law, Defective):
+            # A unit that never fails cannot be watched for ever.
+            watched = watched * np.r_[np.ones(self.times.size), 0]
         starts = jnp.pad(self._oriented(law).cdf(self.times), (1, 0))
         return once(starts), once(watched), once(watched * jnp.diff(starts, append=1.0))
 
@@ -173,7 +200,10 @@ class Censored(Scheme):
         failures = once(self._oriented(law).quantile(p, 1 - p))
         return dataclasses.replace(self, failures=failures, count=count, lost=lost)
 
-    def template(self) -> "Censored":
+    def with_failures(self, failures: Vector) -> "Censored":
+        return dataclasses.replace(self, failures=failures)
+
+    def template(self, law: laws.Law) -> "Censored":
         """Very many censoring times are pooled, each pool at its mean. The last time is kept."""
         if self.times.size <= _MOST_TIMES:
             return self
@@ -244,9 +274,12 @@ class Progressive(Censored):
     def redrawn(self, law: laws.Law, draws: Draws, room: Room) -> "Progressive":
         hazard = draws.hazards(1 / jnp.cumsum(self.lost[::-1] + 1)[::-1])
         failures = once(self.seen(law).quantile(-expm1(-hazard), exp(-hazard)))
+        return self.with_failures(failures)
+
+    def with_failures(self, failures: Vector) -> "Progressive":
         return dataclasses.replace(self, failures=failures, times=failures)
 
-    def template(self) -> "Progressive":
+    def template(self, law: laws.Law) -> "Progressive":
         return self
 
     def __str__(self) -> str:

@@ -95,7 +95,7 @@ class CountSample(AbstractSample):
         return Recorded.of_exact(self.x, self.x.size)
 
     def parameters(self, estimator: Any = None) -> dict[str, Scalar]:
-        return self.fit(estimator, exact=True).parameters
+        return self.fit(estimator, exact=self.x is not None).parameters
 
     def shown(self, estimator: Any, censored_too: bool) -> tuple[Vector, Recorded]:
         recorded = self._recorded()

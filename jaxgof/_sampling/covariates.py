@@ -1,5 +1,6 @@
 """Checking the covariates of a regression."""
 
+import numbers
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,53 @@ from .observations import as_observations
 from .values import as_floats, sorted_rows
 
 
+def _is_a_factor(given: Any) -> bool:
+    if str(getattr(given, "dtype", "")) == "category":
+        return True
+    cells = np.asarray(given, object if isinstance(given, list | tuple) else None)
+    return cells.dtype.kind in "OUS" and any(isinstance(cell, str | bytes) for cell in cells.flat)
+
+
+def _indicators(name: str, given: Any) -> dict[str, np.ndarray]:
+    """A column for each level but the first."""
+    cells: np.ndarray = np.ma.asarray(
+        given if hasattr(given, "dtype") else np.array(given, object), object
+    )
+    labels = [cell if isinstance(cell, str | bytes) else _label(cell) for cell in cells.tolist()]
+    levels = [level for level in dict.fromkeys(labels) if level is not None]
+    if len({type(level) is float for level in levels}) > 1 and not hasattr(given, "cat"):
+        raise InputError(
+            f"The covariate {name!r} mixes text and numbers. Make it one or the other."
+        )
+    absent = np.where([label is None for label in labels], np.nan, 0.0)
+    return {
+        f"{name} = {level:g}" if isinstance(level, float) else f"{name} = {level!s}": (
+            absent + [label == level for label in labels]
+        )
+        for level in levels[1:] or levels
+    }
+
+
+def _label(cell: Any) -> Any:
+    """None where it is missing."""
+    if cell is None or type(cell).__name__ in ("NAType", "NaTType") or cell != cell:
+        return None
+    return float(cell) if isinstance(cell, numbers.Real) else str(cell)
+
+
 def _columns(covariates: Any) -> Covariates:
-    found = {}
+    found: dict[str, np.ndarray] = {}
     for name, given in named_columns(covariates).items():
+        if _is_a_factor(given):
+            found |= _indicators(name, given)
+            continue
         try:
             found[name] = as_floats(
                 1 * np.asarray(given) if np.asarray(given).dtype == bool else given
             )
         except InputError:
             raise InputError(
-                f"The covariate {name!r} must be numbers. Give a factor as columns of 0 and 1."
+                f"The covariate {name!r} must be numbers, text or a category."
             ) from None
         if np.isinf(found[name]).any():
             raise InputError(f"The covariate {name!r} has an infinite value.")

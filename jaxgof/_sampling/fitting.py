@@ -1,7 +1,7 @@
 """Maximum likelihood for any null under any scheme."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 from .. import laws
 from .._estimators.registry import ESTIMATORS
 from .._nulls.base import Null
+from .._nulls.defective import DefectiveWeibull
 from .._nulls.location_scale import LocationScale
 from .._numerics.elementary import Scalar, Vector
 from .._numerics.newton import Expansion, Point, differenced, expansion_of, level_where, maximise
@@ -39,23 +40,23 @@ def _sum(function: Callable[..., Vector], term: Term | None) -> Scalar:
     if term is None:
         return jnp.zeros(())
     # A row without units may lie outside the support, where even a derivative is NaN.
-    used = term.counts > 0
+    used = term.counts != 0
     columns = term.values if isinstance(term.values, tuple) else (term.values,)
     values = function(*(jnp.where(used, x, x[jnp.argmax(used)]) for x in columns))
     return jnp.sum(jnp.where(used, term.counts * jnp.where(used, values, 0.0), 0.0))
 
 
-def log_likelihood_of(law: laws.Law, terms: Likelihood, logpdf: Any = None) -> Scalar:
+def log_likelihood_of(law: laws.Law, parts: Sequence[Likelihood], logpdf: Any = None) -> Scalar:
     functions = logpdf or law.logpdf, law.logsf, law.logcdf, functools.partial(log_between, law)
-    return functools.reduce(jnp.add, map(_sum, functions, terms))
+    return functools.reduce(jnp.add, (s for terms in parts for s in map(_sum, functions, terms)))
 
 
 def _guarded(null: Null, sample: Scheme, parameters: Parameters, guard: Any) -> Scalar:
     """The log likelihood, made smooth and bounded to the degree `guard`."""
-    member, terms = null.member(parameters), sample.likelihood()
+    member, (terms, *late) = null.member(parameters), sample.seen_terms()
     law, exact, logpdf = sample.seen(member), terms.exact, None
     if exact is None or guard is None:
-        return log_likelihood_of(law, terms)
+        return log_likelihood_of(law, [terms, *late])
     if null.is_family_of(laws.Laplace):
 
         def logpdf(x: Vector) -> Vector:
@@ -70,18 +71,14 @@ def _guarded(null: Null, sample: Scheme, parameters: Parameters, guard: Any) -> 
             extreme = sign * jnp.max(jnp.where(used, sign * exact.values, -jnp.inf))
             counts = counts * jnp.where(exact.values == extreme, 1 - guard, 1.0)
             ends = ends + jnp.where(guard > 0, guard * tail(extreme), 0.0)
-    return log_likelihood_of(law, terms._replace(exact=Term(exact.values, counts)), logpdf) + ends
+    terms = terms._replace(exact=Term(exact.values, counts))
+    return log_likelihood_of(law, [terms, *late], logpdf) + ends
 
 
 def _moved(null: Null, start: Parameters, point: Point) -> Parameters:
     """Steps of order one in `point` are natural in every parameter."""
-
-    def move(name: str, step: Scalar) -> Scalar:
-        if null.is_positive(name):
-            return start[name] * jnp.exp(step)
-        return start[name] + step * (start.get("scale", 1.0) if name == "loc" else 1.0)
-
-    return start | {name: move(name, step) for name, step in zip(null.free, point, strict=True)}
+    steps = zip(null.free, point, strict=True)
+    return start | {name: null.moved(name, start, step) for name, step in steps}
 
 
 def _expansion(
@@ -145,11 +142,28 @@ def maximise_likelihood(
     return chosen._replace(fell_back=fell_back)
 
 
+def _start_with_survivors(null: DefectiveWeibull, sample: Scheme) -> Parameters:
+    """From the failures alone, as if a few more were still to come."""
+    exact, _, below, within = sample.likelihood()
+    known = [term for term in (exact, below) if term is not None]
+    if within is not None:
+        known.append(Term(sum(within.values) / 2, within.counts))
+    x, counts = map(jnp.concatenate, zip(*known, strict=True))
+    y, failures = jnp.log(jnp.where(counts > 0, x, 1.0)), jnp.maximum(jnp.sum(counts), 1)
+    mean = jnp.sum(counts * y) / failures
+    deviation = jnp.sqrt(jnp.sum(counts * (y - mean) ** 2) / failures).clip(0.05)
+    share = jnp.minimum(1.5 * failures / sample.n, 0.9)
+    guess = {"shape": 1 / deviation, "scale": jnp.exp(mean + deviation), "share": share}
+    return guess | null.known
+
+
 def rough_start(null: Null, sample: Scheme) -> Parameters:
     """The fit to the values as if they were complete, with all of them inside its support."""
     if not null.free:
         return null.typical()
     terms = sample.likelihood()
+    if isinstance(null, DefectiveWeibull):
+        return _start_with_survivors(null, sample)
     concave = null.is_family_of(laws.Normal, laws.Logistic, laws.Gumbel, laws.GumbelMin)
     one_sided = terms.exact is not None and terms.within is None and not sample.truncated
     if concave and one_sided and isinstance(null, LocationScale) and all(null.unknown):
@@ -165,7 +179,8 @@ def rough_start(null: Null, sample: Scheme) -> Parameters:
 def information(null: Null, sample: Scheme, estimate: Estimate) -> Float[Array, "free free"]:
     """The observed information, which is all but singular where the likelihood has no maximum."""
     # An exact value keeps a location and a scale from running off, unless truncation frees them.
-    regular = isinstance(null, LocationScale) and sample.likelihood().exact and not sample.truncated
+    truncated = sample.truncated or sample.entries() is not None
+    regular = isinstance(null, LocationScale) and sample.likelihood().exact and not truncated
     if regular or not null.free:
         return jnp.ones((1, 1))
     guard = (

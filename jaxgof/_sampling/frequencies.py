@@ -7,13 +7,14 @@ import numpy as np
 
 from .._errors import InputError, NotApplicableError
 from .._nulls.counts import CountNull, Parameters, SpecifiedCounts, Values
+from .._nulls.modified_counts import ModifiedCounts
 from .._numerics.elementary import Vector
 from .._programs.program import call
 from .._statistics.base import Statistic
 from ..laws._atoms import Atoms
 from ..laws._discrete import DiscreteLaw
 from .base import padded
-from .observations import as_observations
+from .observations import Observations, as_observations
 from .values import as_floats, omitted_note, sorted_rows
 
 _MOST_DENSE = 1024
@@ -32,23 +33,63 @@ class FrequencyTable(NamedTuple):
         return Values(padded(self.values)), padded(self.counts, 0)
 
 
-def frequency_table(x: Any, null: CountNull, nan_policy: str) -> tuple[FrequencyTable, list[str]]:
-    """From raw values or `Observations` with counts, with a note on any rows left out."""
+class Tabulated(NamedTuple):
+    table: FrequencyTable
+    #: The null of the values as they were recorded, and in words how that was.
+    null: CountNull
+    scheme: str | None
+    notes: list[str]
+
+
+def frequency_table(x: Any, null: CountNull, nan_policy: str) -> Tabulated:
+    """From raw values or `Observations`."""
     rows = as_observations(x)
-    if rows is not None:
-        low, high = rows.intervals()
-        if (low < high).any() or rows.truncated or rows.removed is not None:
-            raise NotApplicableError(
-                f"The {null} null needs exact counts, and these are censored, grouped or truncated."
-            )
     values = as_floats(x if rows is None else rows.values)
     notes = omitted_note(sorted_rows(values, None, nan_policy)[0])
     values = values.ravel()
     counts = np.ones(values.size) if rows is None or rows.counts is None else rows.counts
+    _check_values(values[~np.isnan(values) & (counts > 0) & ~_is_open(rows, null)], null)
+    scheme = None
+    if rows is not None and (rows.truncated or _is_open(rows, null).any()):
+        values, null, scheme = _restricted(rows, null)
     values, counts = (column[~np.isnan(values) & (counts > 0)] for column in (values, counts))
-    _check_values(values, null)
     values, places = np.unique(values, return_inverse=True)
-    return FrequencyTable(values, np.bincount(places, counts)), notes
+    return Tabulated(FrequencyTable(values, np.bincount(places, counts)), null, scheme, notes)
+
+
+def _is_open(rows: Observations | None, null: CountNull) -> Any:
+    if rows is None:
+        return np.False_
+    low, high = rows.intervals()
+    late = rows.entry is not None and (rows.entry > null.support()[0]).any()
+    if ((low < high) & np.isfinite(high)).any() or late or rows.removed is not None:
+        raise NotApplicableError(
+            f"The {null} null needs exact counts, which may be truncated or have an open top "
+            "class. These are grouped, enter late, or are censored in another way."
+        )
+    return np.isinf(high)
+
+
+def _restricted(rows: Observations, null: CountNull) -> tuple[np.ndarray, CountNull, str]:
+    """Every value from the lowest open row on joins one class."""
+    low, high = rows.truncated or (None, None)
+    low, high = -np.inf if low is None else np.ceil(low), np.inf if high is None else np.floor(high)
+    is_open, values, top = _is_open(rows, null), rows.values, np.inf
+    said = [f"truncated {w} {k:g}" for w, k in (("below", low), ("above", high)) if np.isfinite(k)]
+    if is_open.any():
+        # People write both 4+ and >3 for 4 or more. Unless 4 is also exact, either holds it.
+        least = values[is_open].min()
+        top = np.ceil(least) + (least in values[~is_open])
+        if not max(low, null.support()[0]) < top <= min(high, null.support()[1]):
+            raise InputError(
+                f"An open class of {top:g} or more holds all the possible values of the {null} "
+                "null, or none."
+            )
+        values = np.where(is_open, top, np.minimum(values, top))
+        units = np.sum((values == top) * (1 if rows.counts is None else rows.counts))
+        said.append(f"{units:.0f} in an open class of {top:g} or more")
+    restricted = ModifiedCounts.restricting(null, float(low), float(high), float(top))
+    return values, restricted, ", ".join(said)
 
 
 def _check_values(values: np.ndarray, null: CountNull) -> None:

@@ -1,4 +1,4 @@
-"""Units known only to lie in intervals: on common bounds, or overlapping."""
+"""Units known only to lie in cells with common bounds."""
 
 import dataclasses
 from collections.abc import Callable
@@ -11,12 +11,12 @@ from .._numerics.binomial import multinomial
 from .._numerics.elementary import Vector
 from .._numerics.random import Draws
 from .._statistics.empirical import Cells
-from .base import Likelihood, Room, Scheme, Term, padded
+from .base import Likelihood, Room, Scheme, Term
 
 _ROUGH_VALUES = 48
 
 
-def _spread_over(low: np.ndarray, high: np.ndarray, counts: np.ndarray) -> np.ndarray:
+def spread_over(low: np.ndarray, high: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """Sorted values in the intervals, by their counts, with one in each of the outermost."""
     # An open interval stands at its one finite end.
     low, high = np.where(np.isfinite(low), low, high), np.where(np.isfinite(high), high, low)
@@ -35,7 +35,8 @@ class Grouped(Scheme):
     counts: Any
     rough: Any
 
-    reader: ClassVar[str | None] = "of_cells"
+    reader: ClassVar[str] = "of_cells"
+    can_be_mapped: ClassVar[bool] = True
 
     @classmethod
     def of(
@@ -47,7 +48,7 @@ class Grouped(Scheme):
         if (low == high).any() or (edges[cell + 1] != high).any():
             return None
         seen = counts > 0
-        rough = _spread_over(low[seen], high[seen], counts[seen])
+        rough = spread_over(low[seen], high[seen], counts[seen])
         return cls(edges[1:-1], np.bincount(cell, counts, edges.size - 1), rough, **bounds)
 
     @property
@@ -80,41 +81,3 @@ class Grouped(Scheme):
 
     def __str__(self) -> str:
         return ", ".join(filter(None, [f"grouped in {self.counts.size} cells", self._bounds()]))
-
-
-class Intervals(Scheme):
-    """Any mixture of exact values and intervals. It has a likelihood, but no test."""
-
-    terms: Likelihood
-    rough: Any
-
-    @classmethod
-    def of(
-        cls, low: np.ndarray, high: np.ndarray, counts: np.ndarray, /, **bounds: Any
-    ) -> "Intervals":
-        def term(chosen: np.ndarray, *columns: np.ndarray) -> Term | None:
-            if not chosen.any():
-                return None
-            values = tuple(padded(column[chosen]) for column in columns)
-            return Term(values if len(values) > 1 else values[0], padded(counts[chosen], 0))
-
-        above, below = np.isinf(high), np.isinf(low)
-        within = (low < high) & ~above & ~below
-        terms = term(low == high, low), term(above, low), term(below, high), term(within, low, high)
-        return cls(Likelihood(*terms), _spread_over(low, high, counts), **bounds)
-
-    @property
-    def n(self) -> Any:
-        return sum(term.counts.sum() for term in self.terms if term is not None)
-
-    def likelihood(self) -> Likelihood:
-        return self.terms
-
-    def informative(self) -> Any:
-        return sum((term.counts > 0).sum() for term in self.terms if term is not None) - 1.0
-
-    def rough_sample(self) -> tuple[Vector, Any]:
-        return self.rough, self.rough.size
-
-    def __str__(self) -> str:
-        return ", ".join(filter(None, ["in overlapping or mixed intervals", self._bounds()]))

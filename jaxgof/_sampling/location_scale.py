@@ -86,14 +86,17 @@ def fit_by_the_chain_rule(
     null: LocationScale, sample: Scheme, start: dict[str, Any]
 ) -> tuple[dict[str, Any], Any]:
     """The parameters, and whether they converged."""
-    law, (loc, scale), terms = null.law, null.on_test_scale(start), sample.likelihood()
+    law, (loc, scale), terms = null.law, null.on_test_scale(start), sample.untruncated_terms()
+    exact_rows = terms[0].exact
 
     def placed(term: Term) -> tuple[Vector, ...]:
         """Its columns on the standard scale, and its counts."""
         columns = term.values if isinstance(term.values, tuple) else (term.values,)
         w = [(null.straightened(x) - loc) / scale for x in columns]
         # A unit that is censored at the origin carries no information.
-        used = (term.counts != 0) & ((w[-1] > law.support()[0]) | (term is terms.exact))
+        used = (term.counts != 0) & ((w[-1] > law.support()[0]) | (term is exact_rows))
+        if len(w) == 2:
+            used &= w[0] > -jnp.inf
         harmless = [jnp.where(used, column, 0.5 + k) for k, column in enumerate(w)]
         return tuple(map(once, [*harmless, jnp.where(used, term.counts, 0.0)]))
 
@@ -110,9 +113,9 @@ def fit_by_the_chain_rule(
         sign, short_tail = (-1, 2) if isinstance(law, laws.Gumbel) else (1, 1)
         kinds[0] = functools.partial(_of_extremes, sign, True)
         kinds[short_tail] = functools.partial(_of_extremes, sign, False)
-    present = [*zip(kinds, terms, strict=True), *zip(kinds, sample.truncation(), strict=True)]
+    present = [pair for part in terms for pair in zip(kinds, part, strict=True)]
     parts = [kind(*placed(term)) for kind, term in present if term is not None]
-    exact, size = 0.0 if terms.exact is None else jnp.sum(terms.exact.counts), sample.weight()
+    exact, size = 0.0 if exact_rows is None else jnp.sum(exact_rows.counts), sample.weight()
 
     def mean_terms(a: Scalar, b: Scalar) -> list[Scalar]:
         return [sum(column) / size for column in zip(*(part(a, b) for part in parts), strict=True)]

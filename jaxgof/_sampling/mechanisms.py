@@ -76,6 +76,8 @@ class FixedEnd(Mechanism):
 class RandomEnd(Mechanism):
     #: Compiled code sees only its table, so every law shares one program.
     law: Law = dataclasses.field(compare=False)
+    #: See `Censored`.
+    thins: bool = True
 
     @property
     def laws(self) -> tuple[Law, ...]:
@@ -86,9 +88,8 @@ class RandomEnd(Mechanism):
         failed = lives <= ends
         count = failed.sum(dtype=float)
         lost = 1.0 * (np.arange(n) < n - count)
-        return Censored(
-            _gathered(lives, failed), count, _gathered(ends, ~failed), lost, censors=True
-        )
+        failures, times = _gathered(lives, failed), _gathered(ends, ~failed)
+        return Censored(failures, count, times, lost, censors=True, thins=self.thins)
 
     def described(self) -> Any:
         return str(self.law)

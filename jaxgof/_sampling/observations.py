@@ -1,9 +1,9 @@
-"""`Observations`: a sample and how it was observed, and the scheme that this amounts to."""
+"""`Observations`: a sample and how it was observed."""
 
 import dataclasses
 import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import scipy
@@ -11,13 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import InputError, finite_number
 from .._types import Bounds
-from .base import Scheme
-from .censored import Censored, Progressive
-from .intervals import Grouped, Intervals
-from .values import as_floats, omitted_note, sorted_rows
-
-# Beyond this many exact values, rows with counts are not spelled out.
-_MOST_EXACT = 10**8
+from .values import as_floats
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +27,8 @@ class Observations:
         counts: How many units each row stands for.
         truncated: (low, high): units outside were never recorded. None is an open end.
         removed: Progressive Type II: the survivors that were withdrawn at each failure.
+        entry: Late entry: each unit's own age when it came under observation. Had it failed
+            before, it would never have been recorded.
     """
 
     values: Any
@@ -42,6 +38,7 @@ class Observations:
     counts: Any = None
     truncated: Any = None
     removed: Any = None
+    entry: Any = None
 
     if TYPE_CHECKING:
         # The fields hold the checked arrays.
@@ -54,6 +51,7 @@ class Observations:
             counts: ArrayLike | None = None,
             truncated: Bounds | None = None,
             removed: ArrayLike | None = None,
+            entry: ArrayLike | None = None,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -99,10 +97,24 @@ class Observations:
                 outside = [np.isfinite(end) & (sign * end < sign * bound) for end in (low, high)]
                 empty = (low < high) & ((high if sign > 0 else low) == bound)
                 refuse(outside[0] | outside[1] | empty, f"lies outside the truncation at {bound:g}")
-        if self.removed is not None and (self.counts is not None or (low != high).any()):
+        if self.entry is not None:
+            self._check_entry(refuse)
+        others = self.counts is not None or self.entry is not None
+        if self.removed is not None and (others or (low != high).any()):
             raise InputError(
-                "`removed` goes with exact failures alone: no counts, and no NaN or censored rows."
+                "`removed` goes with exact failures alone: no counts or entries, and no NaN or "
+                "censored rows."
             )
+
+    def _check_entry(self, refuse: Callable[[np.ndarray, str], None]) -> None:
+        low, high = self.intervals()
+        refuse(
+            np.isnan(self.entry) & ~np.isnan(self.values),
+            "has no entry. Write 0 for a unit that was watched from the start",
+        )
+        last_seen = np.where(np.isinf(high), low, high)
+        empty = (low < high) & (self.entry == high)
+        refuse((self.entry > last_seen) | empty, "ends before its entry")
 
     def _plain(self) -> np.ndarray:
         """The rows that no flag marks as censored."""
@@ -119,6 +131,11 @@ class Observations:
             )
         return low, high if self.event is None else np.where(self.event, high, np.inf)
 
+    def _rows(self, kept: np.ndarray) -> "Observations":
+        given = {name: getattr(self, name) for name in ("values", *_CONVERTERS)}
+        columns = {name: column[kept] for name, column in given.items() if column is not None}
+        return dataclasses.replace(self, **columns)
+
     @property
     def n(self) -> int:
         """The number of units."""
@@ -130,7 +147,7 @@ class Observations:
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         raise InputError(
-            "Observations are no plain array. Pass them to `fit`, `test`, `battery` or `rank`."
+            "Observations are no plain array. Pass them to `fit`, `test`, `estimate` or `rank`."
         )
 
 
@@ -175,6 +192,7 @@ _CONVERTERS: dict[str, Callable[[str, Any], np.ndarray]] = {
     "upper": lambda _, given: as_floats(given),
     "counts": _as_counts,
     "removed": _as_counts,
+    "entry": lambda _, given: as_floats(given),
 }
 
 
@@ -193,98 +211,6 @@ def as_observations(x: Any) -> Observations | None:
 Data: TypeAlias = "ArrayLike | Observations | scipy.stats.CensoredData"
 
 
-class TypeII(NamedTuple):
-    """A complete sample, or one whose `left` smallest and `right` largest values are unseen.
-
-    Its law is free of the censoring times, so it has the order statistics' own tests, fits and
-    kernel: see `Design`.
-    """
-
-    values: Any
-    left: int = 0
-    right: int = 0
-
-
-def scheme_of(
-    observations: Observations, support: tuple[float, float] = (-np.inf, np.inf)
-) -> TypeII | Scheme:
-    """The simplest scheme that describes the rows, given that the null has this support."""
-    low, high = observations.intervals()
-    counts = np.ones(low.size) if observations.counts is None else observations.counts
-    floor, ceiling = observations.truncated or (None, None)
-    floor = None if floor is None or floor <= support[0] else np.float64(floor)
-    ceiling = None if ceiling is None or ceiling >= support[1] else np.float64(ceiling)
-    bounds, truncated = {"low": floor, "high": ceiling}, floor is not None or ceiling is not None
-    if (removed := observations.removed) is not None:
-        order = np.argsort(low, kind="stable")
-        if removed[order[:-1]].any():
-            return Progressive.withdrawing(low[order], removed[order], **bounds)
-        low, high, counts = np.r_[low, low.max()], np.r_[high, np.inf], np.r_[counts, removed.sum()]
-    if not counts.any():
-        raise InputError("Too few values: every count is 0.")
-    # An interval that reaches an end of what is possible is open there.
-    within = np.isfinite(high - low) & (low < high)
-    low = np.where(within & (low <= (support[0] if floor is None else floor)), -np.inf, low)
-    high = np.where(
-        within & np.isfinite(low) & (high >= (support[1] if ceiling is None else ceiling)),
-        np.inf,
-        high,
-    )
-    if (
-        not (counts * ~(low < high)).any()
-        and (grouped := Grouped.of(low, high, counts, **bounds))
-        and within.any()
-    ):
-        return grouped
-    low, high, counts = low[counts > 0], high[counts > 0], counts[counts > 0]
-    exact, above, below = ~(low < high), np.isinf(high), np.isinf(low)
-    if not exact.any() and (above.all() or below.all()):
-        missing = "failures" if above.all() else "detected values"
-        raise InputError(
-            f"There are no {missing}: every value is censored, so nothing can be fitted."
-        )
-    if not (exact.any() and (exact | above | below).all()):
-        return Intervals.of(low, high, counts, **bounds)
-    if counts[exact].sum() > _MOST_EXACT:
-        raise InputError(
-            f"The counts make over {_MOST_EXACT:,} exact values. Give them as intervals, with "
-            "`upper`."
-        )
-    values = np.repeat(low[exact], counts[exact].astype(int))
-    if not truncated and (
-        exact.all()
-        or ((low[above] == np.nanmax(values)).all() and (high[below] == np.nanmin(values)).all())
-    ):
-        return TypeII(values, int(counts[below].sum()), int(counts[above].sum()))
-    if above.any() and below.any():
-        return Intervals.of(low, high, counts, **bounds)
-    times, sign = (high, -1) if below.any() else (low, 1)
-    return Censored.of(values, times[~exact], counts[~exact], sign, **bounds)
-
-
 def file_notes(x: Any) -> list[str] | None:
     """How a file's sample was read; None for any other."""
     return list(x.warnings) if hasattr(type(x), "_observations") else None
-
-
-def sample_of(
-    x: Any, support: tuple[Any, Any], censored: tuple[int, int], nan_policy: str
-) -> tuple[TypeII | Scheme, list[str]]:
-    """What the `x` and `censored` of a test amount to, and notes on any rows left out."""
-    notes = file_notes(x) or []
-    if (observations := as_observations(x)) is None:
-        return TypeII(x, *censored), notes
-    if (missing := np.isnan(observations.values)).any():
-        rows, _ = sorted_rows(np.where(missing, np.nan, 0), None, nan_policy)
-        given = {name: getattr(observations, name) for name in ("values", *_CONVERTERS)}
-        kept = {name: column[~missing] for name, column in given.items() if column is not None}
-        observations, notes = dataclasses.replace(observations, **kept), notes + omitted_note(rows)
-    low, high = map(float, support)
-    sample = scheme_of(observations, (low, high))
-    if any(censored):
-        if not isinstance(sample, TypeII) or sample[1:] not in ((0, 0), censored):
-            raise InputError(
-                "These observations say how they are censored, so leave `censored` out."
-            )
-        return TypeII(sample.values, *censored), notes
-    return sample, notes

@@ -8,39 +8,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._errors import InputError
 from .._nulls.base import AbstractNull, Design
 from .._nulls.location_scale import LocationScale, location_scale
 from .._numerics.elementary import Scalar, Vector
 from .._statistics.base import Statistic
 from .._statistics.sample import Frame, Sample
 from .intervals import Grouped
-from .observations import TypeII
-from .values import omitted_note, sorted_rows
+from .schemes import TypeII
+from .values import (
+    Grid,  # noqa: F401 - released results were pickled with it here
+    grid_of,
+    omitted_note,
+    sorted_rows,
+)
 
 _CORRECTIONS = 2
 _HEAP, _FEWEST_CELLS, _MOST_CELLS = 5, 5, 256
-
-
-class Grid(NamedTuple):
-    """The data were rounded to `anchor` plus a multiple of `step`."""
-
-    step: float
-    anchor: float
-
-
-def grid_of(row: np.ndarray, step: float) -> Grid:
-    steps = (row - row[0]) / step
-    # Loose enough for data that were stored in float32.
-    if (
-        np.abs(steps - np.round(steps)) > np.minimum(1e-3 + 2e-7 * np.abs(row).max() / step, 0.2)
-    ).any():
-        raise InputError(
-            f"The values do not differ by multiples of resolution={step:g}. Give the unit to "
-            "which all of them were rounded."
-        )
-    nearest = step * np.round(row[0] / step)
-    return Grid(step, 0.0 if abs(nearest - row[0]) < 1e-6 * step else float(row[0]))
 
 
 class Rounding(NamedTuple):

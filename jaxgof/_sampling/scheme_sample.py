@@ -87,4 +87,6 @@ class SchemeSample(AbstractSample):
         exact, informative = self.scheme.likelihood().exact, self.scheme.informative()
         if exact is None:
             return informative >= len(self.null.free)
-        return (informative >= self.null.fewest) & (exact.values[0] != exact.values[-1])
+        used = exact.counts > 0
+        low, high = (jnp.max(jnp.where(used, k * exact.values, -jnp.inf)) for k in (-1, 1))
+        return (informative >= self.null.fewest) & (-low < high)

@@ -2,7 +2,7 @@
 
 import numbers
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -107,6 +107,27 @@ def check_as_given(x: Any, null: Null) -> None:
     # A sample that is empty, constant or not finite has an error of its own.
     if values.size and np.ptp(values):
         check_support(values, null)
+
+
+class Grid(NamedTuple):
+    """The data were rounded to `anchor` plus a multiple of `step`."""
+
+    step: float
+    anchor: float
+
+
+def grid_of(row: np.ndarray, step: float) -> Grid:
+    steps = (row - row[0]) / step
+    # Loose enough for data that were stored in float32.
+    if (
+        np.abs(steps - np.round(steps)) > np.minimum(1e-3 + 2e-7 * np.abs(row).max() / step, 0.2)
+    ).any():
+        raise InputError(
+            f"The values do not differ by multiples of resolution={step:g}. Give the unit to "
+            "which all of them were rounded."
+        )
+    nearest = step * np.round(row[0] / step)
+    return Grid(step, 0.0 if abs(nearest - row[0]) < 1e-6 * step else float(row[0]))
 
 
 def ties_note(

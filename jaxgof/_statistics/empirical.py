@@ -137,6 +137,19 @@ class Cells:
 
 
 @dataclasses.dataclass
+class Excess(Cells):
+    """Cells whose `gaps` are observed less expected units, over the number that are informative."""
+
+    #: The fitted cdf at each edge, and the number of all units.
+    fitted: Vector
+    units: Scalar
+
+    def positions(self) -> Positions:
+        empirical = self.fitted + self.gaps * self.n / self.units
+        return Positions(self.edges, empirical, self.fitted, self.units + 0 * self.fitted)
+
+
+@dataclasses.dataclass
 class Frequencies(Cells):
     """Cells of whole numbers, each with the value that stands for it."""
 

@@ -29,6 +29,14 @@ class Estimates(AbstractFittedStatistic):
         return jnp.where(jnp.isnan(values).any(), jnp.nan, 0.0)
 
 
+class OneEstimate(Estimates):
+    """That of the parameter with this `name`, or -inf if there is no fit."""
+
+    def __call__(self, sample: AbstractSample) -> Scalar:
+        value = sample.parameters(self.estimator)[self.name]
+        return jnp.where(jnp.isnan(value), -jnp.inf, value)
+
+
 class LogLikelihood(Estimates):
     """Of order statistics, the log likelihood at the fit. Other kinds find their own."""
 

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .._errors import NotApplicableError
 from .._nulls.base import Design
 from .._nulls.counts import CountNull, Parameters
 from .._statistics.base import Statistic
@@ -19,6 +20,13 @@ class CountModel:
     parameters: Parameters
 
     window: ClassVar[tuple[float, float]] = (0.0, 1.0)
+
+    def __post_init__(self) -> None:
+        if "zeros" in self.null.free and self.parameters["zeros"] == 0:
+            raise NotApplicableError(
+                "With no extra zeros the fit lies on the edge of the family, where its limit is "
+                "not the usual one. Simulate it instead."
+            )
 
     @functools.cached_property
     def law(self) -> DiscreteLaw:
@@ -55,7 +63,7 @@ class CountModel:
     def nuisance_scores(self) -> np.ndarray:
         def score(name: str) -> np.ndarray:
             value = self.parameters[name]
-            step = 1e-5 * min(value, abs(1 - value) if name in ("p", "a") else value)
+            step = 1e-5 * np.abs(np.subtract(self.null.parameter_range(name), value)).min()
             up, down = (
                 self.null.member(self.parameters | {name: value + k * step}).logpmf(self.values)
                 for k in (1, -1)

@@ -59,7 +59,7 @@ def rank(
     unbound = as_statistic(statistic)
     reps, seed = arguments.replicates("reps", reps), arguments.as_seed(seed)
     options: dict[str, Any] = {"censored": censored, "covariates": covariates}
-    options["nan_policy"] = nan_policy
+    options |= {"resolution": resolution, "nan_policy": nan_policy}
     setting, likelihood = Setting.of(**options), LogLikelihood(name="likelihood", estimator="ml")
     if as_observations(x) is None:
         sorted_rows(x, None, nan_policy)
@@ -77,7 +77,6 @@ def rank(
                     x,
                     family,
                     unbound,
-                    resolution=resolution,
                     reps=reps,
                     seed=seed,
                     progress=progress,
@@ -90,13 +89,15 @@ def rank(
                 if result.z:
                     formulas.append(f"{result.z} under {label}")
             else:
-                found.append(f"The sample is {fitted.scheme}, so it has no p-values.")
+                found.append("The fit leaves nothing to test, so there is no p-value.")
         except InputError as error:
             record["reason"] = str(error)
             continue
         n, slopes = fitted.n, max(len(fitted.coefficients) - 1, 0)
         record["params"] = {key: value.item() for key, value in fitted.seen[0].params.items()}
-        record["aic"] = 2 * (len(family.free) + slopes - float(fitted.log_likelihood()))
+        record["aic"] = 2 * (
+            len(fitted.kind.design.null.free) + slopes - float(fitted.log_likelihood())
+        )
         for note in found:
             notes.setdefault(note, []).append(label)
     tested = [record for record in records if record["reason"] is None]

@@ -26,6 +26,19 @@ def plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
+def setting_in_words(
+    n: int, censored: tuple[int, int], scheme: str | None, parameters: dict[str, dict[str, float]]
+) -> str:
+    """`parameters` are grouped under a word, such as known."""
+    unseen = [f"{k} {side}" for k, side in zip(censored, ("smallest", "largest"), strict=True) if k]
+    how = f" with the {' and '.join(unseen)} censored" if unseen else ""
+    parts = [f"n = {n}" + (f", {scheme}" if scheme else how)]
+    for word, chosen in parameters.items():
+        if chosen:
+            parts.append(f"{word} " + ", ".join(f"{k} = {v:.6g}" for k, v in chosen.items()))
+    return "; ".join(parts)
+
+
 @dataclasses.dataclass(frozen=True, repr=False)
 class TestResult:
     """The outcome of `test`. It unpacks as `statistic, pvalue` and prints as a sentence.
@@ -106,15 +119,11 @@ class TestResult:
         return probability_plot(self._evidence, title, ax)
 
     def _setting(self) -> str:
-        left, right = self.censored
-        unseen = [f"{k} {side}" for k, side in ((left, "smallest"), (right, "largest")) if k]
-        how = f" with the {' and '.join(unseen)} censored" if unseen else ""
-        parts = [f"n = {self.n}" + (f", {self.scheme}" if self.scheme else how)]
-        for word, estimated in (("fitted", True), ("known", False)):
-            chosen = [(k, v) for k, v in self.params.items() if (k in self.fitted) == estimated]
-            if chosen:
-                parts.append(f"{word} " + ", ".join(f"{k} = {v:.6g}" for k, v in chosen))
-        return "; ".join(parts)
+        fitted = {k: v for k, v in self.params.items() if k in self.fitted}
+        known = {k: v for k, v in self.params.items() if k not in self.fitted}
+        return setting_in_words(
+            self.n, self.censored, self.scheme, {"fitted": fitted, "known": known}
+        )
 
     def _how(self) -> str:
         rounded = f", rounded to {self.resolution:g}" if self.resolution else ""

@@ -1,4 +1,4 @@
-"""A law seen only between bounds, or in a mirror."""
+"""A law seen only between bounds or in a mirror, or that only a share of the units follow."""
 
 from typing import Any
 
@@ -55,6 +55,36 @@ class Truncated(Law):
         below = 0.0 if self.low is None else self.law.cdf(self.low)
         above = 0.0 if self.high is None else self.law.sf(self.high)
         return self.law.quantile(below + p * mass, above + q * mass)
+
+
+class Defective(Law):
+    """A `share` of the units follow `law`, and the rest never fail: their value is infinite."""
+
+    law: Law
+    share: Any
+
+    def support(self) -> tuple[Any, Any]:
+        return self.law.support()
+
+    def logpdf(self, x: ArrayLike) -> Floats:
+        return jnp.log(self.share) + self.law.logpdf(x)
+
+    def logcdf(self, x: ArrayLike) -> Floats:
+        return jnp.log(self.share) + self.law.logcdf(x)
+
+    def logsf(self, x: ArrayLike) -> Floats:
+        failed = self.cdf(x)
+        return jnp.where(failed < 0.5, jnp.log1p(-failed.clip(max=0.5)), jnp.log(self.sf(x)))
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return self.share * self.law.cdf(x)
+
+    def sf(self, x: ArrayLike) -> Floats:
+        return 1 - self.share + self.share * self.law.sf(x)
+
+    def quantile(self, p: Floats, q: Floats) -> Floats:
+        rest = jnp.where(p < 0.5, self.share - p, q - (1 - self.share)) / self.share
+        return self.law.quantile((p / self.share).clip(max=1), rest.clip(0))
 
 
 class Reflected(Law):

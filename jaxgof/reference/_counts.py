@@ -16,8 +16,42 @@ LAWS: dict[str, Callable[..., Any]] = {
         stats.poisson(mean) if np.isinf(size) else stats.nbinom(size, size / (size + mean))
     ),
     "zipf": lambda a: stats.zipf(a),
+    "zero_inflated_poisson": lambda mean, zeros: recorded(LAWS["poisson"](mean), zeros),
+    "zero_inflated_negative_binomial": lambda size, mean, zeros: recorded(
+        LAWS["negative_binomial"](size, mean), zeros
+    ),
 }
 _MOST_CELLS = 100_000
+
+
+def recorded(
+    law: Any, zeros: float = 0.0, low: float = 0, high: float = np.inf, top: float = np.inf
+) -> Any:
+    """With extra zeros, only the values from `low` to `high`, and those from `top` on as one."""
+    values = np.arange(min(high, top if top < np.inf else law.isf(1e-15) + 10) + 1)
+    chances = (1 - zeros) * law.pmf(values) + zeros * (values == 0)
+    if top < np.inf:
+        chances[-1] = (1 - zeros) * (law.sf(top - 1) - law.sf(high))
+    kept = values >= low
+    return stats.rv_discrete(values=(values[kept], chances[kept] / chances[kept].sum()))()
+
+
+def fit_recorded(
+    x: np.ndarray, law_at: Callable[..., Any], start: Mapping[str, float], **bounds: float
+) -> dict[str, float]:
+    """By a plain search. `law_at` takes the parameters but `zeros`; `bounds` are of `recorded`."""
+
+    def loss(logs: np.ndarray) -> float:
+        parameters = dict(zip(start, np.exp(logs), strict=True))
+        own = {"zeros": min(parameters.pop("zeros"), 0.999)} if "zeros" in start else {}
+        with np.errstate(divide="ignore"):
+            return -recorded(law_at(**parameters), **own, **bounds).logpmf(x).sum()
+
+    options = {"xatol": 1e-8, "fatol": 1e-11, "maxfev": 2000}
+    best = optimize.minimize(
+        loss, np.log(list(start.values())), method="Nelder-Mead", options=options
+    )
+    return dict(zip(start, np.exp(best.x), strict=True))
 
 
 def _size(x: np.ndarray, mean: float) -> float:
@@ -35,6 +69,15 @@ def _size(x: np.ndarray, mean: float) -> float:
 
 def fit(x: np.ndarray, null: str, known: Mapping[str, float]) -> dict[str, float]:
     mean = known.get("mean", x.mean())
+    if null.startswith("zero_inflated_"):
+        plain = null.removeprefix("zero_inflated_")
+        names = ("mean", "zeros") if plain == "poisson" else ("size", "mean", "zeros")
+        start = {"size": 2.0, "mean": x[x > 0].mean(), "zeros": 0.2}
+        free = {name: start[name] for name in names if name not in known}
+        fixed = {name: value for name, value in known.items() if name != "zeros"}
+        shares = {"zeros": known["zeros"]} if "zeros" in known else {}
+        found = fit_recorded(x, lambda **own: LAWS[plain](**own, **fixed), free, **shares)
+        return {name: (found | dict(known))[name] for name in names}
     if null == "zipf":
         logs = np.log(x).mean()
         best = optimize.minimize_scalar(
@@ -98,6 +141,7 @@ def evaluate(x: np.ndarray, law: Any, name: str, expected: float = 5.0) -> float
     if name in _OF_WHOLE_NUMBERS:
         return _OF_WHOLE_NUMBERS[name](x, law, values)
     keep = np.maximum(np.searchsorted(np.cumsum(chances), 1 - 1e-13), counts.nonzero()[0][-1] + 1)
+    keep = min(keep, values.size - 1)
     chances, counts = (
         np.r_[chances[:keep], 1 - chances[:keep].sum()],
         np.r_[counts[:keep], counts[keep:].sum()],

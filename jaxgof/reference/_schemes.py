@@ -15,7 +15,10 @@ def fit_intervals(
     counts: Any = 1,
     truncated: Any = (-np.inf, np.inf),
 ) -> tuple[np.ndarray, float]:
-    """The parameters that maximise the likelihood of (low, high], and that maximum."""
+    """The parameters that maximise the likelihood of (low, high], and that maximum.
+
+    For late entry, the lower truncation is an array.
+    """
     low, high = np.asarray(low, float), np.asarray(high, float)
 
     def loss(parameters: np.ndarray) -> float:
@@ -69,6 +72,44 @@ def censored_distances(u: np.ndarray, event: np.ndarray) -> dict[str, float]:
         "watson": u.size * (square - integral(lambda t, g: t - g) ** 2 / end),
         "ad": u.size * integral(lambda t, g: (t - g) ** 2 / (t * (1 - t))),
     }
+
+
+def until_thin(times: np.ndarray, event: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The sample, censored where a p-value stops. Its times must be distinct."""
+    points, cdf = kaplan_meier(times, ~event)
+    failures = np.sort(times[event])
+    late = failures[int(0.75 * failures.size)]
+    watched = np.r_[1, 1 - cdf][np.searchsorted(points, late)]
+    thin = points[1 - cdf < watched / 10]
+    end = thin[0] if thin.size else np.inf
+    return np.minimum(times, end), event & (times <= end)
+
+
+def excess_units(law: Any, low: Any, high: Any, entry: Any, points: np.ndarray) -> np.ndarray:
+    """At each point: the units' chances of lying at or below it, given their rows, less before."""
+
+    def chance(t: float, start: float, stop: float) -> float:
+        if start == stop:
+            return float(start <= t)
+        return (law.sf(start) - law.sf(np.clip(t, start, stop))) / (law.sf(start) - law.sf(stop))
+
+    rows = np.transpose(np.broadcast_arrays(low, high, entry))
+    return np.array(
+        [sum(chance(t, a, b) - chance(t, e, np.inf) for a, b, e in rows) for t in points]
+    )
+
+
+class Defective:
+    """A `share` of the units follow SciPy's `law`, and the rest never fail."""
+
+    def __init__(self, law: Any, share: float) -> None:
+        self.law, self.share = law, share
+
+    def sf(self, x: Any) -> Any:
+        return np.where(np.isposinf(x), 0.0, 1 - self.share * self.law.cdf(x))
+
+    def logpdf(self, x: Any) -> Any:
+        return np.log(self.share) + self.law.logpdf(x)
 
 
 def grouped_distances(counts: np.ndarray, probabilities: np.ndarray) -> dict[str, float]:

@@ -231,7 +231,7 @@ def test_censoring_at_both_ends_with_a_named_marker():
 @pytest.mark.parametrize(
     ("flags", "times", "message"),
     [
-        ("000021", (1, 2, 3, 5, 5, 5), "Line 6: cannot tell"),
+        ("000021", (1, 2, 3, 5, 5, 5), "Line 6 is the first with the rarest"),
         ("000011", (1, 2, 3, 5, 5, "NA"), "line 7 has no value"),
     ],
 )

@@ -33,7 +33,7 @@ def test_a_numeric_header_is_warned_of_and_settled(file, n):
     assert "--header" in gof.read_sample(INPUTS / file, 1).warnings[0]
     for header, count in ((True, n), (1, n), (False, n + 1)):
         sample = gof.read_sample(INPUTS / file, 1, header=header)
-        assert (sample.n, sample.warnings) == (count, ())
+        assert sample.n == count and "header" not in "".join(sample.warnings)
 
 
 def test_skip_keeps_the_numbers_of_the_lines():

@@ -75,7 +75,7 @@ def test_columns_that_only_look_like_a_status_are_not_used():
     assert not read("state,rain\nSC,4\nNC,5\nGA,7\n").warnings
     other = read("time,status,age\n5,dead,61\n9,alive,47\n7,dead,55\n", "age")
     assert other.values.tolist() == [61, 47, 55] and "--censored-column" in other.warnings[0]
-    assert "looks like a status" in read("t,status\n5,0\n9,1\n7,2\n", "t").warnings[0]
+    assert "'status' as a status" in read("t,status\n5,0\n9,1\n7,2\n", "t").warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -105,8 +105,9 @@ def test_a_flag_belongs_to_the_column_that_it_is_named_after():
 
 def test_a_censored_column_at_detection_limits_is_asked_about():
     content = "x,censored\n" + "0.5,1\n" * 3 + "0.7,0\n1.2,0\n3.5,0\n"
-    with pytest.raises(gof.InputError, match="--nondetect-column"):
+    with pytest.raises(gof.InputError, match="--censored-side left"):
         read(content)
+    assert sides(read(content, censored_side="left")) == [-1, -1, -1, 0, 0, 0]
     assert sides(read(content, nondetect_column="censored")) == [-1, -1, -1, 0, 0, 0]
 
 

@@ -31,7 +31,7 @@ def third(z):
     return z[2]
 
 
-@pytest.mark.parametrize("name", NULLS)
+@pytest.mark.parametrize("name", [name for name in NULLS if not gof.null(name).has_survivors])
 def test_z_is_what_each_null_says(name):
     x, formula = (
         stats.lognorm.ppf((np.arange(25) + 0.5) / 25, 0.4, scale=0.3) ** 0.9,

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from file_helpers import INPUTS
 from helpers import rate_tolerance
 from matplotlib.figure import Figure
 from scipy import stats
@@ -78,3 +79,21 @@ def test_a_histogram_is_not_the_family_that_it_is_named_after():
     expected = stats.kstest(X, lambda x: np.interp(x, [0, 6, 12], [0, 0.25, 1])).statistic
     assert gof.evaluate(X, named(), "ks") == pytest.approx(expected)
     assert gof.evaluate(X, named, "ks", known={"loc": 0, "scale": 1}) == pytest.approx(expected)
+
+
+def test_a_poor_optimum_is_restarted():
+    x = np.loadtxt(INPUTS / "gengamma.txt")
+    with pytest.warns(RuntimeWarning, match="poor optimum"):
+        fit = gof.fit(x, "gengamma")
+    special_case = stats.gamma(*stats.gamma.fit(x, floc=0))
+    assert stats.gengamma(**fit).logpdf(x).sum() >= special_case.logpdf(x).sum()
+
+
+def test_angles_may_lie_on_any_turn():
+    x = np.loadtxt(INPUTS / "angles.txt")
+    kappa, centre, _ = stats.vonmises.fit(x)
+    u = np.sort(stats.vonmises.cdf(x, kappa, centre) % 1)
+    expected = stats.cramervonmises(u, "uniform").statistic - x.size * (u.mean() - 0.5) ** 2
+    for angles in (x, x % (2 * np.pi)):
+        result = gof.test(angles, "vonmises", "watson", reps=99)
+        assert result.statistic == pytest.approx(expected) and len(result.warnings) == 1

@@ -1,8 +1,9 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
-from file_helpers import read
+from file_helpers import INPUTS, read
 from helpers import ROOT, rate_tolerance
 from matplotlib.figure import Figure
 
@@ -73,6 +74,18 @@ def test_a_limit_law_warns_of_too_many_slopes(n, slopes, method, warned):
     assert any(f"the {slopes} fitted slope(s)" in note for note in result.warnings) == warned
 
 
+def test_a_category_or_text_is_a_factor():
+    frame = pd.read_csv(INPUTS / "coded_factor.csv")
+    dummies = pd.get_dummies(frame.label, drop_first=True)
+    expected = gof.test(frame.y, "normal", covariates=dummies, reps=99)
+    category = frame.treatment.astype("category")
+    for factor in (category.to_frame(), category, frame[["label"]], list(frame.label)):
+        found = gof.test(frame.y, "normal", covariates=factor, reps=99)
+        assert tuple(found) == pytest.approx(tuple(expected))
+    with pytest.raises(gof.InputError, match="missing in row 1"):
+        gof.test(frame.y, "normal", covariates=category.where(frame.index > 0))
+
+
 def test_a_files_covariates_may_be_factors_or_missing():
     y, sites = X[:, 0].round(3), "abcABC" * 3
     rows = [f"{v},{d:.3f},{site}" for v, d, site in zip(y, X[:, 1], sites, strict=False)]
@@ -97,7 +110,7 @@ def test_a_files_covariates_may_be_factors_or_missing():
         (1e6 + X @ [1, 2, 3, 4, 5], X, {}, "perfect fit"),
         (X[:, 0], X[1:, 1], {}, "13 rows"),
         (X[:, 0], np.r_[np.nan, X[1:, 1]], {}, "missing in row 1"),
-        (X[:, 0], ["a", "b"] * 7, {}, "must be numbers"),
+        (X[:, 0], ["a", 1] * 7, {}, "mixes text and numbers"),
         (X[:, 0], X[:, 1], {"known": {"loc": 0}}, "cannot take covariates"),
         (X[:, 0], X[:, 1], {"censored": (0, 2)}, "cannot go with covariates"),
     ],

@@ -40,15 +40,13 @@ def test_right_censored_data_agree_with_r(name):
         assert agree(result.pvalue, expected["p"], 9999)
 
 
-def test_overlapping_intervals_are_fitted_and_ranked_but_not_tested():
+def test_overlapping_intervals_agree_with_r():
     peer = PEERS["interval_censored"]["salinity"]
     sample = gof.Observations(peer["left"], upper=[v or np.inf for v in peer["right"]])
-    for row in gof.rank(sample, list(peer["fits"])):
+    for row in gof.rank(sample, list(peer["fits"]), reps=19):
         expected = peer["fits"][row["null"]]
-        assert row["aic"] == pytest.approx(4 - 2 * expected["loglik"]) and row["pvalue"] is None
+        assert row["aic"] == pytest.approx(4 - 2 * expected["loglik"])
         assert row["params"]["shape"] == pytest.approx(expected["shape"], rel=1e-5)
-    with pytest.raises(gof.NotApplicableError):
-        gof.test(sample, "weibull")
 
 
 def test_truncated_data_agree_with_truncgof():

@@ -69,7 +69,7 @@ def _require_no_lasting_square(
     if not slopes.all():
         return
     before, last = np.diff(responses / slopes[:, None], axis=0) * np.sqrt(points[0].nodes.mass)
-    growth = np.linalg.norm(last) / max(np.linalg.norm(before), 1e-300)
+    growth = np.linalg.norm(last) / (np.linalg.norm(before) + 1e-300)
     is_one_term = np.linalg.norm(last - growth * before) <= 0.05 * np.linalg.norm(last)
     if not (is_one_term and growth > 1.3 and np.linalg.norm(last) > _LEAST_SQUARE * weighed.n**0.5):
         return

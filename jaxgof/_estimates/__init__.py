@@ -1,0 +1,1 @@
+"""Parameters and quantiles, with confidence intervals."""

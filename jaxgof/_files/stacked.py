@@ -1,0 +1,43 @@
+"""A file that lists its failures in one column and its suspensions in another."""
+
+import dataclasses
+
+from .._errors import InputError
+from .numbers import is_missing
+from .table import Column, Extract
+
+
+def _length(column: Column) -> int:
+    cells = map(str, column.cells)
+    return max((k + 1 for k, cell in enumerate(cells) if not is_missing(cell.strip())), default=0)
+
+
+def stacked(found: Extract) -> Extract:
+    """As if there were a row for each unit, with a status."""
+    main, lost = found.main, found.roles["suspensions"]
+    counts = [found.roles[role] for role in ("count", "suspension counts") if role in found.roles]
+    if found.groups or len(counts) == 1 or len(found.roles) > 1 + len(counts):
+        raise InputError(
+            f"The rows of {lost.label!r} are other units than those of {main.label!r}, so no "
+            "further column can describe both. Write a row for each unit, with a status."
+        )
+    failures, suspensions = _length(main), _length(lost)
+
+    def joined(first: Column, second: Column) -> Column:
+        cells = [*first.cells[:failures], *second.cells[:suspensions]]
+        return Column(first.label, [cell if isinstance(cell, str) else str(cell) for cell in cells])
+
+    roles = {"status": Column(lost.label, ["failed"] * failures + ["suspended"] * suspensions)}
+    notes = list(found.notes)
+    if counts:
+        roles["count"] = joined(*counts)
+    if "suspensions" in found.guessed:
+        counted = f", and {counts[0].label!r} and {counts[1].label!r} as counts" if counts else ""
+        notes.append(
+            f"Column {lost.label!r} was read as {suspensions} row(s) of suspended units{counted}. "
+            "If that is wrong, give --suspensions-column none."
+        )
+    lines = [*found.lines[:failures], *found.lines[:suspensions]]
+    return dataclasses.replace(
+        found, main=joined(main, lost), roles=roles, guessed=set(), lines=lines, notes=notes
+    )

@@ -1,0 +1,156 @@
+"""How each unit of a sample was watched, and would have been had it lived longer or less.
+
+A row shows only part of that. The rest is drawn once, from what the other rows show.
+"""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+
+from .. import laws
+from .._numerics.elementary import AnyArray, Vector, once
+from .._numerics.random import Draws
+from .base import Likelihood, Term, padded
+
+
+class Rows(NamedTuple):
+    """Each unit lies in (low, high], or at low if the two are equal."""
+
+    low: np.ndarray
+    high: np.ndarray
+    counts: np.ndarray
+    #: -inf where a unit was watched from the start; None if all were.
+    entry: np.ndarray | None
+
+    def taken(self, index: np.ndarray) -> "Rows":
+        entry = None if self.entry is None else self.entry[index]
+        return Rows(self.low[index], self.high[index], self.counts[index], entry)
+
+
+def _ends_of_watch(
+    start: np.ndarray, stop: np.ndarray, ended: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Where the watch had not `ended` by `stop`, a later end, from the reverse Kaplan-Meier."""
+    times, lost = np.unique(stop[ended], return_counts=True)
+    gone = np.searchsorted(np.sort(stop), times, "right") - lost
+    at_risk = np.maximum(np.searchsorted(np.sort(start), times, "right") - gone, lost)
+    hazards = np.cumsum(-np.log1p(-(lost / at_risk).clip(max=1 - 1e-12)))
+    so_far = np.r_[0, hazards][np.searchsorted(times, stop)]
+    drawn = np.searchsorted(hazards, so_far + rng.exponential(size=stop.size))
+    return np.where(ended, stop, np.r_[times, np.inf][drawn])
+
+
+def _limits(rows: Rows, rng: np.random.Generator) -> np.ndarray:
+    """A study ends after some time or at some age: whichever the suspensions share more closely."""
+    above = np.isinf(rows.high)
+    stop, entry = np.where(above, rows.low, rows.high), np.full(above.size, -np.inf)
+    if rows.entry is not None and above.any():
+        entry = rows.entry
+        origin = np.where(np.isfinite(entry), entry, min(0, stop.min()))
+        if np.std((stop - origin)[above]) < np.std(stop[above]):
+            spans = _ends_of_watch(0 * stop, stop - origin, above, rng)
+            return np.where(above, stop, origin + spans)
+    return _ends_of_watch(entry, stop, above, rng)
+
+
+def _common_edges(rows: Rows) -> np.ndarray | None:
+    """The ages of inspection, if all units share them and they are unevenly spaced."""
+    widths = (rows.high - rows.low)[np.isfinite(rows.high - rows.low)]
+    if not widths.all() or np.ptp(widths) < 1e-9 * widths.max():
+        return None
+    edges = np.unique(np.r_[rows.low, rows.high])
+    closed = np.isfinite(rows.high - rows.low)
+    cells = np.searchsorted(edges, rows.high[closed]) - np.searchsorted(edges, rows.low[closed])
+    return edges[np.isfinite(edges)] if (cells == 1).all() else None
+
+
+class Plans(eqx.Module):
+    """For each unit. Below its `floor` or above its `limit`, no more is known of its value."""
+
+    counts: AnyArray
+    entry: AnyArray | None
+    floor: AnyArray
+    limit: AnyArray
+    #: In between it is inspected at its `phase` plus any multiple of its `gap`; 0 is without pause.
+    phase: AnyArray
+    gap: AnyArray
+    #: Or else at these ages, which all units share.
+    edges: AnyArray | None
+    #: Which terms of a `Likelihood` can have units.
+    gives: tuple[bool, ...] = eqx.field(static=True)
+    has_gaps: bool = eqx.field(static=True)
+
+    @classmethod
+    def of(cls, rows: Rows, all_end: bool) -> "Plans":
+        """With `all_end`, no unit is watched beyond the last recorded age."""
+        rows = rows.taken(np.repeat(np.arange(rows.low.size), rows.counts.astype(int)))
+        rng, (low, high, _, entry) = np.random.default_rng(0), rows
+        below, widths = np.isinf(low), high - low
+        seen_at, sharp = np.where(below, high, low), np.isfinite(widths)
+        floor, limit, gap, edges = seen_at, seen_at, np.zeros(low.size), None
+        if sharp.any():
+            floor = -_ends_of_watch(np.full(low.size, -np.inf), -seen_at, below, rng)
+            limit, edges = _limits(rows, rng), _common_edges(rows)
+            gap = np.where(sharp, widths, rng.choice(widths[sharp], low.size))
+        if all_end or edges is not None:
+            limit = np.minimum(limit, max(seen_at.max(), high[np.isfinite(high)].max()))
+        has_floors, has_gaps = np.isfinite(floor).any(), gap.any()
+        gives = (
+            (widths == 0).any(),
+            np.isfinite(limit).any(),
+            has_floors or has_gaps,
+            has_gaps or (has_floors and entry is not None),
+        )
+        return cls(
+            counts=padded(np.ones(low.size), 0),
+            entry=None if entry is None else padded(entry),
+            floor=padded(floor),
+            limit=padded(limit),
+            phase=padded(seen_at),
+            gap=padded(gap),
+            edges=None if edges is None else padded(edges),
+            gives=tuple(map(bool, gives)),
+            has_gaps=bool(has_gaps),
+        )
+
+    def _values(self, law: laws.Law, draws: Draws) -> Vector:
+        u = draws.uniforms(self.counts.size)
+        if self.entry is None:
+            return once(law.quantile(1 - u, u))
+        late = jnp.isfinite(self.entry)
+        entry = jnp.where(late, self.entry, jnp.max(self.entry))
+        before, after = jnp.where(late, law.cdf(entry), 0.0), jnp.where(late, law.sf(entry), 1.0)
+        return once(jnp.maximum(law.quantile(before + after * (1 - u), after * u), self.entry))
+
+    def _cells(self, x: Vector) -> tuple[Vector, Vector]:
+        if self.edges is not None:
+            edges, cell = jnp.pad(self.edges, (1, 0)), jnp.searchsorted(self.edges, x)
+            return jnp.where(cell > 0, edges[cell], -jnp.inf), edges[
+                (cell + 1).clip(max=edges.size - 1)
+            ]
+        steps = jnp.ceil((x - self.phase) / jnp.where(self.gap > 0, self.gap, 1.0))
+        high = jnp.where(self.gap > 0, self.phase + self.gap * steps, x)
+        return high - self.gap, high
+
+    def observed(self, law: laws.Law, draws: Draws) -> Likelihood:
+        """A sample from `law`. Each term has a row for every unit."""
+        x = self._values(law, draws)
+        inside = jnp.clip(x, self.floor, self.limit)
+        low, high = self._cells(inside) if self.has_gaps else (inside, inside)
+        over, under = x > self.limit, x <= self.floor
+        low = jnp.where(over, self.limit, jnp.where(under, -jnp.inf, jnp.maximum(low, self.floor)))
+        high = jnp.where(over | under, inside, jnp.minimum(high, self.limit))
+        if self.entry is not None:
+            low = jnp.maximum(low, self.entry)
+        exact = ~over & (low == high)
+        below = ~(over | exact) & (low <= law.support()[0])
+        low, high = once(jnp.where(below, high, low)), once(high)
+        kinds = (exact, high), (over, high), (below, high), (~(exact | over | below), (low, high))
+        return Likelihood(
+            *(
+                Term(values, once(self.counts * chosen)) if given else None
+                for given, (chosen, values) in zip(self.gives, kinds, strict=True)
+            )
+        )
