@@ -23,7 +23,7 @@ def cautions(quantities: Quantities, found: Bootstrapped, n: int) -> list[str]:
         ),
         (
             far,
-            "The data do not reach as far as {}, so it hangs on the fitted shape. Even if the "
+            "The data do not reach as far as {}, so it hangs on the fitted tail. Even if the "
             "family is right, a 95% interval may then cover only 90% of the time.",
         ),
     ):

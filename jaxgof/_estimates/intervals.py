@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 from scipy import special
 
+from .._nulls.base import Null
 from .._nulls.location_scale import location_scale
 from .quantities import Quantities
 
@@ -111,6 +112,10 @@ def by_the_bootstrap(
     on_an_end = ~np.isfinite(quantities.opened(values))
     plain = on_an_end[:, 0] | (on_an_end.mean(axis=1) > _MOST_ON_AN_END)
     plain |= np.isnan(limits).any(axis=1)
+    if isinstance(quantities.null, Null) and "shape" in quantities.names:
+        row = quantities.names.index("shape")
+        shapes = _tails(fits[row][None], 1 - 2 * _MOST_ON_AN_END)[0]
+        plain[row] |= quantities.null.limit_reached(shapes) is not None
     least, most = _tails(errors, 0.95).T
     limits = np.where(plain[:, None], _tails(values[:, 1:], level), limits)
     return Bootstrapped(limits, plain, most / least)

@@ -18,6 +18,7 @@ from .._sampling.censored import Progressive
 from .._sampling.coarse import Coarse
 from .._sampling.fitting import Estimate, Parameters, information, is_cornered, log_likelihood_of
 from .._sampling.mechanisms import Withdrawals
+from .._sampling.overlapping import Intervals
 from .._sampling.rounded import Binned
 from .._sampling.scheme_sample import SchemeSample
 from .._sampling.values import check_support, ties_note
@@ -48,13 +49,16 @@ def null_at_the_bound(null: AbstractNull, sample: Scheme) -> Null | None:
     """A law without memory looks the same above a truncation bound for any threshold below it."""
     if not (isinstance(null, LocationScale) and null.is_family_of(laws.Exponential)):
         return None
-    if sample.low is None or not null.unknown.loc:
+    bound, entries = sample.low, sample.entries()
+    if entries is not None and sample.from_the_start() == 0:
+        bound = entries.values[entries.counts > 0].min()
+    if bound is None or not null.unknown.loc:
         return None
     note = (
-        f"The data cannot place the threshold of the {null.name} null at or below the truncation "
-        f"bound, so it was fixed there, at {sample.low:g}."
+        f"Nothing below {bound:g} could be recorded, and the data cannot place the threshold of "
+        f"the {null.name} null above that, so it was fixed there."
     )
-    loc = np.log(sample.low - null.origin) if null.logarithmic else sample.low
+    loc = np.log(bound - null.origin) if null.logarithmic else bound
     return dataclasses.replace(null, loc=loc, notes=(*null.notes, note))
 
 
@@ -190,7 +194,7 @@ class IncompleteFit(Fitted):
 
     def __init__(self, kind: Incomplete, sample: Scheme) -> None:
         self.kind, self.sample, self.scheme = kind, sample, str(sample)
-        self.resolution = sample.step if isinstance(sample, Binned | Coarse) else None
+        self.resolution = sample.step if isinstance(sample, Binned | Coarse | Intervals) else None
         self.has_tests = kind.has_tests
         null = kind.design.null
         _check_possible(sample, null, testing=kind.tests)
@@ -202,8 +206,8 @@ class IncompleteFit(Fitted):
         )
         if not (peaked and all(estimate.converged for estimate in estimates)):
             raise NoMaximumError(
-                f"The likelihood of the {null.name} null has no maximum for this sample "
-                f"({sample}): it keeps rising, or stays level, towards a limit of the family. Fix "
+                f"The search found no maximum of the {null.name} null's likelihood for this sample "
+                f"({sample}): it kept rising, or stayed level, towards a limit of the family. Fix "
                 "a parameter with known= (--known), or choose another null."
             )
         self.parameters = {k: np.float64(value) for k, value in estimates[0].parameters.items()}

@@ -1,5 +1,7 @@
 """The numbers behind the plots of an incomplete sample."""
 
+from typing import ClassVar
+
 import jax.numpy as jnp
 import numpy as np
 
@@ -18,6 +20,8 @@ from .bands import angle_of, bounds_around
 
 class Spread(AbstractFittedStatistic):
     """The largest distance on a probability plot, in units that are even along it."""
+
+    distribution_free: ClassVar[bool] = True
 
     def of_steps(self, steps: Steps | Cells) -> Scalar:
         _, empirical, fitted, worth = steps.positions()

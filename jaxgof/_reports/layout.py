@@ -1,5 +1,6 @@
 """Arranging records as a grid of text for people to read."""
 
+import math
 from typing import Any, NamedTuple
 
 Record = dict[str, Any]
@@ -59,6 +60,15 @@ def _with_short_errors(record: Record) -> Record:
     return record | {key: float(f"{se:.2g}") if se else None for key, se in errors.items()}
 
 
+def _told_apart(record: Record) -> list[str]:
+    """With more digits where the interval is narrow for its place."""
+    numbers = [record[key] for key in ("estimate", "lower", "upper")]
+    width, digits = record["upper"] - record["lower"], 5
+    if 0 < width < math.inf and record["upper"]:
+        digits = max(digits, 3 + math.ceil(math.log10(abs(record["upper"]) / width)))
+    return [f"{number:.{digits}g}" for number in numbers]
+
+
 def arrange(kind: str, records: list[Record]) -> Grid:
     if kind == "power" and records:
         legend = f"Standard errors are at most {max(record['se'] for record in records):.2g}."
@@ -75,6 +85,9 @@ def arrange(kind: str, records: list[Record]) -> Grid:
         return by_statistic(records, ["family"], "efficiency", legend, 4)
     if kind == "critical_values":
         return flat([_with_short_errors(record) for record in records])
+    if kind == "estimate":
+        grid = flat(records)
+        return grid._replace(rows=[[r["quantity"], *_told_apart(r)] for r in records])
     if kind == "rank":
         reasons = "\n".join(f"{r['null']}: {r['reason']}" for r in records if r["reason"])
         return flat([record | {"reason": None} for record in records])._replace(legend=reasons)

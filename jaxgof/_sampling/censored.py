@@ -233,6 +233,8 @@ class Censored(Scheme):
             return []
         if self.count < _FEW_FAILURES:
             return [conservative("With few exact values and heavy censoring", 1)]
+        if self.lost.sum() > 4 * self.count and np.count_nonzero(self.lost) > _FEW_TIMES:
+            return [conservative("With over four fifths of the units censored, at many ages", 2)]
         suprema = any(name.startswith(("ks", "kuiper")) for name in statistics)
         if suprema and np.count_nonzero(self.lost) > 1:
             return [conservative("For ks under heavy random censoring", 2)]

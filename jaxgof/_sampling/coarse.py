@@ -88,7 +88,11 @@ class Coarse(Scheme):
         return as_cells(self, law, self.points, excess_units(self, law, self.points))
 
     def recorded(self, n: int) -> Recorded:
-        return self.inner.recorded(n)
+        recorded = self.inner.recorded(n)
+        if self.first is None or self.low is not None:
+            return recorded
+        # A value that was rounded to the origin would have no logarithm.
+        return recorded._replace(raw=jnp.maximum(recorded.raw, self.first + self.step / 4))
 
     def expected_exact(self, law: laws.Law) -> Any:
         return self.inner.expected_exact(law)

@@ -51,6 +51,15 @@ def log_likelihood_of(law: laws.Law, parts: Sequence[Likelihood], logpdf: Any = 
     return functools.reduce(jnp.add, (s for terms in parts for s in map(_sum, functions, terms)))
 
 
+def _log_since_entry(law: laws.Law, entries: Term | None, x: Scalar) -> Scalar:
+    """The tail below x. What lies before an entry must not count, or the fit would seek it."""
+    if entries is None:
+        return law.logcdf(x)
+    earlier = (entries.counts > 0) & (entries.values < x)
+    last = jnp.max(jnp.where(earlier, entries.values, entries.values.min()))
+    return jnp.where(earlier.any(), log_between(law, last, x), law.logcdf(x))
+
+
 def _guarded(null: Null, sample: Scheme, parameters: Parameters, guard: Any) -> Scalar:
     """The log likelihood, made smooth and bounded to the degree `guard`."""
     member, (terms, *late) = null.member(parameters), sample.seen_terms()
@@ -66,7 +75,8 @@ def _guarded(null: Null, sample: Scheme, parameters: Parameters, guard: Any) -> 
 
     used, counts = exact.counts > 0, exact.counts
     ends: Any = 0.0
-    for moves, sign, tail in zip(null.moving_ends(), (-1, 1), (law.logcdf, law.logsf), strict=True):
+    tails = functools.partial(_log_since_entry, law, sample.entries()), law.logsf
+    for moves, sign, tail in zip(null.moving_ends(), (-1, 1), tails, strict=True):
         if moves:
             extreme = sign * jnp.max(jnp.where(used, sign * exact.values, -jnp.inf))
             counts = counts * jnp.where(exact.values == extreme, 1 - guard, 1.0)

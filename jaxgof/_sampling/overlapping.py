@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
@@ -56,6 +57,8 @@ class Intervals(Scheme):
     #: A template has its plans, or else the data's own excess.
     plans: Plans | None = None
     baseline: AnyArray | None = None
+    #: The resolution, if some of its intervals are the bins of rounded values.
+    step: float | None = eqx.field(static=True, default=None)
 
     reader: ClassVar[str] = "of_cells"
 

@@ -139,7 +139,7 @@ def _intervals(
         _check_bins(rows.low[exact], context.resolution, possible)
         half = exact * context.resolution / 2
         rows = _opened(rows._replace(low=rows.low - half, high=rows.high + half), *possible)
-    return Intervals.of(rows, **bounds)
+    return Intervals.of(rows, step=context.resolution, **bounds)
 
 
 def type_ii_rows(values: np.ndarray, censored: tuple[int, int]) -> Observations:

@@ -86,6 +86,7 @@ def fit(
 def _observed(x: Data, null: AbstractNull, setting: Setting, statistic: Statistic) -> Observation:
     (fitted,) = kinds.fitted(x, null, setting, [statistic]).groups
     (seen,) = fitted.seen
-    for note in fitted.notes(0) + null.at_its_cap(seen.params):
+    added = [note for note in fitted.kind.design.null.notes if note not in null.notes]
+    for note in added + fitted.notes(0) + null.at_its_cap(seen.params):
         warnings.warn(note, RuntimeWarning, stacklevel=4)
     return seen

@@ -103,6 +103,18 @@ def test_it_warns_of_a_rejected_null():
     assert not gof.estimate(FLOODS, "lognormal").warnings
 
 
+def test_a_share_on_the_end_of_its_range_has_an_interval_inside_it():
+    table = gof.estimate(np.repeat([0, 1, 2, 3, 4], [5, 12, 14, 9, 4]), "zero_inflated_poisson")
+    assert table[1]["lower"] == 0 < table[1]["upper"] < 1
+    assert "end of its range" in table.warnings[-1]
+
+
+@pytest.mark.slow
+def test_a_shape_at_its_cap_has_an_interval_that_leaves_it():
+    shape = gof.estimate(stats.norm.ppf((np.arange(30) + 0.5) / 30), "t", reps=199)[0]
+    assert shape["lower"] < 30 and shape["upper"] == pytest.approx(shape["estimate"], rel=0.01)
+
+
 def test_the_curve_is_drawn_and_saved(tmp_path):
     table = gof.estimate(FLOODS, "gumbel", return_periods=100, reps=999)
     law = stats.gumbel_r(*stats.gumbel_r.fit(FLOODS))

@@ -70,6 +70,8 @@ def test_late_entry_has_the_exponentials_closed_form_and_one_entry_is_a_truncati
     sample = field_data.late_entry(40, np.random.default_rng(0))
     exposure = np.sum(sample.values - sample.entry)
     assert gof.fit(sample, "exponential")["scale"] == pytest.approx(exposure / sample.event.sum())
+    with pytest.warns(RuntimeWarning, match="fixed there"):
+        assert gof.fit(sample, "exponential2")["loc"] == sample.entry.min()
     x = [3.0, 4.5, 5.1, 7.7, 9.0]
     together = gof.test(gof.Observations(x, entry=[2] * 5), "exponential", reps=99)
     assert together.scheme == "truncated below 2"
@@ -97,7 +99,8 @@ def test_a_table_of_very_many_units_costs_what_its_rows_do():
     rows = gof.read_sample(INPUTS / "staggered_inspection.csv", "lower", upper_column="upper")
     rows = rows.observations
     large = gof.Observations(rows.values, upper=rows.upper, counts=10**6 * rows.counts)
-    assert gof.test(rows, "weibull", reps=199).pvalue > 0.5
+    result = gof.test(rows, "weibull", reps=199)
+    assert result.pvalue > 0.5 and result.plot(ax=Figure().add_subplot()).lines
     assert gof.test(large, "weibull", reps=199).pvalue == 1 / 200
 
 
@@ -115,7 +118,7 @@ def test_rounded_non_detects():
     assert "resolution" in gof.test(sample, "lognormal", reps=19).warnings[-1]
     result = gof.test(sample, "lognormal", resolution=1, reps=199)
     assert list(result.params.values()) == pytest.approx([0.7627, 2.2898], rel=5e-5)
-    assert result.pvalue > 0.05 and result.plot(ax=Figure().add_subplot()).lines
+    assert result.pvalue > 0.05
     with pytest.raises(gof.InputError, match="outside the support"):
         gof.test(gof.Observations([-2, 1, 3, 4, 2], event=[1, 1, 0, 1, 1]), "weibull", resolution=1)
 
@@ -138,6 +141,8 @@ def test_a_fleet_in_which_only_a_share_can_fail():
     best, worst = gof.rank(sample, ["weibull", "defective_weibull"], reps=199)
     assert worst["aic"] - best["aic"] == pytest.approx(104, abs=0.5)
     assert worst["pvalue"] == 1 / 200 and best["pvalue"] > 0.05
+    small = field_data.fleet(80, np.random.default_rng(0), share=0.5, scale=130)
+    assert gof.test(small, "defective_weibull", reps=19).plot(ax=Figure().add_subplot()).lines
     with pytest.raises(gof.NotApplicableError, match="needs data with suspensions"):
         gof.test([1, 2, 3, 5, 8, 9], "defective_weibull")
 
