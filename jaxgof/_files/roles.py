@@ -3,7 +3,6 @@
 import dataclasses
 import re
 from collections.abc import Callable
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,16 +14,20 @@ from .numbers import is_missing
 from .unread import FLAGS, is_numbering, numbers_in
 
 _STATUS = re.compile(
-    r"\b(status|state|cens\w*|cen|cnsr|fustat|event|fail\w*|susp\w*|dead|death|died|delta|observed|runout"
-    r"|f (or )?s|s (or )?f)\b"
+    r"\b(status|state|cens\w*|cen|cnsr|fustat|event|fail\w*|susp\w*|dead|death|died|delta"
+    r"|observed|runout|f (or )?s|s (or )?f)\b"
 )
 _KIND_OF_ROW = re.compile(r"category|type|kind|class|outcome|result")
 _ENTRY = re.compile(r"\b(entry|enter|entered|left trunc\w*)\b")
 _EXIT = re.compile(r"\b(exit|age)\b")
 _SUSPENSIONS = re.compile(r"(right )?censored( times?)?|suspensions?|suspended|survivors")
 _NONDETECT = re.compile(r"\b((no[nt]|un)? ?detect(s|ed)?|nd|bdl|below|less than|left cens\w*)\b")
-_QUALIFIER = re.compile(r"\b(qual\w*|q|remarks?|rmk|flags?|code|cd|sign|prefix|operator)\b")
-_LIMIT = re.compile(r".*\b(lo[dq]|m?dl|rl|(detection|reporting|quanti\w+) limit)\b.*|limit")
+_QUALIFIER = re.compile(
+    r"\b(qual\w*|q|remarks?|rmk|flags?|code|cd|sign|prefix|operator)\b|detection ?cond"
+)
+_LIMIT = re.compile(
+    r".*\b(lo[dq]|m?dl|rl|(detection|reporting|quanti\w+) limit)\b.*|limit|.*quantitationlimit.*"
+)
 _COUNT = re.compile(
     r"counts?|freq(uency)?|qty|quantity|n|units"
     r"|(number|no|num) (in state|(of )?(units|items|parts))"
@@ -36,19 +39,11 @@ def _spelled(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
 
 
-def _whole_numbers(cells: list[str]) -> list[int] | None:
-    """Of the cells that are numbers. Any other is refused later, with its line."""
-    plain = (cell.replace(",", ".") for cell in cells)
-    numbers = [
-        float(cell) for cell in plain if re.fullmatch(r"-?[0-9]+(\.[0-9]*)?([eE]\+?[0-9]+)?", cell)
-    ]
-    return list(map(int, numbers)) if all(map(float.is_integer, numbers)) else None
-
-
-def _could_be_counts(cells: list[str]) -> bool:
-    numbers = _whole_numbers(cells) or [1]
-    numbering = len(numbers) > 2 and all(b == a + 1 for a, b in pairwise(numbers))
-    return max(numbers) > 1 and not numbering
+def _are_counts(cells: list[str]) -> bool:
+    """A cell that is no number is refused later, with its line."""
+    x = numbers_in(cells)
+    x = x[~np.isnan(x)]
+    return bool((x == np.round(x)).all() and (x > 1).any()) and not is_numbering(x)
 
 
 @dataclasses.dataclass
@@ -146,13 +141,13 @@ class _Search:
     def nondetects(self) -> list[int]:
         def fits(index: int) -> bool:
             name, words = self.names[index], self._words(index)
-            proucl = name.startswith("d ") and name[2:] in self.names and words == {"0", "1"}
+            proucl = status.is_proucls(self.columns.names[index], words) and name[2:] in self.names
             if proucl or (_NONDETECT.search(name) and words and status.are_truths(words)):
                 return True
             if (words and words <= {"<", ">", "="}) or name == status.PEAK_CODES:
                 return True
             # Its first mark may come far down the file.
-            named = _QUALIFIER.search(name) or _NONDETECT.search(name) or "detection cond" in name
+            named = _QUALIFIER.search(name) or _NONDETECT.search(name)
             return bool(named and (status.are_qualifiers(words) or not words))
 
         return list(filter(fits, self.free))
@@ -193,9 +188,7 @@ class _Search:
 
     def counts(self, name: re.Pattern[str]) -> list[int]:
         return [
-            k
-            for k in self.free
-            if name.fullmatch(self.names[k]) and _could_be_counts(self.cells(k))
+            k for k in self.free if name.fullmatch(self.names[k]) and _are_counts(self.cells(k))
         ]
 
     def choose(self, roles: Roles, role: str, options: list[int], rivals: list[int]) -> None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import InputError
+from .columns import folded
 from .numbers import is_missing
 
 BELOW, EXACT, ABOVE = -1, 0, 1
@@ -52,12 +53,12 @@ _TOO_HIGH = {">", ">=", "present above quantification limit"}
 #: The column in which USGS marks a peak as below (4) or above (8) its value, or as historic (7).
 PEAK_CODES = "peak cd"
 _EVENT_NAME = re.compile(r"fustat|event|fail|observed|uncens|dead|death|died|delta")
-_CENSORED_NAME = re.compile(r"censored|cnsr|cen$|susp|run.?out|alive|survived")
+_CENSORED_NAME = re.compile(r"censored|cnsr|susp|run.?out|alive|survived")
 _LIFE_NAME = re.compile(r"susp|fail|dead|death|died|right|run.?out|alive|survived")
 
 
 def word_of(cell: str) -> str:
-    return re.sub(r"(?<=\w)[-_](?=\w)|(?<=^\d)[.,]0+$", " ", cell.strip().casefold()).strip()
+    return re.sub(r"(?<=\w)[-_](?=\w)|(?<=^\d)[.,]0+$", " ", folded(cell)).strip()
 
 
 def is_a_status(cell: str) -> bool:
@@ -79,6 +80,11 @@ def speak_for_themselves(words: set[str]) -> bool:
 
 def is_telling(word: str) -> bool:
     return len(word) > 5 and is_a_status(word)
+
+
+def is_proucls(name: str, words: set[str]) -> bool:
+    """ProUCL's D_Lead is 1 where lead was detected."""
+    return name.casefold().startswith("d_") and words == {"0", "1"}
 
 
 def are_qualifiers(words: set[str]) -> bool:
@@ -161,8 +167,7 @@ def nondetect_sides(flags: Flags, values: np.ndarray, codes: Codes) -> np.ndarra
         below, above = (flags.among({word for word in seen if k in word}) for k in "48")
         return BELOW * below + ABOVE * above
     detected = "detect" in name and not re.search(r"(no[nt]|un).?detect|limit|below", name)
-    # ProUCL's D_Lead is 1 where lead was detected.
-    detected |= name.startswith("d_") and seen == {"0", "1"}
+    detected |= is_proucls(name, seen)
     if are_truths(seen - blank) and not (detected and blank):
         return BELOW * (flags.among(_FALSE) if detected else _ones_are_undetected(flags, values))
     letters = {word for word in seen if re.fullmatch("[a-z]{1,2}", word)} - _TRUE - _FALSE
@@ -254,6 +259,8 @@ def _censored_rows(flags: Flags, values: np.ndarray, groups: list[np.ndarray]) -
     if "2" not in seen and _EVENT_NAME.search(name):
         return ~ones
     if "2" not in seen and _CENSORED_NAME.search(name):
+        return ones
+    if name.endswith("cen") and _are_like_limits(values, ones):
         return ones
     tidy = [
         _at_the_ends(values, rows, groups) and not _are_one_limit(values[~rows])

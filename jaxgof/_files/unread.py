@@ -25,7 +25,9 @@ _MEANINGS = {
     "upper": "upper bounds",
     "suspensions": "suspended units",
 }
-_MOST_CODES, _MOST_NAMED, _LONGEST_FALLING_TABLE = 3, 50, 20
+_MOST_CODES, _LONGEST_CODE, _MOST_NAMED, _LONGEST_RISING_TABLE = 3, 20, 50, 20
+# The share of a column of numbers that may be something else.
+_MOST_STRAYS = 0.2
 _NUMBER = re.compile(r"[<>=\s]*([-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?)\s*\+?")
 
 
@@ -42,50 +44,48 @@ def is_numbering(x: np.ndarray) -> bool:
 def _could_be_codes(cells: Sequence[str], is_cut_short: bool) -> bool:
     words = set(map(status.word_of, set(cells)))
     if len(words) == 1:
-        # Its other code may come further down.
+        # Its other code may come further down, unless this one is a long number or text.
         (word,) = words
-        return is_cut_short and (len(word) < 2 or status.are_statuses(words))
+        return is_cut_short and len(word) < (3 if _NUMBER.fullmatch(word) else _LONGEST_CODE)
     codes = {word for word in words if not is_missing(word)}
-    few = len(codes) <= _MOST_CODES and len(words) < len(cells)
-    return (
-        few
-        or codes <= {"0", "1", "2"}
-        or status.are_statuses(codes)
-        or any(map(status.is_telling, words))
-    )
+    if codes <= {"0", "1", "2"} or status.are_statuses(codes):
+        return True
+    repeats = len(words) < len(cells)
+    return (len(codes) <= _MOST_CODES and repeats) or any(map(status.is_telling, words))
 
 
 def _could_be_counts(x: np.ndarray) -> bool:
     if not ((x >= 0).all() and (x == np.round(x)).all() and 1 < x.max() > x.min()):
         return False
     steps = np.diff(x)
-    is_an_index = (steps > 0).all() and x.size > _LONGEST_FALLING_TABLE
+    is_an_index = (steps > 0).all() and x.size > _LONGEST_RISING_TABLE
     are_years = x.min() >= 1800 and x.max() <= 2100
     return not (is_numbering(x) or is_an_index or are_years)
+
+
+def _could_be_limits(own: np.ndarray, main: np.ndarray) -> bool:
+    """A non-detect is often written as its limit, or as half of that."""
+    repeats, reached = 2 * np.unique(own).size <= own.size, (own == main).any()
+    if repeats:
+        return bool(reached or (own == 2 * main).any())
+    return bool(reached and (own <= main).all())
 
 
 def _numeric_roles(cells: Sequence[str], values: np.ndarray) -> list[str]:
     x = numbers_in(cells)
     blank = np.array([is_missing(cell) or cell.casefold() == "inf" for cell in cells])
     both = ~np.isnan(x + values)
-    if not both.any() or (np.isnan(x) & ~blank).any() or is_numbering(x):
+    if not both.any() or np.mean(np.isnan(x) & ~blank) > _MOST_STRAYS or is_numbering(x):
         return []
-    roles = ["count"] if not blank.any() and _could_be_counts(x) else []
-    own, main = x[both], values[both]
-    repeats = 2 * np.unique(own).size <= own.size
-    is_a_flag = np.isin(own, (0, 1)).all()
-    if is_a_flag or (own == main).all():
+    own, main, filled = x[both], values[both], np.isnan(x).mean() <= _MOST_STRAYS
+    roles = ["count"] if filled and _could_be_counts(x[~np.isnan(x)]) else []
+    if np.isin(own, (0, 1)).all() or (own == main).all():
         return roles
-    if (own >= main).all():
-        roles += ["upper"] if np.ptp(own) else []
-    elif (
-        (own == main).any()
-        and (repeats or (own <= main).all())
-        or repeats
-        and (own == 2 * main).any()
-    ):
+    if (own >= main).all() and np.ptp(own):
+        roles.append("upper")
+    if _could_be_limits(own, main):
         roles.append("limit")
-    if (own <= main).all() and np.ptp(own) and own.min() >= 0 and not blank.any():
+    if filled and (own <= main).all() and np.ptp(own) and own.min() >= 0:
         roles.append("entry")
     # A list of further units has a length of its own.
     ends = [np.flatnonzero(~np.isnan(column))[-1] + 1 for column in (x, values)]
