@@ -40,7 +40,7 @@ from .counts_plot import rootogram
 from .counts_sampler import Allowed, CountSampler, Values, WithinCells
 from .setting import Setting
 
-_FEWEST_BEYOND_TWO = 3
+_FEWEST_BEYOND_TWO, _FEW_FOR_THREE_PARAMETERS = 3, 200
 
 
 class _Cells(NamedTuple):
@@ -310,6 +310,8 @@ class CountsFit(Fitted):
             np.mean(row > point) < 0.035 < np.mean(row >= point) - 0.02
             for row, point in zip(replicates, points, strict=True)
         )
+        if len(self.kind.null.free) > 2 and self.n < _FEW_FOR_THREE_PARAMETERS:
+            return [conservative("With three parameters fitted to few counts", 2)]
         return [conservative("With so few different tables possible", 1)] if sparse or tied else []
 
     def evidence(self, index: int, replicates: np.ndarray | None) -> "CountEvidence":

@@ -127,12 +127,16 @@ class CountNull(AbstractNull):
 
     def quantiles(self, fits: dict[str, np.ndarray], p: np.ndarray) -> np.ndarray:
         members = [dict(zip(fits, fit, strict=True)) for fit in zip(*fits.values(), strict=True)]
-        rows = np.empty((len(members) or 1, p.size))
-        for row, member in zip(rows if p.size else [], members or [{}], strict=False):
-            (atoms,) = atoms_of([self.population().member(member)], np.empty(0))
-            # A cdf that equals p must not fall short of it by rounding.
-            row[:] = atoms.tops[np.searchsorted(np.exp(atoms.log_tails()[0]), p * (1 - 1e-12))]
-        return rows
+        if not p.size:
+            return np.empty((len(members) or 1, 0))
+        first, *others = map(self.population().member, members or [{}])
+        # Those of the first reach far enough for members like it.
+        (atoms,) = atoms_of([first], np.empty(0))
+        x, widths = np.floor(atoms.values), 2 * (atoms.tops - atoms.values) + 1
+        masses = [np.exp(atoms.log_mass), *(widths * np.exp(law.logpmf(x)) for law in others)]
+        # A cdf that equals p must not fall short of it by rounding.
+        places = [np.searchsorted(np.cumsum(mass)[:-1], p * (1 - 1e-12)) for mass in masses]
+        return atoms.tops[np.array(places)]
 
     def population(self) -> "CountNull":
         """The null of all units, recorded or not."""

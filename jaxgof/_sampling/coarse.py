@@ -1,7 +1,7 @@
 """A censored or truncated sample whose exact values were then rounded."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -96,6 +96,9 @@ class Coarse(Scheme):
 
     def expected_exact(self, law: laws.Law) -> Any:
         return self.inner.expected_exact(law)
+
+    def cautions(self, statistics: Sequence[str]) -> list[str]:
+        return self.inner.cautions(statistics)
 
     def template(self, law: laws.Law) -> "Coarse":
         return dataclasses.replace(self, inner=self.inner.template(law))
