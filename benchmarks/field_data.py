@@ -63,6 +63,14 @@ def cohorts(n: int, rng: Generator) -> gof.Observations:
     return _inspected(5 * rng.weibull(1.5, n), visits)
 
 
+def large_table(n: int, rng: Generator) -> gof.Observations:
+    """The same, as counts, with a tenth failing."""
+    low, high = np.array([0.0, 1, 2, 3, 2, 3, 4]), np.array([1, 2, 3, 4, np.inf, np.inf, np.inf])
+    lives, last = 14 * rng.weibull(1.5, n), 2 + np.arange(n) % 3
+    rows = np.where(lives <= last, lives.astype(int), last + 2)
+    return gof.Observations(low, upper=high, counts=np.bincount(rows, minlength=7))
+
+
 def own_visits(n: int, rng: Generator) -> gof.Observations:
     return _inspected(5 * rng.weibull(1.5, n), rng.uniform(0.5, 3, (n, 4)).cumsum(axis=1))
 
@@ -117,6 +125,7 @@ CASES = {
     "Late entry": Case("weibull", late_entry, {"shape": 6, "scale": 80}),
     "Censored on two sides": Case("lognormal", two_sides, {"shape": 0.6, "scale": 900}),
     "Inspected in cohorts": Case("weibull", cohorts, _INSPECTED),
+    "A large table of cohorts": Case("weibull", large_table, {"shape": 1.5, "scale": 14}),
     "Inspected at own ages": Case("weibull", own_visits, _INSPECTED),
     "Current status at five ages": Case("weibull", current_status, _INSPECTED),
     "Current status at own ages": Case("weibull", own_ages, _INSPECTED),

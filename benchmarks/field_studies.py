@@ -17,6 +17,7 @@ SAMPLES, ESTIMATES = 2000, 300
 STATISTICS = ["ad", "cvm", "ks"]
 #: Those that have no other n are studied at 60.
 SIZES = {"A fleet": 500, "A share can fail": 200, "Current status at own ages": 100}
+SIZES["A large table of cohorts"] = 6000
 
 
 def _complete(null: str, law: Any, truth: dict[str, float], **options: Any) -> Case:

@@ -7,8 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import jax.numpy as jnp
 import numpy as np
 
-from .. import laws
-from .._errors import InputError, NotApplicableError
+from .._errors import NotApplicableError
 from .._nulls.base import AbstractNull, Design, Null
 from .._nulls.location_scale import LocationScale
 from .._programs.program import call
@@ -21,7 +20,7 @@ from .._sampling.mechanisms import Withdrawals
 from .._sampling.overlapping import Intervals
 from .._sampling.rounded import Binned
 from .._sampling.scheme_sample import SchemeSample
-from .._sampling.values import check_support, ties_note
+from .._sampling.values import ties_note
 from .._simulation.quantiles import stack, table_of
 from .._simulation.sampler import Sampler
 from .._statistics.base import Statistic
@@ -33,33 +32,13 @@ from ..laws import Law
 from ..laws._restricted import Defective
 from .base import Fitted, Kind, Samples, Simulation
 from .bootstrap import FIRST_REPLICATES, null_values
+from .incomplete_checks import NoMaximumError, check_possible, require_survivors
 from .incomplete_plot import Spread, plot_points
 from .incomplete_sampler import Experiment, Redrawn
 from .setting import Setting
 
 # A standard error of 100 in a log scale or the like means that the likelihood is flat.
 _LEAST_INFORMATION = 1e-4
-
-
-class NoMaximumError(InputError):
-    pass
-
-
-def null_at_the_bound(null: AbstractNull, sample: Scheme) -> Null | None:
-    """A law without memory looks the same above a truncation bound for any threshold below it."""
-    if not (isinstance(null, LocationScale) and null.is_family_of(laws.Exponential)):
-        return None
-    bound, entries = sample.low, sample.entries()
-    if entries is not None and sample.from_the_start() == 0:
-        bound = entries.values[entries.counts > 0].min()
-    if bound is None or not null.unknown.loc:
-        return None
-    note = (
-        f"Nothing below {bound:g} could be recorded, and the data cannot place the threshold of "
-        f"the {null.name} null above that, so it was fixed there."
-    )
-    loc = np.log(bound - null.origin) if null.logarithmic else bound
-    return dataclasses.replace(null, loc=loc, notes=(*null.notes, note))
 
 
 class Incomplete(Kind):
@@ -81,14 +60,14 @@ class Incomplete(Kind):
         if setting.censoring is not None:
             setting.censoring.check(n)
         if null.has_survivors:
-            _require_survivors(null, setting)
+            require_survivors(null, setting)
         return super().of_size(n, null, setting)
 
     @classmethod
     def fitted(
         cls, x: Scheme, null: Null, setting: Setting, statistics: Sequence[Statistic]
     ) -> Samples:
-        # A fit needs fewer units than a design, and `_check_possible` counts them.
+        # A fit needs fewer units than a design, and `check_possible` counts them.
         kind = cls.of_size(max(int(x.n), null.fewest), null, setting).reading(statistics)
         return Samples([IncompleteFit(kind, x)], [])
 
@@ -197,7 +176,7 @@ class IncompleteFit(Fitted):
         self.resolution = sample.step if isinstance(sample, Binned | Coarse | Intervals) else None
         self.has_tests = kind.has_tests
         null = kind.design.null
-        _check_possible(sample, null, testing=kind.tests)
+        check_possible(sample, null, testing=kind.tests)
         key = "incomplete", identities(kind.design, kind.statistics), kind.guarded
         self._found: _Found = call(key, self._read, kind.frame(), sample)
         estimates, curvature = self._found.estimates, self._found.curvature
@@ -347,47 +326,3 @@ class IncompleteEvidence(NamedTuple):
         fitted = self._fitted(Spread(name="spread", estimator=self.statistic.users_estimator))
         law, spreads = self.null.member(fitted.parameters), null_values(fitted, 2000)
         return plots.probability(ax, title, plot_points(self.sample, law, spreads, self.null))
-
-
-def _require_survivors(null: Null, setting: Setting) -> None:
-    scheme, mechanism = setting.scheme, setting.censoring
-    inner = scheme.inner if isinstance(scheme, Coarse) else scheme
-    if isinstance(mechanism, Withdrawals) or isinstance(inner, Progressive):
-        raise NotApplicableError(
-            f"Under the {null} null a test may never reach its last failure, so it cannot go with "
-            "progressive censoring. Give the withdrawn units as suspensions, with `event`."
-        )
-    if mechanism is None and not (scheme and scheme.high is None and scheme.unseen()[1]):
-        raise NotApplicableError(
-            f"Under the {null} null some units never fail, so it needs data with suspensions and "
-            "no upper truncation, or a study with censoring=. Otherwise use weibull."
-        )
-
-
-def _check_possible(sample: Scheme, null: Null, testing: bool) -> None:
-    terms, (low, high) = sample.likelihood(), map(float, null.support())
-    exact = terms.exact
-    needed = null.fewest if testing and exact else len(null.free)
-    if sample.informative() < needed:
-        what = "exact values" if exact else "occupied intervals, besides one,"
-        raise InputError(
-            f"Too few values: the {null.name} null needs at least {needed} {what} to be "
-            f"{'tested' if testing else 'fitted'}, but there are {sample.informative():g}."
-        )
-    if exact is not None:
-        values = exact.values[exact.counts > 0]
-        if testing and np.ptp(values) == 0:
-            raise InputError(
-                f"The exact values are constant (each is {values[0]:g}), so there is no "
-                "distribution to test."
-            )
-        check_support(values, null)
-    for term, end, impossible in (
-        (terms.above, high, np.greater_equal),
-        (terms.below, low, np.less_equal),
-    ):
-        if term is not None and (bad := impossible(term.values, end) & (term.counts > 0)).any():
-            raise InputError(
-                f"A value that is censored at {term.values[bad][0]:g} lies outside the support of "
-                f"the {null.name} null."
-            )

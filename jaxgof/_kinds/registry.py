@@ -18,7 +18,8 @@ from .._statistics.base import Statistic
 from .base import Kind, Samples
 from .counts import Counts
 from .foreign import Foreign
-from .incomplete import Incomplete, NoMaximumError, null_at_the_bound
+from .incomplete import Incomplete
+from .incomplete_checks import NoMaximumError, null_at_the_bound
 from .ordered import Ordered, Regression
 from .rounded import Rounded
 from .setting import Setting

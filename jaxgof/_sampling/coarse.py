@@ -109,4 +109,4 @@ class Coarse(Scheme):
         return dataclasses.replace(self, inner=drawn.with_failures(failures))
 
     def __str__(self) -> str:
-        return str(self.inner)
+        return str(self.inner) or f"in bins of {self.step:g}"

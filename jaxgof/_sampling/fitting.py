@@ -75,7 +75,8 @@ def _guarded(null: Null, sample: Scheme, parameters: Parameters, guard: Any) -> 
 
     used, counts = exact.counts > 0, exact.counts
     ends: Any = 0.0
-    tails = functools.partial(_log_since_entry, law, sample.entries()), law.logsf
+    lower = functools.partial(_log_since_entry, law, sample.entries())
+    tails: list[Callable[[Scalar], Scalar]] = [lower, law.logsf]
     for moves, sign, tail in zip(null.moving_ends(), (-1, 1), tails, strict=True):
         if moves:
             extreme = sign * jnp.max(jnp.where(used, sign * exact.values, -jnp.inf))

@@ -103,13 +103,11 @@ class Intervals(Scheme):
         return Term(self.late.values, self.late.counts * each)
 
     def informative(self) -> Any:
-        """A suspension alone is no value to fit."""
-        exact, above, below, within = (
-            0.0 if term is None else 1.0 * (term.counts > 0).sum() for term in self.terms
-        )
-        if self.terms.below is self.terms.within is None and self.terms.exact is not None:
-            return self.terms.exact.counts.sum()
-        return exact + above + below + within - 1
+        exact, _, below, within = self.terms
+        if exact is not None and below is None and within is None:
+            # Beside exact failures, a suspension is no value to fit.
+            return exact.counts.sum()
+        return sum((term.counts > 0).sum() for term in self.terms if term is not None) - 1.0
 
     def can_be_tested(self, free: int) -> bool:
         return self.terms.exact is not None or np.unique(self.points.values).size > free
@@ -175,7 +173,7 @@ class Intervals(Scheme):
             return []
         return [
             "With so many units the replicates are the table's own rows, drawn again. With so few "
-            "failures, a 5% test may then reject from 1% to 9% of the time."
+            "failures that is rough, and a 5% test may not reject 5% of the time."
         ]
 
     def __str__(self) -> str:

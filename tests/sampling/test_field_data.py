@@ -9,6 +9,7 @@ from scipy import stats
 
 import jaxgof as gof
 from benchmarks import field_data
+from benchmarks.field_studies import SIZES
 from jaxgof._kinds import registry as kinds
 from jaxgof._kinds.setting import Setting
 from jaxgof._numerics.host import on_host
@@ -22,7 +23,7 @@ LAWS = {
         stats.weibull_min(shape, scale=scale), share
     ),
 }
-CONTINUOUS = [name for name, case in field_data.CASES.items() if case.null in LAWS]
+CONTINUOUS = [k for k, case in field_data.CASES.items() if case.null in LAWS and "table" not in k]
 
 
 def fitted(sample, null, statistic="cvm", **options):
@@ -170,6 +171,6 @@ def test_a_study_in_which_only_a_share_can_fail():
 @pytest.mark.parametrize("name", field_data.CASES)
 def test_sizes(name):
     null, draw, _, options = field_data.CASES[name]
-    rng, n = np.random.default_rng(0), 500 if name == "A fleet" else 120
+    rng, n = np.random.default_rng(0), max(SIZES.get(name, 0), 120)
     found = [gof.test(draw(n, rng), null, reps=39, seed=k, **options).pvalue for k in range(300)]
     assert abs(np.mean(np.less(found, 0.2001)) - 0.2) < rate_tolerance(0.2, 300)
