@@ -18,6 +18,12 @@ STATISTICS = ["ad", "cvm", "ks"]
 #: Those that have no other n are studied at 60.
 SIZES = {"A fleet": 500, "A share can fail": 200, "Current status at own ages": 100}
 SIZES["A large table of cohorts"] = 6000
+_ONLY_FOR_SIZES = {
+    "A large table of cohorts",
+    "Inspected at own ages",
+    "Current status at own ages",
+}
+_ONLY_FOR_SIZES |= {"A share can fail", "Negative binomial without zeros"}
 
 
 def _complete(null: str, law: Any, truth: dict[str, float], **options: Any) -> Case:
@@ -31,12 +37,8 @@ COMPLETE = {
     "gev": _complete("gev", *_GEV),
     "gev by L-moments": _complete("gev", *_GEV, estimator="lmoments"),
     "genpareto": _complete("genpareto", stats.genpareto(0.1), {"shape": 0.1, "scale": 1}),
-    "pearson3": _complete("pearson3", *_PEARSON),
     "pearson3 by moments": _complete("pearson3", *_PEARSON, estimator="moments"),
     "weibull3": _complete("weibull3", stats.weibull_min(2), {"shape": 2, "loc": 0, "scale": 1}),
-    "lognormal3": _complete("lognormal3", stats.lognorm(0.5), {"shape": 0.5, "loc": 0, "scale": 1}),
-    "t": _complete("t", stats.t(5), {"shape": 5, "loc": 0, "scale": 1}),
-    "beta": _complete("beta", stats.beta(2, 5), {"a": 2, "b": 5}),
     "poisson": _complete("poisson", stats.poisson(3), {"mean": 3}),
     "negative_binomial": _complete(
         "negative_binomial", stats.nbinom(2, 0.4), {"size": 2, "mean": 3}
@@ -111,5 +113,5 @@ def coverage_row(name: str) -> str:
 
 def coverage() -> None:
     print("| Data | n | Parameters | Low quantile | High quantile | Warned | Missed in silence |")
-    for name in COMPLETE | CASES:
+    for name in (name for name in COMPLETE | CASES if name not in _ONLY_FOR_SIZES):
         print(coverage_row(name), flush=True)

@@ -66,7 +66,6 @@ def assert_kept_and_close(old, new, resumed, released):
         pairs = after["n=15/alternative 0/pairs/values"][:4, :400]
         kept = [before[f"n=15/trials 0/{name}"].T for name in ("compared", "bootstrapped")]
     np.testing.assert_array_equal(pairs, np.vstack(kept))
-    assert "did not stop where few units" in resumed.warnings[0]
     errors = np.hypot(resumed["se"], released["se"])
     assert np.all(np.abs(np.subtract(resumed["power"], released["power"])) < 4.5 * errors)
 

@@ -96,6 +96,9 @@ def named_columns(covariates: Any) -> dict[str, Any]:
         return {"covariate 1": covariates}
     try:
         array = np.ma.asarray(covariates)
+        if array.dtype.kind in "US":
+            # NumPy would turn any numbers beside the text into text too.
+            array = np.ma.asarray(np.array(covariates, object))
     except ValueError:
         raise InputError("The rows of `covariates` differ in length.") from None
     if array.ndim not in (1, 2) or not array.size:

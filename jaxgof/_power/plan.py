@@ -18,6 +18,7 @@ from .._nulls.registry import NullLike, any_null
 from .._numerics.random import Stream
 from .._progress import Progress
 from .._reports.table import Table
+from .._sampling.censored import SMALLEST_FLEET
 from .._sampling.mechanisms import RandomEnd
 from .._simulation import critical, hardware
 from .._simulation.checkpoint import Checkpoint, Ledger, stored_seed
@@ -147,6 +148,8 @@ class Plan:
 
     def _keep_the_stopping_rule(self, ledger: Ledger, mechanism: RandomEnd) -> None:
         """Replicates of two different tests must not be pooled."""
+        if max(kind.design.n for kind in self.kinds) < SMALLEST_FLEET:
+            return
         if not ledger.progress():
             ledger.put(_STOPS_WHERE_THIN, done=0)
         elif not ledger.get(_STOPS_WHERE_THIN):

@@ -33,6 +33,8 @@ _FEW_FAILURES = 25
 # A p-value leaves out the ages at which the share of units still watched has fallen to this part
 # of what it was at this rank among the failures.
 _THIN, _LATE_FAILURE = 0.1, 0.75
+#: In a smaller sample that would only drop the last unit or two.
+SMALLEST_FLEET = 50
 
 
 class Censored(Scheme):
@@ -128,7 +130,7 @@ class Censored(Scheme):
         # This is n times the share watched.
         watched = once(steps.at_risk / jnp.maximum(1 - steps.before, 1e-300))
         late = real & (rank + 1 > _LATE_FAILURE * self.count)
-        least = _THIN * largest(jnp.where(late, watched, 0.0))
+        least = _THIN * largest(jnp.where(late & (self.n >= SMALLEST_FLEET), watched, 0.0))
         kept = real & (watched >= least)
         top = largest(jnp.where(kept, steps.after, 0.0))
         last = largest(jnp.where(kept, self.failures, self.failures[0]))

@@ -1,6 +1,7 @@
 """Checking the covariates of a regression."""
 
 import numbers
+import re
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,12 @@ def _indicators(name: str, given: Any) -> dict[str, np.ndarray]:
     if len({type(level) is float for level in levels}) > 1 and not hasattr(given, "cat"):
         raise InputError(
             f"The covariate {name!r} mixes text and numbers. Make it one or the other."
+        )
+    decimals = [level for level in levels if re.fullmatch(r"\s*-?\d*[.,]\d+\s*", str(level))]
+    if any(isinstance(level, str) for level in decimals) and not hasattr(given, "cat"):
+        raise InputError(
+            f"The covariate {name!r} holds numbers as text, such as {decimals[0]!r}. Convert them, "
+            "or make it a category."
         )
     absent = np.where([label is None for label in labels], np.nan, 0.0)
     return {

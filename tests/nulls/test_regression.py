@@ -111,6 +111,7 @@ def test_a_files_covariates_may_be_factors_or_missing():
         (X[:, 0], X[1:, 1], {}, "13 rows"),
         (X[:, 0], np.r_[np.nan, X[1:, 1]], {}, "missing in row 1"),
         (X[:, 0], ["a", 1] * 7, {}, "mixes text and numbers"),
+        (X[:, 0], ["1.5", "2.5"] * 7, {}, "numbers as text"),
         (X[:, 0], X[:, 1], {"known": {"loc": 0}}, "cannot take covariates"),
         (X[:, 0], X[:, 1], {"censored": (0, 2)}, "cannot go with covariates"),
     ],

@@ -12,7 +12,9 @@ import pytest
 from helpers import ROOT
 
 import jaxgof as gof
+from jaxgof._power.plan import Plan
 from jaxgof._progress import Progress
+from jaxgof._sampling.mechanisms import RandomEnd
 from jaxgof._simulation import critical
 
 STUDY = {
@@ -152,6 +154,21 @@ def test_files_of_format_1_still_open(tmp_path):
     assert gof.power(**STUDY, reps=2000, null_reps=2000, checkpoint=path) == saved
     extended = gof.power(**STUDY, reps=3000, null_reps=2000, checkpoint=path)
     assert extended == gof.power(**STUDY, reps=3000, null_reps=2000)
+
+
+def test_a_study_from_before_the_stop_at_thin_ages_goes_on_without_it(tmp_path, monkeypatch):
+    study, path = ("exponential", "ks", "gamma(2, scale=5)", 60), tmp_path / "old.checkpoint"
+    options = {"censoring": "exponential", "reps": 300}
+    today = gof.power(*study, **options, checkpoint=tmp_path / "new.checkpoint")
+    assert gof.power(*study, **options, checkpoint=tmp_path / "new.checkpoint") == today
+    with monkeypatch.context() as earlier:
+        earlier.setattr(Plan, "_keep_the_stopping_rule", lambda *_: None)
+        options["censoring"] = RandomEnd(gof.law("exponential"), thins=False)
+        gof.power(*study, **options | {"reps": 100}, checkpoint=path)
+        expected = gof.power(*study, **options)
+    resumed = gof.power(*study, censoring="exponential", reps=300, checkpoint=path)
+    assert resumed["power"] == expected["power"] != today["power"]
+    assert "did not stop where few units" in resumed.warnings[0]
 
 
 def test_a_checkpoint_of_format_2_opens(tmp_path, monkeypatch):
