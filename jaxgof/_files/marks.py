@@ -18,6 +18,7 @@ _BOUNDS = {
     re.compile(r"(?:>=?|\u2265) ?(.+)"): ABOVE,
     re.compile(r"(.+?) ?\+"): ABOVE,
 }
+_AT_LEAST = re.compile(r"(>=|\u2265).*|.*\+")
 _FOOTNOTES = "*#$"
 _NINES = re.compile(r"-?9{2,}(\.9*)?|-?9\.9{2,}|-9|-?([78])\2{2,}|-?3276[78]|-?1e\+[23]\d")
 
@@ -27,6 +28,8 @@ class Unmarked(NamedTuple):
 
     cells: list[str]
     sides: np.ndarray
+    #: Which cells may equal their bound: `4+`, but not `>4`.
+    at_least: np.ndarray
     notes: list[str]
 
 
@@ -50,7 +53,11 @@ def unmarked(cells: Sequence[str], place: Callable[[int], str], preamble: str) -
             if (match := pattern.fullmatch(cell)) and readings(match[1]):
                 plain[k], sides[k] = match[1], side
     note = f"Ignored the footnote marks of {len(footnotes)} value(s): {', '.join(footnotes[:3])}."
-    return Unmarked(plain, sides, [note] * bool(footnotes))
+    at_least = sides == ABOVE
+    at_least[at_least] = [
+        bool(_AT_LEAST.fullmatch(cells[k].strip())) for k in np.flatnonzero(at_least)
+    ]
+    return Unmarked(plain, sides, at_least, [note] if footnotes else [])
 
 
 def codes_of(missing: Any, cells: Sequence[str]) -> set[str]:

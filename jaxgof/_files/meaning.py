@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._sampling.observations import Observations
+from .._sampling.observations import AtLeast, Observations
 from . import marks, status
 from .columns import listed_lines
 from .numbers import is_missing
@@ -80,6 +80,7 @@ class Rows:
         """Returns which rows hold a code for no value."""
         found, cells = self._found, self._found.main.cells
         self._sides, coded = np.zeros(len(cells), np.int8), np.zeros(len(cells), bool)
+        self._at_least = np.zeros(len(cells), bool)
         if missing is not None:
             texts = cells.astype(str).tolist() if isinstance(cells, np.ndarray) else cells
             coded = marks.coded_rows(marks.codes_of(missing, texts), texts)
@@ -94,6 +95,7 @@ class Rows:
             # Plain numbers are the usual case, and are not slowed by a search for marks.
             plain = marks.unmarked(cells, lambda k: f"Line {self._lines[k]}", found.preamble)
             self._values, self._sides = found.parse(plain.cells), plain.sides
+            self._at_least = plain.at_least
             self._notes += plain.notes
         return coded
 
@@ -301,8 +303,10 @@ class Rows:
                 None if each is None else each[rows]
                 for each in (self._upper, self._counts, self._entry)
             )
+            lowest_open = values == np.min(values, where=sides == ABOVE, initial=np.inf)
+            recorded_as = AtLeast if self._at_least[rows][lowest_open].any() else Observations
             try:
-                observed = Observations(
+                observed = recorded_as(
                     values, sides != ABOVE, sides == BELOW, upper, counts, truncated, entry=entry
                 )
                 samples[name] = file_sample(observed, *about)

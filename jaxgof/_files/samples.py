@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._sampling.base import Scheme
-from .._sampling.observations import Observations
+from .._sampling.observations import AtLeast, Observations
 from .._sampling.schemes import scheme_of, type_ii_rows
 
 
@@ -28,6 +28,7 @@ class FileSample:
     warnings: tuple[str, ...]
     #: The columns of a regression, by name. A test of the sample is then one of its errors.
     covariates: dict[str, np.ndarray] | None = None
+    _at_least: bool = dataclasses.field(default=False, repr=False, kw_only=True)
 
     @property
     def n(self) -> int:
@@ -35,7 +36,8 @@ class FileSample:
 
     @property
     def observations(self) -> Observations:
-        return type_ii_rows(self.values, self.censored)
+        rows = type_ii_rows(self.values, self.censored)
+        return AtLeast(**vars(rows)) if self._at_least else rows
 
     @property
     def _observations(self) -> Observations | None:
@@ -109,4 +111,5 @@ def file_sample(
     scheme = scheme_of(rows)
     if isinstance(scheme, Scheme):
         return _IncompleteSample(rows, scheme, column, lines, warnings)
-    return FileSample(scheme.values, column, (scheme.left, scheme.right), lines, warnings)
+    censored, at_least = (scheme.left, scheme.right), isinstance(rows, AtLeast)
+    return FileSample(scheme.values, column, censored, lines, warnings, _at_least=at_least)

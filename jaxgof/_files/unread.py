@@ -25,7 +25,8 @@ _MEANINGS = {
     "upper": "upper bounds",
     "suspensions": "suspended units",
 }
-_MOST_CODES, _LONGEST_CODE, _MOST_NAMED, _LONGEST_RISING_TABLE = 3, 20, 50, 20
+_FEW_CODES, _MOST_NUMBERED_CODES, _LONGEST_CODE = 3, 9, 20
+_MOST_NAMED, _LONGEST_RISING_TABLE = 50, 20
 # The share of a column of numbers that may be something else.
 _MOST_STRAYS = 0.2
 _NUMBER = re.compile(r"[<>=\s]*([-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?)\s*\+?")
@@ -50,8 +51,15 @@ def _could_be_codes(cells: Sequence[str], is_cut_short: bool) -> bool:
     codes = {word for word in words if not is_missing(word)}
     if codes <= {"0", "1", "2"} or status.are_statuses(codes):
         return True
-    repeats = len(words) < len(cells)
-    return (len(codes) <= _MOST_CODES and repeats) or any(map(status.is_telling, words))
+    if any(map(status.is_telling, words)):
+        return True
+    if len(codes) <= _FEW_CODES:
+        return len(words) < len(cells)
+    # Any number of words may be modes of failure, if they repeat.
+    numbers = numbers_in(list(codes))
+    are_words = np.isnan(numbers).mean() > 0.5
+    are_numbered = len(codes) <= _MOST_NUMBERED_CODES and not (numbers % 1 > 0).any()
+    return bool(are_words or are_numbered) and 3 * len(words) <= 2 * len(cells)
 
 
 def _could_be_counts(x: np.ndarray) -> bool:

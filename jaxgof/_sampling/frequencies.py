@@ -14,7 +14,7 @@ from .._statistics.base import Statistic
 from ..laws._atoms import Atoms
 from ..laws._discrete import DiscreteLaw
 from .base import padded
-from .observations import Observations, as_observations
+from .observations import AtLeast, Observations, as_observations
 from .values import as_floats, omitted_note, sorted_rows
 
 _MOST_DENSE = 1024
@@ -48,18 +48,17 @@ def frequency_table(x: Any, null: CountNull, nan_policy: str) -> Tabulated:
     notes = omitted_note(sorted_rows(values, None, nan_policy)[0])
     values = values.ravel()
     counts = np.ones(values.size) if rows is None or rows.counts is None else rows.counts
-    _check_values(values[~np.isnan(values) & (counts > 0) & ~_is_open(rows, null)], null)
+    is_open = np.zeros(values.size, bool) if rows is None else _open_rows(rows, null)
+    _check_values(values[~np.isnan(values) & (counts > 0) & ~is_open], null)
     scheme = None
-    if rows is not None and (rows.truncated or _is_open(rows, null).any()):
-        values, null, scheme = _restricted(rows, null)
+    if rows is not None and (rows.truncated or is_open.any()):
+        values, null, scheme = _restricted(rows, is_open, null)
     values, counts = (column[~np.isnan(values) & (counts > 0)] for column in (values, counts))
     values, places = np.unique(values, return_inverse=True)
     return Tabulated(FrequencyTable(values, np.bincount(places, counts)), null, scheme, notes)
 
 
-def _is_open(rows: Observations | None, null: CountNull) -> Any:
-    if rows is None:
-        return np.False_
+def _open_rows(rows: Observations, null: CountNull) -> np.ndarray:
     low, high = rows.intervals()
     late = rows.entry is not None and (rows.entry > null.support()[0]).any()
     if ((low < high) & np.isfinite(high)).any() or late or rows.removed is not None:
@@ -70,16 +69,20 @@ def _is_open(rows: Observations | None, null: CountNull) -> Any:
     return np.isinf(high)
 
 
-def _restricted(rows: Observations, null: CountNull) -> tuple[np.ndarray, CountNull, str]:
+def _restricted(
+    rows: Observations, is_open: np.ndarray, null: CountNull
+) -> tuple[np.ndarray, CountNull, str]:
     """Every value from the lowest open row on joins one class."""
     low, high = rows.truncated or (None, None)
     low, high = -np.inf if low is None else np.ceil(low), np.inf if high is None else np.floor(high)
-    is_open, values, top = _is_open(rows, null), rows.values, np.inf
+    values, top = rows.values, np.inf
     said = [f"truncated {w} {k:g}" for w, k in (("below", low), ("above", high)) if np.isfinite(k)]
     if is_open.any():
-        # People write both 4+ and >3 for 4 or more. Unless 4 is also exact, either holds it.
+        # A class that includes its bound is right however the rows were meant. It is left out
+        # only where it is an exact row too, and the open ones are said to lie above it.
         least = values[is_open].min()
-        top = np.ceil(least) + (least in values[~is_open])
+        lies_above = least in values[~is_open] and not isinstance(rows, AtLeast)
+        top = np.ceil(least) + lies_above
         if not max(low, null.support()[0]) < top <= min(high, null.support()[1]):
             raise InputError(
                 f"An open class of {top:g} or more holds all the possible values of the {null} "

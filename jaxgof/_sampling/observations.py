@@ -151,6 +151,10 @@ class Observations:
         )
 
 
+class AtLeast(Observations):
+    """Rows whose lowest open value may equal its bound, as `4+` says. Only counts can tell."""
+
+
 def _as_flags(name: str, given: Any) -> np.ndarray:
     flags = np.asarray(given)
     if np.ma.is_masked(given) or not all(

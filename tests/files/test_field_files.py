@@ -86,6 +86,9 @@ CODES += [
     ("F", "C"),
     ("7", "-1"),
     ("oui", "non"),
+    ("defekt", "intakt", "ausgebaut", "verloren"),
+    ("10", "20", "30", "40", "99"),
+    ("usure", "choc", "fuite", "corrosion", "vendu", "en service"),
 ]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from file_helpers import INPUTS, read
 from helpers import rate_tolerance
-from scipy import stats
+from scipy import optimize, stats
 
 import jaxgof as gof
 from jaxgof.reference import _counts as reference
@@ -66,6 +66,21 @@ def test_an_open_class_however_it_is_written():
     above = read("k,n\n0,80\n1,41\n2,20\n3,12\n>3,15\n", "k", count_column="n")
     first, second = (gof.test(sample, "poisson", reps=19) for sample in (plus, above))
     assert first.scheme == "15 in an open class of 4 or more" and str(first) == str(second)
+
+
+@pytest.mark.parametrize(("mark", "top"), [("4+", 4), (">=4", 4), ("\u22654", 4), (">4", 5)])
+@pytest.mark.parametrize("highest_exact", [4, 6])
+def test_an_open_class_beside_exact_rows_at_its_bound(mark, top, highest_exact):
+    exact = np.repeat([0, 1, 2, 3, 4, highest_exact], [30, 55, 52, 33, 9, 1])
+    sample = read("k\n" + "".join(f"{k}\n" for k in [*exact, *[mark] * 14]))
+
+    def deviance(mean):
+        law, in_class = stats.poisson(mean), 14 + np.sum(exact >= top)
+        return -law.logpmf(exact[exact < top]).sum() - in_class * law.logsf(top - 1)
+
+    expected = optimize.minimize_scalar(deviance, bounds=(1, 3), options={"xatol": 1e-9}).x
+    for given in (sample, sample.observations):
+        assert gof.fit(given, "poisson")["mean"] == pytest.approx(expected, rel=1e-6)
 
 
 def test_a_fit_on_an_edge_says_so():
