@@ -100,6 +100,10 @@ class Kind(abc.ABC):
                 bound.append(self.bind(statistic))
         return dataclasses.replace(self, statistics=tuple(bound))
 
+    def most_untestable(self, reps: int) -> float:
+        """Of so many replicates. One failure is no reason to refuse, unless none is left."""
+        return min(max((1 - self.least_testable) * reps, 1), reps - 1)
+
     def with_statistics(self, statistics: Sequence[Statistic]) -> Self:
         """With others that are bound already."""
         return dataclasses.replace(self, statistics=tuple(statistics))

@@ -44,9 +44,7 @@ class Bootstrap:
             self._refused += usable.size - part.shape[1]
             self._infinite += np.isinf(part).sum(axis=1)
             yield part
-        if self._refused > min(
-            max(self._reps * (1 - self._kind.least_testable), 1), self._reps - 1
-        ):
+        if self._refused > self._kind.most_untestable(self._reps):
             raise InputError(
                 f"Under the fitted {self._kind.design.null} null {self._lost}, so no p-value can "
                 "be simulated. The fit is too extreme, or the data say too little."

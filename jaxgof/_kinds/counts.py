@@ -241,6 +241,11 @@ class CountsFit(Fitted):
             ) from None
         return parameters
 
+    def _on_cells(self, atoms: Atoms) -> tuple[Atoms, CountSampler]:
+        """The cells of the fit, from its atoms, and the sampler that draws in them."""
+        (cells,) = pooled([atoms], self.n, self.kind.null.logarithmic)
+        return cells, self.kind.sampler_on(_Cells(self.parameters, [atoms], [cells]))
+
     def _read(self, x: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """The exact values, and those on the cells in which the replicates are drawn."""
         kind, null = self.kind, self.kind.null
@@ -248,8 +253,7 @@ class CountsFit(Fitted):
         atoms = [atoms_of([law], self.table.values)[0] for law in laws]
         self.atoms = atoms[0]
         check_testable(kind.statistics, null, self.atoms, self.n)
-        cells = pooled([self.atoms], self.n, null.logarithmic)
-        self._sampler = kind.sampler_on(_Cells(self.parameters, [self.atoms], cells))
+        cells, self._sampler = self._on_cells(self.atoms)
 
         def read(sampler: CountSampler, data: Any, parameters: Any, exact: Any) -> Any:
             fits = dict(zip(self._fits, map(CountFit, parameters), strict=True))
@@ -261,7 +265,7 @@ class CountsFit(Fitted):
             ("counts", identities(kind.design, kind.statistics)),
             read,
             self._sampler,
-            (padded(cells[0].tallied(*self.table), 0), x),
+            (padded(cells.tallied(*self.table), 0), x),
             list(self._fits.values()),
             [exact_view(law, each, self.table) for law, each in zip(laws, atoms, strict=True)],
         )
@@ -287,8 +291,7 @@ class CountsFit(Fitted):
         """They share the cells of the data's own fit."""
         kind, null = self.kind, self.kind.null
         (atoms,) = atoms_of([null.member(self.parameters)], self.table.values)
-        (cells,) = pooled([atoms], self.n, null.logarithmic)
-        sampler = kind.sampler_on(_Cells(self.parameters, [atoms], [cells]))
+        cells, sampler = self._on_cells(atoms)
         samplers: list[Sampler] = []
         for member in members:
             (own,) = atoms_of([null.member(member)], NO_VALUES)

@@ -78,7 +78,7 @@ def _verdicts(plan: Plan, kind: Kind, law: Any, label: str, name: str) -> Verdic
         verdicts = ladder.verdicts(ladder.count(kept.values) + tally.beyond[0])
         unconverged += int(tally.unconverged[0])
         impossible += int(tally.impossible[0])
-    if verdicts.without_bootstrap > max((1 - kind.least_testable) * reps, 1):
+    if verdicts.without_bootstrap > kind.most_untestable(reps):
         raise InputError(
             f"Under the {kind.design.null} null as fitted to {label}, {verdicts.without_bootstrap} "
             f"of {reps} bootstrap samples {kind.lacking}, so no honest answer exists. The fits may "
