@@ -30,7 +30,7 @@ for null, statistic in [("gumbel", "ad"), ("normal", lambda z: jnp.mean(z**3))]:
 """
 
 
-def _run(*arguments: str, cache: str | None = None) -> list[str]:
+def run_python(*arguments: str, cache: str | None = None) -> list[str]:
     with tempfile.TemporaryDirectory() as empty:
         environment = os.environ | {"XDG_CACHE_HOME": cache or empty}
         return subprocess.check_output(
@@ -38,18 +38,20 @@ def _run(*arguments: str, cache: str | None = None) -> list[str]:
         ).split()
 
 
-def _import_time() -> float:
-    seconds = median(lambda _: _run("-c", "import jax"), 3).seconds
+def import_time() -> float:
+    seconds = median(lambda _: run_python("-c", "import jax"), 3).seconds
     print(f"import jax: {seconds:.2f} s")
     return seconds
 
 
 def first_answer() -> None:
-    unit = _import_time()
+    unit = import_time()
 
     def show(what: str, flags: str, cache: str | None = None, file: str = "floods") -> None:
         timing = median(
-            lambda seed: _run(*f"{_TEST.format(file)} {flags} --seed {seed}".split(), cache=cache),
+            lambda seed: run_python(
+                *f"{_TEST.format(file)} {flags} --seed {seed}".split(), cache=cache
+            ),
             3,
         )
         print(f"{what}: {timing.seconds / unit:.2f} imports", flush=True)
@@ -59,18 +61,18 @@ def first_answer() -> None:
     show("weibull, ad, randomly censored", "weibull --statistic ad", file="remission")
     show("ranking eight families", _FAMILIES)
     with tempfile.TemporaryDirectory() as cache:
-        _run(*_TEST.format("floods").split(), _FAMILIES, cache=cache)
+        run_python(*_TEST.format("floods").split(), _FAMILIES, cache=cache)
         show("the same again", _FAMILIES, cache)
-    null, function = (float(seconds) / unit for seconds in _run("-c", _IN_A_PROCESS))
+    null, function = (float(seconds) / unit for seconds in run_python("-c", _IN_A_PROCESS))
     print(f"in a running process: a new null {null:.2f} imports, a new function {function:.2f}")
 
 
 def first_efficiency() -> None:
     from . import literature, recent
 
-    unit = _import_time()
+    unit = import_time()
     for name in literature.EXAMPLES | recent.EXAMPLES:
-        whole = once(lambda _, name=name: _run("-c", _EFFICIENCY, name))
+        whole = once(lambda _, name=name: run_python("-c", _EFFICIENCY, name))
         call, gigabytes = map(float, whole.result)
         print(
             f"{name}: {call / unit:.1f} imports for the call, {whole.seconds / unit:.1f} for the "

@@ -151,9 +151,9 @@ def compile_kind(kind: Kind, devices: list[Any], budget: float = BUDGET) -> Comp
             .compile()
         )
 
-    layout, program = dataclasses.replace(engine.demand, platform="gpu", budget=budget).settled(
-        build
-    )
+    layout, program = dataclasses.replace(
+        engine.builder.demand, platform="gpu", budget=budget
+    ).settled(build)
     return Compiled(layout, bytes_needed(program), one_pass(program.as_text()))
 
 

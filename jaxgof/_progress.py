@@ -93,8 +93,15 @@ class Progress:
     def __init__(self, total: float, show: bool | None = None) -> None:
         self.total, self.done = total, 0.0
         self._show = _watched() if show is None else show
-        self._started = time.monotonic()
+        self._is_silent, self._started = show is False, time.monotonic()
         self._next_draw = self._started + (0 if show else _QUIET_SECONDS)
+
+    def say(self, sentence: str) -> None:
+        """On a line of its own, even where no one watches, unless silence was asked for."""
+        if sys.stderr and not self._is_silent:
+            with _line.lock:
+                _line.clear()
+                print(f"jaxgof: {sentence}", file=sys.stderr, flush=True)
 
     def skip(self, work: float) -> None:
         """Take off work that need not be done."""

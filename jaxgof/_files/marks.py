@@ -55,7 +55,7 @@ def unmarked(cells: Sequence[str], place: Callable[[int], str], preamble: str) -
     note = f"Ignored the footnote marks of {len(footnotes)} value(s): {', '.join(footnotes[:3])}."
     at_least = sides == ABOVE
     at_least[at_least] = [
-        bool(_AT_LEAST.fullmatch(cells[k].strip())) for k in np.flatnonzero(at_least)
+        bool(_AT_LEAST.fullmatch(cells[k].strip())) for k in np.flatnonzero(at_least).tolist()
     ]
     return Unmarked(plain, sides, at_least, [note] if footnotes else [])
 

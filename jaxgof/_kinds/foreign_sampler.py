@@ -108,9 +108,11 @@ class ScipySampler(Sampler):
                 sample = SortedSample(data, self.frame.left, self.frame.right)
                 parameters, _ = null.fit(sample, self.source.truth)
                 found = ScipyFit(data, null.log_odds(data, parameters), parameters)
-        if len(self.source.first_log_odds) < _FOR_THE_BAND:
-            self.source.first_log_odds.append(found.log_odds)
         return found
+
+    def note(self, samples: Sequence[ScipyFit]) -> None:
+        kept = self.source.first_log_odds
+        kept += [sample.log_odds for sample in samples[: _FOR_THE_BAND - len(kept)]]
 
     def read(self, statistics: Sequence[Statistic], sample: ScipyFit) -> Reading:
         seen = ScipySample(self.frame, sample)

@@ -24,6 +24,8 @@ from .._statistics.sample import Frame, Sample
 from ..laws import Law
 
 _FLOAT32_COARSEST = 2e-6
+# In NumPy, for each value.
+_WORK_OF_A_HAZARD, _WORK_OF_A_LOOK_UP = 60, 35
 
 
 class OrderedSampler(Sampler):
@@ -138,6 +140,9 @@ class OrderedSampler(Sampler):
     def program(self, statistics: Sequence[Statistic], identity: Hashable) -> Program:
         """The trace that read the data. Those of drawing serve every statistic."""
         return reading(statistics, identity, self.frame).first_part
+
+    def work_of_drawing(self, replicates: float) -> float:
+        return replicates * self.width * (_WORK_OF_A_HAZARD / self.laws + _WORK_OF_A_LOOK_UP)
 
     def interpret(self, program: Program, key: np.ndarray, replicates: np.ndarray) -> list[Reading]:
         def run(function: Any, shared: Any, columns: np.ndarray) -> np.ndarray:

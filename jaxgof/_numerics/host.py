@@ -94,5 +94,8 @@ class BoundedCache(Generic[T]):
                 self._entries.popitem(last=False)
         return value
 
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._entries
+
     def __len__(self) -> int:
         return len(self._entries)

@@ -58,9 +58,9 @@ class Program:
         blocks = -(-evaluations // self.lanes)
         return evaluations * self.cost.work + blocks * self.cost.calls * _WORK_PER_CALL
 
-    def is_quick(self, evaluations: float) -> bool:
+    def is_quick(self, evaluations: float, further_work: float = 0.0) -> bool:
         """Whether NumPy would give XLA's results for so many before XLA had compiled them."""
-        if self.work(evaluations) >= self.compilation or self._run is None:
+        if self.work(evaluations) + further_work >= self.compilation or self._run is None:
             return False
         if not self.graph.has_users_code:
             return True

@@ -2,13 +2,11 @@
 
 import collections
 import contextvars
-import dataclasses
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import equinox as eqx
-import jax
 import numpy as np
 from jaxtyping import Float
 
@@ -16,18 +14,16 @@ from .._errors import InputError
 from .._nulls.base import Design
 from .._numerics.host import on_host
 from .._numerics.random import Stream
-from .._programs.code import tree_key
-from .._programs.compiler import compiled
 from .._programs.machine import cores
 from .._statistics.base import Statistic
 from .._statistics.observation import identities, paddable, snug_capacity
 from . import hardware, host
+from .building import Builder
 from .kernel import Job, Tally, Thresholds, tally_of, usable_values
-from .layout import Demand, Layout
-from .quick import quick_program
+from .layout import Demand
+from .quick import quick_route
 from .sampler import Reading, Sampler
 from .settings import Settings
-from .sharding import placed, spread_over
 
 Values = Float[np.ndarray, "rows replicates"]
 
@@ -53,37 +49,47 @@ class Engine:
         settings: Settings,
     ) -> None:
         self.design, self.statistics, self.settings = design, tuple(statistics), settings
-        first, devices = samplers[0], settings.devices
+        first = samplers[0]
         self.laws, self.rows = len(samplers), first.rows(len(statistics))
         self._key, self._stride = first.key(settings.seed, stream), first.stride
         self._identity = identities(design, statistics)
         joined = first.joined(samplers[1:], settings.slots, settings.dtype)
         self.sampler, self._quick = joined.padded(settings.capacity), None
-        self.demand = Demand(
+        self._interpreted = functools.cache(
+            lambda: joined.padded(snug_capacity(design, statistics))
+        )
+        if not first.on_host:
+            self._quick = quick_route(
+                design=design,
+                statistics=statistics,
+                identity=self._identity,
+                settings=settings,
+                compiled=self.sampler,
+                interpreted=self._interpreted,
+            )
+
+    @functools.cached_property
+    def builder(self) -> Builder:
+        settings, devices, needed = self.settings, self.settings.devices, 0.0
+        if not paddable(self.design, self.statistics):
+            # Such code may have arrays that outgrow the sample.
+            needed = self._interpreted().program(self.statistics, self._identity).cost.memory
+        demand = Demand(
             platform=devices[0].platform,
             budget=hardware.memory_for_a_call(devices),
             width=self.sampler.width,
             statistics=self.rows,
+            traced_bytes=needed,
             share=settings.reps and -(-settings.reps // len(devices)),
             block=settings.block_size,
         )
-        if first.on_host:
-            return
-        interpreted = joined.padded(snug_capacity(design, statistics))
-        self._quick = quick_program(
-            design=design,
-            statistics=statistics,
+        return Builder(
+            design=self.design,
+            statistics=self.statistics,
             identity=self._identity,
-            settings=settings,
-            compiled=self.sampler,
-            interpreted=interpreted,
+            devices=devices,
+            demand=demand,
         )
-        if self._quick:
-            self.sampler = interpreted
-        elif not paddable(design, statistics):
-            # Such code may have arrays that outgrow the sample.
-            needed = interpreted.program(statistics, self._identity).cost.memory
-            self.demand = dataclasses.replace(self.demand, traced_bytes=needed)
 
     @property
     def is_quick(self) -> bool:
@@ -124,23 +130,21 @@ class Engine:
 
     def _chunks_on_host(self, job: Job, replicates: range) -> Iterator[Chunk]:
         hardware.note_run(None)
-        devices = self.settings.devices
-        size = host.BLOCK * (jax.process_count() if hardware.spans_processes(devices) else 1)
-        for start in replicates[::size]:
-            stop = min(start + size, replicates.stop)
-            numbers = np.arange(start, stop)
-            reading = host.read_on_host(
-                job.sampler, self.statistics, self._identity, job.key, numbers, devices
-            )
+        for reading, stop in host.readings_on_host(
+            job.sampler, self.statistics, self._identity, job.key, replicates, self.settings
+        ):
             yield _chunk_of([reading], job.thresholds, stop)
 
     def _interpreted_chunks(self, job: Job, replicates: range) -> Iterator[Chunk]:
         assert self._quick is not None
         hardware.note_run(None)
-        program, lanes = self._quick, self._quick.lanes
+        if self._quick.preparations is not None:
+            self.builder.prepare(job, self._quick.preparations)
+        program, sampler = self._quick.program, self._interpreted()
+        lanes = program.lanes
 
         def compute(start: int, stop: int) -> Chunk:
-            readings = job.sampler.interpret(program, job.key, np.arange(start, stop))
+            readings = sampler.interpret(program, job.key, np.arange(start, stop))
             return _chunk_of(readings, job.thresholds, stop)
 
         # The first block traces the generator, which two threads would each do.
@@ -151,7 +155,7 @@ class Engine:
     def _compiled_chunks(self, job: Job, replicates: range, keep: bool) -> Iterator[Chunk]:
         laws, devices = self.laws, self.settings.devices
         hardware.note_run(devices)
-        (layout, program), workers = self._program(job), hardware.threads(devices)
+        (layout, program), workers = self.builder.program(job), hardware.threads(devices)
         even_share = -(-len(replicates) // (workers * len(devices) * layout.block))
         blocks = max(1, min(layout.kept if keep else layout.counted // laws, even_share))
         share = layout.block * blocks
@@ -169,26 +173,6 @@ class Engine:
 
         collective = hardware.spans_processes(devices)
         return _in_order(compute, replicates, share * len(devices), workers, collective)
-
-    @on_host()
-    def _program(self, job: Job) -> tuple[Layout, Callable[[np.ndarray], Any]]:
-        arrays, static = eqx.partition(job, eqx.is_array)
-        devices = self.settings.devices
-        arrays, example = jax.tree.map(
-            lambda x: placed(x, devices), (arrays, np.zeros(3, np.int64))
-        )
-        key = "simulate", self._identity, devices, tree_key(job, values=False)
-
-        def build(layout: Layout) -> Any:
-            kernel = spread_over(devices, self.statistics, layout, static)
-            return compiled((key, layout.block, layout.kept), kernel, arrays, example)
-
-        layout, program = self.demand.settled(
-            build, lambda needed: -hardware.least(devices, -needed)
-        )
-        return layout, lambda span: program(
-            arrays, span if len(devices) == 1 else placed(span, devices)
-        )
 
     def _check(self, tally: Tally) -> None:
         """Ties may leave a built-in statistic undefined. `test` refuses such data too."""

@@ -1,6 +1,6 @@
 """Replicates that are drawn and fitted in plain Python. The processes share them out."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import equinox as eqx
@@ -9,42 +9,66 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from .._numerics.random import Draws
+from .._programs.helpers import has_helpers
+from .._programs.machine import cores
 from .._programs.program import traced
 from .._statistics.base import Statistic
 from . import hardware
+from .crew import Crew
 from .sampler import HostOnly, Reading, Sampler
+from .settings import Settings
 
-#: For each process, between two looks at the progress and the checkpoint.
-BLOCK = 100
+#: Drawn together. Every so many cores fit one between two looks at the progress and checkpoint.
+BLOCK, _CORES_TO_A_BLOCK = 100, 4
 
 
-def read_on_host(
+def readings_on_host(
     sampler: Sampler,
     statistics: Sequence[Statistic],
     identity: Hashable,
-    key: Any,
-    replicates: np.ndarray,
-    devices: Sequence[Any],
-) -> Reading:
-    if not hardware.spans_processes(devices):
-        return _read(sampler, statistics, identity, key, replicates)
+    key: np.ndarray,
+    replicates: range,
+    settings: Settings,
+) -> Iterator[tuple[Reading, int]]:
+    """Each with the number of the replicate that follows it."""
+    processes = jax.process_count() if hardware.spans_processes(settings.devices) else 1
+    helpers = cores() - 1 if processes == 1 and has_helpers() else 0
+    size = BLOCK * processes * (1 + helpers // _CORES_TO_A_BLOCK)
+    due, planned = -(-len(replicates) // processes), settings.planned / processes
+    with Crew(
+        sampler.fit, due=due, planned=planned, helpers=helpers, bar=settings.progress
+    ) as crew:
+        for start in replicates[::size]:
+            stop = min(start + size, replicates.stop)
+            numbers = np.arange(start, stop)
+            own = numbers if processes == 1 else _own_share(numbers)
+            samples = crew.fitted(_drawn(sampler, key, own))
+            sampler.note(samples)
+            reading = _read(sampler, statistics, identity, samples)
+            yield (reading if processes == 1 else _gathered(reading, numbers.size)), stop
+
+
+def _own_share(replicates: np.ndarray) -> np.ndarray:
     # The shares must be equal, so the last ones may repeat a replicate.
     share = -(-replicates.size // jax.process_count())
-    places = (jax.process_index() * share + np.arange(share)).clip(max=replicates.size - 1)
-    own = _read(sampler, statistics, identity, key, replicates[places])
+    return replicates[
+        (jax.process_index() * share + np.arange(share)).clip(max=replicates.size - 1)
+    ]
+
+
+def _gathered(own: Reading, count: int) -> Reading:
     gathered = multihost_utils.process_allgather(own, tiled=True)
-    return jax.tree.map(lambda lanes: lanes[: replicates.size], gathered)
+    return jax.tree.map(lambda lanes: lanes[:count], gathered)
+
+
+def _drawn(sampler: Sampler, key: Any, replicates: np.ndarray) -> list[Any]:
+    blocks = np.split(replicates, range(BLOCK, replicates.size, BLOCK))
+    return [x for block in blocks for x in sampler.draw_each([Draws(key, k) for k in block])]
 
 
 def _read(
-    sampler: Sampler,
-    statistics: Sequence[Statistic],
-    identity: Hashable,
-    key: Any,
-    replicates: np.ndarray,
+    sampler: Sampler, statistics: Sequence[Statistic], identity: Hashable, samples: Sequence[Any]
 ) -> Reading:
-    drawn = sampler.draw_each([Draws(key, index) for index in replicates])
-    samples = list(map(sampler.fit, drawn))
     columns, structure = jax.tree.flatten(jax.tree.map(lambda *rows: np.stack(rows), *samples))
     shared = eqx.filter(sampler, lambda leaf: not isinstance(leaf, HostOnly))
 

@@ -68,6 +68,9 @@ class Sampler(eqx.Module):
         """For a sampler that is `on_host`, where several may be drawn sooner together."""
         return list(map(self.draw, draws))
 
+    def note(self, samples: Sequence[Any]) -> None:
+        """A sampler that is `on_host` is shown its fitted samples here, in order."""
+
     def comparable(self, sample: Any) -> Any:
         """The sample as it is ranked among its bootstrap's."""
         return sample
@@ -144,6 +147,10 @@ class Sampler(eqx.Module):
 
         shared = self, stream_key(0, Stream.NULL, 1)
         return traced(("replicate", identity), replicate, shared, np.int64(0))
+
+    def work_of_drawing(self, replicates: float) -> float:
+        """What `interpret` does for so many besides running that trace. See `Program.work`."""
+        return 0.0
 
     def interpret(self, program: Program, key: np.ndarray, replicates: np.ndarray) -> list[Reading]:
         """By NumPy: a block for each law."""
