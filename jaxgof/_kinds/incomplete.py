@@ -15,8 +15,9 @@ from .._reports import plots
 from .._sampling.base import Room, Scheme
 from .._sampling.censored import Progressive
 from .._sampling.coarse import Coarse
-from .._sampling.fitting import Estimate, Parameters, information, is_cornered, log_likelihood_of
+from .._sampling.fitting import Estimate, Parameters, information, is_cornered
 from .._sampling.mechanisms import Withdrawals
+from .._sampling.objective import Objective
 from .._sampling.overlapping import Intervals
 from .._sampling.rounded import Binned
 from .._sampling.scheme_sample import SchemeSample
@@ -209,7 +210,7 @@ class IncompleteFit(Fitted):
             compared=[each.of(comparable) for each in statistics],
             estimates=estimates,
             curvature=curvature,
-            log_likelihood=log_likelihood_of(scheme.seen(law), scheme.seen_terms()),
+            log_likelihood=Objective(null, scheme, None, joins_tails=True)(estimates[0].parameters),
             expected_exact=scheme.expected_exact(law),
         )
 

@@ -1,10 +1,12 @@
 """The law of t = log(X/a)/e, for X ~ gamma(a) and a = 1/e².
 
 It is a standard normal at e = 0, and smooth through it. Either sign of e is allowed.
+The long functions are under `jit`, so that each is traced once for all its callers.
 """
 
 import math
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 
@@ -30,10 +32,12 @@ def _temme_series() -> list[float]:
 _TEMME = _temme_series()
 
 
+@jax.jit
 def log_density(e: Floats, t: Floats) -> Floats:
     return -t * t * expm1_excess(e * t) - math.log(_ROOT_TWO_PI) - stirling_error(e * e)
 
 
+@jax.jit
 def log_tails(e: Floats, t: Floats) -> tuple[Floats, Floats]:
     """Temme's (1979) uniform expansion where the shape is large, else the incomplete gamma."""
     square = once(2 * expm1_excess(e * t))

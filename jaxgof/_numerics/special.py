@@ -58,7 +58,8 @@ def stirling_series(inverse: Floats) -> Floats:
 def stirling_error(inverse: Floats) -> Floats:
     """log Γ(a) less Stirling's formula, from 1/a; smooth at 1/a = 0."""
     small = inverse < 0.1
-    a = 1 / jnp.where(small, 1.0, inverse)
+    # Not 1 or 2, at whose zeros NumPy's rule would compile JAX's own function.
+    a = 1 / jnp.where(small, 0.25, inverse)
     plain = gammaln(a) - (a - 0.5) * log(a) + a - math.log(2 * math.pi) / 2
     return jnp.where(small, stirling_series(inverse), plain)
 
@@ -116,6 +117,7 @@ def log_gamma_density(a: Floats, t: Floats) -> Floats:
     return a * t - jnp.exp(t) - gammaln(a)
 
 
+@jax.jit
 def log_gamma_tails(a: Floats, t: Floats) -> tuple[Floats, Floats]:
     """log P(X <= e^t) and log P(X > e^t) for X ~ gamma(a)."""
     x = jnp.exp(t)
@@ -138,6 +140,7 @@ def log_beta_density(a: Floats, b: Floats, t: Floats) -> Floats:
     return a * log_sigmoid(t) + b * log_sigmoid(-t) + gammaln(a + b) - gammaln(a) - gammaln(b)
 
 
+@jax.jit
 def log_beta_tails(a: Floats, b: Floats, t: Floats) -> tuple[Floats, Floats]:
     """log P(logit X <= t) and log P(logit X > t) for X ~ beta(a, b)."""
     below = t < log((a + 1) / (b + 1))

@@ -16,7 +16,8 @@ from jax import lax
 from jax.extend.core import JaxprEqn
 from jaxtyping import Array, Float
 
-from .._numerics.elementary import exp, expm1, log, log1p
+from .._numerics.elementary import exp, expm1, log, log1p, once
+from .cost import cost_of
 from .graph import graph_of
 from .numpy_rules import has_rules
 from .reductions import Reduction, as_reduction, reduced
@@ -32,6 +33,8 @@ _ELEMENTWISE = frozenset(
 _FASTER = {"exp": exp, "log": log, "log1p": log1p, "expm1": expm1}
 # In a block this wide, a loop goes on with only the lanes that need it.
 _WIDE, _NARROWING = 2**12, 16
+# In a narrower block, each pass of a costly loop takes this many of the lanes that need it.
+_QUEUED, _MOST_QUEUED, _WORK_TO_QUEUE = 64, 2**19, 30
 _MOST_TOGETHER = 12
 # With fewer lanes XLA leaves a loop over them scalar, and its own code is the faster.
 _VECTORISED = 32
@@ -173,7 +176,9 @@ def _scan(equation: JaxprEqn, inputs: list[_Value], lanes: int) -> list[_Value]:
     return list(map(_Value, [*state, *rows], results))
 
 
-def _loop(params: dict[str, Any], inputs: list[_Value], lanes: int) -> list[_Value]:
+def _loop(
+    params: dict[str, Any], inputs: list[_Value], lanes: int, *, may_queue: bool = True
+) -> list[_Value]:
     """Run until every lane is done, holding those that finish early."""
     split, start = params["cond_nconsts"], params["cond_nconsts"] + params["body_nconsts"]
     condition, body = params["cond_jaxpr"], params["body_jaxpr"]
@@ -186,29 +191,48 @@ def _loop(params: dict[str, Any], inputs: list[_Value], lanes: int) -> list[_Val
     (uneven,) = _batched_outputs(condition, given[:split] + flags)
     flags = [uneven or flag for flag in flags]
 
-    def active(state: list[Array]) -> Array:
-        return _run(condition, inputs[:split] + list(map(_Value, state, flags)), lanes)[0].array
+    def with_state(state: list[Array]) -> list[_Value]:
+        return inputs[:start] + list(map(_Value, state, flags))
 
-    def advance(state: list[Array]) -> list[Array]:
-        results = _run(body, inputs[split:start] + list(map(_Value, state, flags)), lanes)
-        moved = _laid_out(results, flags, lanes)
+    def active(values: list[_Value], width: int = lanes) -> Array:
+        return _run(condition, values[:split] + values[start:], width)[0].array
+
+    def advance(values: list[_Value], width: int = lanes) -> list[Array]:
+        moved = _laid_out(_run(body, values[split:], width), flags, width)
         if not uneven:
             return moved
-        going = active(state)
-        return [jnp.where(going, new, old) for new, old in zip(moved, state, strict=True)]
+        going, state = active(values, width), values[start:]
+        return [jnp.where(going, new, old.array) for new, old in zip(moved, state, strict=True)]
+
+    def on_unfinished(
+        run: Callable[[list[_Value]], list[Array]], state: list[Array], width: int
+    ) -> list[Array]:
+        """Any finished lanes that fill the places stay as they are."""
+        values = with_state(state)
+        (chosen,) = jnp.nonzero(active(values), size=width, fill_value=0)
+        narrow = [_Value(once(x[..., chosen]) if batched else x, batched) for x, batched in values]
+        parts = zip(state, run(narrow), strict=True)
+        return [whole.at[..., chosen].set(once(part)) for whole, part in parts]
+
+    is_queued = uneven and may_queue and _repays_a_queue(body, inputs, lanes)
+
+    def one_pass(state: list[Array]) -> list[Array]:
+        if is_queued:
+            return on_unfinished(lambda values: advance(values, _QUEUED), state, _QUEUED)
+        return advance(with_state(state))
+
+    def finish(values: list[_Value]) -> list[Array]:
+        return [value.array for value in _loop(params, values, few, may_queue=False)]
 
     few = lanes // _NARROWING if uneven and lanes >= _WIDE else 0
     first = _laid_out(inputs[start:], flags, lanes)
-    final = lax.while_loop(lambda state: jnp.sum(active(state)) > few, advance, first)
-    if few:
-        # The slow lanes come first. Any others that fill the places stay as they are.
-        (slow,) = jnp.nonzero(active(final), size=few, fill_value=0)
-        narrow = [
-            _Value(array[..., slow] if batched else array, batched)
-            for array, batched in [*inputs[:start], *zip(final, flags, strict=True)]
-        ]
-        rest = _loop(params, narrow, few)
-        final = [
-            whole.at[..., slow].set(part.array) for whole, part in zip(final, rest, strict=True)
-        ]
-    return list(map(_Value, final, flags))
+    final = lax.while_loop(lambda state: jnp.sum(active(with_state(state))) > few, one_pass, first)
+    return list(map(_Value, on_unfinished(finish, final, few) if few else final, flags))
+
+
+def _repays_a_queue(body: Trace, inputs: list[_Value], lanes: int) -> bool:
+    """Whether it is a CPU's block, and a pass costs far more than picking out its lanes."""
+    picked = sum(jnp.size(value.array) for value in inputs if value.batched)
+    if not (2 * _QUEUED <= lanes < _WIDE and picked <= _MOST_QUEUED):
+        return False
+    return cost_of(graph_of(body)).work > _WORK_TO_QUEUE * picked / lanes

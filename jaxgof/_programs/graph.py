@@ -86,15 +86,15 @@ def graph_of(trace: Trace) -> Graph:
     builder = _Builder()
     inputs = [builder.value(var.aval) for var in trace.invars]
     builder.varying.update(inputs)
-    outputs = walk(trace, inputs, builder.constant, builder.add, _opened)
+    outputs = walk(trace, inputs, builder.constant, builder.add, _unopened)
     whole = Graph(inputs, outputs, builder.steps, builder.constants, builder.types)
     whole.impure = bool(trace.effects) or builder.impure
     whole.has_users_code = builder.has_users_code
     return whole.keeping(outputs)
 
 
-def _opened(equation: JaxprEqn) -> Trace | None:
-    return None if is_special_function(equation) else called(equation)
+def _unopened(equation: JaxprEqn) -> None:
+    """The builder opens each call itself."""
 
 
 class _Builder:
@@ -107,6 +107,8 @@ class _Builder:
         #: For a value that holds flags as numbers, the flags.
         self._flags: dict[int, int] = {}
         self._known: dict[Any, tuple[int, ...]] = {}
+        #: Each with its trace, which keeps that one's `id` from being used again.
+        self._calls: dict[Any, tuple[Trace, Sequence[int]]] = {}
 
     def value(self, aval: Any) -> int:
         self.types.append((getattr(aval, "shape", ()), getattr(aval, "dtype", np.dtype(bool))))
@@ -126,7 +128,7 @@ class _Builder:
     def add(self, equation: JaxprEqn, given: Sequence[int]) -> Sequence[int]:
         name, params, inputs = equation.primitive.name, equation.params, tuple(given)
         if (inner := called(equation)) is not None:
-            return self._special_function(inner, inputs)
+            return self._call(equation, inner, inputs)
         if name == MARK.name:
             self.has_users_code = True
             return inputs
@@ -135,7 +137,7 @@ class _Builder:
         ):
             return inputs
         if name == "cond" and EQUIVALENT_FORMS in (params.get("branches_platforms") or [()])[0]:
-            return walk(params["branches"][-1], inputs[1:], self.constant, self.add, _opened)
+            return walk(params["branches"][-1], inputs[1:], self.constant, self.add, _unopened)
         bodies = tuple(map(graph_of, traces_in(params)))
         self.has_users_code |= any(body.has_users_code for body in bodies)
         name, inputs, params = self._rewritten(equation, inputs)
@@ -152,11 +154,15 @@ class _Builder:
                 self._flags[self._known[key][0]] = source
         return self._known[key]
 
-    def _special_function(self, trace: Trace, inputs: Sequence[int]) -> Sequence[int]:
-        self._in_a_special_function = True
-        results = walk(trace, inputs, self.constant, self.add)
-        self._in_a_special_function = False
-        return results
+    def _call(self, equation: JaxprEqn, trace: Trace, inputs: tuple[int, ...]) -> Sequence[int]:
+        """A second call on the same inputs adds nothing, not even its loops."""
+        outside = self._in_a_special_function
+        key = id(trace), inputs, outside
+        if equation.effects or key not in self._calls:
+            self._in_a_special_function |= is_special_function(equation)
+            self._calls[key] = trace, walk(trace, inputs, self.constant, self.add, _unopened)
+            self._in_a_special_function = outside
+        return self._calls[key][1]
 
     def _rewritten(
         self, equation: JaxprEqn, inputs: tuple[int, ...]

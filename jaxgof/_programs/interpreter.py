@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .cost import cost_of
 from .graph import Graph, Step
 from .numpy_arithmetic import flushed
 from .numpy_arrays import Formula, side_by_side
@@ -14,6 +15,8 @@ from .numpy_rules import CONTROL, REARRANGEMENTS, RULES
 
 Runner = Callable[[Sequence[np.ndarray]], list[np.ndarray]]
 _SEVERAL_RESULTS = frozenset({*CONTROL, "sort", "split", "unstack"})
+# On fewer than this, NumPy's overhead is much of a step's time.
+_FOLDED_ELEMENTS = 2**17
 
 # NumPy adds an item here whenever a result is subnormal.
 _underflows: contextvars.ContextVar[list[str]] = contextvars.ContextVar("underflows")
@@ -70,7 +73,10 @@ def _runner(graph: Graph) -> Runner:
 
 def _rule(step: Step) -> Formula:
     if step.name in CONTROL:
-        return functools.partial(_CONTROL[step.name], step.params, list(map(_runner, step.bodies)))
+        params = step.params
+        if step.name == "scan":
+            params = params | {"widest": cost_of(step.bodies[0]).widest}
+        return functools.partial(_CONTROL[step.name], params, list(map(_runner, step.bodies)))
     rule = RULES[step.name]
     params = rule.given(step)
     return functools.partial(rule.formula, **params) if params else rule.formula
@@ -107,12 +113,34 @@ def _while(params: dict[str, Any], bodies: list[Runner], *arrays: np.ndarray) ->
 def _scan(params: dict[str, Any], bodies: list[Runner], *arrays: np.ndarray) -> list[np.ndarray]:
     stop, carried = len(arrays) - params["sliced"], params["carried"]
     fixed, state = list(arrays[: stop - carried]), list(arrays[stop - carried : stop])
+    lanes = max(x.shape[-1] for x in arrays)
+    is_a_map = params["sliced"] and not carried
+    if is_a_map and params["length"] * lanes * params["widest"] <= _FOLDED_ELEMENTS:
+        return _folded(bodies[0], fixed, arrays[stop:], lanes)
     direction, rows = -1 if params["reverse"] else 1, []
     for index in range(params["length"])[::direction]:
         results = bodies[0](fixed + state + [x[index] for x in arrays[stop:]])
         state = results[:carried]
         rows.append(results[carried:])
     return state + [np.stack(side_by_side(row)) for row in zip(*rows[::direction], strict=True)]
+
+
+def _folded(
+    body: Runner, fixed: Sequence[np.ndarray], sliced: Sequence[np.ndarray], lanes: int
+) -> list[np.ndarray]:
+    """The passes of a map side by side, as further lanes."""
+    passes = len(sliced[0])
+
+    def spread(x: np.ndarray) -> np.ndarray:
+        x = np.broadcast_to(np.moveaxis(x, 0, -2), (*x.shape[1:-1], passes, lanes))
+        return x.reshape(*x.shape[:-2], passes * lanes)
+
+    def gathered(x: np.ndarray) -> np.ndarray:
+        x = np.broadcast_to(x, (*x.shape[:-1], passes * lanes))
+        return np.moveaxis(x.reshape(*x.shape[:-1], passes, lanes), -2, 0).copy()
+
+    repeated = [np.tile(x, passes) if x.shape[-1] > 1 else x for x in fixed]
+    return list(map(gathered, body([*repeated, *map(spread, sliced)])))
 
 
 def _cond(params: dict[str, Any], bodies: list[Runner], *arrays: np.ndarray) -> list[np.ndarray]:

@@ -29,6 +29,7 @@ _WORK_PER_COMPILATION, _WORK_PER_STEP = 1e9, 2e6
 _WORK_PER_CALL = 3000
 # Arrays of this many elements repay NumPy's overhead, and stay near the cache.
 _BLOCK_ELEMENTS, _FEWEST_LANES = 2**16, 16
+_MANY_CALLS = 5000
 _COMPILED_ELEMENTS, _COMPILED_BYTES, _WORK_PER_THREADED_STEP = 2**16, 2**25, 1e4
 
 
@@ -93,6 +94,10 @@ class Program:
     def lanes(self) -> int:
         """How many rows to evaluate together."""
         lanes = _BLOCK_ELEMENTS // self.cost.widest
+        if self.cost.calls > _MANY_CALLS:
+            # Long loops: their usual step matters, and each block has its slowest lanes to finish.
+            usual = int(_BLOCK_ELEMENTS * self.cost.calls / self.cost.work)
+            lanes = min(max(lanes, usual), 8 * lanes)
         if self.cost.longest**2 <= 4 * self.cost.widest:
             return max(lanes, min(4 * _BLOCK_ELEMENTS // self.cost.widest, _FEWEST_LANES), 1)
         # A few lanes would make NumPy's inner loops short; one lets them run along the sample.

@@ -1,7 +1,7 @@
 """Maximum likelihood for any null under any scheme."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -15,17 +15,14 @@ from .._estimators.registry import ESTIMATORS
 from .._nulls.base import Null
 from .._nulls.defective import DefectiveWeibull
 from .._nulls.location_scale import LocationScale
-from .._numerics.elementary import Scalar, Vector
 from .._numerics.newton import Expansion, Point, differenced, expansion_of, level_where, maximise
 from .._order_statistics.ranks import Ranks
-from ..laws._restricted import log_between
-from .base import Likelihood, Scheme, Term
+from .base import Scheme, Term
 from .location_scale import fit_by_the_chain_rule, start_by_moments
+from .objective import Objective, Parameters
 
-Parameters = dict[str, Any]
-
-# A guard of 1 replaces the density of an extreme value by its tail, as a product of spacings does.
-# Lowering it by steps follows the maximum to an end of the support, or to a corner of the density.
+# Lowering the guard by steps follows the maximum to an end of the support, or to a corner of the
+# density.
 _GUARDED, _TO_THE_LIMIT = (1.0,), (1.0, 0.1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 
 
@@ -34,56 +31,6 @@ class Estimate(NamedTuple):
     converged: Any
     #: Whether the likelihood had no maximum, so that the ends were guarded.
     fell_back: Any = False
-
-
-def _sum(function: Callable[..., Vector], term: Term | None) -> Scalar:
-    if term is None:
-        return jnp.zeros(())
-    # A row without units may lie outside the support, where even a derivative is NaN.
-    used = term.counts != 0
-    columns = term.values if isinstance(term.values, tuple) else (term.values,)
-    values = function(*(jnp.where(used, x, x[jnp.argmax(used)]) for x in columns))
-    return jnp.sum(jnp.where(used, term.counts * jnp.where(used, values, 0.0), 0.0))
-
-
-def log_likelihood_of(law: laws.Law, parts: Sequence[Likelihood], logpdf: Any = None) -> Scalar:
-    functions = logpdf or law.logpdf, law.logsf, law.logcdf, functools.partial(log_between, law)
-    return functools.reduce(jnp.add, (s for terms in parts for s in map(_sum, functions, terms)))
-
-
-def _log_since_entry(law: laws.Law, entries: Term | None, x: Scalar) -> Scalar:
-    """The tail below x. What lies before an entry must not count, or the fit would seek it."""
-    if entries is None:
-        return law.logcdf(x)
-    earlier = (entries.counts > 0) & (entries.values < x)
-    last = jnp.max(jnp.where(earlier, entries.values, entries.values.min()))
-    return jnp.where(earlier.any(), log_between(law, last, x), law.logcdf(x))
-
-
-def _guarded(null: Null, sample: Scheme, parameters: Parameters, guard: Any) -> Scalar:
-    """The log likelihood, made smooth and bounded to the degree `guard`."""
-    member, (terms, *late) = null.member(parameters), sample.seen_terms()
-    law, exact, logpdf = sample.seen(member), terms.exact, None
-    if exact is None or guard is None:
-        return log_likelihood_of(law, [terms, *late])
-    if null.is_family_of(laws.Laplace):
-
-        def logpdf(x: Vector) -> Vector:
-            z = (x - parameters["loc"]) / parameters["scale"]
-            rest = law.logpdf(x) - member.logpdf(x)
-            return rest - jnp.log(2 * parameters["scale"]) - jnp.sqrt(z * z + guard**2)
-
-    used, counts = exact.counts > 0, exact.counts
-    ends: Any = 0.0
-    lower = functools.partial(_log_since_entry, law, sample.entries())
-    tails: list[Callable[[Scalar], Scalar]] = [lower, law.logsf]
-    for moves, sign, tail in zip(null.moving_ends(), (-1, 1), tails, strict=True):
-        if moves:
-            extreme = sign * jnp.max(jnp.where(used, sign * exact.values, -jnp.inf))
-            counts = counts * jnp.where(exact.values == extreme, 1 - guard, 1.0)
-            ends = ends + jnp.where(guard > 0, guard * tail(extreme), 0.0)
-    terms = terms._replace(exact=Term(exact.values, counts))
-    return log_likelihood_of(law, [terms, *late], logpdf) + ends
 
 
 def _moved(null: Null, start: Parameters, point: Point) -> Parameters:
@@ -95,11 +42,12 @@ def _moved(null: Null, start: Parameters, point: Point) -> Parameters:
 def _expansion(
     null: Null, sample: Scheme, start: Parameters, guard: Any
 ) -> Callable[[Point], Expansion]:
-    size = sample.weight()
     # Differences trace in a tenth of the time, but need steps of order one to be natural and
     # smooth.
-    expander = expansion_of if is_cornered(null) or null.pivots_on_trust else differenced
-    return expander(lambda point: _guarded(null, sample, _moved(null, start, point), guard) / size)
+    by_differences = not (is_cornered(null) or null.pivots_on_trust)
+    objective, size = Objective(null, sample, guard, joins_tails=by_differences), sample.weight()
+    expander = differenced if by_differences else expansion_of
+    return expander(lambda point: objective(_moved(null, start, point)) / size)
 
 
 def _climb(

@@ -26,6 +26,7 @@ from .sampler import Reading, Sampler
 from .settings import Settings
 
 Values = Float[np.ndarray, "rows replicates"]
+_TRACING_LANES = 16
 
 
 class Chunk(NamedTuple):
@@ -147,10 +148,14 @@ class Engine:
             readings = sampler.interpret(program, job.key, np.arange(start, stop))
             return _chunk_of(readings, job.thresholds, stop)
 
-        # The first block traces the generator, which two threads would each do.
-        yield compute(replicates.start, min(replicates.start + lanes, replicates.stop))
-        workers = cores() if program.repays_threads else 1
-        yield from _in_order(compute, replicates[lanes:], lanes, workers)
+        workers, first = cores() if program.repays_threads else 1, 0
+        if workers > 1 and len(replicates) > lanes:
+            # This block traces the generator, which two threads would each do.
+            first = min(lanes, _TRACING_LANES)
+            yield compute(replicates.start, replicates.start + first)
+            rest = len(replicates) - first
+            lanes = -(-rest // (workers * -(-rest // (workers * lanes))))
+        yield from _in_order(compute, replicates[first:], lanes, workers)
 
     def _compiled_chunks(self, job: Job, replicates: range, keep: bool) -> Iterator[Chunk]:
         laws, devices = self.laws, self.settings.devices
