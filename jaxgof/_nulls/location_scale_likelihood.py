@@ -27,6 +27,8 @@ FITTABLE = (
     | laws.Laplace
     | laws.Cauchy
 )
+#: The sums of `chain_rule` over a sample, at z = b w - a.
+Sums = Callable[[Scalar, Scalar], list[Scalar]]
 
 
 class Free(NamedTuple):
@@ -108,6 +110,8 @@ def rough_fit(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> tuple[Any, 
     loc = ranks.at(y, (ranks.count + 1) // 2) if free.loc else 0.0
     scale: Any = 1.0
     extreme = isinstance(law, laws.Gumbel | laws.GumbelMin)
+    if extreme and all(free) and not ranks.censored:
+        return _nearly_fitted_extremes(-1 if isinstance(law, laws.Gumbel) else 1, y, ranks)
     if free.scale and isinstance(law, laws.Cauchy):
         quarter = (ranks.count + 3) // 4
         low, high = ranks.at(y, quarter), ranks.at(y, ranks.count + 1 - quarter)
@@ -129,13 +133,39 @@ def rough_fit(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> tuple[Any, 
     return loc, scale
 
 
+def _nearly_fitted_extremes(sign: int, y: Vector, ranks: Ranks) -> tuple[Scalar, Scalar]:
+    """The scale by L-moments, then one Newton step on the profile likelihood: good to about 1%."""
+    n, end = ranks.n, y[0] if sign < 0 else y[-1]
+    log_n, gap = jnp.log(jnp.asarray(n, y.dtype)), sign * (end - ranks.average(y))
+    by_l_moments = ranks.dot(2 * ranks.rank - n - 1, y) / (n * (n - 1) * math.log(2))
+    # An outlier in the short tail would make it far too small.
+    scale = once(jnp.maximum(by_l_moments, gap / (1 + log_n)))
+    w = (y - end) * once(sign / scale)
+    weights = once(ranks.masked(exp(w)))
+    total, first, second = (once(jnp.sum(x)) for x in (weights, weights * w, weights * w * w))
+    mean = first / total
+    variance = second / total - mean**2
+    widening = (variance + mean + gap / scale) / (1 + variance)
+    step = 1 / widening - 1
+    # The log of the mean weight at the new scale, which cannot lie outside these bounds.
+    level = jnp.clip(log(total / n) + step * (mean + step * variance / 2), -log_n, 0)
+    return once(end + sign * scale * widening * level), once(scale * widening)
+
+
 def _newton(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> Fit:
     loc, scale = rough_fit(law, lax.stop_gradient(y), ranks, free)
     w = once((y - loc) * (1 / scale))
 
+    def of_values(a: Scalar, b: Scalar) -> list[Scalar]:
+        return list(map(ranks.cheap_sum, chain_rule(*log_density_terms(law, b * w - a), w)))
+
+    of_exact: Sums = of_values
+    if isinstance(law, laws.Gumbel | laws.GumbelMin):
+        sign = -1 if isinstance(law, laws.Gumbel) else 1
+        of_exact = sums_of_extremes(sign, True, w, ranks.masked(jnp.ones_like(w)))
+
     def mean_terms(a: Scalar, b: Scalar) -> list[Scalar]:
-        value, first, second = log_density_terms(law, b * w - a)
-        sums = [ranks.cheap_sum(term) for term in chain_rule(value, first, second, w)]
+        sums = of_exact(a, b)
         for censored, unseen, tail, end in (
             (ranks.left, ranks.left, law.logcdf, w[0]),
             (ranks.right_censored, ranks.right, law.logsf, w[-1]),
@@ -150,7 +180,7 @@ def _newton(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> Fit:
 
 
 def best_line(
-    mean_terms: Callable[[Scalar, Scalar], list[Scalar]], free: Free, one: Scalar, exact: Any = 1.0
+    mean_terms: Sums, free: Free, one: Scalar, exact: Any = 1.0
 ) -> tuple[Scalar, Scalar, Any]:
     """Fit z = b w - a, from z = w. In (a, b) the likelihood of a log-concave law is concave.
 
@@ -176,6 +206,22 @@ def best_line(
     start = tuple(value for value, is_free in zip((0 * one, one), free, strict=True) if is_free)
     point, converged = maximise(expand, start)
     return *both(point), converged
+
+
+def sums_of_extremes(sign: int, is_exact: bool, w: Vector, counts: Vector) -> Sums:
+    """Under a Gumbel law, three sums serve for six.
+
+    With h = exp(sign z), the log density is sign z - h, and the log of the short tail is -h.
+    """
+    units, total = (jnp.sum(counts), jnp.sum(counts * w)) if is_exact else (0.0, 0.0)
+
+    def sums(a: Scalar, b: Scalar) -> list[Scalar]:
+        hazard = once(counts * exp(sign * (b * w - a)))
+        h0, h1, h2 = (once(jnp.sum(x)) for x in (hazard, hazard * w, hazard * w * w))
+        value = sign * (b * total - a * units) - h0
+        return [value, sign * (units - h0), sign * (total - h1), -h0, -h1, -h2]
+
+    return sums
 
 
 def log_density_terms(law: laws.Law, z: Vector) -> tuple[Vector, Vector, Vector]:

@@ -107,23 +107,28 @@ def _log_of(x: Floats, minus_one: Floats | None) -> Floats:
     return jnp.where((x > 0) & (x < jnp.inf), value, special)
 
 
-def _exp(x: Floats) -> Floats:
+def _doublings_and_rest(x: Floats) -> tuple[Array, Floats]:
+    """A whole k, and exp(x)/2^k - 1."""
     info = jnp.finfo(x.dtype)
     # Adding this constant rounds to a whole number and leaves it in the low bits.
     rounder = jnp.asarray(1.5 * 2.0**info.nmant, x.dtype)
     whole = _bits(x * (1 / math.log(2)) + rounder) - _bits(rounder)
     k = whole.astype(jnp.int32).astype(x.dtype)
     r = (x - k * _LOG2_HIGH) - k * _LOG2_LOW
+    return whole, r * polynomial(_EXPM1[info.bits], r)
+
+
+def _exp(x: Floats) -> Floats:
+    info, (doublings, rest) = jnp.finfo(x.dtype), _doublings_and_rest(x)
     # The exponent is added to the bits, since a power of two on its own would leave the range.
-    bits = _bits(1 + r * polynomial(_EXPM1[info.bits], r)) + (whole << info.nmant)
-    value = lax.bitcast_convert_type(bits, x.dtype)
+    value = lax.bitcast_convert_type(_bits(1 + rest) + (doublings << info.nmant), x.dtype)
     lowest, highest = _EXP_RANGE[info.bits]
     return jnp.where(x < lowest, 0.0, jnp.where(x <= highest, value, x + jnp.inf))
 
 
 def _expm1(x: Floats) -> Floats:
-    series = x * polynomial(_EXPM1[jnp.finfo(x.dtype).bits], x)
-    return jnp.where(jnp.abs(x) < 0.35, series, _exp(x) - 1)
+    doublings, rest = _doublings_and_rest(x)
+    return jnp.where(doublings == 0, rest, _exp(x) - 1)
 
 
 def by_platform(name: str, cpu: Callable[..., Any], elsewhere: Callable[..., Any]) -> Primitive:

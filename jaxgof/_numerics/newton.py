@@ -14,7 +14,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool
 
-from .elementary import Scalar
+from .elementary import Scalar, once
 
 Point = tuple[Scalar, ...]
 Matrix = Sequence[Sequence[Scalar]]
@@ -146,7 +146,7 @@ def _search(expand: Callable[[Point], Expansion], start: Point) -> tuple[Point, 
         shrink = jnp.where(length > state.radius, state.radius / length, 1.0)
         trial = tuple(a + shrink * b for a, b in zip(state.point, state.step, strict=True))
         value, gradient, hessian = expand(trial)
-        step = _ascent(gradient, hessian)
+        value, step = once(value), tuple(map(once, _ascent(gradient, hessian)))
         gain = sum((a * b for a, b in zip(gradient, step, strict=True)), zero)
         better = (value >= state.value - 64 * eps * (1 + jnp.abs(value))) & jnp.isfinite(
             value + gain

@@ -9,12 +9,16 @@ import jax.numpy as jnp
 from .. import laws
 from .._nulls.base import Fit, Normalised
 from .._nulls.location_scale import LocationScale
-from .._nulls.location_scale_likelihood import best_line, chain_rule, log_density_terms
+from .._nulls.location_scale_likelihood import (
+    Sums,
+    best_line,
+    chain_rule,
+    log_density_terms,
+    sums_of_extremes,
+)
 from .._numerics.elementary import Scalar, Vector, curvature, exp, once
 from ..laws._restricted import log_between
 from .base import Likelihood, Scheme, Term
-
-Sums = Callable[[Scalar, Scalar], list[Scalar]]
 
 
 def _of_points(terms: Callable[[Vector], Any], w: Vector, counts: Vector) -> Sums:
@@ -23,22 +27,6 @@ def _of_points(terms: Callable[[Vector], Any], w: Vector, counts: Vector) -> Sum
     def sums(a: Scalar, b: Scalar) -> list[Scalar]:
         value, first, second = (counts * term for term in terms(b * w - a))
         return list(map(jnp.sum, chain_rule(value, first, second, w)))
-
-    return sums
-
-
-def _of_extremes(sign: int, is_exact: bool, w: Vector, counts: Vector) -> Sums:
-    """Under a Gumbel law, three sums serve for six.
-
-    With h = exp(sign z), the log density is sign z - h, and the log of the short tail is -h.
-    """
-    units, total = (jnp.sum(counts), jnp.sum(counts * w)) if is_exact else (0.0, 0.0)
-
-    def sums(a: Scalar, b: Scalar) -> list[Scalar]:
-        hazard = once(counts * exp(sign * (b * w - a)))
-        h0, h1, h2 = map(jnp.sum, (hazard, hazard * w, hazard * w * w))
-        value = sign * (b * total - a * units) - h0
-        return [value, sign * (units - h0), sign * (total - h1), -h0, -h1, -h2]
 
     return sums
 
@@ -111,8 +99,8 @@ def fit_by_the_chain_rule(
     ]
     if isinstance(law, laws.Gumbel | laws.GumbelMin):
         sign, short_tail = (-1, 2) if isinstance(law, laws.Gumbel) else (1, 1)
-        kinds[0] = functools.partial(_of_extremes, sign, True)
-        kinds[short_tail] = functools.partial(_of_extremes, sign, False)
+        kinds[0] = functools.partial(sums_of_extremes, sign, True)
+        kinds[short_tail] = functools.partial(sums_of_extremes, sign, False)
     present = [pair for part in terms for pair in zip(kinds, part, strict=True)]
     parts = [kind(*placed(term)) for kind, term in present if term is not None]
     exact, size = 0.0 if exact_rows is None else jnp.sum(exact_rows.counts), sample.weight()

@@ -171,26 +171,34 @@ def locate(hazard: Floats) -> tuple[Int[Array, "..."], Floats]:
 def look_up(sources: Sources, slot: Any, hazard: Floats) -> Floats:
     """The quantiles of law `slot` at these cumulative hazards."""
 
-    def gather(row: Array, cell: Array) -> Array:
-        return row.at[cell].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    table = sources.coefficients.reshape(-1, 5)
 
-    def value(cell: Array, fraction: Floats) -> Floats:
-        flat = cell + slot * sources.first_child.shape[1]
-        row = gather(sources.coefficients.reshape(-1, 5), flat)
-        return polynomial([row[..., power] for power in range(5)], fraction)
+    def row_of(cell: Array) -> Array:
+        # XLA checks the bounds of every index, unless its type already holds it within them.
+        narrow = jnp.uint16 if len(table) <= 2**16 else jnp.int32
+        return (cell + slot * sources.first_child.shape[1]).astype(narrow)
+
+    def value(row: Array, fraction: Floats) -> Floats:
+        numbers = lax.GatherDimensionNumbers((row.ndim,), (0,), (0,))
+        found = lax.gather(table, row[..., None], numbers, (1, 5), mode="promise_in_bounds")
+        return polynomial([found[..., power] for power in range(5)], fraction)
 
     def descend(_: int, place: tuple[Array, Floats]) -> tuple[Array, Floats]:
-        cell, fraction = place
-        child = gather(sources.first_child[slot], cell)
+        (cell, fraction), children = place, sources.first_child[slot]
+        child = children.at[cell].get(mode="promise_in_bounds", wrap_negative_indices=False)
         part = jnp.floor(fraction * _SPLIT)
         return (
             jnp.where(child > 0, child + part.astype(jnp.int32), cell),
             jnp.where(child > 0, fraction * _SPLIT - part, fraction),
         )
 
-    return lax.cond(
-        sources.depth[slot] > 0,
-        lambda: value(*lax.fori_loop(0, sources.depth[slot], descend, locate(hazard))),
+    def in_split_cells() -> Floats:
+        cell, fraction = lax.fori_loop(0, sources.depth[slot], descend, locate(hazard))
+        return value(row_of(cell), fraction)
+
+    def in_whole_cells() -> Floats:
+        cell, fraction = locate(hazard)
         # The gather is scalar on a CPU, and would make all that fuses with it so.
-        lambda: value(*map(once, locate(hazard))),
-    )
+        return value(once(row_of(cell)), once(fraction))
+
+    return lax.cond(sources.depth[slot] > 0, in_split_cells, in_whole_cells)

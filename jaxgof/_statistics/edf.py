@@ -15,13 +15,13 @@ import numpy as np
 import scipy
 from scipy import special
 
-from .. import laws
 from .._estimators.registry import estimator_for
 from .._exact_laws.laws import ExactLaw, of_scipy
 from .._nulls.base import Design
 from .._numerics.elementary import Scalar, Vector, equivalent_forms, largest, once
-from .._numerics.log_sums import crossed_log_sum
+from .._numerics.log_sums import Factored, crossed_log_sum
 from .._order_statistics.ranks import Ranks
+from ..laws._standard import AbstractFactoredLaw
 from .base import AbstractFittedStatistic
 from .empirical import Cells, Frequencies, Steps
 from .limit_kinds import (
@@ -44,13 +44,14 @@ class Uniforms:
     u: Vector
     log_tails: Callable[[], tuple[Vector, Vector]]
     ranks: Ranks
-    #: For a law that can give its tails as moderate factors; see `Normal`.
-    factored_tails: Callable[[], tuple[Vector, Vector, Vector]] | None = None
+    #: For an `AbstractFactoredLaw`: its `_factored_tails`, and their arguments.
+    factored: tuple[Callable[..., tuple[Factored, Factored]], list[Vector]] | None = None
 
     @cached_property
     def residual(self) -> Vector:
         """The distance to the middle of the EDF's step; zero through any padding."""
-        return once(self.ranks.masked(self.u - (self.ranks.rank - 0.5) * (1 / self.ranks.n)))
+        gaps = self.ranks.masked(self.u - (self.ranks.rank - 0.5) * (1 / self.ranks.n))
+        return gaps if self.factored else once(gaps)
 
     @cached_property
     def above(self) -> Scalar:
@@ -86,8 +87,15 @@ def fitted_uniforms(sample: Sample, estimator: Any) -> Uniforms:
         law, z, ranks = sample.fit(estimator).law, sample.standardised(estimator), sample.ranks
         if spent := sample.estimator(estimator).spent:
             z, ranks = z[spent:], dataclasses.replace(ranks.fewer(spent), right=ranks.right)
-        factored = (lambda: law._factored_tails(z)) if isinstance(law, laws.Normal) else None
-        return Uniforms(law.cdf(z), lambda: (law.logcdf(z), law.logsf(z)), ranks, factored)
+
+        def log_tails() -> tuple[Vector, Vector]:
+            return law.logcdf(z), law.logsf(z)
+
+        if ranks.censored or z.dtype != jnp.float64 or not isinstance(law, AbstractFactoredLaw):
+            return Uniforms(law.cdf(z), log_tails, ranks)
+        cdf, part = law._cdf_and_part(z)
+        u = once(cdf)
+        return Uniforms(u, log_tails, ranks, (law._factored_tails, [z, u, part]))
 
     return sample.shared(("uniforms", estimator), make)
 
@@ -249,21 +257,25 @@ class AndersonDarling(AbstractEdfStatistic):
 
     @staticmethod
     def distance(values: Uniforms) -> Scalar:
-        ranks, factored = values.ranks, values.factored_tails
-        if factored is None or ranks.censored or ranks.dtype != jnp.float64:
+        if values.factored is None:
             return AndersonDarling._from_logs(values)
+        ranks, n, (tails, columns) = values.ranks, values.ranks.n, values.factored
 
-        n = ranks.n
-        below, above = 2 * ranks.rank - 1, 2 * (n - ranks.rank) + 1
+        def of_rows(position: Vector, *rows: Vector) -> tuple[Factored, Factored]:
+            def masked(tail: Factored) -> Factored:
+                used = position <= ranks.count
+                return Factored(jnp.where(used, tail.factor, 1), jnp.where(used, tail.exponent, 0))
+
+            lower, upper = tails(*rows)
+            return (masked(lower), masked(upper)) if ranks.padded else (lower, upper)
 
         def from_products() -> tuple[Vector, Scalar]:
-            p, q, exponent = factored()
-            logs = crossed_log_sum(ranks.masked(p, 1.0), ranks.masked(q, 1.0), n)
-            return jnp.where(values.u < 0.5, below, above) * exponent, logs
+            logs = crossed_log_sum(of_rows, [ranks.position, *columns], n)
+            return jnp.zeros_like(values.u), logs
 
         def from_logs() -> tuple[Vector, Scalar]:
             lower, upper = values.log_tails()
-            return below * lower + above * upper, jnp.zeros(())
+            return (2 * ranks.rank - 1) * lower + (2 * (n - ranks.rank) + 1) * upper, jnp.zeros(())
 
         # Summed outside, so that a GPU can do it along with the other statistics' sums.
         terms, logs = equivalent_forms(cpu=from_products, default=from_logs)

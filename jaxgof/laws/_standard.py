@@ -1,5 +1,6 @@
 """Laws without a shape parameter, at location 0 and scale 1."""
 
+import abc
 import math
 from typing import ClassVar
 
@@ -15,10 +16,11 @@ from .._numerics.elementary import (
     log_sigmoid,
     magnitude,
     once,
+    polynomial,
     unchecked_log,
     unchecked_log1p,
 )
-from .._numerics.log_sums import SMALLEST_FACTOR
+from .._numerics.log_sums import SMALLEST_FACTOR, Factored
 from .._numerics.special import log_gamma_tails, ndtri, scaled_normal_tail
 from ._base import AbstractBuiltinLaw
 
@@ -35,6 +37,16 @@ def extreme_tails(log_hazard: Floats) -> tuple[Floats, Floats]:
     return jnp.where(tiny, log_hazard, log1mexp(jnp.where(tiny, -1.0, upper))), upper
 
 
+def _factored_extreme_tails(
+    log_hazard: Floats, hazard: Floats, failed: Floats
+) -> tuple[Factored, Factored]:
+    """1 - exp(-H) and exp(-H). `failed` is the first, which may have lost digits for a small H."""
+    small = hazard < 1 / 16
+    series = polynomial([0, 1 / 24, -1 / 2880, 1 / 181440], hazard * hazard) - hazard / 2
+    long_tail = Factored(jnp.where(small, 1.0, failed), jnp.where(small, log_hazard + series, 0.0))
+    return long_tail, Factored(jnp.ones_like(hazard), -hazard)
+
+
 def mirrored(x: Floats, near: Floats, far: Floats) -> tuple[Floats, Floats]:
     """The lower and upper tails of a symmetric law from its smaller and larger ones."""
     return jnp.where(x < 0, near, far), jnp.where(x < 0, far, near)
@@ -48,7 +60,19 @@ def smaller(p: Floats, q: Floats) -> Floats:
     return jnp.where(p <= q, p, q)
 
 
-class Normal(AbstractBuiltinLaw):
+class AbstractFactoredLaw(AbstractBuiltinLaw):
+    """A law whose tails follow from two stored arrays, with no logarithm."""
+
+    @abc.abstractmethod
+    def _cdf_and_part(self, x: Floats) -> tuple[Floats, Floats]:
+        """The cdf, and one more array that was made on the way to it."""
+
+    @abc.abstractmethod
+    def _factored_tails(self, x: Floats, cdf: Floats, part: Floats) -> tuple[Factored, Factored]:
+        """The lower and the upper tail."""
+
+
+class Normal(AbstractFactoredLaw):
     _needs_no_guard: ClassVar[bool] = True
 
     def _logpdf(self, x: Floats) -> Floats:
@@ -70,17 +94,25 @@ class Normal(AbstractBuiltinLaw):
             x, unchecked_log(scaled) - x * x / 2, unchecked_log1p(-self._smaller_tail(x))
         )
 
-    def _factored_tails(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        """Both tails, the smaller one over exp(e); and e."""
+    def _cdf_and_part(self, x: Floats) -> tuple[Floats, Floats]:
+        scaled = scaled_normal_tail(magnitude(x))
+        tail = scaled * exp(-x * x / 2)
+        return jnp.where(x < 0, tail, 1 - tail), scaled
+
+    def _factored_tails(self, x: Floats, cdf: Floats, part: Floats) -> tuple[Factored, Factored]:
         # Where this floor matters, x² hides it.
-        scaled = jnp.maximum(scaled_normal_tail(magnitude(x)), SMALLEST_FACTOR)
-        return *mirrored(x, scaled, 1 - self._smaller_tail(x)), -x * x / 2
+        scaled = jnp.where(part > SMALLEST_FACTOR, part, SMALLEST_FACTOR)
+        lower, upper = mirrored(x, -x * x / 2, jnp.zeros_like(x))
+        return (
+            Factored(jnp.where(x < 0, scaled, cdf), lower),
+            Factored(jnp.where(x < 0, 1 - cdf, scaled), upper),
+        )
 
     def _quantile(self, p: Floats, q: Floats) -> Floats:
         return signed(p, q, -ndtri(smaller(p, q)))
 
 
-class Logistic(AbstractBuiltinLaw):
+class Logistic(AbstractFactoredLaw):
     def _logpdf(self, x: Floats) -> Floats:
         return log_sigmoid(x) * 2 - x
 
@@ -91,6 +123,14 @@ class Logistic(AbstractBuiltinLaw):
     def _log_tails(self, x: Floats) -> tuple[Floats, Floats]:
         far = -log1p(exp(-magnitude(x)))
         return mirrored(x, far - magnitude(x), far)
+
+    def _cdf_and_part(self, x: Floats) -> tuple[Floats, Floats]:
+        return self._cdf(x), x
+
+    def _factored_tails(self, x: Floats, cdf: Floats, part: Floats) -> tuple[Factored, Factored]:
+        larger = jnp.where(x < 0, 1 - cdf, cdf)
+        lower, upper = mirrored(x, -magnitude(x), jnp.zeros_like(x))
+        return Factored(larger, lower), Factored(larger, upper)
 
     def _quantile(self, p: Floats, q: Floats) -> Floats:
         return log(p) - log(q)
@@ -131,7 +171,7 @@ class Cauchy(AbstractBuiltinLaw):
         return signed(p, q, jnp.sin(math.pi * (0.5 - tail)) / jnp.sin(math.pi * tail))
 
 
-class Gumbel(AbstractBuiltinLaw):
+class Gumbel(AbstractFactoredLaw):
     """The extreme-value law of largest values."""
 
     def _logpdf(self, x: Floats) -> Floats:
@@ -141,11 +181,19 @@ class Gumbel(AbstractBuiltinLaw):
         upper, lower = extreme_tails(-x)
         return lower, upper
 
+    def _cdf_and_part(self, x: Floats) -> tuple[Floats, Floats]:
+        hazard = once(exp(-x))
+        return exp(-hazard), hazard
+
+    def _factored_tails(self, x: Floats, cdf: Floats, part: Floats) -> tuple[Factored, Factored]:
+        upper, lower = _factored_extreme_tails(-x, part, 1 - cdf)
+        return lower, upper
+
     def _quantile(self, p: Floats, q: Floats) -> Floats:
         return -log(hazard(q, p))
 
 
-class GumbelMin(AbstractBuiltinLaw):
+class GumbelMin(AbstractFactoredLaw):
     """The extreme-value law of smallest values: the log of an exponential."""
 
     def _logpdf(self, x: Floats) -> Floats:
@@ -156,6 +204,12 @@ class GumbelMin(AbstractBuiltinLaw):
 
     def _log_tails(self, x: Floats) -> tuple[Floats, Floats]:
         return extreme_tails(x)
+
+    def _cdf_and_part(self, x: Floats) -> tuple[Floats, Floats]:
+        return self._cdf(x), once(exp(x))
+
+    def _factored_tails(self, x: Floats, cdf: Floats, part: Floats) -> tuple[Factored, Factored]:
+        return _factored_extreme_tails(x, part, cdf)
 
     def _quantile(self, p: Floats, q: Floats) -> Floats:
         return log(hazard(p, q))
