@@ -1,7 +1,6 @@
 """Complete and Type II censored samples, and the residuals of a regression."""
 
 import copy
-import dataclasses
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -124,7 +123,7 @@ class Ordered(Kind):
         uniform = self._folds_its_cdf if beside_others else self._reduces_to_uniform
         kind = self.with_null(as_null("uniform")) if uniform else self
         null, law = kind.design.null.source(at)
-        return OrderedSampler(dataclasses.replace(kind.frame(), null=null), table_of(law))
+        return OrderedSampler(kind.frame()._with(null=null), table_of(law))
 
 
 class Regression(Ordered):

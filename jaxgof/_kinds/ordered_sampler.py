@@ -118,10 +118,10 @@ class OrderedSampler(Sampler):
 
     def joined(self, others: Sequence[Self], slots: int, dtype: type) -> Self:
         tables: list[QuantileTable] = [sampler.source for sampler in (self, *others)]
-        return dataclasses.replace(self, source=stack(tables, slots, dtype))
+        return self._with(source=stack(tables, slots, dtype))
 
     def padded(self, capacity: int | None) -> Self:
-        return dataclasses.replace(self, frame=self.frame.padded(capacity))
+        return self._with(frame=self.frame.padded(capacity))
 
     def random_numbers(
         self, key: Words, replicates: Int64[Array, " block"]

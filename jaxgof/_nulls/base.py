@@ -4,7 +4,7 @@ import abc
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool
 
 from .._errors import InputError, finite_number, unknown_name
 from .._numerics.elementary import Scalar, Vector, log
+from .._numerics.modules import LeanModule
 from .._order_statistics.ranks import Ranks
 from .._programs.program import traced
 from ..laws import Affine, Law
@@ -38,12 +39,8 @@ class Fit(NamedTuple):
     fell_back: Any = False
 
 
-class AbstractNull(eqx.Module):
+class AbstractNull(LeanModule):
     """A family of laws, some of whose parameters may be known."""
-
-    if not TYPE_CHECKING:
-        # Equinox would build a pytree for each method that is looked up, which a warm test feels.
-        __getattribute__ = object.__getattribute__
 
     name: str = eqx.field(static=True)
     # The parameters that a result shows.

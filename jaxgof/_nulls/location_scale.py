@@ -1,6 +1,5 @@
 """Nulls that are a location-scale family in x or in log x, and fully specified ones."""
 
-import dataclasses
 import math
 from typing import Any
 
@@ -206,8 +205,8 @@ class LocationScale(Null):
         def reset(value: Any, to: float) -> Any:
             return None if value is None else np.float64(to)
 
-        null = dataclasses.replace(
-            self, loc=reset(self.loc, 0), scale=reset(self.scale, 1), origin=reset(self.origin, 0)
+        null = self._with(
+            loc=reset(self.loc, 0), scale=reset(self.scale, 1), origin=reset(self.origin, 0)
         )
         return null, exponentiated(self.law, 1.0) if self.logarithmic else self.law
 

@@ -190,7 +190,7 @@ def _flattened(tree: Any) -> tuple[list[Any], Any, list[Any]]:
     holders = []
 
     def note(node: Any) -> bool:
-        if hasattr(type(node), "_call_users_code") and node._has_users_code():
+        if hasattr(kind := type(node), "_call_users_code") and kind._has_users_code(node):
             holders.append(node)
         return False
 

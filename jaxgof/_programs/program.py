@@ -24,7 +24,7 @@ from .numpy_rules import has_rules
 from .rounding import rounding_in
 
 # What NumPy does while XLA compiles: a program, and each step of it. See `Cost.work`.
-_WORK_PER_COMPILATION, _WORK_PER_STEP = 1e9, 2e6
+_WORK_PER_COMPILATION, _WORK_PER_STEP = 2e9, 1e7
 # NumPy's overhead for one step.
 _WORK_PER_CALL = 3000
 # Arrays of this many elements repay NumPy's overhead, and stay near the cache.

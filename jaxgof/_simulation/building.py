@@ -23,6 +23,7 @@ from .sharding import placed, spread_over
 
 #: Start, stop, and the replicates for each device.
 _SPAN = np.zeros(3, np.int64)
+_SMALL_BYTES = 2**18
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -40,7 +41,10 @@ class Builder:
     def program(self, job: Job) -> tuple[Layout, Callable[[np.ndarray], Any]]:
         """The layout that fits, and a function of a span of replicates."""
         devices, job_key = self.devices, tree_key(job, values=False)
-        *arrays, span = (placed(x, devices) for x in (*_arrays_of(job), _SPAN))
+        span = _placed_span(tuple(devices))
+        arrays = [
+            x if _is_cheap_to_pass(x, devices) else placed(x, devices) for x in _arrays_of(job)
+        ]
 
         def build(layout: Layout) -> Any:
             kernel = _kernel(self.statistics, layout, job, devices)
@@ -64,6 +68,17 @@ class Builder:
 
 def _arrays_of(job: Job) -> list[Any]:
     return [leaf for leaf in jax.tree.leaves(job) if eqx.is_array(leaf)]
+
+
+@functools.cache
+def _placed_span(devices: tuple[jax.Device, ...]) -> jax.Array:
+    return placed(_SPAN, devices)
+
+
+def _is_cheap_to_pass(array: Any, devices: Sequence[jax.Device]) -> bool:
+    """Whether each call can copy it sooner than `placed` would return."""
+    on_one_cpu = len(devices) == 1 and devices[0].platform == "cpu"
+    return on_one_cpu and not isinstance(array, jax.Array) and array.nbytes <= _SMALL_BYTES
 
 
 def _kernel(

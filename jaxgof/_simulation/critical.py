@@ -153,7 +153,7 @@ def _summary(
         return stored
     kept = keep_values(engine, name, wanted, like)
     values = kept.values
-    refused = np.isnan(values).sum(axis=1)
+    refused = np.array([np.count_nonzero(np.isnan(row)) for row in values])
     ladder = np.repeat(unused_points(shares).points[..., None], 3 + _RUNGS, axis=-1)
     counts = np.zeros(ladder.shape, np.int64)
     for place in map(tuple, np.argwhere(shares > 0)):
@@ -162,7 +162,9 @@ def _summary(
         kept_replicates(shares, tested)
         depths = np.r_[point_ranks(share, tested)[0] - 1, rung_depths(share, tested, _RUNGS)]
         # NaN goes to the end.
-        inwards = np.sort(np.partition(-sign * values[row], depths.max())[: depths.max() + 1])
+        inwards = -sign * values[row]
+        inwards.partition(depths.max())
+        inwards = np.sort(inwards[: depths.max() + 1])
         ladder[place] = -sign * inwards[depths]
         counts[place] = np.searchsorted(inwards, inwards[depths] - ties[row].slack(inwards[depths]))
     summary = {"done": values.shape[1], "unconverged": kept.unconverged, "refused": refused}

@@ -3,8 +3,9 @@
 import collections
 import contextvars
 import functools
+import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import NamedTuple
 
 import numpy as np
@@ -174,7 +175,7 @@ class Engine:
                 return Chunk(stop, tally, np.empty((self.rows, 0)))
             by_device = hardware.to_host(kept).reshape(len(devices), layout.kept, -1, layout.block)
             values = np.moveaxis(by_device[:, :blocks], 2, 0).reshape(self.rows, -1)
-            return Chunk(stop, tally, values[:, : stop - start].astype(float))
+            return Chunk(stop, tally, values[:, : stop - start].astype(float, copy=False))
 
         collective = hardware.spans_processes(devices)
         return _in_order(compute, replicates, share * len(devices), workers, collective)
@@ -219,15 +220,33 @@ def _in_order(
 ) -> Iterator[Chunk]:
     """Keep each worker busy, but few chunks ahead, so that Ctrl-C is prompt."""
     pending: collections.deque[Future[Chunk]] = collections.deque()
-    pool = ThreadPoolExecutor(workers)
+    pool = ThreadPoolExecutor(workers) if collective else _kept_pool(workers, os.getpid())
+
+    def first_result() -> Chunk:
+        # It stays in the queue meanwhile, so that Ctrl-C waits for it too.
+        wait([pending[0]])
+        return pending.popleft().result()
+
+    starts = replicates[::size]
+    # A short run would spend much of its time in waking one more thread.
+    own = starts[-1:] if len(starts) <= workers and not collective else range(0)
     try:
-        for start in replicates[::size]:
+        for start in starts[: len(starts) - len(own)]:
             stop, context = min(start + size, replicates.stop), contextvars.copy_context()
             pending.append(pool.submit(context.run, compute, start, stop))
             if len(pending) > 2 * workers:
-                yield pending.popleft().result()
+                yield first_result()
+        last = [compute(start, replicates.stop) for start in own]
         while pending:
-            yield pending.popleft().result()
+            yield first_result()
+        yield from last
     finally:
+        running = [future for future in pending if not future.cancel()]
         # A collective may be waiting for a process that has gone, and the checkpoint must not.
-        pool.shutdown(wait=not collective, cancel_futures=True)
+        wait([] if collective else running)
+
+
+@functools.cache
+def _kept_pool(workers: int, process: int) -> ThreadPoolExecutor:
+    """Starting threads takes a good part of a warm test. A forked process inherits none."""
+    return ThreadPoolExecutor(workers)

@@ -49,6 +49,7 @@ class Sources(NamedTuple):
 
 
 _tables: BoundedCache[QuantileTable] = BoundedCache(128)
+_last_stack: BoundedCache[tuple[tuple[QuantileTable, ...], Sources]] = BoundedCache(1)
 
 
 def table_of(law: Law) -> QuantileTable:
@@ -143,6 +144,12 @@ def _fit_cells(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def stack(tables: Sequence[QuantileTable], slots: int, dtype: Any) -> Sources:
+    # The entry holds its tables, so that no others can take their ids.
+    key = tuple(map(id, tables)), slots, dtype
+    return _last_stack.get(key, lambda: (tuple(tables), _stacked(tables, slots, dtype)))[1]
+
+
+def _stacked(tables: Sequence[QuantileTable], slots: int, dtype: Any) -> Sources:
     needed = max(table.first_child.size for table in tables)
     cells = _USUAL_CELLS if needed <= _USUAL_CELLS else _MOST_CELLS
     coefficients = np.zeros((slots, cells, 5), dtype)

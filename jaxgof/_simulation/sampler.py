@@ -2,15 +2,15 @@
 
 import abc
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int64
 
 from .._estimators.user import UserEstimator
 from .._numerics.elementary import AnyArray, Scalar
+from .._numerics.modules import LeanModule
 from .._numerics.random import Draws, Stream, Words, stream_key
 from .._programs.batching import map_lanes
 from .._programs.program import Program, traced
@@ -28,15 +28,11 @@ class Reading(NamedTuple):
     untestable: AnyArray
 
 
-class Sampler(eqx.Module):
+class Sampler(LeanModule):
     """One kind of sample from one law. Its arrays vary without recompiling.
 
     A new one needs `stride`, `draw`, `fit`, `read` and `at_fit`. The rest have defaults.
     """
-
-    if not TYPE_CHECKING:
-        # Equinox would build a pytree for each method that is looked up, which a warm test feels.
-        __getattribute__ = object.__getattribute__
 
     #: How many samplers of its kind `joined` can take.
     most_laws: ClassVar[int] = 1

@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, NoReturn, Self
+from typing import Any, ClassVar, NamedTuple, NoReturn, Self
 
 import equinox as eqx
 import jax
@@ -17,6 +17,7 @@ from .._exact_laws.laws import ExactLaw
 from .._nulls.base import Design
 from .._nulls.location_scale import LocationScale, location_scale
 from .._numerics.elementary import Scalar
+from .._numerics.modules import LeanModule
 from .._order_statistics.moments import Window
 from .._programs.code import Code
 from .._programs.cost import is_smooth
@@ -77,12 +78,8 @@ class Refined(NamedTuple):
     error: Any
 
 
-class Statistic(eqx.Module):
+class Statistic(LeanModule):
     """A function of one sample that knows its tail and where it applies."""
-
-    if not TYPE_CHECKING:
-        # Equinox would build a pytree for each method that is looked up, which a warm test feels.
-        __getattribute__ = object.__getattribute__
 
     name: str = eqx.field(static=True, kw_only=True)
     tail: str | None = option(converter=as_tail)
@@ -148,7 +145,7 @@ class Statistic(eqx.Module):
 
     def settled(self, design: Design) -> Self:
         """With the defaults that hold for every kind of sample."""
-        return dataclasses.replace(self, tail=self.tail or self.rejects)
+        return self._with(tail=self.tail or self.rejects)
 
     def constants(self, design: Design) -> dict[str, Any]:
         """Host-computed arrays that `__call__` reads from `sample.constants`."""
@@ -258,7 +255,7 @@ class Statistic(eqx.Module):
         """Equal for statistics that compile to the same program."""
         codes = tuple(code.key for code in self.users_code(design))
         known_by_code: dict[str, Any] = {"estimator": None} if codes else {}
-        return jax.tree.structure(dataclasses.replace(self, tail=None, **known_by_code)), codes
+        return jax.tree.structure(self._with(tail=None, **known_by_code)), codes
 
     def refuse(self, design: Design, needs: str) -> NoReturn:
         raise NotApplicableError(
@@ -293,7 +290,7 @@ class AbstractFittedStatistic(Statistic):
                     "the support and the statistic is then always infinite",
                 )
             estimator = "gls"
-        return dataclasses.replace(super().bind(design), estimator=estimator)
+        return super().bind(design)._with(estimator=estimator)
 
     def constants(self, design: Design) -> dict[str, Any]:
         return estimator_for(self.estimator, design).constants(design)

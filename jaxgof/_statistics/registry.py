@@ -186,4 +186,4 @@ def as_statistic(statistic: StatisticLike, **options: Option) -> Statistic:
         members = fields["members"]
         listed = members if isinstance(members, list | tuple) else [members]
         fields["members"] = tuple(map(as_statistic, listed))
-    return dataclasses.replace(statistic, **fields)
+    return dataclasses.replace(statistic, **fields) if fields else statistic

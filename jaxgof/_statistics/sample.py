@@ -1,7 +1,6 @@
 """One sample under a null, as the statistics see it."""
 
 import abc
-import dataclasses
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
@@ -13,6 +12,7 @@ from .._estimators.base import Estimator
 from .._estimators.registry import ESTIMATORS, usual_estimator
 from .._nulls.base import Design, Fit, Null
 from .._numerics.elementary import Scalar, Vector, once
+from .._numerics.modules import LeanModule
 from .._order_statistics.ranks import Ranks
 from .._order_statistics.recorded import Recorded
 from ..laws import Law
@@ -21,7 +21,7 @@ from .empirical import Cells, Steps
 T = TypeVar("T")
 
 
-class Frame(eqx.Module):
+class Frame(LeanModule):
     """All that compiled code needs to know of a design. Its arrays vary without recompiling."""
 
     null: Null
@@ -49,8 +49,7 @@ class Frame(eqx.Module):
             widths = [(0, capacity - self.count)] * np.ndim(array)
             return np.pad(array, widths) if widths else array
 
-        return dataclasses.replace(
-            self,
+        return self._with(
             constants={name: pad(array) for name, array in self.constants.items()},
             capacity=capacity,
             count=np.float64(self.count),
