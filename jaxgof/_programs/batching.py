@@ -34,7 +34,7 @@ _FASTER = {"exp": exp, "log": log, "log1p": log1p, "expm1": expm1}
 # In a block this wide, a loop goes on with only the lanes that need it.
 _WIDE, _NARROWING = 2**12, 16
 # In a narrower block, each pass of a costly loop takes this many of the lanes that need it.
-_QUEUED, _MOST_QUEUED, _WORK_TO_QUEUE = 64, 2**19, 30
+_QUEUED, _MOST_QUEUED, _WORK_TO_QUEUE = 64, 2**19, 150
 _MOST_TOGETHER = 12
 # With fewer lanes XLA leaves a loop over them scalar, and its own code is the faster.
 _VECTORISED = 32
