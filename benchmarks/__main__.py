@@ -10,12 +10,13 @@ BENCHMARKS = {
         ["location_scale", "free_shapes", "censored", "many_sizes", "cold_command", "optimiser"],
         "testing",
     ),
-    **dict.fromkeys(["pearson3", "counts", "regression"], "testing"),
+    **dict.fromkeys(["pearson3", "counts", "regression", "stall"], "testing"),
     **dict.fromkeys(["first_answer", "first_efficiency"], "first_calls"),
     **dict.fromkeys(["profile", "kinds", "memory", "large_inputs"], "scale"),
 }
 # Slow, or in need of more packages, so run only when named.
 STUDIES = {"gpu": "gpu", "sizes": "sizes", "censored_sizes": "censored_sizes"}
+STUDIES |= {"every_first_call": "every_null", "fused": "power"}
 STUDIES |= dict.fromkeys(["family_sizes", "count_sizes"], "family_sizes")
 STUDIES |= dict.fromkeys(["limit_laws", "fixed_alternatives"], "limits")
 STUDIES |= dict.fromkeys(["field_sizes", "fleets", "coverage"], "field_studies")

@@ -54,7 +54,7 @@ def _lifetimes(law: Any) -> dict[str, Case]:
         "complete": {"values": x},
         "Type I": {"values": np.minimum(x, high), "event": x <= high},
         "random": {"values": seen, "event": x <= ends},
-        "progressive": {"values": x[:30], "removed": np.arange(30) % 3 == 0},
+        "progressive": {"values": x[:30], "removed": np.tile([1, 0, 0], 10)},
         "non-detects": {"values": np.maximum(x, low), "nondetect": x < low},
         "both sides": {"values": x.clip(low, high), "nondetect": x < low, "event": x <= high},
         "truncated": {"values": x[x > low], "truncated": (low, None)},

@@ -5,9 +5,11 @@ import subprocess
 import sys
 import tempfile
 
-from .timing import median, once
+import numpy as np
 
-_TEST = "-m jaxgof test examples/{}.csv --null"
+from .timing import in_turn, median, once
+
+_TEST, _FLOODS = "-m jaxgof test {} --null", "examples/floods.csv"
 _FAMILIES = "normal,gumbel,lognormal,weibull,gamma,gev,weibull3,loglogistic"
 _EFFICIENCY = """
 import contextlib, resource, sys, time
@@ -47,21 +49,29 @@ def import_time() -> float:
 def first_answer() -> None:
     unit = import_time()
 
-    def show(what: str, flags: str, cache: str | None = None, file: str = "floods") -> None:
-        timing = median(
-            lambda seed: run_python(
-                *f"{_TEST.format(file)} {flags} --seed {seed}".split(), cache=cache
-            ),
-            3,
-        )
-        print(f"{what}: {timing.seconds / unit:.2f} imports", flush=True)
+    def show(what: str, flags: str, cache: str | None = None, file: str = _FLOODS) -> None:
+        command = f"{_TEST.format(file)} {flags} --seed"
+        ours, unit = in_turn(
+            {
+                "ours": lambda seed: run_python(*command.split(), str(seed), cache=cache),
+                "import": lambda _: run_python("-c", "import jax"),
+            }
+        ).values()
+        print(f"{what}: {ours.seconds / unit.seconds:.2f} imports", flush=True)
 
     show("normal, ad", "normal --statistic ad")
     show("weibull, the battery", "weibull")
-    show("weibull, ad, randomly censored", "weibull --statistic ad", file="remission")
+    show("weibull, ad, censored", "weibull --statistic ad", file="examples/remission.csv")
+    show("log_pearson3, ad", "log_pearson3 --statistic ad")
+    with tempfile.NamedTemporaryFile("w", suffix=".csv") as file:
+        peaks = np.exp(np.random.default_rng(0).normal(7, 0.55, 40)).round()
+        limit = np.sort(peaks)[4]
+        print("peak", *(f"<{limit}" if x < limit else x for x in peaks), sep="\n", file=file)
+        file.flush()
+        show("the same with low outliers", "log_pearson3 --statistic ad", file=file.name)
     show("ranking eight families", _FAMILIES)
     with tempfile.TemporaryDirectory() as cache:
-        run_python(*_TEST.format("floods").split(), _FAMILIES, cache=cache)
+        run_python(*_TEST.format(_FLOODS).split(), _FAMILIES, cache=cache)
         show("the same again", _FAMILIES, cache)
     null, function = (float(seconds) / unit for seconds in run_python("-c", _IN_A_PROCESS))
     print(f"in a running process: a new null {null:.2f} imports, a new function {function:.2f}")

@@ -2,6 +2,9 @@
 
 import functools
 import itertools
+import os
+import shlex
+import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -93,6 +96,30 @@ def workload() -> None:
         report(
             what, found[dtype].seconds * per_value, found[rival].seconds * per_value, rival, "ns"
         )
+
+
+def fused() -> None:
+    """The workload over the command in `RIVAL`, which prints nanoseconds a value, then its powers."""
+    if not (command := shlex.split(os.environ.get("RIVAL", ""))):
+        raise SystemExit("Set RIVAL to a command that runs the workload.")
+
+    def study(seed: int) -> gof.Table:
+        return gof.power("normal", baselines.NAMES, "gamma(2)", 50, reps=REPS, seed=seed)
+
+    once(study)
+    rounds = []
+    for _ in range(9):
+        theirs, *rates = map(float, subprocess.check_output(command).split())
+        timing = median(study)
+        for record, power in zip(timing.result, rates[-len(baselines.NAMES) :], strict=True):
+            # A rival may round its critical values.
+            check_agreement("fused", record["power"], power, record["se"] + 0.001)
+        ours = timing.seconds / (2 * REPS * baselines.N) * 1e9
+        rounds.append((ours / theirs, ours, theirs))
+    for what, (ratio, ours, theirs) in zip(
+        ("least", "median", "most"), sorted(rounds)[::4], strict=True
+    ):
+        print(f"{what}: jaxgof {ours:.2f} ns over {theirs:.2f} ns is {ratio:.2f}")
 
 
 def bhep(z: Any) -> Any:

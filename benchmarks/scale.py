@@ -67,7 +67,7 @@ def memory() -> None:
 
 
 def kinds() -> None:
-    """Warm power studies of ad at n = 50, each over that of complete samples."""
+    """Warm power studies of ad at n = 50, each over a simpler one."""
 
     def study(null: str, alternative: str, **options: Any) -> Callable[[int], gof.Table]:
         return lambda seed: gof.power(
@@ -76,6 +76,7 @@ def kinds() -> None:
 
     censored = study("weibull", "lognormal", censoring="exponential(scale=3)")
     for name, own, complete in [
+        ("Weibull over normal", study("weibull", "lognormal"), study("normal", "gamma(8)")),
         ("random censoring over complete Weibull", censored, study("weibull", "lognormal")),
         (
             "Poisson over normal",

@@ -17,9 +17,10 @@ from jaxgof._numerics.host import on_host
 from jaxgof._numerics.newton import expansion_of, maximise
 
 from .baselines import numpy_censored_test, numpy_count_test, numpy_regression_test
-from .timing import check_agreement, in_turn, median, once, report
+from .timing import check_agreement, in_turn, median, once, report, until_compiled
 
 REPS = 9999
+_ROUNDS = {"normal": 31, "gumbel": 7, "logistic": 3, "gamma": 3}
 
 
 def _compare(
@@ -34,8 +35,10 @@ def _compare(
     def with_jaxgof(seed: int) -> gof.TestResult:
         return gof.test(x, null, "ad", reps=REPS, seed=seed)
 
-    first, ours = once(with_jaxgof), median(with_jaxgof, 9)
-    theirs = median(with_scipy, 9 if null == "normal" else 1)
+    first, *_ = until_compiled(with_jaxgof)
+    rounds = [(median(with_jaxgof, 9), once(with_scipy)) for _ in range(_ROUNDS.get(null, 1))]
+    rounds.sort(key=lambda pair: pair[1].seconds / pair[0].seconds)
+    ours, theirs = rounds[len(rounds) // 2]
     p = ours.result.pvalue
     check_agreement(null, ours.result.statistic, theirs.result.statistic, 2e-4)
     check_agreement(null, p, theirs.result.pvalue, np.sqrt(p * (1 - p) * (1 / REPS + 1 / reps)))
@@ -60,9 +63,23 @@ def pearson3() -> None:
     _compare("pearson3", stats.pearson3, stats.pearson3(0.8, 5, 3), {}, 500)
 
 
+def stall() -> None:
+    """In a loop of tests, the slowest later call over the second."""
+    x = np.random.default_rng(0).weibull(2, 50)
+    cases = {name: (name, "ad") for name in ("normal", "gumbel", "weibull", "gamma", "gev")}
+    for name, case in (cases | {"a user's": ("normal", lambda z: jnp.mean(z**3) ** 2)}).items():
+        calls = until_compiled(lambda seed, case=case: gof.test(x, *case, seed=seed))
+        _, second, *later = (call.seconds for call in calls)
+        print(
+            f"{name}: {max(later) / second:.1f} times {second * 1e3:.0f} ms; "
+            f"compiled after {sum(later):.1f} s",
+            flush=True,
+        )
+
+
 def _against_numpy(what: str, with_jaxgof: Any, with_numpy: Any) -> None:
     """Each function takes a seed, and gives a p-value from REPS replicates."""
-    first, *_ = (once(with_jaxgof) for _ in range(3))
+    first, *_ = until_compiled(with_jaxgof)
     ours, theirs = in_turn({"ours": with_jaxgof, "theirs": with_numpy}, 9).values()
     p = ours.result
     check_agreement(what, p, theirs.result, np.sqrt(2 * p * (1 - p) / REPS))

@@ -5,6 +5,9 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from jaxgof._numerics.host import on_host
+from jaxgof._simulation import hardware
+
 
 class Timing(NamedTuple):
     seconds: float
@@ -20,6 +23,18 @@ def once(work: Callable[[int], Any]) -> Timing:
 
 def median(work: Callable[[int], Any], repeats: int = 5) -> Timing:
     return sorted((once(work) for _ in range(repeats)), key=lambda t: t.seconds)[repeats // 2]
+
+
+def until_compiled(work: Callable[[int], Any]) -> list[Timing]:
+    """Each call, up to the first that XLA runs."""
+    calls: list[Timing] = []
+    deadline = time.monotonic() + 300
+    while time.monotonic() < deadline:
+        with on_host():
+            calls.append(once(work))
+            if "NumPy" not in hardware.what_ran():
+                return calls
+    raise SystemExit("The job was never compiled.")
 
 
 def in_turn(works: dict[str, Callable[[int], Any]], repeats: int = 5) -> dict[str, Timing]:

@@ -126,6 +126,7 @@ KNOWN = {
     "counted loop": lambda x: lax.fori_loop(0, whole(x[7]) % 5, lambda k, v: v.at[k].add(1), x),
     "switch": lambda x: lax.switch(whole(x[4]), [jnp.sin, jnp.cos, jnp.negative], x),
     "vmap of cond": lambda x: jax.vmap(lambda v: lax.cond(v > 0.1, jnp.sin, jnp.cos, v))(x),
+    "map": lambda x: twelve(lax.map(lambda r: jnp.cos(r * x[0]) + r.sum(), grid(x))),
     "vmap of scan": lambda x: twelve(
         jax.vmap(lambda r: lax.scan(lambda c, v: (c + v, c), 0.0, r))(grid(x))
     ),

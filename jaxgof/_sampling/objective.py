@@ -112,7 +112,8 @@ class Objective:
 
     def __init__(self, null: Null, sample: Scheme, guard: Any, *, joins_tails: bool) -> None:
         self._null, self._sample, self._joins_tails = null, sample, joins_tails
-        terms, *late = map(_harmless, sample.seen_terms())
+        seen = sample.seen_terms()
+        terms, *late = seen if joins_tails else map(_harmless, seen)
         self._guard = None if terms.exact is None else guard
         self._ends: list[_GuardedEnd] = []
         if terms.exact is not None and guard is not None:
@@ -127,7 +128,9 @@ class Objective:
     def _tail_points(self) -> list[Any]:
         rows = [term.values for terms in self._parts for term in terms[1:] if term is not None]
         ends = [(end.extreme, end.entry) for end in self._ends]
-        return jax.tree.leaves([rows, ends, self._sample.low, self._sample.high])
+        points = jax.tree.leaves([rows, ends, self._sample.low, self._sample.high])
+        # Several terms may share one array.
+        return list({id(x): x for x in points}.values())
 
     def __call__(self, parameters: Parameters) -> Scalar:
         member, guard, logpdf = self._null.member(parameters), self._guard, None

@@ -165,6 +165,8 @@ def _as_flags(name: str, given: Any) -> np.ndarray:
 
 
 def _as_counts(name: str, given: Any) -> np.ndarray:
+    if getattr(given, "dtype", None) == np.bool_:
+        raise InputError(f"`{name}` must hold numbers of units, not True and False.")
     counts = as_floats(given)
     if (bad := ~((counts >= 0) & (counts == np.round(counts)) & (counts < 2**53))).any():
         raise InputError(

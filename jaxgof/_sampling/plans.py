@@ -81,6 +81,8 @@ class Plans(eqx.Module):
     #: Which terms of a `Likelihood` can have units.
     gives: tuple[bool, ...] = eqx.field(static=True)
     has_gaps: bool = eqx.field(static=True)
+    #: Whether all units are watched without pause from one floor to one limit.
+    are_alike: bool = eqx.field(static=True)
 
     @classmethod
     def of(cls, rows: Rows, all_end: bool) -> "Plans":
@@ -113,6 +115,9 @@ class Plans(eqx.Module):
             edges=None if edges is None else padded(edges),
             gives=tuple(map(bool, gives)),
             has_gaps=bool(has_gaps),
+            are_alike=entry is None
+            and not has_gaps
+            and len({*zip(floor, limit, strict=True)}) == 1,
         )
 
     def _values(self, law: laws.Law, draws: Draws) -> Vector:
@@ -135,7 +140,7 @@ class Plans(eqx.Module):
         return high - self.gap, high
 
     def observed(self, law: laws.Law, draws: Draws) -> Likelihood:
-        """A sample from `law`. Each term has a row for every unit."""
+        """A sample from `law`. Each term has a row for every unit, unless they `are_alike`."""
         x = self._values(law, draws)
         inside = jnp.clip(x, self.floor, self.limit)
         low, high = self._cells(inside) if self.has_gaps else (inside, inside)
@@ -148,9 +153,10 @@ class Plans(eqx.Module):
         below = ~(over | exact) & (low <= law.support()[0])
         low, high = once(jnp.where(below, high, low)), once(high)
         kinds = (exact, high), (over, high), (below, high), (~(exact | over | below), (low, high))
+        terms = [Term(values, once(self.counts * chosen)) for chosen, values in kinds]
+        if self.are_alike:
+            for k, ends in ((1, self.limit), (2, self.floor)):
+                terms[k] = Term(ends[:1], jnp.sum(terms[k].counts, keepdims=True))
         return Likelihood(
-            *(
-                Term(values, once(self.counts * chosen)) if given else None
-                for given, (chosen, values) in zip(self.gives, kinds, strict=True)
-            )
+            *(t if given else None for t, given in zip(terms, self.gives, strict=True))
         )

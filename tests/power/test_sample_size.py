@@ -9,7 +9,7 @@ import jaxgof as gof
 def test_sample_size_matches_a_numpy_study_with_few_compilations(caplog):
     with jax.log_compiles():
         found = gof.sample_size("normal", "cvm", "gumbel", power=0.8)
-    assert caplog.text.count("Compiling jit(on_one)") in (1, 2) and len(found.trials) > 4
+    assert caplog.text.count("Compiling jit(kernel)") in (1, 2) and len(found.trials) > 4
     assert all(power < 0.8 for n, power, _ in found.trials if n < found.n) and found.power >= 0.8
     null, other = (
         gof.reference.evaluate(draw(law, found.n, 20_000), "normal", "cvm")

@@ -29,3 +29,18 @@ def test_lanes_equal_vmap(x64):
     x = np.random.default_rng(0).uniform(size=(20, 7))
     ours, theirs = jax.jit(lambda x: (map_lanes(function, x), jax.vmap(function, -1, -1)(x)))(x)
     jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, 1e-14), ours, theirs)
+
+
+def test_a_costly_loop_takes_its_unfinished_lanes_in_turn(x64):
+    grid = jnp.linspace(0, 1, 500)
+
+    def function(x):
+        def halved(state):
+            return state[0] / 2, state[1] + jnp.sum(jnp.sin(state[0] * grid))
+
+        return jax.lax.while_loop(lambda state: state[0] > 1, halved, (x[0], 0.0))
+
+    x = np.exp(np.random.default_rng(0).exponential(2, size=(1, 300)))
+    assert "scatter" in str(jax.make_jaxpr(lambda x: map_lanes(function, x))(x))
+    ours, theirs = jax.jit(lambda x: (map_lanes(function, x), jax.vmap(function, -1, -1)(x)))(x)
+    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, 1e-13), ours, theirs)

@@ -203,7 +203,7 @@ def test_a_random_statistic_means_on_both_routes_what_it_means_in_jax(
         found = np.r_[result.statistic, values]
         assert (np.abs(found - expected) <= slack).all(), statistic.__name__
         pvalues.append(result.pvalue)
-        monkeypatch.setattr(Program, "is_quick", lambda self, planned: False)
+        monkeypatch.setattr(Program, "is_quick", lambda self, planned, drawing=0: False)
     # Values that differ in their last digit must tie, and ones within the tolerance may.
     least, most = (np.sum(expected >= expected[0] - slack[0] / k) for k in (100, 1))
     assert pvalues[0] == pvalues[1] and least <= round(pvalues[0] * len(rows)) <= most

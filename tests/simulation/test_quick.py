@@ -7,7 +7,9 @@ import pytest
 from helpers import FLOODS
 
 import jaxgof as gof
+from jaxgof._numerics.host import on_host
 from jaxgof._programs import program
+from jaxgof._simulation import hardware
 
 
 @pytest.mark.parametrize(
@@ -26,19 +28,35 @@ def test_a_small_job_compiles_nothing_and_counts_as_a_large_one(ask, caplog, mon
 
     with jax.log_compiles():
         quick = tuple(ask(spread))
-        assert "jit(on_one)" not in caplog.text
-        monkeypatch.setattr(program.Program, "is_quick", lambda self, planned: planned < 200)
+        assert "jit(kernel)" not in caplog.text
+        monkeypatch.setattr(
+            program.Program, "is_quick", lambda self, planned, drawing=0: planned < 200
+        )
         assert tuple(ask(spread)) == quick
-        assert "jit(on_one)" in caplog.text
+        assert "jit(kernel)" in caplog.text
 
 
-def test_a_job_that_keeps_coming_is_compiled_and_its_result_stays_the_same(caplog):
+def is_compiled(*args, **options):
+    """With the p-value."""
+    with on_host():
+        return gof.test(FLOODS, *args, **options).pvalue, hardware.what_ran() != "cpu (NumPy)"
+
+
+def test_without_helpers_a_job_is_compiled_once_numpy_has_spent_as_long_on_it(monkeypatch):
     def third(z):
         return jnp.mean(jnp.exp(z) * z**3)
 
-    results = []
-    with jax.log_compiles():
-        for compiled in (False, False, True):
-            results.append(gof.test(FLOODS, "normal", third, reps=100_000))
-            assert ("jit(on_one)" in caplog.text) == compiled
-    assert results[0] == results[1] == results[2]
+    monkeypatch.setattr(program.Program, "compilation", 4e8)
+    pvalues, routes = zip(
+        *(is_compiled("normal", third, reps=20_000) for _ in range(8)), strict=True
+    )
+    assert not any(routes[:3]) and routes[-1]
+    assert len(set(pvalues)) == 1
+
+
+def test_the_cost_of_drawing_counts_in_the_choice_of_route():
+    def fourth_smallest(z):
+        return z[3]
+
+    assert not is_compiled("normal", fourth_smallest, reps=9999)[1]
+    assert is_compiled("normal", fourth_smallest, reps=2_000_000)[1]
