@@ -99,7 +99,7 @@ def workload() -> None:
 
 
 def fused() -> None:
-    """The workload over the command in `RIVAL`, which prints nanoseconds a value, then its powers."""
+    """The workload over the command `RIVAL`, which prints its nanoseconds a value, then powers."""
     if not (command := shlex.split(os.environ.get("RIVAL", ""))):
         raise SystemExit("Set RIVAL to a command that runs the workload.")
 

@@ -256,6 +256,10 @@ class Null(AbstractNull):
             return start[name] * jnp.exp(step)
         return start[name] + step * (start.get("scale", 1.0) if name == "loc" else 1.0)
 
+    def costly_law(self, parameters: dict[str, Any]) -> Law | None:
+        """The law of the `standardised` values, if its tails are long loops."""
+        return None
+
     def moving_ends(self) -> tuple[bool, bool]:
         """Whether the lower and the upper end of the support can depend on a free parameter."""
         return False, False

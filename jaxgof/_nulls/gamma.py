@@ -94,6 +94,9 @@ class GammaNull(Null):
         law = laws.Gamma(parameters["shape"])
         return laws.Affine(law, parameters.get("loc", 0.0), parameters["scale"])
 
+    def costly_law(self, parameters: dict[str, Any]) -> laws.Law:
+        return laws.Gamma(parameters["shape"])
+
     def typical(self) -> dict[str, Any]:
         known = {} if self.shape is None else {"shape": self.shape}
         return {"loc": self.origin, "scale": 1.0 if self.scale is None else self.scale, **known}

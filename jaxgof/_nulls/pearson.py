@@ -165,6 +165,9 @@ class PearsonNull(Null):
         law = laws.Pearson3(parameters["shape"])
         return laws.Affine(law, parameters["loc"], parameters["scale"])
 
+    def costly_law(self, parameters: dict[str, Any]) -> laws.Law:
+        return laws.Pearson3(parameters["shape"])
+
     def typical(self) -> dict[str, Any]:
         return {"loc": 0.0, "scale": 1.0} | ({} if self.shape is None else {"shape": self.shape})
 

@@ -142,6 +142,9 @@ class StudentNull(AbstractRegularNull):
             parameters = parameters | {"shape": jnp.minimum(parameters["shape"], 2 * _MOST_DEGREES)}
         return super().member(parameters)
 
+    def costly_law(self, parameters: Parameters) -> laws.Law:
+        return self.member(parameters | {"loc": 0.0, "scale": 1.0})
+
     def limit_reached(self, shapes: np.ndarray) -> str | None:
         return "normal" if shapes.max() > 0.9 * _MOST_DEGREES else None
 

@@ -20,7 +20,7 @@ Point = tuple[Scalar, ...]
 Matrix = Sequence[Sequence[Scalar]]
 Expansion = tuple[Scalar, Point, Matrix]
 
-_MOST_STEPS, _DIFFERENCE = 100, 2e-5
+_MOST_STEPS, DIFFERENCE = 100, 2e-5
 
 
 class _State(NamedTuple):
@@ -112,11 +112,11 @@ def differenced(objective: Callable[[Point], Scalar]) -> Callable[[Point], Expan
     def expand(point: Point) -> Expansion:
         size, unit = range(len(point)), np.eye(len(point))
         pairs = [(i, j) for i in size for j in range(i + 1)]
-        moves = np.array([unit[i] + (i != j) * unit[j] for i, j in pairs]) * _DIFFERENCE
+        moves = np.array([unit[i] + (i != j) * unit[j] for i, j in pairs]) * DIFFERENCE
         moves = np.vstack([0 * moves[0], moves, -moves])
         values = lax.map(lambda move: objective(tuple(point[i] + move[i] for i in size)), moves)
         up, down = (dict(zip(pairs, part, strict=True)) for part in jnp.split(values[1:], 2))
-        bend = {pair: (up[pair] + down[pair] - 2 * values[0]) / _DIFFERENCE**2 for pair in pairs}
+        bend = {pair: (up[pair] + down[pair] - 2 * values[0]) / DIFFERENCE**2 for pair in pairs}
         hessian = [
             [
                 bend[i, i] if i == j else (bend[max(i, j), min(i, j)] - bend[i, i] - bend[j, j]) / 2
@@ -124,7 +124,7 @@ def differenced(objective: Callable[[Point], Scalar]) -> Callable[[Point], Expan
             ]
             for i in size
         ]
-        return values[0], tuple((up[i, i] - down[i, i]) / (2 * _DIFFERENCE) for i in size), hessian
+        return values[0], tuple((up[i, i] - down[i, i]) / (2 * DIFFERENCE) for i in size), hessian
 
     return expand
 

@@ -15,11 +15,13 @@ from .._estimators.registry import ESTIMATORS
 from .._nulls.base import Null
 from .._nulls.defective import DefectiveWeibull
 from .._nulls.location_scale import LocationScale
+from .._numerics.elementary import Scalar
 from .._numerics.newton import Expansion, Point, differenced, expansion_of, level_where, maximise
 from .._order_statistics.ranks import Ranks
 from .base import Scheme, Term
 from .location_scale import fit_by_the_chain_rule, start_by_moments
-from .objective import Objective, Parameters
+from .objective import Objective
+from .tails import Parameters, joined, tails_nearby
 
 # Lowering the guard by steps follows the maximum to an end of the support, or to a corner of the
 # density.
@@ -46,8 +48,29 @@ def _expansion(
     # smooth.
     by_differences = not (is_cornered(null) or null.pivots_on_trust)
     objective, size = Objective(null, sample, guard, joins_tails=by_differences), sample.weight()
+    has_a_shape_and_more = "shape" in null.free and len(null.free) > 1
+    is_costly = null.costly_law(start) is not None and objective.tail_points()
+    if by_differences and has_a_shape_and_more and is_costly:
+        return functools.partial(_from_three_shapes, null, objective, start, size)
     expander = differenced if by_differences else expansion_of
     return expander(lambda point: objective(_moved(null, start, point)) / size)
+
+
+def _from_three_shapes(
+    null: Null, objective: Objective, start: Parameters, size: Scalar, point: Point
+) -> Expansion:
+    index, centre = null.free.index("shape"), _moved(null, start, point)
+
+    def at_step(step: Scalar) -> Parameters:
+        return centre | {"shape": null.moved("shape", start, point[index] + step)}
+
+    tails = tails_nearby(null, joined(objective.tail_points()), at_step)
+
+    def nearby(other: Point) -> Scalar:
+        parameters = _moved(null, start, other)
+        return objective(parameters, tails(other[index] - point[index], parameters)) / size
+
+    return differenced(nearby)(point)
 
 
 def _climb(

@@ -6,16 +6,13 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jaxtyping import ArrayLike
 
 from .. import laws
 from .._nulls.base import Null
-from .._numerics.elementary import Floats, Scalar, Vector, once
+from .._numerics.elementary import Scalar, Vector, once
 from ..laws._restricted import log_between
 from .base import Likelihood, Scheme, Term
-
-Parameters = dict[str, Any]
+from .tails import Parameters, Tails, TailsAt, joined
 
 
 def _harmless(terms: Likelihood) -> Likelihood:
@@ -39,42 +36,6 @@ def _sum(function: Callable[..., Vector], term: Term | None) -> Scalar:
 def _total(law: laws.Law, parts: Sequence[Likelihood], logpdf: Any = None) -> Scalar:
     functions = logpdf or law.logpdf, law.logsf, law.logcdf, functools.partial(log_between, law)
     return functools.reduce(jnp.add, (s for terms in parts for s in map(_sum, functions, terms)))
-
-
-class _TailsAt(laws.Law):
-    """`law`, whose tails at these very arrays are all found in one call.
-
-    A tail may be a long loop, which would otherwise be traced, compiled and run for each array.
-    """
-
-    law: laws.Law
-    points: list[Any]
-    lower: Vector
-    upper: Vector
-
-    @classmethod
-    def of(cls, law: laws.Law, points: list[Any]) -> laws.Law:
-        if len(points) < 2:
-            return law
-        x = once(jnp.concatenate([jnp.ravel(each) for each in points]))
-        return cls(law, points, once(law.logcdf(x)), once(law.logsf(x)))
-
-    def _part(self, tails: Vector, x: ArrayLike) -> Floats:
-        place = [each is x for each in self.points].index(True)
-        start = sum(map(np.size, self.points[:place]))
-        return tails[start : start + np.size(x)].reshape(np.shape(x))
-
-    def cdf(self, x: ArrayLike) -> Floats:
-        return self.law.cdf(x)
-
-    def logcdf(self, x: ArrayLike) -> Floats:
-        return self._part(self.lower, x)
-
-    def logsf(self, x: ArrayLike) -> Floats:
-        return self._part(self.upper, x)
-
-    def logpdf(self, x: ArrayLike) -> Floats:
-        return self.law.logpdf(x)
 
 
 class _GuardedEnd(NamedTuple):
@@ -125,17 +86,21 @@ class Objective:
             terms = terms._replace(exact=Term(values, once(counts)))
         self._parts = [terms, *late]
 
-    def _tail_points(self) -> list[Any]:
+    def tail_points(self) -> list[Any]:
         rows = [term.values for terms in self._parts for term in terms[1:] if term is not None]
         ends = [(end.extreme, end.entry) for end in self._ends]
         points = jax.tree.leaves([rows, ends, self._sample.low, self._sample.high])
         # Several terms may share one array.
         return list({id(x): x for x in points}.values())
 
-    def __call__(self, parameters: Parameters) -> Scalar:
+    def __call__(self, parameters: Parameters, tails: Tails | None = None) -> Scalar:
+        """`tails` are those at the `tail_points`, if they are known."""
         member, guard, logpdf = self._null.member(parameters), self._guard, None
-        joined = _TailsAt.of(member, self._tail_points()) if self._joins_tails else member
-        law = self._sample.seen(joined)
+        points = self.tail_points()
+        if tails is None and self._joins_tails and len(points) > 1:
+            x = joined(points)
+            tails = once(member.logcdf(x)), once(member.logsf(x))
+        law = self._sample.seen(member if tails is None else TailsAt(member, points, *tails))
         if guard is not None and self._null.is_family_of(laws.Laplace):
 
             def logpdf(x: Vector) -> Vector:
@@ -143,5 +108,5 @@ class Objective:
                 rest = law.logpdf(x) - member.logpdf(x)
                 return rest - jnp.log(2 * parameters["scale"]) - jnp.sqrt(z * z + guard**2)
 
-        tails = (jnp.where(guard > 0, guard * end.log_tail(law), 0.0) for end in self._ends)
-        return _total(law, self._parts, logpdf) + sum(tails)
+        ends = (jnp.where(guard > 0, guard * end.log_tail(law), 0.0) for end in self._ends)
+        return _total(law, self._parts, logpdf) + sum(ends)
