@@ -32,11 +32,14 @@ class _State(NamedTuple):
     steps: int
 
 
-def maximise(expand: Callable[[Point], Expansion], start: Point) -> tuple[Point, Bool[Array, ""]]:
+def maximise(
+    expand: Callable[[Point], Expansion], start: Point, *, by_differences: bool = False
+) -> tuple[Point, Bool[Array, ""]]:
     """The maximiser, and whether it was reached.
 
     `expand` gives the value, gradient and Hessian of an objective that is of order one, such as
-    a mean log likelihood. Outside its domain the value must be NaN or -inf.
+    a mean log likelihood. Outside its domain the value must be NaN or -inf. A search gives up once
+    it fails in steps that its expansion cannot resolve, as it does at a kink.
     """
 
     # Traced once, with all it closes over made explicit. `lax.custom_root` would also trace the
@@ -49,7 +52,7 @@ def maximise(expand: Callable[[Point], Expansion], start: Point) -> tuple[Point,
 
     @jax.custom_jvp
     def solve(constants: list[Array], start: Point) -> tuple[Point, Scalar]:
-        return _search(functools.partial(expand_with, constants), start)
+        return _search(functools.partial(expand_with, constants), start, by_differences)
 
     @solve.defjvp
     def implicit(primals: Any, tangents: Any) -> Any:
@@ -134,11 +137,14 @@ def _basis(point: Point) -> list[Point]:
     return [tuple(jnp.full_like(point[j], i == j) for j in size) for i in size]
 
 
-def _search(expand: Callable[[Point], Expansion], start: Point) -> tuple[Point, Scalar]:
+def _search(
+    expand: Callable[[Point], Expansion], start: Point, by_differences: bool
+) -> tuple[Point, Scalar]:
     zero = jnp.zeros_like(start[0])
     eps = float(jnp.finfo(zero.dtype).eps)
     # The last step squares this error.
     tolerance = eps**0.72
+    least_radius = DIFFERENCE / 10 if by_differences else eps**0.64
 
     def advance(state: _State) -> _State:
         length = jnp.sqrt(sum(entry * entry for entry in state.step))
@@ -158,8 +164,13 @@ def _search(expand: Callable[[Point], Expansion], start: Point) -> tuple[Point, 
         chosen = jax.tree.map(lambda a, b: jnp.where(better, a, b), moved, kept)
         return chosen._replace(steps=state.steps + 1)
 
+    def is_going(state: _State) -> Bool[Array, ""]:
+        return (
+            (state.gain > tolerance) & (state.radius > least_radius) & (state.steps < _MOST_STEPS)
+        )
+
     first = _State(start, zero - jnp.inf, (zero,) * len(start), zero + jnp.inf, zero + 1, 0)
-    last = lax.while_loop(lambda s: (s.gain > tolerance) & (s.steps < _MOST_STEPS), advance, first)
+    last = lax.while_loop(is_going, advance, first)
     converged = last.gain <= tolerance
     point = tuple(
         a + jnp.where(converged & (jnp.abs(b) <= last.radius), b, 0.0)
