@@ -31,6 +31,7 @@ _ELEMENTWISE = frozenset(
 )
 # A user's code gets ours, which vectorise.
 _FASTER = {"exp": exp, "log": log, "log1p": log1p, "expm1": expm1}
+_STORING = frozenset({"fast_once", "fast_sort", "sort", "while", "scan", "cond"})
 # In a block this wide, a loop goes on with only the lanes that need it.
 _WIDE, _NARROWING = 2**12, 16
 # In a narrower block, each pass of a costly loop takes this many of the lanes that need it.
@@ -81,12 +82,38 @@ def _in_rounds(operations: list[Operation]) -> list[list[tuple[Operation, Reduct
     return [rounds[number] for number in sorted(rounds)]
 
 
+def _worth_storing(operations: list[Operation]) -> set[int]:
+    """The places of results of our polynomials, which XLA takes for cheap and would fuse.
+
+    It would repeat one for each element that it is spread over. And several of them in each slice
+    of a fold make code that is too long for LLVM to vectorise.
+    """
+    fused: dict[int, set[int]] = collections.defaultdict(set)
+    stored = set()
+    for number, operation in enumerate(operations):
+        equation, name = operation.equation, operation.equation.primitive.name
+        if name in _STORING:
+            continue
+        found = {number} if name in _FASTER or name.startswith("fast_") else set()
+        size, reduces = avals_of(equation.outvars)[0].size, as_reduction(equation)
+        for place, aval in zip(operation.inputs, avals_of(equation.invars), strict=True):
+            is_spread = 1 < aval.size < size
+            if (is_spread and fused[place]) or (reduces and len(fused[place]) > 1):
+                stored.add(place)
+            elif place not in stored:
+                found |= fused[place]
+        fused |= dict.fromkeys(operation.outputs, set() if reduces else found)
+    return stored
+
+
 def _run(program: Trace, inputs: Sequence[_Value], lanes: int) -> list[_Value]:
     flat = flattened(program)
     values = dict(enumerate(inputs))
     values |= {place: _Value(array, False) for place, array in flat.constants.items()}
     # `has_rules` has not seen the operations whose results go unused.
-    for each_round in _in_rounds(flat.needed_for(flat.outputs)):
+    operations = flat.needed_for(flat.outputs)
+    stored = _worth_storing(operations)
+    for each_round in _in_rounds(operations):
         alike = collections.defaultdict(list)
         for operation, reduction in each_round:
             operands = [values[place] for place in operation.inputs]
@@ -96,7 +123,12 @@ def _run(program: Trace, inputs: Sequence[_Value], lanes: int) -> list[_Value]:
                     (reduction, [value.array for value in operands], operation.outputs[0])
                 )
                 continue
-            values.update(zip(operation.outputs, _apply(operation, operands, lanes), strict=True))
+            for place, value in zip(
+                operation.outputs, _apply(operation, operands, lanes), strict=True
+            ):
+                values[place] = (
+                    value._replace(array=once(value.array)) if place in stored else value
+                )
         for group in alike.values():
             for first in range(0, len(group), _MOST_TOGETHER):
                 reductions, arrays, places = zip(
