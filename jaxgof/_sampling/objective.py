@@ -75,7 +75,7 @@ class Objective:
         self._null, self._sample, self._joins_tails = null, sample, joins_tails
         seen = sample.seen_terms()
         terms, *late = seen if joins_tails else map(_harmless, seen)
-        self._guard = None if terms.exact is None else guard
+        self._guard: Any = None if terms.exact is None else guard
         self._ends: list[_GuardedEnd] = []
         if terms.exact is not None and guard is not None:
             values, counts = terms.exact

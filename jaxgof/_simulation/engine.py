@@ -22,7 +22,7 @@ from . import hardware, host
 from .building import Builder
 from .kernel import Job, Tally, Thresholds, tally_of, usable_values
 from .layout import Demand
-from .quick import quick_route
+from .quick import Route
 from .sampler import Reading, Sampler
 from .settings import Settings
 
@@ -56,19 +56,18 @@ class Engine:
         self._key, self._stride = first.key(settings.seed, stream), first.stride
         self._identity = identities(design, statistics)
         joined = first.joined(samplers[1:], settings.slots, settings.dtype)
-        self.sampler, self._quick = joined.padded(settings.capacity), None
+        self.sampler = joined.padded(settings.capacity)
         self._interpreted = functools.cache(
             lambda: joined.padded(snug_capacity(design, statistics))
         )
-        if not first.on_host:
-            self._quick = quick_route(
-                design=design,
-                statistics=statistics,
-                identity=self._identity,
-                settings=settings,
-                compiled=self.sampler,
-                interpreted=self._interpreted,
-            )
+        self._route = Route(
+            design=design,
+            statistics=statistics,
+            identity=self._identity,
+            settings=settings,
+            compiled=self.sampler,
+            interpreted=self._interpreted,
+        )
 
     @functools.cached_property
     def builder(self) -> Builder:
@@ -95,7 +94,7 @@ class Engine:
 
     @property
     def is_quick(self) -> bool:
-        return self._quick is not None
+        return self._route.is_quick
 
     def job(self, thresholds: Thresholds) -> Job:
         points = thresholds.points.astype(self.settings.dtype)
@@ -117,18 +116,31 @@ class Engine:
             raise InputError("reps times n is more than the generator's 64-bit counter holds.")
         if not replicates:
             return
-        job, done = self.job(thresholds), replicates.start
-        if self.sampler.on_host:
-            chunks = self._chunks_on_host(job, replicates)
-        elif self.is_quick:
-            chunks = self._interpreted_chunks(job, replicates)
-        else:
-            chunks = self._compiled_chunks(job, replicates, keep)
-        for chunk in chunks:
+        done = replicates.start
+        for chunk in self._chunks(self.job(thresholds), replicates, keep):
             self._check(chunk.tally)
             self.settings.progress.advance((chunk.stop - done) * self.laws * self.design.count)
             done = chunk.stop
             yield chunk
+
+    def _chunks(self, job: Job, replicates: range, keep: bool) -> Iterator[Chunk]:
+        if self.sampler.on_host:
+            yield from self._chunks_on_host(job, replicates)
+            return
+        done = replicates.start
+        if not self.is_quick:
+            for chunk in self._compiled_chunks(job, replicates, keep):
+                if chunk.tally.unconverged.any():
+                    self._route.after_unconverged_fits()
+                if self.is_quick:
+                    break
+                done = chunk.stop
+                yield chunk
+        if rest := range(done, replicates.stop):
+            for chunk in self._interpreted_chunks(job, rest):
+                if chunk.tally.unconverged.any():
+                    self._route.after_unconverged_fits()
+                yield chunk
 
     def _chunks_on_host(self, job: Job, replicates: range) -> Iterator[Chunk]:
         hardware.note_run(None)
@@ -138,11 +150,10 @@ class Engine:
             yield _chunk_of([reading], job.thresholds, stop)
 
     def _interpreted_chunks(self, job: Job, replicates: range) -> Iterator[Chunk]:
-        assert self._quick is not None
         hardware.note_run(None)
-        if self._quick.preparations is not None:
-            self.builder.prepare(job, self._quick.preparations)
-        program, sampler = self._quick.program, self._interpreted()
+        if self._route.preparations is not None:
+            self.builder.prepare(job, self._route.preparations)
+        program, sampler = self._route.program, self._interpreted()
         lanes = program.lanes
 
         def compute(start: int, stop: int) -> Chunk:

@@ -5,6 +5,7 @@ keeps coming is compiled by a helper meanwhile, and changes over in the first ca
 """
 
 import dataclasses
+import functools
 from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
@@ -33,6 +34,8 @@ class _History:
 
     runs: int = 0
     work: float = 0.0
+    #: Whether a fit in its last run did not converge. Last digits decide where such a search ends.
+    is_unsteady: bool = False
     preparations: Preparations = dataclasses.field(default_factory=dict)
 
     @property
@@ -47,61 +50,80 @@ class _History:
         return any(each.has_failed for each in self.preparations.values())
 
 
-class Quick(NamedTuple):
-    program: Program
+class _Choice(NamedTuple):
+    is_quick: bool
     #: If set, each run adds its compiled program here.
-    preparations: Preparations | None
+    preparations: Preparations | None = None
 
 
 _histories: BoundedCache[_History] = BoundedCache(256)
 
 
-def quick_route(
-    *,
-    design: Design,
-    statistics: Sequence[Statistic],
-    identity: Hashable,
-    settings: Settings,
-    compiled: Sampler,
-    interpreted: Callable[[], Sampler],
-) -> Quick | None:
-    """None if XLA is to run it. The two samplers differ at most in their padding."""
-    # Float32 rounds differently in NumPy, enough to move a count.
-    plain = settings.dtype == np.float64 and settings.block_size is None
-    if not (plain and len(settings.devices) == 1 and settings.planned < np.inf):
-        return None
-    key = identity, tree_key(compiled, values=False)
-    # The runs of one study are one job.
-    decided = this_call().setdefault("quick", {})
-    if (key, settings.planned) not in decided:
-        repeatable = settings.repeatable or _hangs_on_last_digits(design, statistics, compiled)
-        history = _History() if repeatable else _histories.get(key, _History)
-        route = None
-        if not history.is_compiled():
-            sampler = interpreted()
-            route = _route(sampler, sampler.program(statistics, identity), history, settings)
-        decided[key, settings.planned] = route
-    if (route := decided[key, settings.planned]) is None:
-        return None
-    return route._replace(program=interpreted().program(statistics, identity))
+class Route:
+    """Whether NumPy or XLA runs a job. The two samplers differ at most in their padding."""
 
+    def __init__(
+        self,
+        *,
+        design: Design,
+        statistics: Sequence[Statistic],
+        identity: Hashable,
+        settings: Settings,
+        compiled: Sampler,
+        interpreted: Callable[[], Sampler],
+    ) -> None:
+        self._statistics, self._identity, self._settings = statistics, identity, settings
+        self._interpreted, self._history = interpreted, _History()
+        # Float32 rounds differently in NumPy, enough to move a count.
+        plain = settings.dtype == np.float64 and settings.block_size is None
+        is_local = len(settings.devices) == 1 and not compiled.on_host
+        self._may_be_quick = plain and is_local and settings.planned < np.inf
+        choice = _Choice(False)
+        if self._may_be_quick:
+            key = identity, tree_key(compiled, values=False)
+            if not (settings.repeatable or _hangs_on_last_digits(design, statistics, compiled)):
+                self._history = _histories.get(key, _History)
+            # The runs of one study are one job.
+            decided = this_call().setdefault("quick", {})
+            if (key, settings.planned) not in decided:
+                decided[key, settings.planned] = self._choose()
+            choice = decided[key, settings.planned]
+        self.is_quick, self.preparations = choice
 
-def _route(
-    sampler: Sampler, program: Program, history: _History, settings: Settings
-) -> Quick | None:
-    drawing = sampler.work_of_drawing(settings.planned)
-    if not program.is_quick(settings.planned, drawing):
-        return None
-    would_have_repaid = history.work >= program.compilation
-    # A loop over samples meets many shapes, and short runs would not repay each one.
-    patient = sampler.shaped_by_data and settings.planned < _SHORT_RUN
-    wanted = would_have_repaid or (history.keeps_coming and not patient)
-    is_helped = can_prepare_for(settings.devices[0]) and not history.has_failed
-    if would_have_repaid and not is_helped:
-        return None
-    history.runs += 1
-    history.work += program.work(settings.planned) + drawing
-    return Quick(program, history.preparations if wanted and is_helped else None)
+    @functools.cached_property
+    def program(self) -> Program:
+        return self._interpreted().program(self._statistics, self._identity)
+
+    @functools.cached_property
+    def _drawing(self) -> float:
+        return self._interpreted().work_of_drawing(self._settings.planned)
+
+    @functools.cached_property
+    def _is_small(self) -> bool:
+        return self._may_be_quick and self.program.is_quick(self._settings.planned, self._drawing)
+
+    def _choose(self) -> _Choice:
+        history, planned = self._history, self._settings.planned
+        if history.is_unsteady and self._is_small:
+            history.is_unsteady = False
+            return _Choice(True)
+        if history.is_compiled() or not self._is_small:
+            return _Choice(False)
+        would_have_repaid = history.work >= self.program.compilation
+        # A loop over samples meets many shapes, and short runs would not repay each one.
+        patient = self._interpreted().shaped_by_data and planned < _SHORT_RUN
+        wanted = would_have_repaid or (history.keeps_coming and not patient)
+        is_helped = can_prepare_for(self._settings.devices[0]) and not history.has_failed
+        if would_have_repaid and not is_helped:
+            return _Choice(False)
+        history.runs += 1
+        history.work += self.program.work(planned) + self._drawing
+        return _Choice(True, history.preparations if wanted and is_helped else None)
+
+    def after_unconverged_fits(self) -> None:
+        """A job that has changed over goes back to NumPy, so that its counts stay the same."""
+        self._history.is_unsteady = True
+        self.is_quick = self.is_quick or self._is_small
 
 
 def _hangs_on_last_digits(

@@ -88,7 +88,8 @@ helper.start(packed(functools.partial(time.sleep, 1e6)))
 
 def test_a_helper_does_not_import_a_users_module(tmp_path, monkeypatch):
     (tmp_path / "noisy.py").write_text(
-        f"open({str(tmp_path / 'imports')!r}, 'a').write('.')\nSIZE = 1\ndef size(): return SIZE"
+        f"with open({str(tmp_path / 'imports')!r}, 'a') as f: f.write('.')\n"
+        "SIZE = 1\ndef size(): return SIZE"
     )
     monkeypatch.syspath_prepend(tmp_path)
     import noisy

@@ -30,7 +30,7 @@ def test_compiled_anderson_darling_keeps_its_digits_in_the_tails(null, monkeypat
         terms = ((2 * i + 1) * (lower(mp.mpf(x[i])) + upper(-mp.mpf(x[-1 - i]))) for i in range(21))
         return float(-21 - mp.fsum(terms) / 21)
 
-    found = gof.evaluate(rows, null, "ad", known={"loc": 0, "scale": 1}, axis=1)
+    found = [gof.evaluate(x, null, "ad", known={"loc": 0, "scale": 1}) for x in rows]
     np.testing.assert_allclose(found, list(map(exactly, rows)), 1e-13)
 
 
