@@ -28,6 +28,7 @@ benchmark: .venv/benchmark
 .venv/base: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q -e .
+	$(BIN)/python -m compileall -q jaxgof
 	touch $@
 
 .venv/%: .venv/base

@@ -12,6 +12,7 @@ from helpers import ROOT
 from matplotlib.figure import Figure
 
 import jaxgof as gof
+from jaxgof._kinds.foreign_sampler import ScipySampler
 from jaxgof._progress import Progress
 
 FOLDERS = sorted((ROOT / "tests/data").glob("release-*"))
@@ -70,10 +71,22 @@ def assert_kept_and_close(old, new, resumed, released):
     assert np.all(np.abs(np.subtract(resumed["power"], released["power"])) < 4.5 * errors)
 
 
+def as_case(path):
+    marks = [pytest.mark.slow] if path.stem == "scipy_family" else []
+    return pytest.param(path, marks=marks, id=f"{path.parent.name}-{path.stem}")
+
+
+def test_a_checkpoint_of_scipys_fits_opens_without_fitting_again(tmp_path, monkeypatch):
+    """The slow suite also extends it."""
+    (path,) = (path for folder in FOLDERS for path in folder.glob("scipy_family.checkpoint"))
+    monkeypatch.setattr(ScipySampler, "fit", lambda *_: pytest.fail("A sample was fitted again."))
+    table = release.STUDIES[path.stem](reps=400, checkpoint=shutil.copy(path, tmp_path))
+    longer = gof.load(path.with_suffix(".json"))
+    assert abs(table[0]["power"] - longer[0]["power"]) < 4.5 * table[0]["se"]
+
+
 @pytest.mark.parametrize(
-    "path",
-    [path for folder in FOLDERS for path in sorted(folder.glob("*.checkpoint"))],
-    ids=lambda path: f"{path.parent.name}-{path.stem}",
+    "path", [as_case(path) for folder in FOLDERS for path in sorted(folder.glob("*.checkpoint"))]
 )
 def test_checkpoints_resume_to_the_released_table(path, tmp_path, monkeypatch):
     checkpoint, study, work = shutil.copy(path, tmp_path), release.STUDIES[path.stem], []

@@ -19,7 +19,9 @@ from jaxgof._numerics.host import on_host
 from jaxgof._progress import Progress
 
 NAMES = [kind.__name__ for kind in KINDS]
-pytestmark = pytest.mark.parametrize("name", NAMES)
+every_kind = pytest.mark.parametrize("name", NAMES)
+# The engine shares out and stores these as it does the other kinds.
+LIKE_OTHERS = {"Incomplete", "Rounded", "Regression"}
 
 
 def samples(name, count):
@@ -27,6 +29,7 @@ def samples(name, count):
     return [EXAMPLES[name].draw(generator) for _ in range(count)]
 
 
+@every_kind
 def test_each_function_of_data_agrees_with_the_reference(name):
     example, (x,) = EXAMPLES[name], samples(name, 1)
     null, options, (fit, cvm, _, _) = example.null, example.options, example.expected(x)
@@ -52,6 +55,7 @@ def test_each_function_of_data_agrees_with_the_reference(name):
         assert tests[1].plot(plot, ax=Figure().add_subplot()).has_data()
 
 
+@every_kind
 def test_simulated_values_have_the_law_of_numpys_samples(name):
     example = EXAMPLES[name]
     arguments = example.null, {"cvm": "cvm", "own": own}, N
@@ -71,6 +75,7 @@ def test_simulated_values_have_the_law_of_numpys_samples(name):
         assert 0.4 < point["upper_se"] / np.quantile(resampled, 0.9, axis=1).std() < 2.5
 
 
+@every_kind
 @pytest.mark.parametrize("count", [100, pytest.param(1500, marks=pytest.mark.slow)])
 def test_pvalues_are_uniform_on_numpys_samples(name, count):
     example = EXAMPLES[name]
@@ -85,6 +90,7 @@ def test_pvalues_are_uniform_on_numpys_samples(name, count):
         assert abs(np.mean(pvalues <= 0.05) - 0.05) < rate_tolerance(0.05, count)
 
 
+@every_kind
 def test_a_study_holds_its_size_and_has_power(name):
     example = EXAMPLES[name]
     # At a lower frequency it would follow the mean of counts, and a bootstrap be conservative.
@@ -97,6 +103,7 @@ def test_a_study_holds_its_size_and_has_power(name):
             assert record["power"] > 0.3
 
 
+@every_kind
 @pytest.mark.slow
 def test_sample_size_finds_where_the_power_crosses(name):
     example = EXAMPLES[name]
@@ -124,6 +131,10 @@ def in_a_process(code):
     return subprocess.run([sys.executable, "-c", start + code], capture_output=True, text=True)
 
 
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=pytest.mark.slow) if name in LIKE_OTHERS else name for name in NAMES],
+)
 def test_three_devices_count_as_one_and_a_killed_run_resumes(name, tmp_path, monkeypatch):
     path = tmp_path / "run"
     run = in_a_process(f"""

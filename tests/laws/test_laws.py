@@ -119,7 +119,12 @@ def test_log_tails_where_the_probability_underflows():
     [
         (laws.Gamma, lambda a, x: mpmath.gammainc(a, 0, x, regularized=True), 1.0),
         (lambda a: laws.Beta(a, 2), lambda a, x: mpmath.betainc(a, 2, 0, x, True), 3.0),
-        (laws.T, lambda k, x: 1 - mpmath.betainc(k / 2, 0.5, 0, k / (k + x * x), True) / 2, 4.0),
+        pytest.param(
+            laws.T,
+            lambda k, x: 1 - mpmath.betainc(k / 2, 0.5, 0, k / (k + x * x), True) / 2,
+            4.0,
+            marks=pytest.mark.slow,
+        ),
         (laws.GEV, lambda xi, x: mpmath.exp(-((1 + xi * x) ** (-1 / xi))), 1e-9),
         (laws.Makeham, lambda t, x: 1 - mpmath.exp(-x - t * (x + mpmath.exp(-x) - 1)), 0.0),
     ],

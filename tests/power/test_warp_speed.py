@@ -29,7 +29,13 @@ def test_warp_speed_gives_the_power_of_a_test_that_needs_no_bootstrap(tmp_path):
     ("null", "statistics", "laws", "options"),
     [
         ("poisson", ["ks", "dispersion"], ["poisson(0.8)", "geometric(0.5)"], {}),
-        ("exponential", ["ks"], ["exponential", "gamma(2)"], {"censoring": 1.5}),
+        pytest.param(
+            "exponential",
+            ["ks"],
+            ["exponential", "gamma(2)"],
+            {"censoring": 1.5},
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_pairs_that_are_only_counted_give_the_power_of_those_that_are_kept(

@@ -181,7 +181,7 @@ def replicates():
     return np.column_stack(list(gof.simulate("normal", values, N, reps=299).values()))
 
 
-SEEDS = [seed if seed < 8 else pytest.param(seed, marks=pytest.mark.slow) for seed in range(240)]
+SEEDS = [seed if seed < 4 else pytest.param(seed, marks=pytest.mark.slow) for seed in range(240)]
 
 
 @pytest.mark.parametrize("seed", SEEDS)

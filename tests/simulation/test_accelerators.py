@@ -16,6 +16,7 @@ from jaxgof._numerics.host import on_host
 from jaxgof._numerics.random import Stream
 from jaxgof._programs.batching import map_lanes
 from jaxgof._simulation import hardware, layout
+from jaxgof._simulation.building import Builder
 from jaxgof._simulation.engine import Engine
 from jaxgof._simulation.kernel import Thresholds
 from jaxgof._simulation.layout import Demand, Layout
@@ -81,13 +82,13 @@ def test_a_block_shrinks_to_what_the_compiler_finds_to_fit(monkeypatch):
 
 
 def test_replicates_that_are_counted_twice_give_no_result(monkeypatch):
-    program = Engine._program
+    program = Builder.program
 
     def with_a_slip(self, job):
         chosen, run = program(self, job)
         return chosen, lambda span: run(span - np.array([1, 1, 0]) * (span[0] > 0))
 
-    monkeypatch.setattr(Engine, "_program", with_a_slip)
+    monkeypatch.setattr(Builder, "program", with_a_slip)
     with pytest.raises(gof.InputError, match="not the right ones"):
         gof.critical_values("normal", "ks", 20, reps=30_000, block_size=50)
 

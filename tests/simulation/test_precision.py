@@ -6,19 +6,20 @@ import jaxgof as gof
 
 
 @pytest.mark.parametrize(
-    ("null", "n"),
+    ("null", "n", "every"),
     [
-        ("exponential", 50),
+        ("exponential", 50, 4),
+        pytest.param("exponential", 50, 1, marks=pytest.mark.slow),
         *(
-            pytest.param(null, n, marks=pytest.mark.slow)
+            pytest.param(null, n, 1, marks=pytest.mark.slow)
             for null in ("normal", "weibull", "uniform", "exponential")
             for n in (20, 200, 2000)
         ),
     ],
 )
-def test_float32_gives_the_power_of_float64(null, n):
+def test_float32_gives_the_power_of_float64(null, n, every):
     _, bound = applicable(null, n=n)
-    names = [name for name, statistic in bound.items() if n <= statistic.float32_limit]
+    names = [name for name, statistic in bound.items() if n <= statistic.float32_limit][::every]
     near = {"normal": "logistic", "uniform": "power(1.1)"}.get(null, "gamma(1.2)")
     single, double = (
         gof.power(null, names, near, n, reps=20_000, dtype=dtype, method="simulate")

@@ -35,15 +35,15 @@ def switching(z, t):
 FOUND = {
     "a branch": branching,
     "a step in t alone": lambda z, t: jnp.where(t < 0.4321, z.var() * jnp.exp(t), 0.1),
-    "a curved step in t alone": lambda z, t: z.var() * (t + 3) * (jnp.exp(t) < 1.777),
     "a narrow window": lambda z, t: jnp.mean(jnp.abs(z - t) < 0.013),
-    "a narrow curved window": lambda z, t: jnp.mean((z - 1.7 * t) ** 2 < 0.013**2) * (3 + t),
     "a sign": lambda z, t: jnp.mean(jnp.sign(t - z)) - jnp.tanh(t),
     "a quotient": lambda z, t: jnp.mean(jnp.arctan(1 / (t - z))) - t / 9,
     "another function's name": lambda z, t: searchsorted(z, t) / z.size - ndtr(2 * t),
     "a share against t": lambda z, t: (3 + t) * (jnp.mean(z <= t) > ndtr(t) + 0.07),
 }
 FOUND_SLOWLY = {
+    "a curved step in t alone": lambda z, t: z.var() * (t + 3) * (jnp.exp(t) < 1.777),
+    "a narrow curved window": lambda z, t: jnp.mean((z - 1.7 * t) ** 2 < 0.013**2) * (3 + t),
     "a switch": switching,
     "an angle": lambda z, t: jnp.mean(jnp.arctan2(t - z, -1.0)) - t,
     "a curved quotient": lambda z, t: jnp.mean(jnp.tanh(1 / (jnp.sinh(t) - z))) - t / 9,

@@ -241,20 +241,25 @@ def test_a_count_under_a_fixed_alternative():
     assert limit.variance == pytest.approx(0.91 * 0.09, rel=1e-3)
 
 
+def pitman_of(statistic):
+    return lambda a: gof.pitman_efficiency("exponential", lambda z: statistic(z, a), "weibull")
+
+
+def by_hand(influence, breaks=()):
+    quadrature = Quadrature(stats.expon(), breaks)
+    return quadrature.linear(influence, SCORES["weibull"], NUISANCE["exponential"])[1]
+
+
 def test_pitman_efficiency_is_right_or_nan(x64):
-    def of(statistic):
-        return lambda a: gof.pitman_efficiency("exponential", lambda z: statistic(z, a), "weibull")
-
-    def by_hand(influence, breaks=()):
-        return Quadrature(stats.expon(), breaks).linear(
-            influence, SCORES["weibull"], NUISANCE["exponential"]
-        )[1]
-
-    jumping = of(lambda z, a: literature.gini(z) - a * jnp.mean(z > 1))
+    jumping = pitman_of(lambda z, a: literature.gini(z) - a * jnp.mean(z > 1))
     assert jumping(0.2) == pytest.approx(by_hand(lambda x: of_gini(x) - (x > 1) / 5, [1]), abs=1e-3)
     assert np.isnan(jax.value_and_grad(jumping)(0.01)[0])
-    assert np.isnan(jax.jit(of(lambda z, a: a * literature.larger_of_two(z)))(1.0))
-    bending = jax.jit(of(lambda z, a: jnp.where(z > a, z - a, 0).mean()))(1.0)
+    bending = jax.jit(pitman_of(lambda z, a: jnp.where(z > a, z - a, 0).mean()))(1.0)
     assert bending == pytest.approx(by_hand(lambda x: np.maximum(x - 1, 0), [1]), abs=0.002)
-    pairwise = jax.jit(of(lambda z, a: a * literature.milosevic_obradovic(z)))(1.0)
+
+
+@pytest.mark.slow
+def test_pitman_efficiency_of_pairs_is_right_or_nan(x64):
+    assert np.isnan(jax.jit(pitman_of(lambda z, a: a * literature.larger_of_two(z)))(1.0))
+    pairwise = jax.jit(pitman_of(lambda z, a: a * literature.milosevic_obradovic(z)))(1.0)
     assert pairwise == pytest.approx(by_hand(of_milosevic_obradovic), abs=0.002)

@@ -46,7 +46,7 @@ def check_under_the_alternative(drawn, statistic):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(100, 105), pytest.param(range(105, 185), marks=pytest.mark.slow)], ids=str
+    "seeds", [range(100, 102), pytest.param(range(102, 185), marks=pytest.mark.slow)], ids=str
 )
 def test_the_errors_cover_the_truth(seeds, record_property):
     refused = {"null": 0, "finite centre": 0, "finite variance": 0, "diverging moment": 0}
