@@ -1,15 +1,14 @@
 """The first test of every null under every scheme, each in a new process."""
 
-import pickle
+import itertools
+import multiprocessing
 import sys
-import tempfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from .first_calls import import_time, run_python
+from .first_calls import run_python
 from .timing import once
 
 N = 40
@@ -31,12 +30,12 @@ MEMBERS = {
 COUNTS = ["poisson", "geometric", "negative_binomial", "zipf", "binomial"]
 COUNTS += ["zero_inflated_poisson", "zero_inflated_negative_binomial"]
 _TEST = """
-import pickle, sys, jaxgof as gof
-null, rows, options = pickle.load(open(sys.argv[1], "rb"))
+import jaxgof as gof
 try:
-    print(gof.test(gof.Observations(**rows), null, "ad", **options).pvalue)
+    found = gof.test(gof.Observations(**rows), null, "ad", seed=1, **options).pvalue
 except gof.InputError:
-    print("refused")
+    found = None
+answers.put(found)
 """
 #: The arguments of `Observations`, and those of `test`.
 Case = tuple[dict[str, Any], dict[str, Any]]
@@ -93,17 +92,33 @@ def cases() -> dict[tuple[str, str], Case]:
     return {(null, k): case for null, own in by_null.items() for k, case in own.items()}
 
 
+def _in_a_new_process(null: str, case: Case) -> float | None:
+    """The p-value, unless the data are refused. The process starts with JAX already imported."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["jax"])
+    answers = context.SimpleQueue()
+    names = {"null": null, "rows": case[0], "options": case[1], "answers": answers}
+    process = context.Process(target=exec, args=(_TEST, names))
+    process.start()
+    process.join()
+    if process.exitcode:
+        raise SystemExit(f"The test under {null} failed.")
+    return answers.get()
+
+
 def every_first_call() -> None:
-    """It takes about half an hour."""
-    unit, found = import_time(), {}
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "case")
-        for (null, scheme), case in cases().items():
-            path.write_bytes(pickle.dumps((null, *case)))
-            timing = once(lambda _: run_python("-c", _TEST, str(path)))
-            print(null, scheme, *timing.result, f"{timing.seconds / unit:.1f}", file=sys.stderr)
-            if timing.result != ["refused"]:
-                found[null, scheme] = timing.seconds / unit
+    """It takes a quarter of an hour. Each time counts one import of JAX too."""
+    every, found = cases(), {}
+    _in_a_new_process("normal", every["normal", "complete"])
+    for null, keys in itertools.groupby(every, key=lambda key: key[0]):
+        unit = once(lambda _: run_python("-c", "import jax")).seconds
+        for key in keys:
+            timing = once(lambda _, key=key: _in_a_new_process(key[0], every[key]))
+            imports = 1 + timing.seconds / unit
+            print(f"{imports:.1f} {null}, {key[1]}: p = {timing.result}", file=sys.stderr)
+            if timing.result is not None:
+                found[key] = imports
     print(f"{len(found)} tests; the median takes {np.median(list(found.values())):.1f} imports")
-    for null, scheme in sorted(found, key=found.__getitem__)[:-11:-1]:
-        print(f"{null}, {scheme}: {found[null, scheme]:.1f} imports")
+    for key in sorted(found, key=found.__getitem__, reverse=True):
+        if found[key] > 10:
+            print(f"{', '.join(key)}: {found[key]:.1f} imports")

@@ -37,7 +37,11 @@ def _tail(tail: Callable[[Vector], Vector], start: Scalar, end: Any, sign: int) 
     bounded = jnp.isfinite(end)
     room = jnp.maximum(sign * (jnp.where(bounded, end, 0.0) - start), 0).astype(start.dtype)
     shrink = jnp.where(bounded, room / (room + reaches), 1.0)
-    return jnp.sum(weights * (shrink * tail(start + sign * reaches * shrink)) ** 2)
+    nodes = start + sign * reaches * shrink
+    # Where a tail has underflowed, its derivative may be infinity times zero.
+    has_mass = tail(nodes) != 0
+    heights = jnp.where(has_mass, tail(jnp.where(has_mass, nodes, start)), 0.0)
+    return jnp.sum(weights * (shrink * heights) ** 2)
 
 
 def _by_quadrature(law: laws.Law, z: Vector, ranks: Ranks) -> Scalar:
