@@ -27,7 +27,7 @@ from jaxgof.reference._evaluate import of_case
 from jaxgof.reference._laws import frozen
 
 from . import baselines
-from .timing import check_agreement, in_turn, median, once, report
+from .timing import check_agreement, in_turn, median, once, report, until_compiled
 
 REPS = 1_000_000
 
@@ -156,7 +156,8 @@ def scipy_power() -> None:
             stats.shapiro, draw, 50, significance=0.05, n_resamples=reps, batch=2000
         ).power
 
-    first, ours, theirs = once(study), median(study), median(with_scipy, 3)
+    first, *_ = until_compiled(study)
+    ours, theirs = in_turn({"ours": study, "theirs": with_scipy}).values()
     # SciPy's weights and p-values are Royston's approximations, good to about 0.002 in power.
     error = np.hypot(ours.result[0]["se"] * 2**0.5, 0.002 / 5)
     check_agreement("shapiro_wilk", ours.result[0]["power"], theirs.result, error)

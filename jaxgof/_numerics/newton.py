@@ -32,14 +32,11 @@ class _State(NamedTuple):
     steps: int
 
 
-def maximise(
-    expand: Callable[[Point], Expansion], start: Point, *, by_differences: bool = False
-) -> tuple[Point, Bool[Array, ""]]:
+def maximise(expand: Callable[[Point], Expansion], start: Point) -> tuple[Point, Bool[Array, ""]]:
     """The maximiser, and whether it was reached.
 
     `expand` gives the value, gradient and Hessian of an objective that is of order one, such as
-    a mean log likelihood. Outside its domain the value must be NaN or -inf. A search gives up once
-    it fails in steps that its expansion cannot resolve, as it does at a kink.
+    a mean log likelihood. Outside its domain the value must be NaN or -inf.
     """
 
     # Traced once, with all it closes over made explicit. `lax.custom_root` would also trace the
@@ -52,7 +49,7 @@ def maximise(
 
     @jax.custom_jvp
     def solve(constants: list[Array], start: Point) -> tuple[Point, Scalar]:
-        return _search(functools.partial(expand_with, constants), start, by_differences)
+        return _search(functools.partial(expand_with, constants), start)
 
     @solve.defjvp
     def implicit(primals: Any, tangents: Any) -> Any:
@@ -137,14 +134,13 @@ def _basis(point: Point) -> list[Point]:
     return [tuple(jnp.full_like(point[j], i == j) for j in size) for i in size]
 
 
-def _search(
-    expand: Callable[[Point], Expansion], start: Point, by_differences: bool
-) -> tuple[Point, Scalar]:
+def _search(expand: Callable[[Point], Expansion], start: Point) -> tuple[Point, Scalar]:
     zero = jnp.zeros_like(start[0])
     eps = float(jnp.finfo(zero.dtype).eps)
     # The last step squares this error.
     tolerance = eps**0.72
-    least_radius = DIFFERENCE / 10 if by_differences else eps**0.64
+    # Steps fail below this only at a kink, where the search is stuck.
+    least_radius = eps**0.64
 
     def advance(state: _State) -> _State:
         length = jnp.sqrt(sum(entry * entry for entry in state.step))

@@ -41,15 +41,12 @@ def _moved(null: Null, start: Parameters, point: Point) -> Parameters:
     return start | {name: null.moved(name, start, step) for name, step in steps}
 
 
-def _takes_differences(null: Null) -> bool:
-    """They trace in a tenth of the time, but need steps of order one to be natural and smooth."""
-    return not (is_cornered(null) or null.pivots_on_trust)
-
-
 def _expansion(
     null: Null, sample: Scheme, start: Parameters, guard: Any
 ) -> Callable[[Point], Expansion]:
-    by_differences = _takes_differences(null)
+    # Differences trace in a tenth of the time, but need steps of order one to be natural and
+    # smooth.
+    by_differences = not (is_cornered(null) or null.pivots_on_trust)
     objective, size = Objective(null, sample, guard, joins_tails=by_differences), sample.weight()
     has_a_shape_and_more = "shape" in null.free and len(null.free) > 1
     is_costly = null.costly_law(start) is not None and objective.tail_points()
@@ -83,7 +80,7 @@ def _climb(
         lambda point: null.is_irregular(_moved(null, start, point)) & (guard == 0),
         _expansion(null, sample, start, guard),
     )
-    point, converged = maximise(expand, _origin(null), by_differences=_takes_differences(null))
+    point, converged = maximise(expand, _origin(null))
     found = _moved(null, start, point)
     return found, Estimate(found, converged)
 
