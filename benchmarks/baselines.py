@@ -138,7 +138,7 @@ def numpy_bhep_power(seed: int, reps: int) -> float:
 
 
 def _censored_weibull_ad(t: np.ndarray, event: np.ndarray, shape: float) -> np.ndarray:
-    """A² of each row up to its last time, after Newton's method on the profile likelihood."""
+    """A² of each row while enough units are watched, after Newton's method on the profile likelihood."""
     n, r, y = t.shape[1], event.sum(1), np.log(t / t[:, -1:])
     mean, k = (y * event).sum(1) / r, np.full(len(t), shape)
     for _ in range(50):
@@ -150,7 +150,12 @@ def _censored_weibull_ad(t: np.ndarray, event: np.ndarray, shape: float) -> np.n
         if np.abs(step / k).max() < 1e-8:
             break
     hazard = w * (r / total)[:, None]
-    u, survival = -np.expm1(-hazard), np.cumprod(1 - event / (n - np.arange(n)), axis=1)
+    at_risk = n - np.arange(n)
+    watched = at_risk / np.cumprod(np.c_[np.ones(len(t)), 1 - event[:, :-1] / at_risk[:-1]], axis=1)
+    late = event & (event.cumsum(1) > 0.75 * r[:, None])
+    kept = watched >= 0.1 * (watched * late).max(1, keepdims=True)
+    hazard = np.minimum(hazard, (hazard * kept).max(1, keepdims=True))
+    u, survival = -np.expm1(-hazard), np.cumprod(1 - (event & kept) / at_risk, axis=1)
     log_u, squares = np.log(u), (1 - survival) ** 2
     inner = -np.diff(squares, prepend=0) * log_u - np.diff(survival**2, prepend=1) * hazard
     outer = squares[:, -1] * log_u[:, -1] + survival[:, -1] ** 2 * hazard[:, -1] - u[:, -1]

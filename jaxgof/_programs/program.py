@@ -24,7 +24,8 @@ from .numpy_rules import has_rules
 from .rounding import rounding_in
 
 # What NumPy does while XLA compiles: a program, and each step of it. See `Cost.work`.
-_WORK_PER_COMPILATION, _WORK_PER_STEP = 2e9, 1e7
+# Loops make many small kernels, and their lanes leave early in NumPy.
+_WORK_PER_COMPILATION, _WORK_PER_STEP, _WORK_PER_STEP_WITH_LOOPS = 2e9, 2e6, 1e7
 # NumPy's overhead for one step.
 _WORK_PER_CALL = 3000
 # Arrays of this many elements repay NumPy's overhead, and stay near the cache.
@@ -71,7 +72,9 @@ class Program:
     @property
     def compilation(self) -> float:
         """The work that NumPy does in the time that XLA takes to compile it."""
-        return _WORK_PER_COMPILATION + _WORK_PER_STEP * self.steps
+        has_loops = self.cost.calls > 1.5 * self.steps
+        each = _WORK_PER_STEP_WITH_LOOPS if has_loops else _WORK_PER_STEP
+        return _WORK_PER_COMPILATION + each * self.steps
 
     @property
     def repays_threads(self) -> bool:
