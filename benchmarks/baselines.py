@@ -138,7 +138,7 @@ def numpy_bhep_power(seed: int, reps: int) -> float:
 
 
 def _censored_weibull_ad(t: np.ndarray, event: np.ndarray, shape: float) -> np.ndarray:
-    """A² of each row while enough units are watched, after Newton's method on the profile likelihood."""
+    """A² of each row while enough units are watched, after Newton's method for the shape."""
     n, r, y = t.shape[1], event.sum(1), np.log(t / t[:, -1:])
     mean, k = (y * event).sum(1) / r, np.full(len(t), shape)
     for _ in range(50):
