@@ -13,12 +13,16 @@ BENCHMARKS = {
     **dict.fromkeys(["pearson3", "counts", "regression", "stall"], "testing"),
     **dict.fromkeys(["first_answer", "first_efficiency"], "first_calls"),
     **dict.fromkeys(["profile", "kinds", "memory", "large_inputs"], "scale"),
+    **dict.fromkeys(
+        ["multivariate", "poisson_regression", "first_compound", "many_pairs"], "compound"
+    ),
 }
 # Slow, or in need of more packages, so run only when named.
 STUDIES = {"gpu": "gpu", "sizes": "sizes", "censored_sizes": "censored_sizes"}
 STUDIES |= {"every_first_call": "every_null", "fused": "power"}
 STUDIES |= dict.fromkeys(["family_sizes", "count_sizes"], "family_sizes")
 STUDIES |= dict.fromkeys(["limit_laws", "fixed_alternatives"], "limits")
+STUDIES |= {"compound_sizes": "compound_sizes"}
 STUDIES |= dict.fromkeys(["field_sizes", "fleets", "coverage"], "field_studies")
 
 

@@ -87,7 +87,7 @@ def stall() -> None:
         )
 
 
-def _against_numpy(what: str, with_jaxgof: Any, with_numpy: Any) -> None:
+def against_numpy(what: str, with_jaxgof: Any, with_numpy: Any) -> None:
     """Each function takes a seed, and gives a p-value from REPS replicates."""
     first, *_ = until_compiled(with_jaxgof)
     ours, theirs = in_turn({"ours": with_jaxgof, "theirs": with_numpy}, 9).values()
@@ -100,7 +100,7 @@ def counts() -> None:
     """The first is like the days absent from school in MASS::quine."""
     for n, size, mean in ((150, 1.1, 16), (150, 3, 4), (5000, 1.1, 16)):
         x = np.random.default_rng(0).negative_binomial(size, size / (size + mean), n)
-        _against_numpy(
+        against_numpy(
             f"n = {n}, size {size}, mean {mean}",
             lambda seed, x=x: gof.test(x, "negative_binomial", seed=seed).pvalue,
             functools.partial(numpy_count_test, x, gof.fit(x, "negative_binomial")["size"], REPS),
@@ -110,7 +110,7 @@ def counts() -> None:
 def regression() -> None:
     for n in (50, 500):
         covariates, y = np.split(np.random.default_rng(0).normal(size=(n, 4)), [3], axis=1)
-        _against_numpy(
+        against_numpy(
             f"n = {n}, 3 covariates",
             lambda seed, y=y, x=covariates: gof.test(y, "normal", covariates=x, seed=seed).pvalue,
             functools.partial(numpy_regression_test, y[:, 0], covariates, REPS),
@@ -127,7 +127,7 @@ def censored() -> None:
         def with_jaxgof(seed: int, x: Any = times, event: Any = event) -> float:
             return gof.test(gof.Observations(x, event=event), "weibull", seed=seed).pvalue
 
-        _against_numpy(
+        against_numpy(
             f"n = {n}", with_jaxgof, functools.partial(numpy_censored_test, times, event, REPS)
         )
 

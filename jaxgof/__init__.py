@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ._files.reader import read_groups, read_sample
     from ._files.samples import FileSample
     from ._nulls.custom import custom_null
+    from ._nulls.model import model
     from ._nulls.registry import any_null as null
     from ._order_statistics.moments import order_moments
     from ._papers.reproduction import reproduce
@@ -67,6 +68,7 @@ __all__ = [
     "laws",
     "limit_under",
     "load",
+    "model",
     "null",
     "order_moments",
     "pitman_efficiency",
@@ -98,6 +100,7 @@ _HOMES = {
     "_files.reader": ("read_groups", "read_sample"),
     "_files.samples": ("FileSample",),
     "_nulls.custom": ("custom_null",),
+    "_nulls.model": ("model",),
     "_order_statistics.moments": ("order_moments",),
     "_papers.reproduction": ("reproduce",),
     "_power.sample_size": ("SampleSize", "sample_size"),

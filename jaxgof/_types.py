@@ -40,7 +40,8 @@ class HasPpf(Protocol):
 
 
 #: A name such as "gamma(2)"; one of `jaxgof.laws`, SciPy's or your own; or chances by value.
-LawLike: TypeAlias = str | HasCdf | HasPpf | Mapping[float, float]
+#: Where a sample is more than independent numbers, also a function `f(key, n)` that draws one.
+LawLike: TypeAlias = str | HasCdf | HasPpf | Mapping[float, float] | Callable[..., object]
 Laws: TypeAlias = LawLike | Sequence[LawLike] | Mapping[str, LawLike]
 #: A fixed end, a law of censoring times, or the survivors that are withdrawn at each failure.
 Censoring: TypeAlias = float | LawLike | Sequence[int] | np.ndarray

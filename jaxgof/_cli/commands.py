@@ -18,6 +18,7 @@ from .wording import in_flags
 _STUDY = (
     *("null", "statistics", "n", "alpha", "known", "censored", "censoring", "tail", "method"),
     *("resolution", "reps", "seed", "dtype", "block_size", "devices", "checkpoint", "trust_code"),
+    "dimension",
 )
 
 

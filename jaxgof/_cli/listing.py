@@ -9,13 +9,14 @@ from .._kinds import registry as kinds
 from .._kinds.setting import Setting
 from .._nulls.base import AbstractNull, Design, Null
 from .._nulls.counts import CountNull
-from .._nulls.registry import COUNT_NULLS, NULLS
+from .._nulls.registry import COUNT_NULLS, MULTIVARIATE, NULLS, any_null
 from .._numerics.host import on_host
 from .._statistics.registry import GROUPS, STATISTICS, as_statistic
 from .._theory.count_families import COUNT_FAMILIES
 from .._theory.families import FAMILIES
 from ..laws._discrete import DISCRETE_LAWS, discrete_signature
 from ..laws._distorted import DISTORTIONS
+from ..laws._multivariate import SIGNATURES
 from ..laws._registry import LAWS, signature
 
 _SIZE = 30
@@ -43,7 +44,13 @@ def _null_sections() -> list[str]:
         for kind in dict.fromkeys(kinds.values())
     ]
     other = "Any law below, or any continuous family of SciPy's, is a null too."
-    return [*sections, _section("Nulls for counts", COUNT_NULLS), other, _z_section()]
+    return [
+        *sections,
+        _section("Nulls for counts", COUNT_NULLS),
+        _section("Nulls for several columns", [MULTIVARIATE]),
+        other,
+        _z_section(),
+    ]
 
 
 def _z_section() -> str:
@@ -51,6 +58,7 @@ def _z_section() -> str:
     for name, make in NULLS.items():
         nulls.setdefault(make(name, {}).z_formula, []).append(name)
     nulls["x"] += COUNT_NULLS
+    nulls[any_null(MULTIVARIATE).z_formula] = [MULTIVARIATE]
     lines = [
         textwrap.fill(f"{z}: {' '.join(names)}", 98, initial_indent="  ", subsequent_indent="    ")
         for z, names in nulls.items()
@@ -60,7 +68,8 @@ def _z_section() -> str:
 
 def _applies(name: str, null: AbstractNull) -> bool:
     try:
-        return bool(kinds.planned(null, _SIZE, Setting(), [as_statistic(name)]))
+        setting = Setting(dimension=2 if null.name == MULTIVARIATE else None)
+        return bool(kinds.planned(null, _SIZE, setting, [as_statistic(name)]))
     except InputError:
         return False
 
@@ -86,6 +95,8 @@ def listing(null: AbstractNull | None) -> str:
         sections.append(
             _section("Estimators", (k for k in ESTIMATORS if null is None or _estimates(k, null)))
         )
+    if null is None or null.name == MULTIVARIATE:
+        sections.append(_section("Laws of rows", [*SIGNATURES, "mixture(weight,law,...)"]))
     if not isinstance(null, CountNull):
         distortions = (f"{name}(law,theta)" for name in DISTORTIONS)
         sections.append(

@@ -86,7 +86,7 @@ class _Extend(argparse.Action):
         earlier = getattr(namespace, self.dest) or []
         together = earlier + [item for group in groups for item in group]
         if self.type is assignments and len(set(together)) > len(dict(together)):
-            _warn_of_repeat(f"A parameter in {option}")
+            warn_of_repeat(f"A parameter in {option}")
         setattr(namespace, self.dest, together)
 
 
@@ -95,11 +95,18 @@ class _Last(argparse.Action):
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
         if getattr(namespace, self.dest) not in (None, values):
-            _warn_of_repeat(option)
+            warn_of_repeat(option)
         setattr(namespace, self.dest, values)
 
 
-def _warn_of_repeat(what: str) -> None:
+class _Column(argparse.Action):
+    """A multivariate null takes them all as `columns`, and any other only the last."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        namespace.column, namespace.columns = values, [*getattr(namespace, "columns", []), values]
+
+
+def warn_of_repeat(what: str) -> None:
     print(
         f"jaxgof: warning: {what} is given more than once; only the last is used.", file=sys.stderr
     )
@@ -159,7 +166,11 @@ def _output_flags(parser: argparse.ArgumentParser) -> None:
 
 def _reading_flags(parser: argparse.ArgumentParser) -> None:
     flag = parser.add_argument_group("reading the file").add_argument
-    flag("--column", help="a name, a number from 1, or * for every number")
+    flag(
+        "--column",
+        action=_Column,
+        help="a name, a number from 1, or * for every number; repeat under multivariate_normal",
+    )
     flag(
         "--group",
         action="append",
@@ -182,8 +193,10 @@ def _reading_flags(parser: argparse.ArgumentParser) -> None:
         action="append",
         dest="covariates",
         metavar="COLUMN",
-        help="test the errors of a regression on this; repeat for several",
+        help="test a regression on this; repeat for several",
     )
+    flag("--offset-column", metavar="COLUMN", help="added to the predictor: a log exposure, say")
+    flag("--trials-column", metavar="COLUMN", help="each row's number of binomial trials")
     flag("--truncated", type=bounds, metavar="LOW,HIGH", help="units outside were never recorded")
     flag(
         "--missing",
@@ -224,6 +237,7 @@ def _study_flags(parser: argparse.ArgumentParser) -> None:
         help="a fixed end, a law of censoring times, or the withdrawals R1,R2,...",
     )
     parser.add_argument("--resolution", type=float, help="the unit to which samples are rounded")
+    parser.add_argument("--dimension", type=number, help="the columns, under multivariate_normal")
     _null_flags(parser)
     scale = parser.add_argument_group("scale")
     scale.add_argument(

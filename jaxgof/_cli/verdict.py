@@ -9,15 +9,17 @@ import jaxgof as gof
 
 from .. import laws
 from .._errors import InputError
+from .._nulls.registry import MULTIVARIATE
 from .._reports.formats import one_line, strict_json
 from .output import given, print_table, save
+from .parser import warn_of_repeat
 from .wording import in_flags
 
 _READING = (
     *("censored_column", "censored_value", "nondetect_column", "count_column", "upper_column"),
     *("event_value", "censored_side", "detected_value"),
     *("entry_column", "limit_column", "suspensions_column"),
-    *("truncated", "missing", "nan_policy", "covariates"),
+    *("truncated", "missing", "nan_policy", "covariates", "offset_column", "trials_column"),
     *("sheet", "encoding", "delimiter", "decimal", "header", "skip"),
 )
 _SHARED = ("resolution", "reps", "seed")
@@ -30,11 +32,15 @@ def _judge(sample: gof.FileSample, options: Namespace) -> Any:
     single = len(options.null) == len(statistics) == 1
     if not single and (unused := given(options, *_ONE_TEST)):
         raise InputError(f"--{next(iter(unused))} needs one --null and one --statistic.")
+    if sample.trials is not None and (len(options.null) > 1 or options.known):
+        raise InputError("--trials-column goes with --null binomial alone, and no --known.")
     if len(options.null) > 1:
         if options.known or len(statistics) > 1:
             raise InputError("Ranking several nulls takes one --statistic and no --known.")
         return gof.rank(sample, options.null, *statistics, **settings)
     settings |= given(options, "known", *_ONE_TEST)
+    if sample.trials is not None:
+        settings["known"] = {"trials": sample.trials}
     if single:
         return gof.test(sample, options.null[0], statistics[0], **settings)
     return gof.battery(sample, options.null[0], statistics or None, **settings)
@@ -63,7 +69,7 @@ def _pooled(samples: dict[str, gof.FileSample], options: Namespace) -> gof.TestR
     if (
         options.command != "test"
         or not options.group
-        or options.covariates
+        or given(options, "covariates", "offset_column", "trials_column")
         or len(options.null) > 1
     ):
         return None
@@ -98,14 +104,24 @@ def _as_json(result: Any, sample: gof.FileSample) -> Any:
     )
 
 
+def _column(options: Namespace) -> Any:
+    columns = getattr(options, "columns", [])
+    nulls = options.null if options.command == "test" else [options.null]
+    if MULTIVARIATE in (name.strip().lower() for name in nulls):
+        return columns or ["*"]
+    if len(set(columns)) > 1:
+        warn_of_repeat("--column")
+    return options.column
+
+
 def run_test(options: Namespace) -> None:
     if options.censored and options.censored_column not in (None, "none"):
         raise InputError("Give --censored or --censored-column, not both.")
-    reading = given(options, *_READING)
+    reading, column = given(options, *_READING), _column(options)
     if options.group:
-        samples = gof.read_groups(options.file, options.group, options.column, **reading)
+        samples = gof.read_groups(options.file, options.group, column, **reading)
     else:
-        samples = {"": gof.read_sample(options.file, options.column, **reading)}
+        samples = {"": gof.read_sample(options.file, column, **reading)}
     results, pooled = _results(samples, options), _pooled(samples, options)
     title = f"{options.command.capitalize()}s by group"
     table = _joined(results, pooled, title) if options.group else _as_table(results[""])
@@ -113,9 +129,9 @@ def run_test(options: Namespace) -> None:
         for name, result in results.items():
             group = f", group {one_line(name)}" if options.group else ""
             sample, (first, last) = samples[name], samples[name].lines
-            print(
-                f"Column {one_line(sample.column)}, lines {first}-{last}{group}: {sample.n} values."
-            )
+            what, units = ("Columns", "rows") if sample.columns else ("Column", "values")
+            place = f"{what} {one_line(sample.column)}, lines {first}-{last}{group}"
+            print(f"{place}: {sample.n} {units}.")
             print(result, end="\n\n" if options.group else "\n")
         if pooled:
             print(f"All groups together:\n{pooled}")

@@ -4,7 +4,7 @@ import re
 
 _NAME = (
     r"(known|censored|censoring|resolution|method|reps|null_reps|seed|tail|dtype|nan_policy|alpha"
-    r"|at|window|block_size|devices|checkpoint|truncated|statistics|alternatives|level)"
+    r"|at|window|block_size|devices|checkpoint|truncated|statistics|alternatives|level|dimension)"
 )
 _VALUE = r"(?:'([\w-]+)'|\"([\w-]+)\"|(\d[\d.e-]*\d|\d|'[^']+')|[(\[]([\d, .]+)[)\]])?"
 

@@ -9,7 +9,8 @@ from scipy import special
 
 from .._errors import InputError, NotApplicableError, probability
 from .._kinds.count_cells import NO_VALUES, nearest_member
-from .._nulls.registry import NullLike
+from .._nulls.multivariate import MultivariateNormal
+from .._nulls.registry import NullLike, any_null
 from .._numerics.host import on_host
 from .._progress import announced
 from .._statistics.base import Statistic
@@ -34,6 +35,7 @@ from .models import (
     rejection_rate,
     require_a_fixed_centre,
 )
+from .multivariate import limit_of_rows
 
 
 @announced("deriving the limit")
@@ -45,6 +47,7 @@ def asymptotic(
     window: tuple[float, float] = (0.0, 1.0),
     known: Known | None = None,
     at: Known | None = None,
+    dimension: int | None = None,
 ) -> LimitLaw:
     """The law that the statistic tends to under the null.
 
@@ -54,9 +57,16 @@ def asymptotic(
         window: The observed range of probabilities: (0, 0.75) censors the top quarter.
         at: The true value of a free shape, or of a count null's parameters, on which the limit
             then depends.
+        dimension: The number of columns, under the multivariate normal null: at most 5.
     """
-    statistic = as_statistic(statistic)
-    return analysis_of(statistic, model_for([statistic], null, known, window, at)).law
+    statistic, family = as_statistic(statistic), any_null(null, known)
+    if isinstance(family, MultivariateNormal):
+        if at or not np.array_equal(window, (0, 1)):
+            raise NotApplicableError(f"`window` and `at` do not apply to the {family} null.")
+        return limit_of_rows(family, statistic, dimension)
+    if dimension is not None:
+        raise NotApplicableError(f"dimension={dimension} cannot go with the {family} null.")
+    return analysis_of(statistic, model_for([statistic], family, None, window, at)).law
 
 
 class _Test(NamedTuple):

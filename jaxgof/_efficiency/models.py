@@ -10,6 +10,7 @@ from .._kinds.counts import Counts
 from .._kinds.setting import Setting
 from .._nulls.base import AbstractNull, Design, true_values
 from .._nulls.counts import CountNull
+from .._nulls.multivariate import MultivariateNormal
 from .._nulls.registry import any_null, as_null
 from .._sampling.frequencies import check_testable
 from .._statistics.base import Statistic
@@ -21,6 +22,7 @@ from .._theory.limit_laws import LimitLaw
 from .._theory.model import as_model
 from .._theory.on_nodes.counts import require_fixed_cells
 from .._theory.routes import AnyModel
+from .multivariate import RowsAnalysis, limit_of_rows
 
 _SOME_SIZE = 256
 
@@ -59,6 +61,8 @@ def analysis_of(statistic: Statistic, model: AnyModel) -> Analysis:
 
 def analysis_at(design: Design, statistic: Statistic, shapes: dict[str, float]) -> Analysis:
     """The limit of designs that are censored in the same proportions as this one."""
+    if isinstance(design.null, MultivariateNormal):
+        return RowsAnalysis(limit_of_rows(design.null, statistic, design.null.dimension))
     if not np.isfinite(list(shapes.values())).all():
         raise NotApplicableError(
             f"The fit of the {design.null} null lies at a limit of the family, where it has no "

@@ -13,10 +13,11 @@ from .._estimators.registry import EstimatorLike
 from .._kinds import registry as kinds
 from .._kinds.base import Fitted
 from .._kinds.setting import Setting
-from .._nulls.base import AbstractNull, Null
+from .._nulls.base import AbstractNull, Null, require_one_law
 from .._nulls.registry import NullLike, any_null
 from .._numerics.host import on_host
 from .._progress import announced
+from .._reports.plots import plotted_ranks
 from .._reports.table import Table
 from .._sampling.observations import Data
 from .._simulation.settings import Settings
@@ -29,7 +30,7 @@ from .quantities import Quantities
 
 _TEST_REPS, _PLAINLY_REJECTED = 999, 0.01
 _CURVE = special.expit(np.linspace(-1, 1, 25) * special.logit(0.999))
-_MOST_PLOTTED, _MOST_SORTED = 500, 10**7
+_MOST_SORTED = 10**7
 
 
 def _as_list(given: Any) -> list[Any]:
@@ -68,9 +69,7 @@ def _curve(fitted: Fitted, probabilities: np.ndarray, rows: np.ndarray) -> dict[
     curve = dict(zip(("probability", "estimate", "lower", "upper"), columns, strict=True))
     with contextlib.suppress(InputError):
         if (n := fitted.n) <= _MOST_SORTED:
-            # Of a large sample, fewer are shown in the middle than in the tails.
-            chosen = special.expit(np.linspace(-1, 1, _MOST_PLOTTED) * np.log(n)) * (n + 1)
-            ranks = np.unique(chosen.round().astype(int)) if n > _MOST_PLOTTED else np.arange(n) + 1
+            ranks = plotted_ranks(n)
             curve |= {"observed": fitted.exact_values()[ranks - 1], "position": ranks / (n + 1)}
     return {name: column.tolist() for name, column in curve.items()}
 
@@ -118,9 +117,10 @@ def estimate(
         reps: The number of simulated samples: by default 9999 for a pivot, and otherwise 1999.
     """
     family, wanted = any_null(null, known), _wanted(quantiles, return_periods)
+    require_one_law(family, "`estimate`")
     level, seed = probability("level", level), arguments.as_seed(seed)
     reps = None if reps is None else arguments.replicates("reps", reps)
-    if getattr(x, "covariates", None):
+    if any(getattr(x, name, None) is not None for name in ("covariates", "offset", "trials")):
         raise NotApplicableError("`estimate` is for one sample, without covariates.")
     options: dict[str, Any] = {"censored": censored, "resolution": resolution}
     options["nan_policy"] = nan_policy

@@ -9,7 +9,7 @@ from .._sampling.observations import AtLeast, Observations
 from . import marks, status
 from .columns import listed_lines
 from .numbers import is_missing
-from .samples import FileSample, file_sample
+from .samples import FileSample, file_sample, sample_of_rows
 from .status import ABOVE, BELOW, EXACT, Codes, Flags
 from .table import Extract
 from .unread import FLAGS, numbers_in
@@ -269,20 +269,28 @@ class Rows:
             )
             self._groups = {name: group & ~absent for name, group in self._groups.items()}
 
-    def _omit_without(self, covariate: str, absent: np.ndarray) -> None:
+    def omit_without(self, subject: str, column: np.ndarray) -> None:
+        """Leave out the rows in which another column is NaN."""
+        absent = np.isnan(column) & np.any(list(self._groups.values()), axis=0)
         if absent.any():
-            lines = listed_lines(self._lines[absent].tolist())
-            lack = f"The covariate {covariate!r} is missing on {lines}"
+            lack = f"{subject} is missing on {listed_lines(self._lines[absent].tolist())}"
             if self._nan_policy == "raise":
                 raise InputError(f"{lack}. Fill it in, or give --nan-policy omit.")
             self._notes.append(f"{lack}, which was omitted.")
             self._groups = {name: group & ~absent for name, group in self._groups.items()}
 
-    def samples(self, truncated: Any, covariates: dict[str, np.ndarray]) -> dict[str, FileSample]:
-        for label, column in covariates.items():
-            self._omit_without(
-                label, np.isnan(column) & np.any(list(self._groups.values()), axis=0)
-            )
+    @property
+    def groups(self) -> dict[str, np.ndarray]:
+        """Which rows are in each."""
+        return self._groups
+
+    @property
+    def guessed_counts(self) -> str | None:
+        """The label of a column that was taken for counts unasked."""
+        return self._found.roles["count"].label if "count" in self._found.guessed else None
+
+    def samples(self, truncated: Any, *, in_order: bool = False) -> dict[str, FileSample]:
+        """With `in_order`, censored units keep their rows."""
         about = (
             self._found.main.label,
             (int(self._lines.min()), int(self._lines.max())),
@@ -290,14 +298,11 @@ class Rows:
         )
         plain = self._upper is None and self._counts is None and self._entry is None
         plain &= truncated is None
-        if covariates and not (plain and not self._sides.any()):
-            raise InputError("Covariates need a plain complete sample, with a row for each unit.")
         samples = {}
         for name, rows in self._groups.items():
             values, sides = self._values[rows], self._sides[rows]
             if (plain and not sides.any()) or not values.size:
-                own = {label: column[rows] for label, column in covariates.items()}
-                samples[name] = FileSample(values, about[0], (0, 0), *about[1:], own or None)
+                samples[name] = FileSample(values, about[0], (0, 0), *about[1:])
                 continue
             upper, counts, entry = (
                 None if each is None else each[rows]
@@ -309,7 +314,7 @@ class Rows:
                 observed = recorded_as(
                     values, sides != ABOVE, sides == BELOW, upper, counts, truncated, entry=entry
                 )
-                samples[name] = file_sample(observed, *about)
+                samples[name] = (sample_of_rows if in_order else file_sample)(observed, *about)
             except InputError as error:
                 raise InputError(f"In group {name!r}: {error}" if name else str(error)) from None
         return samples

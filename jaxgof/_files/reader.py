@@ -2,22 +2,23 @@
 
 A file goes through four layers: bytes (`source`, `binary`); cells (`extent`, `dialect`, `aligned`,
 `numbers`); the table (`layout`, `sheet`, `roles`, `unread`, `table`); and meaning (`stacked`,
-`marks`, `status`, `meaning`).
+`marks`, `status`, `meaning`; and for several columns `covariates`, `wide`).
 """
 
 from collections.abc import Sequence
 from typing import Any, Literal, TypedDict, Unpack
 
-from .._errors import one_of
+from .._errors import InputError, one_of
 from .._progress import announced
 from .._types import Bounds, NanPolicy, Source
-from .covariates import covariates_of
+from .covariates import covariates_of, numbers_of
 from .marks import codes_of
 from .meaning import Rows
 from .samples import FileSample
 from .stacked import stacked
 from .status import Codes, word_of
-from .table import Request, extract
+from .table import EVERY_NUMBER, Request, extract
+from .wide import multivariate_samples, regression_samples
 
 Code = str | float
 
@@ -35,6 +36,8 @@ class ReadingOptions(TypedDict, total=False):
     truncated: Bounds | None
     missing: str | float | Sequence[str | float] | None
     covariates: str | int | Sequence[str | int] | None
+    offset_column: str | int | None
+    trials_column: str | int | None
     sheet: str | None
     encoding: str | None
     delimiter: str | None
@@ -63,6 +66,8 @@ def _samples(
     truncated: Any = None,
     missing: Any = None,
     covariates: Any = None,
+    offset_column: Any = None,
+    trials_column: Any = None,
     **layout: Any,
 ) -> dict[str, FileSample]:
     one_of("nan_policy", nan_policy, ("raise", "omit"))
@@ -75,16 +80,20 @@ def _samples(
         "limit": limit_column,
         "suspensions": suspensions_column,
     }
-    listed = (
-        covariates
-        if isinstance(covariates, list | tuple)
-        else [covariates] * (covariates is not None)
-    )
+    if not isinstance(covariates, list | tuple):
+        covariates = [] if covariates is None else [covariates]
+    given = {"offset": offset_column, "trials": trials_column}
+    numbers = {role: name for role, name in given.items() if name is not None}
+    is_multivariate = isinstance(column, list | tuple)
+    if is_multivariate and (covariates or numbers or not column):
+        raise InputError("Several columns are a multivariate sample, and not a regression.")
+    further = list(numbers.values())
+    if is_multivariate:
+        column, *further = [None, EVERY_NUMBER] if list(column) == [EVERY_NUMBER] else column
     request = Request(
         None if column is None else str(column).strip(),
         roles,
-        list(map(str, groups)),
-        list(map(str, listed)),
+        *([str(name) for name in names] for names in (groups, covariates, further)),
     )
     side = censored_side and one_of("censored side", censored_side, ("left", "right"))
     found = extract(source, request, **layout)
@@ -101,15 +110,27 @@ def _samples(
         words(detected_value, "nondetect"),
         side,
     )
-    found.groups, regressors = found.groups[: len(groups)], found.groups[len(groups) :]
-    rows = Rows(found, codes, missing, nan_policy)
-    return rows.samples(truncated, covariates_of(found, regressors, missing))
+    first, second = len(groups), len(groups) + len(covariates)
+    found.groups, regressors, others = (
+        found.groups[:first],
+        found.groups[first:second],
+        found.groups[second:],
+    )
+    rows, values = Rows(found, codes, missing, nan_policy), numbers_of(found, others, missing)
+    if is_multivariate:
+        return multivariate_samples(rows, truncated, values)
+    by_role = dict(zip(numbers, values.items(), strict=True))
+    if covariates or numbers:
+        return regression_samples(
+            rows, truncated, covariates_of(found, regressors, missing), by_role
+        )
+    return rows.samples(truncated)
 
 
 @announced("reading")
 def read_sample(
     source: Source,
-    column: str | int | None = None,
+    column: str | int | Sequence[str | int] | None = None,
     *,
     censored_column: str | int | None = None,
     censored_value: str | float | None = None,
@@ -121,6 +142,7 @@ def read_sample(
     Args:
         source: A path, an open file, or "-" for standard input.
         column: A name, a number from 1, or "*" for every number. Needed if several are numeric.
+            A list gives a multivariate sample, and ["*"] one of every column of measurements.
         censored_column: A status column, or False for none. By default one is looked for.
         censored_value: The status that means censored, if that is not plain. Commas separate
             several.
@@ -129,7 +151,8 @@ def read_sample(
             `limit_column` and `suspensions_column`, like `censored_column`; `event_value` and
             `detected_value`, the codes of failures and of detected values; `censored_side`;
             `truncated`, as in `Observations`; `missing`, the codes for no value; `covariates`,
-            the columns of a regression, where text is a factor; and `sheet`,
+            the columns of a regression, where text is a factor, and its `offset_column` and
+            binomial `trials_column`; and `sheet`,
             `encoding`, `delimiter`, `decimal`, `header` and `skip`, where detection is not enough.
     """
     return _samples(source, column, [], censored_column, censored_value, nan_policy, **options)[""]
@@ -139,7 +162,7 @@ def read_sample(
 def read_groups(
     source: Source,
     group: str | int | Sequence[str | int],
-    column: str | int | None = None,
+    column: str | int | Sequence[str | int] | None = None,
     *,
     censored_column: str | int | None = None,
     censored_value: str | float | None = None,

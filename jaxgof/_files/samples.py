@@ -13,7 +13,7 @@ from .._sampling.schemes import scheme_of, type_ii_rows
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class FileSample:
-    """One column of a file. Pass it whole to `fit`, `test`, `battery` or `rank`.
+    """One column of a file, or several. Pass it whole to `fit`, `test`, `battery` or `rank`.
 
     `values` and `censored` describe a complete or Type II censored sample. For any other they
     raise an `InputError`, and `observations` has the rows.
@@ -28,11 +28,16 @@ class FileSample:
     warnings: tuple[str, ...]
     #: The columns of a regression, by name. A test of the sample is then one of its errors.
     covariates: dict[str, np.ndarray] | None = None
+    #: Of a regression: what is added to each unit's predictor, and each one's binomial trials.
+    offset: np.ndarray | None = dataclasses.field(default=None, kw_only=True)
+    trials: np.ndarray | None = dataclasses.field(default=None, kw_only=True)
+    #: Those of a multivariate sample, whose `values` have a row for each unit.
+    columns: tuple[str, ...] | None = dataclasses.field(default=None, kw_only=True)
     _at_least: bool = dataclasses.field(default=False, repr=False, kw_only=True)
 
     @property
     def n(self) -> int:
-        return self.values.size + sum(self.censored)
+        return len(self.values) + sum(self.censored)
 
     @property
     def observations(self) -> Observations:
@@ -100,6 +105,12 @@ class _CountedSample(_IncompleteSample):
         if name == "values":
             return scheme_of(self._rows).values  # type: ignore[union-attr]
         return (0, 0) if name == "censored" else super().__getattr__(name)
+
+
+def sample_of_rows(
+    rows: Observations, column: str, lines: tuple[int, int], warnings: tuple[str, ...]
+) -> FileSample:
+    return _IncompleteSample(rows, "each row has its covariates", column, lines, warnings)
 
 
 def file_sample(

@@ -9,7 +9,7 @@ from .source import decode, read_bytes
 # What decides the result. Devices and checkpoints belong to a machine, so they stay flags.
 _KEYS = (
     *("null", "statistics", "alternatives", "n", "alpha", "reps", "null_reps", "seed"),
-    *("known", "censored", "censoring", "resolution", "tail", "method", "dtype"),
+    *("known", "censored", "censoring", "resolution", "dimension", "tail", "method", "dtype"),
 )
 
 

@@ -14,22 +14,38 @@ from .numbers import Number, parse_column, parse_typed
 from .roles import Roles, assign
 from .sheet import Sheet
 from .source import decode, read_bytes
-from .unread import unread_note
+from .unread import is_numbering, numbers_in, unread_note
 
 EVERY_NUMBER = "*"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 class Request(NamedTuple):
-    """The column of values, the one given for each role, and those of groups and covariates."""
+    """The column of values, the one given for each role, and those that are kept as cells."""
 
     column: str | None
     roles: dict[str, Any]
     groups: list[str]
     covariates: Sequence[str] = ()
+    #: A regression's offset and trials, or the other columns of a multivariate sample.
+    numbers: Sequence[str] = ()
 
     def labels(self) -> list[str]:
-        return [*self.groups, *self.covariates]
+        return [*self.groups, *self.covariates, *self.numbers]
+
+    def spelled_out(self, columns: Columns, some_cells: Callable[[int], list[str]]) -> "Request":
+        """With every measured column, if it asks for that. Row numbers are not measured."""
+        if list(self.numbers) != [EVERY_NUMBER]:
+            return self
+        taken = set(map(columns.find, self._replace(numbers=()).others()))
+        left = [k for k in columns.numeric if k not in taken]
+        left = [
+            k for k in left if not is_numbering(numbers_in(some_cells(k)[: dialect.HEAD_ROWS // 2]))
+        ]
+        if not left:
+            raise InputError("The file has no column of numbers.")
+        first, *others = map(columns.label, left)
+        return self._replace(column=first, numbers=others)
 
     def others(self) -> list[str]:
         given = (name for name in self.roles.values() if name is not None and name is not False)
@@ -73,12 +89,13 @@ def _from_array(data: bytes, request: Request) -> Extract:
     if column == EVERY_NUMBER:
         names, arrays, column = [""], [np.column_stack(arrays).ravel()], None
     columns = Columns(names, [k for k, array in enumerate(arrays) if array.dtype.kind in "iuf"])
-    groups = [columns.find(name) for name in request.labels()]
 
     def some_cells(k: int) -> list[str]:
         return list(map(str, arrays[k][: dialect.HEAD_ROWS]))
 
-    roles = assign(columns, some_cells, column, request.roles, groups)
+    request = request._replace(column=column).spelled_out(columns, some_cells)
+    groups = [columns.find(name) for name in request.labels()]
+    roles = assign(columns, some_cells, request.column, request.roles, groups)
     if roles.main not in columns.numeric:
         raise InputError(
             f"Column {columns.label(roles.main)} holds {arrays[roles.main].dtype}, not numbers."
@@ -109,6 +126,7 @@ def _from_array(data: bytes, request: Request) -> Extract:
 
 def _from_sheet(sheet: Sheet, request: Request, parser: Callable[..., np.ndarray]) -> Extract:
     """`parser` takes the cells, their place, and cells nearby."""
+    request = request.spelled_out(sheet.columns, sheet.some_cells)
     column, columns, nearby = (
         request.column,
         sheet.columns,

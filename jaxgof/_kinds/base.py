@@ -40,13 +40,8 @@ class Kind(abc.ABC):
     lacking: ClassVar[str]
     #: With a smaller share of testable replicates than this, no answer is given.
     least_testable: ClassVar[float] = 0.05
-    #: Whether the statistics' null laws depend on nothing but the null's `shapes`. If they do,
-    #: a power study gives each sample a bootstrap sample of its own.
-    is_pivotal: ClassVar[bool] = False
     #: Whether `fitted` takes all the samples along an `axis` at once.
     reads_many: ClassVar[bool] = False
-    #: Whether samples often tie, so that a test may leave part of its level unspent.
-    has_ties: ClassVar[bool] = False
     #: The replicates that place a battery's knots.
     calibration_reps: ClassVar[int] = 40_000
 
@@ -85,8 +80,7 @@ class Kind(abc.ABC):
     def of_size(cls, n: int, null: Any, setting: Setting) -> Self:
         return cls(design=Design(null, n, *setting.censored), setting=setting)
 
-    @staticmethod
-    def as_law(law: Any) -> Any:
+    def as_law(self, law: Any) -> Any:
         """An alternative, from what the user gave."""
         return as_law(law)
 
@@ -154,7 +148,25 @@ class Kind(abc.ABC):
         ]
 
     @property
+    def is_pivotal(self) -> bool:
+        """Whether the statistics' null laws depend on nothing but the null's `shapes`.
+
+        If they do, a power study gives each sample a bootstrap sample of its own.
+        """
+        return False
+
+    @property
+    def has_ties(self) -> bool:
+        """Whether samples often tie, so that a test may leave part of its level unspent."""
+        return False
+
+    @property
     def has_limit_laws(self) -> bool:
+        return self.is_pivotal
+
+    @property
+    def reaches_its_limit(self) -> bool:
+        """Whether a limit law, or a smaller sample, can stand in for a very large sample."""
         return self.is_pivotal
 
     @property
@@ -193,11 +205,10 @@ class Kind(abc.ABC):
             return bool(self.design.null.free)
         return statistic.fitted_by() in (None, "ml")
 
-    def traced(self, statistic: Statistic, x: Vector) -> Scalar:
-        """Its value on one sample, in the caller's trace."""
-        raise NotApplicableError(
-            f"Under a JAX transformation, `evaluate` cannot take {self.subject}. Call it outside."
-        )
+    @classmethod
+    def traced(cls, x: Vector, null: Any, setting: Setting, statistic: Statistic) -> Scalar:
+        """A statistic's value on one sample, in the caller's trace."""
+        raise untraceable(str(cls.claims(null, setting)))
 
     def no_law(self, statistic: Statistic, method: str) -> NotApplicableError:
         return NotApplicableError(
@@ -279,6 +290,12 @@ class Fitted(abc.ABC):
         return self.kind.design.n
 
     @property
+    def parameter_count(self) -> int:
+        """Of those that were fitted."""
+        null = self.kind.design.null
+        return len(null.free) + null.slopes
+
+    @property
     def censored(self) -> tuple[int, int]:
         return self.kind.design.left, self.kind.design.right
 
@@ -342,6 +359,12 @@ class Samples(NamedTuple):
 def z_sentence(formula: str | None) -> str:
     """To follow another sentence."""
     return f" Your function's z is {formula}; its argument `raw` gets x." if formula else ""
+
+
+def untraceable(subject: str) -> NotApplicableError:
+    return NotApplicableError(
+        f"Under a JAX transformation, `evaluate` cannot take {subject}. Call it outside."
+    )
 
 
 def undefined(statistic: Statistic, advice: str) -> InputError:

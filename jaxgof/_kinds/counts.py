@@ -64,7 +64,6 @@ class Counts(Kind):
     takes: ClassVar[set[str]] = {"axis"}
     limit: ClassVar[str] = "It does not apply to counts, which must be exact."
     lacking: ClassVar[str] = "had every value at one end, where nothing can be fitted"
-    has_ties: ClassVar[bool] = True
 
     @classmethod
     def claims(cls, null: AbstractNull, setting: Setting) -> str | None:
@@ -80,8 +79,7 @@ class Counts(Kind):
         fitted.scheme = scheme
         return Samples([fitted], omitted)
 
-    @staticmethod
-    def as_law(law: Any) -> DiscreteLaw:
+    def as_law(self, law: Any) -> DiscreteLaw:
         return as_discrete_law(law)
 
     @property
@@ -113,6 +111,10 @@ class Counts(Kind):
             )
         statistic.check_counts(self.null.support()[0])
         return statistic.settled(self.design)
+
+    @property
+    def has_ties(self) -> bool:
+        return True
 
     def ties(self, dtype: type = float) -> list[Ties]:
         """Equal tables must tie, although the data and a replicate are fitted from other arrays."""

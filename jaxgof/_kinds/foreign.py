@@ -1,6 +1,5 @@
 """Complete and Type II censored samples under a family that only SciPy can fit."""
 
-import dataclasses
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, cast
 
@@ -8,9 +7,8 @@ import numpy as np
 from scipy import special
 
 from .._errors import InputError
-from .._nulls.base import AbstractNull, Design
+from .._nulls.base import AbstractNull
 from .._nulls.foreign import ScipyFamily, SortedSample
-from .._nulls.registry import as_null
 from .._programs.program import call
 from .._reports import plots
 from .._sampling.values import check_varied, omitted_note, sorted_rows, ties_note
@@ -22,6 +20,7 @@ from .._statistics.sample import Frame
 from .bands import bounds_around, simultaneous_band
 from .base import Fitted, Kind, Samples, Simulation
 from .foreign_sampler import ScipyFit, ScipySample, ScipySampler, Source
+from .log_odds import logistic_design, logistic_frame
 from .setting import Setting
 
 
@@ -53,11 +52,6 @@ class Foreign(Kind):
         return cast(ScipyFamily, self.design.null)
 
     @property
-    def _logistic(self) -> Design:
-        """That of the log odds of the fitted cdf."""
-        return dataclasses.replace(self.design, null=as_null("logistic(0, 1)"))
-
-    @property
     def too_few(self) -> int:
         return len(self.null.free) + 2
 
@@ -74,14 +68,7 @@ class Foreign(Kind):
             )
         if statistic.reads_any_sample:
             return statistic.settled(self.design)
-        return statistic.bind(self._logistic)
-
-    def frame(self) -> Frame:
-        constants: dict[str, Any] = {}
-        for part in (part for statistic in self.statistics for part in statistic.parts()):
-            own = part.reads_any_sample
-            constants |= part.own_constants() if own else part.constants(self._logistic)
-        return Frame.of(self._logistic, constants, self.knots)
+        return statistic.bind(logistic_design(self.design))
 
     def values(self, fit: ScipyFit) -> list[np.ndarray]:
         def read(frame: Frame, fit: ScipyFit) -> Any:
@@ -89,7 +76,9 @@ class Foreign(Kind):
             return [statistic.of(sample) for statistic in self.statistics]
 
         fit = fit._replace(parameters={k: np.float64(v) for k, v in fit.parameters.items()})
-        return call(("scipy", identities(self.design, self.statistics)), read, self.frame(), fit)
+        return call(
+            ("scipy", identities(self.design, self.statistics)), read, logistic_frame(self), fit
+        )
 
     def probe(self, statistic: Statistic, u: np.ndarray) -> np.ndarray:
         kind, ones = self.with_statistics([statistic.alone()]), dict.fromkeys(self.null.reported, 1)
@@ -97,7 +86,7 @@ class Foreign(Kind):
 
     def sampler(self, law: Any, truth: dict[str, float] | None = None) -> ScipySampler:
         shape = next(iter(self.null.shapes), None)
-        return ScipySampler(self.frame(), Source(self.null, law, truth), shape)
+        return ScipySampler(logistic_frame(self), Source(self.null, law, truth), shape)
 
     def null_sampler(self, at: dict[str, float], *, beside_others: bool = False) -> ScipySampler:
         truth = {"loc": 0.0, "scale": 1.0} | self.null.known | at

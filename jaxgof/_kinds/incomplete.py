@@ -33,7 +33,7 @@ from ..laws import Law
 from ..laws._restricted import Defective
 from .base import Fitted, Kind, Samples, Simulation
 from .bootstrap import FIRST_REPLICATES, null_values
-from .incomplete_checks import NoMaximumError, check_possible, require_survivors
+from .incomplete_checks import NoMaximumError, check_possible, refuse_blind_code, require_survivors
 from .incomplete_plot import Spread, plot_points
 from .incomplete_sampler import Experiment, Redrawn
 from .setting import Setting
@@ -133,11 +133,7 @@ class Incomplete(Kind):
                 "maximum-likelihood fit."
             )
         if scheme is None or any(scheme.unseen()):
-            for name in statistic.blind_to_censoring(self.design):
-                raise NotApplicableError(
-                    f"Your function {name} would take the censored values of {self.subject} for "
-                    "exact ones. Give it an argument named `event` or `weights`."
-                )
+            refuse_blind_code(statistic, self.design, self.subject)
 
     def probe(self, statistic: Statistic, u: np.ndarray) -> np.ndarray:
         return super().probe(statistic.refitted(statistic.fitted_by() or "ml"), u)

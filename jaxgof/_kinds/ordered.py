@@ -16,7 +16,7 @@ from .._nulls.registry import as_null
 from .._nulls.regression import RegressionErrors, with_covariates
 from .._numerics.elementary import Scalar, Vector
 from .._reports import plots
-from .._sampling.covariates import as_covariates, complete_rows
+from .._sampling.covariates import as_covariates, regression_rows
 from .._sampling.values import (
     Grid,
     check_as_given,
@@ -49,7 +49,6 @@ class Ordered(Kind):
     # Only underflow does this, and then the rest are no fair sample.
     lacking: ClassVar[str] = "fell on an end of the support"
     least_testable: ClassVar[float] = 0.99
-    is_pivotal: ClassVar[bool] = True
     reads_many: ClassVar[bool] = True
 
     @classmethod
@@ -74,6 +73,10 @@ class Ordered(Kind):
             groups[-1].positions = positions
         return Samples(groups, omitted_note(rows), shape)
 
+    @property
+    def is_pivotal(self) -> bool:
+        return True
+
     def fit(self, rows: np.ndarray, seen: list[Observation]) -> "OrderedFit":
         return OrderedFit(self, rows, seen)
 
@@ -92,7 +95,15 @@ class Ordered(Kind):
     def cautions(self, statistic: Statistic) -> list[str]:
         return statistic.cautions(self.design)
 
-    def traced(self, statistic: Statistic, x: Vector) -> Scalar:
+    @classmethod
+    def traced(cls, x: Vector, null: Any, setting: Setting, statistic: Statistic) -> Scalar:
+        if x.ndim != 1:
+            raise InputError(
+                f"`evaluate` takes one sample, not shape {x.shape}. Use jax.vmap for many."
+            )
+        return cls.of_size(x.size + sum(setting.censored), null, setting).in_a_trace(statistic, x)
+
+    def in_a_trace(self, statistic: Statistic, x: Vector) -> Scalar:
         x = jnp.sort(x)
         refused = self.design.null.excludes(x) | (x[0] == x[-1]) | ~jnp.isfinite(x).all()
         return jnp.where(refused, jnp.nan, traced_statistic(self.design, statistic, x))
@@ -130,7 +141,7 @@ class Regression(Ordered):
     """Its null sees unsorted draws through their residuals; see `RegressionErrors`."""
 
     takes: ClassVar[set[str]] = {"covariates"}
-    limit: ClassVar[str] = "A regression needs one complete sample that is not rounded."
+    limit: ClassVar[str] = "A regression needs one sample that is not rounded, with a row a unit."
 
     @classmethod
     def claims(cls, null: AbstractNull, setting: Setting) -> str | None:
@@ -145,19 +156,19 @@ class Regression(Ordered):
     def fitted(
         cls, x: Any, null: Null, setting: Setting, statistics: Sequence[Statistic]
     ) -> Samples:
-        y, columns, omitted = complete_rows(x, setting.covariates, setting.nan_policy)
-        errors = with_covariates(null, columns)
-        check_support(y, errors)
-        adjusted, coefficients = errors.residuals(y, columns)
+        rows = regression_rows(x, setting.covariates, setting.nan_policy)
+        errors = with_covariates(null, rows.covariates)
+        check_support(rows.y, errors)
+        adjusted, coefficients = errors.residuals(rows.y, rows.covariates)
         (fitted,) = super().fitted(adjusted, errors, setting, statistics).groups
         fitted.coefficients = coefficients
         fitted.scheme = f"residuals on {errors.slopes} covariate(s)"
-        return Samples([fitted], omitted)
+        return Samples([fitted], rows.notes)
 
-    def traced(self, statistic: Statistic, x: Vector) -> Scalar:
+    def in_a_trace(self, statistic: Statistic, x: Vector) -> Scalar:
         errors = self.design.null
         assert isinstance(errors, RegressionErrors)
-        return super().traced(statistic, errors.adjusted(x))
+        return super().in_a_trace(statistic, errors.adjusted(x))
 
 
 class OrderedFit(Fitted):

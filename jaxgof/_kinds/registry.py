@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._errors import NotApplicableError
-from .._nulls.base import AbstractNull
+from .._nulls.base import AbstractCompoundNull, AbstractNull
 from .._nulls.counts import CountNull
 from .._sampling.base import Scheme
+from .._sampling.covariates import has_censored_rows
 from .._sampling.observations import file_notes
 from .._sampling.rounded import binned
 from .._sampling.schemes import Context, sample_of
@@ -20,12 +21,27 @@ from .counts import Counts
 from .foreign import Foreign
 from .incomplete import Incomplete
 from .incomplete_checks import NoMaximumError, null_at_the_bound
+from .model import Simulated
+from .multivariate import Multivariate
 from .ordered import Ordered, Regression
+from .responses import CensoredResponses, ContinuousResponses, CountResponses
 from .rounded import Rounded
 from .setting import Setting
 
 #: The first that claims a sample gets it.
-KINDS: tuple[type[Kind], ...] = Regression, Counts, Foreign, Incomplete, Rounded, Ordered
+KINDS: tuple[type[Kind], ...] = (
+    Simulated,
+    Multivariate,
+    CensoredResponses,
+    CountResponses,
+    ContinuousResponses,
+    Regression,
+    Counts,
+    Foreign,
+    Incomplete,
+    Rounded,
+    Ordered,
+)
 
 
 def kind_of(null: AbstractNull, setting: Setting) -> type[Kind]:
@@ -71,9 +87,14 @@ def _as_observed(
     x: Any, null: AbstractNull, setting: Setting, statistics: Sequence[Statistic]
 ) -> tuple[Any, Setting, list[str]]:
     """The values, the setting with what the data say of themselves, and notes on reading them."""
-    if setting.covariates is None and file_notes(x) is not None:
-        setting = dataclasses.replace(setting, covariates=x.covariates)
-    if setting.covariates is not None or isinstance(null, CountNull):
+    if file_notes(x) is not None:
+        read = {name: getattr(x, name) for name in ("covariates", "offset")}
+        missing = {name: value for name, value in read.items() if getattr(setting, name) is None}
+        setting = dataclasses.replace(setting, **missing)
+    if setting.covariates is not None or setting.offset is not None:
+        observed = dataclasses.replace(setting, has_censored_rows=has_censored_rows(x))
+        return x, observed, file_notes(x) or []
+    if isinstance(null, CountNull | AbstractCompoundNull):
         return x, setting, file_notes(x) or []
     low, high = map(float, null.support())
     general = setting.axis is None and (setting.fits_bins or null.has_survivors)

@@ -16,7 +16,7 @@ from .._statistics.base import Statistic
 from .._statistics.fit_summaries import Estimates
 from .._statistics.observation import Observation, observe
 from ..laws import Law
-from .base import Kind, Simulation
+from .base import Simulation, untraceable
 from .ordered import Ordered, OrderedEvidence, OrderedFit
 from .ordered_sampler import OrderedSampler
 from .setting import Setting
@@ -26,13 +26,19 @@ class Rounded(Ordered):
     takes: ClassVar[set[str]] = {"resolution", "censored", "axis"}
     lacking: ClassVar[str] = "were constant or rounded to outside the support"
     least_testable: ClassVar[float] = 0.05
-    is_pivotal: ClassVar[bool] = False
-    has_ties: ClassVar[bool] = True
 
     @classmethod
     def claims(cls, null: AbstractNull, setting: Setting) -> str | None:
         given = setting.given()
         return f"samples with {given['resolution']}" if "resolution" in given else None
+
+    @property
+    def is_pivotal(self) -> bool:
+        return False
+
+    @property
+    def has_ties(self) -> bool:
+        return True
 
     def fit(self, rows: np.ndarray, seen: list[Observation]) -> "RoundedFit":
         return RoundedFit(self, rows, seen)
@@ -48,11 +54,11 @@ class Rounded(Ordered):
         heaps = heaps_at_an_end(self.design.null, statistic.parts())
         return super().cautions(statistic) + ([note] if heaps else [])
 
-    def traced(self, statistic: Statistic, x: Vector) -> Scalar:
+    def in_a_trace(self, statistic: Statistic, x: Vector) -> Scalar:
         if heaps_at_an_end(self.design.null, statistic.parts()):
             # The values decide whether their bins are read instead.
-            return Kind.traced(self, statistic, x)
-        return super().traced(statistic, x)
+            raise untraceable(self.subject)
+        return super().in_a_trace(statistic, x)
 
     def sampler(self, law: Law) -> OrderedSampler:
         rounding = Rounding(np.float64(self.setting.resolution), 0.0)

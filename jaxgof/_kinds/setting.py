@@ -5,7 +5,7 @@ import reprlib
 from typing import Any
 
 from .. import _arguments as arguments
-from .._errors import finite_number
+from .._errors import finite_number, whole_number
 from .._sampling.base import Scheme
 from .._sampling.mechanisms import Mechanism, as_mechanism
 
@@ -16,12 +16,19 @@ class Setting:
     censoring: Mechanism | None = None
     resolution: float | None = None
     covariates: Any = None
+    offset: Any = None
+    dimension: int | None = None
     axis: int | None = None
     nan_policy: str = "raise"
     #: The data themselves, if they are neither complete nor Type II censored.
     scheme: Scheme | None = None
+    #: Whether some of a regression's responses are censored.
+    has_censored_rows: bool = False
     #: Whether rounded values are to be fitted as intervals even in a complete sample.
     fits_bins: bool = False
+    #: Of a study, as they were given. They show a model the shapes of its samples.
+    alternatives: Any = None
+    at: Any = None
     #: `censoring` as it was given, for messages.
     written: str = ""
 
@@ -32,6 +39,8 @@ class Setting:
         mechanism = as_mechanism(censoring)
         if resolution is not None:
             resolution = finite_number("resolution", resolution, positive=True)
+        if others.get("dimension") is not None:
+            others["dimension"] = whole_number("dimension", others["dimension"], 1)
         written = censoring if isinstance(censoring, str) else mechanism and mechanism.described()
         return cls(
             censored=arguments.censoring(censored),
@@ -58,12 +67,18 @@ class Setting:
             words["resolution"] = f"resolution={self.resolution:g}"
         if self.covariates is not None:
             words["covariates"] = "covariates"
+        if self.offset is not None:
+            words["offset"] = "an offset"
+        if self.dimension is not None:
+            words["dimension"] = f"dimension={self.dimension}"
         if self.axis is not None:
             words["axis"] = f"axis={self.axis}"
         return words
 
     def described(self) -> dict[str, Any]:
-        """A study's censoring or rounding in plain values, for its table and its checkpoint."""
+        """Its censoring, rounding or dimension, for a study's table and its checkpoint."""
         if self.censoring is not None:
             return {"censoring": self.censoring.described()}
+        if self.dimension is not None:
+            return {"dimension": self.dimension}
         return {"resolution": self.resolution} if self.resolution else {}

@@ -7,14 +7,17 @@ from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
-from .._errors import InputError, finite_number, unknown_name
+from .._errors import InputError, NotApplicableError, finite_number, unknown_name
 from .._numerics.elementary import Scalar, Vector, log
 from .._numerics.modules import LeanModule
 from .._order_statistics.ranks import Ranks
+from .._order_statistics.recorded import Recorded
+from .._programs.code import Code
 from .._programs.program import traced
 from ..laws import Affine, Law
 
@@ -37,6 +40,14 @@ class Fit(NamedTuple):
     shape: Any = None
     #: Whether the likelihood had no maximum, so that the product of spacings was maximised.
     fell_back: Any = False
+
+
+class Shown(NamedTuple):
+    """The shapes and dtypes of what a user's function may get."""
+
+    z: Any
+    recorded: Any
+    parameters: dict[str, jax.ShapeDtypeStruct]
 
 
 class AbstractNull(LeanModule):
@@ -117,8 +128,50 @@ class AbstractNull(LeanModule):
         """What a checkpoint must know of it, besides its name and parameters."""
         return None
 
+    def checked_value(self, name: str, value: Any) -> Any:
+        """Of a free parameter, as a user gave it."""
+        return finite_number(name, value)
+
+    def shown_like(self, count: int) -> Shown:
+        recorded, number = Recorded.abstract(count), jax.ShapeDtypeStruct((), np.float64)
+        return Shown(recorded.raw, recorded, dict.fromkeys(self.reported, number))
+
     def __str__(self) -> str:
         return self.name
+
+
+class AbstractCompoundNull(AbstractNull):
+    """A family of laws of a whole sample, whose units are not single numbers from one law."""
+
+    def known_values(self) -> dict[str, Any]:
+        return {}
+
+    def support(self) -> tuple[Any, Any]:
+        return -math.inf, math.inf
+
+    def quantiles(self, fits: dict[str, np.ndarray], p: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def users_code(self, n: int) -> list[Code]:
+        return []
+
+
+def require_one_law(null: AbstractNull, subject: str) -> None:
+    if isinstance(null, AbstractCompoundNull):
+        raise NotApplicableError(
+            f"{subject} is for single numbers from one law, and not for the {null} null. That "
+            "works in `test`, `battery`, `fit`, `power` and `critical_values`."
+        )
+
+
+def finite_array(name: str, value: Any) -> np.ndarray:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        array = np.asarray(None)
+    if array.dtype.kind not in "biuf" or not np.isfinite(array).all():
+        raise InputError(f"{name} must be a finite number, or an array of them, not {value!r}.")
+    return array.astype(float)
 
 
 class Null(AbstractNull):
@@ -317,7 +370,7 @@ def true_values(null: AbstractNull, at: Any) -> dict[str, float]:
     for name, value in dict(at or {}).items():
         if name not in null.free:
             raise unknown_name(f"free {null.name} parameter", name, null.free)
-        values[name] = finite_number(name, value)
+        values[name] = null.checked_value(name, value)
     if missing := [name for name in null.shapes if name not in values]:
         raise InputError(
             f"Under the {null.name} null the answer depends on the {missing[0]}. Give its true "
@@ -330,7 +383,7 @@ def true_values(null: AbstractNull, at: Any) -> dict[str, float]:
 class Design:
     """A null, and a sample of size `n` whose `left` smallest and `right` largest are unseen.
 
-    Under a count null or one of SciPy's, only the members of `AbstractNull` may be used.
+    Under a null that is no `Null`, only the members of `AbstractNull` may be used.
     """
 
     null: Null

@@ -19,12 +19,12 @@ from .likelihood import censored_terms
 from .location_scale import placed
 
 # The incomplete gamma function takes √shape terms, and its prefactor loses digits.
-_LARGEST_SHAPE, _LARGEST_SIMULATED = 1e7, 1e6
+LARGEST_SHAPE, _LARGEST_SIMULATED = 1e7, 1e6
 
 
-def _shape_from(spread: Scalar) -> Scalar:
+def shape_from(spread: Scalar) -> Scalar:
     """Solve log a - ψ(a) = spread by Newton's method in 1/a, from Minka's (2002) start."""
-    spread = jnp.maximum(spread, 0.5 / _LARGEST_SHAPE)
+    spread = jnp.maximum(spread, 0.5 / LARGEST_SHAPE)
 
     def refine(_: int, a: Scalar) -> Scalar:
         return 1 / (1 / a + (log(a) - digamma(a) - spread) / (a - a * a * polygamma(1, a)))
@@ -54,7 +54,7 @@ class GammaNull(Null):
         return self.origin, math.inf
 
     def limit_reached(self, shapes: np.ndarray) -> str | None:
-        return "normal" if self.scale is None and shapes.max() >= 0.99 * _LARGEST_SHAPE else None
+        return "normal" if self.scale is None and shapes.max() >= 0.99 * LARGEST_SHAPE else None
 
     def normalise(self, x: Vector, ranks: Ranks) -> Normalised:
         origin = jnp.asarray(self.origin, x.dtype)
@@ -66,7 +66,7 @@ class GammaNull(Null):
         if self.shape is not None:
             shape = jnp.asarray(self.shape, y.dtype)
         elif self.scale is None:
-            shape = _shape_from(log(mean) - mean_log)
+            shape = shape_from(log(mean) - mean_log)
         else:
             shape = jnp.exp(mean_log) + 0.5
         scale = mean / shape if self.scale is None else jnp.ones_like(mean)

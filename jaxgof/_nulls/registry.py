@@ -19,15 +19,17 @@ from ..laws._combined import as_law
 from ..laws._discrete import DiscreteLaw, as_discrete_law, is_discrete
 from ..laws._registry import LAWS, scipy_name
 from . import counts, scipy_names
-from .base import AbstractNull, Null
+from .base import AbstractNull, Null, require_one_law
 from .counts import CountNull
 from .custom import CustomNull
 from .defective import DefectiveWeibull
 from .extreme_value import ExtremeValueNull, ParetoNull
 from .foreign import ScipyFamily, parameter_names
 from .gamma import GammaNull
+from .linear_registry import checked_trials
 from .location_scale import LocationScale, swap_shape_and_scale
 from .modified_counts import ModifiedCounts
+from .multivariate import MultivariateNormal
 from .pearson import LogPearsonNull, PearsonNull
 from .regular import AbstractRegularNull, BetaNull, InverseGaussianNull, StudentNull
 
@@ -35,6 +37,7 @@ from .regular import AbstractRegularNull, BetaNull, InverseGaussianNull, Student
 NullLike: TypeAlias = AbstractNull | LawLike
 Nulls: TypeAlias = NullLike | Sequence[NullLike] | Mapping[str, NullLike]
 _ZERO, _ONE = np.float64(0), np.float64(1)
+MULTIVARIATE = "multivariate_normal"
 _ALL_THREE = ("shape", "loc", "scale")
 _SHAPE_SYNONYMS = {
     **dict.fromkeys(("weibull", "weibull3", "loglogistic", "frechet"), ("k", "c")),
@@ -180,11 +183,15 @@ def specified(law: laws.Law) -> LocationScale:
 
 
 def _counts(kind: type[CountNull], names: tuple[str, ...], name: str, known: Known) -> CountNull:
+    if kind is counts.BinomialNull and np.ndim(known.get("trials", 0)):
+        if len(known) > 1:
+            raise InputError("With trials for each unit, only those can be known.")
+        return kind(name, names, {"trials": checked_trials(known["trials"])})
     null = kind(name, names, _checked(name, known, names))
     if "trials" in null.free:
         raise InputError(
             "The binomial null needs its number of trials, as in known={'trials': 12} "
-            "(--known trials=12)."
+            "(--known trials=12). Give 1 for outcomes of 0 or 1."
         )
     # Building a member checks the known values.
     law = null.member(dict.fromkeys(null.free, 2.0 if name == "zipf" else 0.5))
@@ -248,6 +255,13 @@ def _scipy_family(family: Any, known: Known) -> AbstractNull:
 
 def _named(name: str, known: Known) -> AbstractNull | None:
     """None for the name of a law."""
+    if name == MULTIVARIATE:
+        if known:
+            raise NotApplicableError(
+                f"The {name} null fits both its mean and its covariance. To fix either, write the "
+                "null with `jaxgof.model`."
+            )
+        return MultivariateNormal(name, ("mean", "covariance"))
     if name in NULLS or name in COUNT_NULLS:
         return (NULLS[name] if name in NULLS else COUNT_NULLS[name])(name, known)
     if scipy_names.is_ours(name, known):
@@ -258,7 +272,7 @@ def _named(name: str, known: Known) -> AbstractNull | None:
         return _scipy_family(family, known)
     if name in LAWS:
         return None
-    raise unknown_name("null", name, [*NULLS, *COUNT_NULLS])
+    raise unknown_name("null", name, [*NULLS, *COUNT_NULLS, MULTIVARIATE])
 
 
 def any_null(null: NullLike, known: Known | None = None) -> AbstractNull:
@@ -270,6 +284,8 @@ def any_null(null: NullLike, known: Known | None = None) -> AbstractNull:
     """
     if known is not None and not isinstance(known, Mapping):
         raise InputError(f"`known` must be a dict such as {{'loc': 0}}, not {known!r}.")
+    if type(null).__name__ == f"{MULTIVARIATE}_gen":
+        null = MULTIVARIATE
     if scipy_names.is_family(null, known or {}):
         return _scipy_family(null, known or {})
     if isinstance(null, str):
@@ -293,6 +309,7 @@ def any_null(null: NullLike, known: Known | None = None) -> AbstractNull:
 def as_null(null: NullLike, known: Known | None = None) -> Null:
     """`any_null`, where only a continuous family in JAX will do."""
     if not isinstance(found := any_null(null, known), Null):
+        require_one_law(found, "This")
         raise NotApplicableError(
             f"This needs a continuous null that is written in JAX, and {found} is not. It works "
             "in `test`, `battery`, `rank`, `fit`, `power` and `critical_values`."

@@ -108,7 +108,8 @@ def named_columns(covariates: Any) -> dict[str, Any]:
     }
 
 
-def _basis(covariates: Covariates) -> np.ndarray:
+def orthonormal_basis(covariates: Covariates) -> np.ndarray:
+    """Its rows span the centred covariates."""
     names, columns = covariates
     n, count = columns.shape
     if n - count - 1 < 2:
@@ -129,12 +130,20 @@ def _basis(covariates: Covariates) -> np.ndarray:
     return np.ascontiguousarray(q[:, 1:].T)
 
 
-def with_covariates(null: AbstractNull, covariates: Covariates) -> RegressionErrors:
+def require_errors(null: AbstractNull) -> LocationScale:
     unbounded = isinstance(null, LocationScale) and np.isinf(null.standardised_support()).all()
     if not (isinstance(null, LocationScale) and unbounded and null.unknown.loc):
         raise NotApplicableError(
             f"The {null} null cannot take covariates. The errors, or their logs, need a free "
-            "location and no bound, as under normal, logistic, gumbel, lognormal or weibull."
+            "location and no bound, as under normal, logistic, gumbel, lognormal or weibull. For "
+            "a mean that follows the covariates, use gamma, exponential or a count null."
         )
-    fields = {field.name: getattr(null, field.name) for field in dataclasses.fields(LocationScale)}
-    return RegressionErrors(**fields, basis=_basis(covariates))
+    return null
+
+
+def with_covariates(null: AbstractNull, covariates: Covariates) -> RegressionErrors:
+    errors = require_errors(null)
+    fields = {
+        field.name: getattr(errors, field.name) for field in dataclasses.fields(LocationScale)
+    }
+    return RegressionErrors(**fields, basis=orthonormal_basis(covariates))

@@ -8,10 +8,17 @@ from jax import lax
 from jax.scipy.special import ndtri
 from jaxtyping import Array
 
-from .elementary import Scalar, Vector, exp, log1p, running_sum
+from .elementary import Floats, Scalar, Vector, exp, log1p, running_sum
 
 # Beyond this mean, a normal quantile corrected for skewness and kurtosis is within 2e-4 of the cdf.
-_LARGEST_SEARCHED = 25.0
+LARGEST_SEARCHED = 25.0
+
+
+def nearly_normal_count(mean: Floats, p: Floats, u: Floats) -> Floats:
+    """The binomial's quantile at u, or for p = 0 the Poisson's."""
+    z, variance = ndtri(u), jnp.maximum(mean * (1 - p), 1.0)
+    bend = (z**3 * (2 * p * (p - 1) - 1) + z * (14 * p * (1 - p) - 2)) / (72 * jnp.sqrt(variance))
+    return jnp.round(mean + jnp.sqrt(variance) * z + (1 - 2 * p) * (z * z - 1) / 6 + bend)
 
 
 def binomial(trials: Scalar, p: Scalar, u: Scalar) -> Scalar:
@@ -19,7 +26,7 @@ def binomial(trials: Scalar, p: Scalar, u: Scalar) -> Scalar:
     flipped = p > 0.5
     p, u = jnp.where(flipped, 1 - p, p), jnp.where(flipped, 1 - u, u)
     mean, odds = trials * p, p / (1 - p)
-    searched = mean < _LARGEST_SEARCHED
+    searched = mean < LARGEST_SEARCHED
 
     def step(state: tuple[Scalar, Scalar, Scalar]) -> tuple[Scalar, Scalar, Scalar]:
         k, mass, left = state
@@ -29,10 +36,7 @@ def binomial(trials: Scalar, p: Scalar, u: Scalar) -> Scalar:
     first = exp(trials * log1p(-p))
     start = jnp.zeros_like(u), first, jnp.where(searched, u - first, -1.0)
     found = lax.while_loop(lambda s: (s[2] > 0) & (s[0] < jnp.minimum(trials, 100)), step, start)[0]
-    z, variance = ndtri(u), jnp.maximum(mean * (1 - p), 1.0)
-    bend = (z**3 * (2 * p * (p - 1) - 1) + z * (14 * p * (1 - p) - 2)) / (72 * jnp.sqrt(variance))
-    smooth = jnp.round(mean + jnp.sqrt(variance) * z + (1 - 2 * p) * (z * z - 1) / 6 + bend)
-    count = jnp.where(searched, found, smooth.clip(0, trials))
+    count = jnp.where(searched, found, nearly_normal_count(mean, p, u).clip(0, trials))
     return jnp.where(flipped, trials - count, count)
 
 

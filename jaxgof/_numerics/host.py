@@ -62,6 +62,14 @@ def this_call() -> dict[str, Any]:
     return _call.get({})
 
 
+def once_a_call(key: Hashable, make: Callable[[], T]) -> T:
+    """`make` is kept until the public call ends, so that any id in the key stays unique."""
+    made = this_call().setdefault("made", {})
+    if key not in made:
+        made[key] = make(), make
+    return made[key][0]
+
+
 def inside_transformation() -> bool:
     """Whether the caller runs under `jit`, `vmap`, `grad` or the like."""
     with jax.core.eval_context():

@@ -12,15 +12,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool
+from jaxtyping import Array, Bool, Float
 
-from .elementary import Scalar, once
+from .elementary import Scalar, Vector, once
 
 Point = tuple[Scalar, ...]
-Matrix = Sequence[Sequence[Scalar]]
+Matrix = Sequence[Sequence[Scalar]] | Float[Array, "size size"]
 Expansion = tuple[Scalar, Point, Matrix]
 
 _MOST_STEPS, DIFFERENCE = 100, 2e-5
+_MOST_UNROLLED = 6
 
 
 class _State(NamedTuple):
@@ -32,11 +33,14 @@ class _State(NamedTuple):
     steps: int
 
 
-def maximise(expand: Callable[[Point], Expansion], start: Point) -> tuple[Point, Bool[Array, ""]]:
+def maximise(
+    expand: Callable[[Point], Expansion], start: Point, least_curvature: float = 0.0
+) -> tuple[Point, Bool[Array, ""]]:
     """The maximiser, and whether it was reached.
 
     `expand` gives the value, gradient and Hessian of an objective that is of order one, such as
-    a mean log likelihood. Outside its domain the value must be NaN or -inf.
+    a mean log likelihood. Outside its domain the value must be NaN or -inf. A point at which
+    it bends by less than `least_curvature` along the last step is on a plateau, and is no peak.
     """
 
     # Traced once, with all it closes over made explicit. `lax.custom_root` would also trace the
@@ -49,7 +53,7 @@ def maximise(expand: Callable[[Point], Expansion], start: Point) -> tuple[Point,
 
     @jax.custom_jvp
     def solve(constants: list[Array], start: Point) -> tuple[Point, Scalar]:
-        return _search(functools.partial(expand_with, constants), start)
+        return _search(functools.partial(expand_with, constants), start, least_curvature)
 
     @solve.defjvp
     def implicit(primals: Any, tangents: Any) -> Any:
@@ -134,7 +138,9 @@ def _basis(point: Point) -> list[Point]:
     return [tuple(jnp.full_like(point[j], i == j) for j in size) for i in size]
 
 
-def _search(expand: Callable[[Point], Expansion], start: Point) -> tuple[Point, Scalar]:
+def _search(
+    expand: Callable[[Point], Expansion], start: Point, least_curvature: float
+) -> tuple[Point, Scalar]:
     zero = jnp.zeros_like(start[0])
     eps = float(jnp.finfo(zero.dtype).eps)
     # The last step squares this error.
@@ -168,6 +174,8 @@ def _search(expand: Callable[[Point], Expansion], start: Point) -> tuple[Point, 
     first = _State(start, zero - jnp.inf, (zero,) * len(start), zero + jnp.inf, zero + 1, 0)
     last = lax.while_loop(is_going, advance, first)
     converged = last.gain <= tolerance
+    if least_curvature:
+        converged &= last.gain >= least_curvature * sum(entry * entry for entry in last.step)
     point = tuple(
         a + jnp.where(converged & (jnp.abs(b) <= last.radius), b, 0.0)
         for a, b in zip(last.point, last.step, strict=True)
@@ -177,10 +185,11 @@ def _search(expand: Callable[[Point], Expansion], start: Point) -> tuple[Point, 
 
 def _ascent(gradient: Point, hessian: Matrix) -> Point:
     """Solve -H step = gradient by elimination, with pivots made positive so the step climbs."""
-    size = len(gradient)
-    rows = [[-entry for entry in row] for row in hessian]
-    right = list(gradient)
+    size, right = len(gradient), list(gradient)
     floor = jnp.finfo(right[0].dtype).tiny ** 0.25
+    if size > _MOST_UNROLLED:
+        return tuple(_ascent_by_rows(jnp.stack(gradient), jnp.asarray(hessian), floor))
+    rows = [[-entry for entry in row] for row in hessian]
     for i in range(size):
         rows[i][i] = jnp.maximum(jnp.abs(rows[i][i]), floor)
         for j in range(i + 1, size):
@@ -191,3 +200,16 @@ def _ascent(gradient: Point, hessian: Matrix) -> Point:
     for i in reversed(range(size)):
         right[i] = (right[i] - sum(rows[i][k] * right[k] for k in range(i + 1, size))) / rows[i][i]
     return tuple(right)
+
+
+def _ascent_by_rows(gradient: Vector, hessian: Float[Array, "size size"], floor: Any) -> Vector:
+    """The same by Gauss-Jordan elimination, whose trace does not grow with the size."""
+    places = jnp.arange(gradient.size)
+
+    def eliminate(rows: Array, k: Array) -> tuple[Array, None]:
+        column = lax.dynamic_index_in_dim(rows, k, 1, keepdims=False)
+        pivot = jnp.maximum(jnp.abs(lax.dynamic_index_in_dim(column, k, keepdims=False)), floor)
+        row = once(lax.dynamic_index_in_dim(rows, k) / pivot)
+        return jnp.where((places == k)[:, None], row, rows - once(column)[:, None] * row), None
+
+    return lax.scan(eliminate, jnp.column_stack([-hessian, gradient]), places)[0][:, -1]

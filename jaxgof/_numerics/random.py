@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int64, UInt64
+from jaxtyping import Array, Float, Int64, UInt32, UInt64
 
 from .._numerics.elementary import once, running_sum, unchecked_log
 
@@ -88,9 +88,17 @@ class Draws(NamedTuple):
         round_keys = self.key[:_ROUNDS] ^ _OTHER_KEY
         return Draws(jnp.concatenate([round_keys, np.array([count], np.uint64)]), self.replicate)
 
+    @property
+    def _first(self) -> Words:
+        return self.replicate.astype(jnp.uint64) * self.key[_ROUNDS] + np.uint64(self.used)
+
     def uniforms(self, count: int) -> Float[Array, " count"]:
-        first = self.replicate.astype(jnp.uint64) * self.key[_ROUNDS] + np.uint64(self.used)
-        return once(uniforms(self.key, first + lax.iota(jnp.uint64, count), jnp.float64))
+        return once(uniforms(self.key, self._first + lax.iota(jnp.uint64, count), jnp.float64))
+
+    def key_words(self) -> UInt32[Array, " 2"]:
+        """For a key of `jax.random`. No two replicates get the same."""
+        words = philox(self.key, self._first)
+        return jnp.stack(words).astype(jnp.uint32)
 
     def hazards(self, rates: Float[Array, " n"] | np.ndarray) -> Float[Array, " n"]:
         """As `sorted_exponentials`."""

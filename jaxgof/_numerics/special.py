@@ -1,5 +1,6 @@
 """Special functions that JAX lacks, or has only slowly or without parameter gradients."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -126,13 +127,13 @@ def log_gamma_tails(a: Floats, t: Floats) -> tuple[Floats, Floats]:
 
 
 @forward_differentiable
-def _beta_fraction(a: Floats, b: Floats, x: Floats) -> Floats:
+def _beta_fraction(a: Floats, b: Floats, x: Floats, terms: Floats) -> Floats:
     def step(k: Floats, value: Floats) -> Floats:
         even = k * (b - k) * x / ((a + 2 * k - 1) * (a + 2 * k))
         odd = -(a + k - 1) * (a + b + k - 1) * x / ((a + 2 * k - 2) * (a + 2 * k - 1))
         return 1 + odd * value / (value + even)
 
-    return _count_down(step, _terms(jnp.maximum(a, b), 32, 5), jnp.ones_like(a + b + x))
+    return _count_down(step, terms, jnp.ones_like(a + b + x))
 
 
 def log_beta_density(a: Floats, b: Floats, t: Floats) -> Floats:
@@ -140,10 +141,17 @@ def log_beta_density(a: Floats, b: Floats, t: Floats) -> Floats:
     return a * log_sigmoid(t) + b * log_sigmoid(-t) + gammaln(a + b) - gammaln(a) - gammaln(b)
 
 
-@jax.jit
-def log_beta_tails(a: Floats, b: Floats, t: Floats) -> tuple[Floats, Floats]:
-    """log P(logit X <= t) and log P(logit X > t) for X ~ beta(a, b)."""
+@functools.partial(jax.jit, static_argnames="lopsided")
+def log_beta_tails(
+    a: Floats, b: Floats, t: Floats, lopsided: bool = False
+) -> tuple[Floats, Floats]:
+    """log P(logit X <= t) and log P(logit X > t) for X ~ beta(a, b).
+
+    If `lopsided`, the smaller shape sets the work, which may cost a few digits.
+    """
+    terms = _terms(jnp.minimum(a, b), 40, 5) if lopsided else _terms(jnp.maximum(a, b), 32, 5)
     below = t < log((a + 1) / (b + 1))
     near, far = jnp.where(below, a, b), jnp.where(below, b, a)
-    fraction = _beta_fraction(near, far, jnp.exp(log_sigmoid(jnp.where(below, t, -t))))
+    x = jnp.exp(log_sigmoid(jnp.where(below, t, -t)))
+    fraction = _beta_fraction(near, far, x, lax.stop_gradient(terms))
     return both_tails(below, log_beta_density(a, b, t) - log(near * fraction))

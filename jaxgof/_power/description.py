@@ -10,7 +10,7 @@ from scipy import special
 
 from .. import laws
 from .._kinds.base import Kind
-from .._nulls.base import AbstractNull, Design, Null
+from .._nulls.base import AbstractCompoundNull, AbstractNull, Design, Null
 from .._nulls.counts import CountNull
 from .._nulls.foreign import ScipyFamily
 from .._programs.code import Code, codes_in
@@ -21,6 +21,7 @@ from ..laws._combined import is_builtin
 from ..laws._discrete import DiscreteLaw
 from ..laws._foreign import ForeignLaw
 from ..laws._host import host_quantiles
+from ..laws._samples import SampleLaw
 
 Record = dict[str, Any]
 
@@ -61,22 +62,27 @@ def code_records(
     kinds: Sequence[Kind], labels: Sequence[str], alternatives: Mapping[str, Any]
 ) -> CodeRecords:
     """The user's code in each part of the study that has any."""
-    parts, mechanism = {"the null": null_records(kinds[0].design.null)}, kinds[0].setting.censoring
+    sizes, mechanism = [kind.design.n for kind in kinds], kinds[0].setting.censoring
+    parts = {"the null": null_records(kinds[0].design.null, sizes)}
     for kind in kinds:
         for label, statistic in zip(labels, kind.statistics, strict=True):
             part = f"the statistic {label} at n = {kind.design.n}"
             parts[part] = statistic_records(kind, statistic)
     for label, law in alternatives.items():
-        parts[f"the alternative {label}"] = law_records(law)
+        is_whole = isinstance(law, SampleLaw)
+        records = _sample_law_records(law, sizes) if is_whole else law_records(law)
+        parts[f"the alternative {label}"] = records
     for law in mechanism.laws if mechanism else ():
         parts["the law of censoring"] = law_records(law)
     return {part: records for part, records in parts.items() if records}
 
 
-def fingerprint(law: laws.Law | DiscreteLaw) -> list[Any]:
+def fingerprint(law: laws.Law | DiscreteLaw | SampleLaw) -> list[Any]:
     """What identifies a law in every checkpoint, whatever object stood for it."""
     if isinstance(law, DiscreteLaw):
         return law.fingerprint()
+    if isinstance(law, SampleLaw):
+        return [law.fingerprint(), *map(fingerprint, law.parts())]
     return [str(law) if is_builtin(law) else "custom", *host_quantiles(law, _PROBES).tolist()]
 
 
@@ -123,7 +129,14 @@ def law_records(law: laws.Law | DiscreteLaw) -> list[Record]:
     return records
 
 
-def null_records(null: AbstractNull) -> list[Record]:
+def _sample_law_records(law: SampleLaw, sizes: Sequence[int]) -> list[Record]:
+    records = [record for part in law.parts() for record in law_records(part)]
+    return records + [_record(code) for n in sizes for code in law.codes(n)]
+
+
+def null_records(null: AbstractNull, sizes: Sequence[int]) -> list[Record]:
+    if isinstance(null, AbstractCompoundNull):
+        return [_record(code) for n in sizes for code in null.users_code(n)]
     if isinstance(null, CountNull):
         return law_records(null.given) if hasattr(null, "given") else []
     if isinstance(null, ScipyFamily):

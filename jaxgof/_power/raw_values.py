@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import NotApplicableError, whole_number
 from .._kinds.setting import Setting
@@ -35,6 +36,8 @@ def simulate(
     censored: Unseen | None = None,
     censoring: Censoring | None = None,
     covariates: Columns | None = None,
+    offset: ArrayLike | None = None,
+    dimension: int | None = None,
     resolution: float | None = None,
     progress: bool | None = None,
 ) -> dict[str, np.ndarray]:
@@ -51,7 +54,14 @@ def simulate(
         reps: How many samples.
     """
     setting = Setting.of(
-        censored=censored, censoring=censoring, covariates=covariates, resolution=resolution
+        censored=censored,
+        censoring=censoring,
+        covariates=covariates,
+        offset=offset,
+        dimension=dimension,
+        resolution=resolution,
+        at=at,
+        alternatives=alternative,
     )
     options = Options(
         reps=reps,

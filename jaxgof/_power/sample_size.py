@@ -126,6 +126,7 @@ def sample_size(
     censored: Unseen | None = None,
     censoring: Censoring | None = None,
     resolution: float | None = None,
+    dimension: int | None = None,
     tail: Tail | None = None,
     progress: bool | None = None,
 ) -> SampleSize:
@@ -147,7 +148,13 @@ def sample_size(
     if target <= alpha:
         raise InputError(f"The wanted power ({target:g}) must exceed alpha ({alpha:g}).")
     family, unbound = any_null(null, known), arguments.with_tail(statistic, tail)
-    setting = Setting.of(censored=censored, censoring=censoring, resolution=resolution)
+    setting = Setting.of(
+        censored=censored,
+        censoring=censoring,
+        resolution=resolution,
+        dimension=dimension,
+        alternatives=[alternative],
+    )
     smallest = _smallest(family, unbound, setting)
     law, seed = smallest.as_law(alternative), arguments.as_seed(seed)
     low = max(smallest.design.n - 1, smallest.too_few + sum(setting.censored))

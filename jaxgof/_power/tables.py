@@ -4,6 +4,7 @@ import itertools
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._kinds.setting import Setting
@@ -54,6 +55,8 @@ def critical_values(
     censored: Unseen | None = None,
     censoring: Censoring | None = None,
     covariates: Columns | None = None,
+    offset: ArrayLike | None = None,
+    dimension: int | None = None,
     resolution: float | None = None,
     tail: Tail | None = None,
     method: CriticalMethod = "auto",
@@ -78,7 +81,13 @@ def critical_values(
             standard values.
     """
     setting = Setting.of(
-        censored=censored, censoring=censoring, covariates=covariates, resolution=resolution
+        censored=censored,
+        censoring=censoring,
+        covariates=covariates,
+        offset=offset,
+        dimension=dimension,
+        resolution=resolution,
+        at=at,
     )
     options = Options(
         reps=reps,
@@ -96,9 +105,10 @@ def critical_values(
     )
     plan = Plan(null, statistics, n, alpha, options)
     truth, found = true_values(plan.null, at), []
+    as_lists = {name: np.asarray(value).tolist() for name, value in truth.items()}
     like = Thresholds(np.zeros((len(plan.statistics), 2, 3)))
     with plan.running(
-        "critical_values", null_reps=plan.reps, total_reps=plan.reps, further={"at": truth}
+        "critical_values", null_reps=plan.reps, total_reps=plan.reps, further={"at": as_lists}
     ):
         for kind in plan.kinds:
             plan.notes += kind.cautions_at(truth)
@@ -135,6 +145,8 @@ def power(
     censored: Unseen | None = None,
     censoring: Censoring | None = None,
     covariates: Columns | None = None,
+    offset: ArrayLike | None = None,
+    dimension: int | None = None,
     resolution: float | None = None,
     tail: Tail | None = None,
     method: CriticalMethod = "auto",
@@ -152,6 +164,7 @@ def power(
     Args:
         statistics: Names, your own functions, or a dict of them by label.
         alternatives: Names such as "gamma(2)", laws, frozen SciPy distributions, or a dict.
+            Under a model, a regression or the multivariate normal, also functions `f(key, n)`.
         n: Sample sizes, censored values included.
         alpha: Levels.
         reps: Simulated samples for each alternative. The alternatives share random numbers.
@@ -159,6 +172,7 @@ def power(
         censoring: A fixed end; a law of censoring times; or a list of the survivors withdrawn at
             each failure. The alternatives are then in the same units.
         covariates: The design of a regression, with n rows. The alternatives are laws of errors.
+        dimension: The number of columns, under the multivariate normal null.
         resolution: The unit to which the samples are rounded.
         method: How critical values are found: "exact", "simulate", or "auto" for exact if known.
         dtype: "float64" or "float32".
@@ -168,7 +182,13 @@ def power(
         trust_code: Resume although your code is traced differently, as after an upgrade of JAX.
     """
     setting = Setting.of(
-        censored=censored, censoring=censoring, covariates=covariates, resolution=resolution
+        censored=censored,
+        censoring=censoring,
+        covariates=covariates,
+        offset=offset,
+        dimension=dimension,
+        resolution=resolution,
+        alternatives=alternatives,
     )
     options = Options(
         reps=reps,

@@ -22,13 +22,8 @@ from .graph import graph_of
 from .numpy_rules import has_rules
 from .reductions import Reduction, as_reduction, reduced
 from .rounding import rounding_in
-from .traces import Operation, Trace, avals_of, flattened, scan_layout
+from .traces import ELEMENTWISE, Operation, Trace, avals_of, flattened, scan_layout
 
-_ELEMENTWISE = frozenset(
-    {"add", "add_any", "sub", "mul", "div", "rem", "pow", "max", "min", "atan2", "select_n"}
-    | {"eq", "ne", "lt", "le", "gt", "ge", "and", "or", "xor", "clamp"}
-    | {"shift_left", "shift_right_arithmetic", "shift_right_logical"}
-)
 # A user's code gets ours, which vectorise.
 _FASTER = {"exp": exp, "log": log, "log1p": log1p, "expm1": expm1}
 _STORING = frozenset({"fast_once", "fast_sort", "sort", "while", "scan", "cond"})
@@ -157,7 +152,7 @@ def _apply(operation: Operation, inputs: list[_Value], lanes: int) -> list[_Valu
         and lanes >= _VECTORISED
     ):
         outputs = [_FASTER[primitive.name](arrays[0])]
-    elif primitive.name in _ELEMENTWISE:
+    elif primitive.name in ELEMENTWISE:
         shape = (*avals_of(equation.outvars)[0].shape, lanes)
         outputs = bind(*(jnp.broadcast_to(_spread(value, lanes), shape) for value in inputs))
     else:

@@ -13,6 +13,19 @@ Trace = Any
 V = TypeVar("V")
 
 CUSTOM_DERIVATIVES = frozenset({"custom_jvp_call", "custom_vjp_call"})
+#: Steps on each element that have several operands, and so may broadcast.
+ELEMENTWISE = frozenset(
+    {"add", "add_any", "sub", "mul", "div", "rem", "pow", "max", "min", "atan2", "select_n"}
+    | {"eq", "ne", "lt", "le", "gt", "ge", "and", "or", "xor", "clamp"}
+    | {"shift_left", "shift_right_arithmetic", "shift_right_logical"}
+)
+ELEMENTWISE_FUNCTIONS = frozenset(
+    """exp exp2 log log2 log1p expm1 sqrt rsqrt cbrt pow sin cos tan asin acos atan atan2 sinh cosh
+    tanh asinh acosh atanh logistic erf erfc erf_inv lgamma digamma polygamma igamma igammac zeta
+    regularized_incomplete_beta bessel_i0e bessel_i1e real imag conj complex is_finite fmuladd
+    one_minus_square polynomial and or not xor fast_once fast_exp fast_expm1 fast_log fast_log1p
+    fast_log1mexp fast_unchecked_log fast_unchecked_log1p""".split()  # noqa: SIM905
+)
 _CALLS = CUSTOM_DERIVATIVES | {"jit", "closed_call", "eval_jaxpr", "remat2"}
 _SPECIAL_FUNCTIONS = frozenset({"ndtr", "log_ndtr", "ndtri", "betaln"})
 # What `scan_layout` reads, reads off the shapes, or can ignore.

@@ -2,7 +2,7 @@
 
 import contextlib
 import inspect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -20,6 +20,13 @@ MARK.def_impl(jnp.asarray)
 mlir.register_lowering(MARK, lambda _, x: [x])
 ad.deflinear2(MARK, lambda cotangent, _: [cotangent])
 batching.defvectorized(MARK)
+
+
+class Opaque:
+    """Holds any callable as a static field, compared by identity."""
+
+    def __init__(self, function: Any) -> None:
+        self.call: Callable[..., Any] = function.call if isinstance(function, Opaque) else function
 
 
 def marked(result: Array) -> Array:

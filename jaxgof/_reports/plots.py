@@ -10,6 +10,8 @@ from .formats import one_line
 
 Axes = Any
 
+_MOST_PLOTTED = 500
+
 
 def literal(text: Any) -> str:
     """Matplotlib would typeset what lies between dollar signs."""
@@ -36,10 +38,23 @@ class PlotPoints(NamedTuple):
     logarithmic: bool
 
 
-def probability(ax: Axes, title: str, plotted: PlotPoints) -> Axes:
+def plotted_ranks(n: int) -> np.ndarray:
+    """From 1. Of a large sample, fewer are shown in the middle than in the tails."""
+    if n <= _MOST_PLOTTED:
+        return np.arange(n) + 1
+    odds = np.exp(np.linspace(-1, 1, _MOST_PLOTTED) * np.log(n))
+    return np.unique(np.round(odds / (1 + odds) * (n + 1)).astype(int))
+
+
+def probability(
+    ax: Axes,
+    title: str,
+    plotted: PlotPoints,
+    labels: tuple[str, str] = ("quantile of the fitted law", "observed value"),
+) -> Axes:
     points, band, censored, logarithmic = plotted
     logarithmic = logarithmic and min(points[1].min(), band[1].min()) > 0
-    ax = axes(ax, title, "quantile of the fitted law", "observed value")
+    ax = axes(ax, title, *labels)
     ax.fill_between(*band, color="C0", alpha=0.2, linewidth=0, label="95% simultaneous band")
     ends = np.sort(np.concatenate([points[0], *(quantiles for quantiles, _ in censored)]))[[0, -1]]
     ax.plot(ends, ends, color="C0", linewidth=1)
@@ -84,6 +99,15 @@ def rootogram(
     ax.set_xticks(labelled, [f"{value:.8g}" for value in starts[labelled]])
     ax.legend()
     return ax
+
+
+def histogram(values: np.ndarray, is_discrete: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The edges and the masses that `density` takes."""
+    low, high = np.quantile(values[np.isfinite(values)], [0.0005, 0.999])
+    edges = np.linspace(low, high, 61)
+    if is_discrete and np.all(values == np.round(values)):
+        edges = np.arange(np.floor(low) - 0.5, high + 1, np.ceil((high - low) / 60))
+    return edges, np.histogram(values, edges)[0] / values.size
 
 
 def density(

@@ -23,7 +23,8 @@ from .._numerics.elementary import (
 )
 from .._numerics.random import Draws
 from .._numerics.searching import broken_line, weight_below
-from .._order_statistics.recorded import Recorded
+from .._numerics.sorting import sorted_finite
+from .._order_statistics.recorded import Recorded, kaplan_meier_jumps
 from .._statistics.empirical import Steps
 from ..laws._restricted import Defective, Reflected
 from .base import Likelihood, Room, Scheme, Term, padded
@@ -35,6 +36,12 @@ _FEW_FAILURES = 25
 _THIN, _LATE_FAILURE = 0.1, 0.75
 #: In a smaller sample that would only drop the last unit or two.
 SMALLEST_FLEET = 50
+
+
+def _gathered(values: Vector, kept: Any) -> Vector:
+    """The kept values in order, padded with the largest."""
+    top = jnp.max(jnp.where(kept, values, values.min()))
+    return once(sorted_finite(jnp.where(kept, values, top)))
 
 
 class Censored(Scheme):
@@ -76,6 +83,14 @@ class Censored(Scheme):
             bool(lost.any()),
             **bounds,
         )
+
+    @classmethod
+    def of_units(cls, lives: Vector, ends: Vector, failed: Any, **fields: Any) -> "Censored":
+        """In compiled code, from units in any order."""
+        count = failed.sum(dtype=float)
+        lost = 1.0 * (np.arange(lives.size) < lives.size - count)
+        failures, times = _gathered(lives, failed), _gathered(ends, ~failed)
+        return cls(failures, count, times, lost, censors=True, **fields)
 
     @property
     def n(self) -> Any:
@@ -152,9 +167,7 @@ class Censored(Scheme):
         values = jnp.where(exact, failures, self.times[ends.clip(max=self.times.size - 1)])
         # The sort is stable, so a failure stays before a unit that is censored at its value.
         values, event = lax.sort((values, exact), num_keys=1)
-        hazards = event / (n - place)
-        weights = hazards * jnp.pad(running_product(1 - hazards)[:-1], (1, 0), constant_values=1)
-        columns = self.sign * values, event, weights
+        columns = self.sign * values, event, kaplan_meier_jumps(event)
         return Recorded(*(column[:: self.sign] for column in columns))
 
     def _cells(self, law: laws.Law) -> tuple[Vector, Vector, Vector]:

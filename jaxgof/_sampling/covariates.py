@@ -2,13 +2,14 @@
 
 import numbers
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._errors import InputError, NotApplicableError
 from .._nulls.regression import Covariates, named_columns
-from .observations import as_observations
+from .._programs.machine import host_memory, require_room
+from .observations import Observations, as_observations, file_notes
 from .values import as_floats, sorted_rows
 
 
@@ -89,17 +90,98 @@ def as_covariates(covariates: Any, n: int, nan_policy: str = "raise") -> Covaria
     return found
 
 
-def complete_rows(
-    y: Any, covariates: Any, nan_policy: str
-) -> tuple[np.ndarray, Covariates, list[str]]:
-    """The responses and covariates of the rows that lack nothing, and a note on the others."""
-    if as_observations(y) is not None:
-        raise NotApplicableError(
-            "Covariates need a plain complete sample, with a row for each unit."
+class RegressionRows(NamedTuple):
+    y: np.ndarray
+    #: Which responses are exact, unless all are; and 1 if the others lie above their values.
+    event: np.ndarray | None
+    side: int
+    covariates: Covariates
+    offset: np.ndarray
+    trials: np.ndarray | None
+    notes: list[str]
+
+
+def has_censored_rows(x: Any) -> bool:
+    rows = as_observations(x)
+    return rows is not None and bool(np.less(*rows.intervals()).any())
+
+
+def _one_for_each(name: str, given: Any, n: int) -> np.ndarray:
+    try:
+        values = as_floats(np.full(n, given) if isinstance(given, numbers.Real) else given)
+    except InputError:
+        raise InputError(f"`{name}` must be numbers, one for each value.") from None
+    if values.shape != (n,):
+        raise InputError(f"`{name}` has the shape {values.shape}, but there are {n} values.")
+    if np.isinf(values).any():
+        raise InputError(
+            f"`{name}` is infinite in row {np.isinf(values).argmax() + 1}, as the log of an "
+            "exposure of 0 is. Leave that row out."
         )
+    return values
+
+
+def planned_rows(
+    n: int, covariates: Any, offset: Any, trials: np.ndarray | None, nan_policy: str = "raise"
+) -> tuple[Covariates, np.ndarray, np.ndarray | None]:
+    """What a regression knows of n units before their responses."""
+    none = Covariates([], np.empty((n, 0)))
+    offset = _one_for_each("offset", 0.0 if offset is None else offset, n)
+    if nan_policy == "raise" and np.isnan(offset).any():
+        raise InputError(
+            f"`offset` is missing in row {np.isnan(offset).argmax() + 1}. Fill it in, or pass "
+            "nan_policy='omit'."
+        )
+    columns = none if covariates is None else as_covariates(covariates, n, nan_policy)
+    return columns, offset, None if trials is None else _one_for_each("trials", trials, n)
+
+
+def _responses(x: Any) -> tuple[Any, np.ndarray | None, int, np.ndarray | None]:
+    """The values, which are exact, the side of the others, and the units in each row."""
+    if (rows := as_observations(x)) is None:
+        return x, None, 1, None
+    if not isinstance(x, Observations) and file_notes(x) is None:
+        raise NotApplicableError(
+            "SciPy's CensoredData lose the order of the rows, so they cannot go with covariates. "
+            "Give Observations(values, event=...)."
+        )
+    low, high = rows.intervals()
+    above, below = (low < high) & np.isinf(high), (low < high) & np.isinf(low)
+    faults = {
+        "intervals": ((low < high) & ~above & ~below).any(),
+        "censoring on both sides": above.any() and below.any(),
+        "truncation": rows.truncated is not None,
+        "late entry": rows.entry is not None,
+        "progressive withdrawals": rows.removed is not None,
+    }
+    for fault in (name for name, holds in faults.items() if holds):
+        raise NotApplicableError(
+            f"Covariates cannot go with {fault}. Each response must be exact, or censored on one "
+            "side."
+        )
+    event = ~(above | below) if (above | below).any() else None
+    return np.where(below, high, low), event, -1 if below.any() else 1, rows.counts
+
+
+def regression_rows(
+    x: Any, covariates: Any, nan_policy: str, offset: Any = None, trials: np.ndarray | None = None
+) -> RegressionRows:
+    """Those that lack nothing, one for each unit, with a note on the others."""
+    y, event, side, counts = _responses(x)
+    if getattr(y, "dtype", None) == np.bool_:
+        y = 1 * y
     sorted_rows(y, None, nan_policy)
     y = as_floats(y).ravel()
-    names, columns = as_covariates(covariates, y.size, nan_policy)
-    kept = ~(np.isnan(y) | np.isnan(columns).any(axis=1))
-    note = f"Omitted {np.sum(~kept)} of {y.size} rows, for a missing value or covariate."
-    return y[kept], Covariates(names, columns[kept]), [] if kept.all() else [note]
+    (names, columns), offset, trials = planned_rows(y.size, covariates, offset, trials, nan_policy)
+    is_whole = ~(np.isnan(y) | np.isnan(columns).any(axis=1) | np.isnan(offset))
+    note = f"Omitted {np.sum(~is_whole)} of {y.size} rows, for a missing value or covariate."
+    kept = np.flatnonzero(is_whole)
+    if counts is not None:
+        needed = 8 * counts.sum() * (columns.shape[1] + 4)
+        require_room(needed, host_memory() / 2, "A regression has a row for each unit counted")
+        kept = np.repeat(kept, counts[kept].astype(int))
+    event, trials = (None if each is None else each[kept] for each in (event, trials))
+    found = Covariates(names, columns[kept])
+    return RegressionRows(
+        y[kept], event, side, found, offset[kept], trials, [] if is_whole.all() else [note]
+    )

@@ -11,9 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._errors import InputError, finite_number, whole_number
-from .._numerics.elementary import Vector, log, once
+from .._numerics.elementary import Vector, log
 from .._numerics.random import Draws
-from .._numerics.sorting import sorted_finite
 from .._order_statistics.progressive import at_risk
 from ..laws import Law
 from ..laws._combined import as_law
@@ -52,12 +51,6 @@ def _lives(n: int, quantile: Callable[[int, Vector], Vector], draws: Draws) -> V
     return quantile(0, draws.hazards(1 / (n - np.arange(n))))
 
 
-def _gathered(values: Vector, kept: Any) -> Vector:
-    """The kept values in order, padded with the largest."""
-    top = jnp.max(jnp.where(kept, values, values.min()))
-    return once(sorted_finite(jnp.where(kept, values, top)))
-
-
 @dataclasses.dataclass(frozen=True)
 class FixedEnd(Mechanism):
     limit: float
@@ -85,11 +78,7 @@ class RandomEnd(Mechanism):
 
     def observed(self, n: int, quantile: Callable[[int, Vector], Vector], draws: Draws) -> Censored:
         lives, ends = _lives(n, quantile, draws), quantile(1, -log(draws.after(n).uniforms(n)))
-        failed = lives <= ends
-        count = failed.sum(dtype=float)
-        lost = 1.0 * (np.arange(n) < n - count)
-        failures, times = _gathered(lives, failed), _gathered(ends, ~failed)
-        return Censored(failures, count, times, lost, censors=True, thins=self.thins)
+        return Censored.of_units(lives, ends, lives <= ends, thins=self.thins)
 
     def described(self) -> Any:
         return str(self.law)

@@ -22,8 +22,9 @@ from .._order_statistics.moments import Window
 from .._programs.code import Code
 from .._programs.cost import is_smooth
 from .._programs.rounding import Kind, Rounding, rounding_in
-from .empirical import Cells, Frequencies, Steps
+from .empirical import Cells, Frequencies, Steps, Transforms
 from .limit_kinds import FromCode, LimitKind
+from .rows import Rows
 from .sample import AbstractSample, Sample
 
 TAILS = ("upper", "lower", "two-sided")
@@ -94,6 +95,8 @@ class Statistic(LeanModule):
     needs_a_variance: ClassVar[bool] = False
     # Whether a fully specified null enters only through its cdf.
     distribution_free: ClassVar[bool] = False
+    # Whether its law for multivariate normal rows depends on their correlations.
+    reads_correlations: ClassVar[bool] = False
     # How its limit law is found, or why it has none. Override `limit` if that varies.
     limit_kind: ClassVar[LimitKind] = FromCode()
     # If it shrinks as 1/√n, towards what. A large battery rescales its replicates by this.
@@ -206,11 +209,22 @@ class Statistic(LeanModule):
         """Its value under a count null, if it has one."""
         return self.of_cells(counts)
 
+    def of_transforms(self, transforms: Transforms) -> Scalar:
+        """Its value for a regression of counts, if it has one."""
+        return self.of_cells(transforms)
+
+    def of_rows(self, rows: Rows) -> Scalar:
+        """Its value under the multivariate normal null, if it has one."""
+        raise NotImplementedError
+
+    def check_rows(self, design: Design) -> None:
+        """Raise if it does not apply to so many rows."""
+
     def check_counts(self, lowest: float) -> None:
         """Raise if it does not apply to a count law whose support starts at `lowest`."""
 
     def defines(self, method: str) -> bool:
-        if method == "of_counts" and self.defines("of_cells"):
+        if method in ("of_counts", "of_transforms") and self.defines("of_cells"):
             return True
         return getattr(type(self), method) is not getattr(Statistic, method)
 
@@ -321,6 +335,10 @@ class AbstractInvariantStatistic(Statistic):
         if design.count < self.fewest:
             self.refuse(design, f"at least {self.fewest} observed values")
         return super().bind(design)
+
+    def check_rows(self, design: Design) -> None:
+        if design.n < self.fewest:
+            self.refuse(design, f"at least {self.fewest} rows")
 
     def cautions(self, design: Design) -> list[str]:
         null = location_scale(design.null)

@@ -9,7 +9,7 @@ from .._errors import NotApplicableError
 from .._nulls.base import Design
 from .._numerics.elementary import Scalar, exp, once, running_sum
 from .base import AbstractFittedStatistic
-from .empirical import Frequencies
+from .empirical import Frequencies, Transforms
 from .sample import Sample
 
 # The trapezoid rule in log s, for t = exp(-s). It reaches the largest counts that a float holds.
@@ -37,6 +37,9 @@ class Dispersion(AbstractCountStatistic):
     def of_counts(self, counts: Frequencies) -> Scalar:
         mean = jnp.sum(counts.counts * counts.values) / counts.n
         return jnp.sum(counts.counts * (counts.values - mean) ** 2) / counts.variance
+
+    def of_transforms(self, transforms: Transforms) -> Scalar:
+        return transforms.squares
 
 
 class AbstractNonNegativeCountStatistic(AbstractCountStatistic):

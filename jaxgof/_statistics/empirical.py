@@ -161,3 +161,11 @@ class Frequencies(Cells):
     lowest: Scalar
     #: Each of `weights` over F (1 - F), if that is known where both underflow.
     relative_weights: Vector | None = None
+
+
+@dataclasses.dataclass
+class Transforms(Cells):
+    """Counts that each have a law of their own, in fixed cells of the fitted probability."""
+
+    #: The sum of the squared Pearson residuals.
+    squares: Scalar

@@ -14,6 +14,8 @@ from .._order_statistics.ranks import Ranks
 from .edf import AbstractCompleteUniformStatistic
 from .empirical import Frequencies
 from .limit_kinds import FromCode, LimitKind
+from .multivariate import energy_distance
+from .rows import Rows
 from .sample import Sample
 
 # The integral for a sample of one value z, whose cdf is u: the continuous ranked probability score.
@@ -72,3 +74,6 @@ class Energy(AbstractCompleteUniformStatistic):
 
     def of_counts(self, counts: Frequencies) -> Scalar:
         return 2 * counts.n * jnp.sum(counts.gaps**2 * jnp.diff(counts.values))
+
+    def of_rows(self, rows: Rows) -> Scalar:
+        return energy_distance(rows)

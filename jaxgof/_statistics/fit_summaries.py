@@ -25,8 +25,8 @@ class Estimates(AbstractFittedStatistic):
     reads_any_sample: ClassVar[bool] = True
 
     def __call__(self, sample: AbstractSample) -> Scalar:
-        values = jnp.asarray([0.0, *sample.parameters(self.estimator).values()])
-        return jnp.where(jnp.isnan(values).any(), jnp.nan, 0.0)
+        missing = [jnp.isnan(x).any() for x in sample.parameters(self.estimator).values()]
+        return jnp.where(jnp.asarray([False, *missing]).any(), jnp.nan, 0.0)
 
 
 class OneEstimate(Estimates):

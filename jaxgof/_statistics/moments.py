@@ -2,16 +2,17 @@
 
 import abc
 import math
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
 from .._nulls.base import Design
-from .._numerics.elementary import Scalar, log
+from .._numerics.elementary import Floats, Scalar, log
 from .._order_statistics.l_moments import sample_l_moments
 from .limit_kinds import FromCode, LimitKind
 from .normality import AbstractNormalityStatistic, standard_scores
+from .rows import Rows
 from .sample import Sample
 
 
@@ -39,12 +40,15 @@ class Kurtosis(AbstractNormalityStatistic):
         return skewness_and_kurtosis(sample)[1]
 
 
+def _jarque_bera(n: Any, skewness: Floats, kurtosis: Floats) -> Floats:
+    return n * (skewness**2 / 6 + (kurtosis - 3) ** 2 / 24)
+
+
 class JarqueBera(AbstractNormalityStatistic):
     """Jarque-Bera: n (skewness²/6 + excess kurtosis²/24)."""
 
     def __call__(self, sample: Sample) -> Scalar:
-        skewness, kurtosis = skewness_and_kurtosis(sample)
-        return sample.ranks.n * (skewness**2 / 6 + (kurtosis - 3) ** 2 / 24)
+        return _jarque_bera(sample.ranks.n, *skewness_and_kurtosis(sample))
 
 
 class BontempsMeddahi(AbstractNormalityStatistic):
@@ -57,6 +61,12 @@ class BontempsMeddahi(AbstractNormalityStatistic):
         return n * (skewness**2 * square**3 / 6 + (kurtosis * square**2 - 6 * square + 3) ** 2 / 24)
 
 
+class Moments(NamedTuple):
+    n: Any
+    skewness: Floats
+    kurtosis: Floats
+
+
 class AbstractOmnibusStatistic(AbstractNormalityStatistic):
     """The squared normal scores of the skewness (D'Agostino, 1970) and of the kurtosis."""
 
@@ -67,7 +77,7 @@ class AbstractOmnibusStatistic(AbstractNormalityStatistic):
         """The constants in `kurtosis_score`, by name."""
 
     @abc.abstractmethod
-    def kurtosis_score(self, sample: Sample, skewness: Scalar, kurtosis: Scalar) -> Scalar: ...
+    def kurtosis_score(self, constants: dict[str, Any], moments: Moments) -> Floats: ...
 
     def constants(self, design: Design) -> dict[str, Any]:
         if design.limiting:
@@ -84,13 +94,16 @@ class AbstractOmnibusStatistic(AbstractNormalityStatistic):
         return {name: np.float64(value) for name, value in (values | self.of_size(n)).items()}
 
     def __call__(self, sample: Sample) -> Scalar:
-        if "skewness inner" not in sample.constants:
+        moments = Moments(sample.ranks.n, *skewness_and_kurtosis(sample))
+        return self.squared_scores(sample.constants, moments)
+
+    def squared_scores(self, constants: dict[str, Any], moments: Moments) -> Floats:
+        if "skewness inner" not in constants:
             # In the limit both scores are linear, but they get there too slowly to extrapolate.
-            return JarqueBera(name=self.name)(sample)
-        skewness, kurtosis = skewness_and_kurtosis(sample)
-        inner, outer = sample.constants["skewness inner"], sample.constants["skewness outer"]
-        second = self.kurtosis_score(sample, skewness, kurtosis)
-        return (outer * jnp.arcsinh(inner * skewness)) ** 2 + second**2
+            return _jarque_bera(*moments)
+        inner, outer = constants["skewness inner"], constants["skewness outer"]
+        second = self.kurtosis_score(constants, moments)
+        return (outer * jnp.arcsinh(inner * moments.skewness)) ** 2 + second**2
 
 
 def _wilson_hilferty(ratio: Scalar, shape: Scalar) -> Scalar:
@@ -108,9 +121,9 @@ class DAgostinoPearson(AbstractOmnibusStatistic):
         variance = 24 * n * (n - 2) * (n - 3) / ((n + 1) ** 2 * (n + 3) * (n + 5))
         return {"omnibus a": a, "omnibus slope": math.sqrt(2 / ((a - 4) * variance))}
 
-    def kurtosis_score(self, sample: Sample, skewness: Scalar, kurtosis: Scalar) -> Scalar:
-        a, slope = sample.constants["omnibus a"], sample.constants["omnibus slope"]
-        excess = kurtosis - 3 * (sample.ranks.n - 1) / (sample.ranks.n + 1)
+    def kurtosis_score(self, constants: dict[str, Any], moments: Moments) -> Floats:
+        a, slope = constants["omnibus a"], constants["omnibus slope"]
+        excess = moments.kurtosis - 3 * (moments.n - 1) / (moments.n + 1)
         return _wilson_hilferty((1 - 2 / a) / (1 + slope * excess), a / 2)
 
 
@@ -125,10 +138,15 @@ class DoornikHansen(AbstractOmnibusStatistic):
             "gamma k": common * (n**3 + 37 * n * n + 11 * n - 313) / 2,
         }
 
-    def kurtosis_score(self, sample: Sample, skewness: Scalar, kurtosis: Scalar) -> Scalar:
-        a, c, k = (sample.constants[f"gamma {name}"] for name in "ack")
+    def kurtosis_score(self, constants: dict[str, Any], moments: Moments) -> Floats:
+        (_, skewness, kurtosis), (a, c, k) = moments, (constants[f"gamma {x}"] for x in "ack")
         shape = a + c * skewness**2
         return _wilson_hilferty(k * (kurtosis - 1 - skewness**2) / shape, shape)
+
+    def of_rows(self, rows: Rows) -> Scalar:
+        z = rows.scaled_in_no_units()
+        moments = Moments(rows.n, jnp.mean(z**3, axis=1), jnp.mean(z**4, axis=1))
+        return jnp.sum(self.squared_scores(rows.constants, moments))
 
 
 class DesgagneLafaye(AbstractNormalityStatistic):

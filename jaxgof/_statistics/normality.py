@@ -13,7 +13,9 @@ from .._nulls.base import Design
 from .._numerics.elementary import Scalar, Vector, log, once, polynomial
 from .base import AbstractInvariantStatistic, bounded_option, count_option
 from .limit_kinds import DIVERGING_CENTRE, NOT_SMOOTH, LimitKind
+from .multivariate import characteristic_distance
 from .regression import deviations, total_squares
+from .rows import Rows
 from .sample import Sample
 
 
@@ -62,6 +64,9 @@ class EppsPulley(AbstractNormalityStatistic):
         nodes = step * jnp.arange(1, 8.5 * beta / step + 1, dtype=z.dtype)
         total = lax.scan(node, (cosine, sine), nodes)[1].sum()
         return total * ranks.n * step * math.sqrt(2 / math.pi) / beta
+
+    def of_rows(self, rows: Rows) -> Scalar:
+        return characteristic_distance(rows, self.beta)
 
 
 class Vasicek(AbstractNormalityStatistic):

@@ -19,14 +19,14 @@ from .._numerics.intervals import stretched
 from .._programs.breaks import Breaks, breaks_of
 from .._programs.path import Path
 from .._programs.rounding import Kind, Rounding
-from .._programs.user_code import keywords_after, name_of, required_after
+from .._programs.user_code import Opaque, keywords_after, name_of, required_after
 from .._types import JaxFunction, Option
 from . import process_norms as norms
 from .base import Refined, Statistic
 from .limit_kinds import LimitKind, ProcessNorm
 from .registry import as_statistic
 from .sample import AbstractSample, Sample
-from .user import Opaque, UserStatistic
+from .user import UserStatistic
 
 # Edges for `stretched`: close where t is of order one, and wider beyond.
 _OUTER = np.array([4.5, 5, 6, 7, 8.5, 10, 12, 15, 19])

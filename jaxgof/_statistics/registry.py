@@ -20,6 +20,7 @@ from . import (
     laplace_transform,
     likelihood_ratio,
     moments,
+    multivariate,
     normality,
     regression,
     residual_life,
@@ -103,6 +104,13 @@ GROUPS: dict[str, dict[str, type[Statistic]]] = {
         "del_barrio": normality.DelBarrio,
         "epps_pulley": normality.EppsPulley,
         "vasicek": normality.Vasicek,
+    },
+    "Multivariate normality": {
+        "henze_zirkler": multivariate.HenzeZirkler,
+        "henze_visagie": multivariate.HenzeVisagie,
+        "mardia_skewness": multivariate.MardiaSkewness,
+        "mardia_kurtosis": multivariate.MardiaKurtosis,
+        "royston": multivariate.Royston,
     },
     "Exponentiality": {
         "tiku_u": exponentiality.TikuU,

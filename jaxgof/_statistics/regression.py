@@ -194,7 +194,9 @@ class ShapiroWilk(AbstractInvariantStatistic):
 
     def constants(self, design: Design) -> dict[str, Any]:
         ranks = window(design)
-        weights = _royston(ranks) if self._approximate(design) else ranks.least_squares("gls")[1]
+        weights = (
+            royston_weights(ranks) if self._approximate(design) else ranks.least_squares("gls")[1]
+        )
         return {"unit gls slope": unit_contrast(weights)}
 
     def cautions(self, design: Design) -> list[str]:
@@ -208,7 +210,7 @@ class ShapiroWilk(AbstractInvariantStatistic):
         return weighted(sample, "unit gls slope") ** 2 / total_squares(sample)
 
 
-def _royston(ranks: Window) -> np.ndarray:
+def royston_weights(ranks: Window) -> np.ndarray:
     """Blom's scores, with the two at each end corrected by Royston's (1992) polynomials."""
     scores = ranks.quantiles(ranks.ranks - 3 / 8, ranks.n + 1 / 4)
     corrections = [

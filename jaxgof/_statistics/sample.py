@@ -14,9 +14,10 @@ from .._nulls.base import Design, Fit, Null
 from .._numerics.elementary import Scalar, Vector, once
 from .._numerics.modules import LeanModule
 from .._order_statistics.ranks import Ranks
-from .._order_statistics.recorded import Recorded
+from .._order_statistics.recorded import Recorded, RecordedUnits
 from ..laws import Law
 from .empirical import Cells, Steps
+from .rows import Rows
 
 T = TypeVar("T")
 
@@ -87,7 +88,7 @@ class AbstractSample(abc.ABC):
         """The fitted parameters that a result reports, such as {"shape": 1.4, "scale": 33.8}."""
 
     @abc.abstractmethod
-    def shown(self, estimator: Any, censored_too: bool) -> tuple[Vector, Recorded]:
+    def shown(self, estimator: Any, censored_too: bool) -> tuple[Vector, Recorded | RecordedUnits]:
         """What a user's function gets: z, and the arrays of the same length that it may name.
 
         Without `censored_too`, these may leave out the censored units.
@@ -97,7 +98,10 @@ class AbstractSample(abc.ABC):
     def converged(self) -> Any:
         """Whether every fit made so far converged."""
 
-    def empirical(self, estimator: Any = None) -> Steps | Cells:
+    def run(self, users_code: Callable[[], Scalar]) -> Scalar:
+        return users_code()
+
+    def empirical(self, estimator: Any = None) -> Steps | Cells | Rows:
         """The sample beside its fitted law, in the form that `reader` takes."""
         raise NotImplementedError
 

@@ -14,21 +14,14 @@ from .. import laws
 from .._errors import InputError
 from .._nulls.base import Design
 from .._numerics.elementary import Scalar, Vector
-from .._order_statistics.recorded import Recorded, reads_censoring
+from .._order_statistics.recorded import Recorded, RecordedUnits, reads_censoring
 from .._programs.code import Code, code_of, current
 from .._programs.cost import is_smooth
 from .._programs.rounding import Rounding, rounding_in
-from .._programs.user_code import keywords_after, marked, required_after, traceable
+from .._programs.user_code import Opaque, keywords_after, marked, required_after, traceable
 from .base import AbstractFittedStatistic
 from .limit_kinds import FromCode, LimitKind
 from .sample import AbstractSample
-
-
-class Opaque:
-    """Holds any callable as a static field, compared by identity."""
-
-    def __init__(self, function: Any) -> None:
-        self.call: Callable[..., Any] = function.call if isinstance(function, Opaque) else function
 
 
 @dataclasses.dataclass(frozen=True)
@@ -92,14 +85,17 @@ class UserStatistic(AbstractFittedStatistic):
         own = [] if self.reads_censoring(design.null.reported) else [self.name]
         return own + super().blind_to_censoring(design)
 
-    def _arguments(self, parameters: dict[str, Any], recorded: Recorded) -> dict[str, Any]:
+    def _arguments(
+        self, parameters: dict[str, Any], recorded: Recorded | RecordedUnits
+    ) -> dict[str, Any]:
         available = {**recorded._asdict(), "params": parameters, **parameters}
         for name in self._wanted():
             if name not in available:
                 raise InputError(
                     f"The statistic {self.name} needs a value for `{name}`: give it one with "
                     f"`statistic` or `sweep`. The fit supplies only "
-                    f"{', '.join(['params', *parameters])}, and the sample raw, event and weights."
+                    f"{', '.join(['params', *parameters])}, and the sample "
+                    f"{', '.join(recorded._fields[:-1])} and {recorded._fields[-1]}."
                 )
         return dict(self.settings) | {name: available[name] for name in self._wanted()}
 
@@ -150,10 +146,13 @@ class UserStatistic(AbstractFittedStatistic):
         return swept[self.tuning.position]
 
     def __call__(self, sample: AbstractSample) -> Scalar:
-        return marked(self.on_sample(sample, self.value))
+        def value(*given: Any) -> Scalar:
+            return sample.run(lambda: self.value(*given))
+
+        return marked(self.on_sample(sample, value))
 
     def value(self, z: Vector, law: laws.Law, arguments: dict[str, Any]) -> Scalar:
-        return self.checked(z.dtype, self.function.call, z, **arguments)
+        return self.checked(_precision_of(z), self.function.call, z, **arguments)
 
     def checked(self, dtype: Any, function: Any, /, *args: Any, **kwargs: Any) -> Scalar:
         with traceable(f"the statistic {self.name}"):
@@ -166,7 +165,7 @@ class UserStatistic(AbstractFittedStatistic):
 
     def own_code(self, z: Vector, t: Scalar, arguments: dict[str, Any]) -> Any:
         """A call of each of the user's functions. Only a process has a use for t."""
-        return self.checked(z.dtype, self.function.call, z, **arguments)
+        return self.checked(_precision_of(z), self.function.call, z, **arguments)
 
     def users_functions(self) -> list[Any]:
         return [self.function.call, *super().users_functions()]
@@ -184,12 +183,13 @@ class UserStatistic(AbstractFittedStatistic):
             return self.own_code(z, t, arguments | dict(zip(swept, tuned, strict=True)))
 
         number = jax.ShapeDtypeStruct((), np.float64)
-        recorded = Recorded.abstract(count)
-        examples = recorded.raw, number, [number] * len(names), [number] * len(swept), recorded
+        z, recorded, parameters = design.null.shown_like(count)
+        examples = z, number, [parameters[name] for name in names], [number] * len(swept), recorded
+        shapes = tuple(leaf.shape for leaf in jax.tree.leaves(examples))
         settings = tuple((k, None if k in swept else id(v)) for k, v in self.settings)
         functions = tuple(map(id, self.users_functions()))
         return current(
-            (type(self), functions, settings, names, count, design.limiting),
+            (type(self), functions, settings, names, shapes, design.limiting),
             lambda: code_of(trace, *examples, derivatives=design.limiting),
         )
 
@@ -213,5 +213,10 @@ class UserStatistic(AbstractFittedStatistic):
         return codes, None if codes[1:] else self.estimator, sweep
 
 
-# The name under which released results were pickled.
+def _precision_of(z: Any) -> Any:
+    """A model's data may be whole numbers, or several arrays."""
+    return np.float32 if getattr(z, "dtype", None) == np.float32 else float
+
+
+# Released results were pickled with it in this module, under either name.
 _Opaque = Opaque

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._errors import InputError, one_of
@@ -107,6 +108,7 @@ def battery(
     censored: Unseen | None = None,
     resolution: float | None = None,
     covariates: Columns | None = None,
+    offset: ArrayLike | None = None,
     reps: int = 9999,
     seed: Seed = 0,
     nan_policy: NanPolicy = "raise",
@@ -128,7 +130,11 @@ def battery(
     if any(isinstance(member, Battery) for member in given.values()):
         raise InputError("A battery cannot hold another battery.")
     setting = Setting.of(
-        censored=censored, resolution=resolution, covariates=covariates, nan_policy=nan_policy
+        censored=censored,
+        resolution=resolution,
+        covariates=covariates,
+        offset=offset,
+        nan_policy=nan_policy,
     )
     samples = kinds.fitted(x, family, setting, list(given.values()))
     fitted = samples.groups[0].for_testing()
@@ -137,7 +143,7 @@ def battery(
     own_notes = [fitted.notes(index) + fitted.cautions(index) for index in range(len(members))]
     hardware.require_room_to_keep(len(members), 2 * reps)
     # Beyond this size the joint law has reached its limit, so a smaller sample can stand in.
-    large = fitted.kind.is_pivotal and is_large(fitted.kind.design) and not given
+    large = fitted.kind.reaches_its_limit and is_large(fitted.kind.design) and not given
     bootstrap, replicates = _simulate(fitted, large, reps=reps, seed=seed, progress=progress)
     values, usable = np.hstack([fitted.compared, replicates]), replicates.shape[1]
     tails = [member.tail for member in members]

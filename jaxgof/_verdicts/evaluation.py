@@ -1,13 +1,13 @@
 """`evaluate` and `fit`."""
 
 import warnings
-from typing import cast
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._errors import InputError
 from .._estimators.registry import EstimatorLike
 from .._kinds import registry as kinds
 from .._kinds.setting import Setting
@@ -34,6 +34,7 @@ def evaluate(
     censored: Unseen | None = None,
     resolution: float | None = None,
     covariates: Columns | None = None,
+    offset: ArrayLike | None = None,
 ) -> Scalar:
     """The statistic of one sample, as `test` reports it. It is safe under `jit`, `vmap` and `grad`.
 
@@ -44,15 +45,12 @@ def evaluate(
     Other arguments are those of `test`.
     """
     unbound = as_statistic(statistic)
-    setting = Setting.of(censored=censored, resolution=resolution, covariates=covariates)
+    setting = Setting.of(
+        censored=censored, resolution=resolution, covariates=covariates, offset=offset
+    )
     if inside_transformation():
         family, values = any_null(null, known), as_float(cast(Vector, x))
-        if values.ndim != 1:
-            raise InputError(
-                f"`evaluate` takes one sample, not shape {values.shape}. Use jax.vmap for many."
-            )
-        n = values.size + sum(setting.censored)
-        return kinds.kind_of(family, setting).of_size(n, family, setting).traced(unbound, values)
+        return kinds.kind_of(family, setting).traced(values, family, setting, unbound)
     with on_host():
         seen = _observed(x, any_null(null, known), setting, unbound)
     dtype = np.float32 if getattr(x, "dtype", None) == np.float32 else np.float64
@@ -70,7 +68,9 @@ def fit(
     *,
     known: Known | None = None,
     censored: Unseen | None = None,
-) -> dict[str, float]:
+    covariates: Columns | None = None,
+    offset: ArrayLike | None = None,
+) -> dict[str, Any]:
     """The null's parameters.
 
     Other arguments are those of `test`.
@@ -79,8 +79,9 @@ def fit(
         estimator: A name such as "lmoments", or your own function. By default, the fit of `ad`.
     """
     wanted = Estimates(name="fit", estimator=estimator)
-    seen = _observed(x, any_null(null, known), Setting.of(censored=censored), wanted)
-    return {name: value.item() for name, value in seen.params.items()}
+    setting = Setting.of(censored=censored, covariates=covariates, offset=offset)
+    seen = _observed(x, any_null(null, known), setting, wanted)
+    return {name: x[0] if x.ndim > 1 else x.item() for name, x in seen.params.items()}
 
 
 def _observed(x: Data, null: AbstractNull, setting: Setting, statistic: Statistic) -> Observation:

@@ -104,7 +104,7 @@ def computed(fitted: Fitted, method: str) -> PValues | None:
         return _from_the_limit(kind.design, statistic, seen)
     if method in ("exact", "asymptotic"):
         raise kind.no_law(statistic, method)
-    large = kind.is_pivotal and is_large(kind.design)
+    large = kind.reaches_its_limit and is_large(kind.design)
     if method == "auto" and large and not statistic.runs_users_code:
         with contextlib.suppress(NotApplicableError):
             # A normal limit leaves out a skewness of order 1/√n, so it needs a larger sample.

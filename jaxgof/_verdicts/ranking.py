@@ -3,12 +3,14 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._errors import InputError
 from .._kinds import registry as kinds
 from .._kinds.base import z_sentence
 from .._kinds.setting import Setting
+from .._nulls.base import require_one_law
 from .._nulls.counts import CountNull
 from .._nulls.registry import Nulls, any_null
 from .._numerics.host import on_host
@@ -35,6 +37,7 @@ def rank(
     censored: Unseen | None = None,
     resolution: float | None = None,
     covariates: Columns | None = None,
+    offset: ArrayLike | None = None,
     reps: int = 9999,
     seed: Seed = 0,
     nan_policy: NanPolicy = "raise",
@@ -42,8 +45,9 @@ def rank(
 ) -> Table:
     """Fit and test each family, and order them by AIC, smallest first.
 
-    `params` are the maximum-likelihood estimates, but any slopes are by least squares. A family
-    that cannot hold the data comes last, with the `reason`.
+    `params` are the maximum-likelihood estimates, but the slopes of a complete sample under a
+    location-scale null are by least squares. A family that cannot hold the data comes last, with
+    the `reason`.
 
     Other arguments are those of `test`.
 
@@ -51,6 +55,8 @@ def rank(
         nulls: The candidates: all continuous, or all for counts.
     """
     families = arguments.labelled("nulls", nulls, any_null)
+    for family in families.values():
+        require_one_law(family, "`rank`")
     if len({isinstance(family, CountNull) for family in families.values()}) > 1:
         raise InputError(
             "A probability and a density have no common scale, so AIC cannot compare count nulls "
@@ -58,7 +64,7 @@ def rank(
         )
     unbound = as_statistic(statistic)
     reps, seed = arguments.replicates("reps", reps), arguments.as_seed(seed)
-    options: dict[str, Any] = {"censored": censored, "covariates": covariates}
+    options: dict[str, Any] = {"censored": censored, "covariates": covariates, "offset": offset}
     options |= {"resolution": resolution, "nan_policy": nan_policy}
     setting, likelihood = Setting.of(**options), LogLikelihood(name="likelihood", estimator="ml")
     if as_observations(x) is None:
@@ -93,11 +99,9 @@ def rank(
         except InputError as error:
             record["reason"] = str(error)
             continue
-        n, slopes = fitted.n, max(len(fitted.coefficients) - 1, 0)
+        n = fitted.n
         record["params"] = {key: value.item() for key, value in fitted.seen[0].params.items()}
-        record["aic"] = 2 * (
-            len(fitted.kind.design.null.free) + slopes - float(fitted.log_likelihood())
-        )
+        record["aic"] = 2 * (fitted.parameter_count - float(fitted.log_likelihood()))
         for note in found:
             notes.setdefault(note, []).append(label)
     tested = [record for record in records if record["reason"] is None]

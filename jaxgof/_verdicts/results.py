@@ -14,6 +14,7 @@ from .diagnostics import null_plot, probability_plot
 from .pvalues import PValues
 
 MAIN_PLOTS = ("probability", "rootogram")
+_MOST_PRINTED = 6
 _METHODS = {"exact": "exact", "asymptotic": "from the limit law"}
 
 
@@ -35,8 +36,16 @@ def setting_in_words(
     parts = [f"n = {n}" + (f", {scheme}" if scheme else how)]
     for word, chosen in parameters.items():
         if chosen:
-            parts.append(f"{word} " + ", ".join(f"{k} = {v:.6g}" for k, v in chosen.items()))
+            parts.append(f"{word} " + ", ".join(f"{k} = {_in_brief(v)}" for k, v in chosen.items()))
     return "; ".join(parts)
+
+
+def _in_brief(value: Any) -> str:
+    if not np.ndim(value):
+        return f"{value:.6g}"
+    if np.size(value) > _MOST_PRINTED:
+        return f"[{' × '.join(map(str, np.shape(value)))} values]"
+    return f"[{', '.join(map(_in_brief, value))}]"
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -160,7 +169,9 @@ def describe(
     null, statistic = kind.design.null, kind.statistics[index]
 
     def numbers(values: Any) -> Any:
-        return np.asarray(values).item() if seen.value.size == 1 else values
+        if seen.value.size > 1:
+            return values
+        return values[0] if np.ndim(values) > 1 else np.asarray(values).item()
 
     was_simulated = found.method == "simulate"
     return TestResult(

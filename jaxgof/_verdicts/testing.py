@@ -1,6 +1,7 @@
 """`test`: a p-value for a real sample."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._errors import one_of
@@ -29,6 +30,7 @@ def test(
     censored: Unseen | None = None,
     resolution: float | None = None,
     covariates: Columns | None = None,
+    offset: ArrayLike | None = None,
     method: PValueMethod = "auto",
     reps: int = 9999,
     seed: Seed = 0,
@@ -42,14 +44,16 @@ def test(
 
     Args:
         x: The observed values, in any order; or `Observations`, which say how they were censored.
-        null: A name such as "weibull" or "poisson", a family of SciPy's, or a law, which is a
-            fully specified null.
+            Under "multivariate_normal" it has a row for each unit, and under a `model` any form.
+        null: A name such as "weibull" or "poisson", a family of SciPy's, a `model`, or a law,
+            which is a fully specified null.
         statistic: A name such as "ad", your own function, or the result of `statistic`.
         known: Parameters that are not to be estimated, such as `{"loc": 0}`.
         censored: How many of the smallest and of the largest values are unseen (Type II).
         resolution: The unit to which the data were rounded. The replicates are rounded alike.
-        covariates: Columns, one row for each value. The errors of a linear model with an intercept
-            are then tested; under a null such as "lognormal", those of log x.
+        covariates: Columns, one row for each value. A regression with an intercept is then tested:
+            of x or log x on them, of the log of a count's or a gamma's mean, or of the log odds.
+        offset: A number for each value that is added to that predictor, such as a log exposure.
         method: "exact", "asymptotic", "simulate", or "auto" for the best that applies.
         reps: The number of simulated samples.
         seed: A whole number, or None for a fresh one.
@@ -69,6 +73,7 @@ def test(
         censored=censored,
         resolution=resolution,
         covariates=covariates,
+        offset=offset,
         axis=axis,
         nan_policy=nan_policy,
     )

@@ -50,7 +50,7 @@ class Nodes:
 
     def moved(self, change: np.ndarray) -> "Nodes":
         """With that added to the chances."""
-        padded = np.pad(change, (0, self.x.size - self.count))
+        padded = np.pad(change, (0, len(self.x) - self.count))
         return dataclasses.replace(self, chances=self.chances + padded)
 
 
@@ -86,16 +86,19 @@ class Differentiated:
         parameters: int,
         atoms: Nodes | None,
         sizes: tuple[int, ...] = SIZES,
+        row: tuple[int, ...] = (),
     ) -> None:
         """`atoms` are like the nodes of a discrete law, if it is for one."""
+        #: The shape of one node.
+        self._row = row
         self._function_at, self._parameters, self._atoms = function_at, parameters, atoms
         self._key = object()
         self._traces: dict[int, Flat] = {}
         self.plan = Plan(self._trace, sizes)
 
     def _trace(self, n: int) -> Trace:
-        lengths = n, self._parameters, self._atoms.x.size if self._atoms else 0
-        x, theta, counts = (jax.ShapeDtypeStruct((length,), np.float64) for length in lengths)
+        shapes = (n, *self._row), (self._parameters,), (self._atoms.x.size if self._atoms else 0,)
+        x, theta, counts = (jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes)
         cells = self._atoms.cells if self._atoms else ()
         return jax.make_jaxpr(self._function_at(n))(x, theta, np.float64(0), counts, cells)
 
@@ -148,7 +151,7 @@ class Differentiated:
     ) -> Any:
         """For each row of both: the value, or with `slopes` a `Gradient`."""
         given, t = self._given(nodes, thetas[0], n), np.zeros(len(thetas))
-        chances = np.pad(chances, [(0, 0), (0, nodes.x.size - nodes.count)])
+        chances = np.pad(chances, [(0, 0), (0, len(nodes.x) - nodes.count)])
         program = self._program(self._moved, given, chances[0], thetas[0])
         if not slopes:
             return program.first_part.map(given, t, chances, thetas, quick=True)
@@ -161,7 +164,7 @@ class Differentiated:
         """How the gradient in the chances changes with each row of changes in them."""
         # A diagonal is linear in its weight, but far out its second derivative is only rounding.
         nodes = nodes.turned(negligible=max(nodes.dials.negligible, 1e-6))
-        given, length = self._given(nodes, theta, n), nodes.x.size
+        given, length = self._given(nodes, theta, n), len(nodes.x)
         padded = np.pad(changes, [(0, -len(changes) % _LANES), (0, length - nodes.count)])
         blocks = padded.reshape(-1, _LANES, length)
         program = self._program(self._curvature, given, blocks[0])
@@ -174,14 +177,14 @@ class Differentiated:
         # Only a node that comes twice shows whether a pattern on the pairs is used linearly.
         twice = self.plan.has_patterns and not self._atoms
         counts = _tables(nodes) if self._atoms else _choices(nodes, 3 * twice)
-        rows = np.array([np.repeat(nodes.x, row) for row in counts])
+        rows = np.array([np.repeat(nodes.x, row, axis=0) for row in counts])
         trace = self.plan.trace
 
         def real(cells: Any, x: Vector, counts: Vector) -> Scalar:
             inputs = x, theta, np.float64(t), counts, *jax.tree.leaves(cells)
             return jax.core.eval_jaxpr(trace.jaxpr, trace.consts, *inputs)[0]
 
-        tables = 1.0 * counts[:, : nodes.x.size if self._atoms else 0]
+        tables = 1.0 * counts[:, : len(nodes.x) if self._atoms else 0]
         expected = traced(object(), real, nodes.cells, rows[0], tables[0]).map(
             nodes.cells, rows, tables, quick=True
         )
@@ -204,7 +207,7 @@ def _tables(nodes: Nodes) -> np.ndarray:
 
 def _choices(nodes: Nodes, doubled: int) -> np.ndarray:
     """Random samples of the nodes, in which so many near the middle come twice."""
-    rng, rows = np.random.default_rng(0), np.zeros((_CHECKED_SAMPLES, nodes.x.size), int)
+    rng, rows = np.random.default_rng(0), np.zeros((_CHECKED_SAMPLES, len(nodes.x)), int)
     for row in rows:
         chosen = np.sort(rng.choice(nodes.count, CHECKED_SIZE - doubled, False, nodes.mass))
         row[chosen] = 1

@@ -16,7 +16,7 @@ from jax import lax
 from jaxtyping import Array
 
 from .._numerics.elementary import Floats
-from .._programs.traces import Operation, all_equations, called, traces_in
+from .._programs.traces import ELEMENTWISE_FUNCTIONS, Operation, all_equations, called, traces_in
 from .._programs.user_code import MARK
 from . import soft
 from .axes import Measure, Shape, UnweighableError, power_of
@@ -34,13 +34,6 @@ _ARITHMETIC = _names(
     "add add_any sub mul div rem neg integer_pow square abs max min clamp eq ne lt le gt ge sign",
     "squeeze transpose concatenate stack unstack pad rev broadcast_in_dim reshape slice tile split",
     "reduce_sum dot_general cumsum reduce_max reduce_min",
-)
-_FUNCTIONS = _names(
-    "exp exp2 log log2 log1p expm1 sqrt rsqrt cbrt pow sin cos tan asin acos atan atan2 sinh cosh",
-    "tanh asinh acosh atanh logistic erf erfc erf_inv lgamma digamma polygamma igamma igammac zeta",
-    "regularized_incomplete_beta bessel_i0e bessel_i1e real imag conj complex is_finite fmuladd",
-    "one_minus_square polynomial and or not xor fast_once fast_exp fast_expm1 fast_log fast_log1p",
-    "fast_log1mexp fast_unchecked_log fast_unchecked_log1p",
 )
 _KEEP_WHOLE = {"max", "min", "clamp", "broadcast_in_dim", "reshape"}
 _EXTREME_RANKS = 10
@@ -153,7 +146,7 @@ class Weighing:
         if rule := getattr(self, f"_on_{name.replace('-', '_')}", None):
             result = rule(operation, *arrays)
             return result if isinstance(result, list) else [result]
-        if name in _ARITHMETIC | _FUNCTIONS or (name in _STAIRS and self._atoms):
+        if name in _ARITHMETIC | ELEMENTWISE_FUNCTIONS or (name in _STAIRS and self._atoms):
             return operation.bind(*arrays)
         raise UnweighableError(f"{name} along the sample")
 

@@ -1,7 +1,7 @@
 """EDF statistics. Censored ones integrate the squared gap step by step."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -85,6 +85,12 @@ DISTANCES = {
     distance.__name__: distance
     for distance in (ks, ks_plus, ks_minus, kuiper, cvm, watson, ad, finkelstein_schafer)
 }
+
+
+def steps_of(law: Any, x: np.ndarray) -> Steps:
+    """Of one complete sample, whose law may have parameters for each value."""
+    order = np.argsort(law.logcdf(x) - law.logsf(x))
+    return Steps(law.cdf(x)[order], lambda: (law.logcdf(x)[order], law.logsf(x)[order]), 0, 0)
 
 
 def fitted_steps(case: Case, estimator: str | None) -> Steps:

@@ -16,6 +16,7 @@ from . import (
     _exponentiality,
     _general,
     _likelihood_ratio,
+    _multivariate,
     _normality,
     _regression,
     _smooth,
@@ -67,7 +68,17 @@ def evaluate(
     censored: tuple[int, int] | None = None,
     **options: Any,
 ) -> Any:
-    """The number that `jaxgof.evaluate` gives, for each sample along the last axis of `x`."""
+    """The number that `jaxgof.evaluate` gives, for each sample along the last axis of `x`.
+
+    Under the multivariate normal null, `x` is one sample with a row for each unit.
+    """
+    if isinstance(null, str) and null == _multivariate.NULL:
+        x = np.asarray(x, float)
+        if callable(statistic):
+            supplied = _multivariate.fit(x)
+            return _user.call(statistic, _multivariate.scaled(x), x, supplied)
+        name, written = parse_statistic(statistic)
+        return _multivariate.STATISTICS[name](x, **written | options)
     if isinstance(null, str) and null in _counts.LAWS or hasattr(null, "pmf"):
 
         def of_counts(row: np.ndarray) -> float:
@@ -99,6 +110,8 @@ def fit(
     estimator: str | None = None,
 ) -> dict[str, Any]:
     """The fitted parameters, named as in `TestResult.params`."""
+    if isinstance(null, str) and null == _multivariate.NULL:
+        return _multivariate.fit(np.asarray(x, float))
     if isinstance(null, str) and null in _counts.LAWS:
         return _counts.fit(np.asarray(x, float), null, known or {})
     return make_case(x, null, known, censored).parameters(estimator)

@@ -50,10 +50,13 @@ def kaplan_meier_jumps(event: np.ndarray) -> np.ndarray:
     return mass
 
 
-def censored_distances(u: np.ndarray, event: np.ndarray) -> dict[str, float]:
-    """From the fitted cdf at each unit's time. For non-detects pass 1 - u."""
+def censored_distances(u: np.ndarray, event: np.ndarray, stops: bool = False) -> dict[str, float]:
+    """From the fitted cdf at each unit's time. For non-detects pass 1 - u.
+
+    With `stops` they end at the last unit, even if that failed.
+    """
     jumps, heights = kaplan_meier(u, event)
-    end = 1.0 if heights[-1] > 1 - 1e-12 else u.max()
+    end = 1.0 if heights[-1] > 1 - 1e-12 and not stops else u.max()
     pieces = list(zip(np.r_[0, jumps], np.r_[jumps, end], np.r_[0, heights], strict=True))
 
     def integral(function: Callable[[float, float], float]) -> float:

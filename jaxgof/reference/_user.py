@@ -22,8 +22,8 @@ def call(
     censored: tuple[int, int] = (0, 0),
 ) -> Any:
     """On one sorted sample, which is complete or Type II censored."""
-    names, event = wanted(function), np.ones(z.size, bool)
-    weights = np.full(z.size, 1 / (z.size + sum(censored)))
+    names, event = wanted(function), np.ones(len(z), bool)
+    weights = np.full(len(z), 1 / (len(z) + sum(censored)))
     if {"event", "weights"} & set(names):
         z, raw = (np.pad(values, censored, "edge") for values in (z, raw))
         event, weights = np.pad(event, censored), np.pad(weights, censored)

@@ -1,0 +1,246 @@
+"""Any data, under a user's own `simulate` and `fit`."""
+
+import dataclasses
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, Self, cast
+
+import jax
+import numpy as np
+from jaxtyping import PyTree
+
+from .. import _arguments as arguments
+from .._errors import InputError
+from .._nulls.base import AbstractNull
+from .._nulls.model import Model
+from .._programs.frozen import Frozen, Like, like, shapes_in_words
+from .._reports import plots
+from .._sampling.values import as_floats
+from .._statistics.base import Statistic
+from ..laws._samples import KeyedLaw, is_keyed
+from .base import Samples
+from .direct import AbstractDirectFit, AbstractDirectKind
+from .log_odds import parts_of
+from .model_sampler import ModelSampler
+from .setting import Setting
+
+_PILOT = np.arange(64)
+
+
+class Simulated(AbstractDirectKind):
+    takes: ClassVar[set[str]] = set()
+    limit: ClassVar[str] = "Put that into the model's `simulate` and `fit`."
+    lacking: ClassVar[str] = "had a fit that is not finite"
+    least_testable: ClassVar[float] = 0.9
+    remedy: ClassVar[str] = "Give your own function, f(data, params)."
+
+    @classmethod
+    def claims(cls, null: AbstractNull, setting: Setting) -> str | None:
+        return "a model" if isinstance(null, Model) else None
+
+    @classmethod
+    def of_size(cls, n: int, null: Any, setting: Setting) -> Self:
+        if setting.alternatives is None:
+            return super().of_size(n, null.started_at(setting.at or {}, n), setting)
+        first = _first_alternative(setting)
+        return super().of_size(n, null.fitted_to(first.of_size(n).result), setting)
+
+    @classmethod
+    def fitted(
+        cls, x: Any, null: Model, setting: Setting, statistics: Sequence[Statistic]
+    ) -> Samples:
+        data = _as_arrays(x)
+        null = null.fitted_to(like(data))
+        n = _size_of(data, null)
+        data = _in_the_dtypes(null.simulator(null.parameters_like, n).result, data)
+        # The parameters' dtypes may follow the data's.
+        kind = super().of_size(n, null.fitted_to(like(data)), setting)
+        return Samples([ModelFit(kind.reading(statistics), data)], [])
+
+    def as_law(self, law: Any) -> KeyedLaw:
+        return _as_alternative(law)
+
+    @property
+    def null(self) -> Model:
+        return cast(Model, self.design.null)
+
+    @property
+    def width(self) -> int:
+        return self.null_sampler({}).width
+
+    @property
+    def has_ties(self) -> bool:
+        data = self.null.functions(self.design.n).simulate.result
+        return all(leaf.dtype.kind in "biu" for leaf in jax.tree.leaves(data))
+
+    @property
+    def too_few(self) -> int:
+        return len(self.null.free) + 2
+
+    def usual_members(self) -> list[Statistic]:
+        raise InputError(f"A model has no built-in statistics. {self.remedy}")
+
+    def bind_built_in(self, statistic: Statistic) -> None:
+        return None
+
+    def _sampler(self, source: Frozen | None, at: dict[str, Any]) -> ModelSampler:
+        functions, constants = self.null.functions(self.design.n), dict(self.knots)
+        for part in parts_of(self.statistics):
+            constants |= part.own_constants()
+        return ModelSampler(constants, self.design.n, functions, self.null.reported, source, at)
+
+    def sampler(self, law: KeyedLaw) -> ModelSampler:
+        n = self.design.n
+        source, wanted = law.of_size(n), self.null.functions(n).simulate.result
+        if shapes_in_words(source.result) != shapes_in_words(wanted):
+            raise _other_shape(f"The alternative {law} gives data", source.result, wanted, n)
+        for given, needed in zip(*map(jax.tree.leaves, (source.result, wanted)), strict=True):
+            if not np.can_cast(given.dtype, needed.dtype, "same_kind"):
+                raise InputError(
+                    f"The alternative {law} gives {given.dtype} where the model's `simulate` gives "
+                    f"{needed.dtype}. Convert one to the other."
+                )
+        return self._sampler(source, {})
+
+    def null_sampler(self, at: dict[str, Any], *, beside_others: bool = False) -> ModelSampler:
+        return self._sampler(None, at)
+
+    def example_sampler(self) -> ModelSampler:
+        if self.setting.alternatives is not None:
+            return self.sampler(_first_alternative(self.setting))
+        at = self.setting.at or {}
+        return self.null_sampler({k: self.null.checked_value(k, v) for k, v in at.items()})
+
+    def cautions_under(self, law: KeyedLaw) -> list[str]:
+        def fails(sampler: ModelSampler, data: PyTree) -> Any:
+            return sampler.fit(data).is_untestable()
+
+        if self.sampler(law).of_replicates("fails", fails, _PILOT).all():
+            raise InputError(
+                f"The model's `fit` is not finite on any of {_PILOT.size} samples from {law}."
+            )
+        return []
+
+
+def _as_alternative(law: Any) -> KeyedLaw:
+    if not is_keyed(law):
+        raise InputError(
+            "An alternative to a model is a function of a key and a size, such as "
+            f"lambda key, n: jax.random.normal(key, (n,)); not {law!r}."
+        )
+    return KeyedLaw(law)
+
+
+def _first_alternative(setting: Setting) -> KeyedLaw:
+    laws = arguments.labelled("alternatives", setting.alternatives, _as_alternative)
+    return next(iter(laws.values()))
+
+
+def _is_one_array(node: Any) -> bool:
+    """A list of numbers, or of rows. A tuple of lists is several arrays."""
+    if not isinstance(node, list | tuple):
+        return False
+    if not node or isinstance(node[0], numbers.Number | np.bool_ | None):
+        return True
+    return isinstance(node, list) and isinstance(node[0], list | tuple)
+
+
+def _as_array(given: Any) -> np.ndarray:
+    try:
+        array = np.asarray(given)
+    except ValueError:
+        raise InputError("The rows of the data differ in length.") from None
+    if array.ndim and (array.dtype.kind not in "biuc" or np.ma.is_masked(given)):
+        array = as_floats(given)
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"A model's data must be numbers, not {given!r:.60}.")
+    if missing := np.isnan(array).sum():
+        raise InputError(
+            f"The data have {missing} NaN or masked value(s). Only you know how to leave them out "
+            "of a model's data, so remove them first."
+        )
+    return array
+
+
+def _as_arrays(x: Any) -> PyTree:
+    data = jax.tree.map(_as_array, dict(x) if isinstance(x, Mapping) else x, is_leaf=_is_one_array)
+    if not any(leaf.ndim and leaf.size for leaf in jax.tree.leaves(data)):
+        raise InputError("Too few values: a model's data need an array with a row for each unit.")
+    return data
+
+
+def _size_of(data: PyTree, null: Model) -> int:
+    """The length of an axis for which `simulate` gives data of this shape."""
+    shapes = [leaf.shape for leaf in jax.tree.leaves(data) if leaf.ndim and leaf.size]
+    lengths = dict.fromkeys([shape[0] for shape in shapes] + [k for each in shapes for k in each])
+    # A series may hold its start as well.
+    first, *others = [*lengths, *(k - 1 for k in lengths if k > 1)]
+    given = null.simulator(null.parameters_like, first).result
+    if shapes_in_words(given) == shapes_in_words(data):
+        return first
+    for n in others:
+        try:
+            found = null.simulator(null.parameters_like, n).result
+        except InputError:
+            continue
+        if shapes_in_words(found) == shapes_in_words(data):
+            return n
+    raise _other_shape("The data are", data, given, first)
+
+
+def _other_shape(start: str, found: Like, wanted: Like, n: int) -> InputError:
+    return InputError(
+        f"{start} of shape {shapes_in_words(found)}, but at n = {n} the model's `simulate` gives "
+        f"the shape {shapes_in_words(wanted)}. They must be the same."
+    )
+
+
+def _in_the_dtypes(wanted: Like, data: PyTree) -> PyTree:
+    def converted(example: jax.ShapeDtypeStruct, array: np.ndarray) -> np.ndarray:
+        with np.errstate(invalid="ignore", over="ignore"):
+            result = (array if example.dtype.kind == "c" else array.real).astype(example.dtype)
+        rounding = 0.0 if example.dtype.kind in "biu" else 1e-6
+        if (lost := array[~np.isclose(result, array, rounding, 0)]).size:
+            raise InputError(
+                f"The model's `simulate` gives {example.dtype} values, which cannot hold the "
+                f"data's, such as {lost[0]}."
+            )
+        return result
+
+    return jax.tree.map(converted, wanted, data)
+
+
+class ModelFit(AbstractDirectFit):
+    kind: Simulated
+
+    def __init__(self, kind: Simulated, data: PyTree) -> None:
+        super().__init__(kind, kind.null_sampler({}), data)
+        for name, value in self.parameters.items():
+            if not np.isfinite(value).all():
+                raise InputError(
+                    f"The model's `fit` is not finite on these data: {name} is "
+                    f"{np.ravel(value)[~np.isfinite(np.ravel(value))][0]}."
+                )
+        setting = dataclasses.replace(kind.setting, at=self.parameters)
+        self.kind = dataclasses.replace(kind, setting=setting)
+
+    def estimator(self, index: int) -> str:
+        return "the model's own"
+
+    def evidence(self, index: int, replicates: np.ndarray | None) -> "ModelEvidence":
+        assert replicates is not None
+        return ModelEvidence(replicates, self.kind.statistics[index], self.seen[index].value.item())
+
+
+class ModelEvidence(NamedTuple):
+    replicates: np.ndarray
+    statistic: Statistic
+    value: float
+
+    def null_values(self) -> np.ndarray:
+        return self.replicates
+
+    def plot(self, title: str, ax: Any) -> Any:
+        """Nothing is known of the data, so this too is the statistic's law."""
+        bars = plots.histogram(self.replicates, self.statistic.discrete)
+        return plots.density(ax, title, self.statistic.name, *bars, self.value)

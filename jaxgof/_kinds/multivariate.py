@@ -1,0 +1,240 @@
+"""Rows of numbers under the multivariate normal null.
+
+Whatever the mean and the covariance, the scaled residuals are a uniformly random orthonormal frame.
+So every function of them alone has one null law, whether or not it is affine invariant.
+"""
+
+import copy
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple, Self, cast
+
+import jax.numpy as jnp
+import numpy as np
+from scipy import special
+
+from .._errors import InputError
+from .._nulls.base import AbstractNull, Design
+from .._nulls.multivariate import MultivariateNormal
+from .._numerics.elementary import Scalar
+from .._numerics.host import on_host
+from .._programs.program import traced
+from .._reports import plots
+from .._sampling.rows import checked_rows
+from .._statistics.base import Statistic
+from .._statistics.observation import Observation, identities
+from .._statistics.registry import as_statistic
+from ..laws._multivariate import STANDARD_NORMAL, RowLaw, as_row_law, root_of
+from ..laws._samples import KeyedLaw
+from .base import Samples
+from .bootstrap import null_values
+from .direct import AbstractDirectFit, AbstractDirectKind
+from .direct_plot import PLOT_REPS, banded_log_odds
+from .log_odds import logistic_design, logistic_frame, parts_of
+from .multivariate_sampler import Matrix, Mixed, RowsSample, RowsSampler
+from .setting import Setting
+
+_USUAL = "henze_zirkler", "energy", "henze_visagie", "mardia_skewness", "mardia_kurtosis"
+_TRIED_SAMPLES, _FEW_VALUES = 4, 12
+
+
+class Multivariate(AbstractDirectKind):
+    takes: ClassVar[set[str]] = {"dimension"}
+    limit: ClassVar[str] = "It needs one complete sample, with a row for each unit."
+    lacking: ClassVar[str] = "had a covariance that is nearly singular"
+    least_testable: ClassVar[float] = 0.9
+    remedy: ClassVar[str] = f"Use one such as bhep, {', '.join(_USUAL[:2])}, or your own function."
+
+    @classmethod
+    def claims(cls, null: AbstractNull, setting: Setting) -> str | None:
+        return f"the {null} null" if isinstance(null, MultivariateNormal) else None
+
+    @classmethod
+    def of_size(cls, n: int, null: Any, setting: Setting) -> Self:
+        if setting.dimension is None:
+            raise InputError(f"The {null} null needs its number of columns: dimension=3, say.")
+        d = setting.dimension
+        if n < d + 2:
+            raise InputError(f"Too few rows: {d} column(s) need {d + 2}, but n is {n}.")
+        return super().of_size(n, dataclasses.replace(null, dimension=d), setting)
+
+    @classmethod
+    def fitted(
+        cls, x: Any, null: MultivariateNormal, setting: Setting, statistics: Sequence[Statistic]
+    ) -> Samples:
+        values, notes = checked_rows(x, setting.nan_policy)
+        setting = dataclasses.replace(setting, dimension=values.shape[1])
+        kind = cls.of_size(len(values), null, setting).reading(statistics)
+        return Samples([MultivariateFit(kind, values)], notes)
+
+    def as_law(self, law: Any) -> RowLaw | KeyedLaw:
+        return as_row_law(law)
+
+    @property
+    def null(self) -> MultivariateNormal:
+        return cast(MultivariateNormal, self.design.null)
+
+    @property
+    def is_pivotal(self) -> bool:
+        return not self.null.relevant
+
+    @property
+    def reaches_its_limit(self) -> bool:
+        """How large a sample must be for that grows quickly with the dimension."""
+        return False
+
+    @property
+    def width(self) -> int:
+        return self.design.n * self.null.dimension
+
+    @property
+    def too_few(self) -> int:
+        return self.null.fewest
+
+    def usual_members(self) -> list[Statistic]:
+        return list(map(as_statistic, _USUAL))
+
+    def bind_built_in(self, statistic: Statistic) -> Statistic | None:
+        if not statistic.defines("of_rows"):
+            on_distances = statistic.distribution_free and not statistic.runs_users_code
+            return statistic.bind(logistic_design(self.design)) if on_distances else None
+        statistic.check_rows(self.design)
+        return statistic.settled(self.design).refitted("ml")
+
+    def _sampler(self, law: RowLaw) -> RowsSampler:
+        d = self.null.dimension
+        return RowsSampler(logistic_frame(self), d, Mixed.of(law, d))
+
+    def sampler(self, law: RowLaw | KeyedLaw) -> RowsSampler:
+        if isinstance(law, RowLaw):
+            return self._sampler(law)
+        shape = self.design.n, self.null.dimension
+        keyed = law.of_size(self.design.n)
+        if getattr(keyed.result, "shape", None) != shape or keyed.result.dtype.kind == "c":
+            raise InputError(f"The alternative {law} must give one real array of shape {shape}.")
+        return dataclasses.replace(self.example_sampler(), keyed=keyed)
+
+    def null_sampler(self, at: dict[str, Any], *, beside_others: bool = False) -> RowsSampler:
+        sampler = self.example_sampler()
+        if not self.null.relevant:
+            return sampler
+        d = self.null.dimension
+        root = root_of(at["covariance"], "The covariance")
+        return dataclasses.replace(sampler, law=sampler.law.normal(d, at.get("mean"), root))
+
+    def example_sampler(self) -> RowsSampler:
+        return self._sampler(STANDARD_NORMAL)
+
+    @classmethod
+    def traced(cls, x: Matrix, null: Any, setting: Setting, statistic: Statistic) -> Scalar:
+        if x.ndim != 2:
+            raise InputError(f"The {null} null needs rows and columns, not the shape {x.shape}.")
+        with on_host():
+            setting = dataclasses.replace(setting, dimension=x.shape[1])
+            kind = cls.of_size(len(x), null, setting).reading([statistic])
+            frame = logistic_frame(kind)
+        sample = RowsSample(frame, x)
+        refused = sample.is_impossible() | ~jnp.isfinite(x).all()
+        return jnp.where(refused, jnp.nan, kind.statistics[0].of(sample))
+
+    def relevant_null(self) -> MultivariateNormal:
+        relevant, notes = set(), []
+        for part in parts_of(self.statistics):
+            if part.reads_correlations:
+                relevant.add("covariance")
+            elif part.reads_z:
+                moves, turns = self._changes(part)
+                if not (moves or turns):
+                    continue
+                start = f"The statistic {part.name} is not affine invariant"
+                if part.may_depend_on_units:
+                    relevant |= {"covariance", "mean"} if moves else {"covariance"}
+                    notes.append(f"{start}, so it is simulated at the fit, which is approximate.")
+                else:
+                    notes.append(
+                        f"{start}: its value depends on the columns' units and order. As it reads "
+                        "only the scaled residuals, its test is still exact."
+                    )
+        shapes = tuple(name for name in self.null.reported if name in relevant)
+        return dataclasses.replace(self.null, relevant=shapes, notes=tuple(notes))
+
+    def _changes(self, statistic: Statistic) -> tuple[bool, bool]:
+        """Whether its value changes when samples are shifted, and when they are transformed."""
+        kind, n, d = self.with_statistics([statistic.alone()]), self.design.n, self.null.dimension
+        generator = np.random.default_rng(0)
+        # The second half is far from normal, where a statistic may act otherwise.
+        x = generator.normal(size=(_TRIED_SAMPLES, n, d))
+        x[_TRIED_SAMPLES // 2 :] = np.expm1(x[_TRIED_SAMPLES // 2 :])
+        turns = np.linalg.qr(generator.normal(size=(_TRIED_SAMPLES, d, d)))[0]
+        turns *= generator.uniform(0.2, 5, (_TRIED_SAMPLES, d, 1))
+        samples = np.concatenate([x, x + generator.uniform(1, 3, d), x @ turns, -x])
+
+        def value(sampler: RowsSampler, x: Matrix) -> Scalar:
+            return kind.statistics[0].of(sampler.fit(x))
+
+        key, sampler = ("value", identities(kind.design, kind.statistics)), kind.example_sampler()
+        usual, *others = traced(key, value, sampler, x[0]).map(sampler, samples).reshape(4, -1)
+        with np.errstate(invalid="ignore"):
+            allowed = 1e-6 * (np.abs(usual - np.median(usual)) + np.abs(usual)) + 1e-12
+            moved, turned, mirrored = ((np.abs(each - usual) > allowed).any() for each in others)
+        return bool(moved), bool(turned or mirrored)
+
+
+class MultivariateFit(AbstractDirectFit):
+    kind: Multivariate
+
+    extreme: ClassVar[str] = "a row at the mean, or very far from it"
+
+    def __init__(self, kind: Multivariate, values: np.ndarray) -> None:
+        super().__init__(kind, kind.example_sampler(), values)
+        self.scheme = f"in {kind.null.dimension} dimension(s)"
+
+    def for_testing(self) -> Self:
+        other = copy.copy(self)
+        other.kind = self.kind.with_null(self.kind.relevant_null())
+        return other
+
+    def cautions(self, index: int) -> list[str]:
+        columns = np.sort(self.data.T, axis=1)
+        distinct = 1 + (np.diff(columns, axis=1) > 0).sum(axis=1)
+        if (coarse := distinct < min(_FEW_VALUES, self.n / 4)).any():
+            return [
+                f"Column {coarse.argmax() + 1} has only {distinct[coarse.argmax()]} distinct "
+                "values. Rounding that coarse can make the p-value too small."
+            ]
+        return []
+
+    def evidence(self, index: int, replicates: np.ndarray | None) -> "MultivariateEvidence":
+        statistic = self.kind.statistics[index]
+        return MultivariateEvidence(self.kind.design, statistic, self.data, self.seen[index])
+
+
+class MultivariateEvidence(NamedTuple):
+    design: Design
+    statistic: Statistic
+    rows: np.ndarray
+    seen: Observation
+
+    @property
+    def value(self) -> float:
+        return self.seen.value.item()
+
+    def _fitted(self, *statistics: Statistic) -> MultivariateFit:
+        kind = Multivariate(design=self.design, setting=Setting(), statistics=statistics)
+        return MultivariateFit(kind, self.rows)
+
+    def null_values(self) -> np.ndarray:
+        return null_values(self._fitted(self.statistic), 10 * PLOT_REPS)
+
+    def plot(self, title: str, ax: Any) -> Any:
+        fitted = self._fitted()
+        half = fitted.kind.null.dimension / 2
+
+        def chi_square(log_odds: np.ndarray) -> np.ndarray:
+            tail = special.expit(-np.abs(log_odds))
+            lower, upper = special.gammaincinv(half, tail), special.gammainccinv(half, tail)
+            return 2 * np.where(log_odds < 0, lower, upper)
+
+        points = banded_log_odds(fitted.kind.example_sampler(), self.rows, chi_square)
+        labels = f"quantile of chi-square({2 * half:g})", "squared Mahalanobis distance"
+        return plots.probability(ax, title, points, labels)

@@ -1,0 +1,49 @@
+"""How long each unit of a regression would be watched, for replicates that are censored alike.
+
+A censored unit keeps its own end. One that failed draws an end beyond its failure, from the reverse
+Kaplan-Meier law of its group: Davison and Hinkley's (1997) conditional bootstrap.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Int
+
+from .._numerics.elementary import Vector, log1p, once, running_sum, unchecked_log
+
+# No exponential draw is this large.
+_SURE_HAZARD = 50.0
+
+
+class Watch(NamedTuple):
+    """Censoring is on the right here, so non-detects are negated first."""
+
+    values: Vector
+    event: Bool[Array, " n"]
+    groups: Int[Array, " n"]
+    #: Each unit's place in the three arrays below, which are sorted by group and then by value.
+    places: Int[Array, " n"]
+    sorted_values: Vector
+    sorted_groups: Int[Array, " n"]
+    #: The hazard of being censored, summed through all the groups.
+    hazards: Vector
+
+    @classmethod
+    def of(cls, values: Vector, event: Bool[Array, " n"], groups: Int[Array, " n"]) -> "Watch":
+        steps = jnp.arange(values.size)
+        # At a tie the failure comes first.
+        in_order, times, lost, order = lax.sort((groups, values, ~event, steps), num_keys=3)
+        at_risk = jnp.searchsorted(in_order, in_order, "right") - steps
+        jumps = jnp.where(at_risk > 1, -log1p(-1 / jnp.maximum(at_risk, 2.0)), _SURE_HAZARD)
+        hazards = running_sum(jnp.where(lost, jumps, 0.0))
+        return cls(values, event, groups, jnp.argsort(order), times, in_order, hazards)
+
+    def ends(self, u: Vector) -> Vector:
+        """Infinite for a unit that is watched until it fails."""
+        hazards, last = jnp.asarray(self.hazards), u.size - 1
+        found = jnp.searchsorted(hazards, once(hazards[self.places] - unchecked_log(u)))
+        place = jnp.minimum(found, last)
+        is_lost = (found <= last) & (jnp.asarray(self.sorted_groups)[place] == self.groups)
+        drawn = jnp.where(is_lost, jnp.asarray(self.sorted_values)[place], jnp.inf)
+        return once(jnp.where(self.event, drawn, self.values))

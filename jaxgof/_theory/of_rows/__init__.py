@@ -1,0 +1,1 @@
+"""Limit laws under the multivariate normal null."""
