@@ -27,8 +27,12 @@ _FEWEST_TO_COMPARE = 19
 
 
 class AbstractDirectSample(AbstractSample):
+    def __init__(self, n: int, constants: dict[str, Any], dtype: Any = float) -> None:
+        super().__init__(constants, dtype)
+        self.n = n
+
     def run(self, users_code: Callable[[], Scalar]) -> Scalar:
-        return in_tiles(users_code)
+        return in_tiles(users_code, self.n)
 
     def is_impossible(self) -> Bool[Array, ""]:
         """Under the null."""

@@ -20,16 +20,16 @@ from .direct import AbstractDirectSample, AbstractDirectSampler
 
 class ModelSample(AbstractDirectSample):
     def __init__(self, sampler: "ModelSampler", data: PyTree) -> None:
-        super().__init__(sampler.constants)
+        super().__init__(sampler.n, sampler.constants)
         found = sampler.functions.fit(data)
         self._parameters = {name: found[name] for name in sampler.names}
-        self._data, self._n = data, sampler.n
+        self._data = data
 
     def parameters(self, estimator: Any = None) -> Parameters:
         return self._parameters
 
     def shown(self, estimator: Any, censored_too: bool) -> tuple[PyTree, Recorded]:
-        return self._data, Recorded.of_units(self._data, self._n)
+        return self._data, Recorded.of_units(self._data, self.n)
 
     def is_untestable(self) -> Bool[Array, ""]:
         finite = [jnp.isfinite(value).all() for value in self._parameters.values()]

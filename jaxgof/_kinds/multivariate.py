@@ -17,7 +17,7 @@ from .._errors import InputError
 from .._nulls.base import AbstractNull, Design
 from .._nulls.multivariate import MultivariateNormal
 from .._numerics.elementary import Scalar
-from .._numerics.host import on_host
+from .._numerics.host import BoundedCache, on_host
 from .._programs.program import traced
 from .._reports import plots
 from .._sampling.rows import checked_rows
@@ -36,6 +36,7 @@ from .setting import Setting
 
 _USUAL = "henze_zirkler", "energy", "henze_visagie", "mardia_skewness", "mardia_kurtosis"
 _TRIED_SAMPLES, _FEW_VALUES = 4, 12
+_tried: BoundedCache[tuple[bool, bool]] = BoundedCache(256)
 
 
 class Multivariate(AbstractDirectKind):
@@ -160,6 +161,11 @@ class Multivariate(AbstractDirectKind):
 
     def _changes(self, statistic: Statistic) -> tuple[bool, bool]:
         """Whether its value changes when samples are shifted, and when they are transformed."""
+        swept = tuple(np.ravel(list(statistic.alone().own_constants().values())))
+        key = statistic.alone().identity(self.design), swept, self.design.n, self.null.dimension
+        return _tried.get(key, lambda: self._tried_changes(statistic))
+
+    def _tried_changes(self, statistic: Statistic) -> tuple[bool, bool]:
         kind, n, d = self.with_statistics([statistic.alone()]), self.design.n, self.null.dimension
         generator = np.random.default_rng(0)
         # The second half is far from normal, where a statistic may act otherwise.

@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float
 from .._estimators.user import UserEstimator
 from .._nulls.multivariate import LEAST_OWN_SPREAD
 from .._numerics import log_gamma
-from .._numerics.elementary import Scalar, Vector, log, once, unchecked_log
+from .._numerics.elementary import Scalar, Vector, log, once
 from .._numerics.modules import LeanModule
 from .._numerics.random import Draws
 from .._numerics.sorting import sorted_finite
@@ -40,23 +40,21 @@ class Part(LeanModule):
     loc: Any = None
     root: Any = None
 
-    def draw(self, tables: Sources, hazards: Columns, further: Draws) -> Columns:
-        if len(set(self.margins)) == 1:
-            x = look_up(tables, self.margins[0], hazards)
+    def draw(self, tables: Sources, draws: Draws, n: int) -> Columns:
+        d, further = len(self.margins), draws.after(len(self.margins) * n + 1)
+        if not any(self.margins):
+            x = draws.normals(d * n).reshape(d, n)
+        elif len(set(self.margins)) == 1:
+            x = look_up(tables, self.margins[0], draws.exponentials(d * n)).reshape(d, n)
         else:
-            x = jnp.stack(
-                [look_up(tables, *pair) for pair in zip(self.margins, hazards, strict=True)]
-            )
+            pairs = zip(self.margins, draws.exponentials(d * n).reshape(d, n), strict=True)
+            x = jnp.stack([look_up(tables, slot, hazards) for slot, hazards in pairs])
         if self.root is not None:
             x = self.root @ once(x)
         if self.divisor is not None:
-            gamma = look_up(tables, self.divisor, _hazards(further, x.shape[1]))
+            gamma = look_up(tables, self.divisor, further.exponentials(n))
             x = x * once(lax.rsqrt(jnp.maximum(gamma, 1e-200) / self.shape))
         return x if self.loc is None else x + self.loc[:, None]
-
-
-def _hazards(draws: Draws, count: int) -> Vector:
-    return once(-unchecked_log(draws.uniforms(count)))
 
 
 class Mixed(LeanModule):
@@ -97,11 +95,9 @@ class Mixed(LeanModule):
         return Mixed(self.tables, (Part((0,) * dimension, loc=mean, root=root),), np.ones(1))
 
     def draw(self, draws: Draws, n: int, dimension: int) -> Matrix:
-        hazards = _hazards(draws, n * dimension).reshape(dimension, n)
-        further = draws.after(n * dimension)
-        x, *others = (part.draw(self.tables, hazards, further) for part in self.parts)
+        x, *others = (part.draw(self.tables, draws, n) for part in self.parts)
         for top, other in zip(self.tops, others, strict=False):
-            x = jnp.where(further.after(n).uniforms(n) > top, other, x)
+            x = jnp.where(draws.after((dimension + 1) * n + 1).uniforms(n) > top, other, x)
         return once(x).T
 
 
@@ -109,7 +105,7 @@ class RowsSample(AbstractDirectSample):
     reader = "of_rows"
 
     def __init__(self, frame: Frame, x: Matrix) -> None:
-        super().__init__(frame.constants | frame.knots, x.dtype)
+        super().__init__(len(x), frame.constants | frame.knots, x.dtype)
         self._frame, self._x, self.mean = frame, x, once(jnp.mean(x.T, axis=1))
         self.rows = Rows(*whitened(once(x.T - self.mean[:, None])), self.constants)
         self.triangle = jnp.asarray(self.rows.triangle)
@@ -151,7 +147,7 @@ class RowsSampler(AbstractDirectSampler):
 
     @property
     def stride(self) -> int:
-        return self.frame.capacity * (self.dimension + 2)
+        return self.frame.capacity * (self.dimension + 2) + 1
 
     @property
     def width(self) -> int:

@@ -30,7 +30,7 @@ class AbstractResponseSample(AbstractDirectSample):
     def __init__(
         self, frame: Frame, null: AbstractLinearNull, units: Units, start: LinearFit | None
     ) -> None:
-        super().__init__(frame.constants | frame.knots)
+        super().__init__(frame.capacity, frame.constants | frame.knots)
         self.frame, self.null, self.units = frame, null, units
         self.fit = null.fit(units, start)
 
@@ -94,7 +94,7 @@ class CountSample(AbstractResponseSample):
         def make() -> Transforms:
             below, mass = self._below_and_mass()
             slopes = once(1 / jnp.maximum(mass, 1e-100))
-            totals = once(jnp.sum(((_EDGES[:, None] - below) * slopes).clip(0, 1), axis=1))
+            totals = lax.map(lambda edge: jnp.sum(((edge - below) * slopes).clip(0, 1)), _EDGES)
             counts = jnp.diff(totals, prepend=0.0, append=float(below.size))
             edges, squares = jnp.asarray(_EDGES), jnp.sum(self.residuals() ** 2)
             return Transforms(edges, counts, edges, jnp.asarray(_BEYOND), squares)

@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool
 
 from .._estimators.user import UserEstimator
 from .._nulls.linear import AbstractLinearNull, LinearFit, Units
-from .._numerics.elementary import Scalar, Vector, once, unchecked_log
+from .._numerics.elementary import Scalar, Vector, once
 from .._numerics.modules import LeanModule
 from .._numerics.random import Draws
 from .._programs.frozen import Frozen
@@ -39,7 +39,7 @@ class Tabled(AbstractSource):
     tables: Sources
 
     def draw(self, draws: Draws, n: int) -> Vector:
-        return look_up(self.tables, 0, once(-unchecked_log(draws.uniforms(n))))
+        return look_up(self.tables, 0, draws.exponentials(n))
 
 
 class Listed(AbstractSource):
@@ -86,7 +86,7 @@ class ResponseSampler(AbstractDirectSampler):
             return Units(y)
         further, side = draws.after(2 * n), getattr(null, "side", 1)
         if isinstance(self.ends, Watch):
-            ends = side * self.ends.ends(further.uniforms(n))
+            ends = side * self.ends.ends(further.exponentials(n))
         else:
             ends = null.straightened(self.ends.draw(further, n))
         # An impossible response stays, so that it is seen.

@@ -112,8 +112,9 @@ def _doublings_and_rest(x: Floats) -> tuple[Array, Floats]:
     info = jnp.finfo(x.dtype)
     # Adding this constant rounds to a whole number and leaves it in the low bits.
     rounder = jnp.asarray(1.5 * 2.0**info.nmant, x.dtype)
-    whole = _bits(x * (1 / math.log(2)) + rounder) - _bits(rounder)
-    k = whole.astype(jnp.int32).astype(x.dtype)
+    shifted = x * (1 / math.log(2)) + rounder
+    # Without the `abs`, which changes nothing in range, XLA would cancel the constant.
+    whole, k = _bits(shifted) - _bits(rounder), jnp.abs(shifted) - rounder
     r = (x - k * _LOG2_HIGH) - k * _LOG2_LOW
     return whole, r * polynomial(_EXPM1[info.bits], r)
 
@@ -181,6 +182,15 @@ log1mexp = _elementwise(
 def magnitude(x: Floats) -> Floats:
     """|x|, with the derivative of the branch `x >= 0` at zero."""
     return jnp.where(x < 0, -x, x)
+
+
+def cosine_and_sine(angle: Floats) -> tuple[Floats, Floats]:
+    """Of an angle below 4.5, as polynomials, which XLA vectorises."""
+    square, orders = -angle * angle / 4, range(0, 26, 2)
+    cosine, sine = (
+        polynomial([1 / math.factorial(k + odd) for k in orders], square) for odd in (0, 1)
+    )
+    return 1 + 2 * square * sine * sine, angle * sine * cosine
 
 
 def log_sigmoid(x: Floats) -> Floats:

@@ -4,9 +4,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool
 
-from .elementary import Scalar, Vector, log1p, once, unchecked_log
+from .elementary import Scalar, Vector, log1p, once
 from .random import Draws
-from .special import ndtri
 
 # Each try succeeds 95% of the time, or more often.
 _MOST_TRIES = 16
@@ -16,19 +15,19 @@ def log_gammas(draws: Draws, shape: Scalar, count: int) -> Vector:
     """log(G/shape), by Marsaglia and Tsang's (2000) method. It takes `count` of the numbers."""
     is_small = shape < 1
     mode = jnp.where(is_small, shape + 1, shape) - 1 / 3
-    slope, key = lax.rsqrt(9 * mode), draws.aside(2 * count).key
+    slope, key = lax.rsqrt(9 * mode), draws.aside(2 * count + 1).key
 
     def one_try(state: tuple[Array, Vector, Bool[Array, " n"]]) -> tuple[Array, Vector, Array]:
         tries, found, done = state
-        u = Draws(key, draws.replicate * _MOST_TRIES + tries).uniforms(2 * count)
-        z = once(ndtri(u[:count]))
+        own = Draws(key, draws.replicate * _MOST_TRIES + tries)
+        z, bar = own.normals(count), -own.after(count + 1).exponentials(count)
         step = jnp.maximum(slope * z, -0.999999)
         log_cube = once(3 * log1p(step))
         level = z * z / 2 + mode * (log_cube - step * (3 + step * (3 + step)))
-        accepted = (unchecked_log(u[count:]) < level) & (slope * z > -0.999999)
+        accepted = (bar < level) & (slope * z > -0.999999)
         return tries + 1, jnp.where(done, found, log_cube), done | accepted
 
     start = jnp.zeros_like(draws.replicate), jnp.zeros(count), jnp.zeros(count, bool)
     found = lax.while_loop(lambda s: ~s[2].all() & (s[0] < _MOST_TRIES), one_try, start)[1]
-    shrunk = jnp.where(is_small, unchecked_log(draws.uniforms(count)) / shape, 0.0)
+    shrunk = jnp.where(is_small, -draws.exponentials(count) / shape, 0.0)
     return once(found + shrunk + jnp.log(mode / shape))

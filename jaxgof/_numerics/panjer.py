@@ -3,13 +3,14 @@
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from .elementary import Scalar, Vector, exp, log1p_ratio, once
 
-_STEPS_IN_A_PASS = 4
+_STEPS_IN_A_PASS = 8
 # What is left beyond a smaller mass than this is lost in the rounding of a uniform.
-_NEGLIGIBLE = 1e-18
+_NEGLIGIBLE = 1e-17
 
 
 class Panjer(NamedTuple):
@@ -24,41 +25,51 @@ class Panjer(NamedTuple):
     def log_first(self) -> Vector:
         return -self.mean if self.phi is None else -self.mean * log1p_ratio(self.mean * self.phi)
 
-    def _next(self, mass: Vector, rate: Vector, k: Scalar) -> Vector:
-        """The mass at k + 1 from that at k."""
-        growth = 1.0 if self.phi is None else 1 + k * self.phi
-        return mass * rate * (growth / (k + 1))
+    def _rate(self) -> Vector:
+        return once(self.mean if self.phi is None else self.mean / (1 + self.mean * self.phi))
 
-    def _start(self) -> tuple[Vector, Vector]:
-        rate = self.mean if self.phi is None else self.mean / (1 + self.mean * self.phi)
-        return once(exp(self.log_first())), once(rate)
+    def _factors(self, k: Scalar) -> list[Scalar]:
+        """For one pass from k on: each mass over the one before it, but for the rate."""
+        steps = k + np.arange(_STEPS_IN_A_PASS)
+        inverses = once(1 / (steps + 1))
+        if self.phi is None:
+            return list(inverses)
+        return [
+            inverse * (1 + step * self.phi) for inverse, step in zip(inverses, steps, strict=True)
+        ]
 
     def below_and_mass(self, y: Vector) -> tuple[Vector, Vector]:
-        first, rate = self._start()
-        top = jnp.max(y)
+        """By Horner's rule from the top down, in which neither result waits for the other."""
+        first, rate = once(exp(self.log_first())), self._rate()
 
         def one_pass(state: tuple[Scalar, Vector, Vector]) -> tuple[Scalar, Vector, Vector]:
             k, below, mass = state
-            for step in range(_STEPS_IN_A_PASS):
-                goes_on = k + step < y
-                below = below + jnp.where(goes_on, mass, 0.0)
-                mass = jnp.where(goes_on, self._next(mass, rate, k + step), mass)
-            return k + _STEPS_IN_A_PASS, below, mass
+            k = k - _STEPS_IN_A_PASS
+            for step, factor in reversed(list(enumerate(self._factors(k)))):
+                is_below = k + step < y
+                below = jnp.where(is_below, 1 + below * rate * factor, 0.0)
+                mass = mass * jnp.where(is_below, rate * factor, 1.0)
+            return k, below, mass
 
-        start = jnp.zeros(()), jnp.zeros_like(first), first
-        return lax.while_loop(lambda state: state[0] < top, one_pass, start)[1:]
+        top = _STEPS_IN_A_PASS * jnp.ceil(jnp.max(y) * (1 / _STEPS_IN_A_PASS))
+        start = top, jnp.zeros_like(first), jnp.ones_like(first)
+        _, below, mass = lax.while_loop(lambda state: state[0] > 0, one_pass, start)
+        return once(below * first), once(mass * first)
 
     def quantile(self, u: Vector) -> Vector:
-        first, rate = self._start()
+        """The loop does not look at u to stop, so replicates of one law share its cdf."""
+        first, rate = once(exp(self.log_first())), self._rate()
 
         def one_pass(state: tuple[Scalar, Vector, Vector, Vector]) -> Any:
-            k, count, left, mass = state
-            for step in range(_STEPS_IN_A_PASS):
-                count = count + jnp.where(left > 0, 1.0, 0.0)
-                mass = self._next(mass, rate, k + step)
-                left = left - mass
+            k, count, cdf, mass = state
+            for factor in self._factors(k):
+                count = count + jnp.where(u > once(cdf), 1.0, 0.0)
+                mass = mass * rate * factor
+                cdf = cdf + mass
             k = k + _STEPS_IN_A_PASS
-            return k, count, jnp.where((mass > _NEGLIGIBLE) | (k < self.mean), left, 0.0), mass
+            # Rounding may leave the cdf short of 1.
+            is_over = (mass < _NEGLIGIBLE) & (k > self.mean)
+            return k, count, jnp.where(is_over, 1.0, cdf), mass
 
-        start = jnp.zeros(()), jnp.zeros_like(u), jnp.where(first > 0, u - first, 0.0), first
-        return lax.while_loop(lambda state: jnp.max(state[2]) > 0, one_pass, start)[1]
+        start = jnp.zeros(()), jnp.zeros_like(u), jnp.where(first > 0, first, 1.0), first
+        return lax.while_loop(lambda state: jnp.min(state[2]) < 1, one_pass, start)[1]

@@ -12,7 +12,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int64, UInt32, UInt64
 
-from .._numerics.elementary import once, running_sum, unchecked_log
+from .._numerics.elementary import cosine_and_sine, once, running_sum, unchecked_log
 
 Words = UInt64[Array, "..."]
 _ROUNDS, _MULTIPLIER, _LOW = 10, np.uint64(0xD256D193), np.uint64(0xFFFFFFFF)
@@ -94,6 +94,16 @@ class Draws(NamedTuple):
 
     def uniforms(self, count: int) -> Float[Array, " count"]:
         return once(uniforms(self.key, self._first + lax.iota(jnp.uint64, count), jnp.float64))
+
+    def exponentials(self, count: int) -> Float[Array, " count"]:
+        return once(-unchecked_log(self.uniforms(count)))
+
+    def normals(self, count: int) -> Float[Array, " count"]:
+        """By Box and Muller's method. An odd count takes one number more."""
+        half = -(-count // 2)
+        radius = once(jnp.sqrt(-2 * unchecked_log(self.uniforms(half))))
+        turned = cosine_and_sine(np.pi * (2 * self.after(half).uniforms(half) - 1))
+        return once(jnp.concatenate([once(radius * each) for each in turned])[:count])
 
     def key_words(self) -> UInt32[Array, " 2"]:
         """For a key of `jax.random`. No two replicates get the same."""

@@ -6,6 +6,7 @@ short sample on the fast axis, most of each vector loop is then scalar remainder
 """
 
 import collections
+import functools
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -152,6 +153,10 @@ def _apply(operation: Operation, inputs: list[_Value], lanes: int) -> list[_Valu
         and lanes >= _VECTORISED
     ):
         outputs = [_FASTER[primitive.name](arrays[0])]
+    elif _is_a_short_product(equation, inputs, lanes):
+        outputs = [_short_product(equation, *arrays)]
+    elif primitive.name == "concatenate":
+        outputs = bind(*(_spread(value, lanes) for value in inputs))
     elif primitive.name in ELEMENTWISE:
         shape = (*avals_of(equation.outvars)[0].shape, lanes)
         outputs = bind(*(jnp.broadcast_to(_spread(value, lanes), shape) for value in inputs))
@@ -159,6 +164,24 @@ def _apply(operation: Operation, inputs: list[_Value], lanes: int) -> list[_Valu
         axes = [-1 if value.batched else None for value in inputs]
         outputs = jax.vmap(bind, axes, -1)(*arrays)
     return [_Value(output, True) for output in outputs]
+
+
+def _is_a_short_product(equation: JaxprEqn, inputs: list[_Value], lanes: int) -> bool:
+    """Of small matrices that both have lanes, which XLA would move to the front for each one."""
+    if equation.primitive.name != "dot_general" or lanes < _VECTORISED:
+        return False
+    (summed, _), (batch, _) = equation.params["dimension_numbers"]
+    left, right, result = avals_of([*equation.invars, *equation.outvars])
+    is_plain = len(summed) == 1 and not batch and left.dtype == right.dtype == result.dtype
+    is_short = is_plain and 0 < left.shape[summed[0]] <= _MOST_TOGETHER
+    return is_short and result.dtype.kind == "f" and all(value.batched for value in inputs)
+
+
+def _short_product(equation: JaxprEqn, left: Array, right: Array) -> Array:
+    ((first,), (second,)), _ = equation.params["dimension_numbers"]
+    left, right = once(jnp.moveaxis(left, first, 0)), once(jnp.moveaxis(right, second, 0))
+    left = left.reshape(*left.shape[:-1], *[1] * (right.ndim - 2), -1)
+    return functools.reduce(jnp.add, map(jnp.multiply, left, right))
 
 
 def _by_platform(params: dict[str, Any], inputs: list[_Value], lanes: int) -> list[_Value]:

@@ -45,15 +45,19 @@ def as_reduction(equation: Any) -> Reduction | None:
     return Reduction(name, avals[0].shape, axes) if axes and floats else None
 
 
-def _fold(rows: Array, combine: Callable[[Array, Array], Array]) -> Array:
+def _fold(array: Array, axis: int, combine: Callable[[Array, Array], Array]) -> Array:
     """Combining slices vectorises across the lanes, as XLA's own reduce does not on a CPU."""
+
+    def singles(array: Array, first: int) -> list[Array]:
+        return [lax.index_in_dim(array, k, axis, False) for k in range(first, array.shape[axis])]
+
     leftovers = []
-    while len(rows) > 12:
-        height = len(rows) // 8
-        leftovers += list(rows[8 * height :])
-        parts = [rows[k * height : (k + 1) * height] for k in range(8)]
-        rows = lax.optimization_barrier(functools.reduce(combine, parts))
-    return functools.reduce(combine, [*rows, *leftovers])
+    while array.shape[axis] > 12:
+        height = array.shape[axis] // 8
+        leftovers += singles(array, 8 * height)
+        parts = [lax.slice_in_dim(array, k * height, (k + 1) * height, 1, axis) for k in range(8)]
+        array = lax.optimization_barrier(functools.reduce(combine, parts))
+    return functools.reduce(combine, [*singles(array, 0), *leftovers])
 
 
 def _terms(reduction: Reduction, arrays: Sequence[Array]) -> Array:
@@ -68,7 +72,7 @@ def _on_a_cpu(reduction: Reduction, arrays: Sequence[Array]) -> Array:
     array = _terms(reduction, arrays)
     for done, axis in enumerate(sorted(reduction.axes)):
         array = lax.optimization_barrier(array) if done else array
-        array = _fold(jnp.moveaxis(array, axis - done, 0), _COMBINE[reduction.name])
+        array = _fold(array, axis - done, _COMBINE[reduction.name])
     return array
 
 

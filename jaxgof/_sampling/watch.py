@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int
 
-from .._numerics.elementary import Vector, log1p, once, running_sum, unchecked_log
+from .._numerics.elementary import Vector, log1p, once, running_sum
 
 # No exponential draw is this large.
 _SURE_HAZARD = 50.0
@@ -39,10 +39,10 @@ class Watch(NamedTuple):
         hazards = running_sum(jnp.where(lost, jumps, 0.0))
         return cls(values, event, groups, jnp.argsort(order), times, in_order, hazards)
 
-    def ends(self, u: Vector) -> Vector:
+    def ends(self, exponentials: Vector) -> Vector:
         """Infinite for a unit that is watched until it fails."""
-        hazards, last = jnp.asarray(self.hazards), u.size - 1
-        found = jnp.searchsorted(hazards, once(hazards[self.places] - unchecked_log(u)))
+        hazards, last = jnp.asarray(self.hazards), exponentials.size - 1
+        found = jnp.searchsorted(hazards, once(hazards[self.places] + exponentials))
         place = jnp.minimum(found, last)
         is_lost = (found <= last) & (jnp.asarray(self.sorted_groups)[place] == self.groups)
         drawn = jnp.where(is_lost, jnp.asarray(self.sorted_values)[place], jnp.inf)

@@ -10,7 +10,7 @@ from jax import lax
 from scipy import special
 
 from .._nulls.base import Design
-from .._numerics.elementary import Scalar, Vector, exp, interpolant, log, once, polynomial
+from .._numerics.elementary import Scalar, exp, interpolant, log, once, polynomial
 from .._numerics.sorting import sorted_finite
 from .._numerics.special import ndtri, scaled_normal_tail
 from .._order_statistics.moments import Window
@@ -18,7 +18,7 @@ from ..laws import Normal
 from .base import Statistic, bounded_option
 from .limit_kinds import LimitKind, NoLimit
 from .regression import royston_weights
-from .rows import Rows
+from .rows import Pairs, Rows
 from .sample import Sample
 
 
@@ -50,7 +50,7 @@ def energy_distance(rows: Rows) -> Scalar:
     shifted = pivot + shrink * rows.squares
     singles = jnp.sum(once(jnp.sqrt(shifted) * polynomial(series, once(2 * pivot / shifted - 1))))
 
-    def distance(gaps: Vector, _: Vector) -> Vector:
+    def distance(gaps: Pairs, _: Pairs) -> Pairs:
         # The root has no slope at zero.
         return jnp.where(gaps > 0, jnp.sqrt(jnp.where(gaps > 0, gaps, 1.0)), 0.0)
 
@@ -85,7 +85,7 @@ class HenzeVisagie(AbstractMultivariateStatistic):
     def of_rows(self, rows: Rows) -> Scalar:
         gamma, d = self.gamma, rows.dimension
 
-        def term(gaps: Vector, sums: Vector) -> Vector:
+        def term(gaps: Pairs, sums: Pairs) -> Pairs:
             joined = (2 * sums - gaps) * (1 / (4 * gamma))
             return exp(joined) * ((sums - gaps) / 2 + joined * (1 / gamma - 2) + d / (2 * gamma))
 

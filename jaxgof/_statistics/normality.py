@@ -10,7 +10,7 @@ from scipy import special
 
 from .. import laws
 from .._nulls.base import Design
-from .._numerics.elementary import Scalar, Vector, log, once, polynomial
+from .._numerics.elementary import Scalar, Vector, cosine_and_sine, log, once
 from .base import AbstractInvariantStatistic, bounded_option, count_option
 from .limit_kinds import DIVERGING_CENTRE, NOT_SMOOTH, LimitKind
 from .multivariate import characteristic_distance
@@ -34,15 +34,6 @@ def standard_scores(sample: Sample) -> Vector:
     )
 
 
-def _turn(angle: Vector) -> tuple[Vector, Vector]:
-    """The cosine and sine of an angle below 4.5, as polynomials, which XLA vectorises."""
-    square, orders = -angle * angle / 4, range(0, 26, 2)
-    cosine, sine = (
-        polynomial([1 / math.factorial(k + odd) for k in orders], square) for odd in (0, 1)
-    )
-    return 1 + 2 * square * sine * sine, angle * sine * cosine
-
-
 class EppsPulley(AbstractNormalityStatistic):
     """Epps-Pulley (BHEP): the distance between characteristic functions; beta is 1."""
 
@@ -53,7 +44,7 @@ class EppsPulley(AbstractNormalityStatistic):
         # the trapezoid rule at this step is exact to rounding, in n^1.5 operations.
         z, ranks, beta = standard_scores(sample), sample.ranks, self.beta
         step = 2 * math.pi / (math.sqrt(2 * ranks.capacity) + 8.5 * math.sqrt(1 + beta**-2))
-        cosine, sine = map(once, _turn(step * z))
+        cosine, sine = map(once, cosine_and_sine(step * z))
 
         def node(wave: tuple[Vector, Vector], t: Scalar) -> tuple[tuple[Vector, Vector], Scalar]:
             real, imaginary = wave

@@ -6,12 +6,17 @@ from functools import cached_property
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from .._numerics.elementary import AnyArray, Scalar, Vector, once
+from .._numerics.elementary import Scalar, Vector, once
 from .._numerics.whitening import Columns, Square, rotation_in
+from .._programs.tiles import in_tiles
+
+Pairs = Float[Array, "n n"]
+
+# With more columns, a product of matrices finds the distances sooner.
+_MOST_SUBTRACTED = 8
 
 
 @dataclasses.dataclass
@@ -54,21 +59,18 @@ class Rows:
             return self.frame
         return once(rotation_in(self.correlation_root).T @ self.frame)
 
-    def pair_sum(self, term: Callable[[Vector, Vector], Vector]) -> Scalar:
-        """Of `term(|a - b|², |a|² + |b|²)` over all n² pairs, in the memory of one sample.
+    def pair_sum(self, term: Callable[[Pairs, Pairs], Pairs]) -> Scalar:
+        """Of `term(|a - b|², |a|² + |b|²)` over all n² pairs."""
+        frame, squares = self.frame, self.squares
 
-        Each pass pairs every row with the one so many places on, so no pair is found twice.
-        """
-        frame, squares, n = self.frame, self.squares, self.n
-        frames, twice = (once(jnp.concatenate([x, x], axis=-1)) for x in (frame, squares))
+        def total() -> Scalar:
+            sums = squares[:, None] + squares
+            if self.dimension <= _MOST_SUBTRACTED:
+                return jnp.sum(
+                    term(jnp.sum((frame[:, :, None] - frame[:, None]) ** 2, axis=0), sums)
+                )
+            # A root would magnify the rounding on the diagonal.
+            gaps = jnp.where(jnp.eye(self.n, dtype=bool), 0.0, sums - 2 * (frame.T @ frame))
+            return jnp.sum(term(gaps, sums))
 
-        def add(total: Vector, shift: tuple[AnyArray, AnyArray]) -> tuple[Vector, None]:
-            others = lax.dynamic_slice_in_dim(frames, shift[0], n, axis=1)
-            gaps = jnp.sum((frame - others) ** 2, axis=0)
-            sums = squares + lax.dynamic_slice_in_dim(twice, shift[0], n)
-            return total + shift[1] * term(gaps, sums), None
-
-        shifts = np.arange(1, n // 2 + 1)
-        orders = np.where(2 * shifts == n, 1, 2).astype(frame.dtype)
-        diagonal = term(jnp.zeros_like(squares), 2 * squares)
-        return jnp.sum(lax.scan(add, diagonal, (shifts, orders))[0])
+        return in_tiles(total, self.n)
