@@ -1,4 +1,4 @@
-"""The true size of the 5% tests of rows, of regression models and of a model, on NumPy's samples."""
+"""The true size of the 5% tests of rows, regressions and a model, on NumPy's samples."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ import jaxgof as gof
 
 from . import compound
 
-SAMPLES, REPS = 2000, 99
+SAMPLES, REPS = 2000, 199
 Generator = np.random.Generator
 
 

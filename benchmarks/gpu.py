@@ -23,6 +23,7 @@ from jaxgof._simulation.layout import Layout, bytes_needed
 from jaxgof._simulation.sharding import everywhere, spread_over
 from jaxgof._statistics.registry import STATISTICS
 
+from . import compound
 from .timing import median, once
 from .traffic import Traffic, one_pass
 
@@ -55,14 +56,18 @@ def pairwise_median(z: Any) -> Any:
     return jnp.median(jnp.abs(z[:, None] - z[None, :]))
 
 
+def _white_noise(key: Any, n: int) -> Any:
+    return jax.random.normal(key, (n,))
+
+
 class Kind(NamedTuple):
-    null: str
+    null: Any
     statistics: Any
     n: int
     options: Any = None
-    alternative: str = "gamma(2)"
+    alternative: Any = "gamma(2)"
     #: A law in the null.
-    member: str = "normal"
+    member: Any = "normal"
     at: dict[str, float] | None = None
 
 
@@ -95,6 +100,40 @@ KINDS = {
     "rounding": Kind("normal", "ad", 50, {"resolution": 0.25}),
     "fifty statistics": Kind("normal", _fifty(), 10),
     "pairwise median": Kind("normal", pairwise_median, 500),
+    "a user's BHEP of rows": Kind(
+        "multivariate_normal",
+        compound.bhep_by_differences,
+        50,
+        {"dimension": 4},
+        "multivariate_t(5)",
+        "multivariate_normal",
+    ),
+    "Poisson regression": Kind(
+        "poisson",
+        "ad",
+        100,
+        {"covariates": np.linspace(-1, 1, 100)},
+        "geometric(0.3)",
+        "poisson(3)",
+        {"intercept": 1},
+    ),
+    "life test": Kind(
+        "weibull",
+        "ad",
+        50,
+        {"covariates": np.arange(50) % 3, "censoring": 2.0},
+        member="weibull(2)",
+        at={"shape": 2},
+    ),
+    "autoregression": Kind(
+        gof.model(compound.autoregression, compound.least_squares),
+        compound.box_pierce,
+        100,
+        None,
+        _white_noise,
+        _white_noise,
+        {"phi": 0, "sigma": 1},
+    ),
 }
 
 
@@ -119,7 +158,8 @@ def compile_kind(kind: Kind, devices: list[Any], budget: float = BUDGET) -> Comp
     """As the engine would, for a run of very many replicates."""
     given = dict(kind.options or {})
     dtype, cpu = given.pop("dtype", "float64"), jax.devices("cpu")[:1]
-    options = Options(reps=10**9, seed=0, setting=Setting.of(**given), dtype=dtype, devices=cpu)
+    setting = Setting.of(**given, alternatives=kind.alternative)
+    options = Options(reps=10**9, seed=0, setting=setting, dtype=dtype, devices=cpu)
     plan = Plan(kind.null, kind.statistics, kind.n, 0.05, options)
     samples, law = plan.first, plan.first.as_law(kind.alternative)
     if samples.is_pivotal:

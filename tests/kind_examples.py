@@ -5,11 +5,12 @@ from collections.abc import Callable
 
 import jax.numpy as jnp
 import numpy as np
+from jax import random
 from scipy import stats
 
 import jaxgof as gof
 from jaxgof import reference
-from jaxgof.reference import _schemes
+from jaxgof.reference import _multivariate, _responses, _schemes
 
 N = 24
 SLOPES = np.column_stack([np.linspace(-1, 1, N), np.arange(N) % 3])
@@ -17,16 +18,16 @@ SLOPES = np.column_stack([np.linspace(-1, 1, N), np.arange(N) % 3])
 
 def own(z, weights, a=1.0):
     """A user's statistic that every kind can run."""
-    return weights @ jnp.cos(a * z)
+    return jnp.sum(weights @ jnp.cos(a * z))
 
 
 @dataclasses.dataclass
 class Example:
-    null: str
+    null: object
     #: A law in the null, its free parameters, and a law outside it.
-    member: str
+    member: object
     at: dict
-    alternative: str
+    alternative: object
     #: From a generator to a sample from the member, as `test` takes it.
     draw: Callable
     #: From such a sample to its fit, its cvm, and z with the flags of its exact values.
@@ -35,14 +36,22 @@ class Example:
     options: dict = dataclasses.field(default_factory=dict)
     study: dict = dataclasses.field(default_factory=dict)
     reps: int = 4000
+    cvm: object = "cvm"
+    battery: object = "battery"
+    #: Whether `rank` takes the null.
+    ranks: bool = True
 
     def power(self, statistics, alternatives, **more):
         options = {"reps": self.reps} | self.options | self.study | more
         return gof.power(self.null, statistics, alternatives, N, **options)
 
+    @property
+    def laws(self):
+        return {"member": self.member, "alternative": self.alternative}
+
     def own_value(self, x):
         _, _, z, event = self.expected(x)
-        return _schemes.kaplan_meier_jumps(event) @ np.cos(z)
+        return np.sum(_schemes.kaplan_meier_jumps(event) @ np.cos(z))
 
 
 def by_reference(null, censored=(0, 0), prepare=np.asarray):
@@ -82,8 +91,93 @@ def of_half_normal(x):
     return {"scale": scale}, cvm, np.sort(x) / scale, np.ones(N, bool)
 
 
+def exponentials(key, params, n):
+    return params["scale"] * random.exponential(key, (n,))
+
+
+def exponential_cvm(x, scale):
+    u = -jnp.expm1(-jnp.sort(x) / scale)
+    return jnp.sum((u - (np.arange(x.size) + 0.5) / x.size) ** 2) + 1 / (12 * x.size)
+
+
+def of_exponentials(x):
+    cvm = reference.evaluate(x, "exponential", "cvm")
+    return {"scale": x.mean()}, cvm, x, np.ones(N, bool)
+
+
+def of_rows(x):
+    cvm = reference.evaluate(x, "multivariate_normal", "cvm")
+    return _multivariate.fit(x), cvm, _multivariate.scaled(x), np.ones(N, bool)
+
+
+def of_regression(null, start, spread_name=None):
+    def expected(x):
+        y, event = (x.values, x.event) if null == "weibull" else (x, np.ones(N, bool))
+        values, laws, _ = _responses.fit(y, null, SLOPES, start, event=event)
+        names = "intercept", "slope of covariate 1", "slope of covariate 2", spread_name
+        if null == "poisson":
+            cvm, z = _responses.of_counts(y, laws)["cvm"], (y - laws.mean()) / laws.std()
+        elif null == "gamma":
+            cvm, z = _responses.of_exact(y, laws)["cvm"], values[-1] * y / laws.mean()
+        else:
+            cvm, z = _responses.of_censored(y, laws, event)["cvm"], np.log(-laws.logsf(y))
+        return dict(zip(names, values, strict=False)), cvm, np.sort(z), event[np.argsort(z)]
+
+    return expected
+
+
 #: By the name of the class in `_kinds/registry.py`.
 EXAMPLES = {
+    "Simulated": Example(
+        null=gof.model(exponentials, lambda x: {"scale": x.mean()}),
+        member=lambda key, n: exponentials(key, {"scale": 2.0}, n),
+        at={"scale": 2},
+        alternative=lambda key, n: random.uniform(key, (n,)),
+        draw=lambda generator: generator.exponential(2, N),
+        expected=of_exponentials,
+        cvm=exponential_cvm,
+        battery=gof.statistic("battery", members=[exponential_cvm, own]),
+        ranks=False,
+    ),
+    "Multivariate": Example(
+        null="multivariate_normal",
+        member="multivariate_normal(loc=1, correlation=0.5)",
+        at={},
+        alternative="multivariate_t(2)",
+        draw=lambda generator: generator.normal(3, 1, (N, 2)) @ [[2, 1], [0, 0.5]],
+        expected=of_rows,
+        study={"dimension": 2},
+        ranks=False,
+    ),
+    "CountResponses": Example(
+        null="poisson",
+        member="poisson(4)",
+        at={"intercept": np.log(4)},
+        alternative="geometric(0.2)",
+        draw=lambda generator: generator.poisson(4, N),
+        expected=of_regression("poisson", [1.4, 0, 0]),
+        options={"covariates": SLOPES},
+    ),
+    "ContinuousResponses": Example(
+        null="gamma",
+        # At a small shape `own` would follow the fitted shape, and a bootstrap be conservative.
+        member="gamma(12)",
+        at={"shape": 12},
+        alternative="pareto(3)",
+        draw=lambda generator: generator.gamma(12, np.exp(SLOPES @ [2, -1])),
+        expected=of_regression("gamma", [2.5, 2, -1, 12], "shape"),
+        options={"covariates": SLOPES},
+    ),
+    "CensoredResponses": Example(
+        null="weibull",
+        member="weibull(1.5, scale=2)",
+        at={"intercept": np.log(2), "shape": 1.5},
+        alternative="pareto(2)",
+        draw=randomly_censored,
+        expected=of_regression("weibull", [0.7, 0, 0, 1.5], "shape"),
+        options={"covariates": SLOPES},
+        study={"censoring": "exponential(scale=8)"},
+    ),
     "Ordered": Example(
         null="gumbel",
         member="gumbel",

@@ -13,11 +13,12 @@ import jaxgof as gof
 from jaxgof._cli.parser import build_parser
 from jaxgof._statistics.registry import STATISTICS
 from jaxgof.reference._evaluate import STATISTICS as REFERENCES
+from jaxgof.reference._multivariate import STATISTICS as OF_ROWS
 
 
 def test_everything_is_documented_and_has_a_reference():
     # Those of counts alone have theirs in `reference._counts`.
-    assert set(STATISTICS) - {"battery", "dispersion", "stein", "pgf"} == set(REFERENCES)
+    assert set(STATISTICS) - {"battery", "dispersion", "stein", "pgf"} == {*REFERENCES, *OF_ROWS}
     api, statistics = (
         (ROOT / "docs" / page).read_text("utf-8") for page in ("api.md", "statistics.md")
     )

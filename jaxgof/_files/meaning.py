@@ -284,11 +284,6 @@ class Rows:
         """Which rows are in each."""
         return self._groups
 
-    @property
-    def guessed_counts(self) -> str | None:
-        """The label of a column that was taken for counts unasked."""
-        return self._found.roles["count"].label if "count" in self._found.guessed else None
-
     def samples(self, truncated: Any, *, in_order: bool = False) -> dict[str, FileSample]:
         """With `in_order`, censored units keep their rows."""
         about = (

@@ -38,11 +38,6 @@ def regression_samples(
     numbers: dict[str, tuple[str, np.ndarray]],
 ) -> dict[str, FileSample]:
     """`numbers` has the label and the values of the offset and the trials, if they were given."""
-    if label := rows.guessed_counts:
-        raise InputError(
-            f"In a regression, column {label!r} could be how many units each row stands for, or "
-            f"something else. Give --count-column {label!r}, or --count-column none."
-        )
     for label, column in covariates.items():
         rows.omit_without(f"The covariate {label!r}", column)
     for label, column in numbers.values():

@@ -131,12 +131,16 @@ class CountResponses(AbstractResponses):
     def serves(cls, null: AbstractNull, setting: Setting) -> bool:
         return isinstance(null, CountNull)
 
+    @property
+    def null(self) -> AbstractCountRegression:
+        return cast(AbstractCountRegression, self.design.null)
+
     def as_law(self, law: Any) -> Any:
         return KeyedLaw(law) if is_keyed(law) else as_discrete_law(law)
 
     def usual_members(self) -> list[Statistic]:
         # A free size fits the dispersion, and outcomes of 0 or 1 have none of their own.
-        is_set = self.null.fits_its_spread or np.max(getattr(self.null, "trials", 2)) == 1
+        is_set = self.null.fits_its_spread or self.null.is_binary
         return [each for each in members_for_counts(not is_set) if not each.least_expected]
 
     def bind_built_in(self, statistic: Statistic) -> Statistic | None:
@@ -144,7 +148,7 @@ class CountResponses(AbstractResponses):
         return statistic.settled(self.design) if applies else None
 
     def walking(self, walks: bool) -> Self:
-        return self.with_null(cast(AbstractCountRegression, self.null)._with(walks=walks))
+        return self.with_null(self.null._with(walks=walks))
 
     def _suited(self, source: LinearFit | AbstractSource) -> ResponseSampler:
         """Small counts are summed from zero, so some samples are drawn to see which these are."""

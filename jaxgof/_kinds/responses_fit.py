@@ -8,9 +8,9 @@ from scipy import special
 
 from .. import laws
 from .._errors import InputError, NotApplicableError
-from .._nulls.base import Design
+from .._nulls.base import Design, conservative
 from .._nulls.linear import AbstractLinearNull, Units
-from .._nulls.linear_counts import SHORT_WALK, BinomialRegression
+from .._nulls.linear_counts import SHORT_WALK
 from .._nulls.registry import as_null
 from .._programs.program import call
 from .._reports import plots
@@ -124,7 +124,7 @@ class CountFit(ResponseFit):
     @classmethod
     def _fitted(cls, kind: Any, units: Units) -> Self:
         null = kind.null
-        if isinstance(null, BinomialRegression) and null.trials.max() == 1 and kind.tests:
+        if null.is_binary and kind.tests:
             settings = np.column_stack([null.predictors.columns, null.predictors.offset])
             if len(np.unique(settings, axis=0)) <= len(null.free):
                 raise NotApplicableError(
@@ -146,7 +146,13 @@ class CountFit(ResponseFit):
         return ([note] if is_poisson else []) + super().notes(index)
 
     def cautions(self, index: int) -> list[str]:
-        return []
+        """docs/regression.md has the sizes."""
+        is_built_in = not self.kind.statistics[index].runs_users_code
+        return (
+            [conservative("With outcomes of 0 or 1")]
+            if self.kind.null.is_binary and is_built_in
+            else []
+        )
 
 
 class CensoredFit(ResponseFit):

@@ -52,6 +52,11 @@ class AbstractCountRegression(AbstractLinearNull):
         return "counts must be whole numbers from 0"
 
     @property
+    def is_binary(self) -> bool:
+        """On the host: whether every unit has one trial."""
+        return False
+
+    @property
     def shapes(self) -> tuple[str, ...]:
         return ("intercept", str(self.spread_name)) if self.fits_its_spread else ("intercept",)
 
@@ -237,6 +242,10 @@ class BinomialRegression(AbstractCountRegression):
     @property
     def support_in_words(self) -> str:
         return f"{super().support_in_words} to the number of trials"
+
+    @property
+    def is_binary(self) -> bool:
+        return bool(np.max(self.trials) == 1)
 
     def given_arrays(self) -> list[Any]:
         return [self.trials]

@@ -88,6 +88,8 @@ class _Formulas:
         shape, operation = self._flat.avals[place].shape, self._makers.get(place)
         labels = tuple(label if size > 1 else "" for label, size in zip(labels, shape, strict=True))
         indices = operation and depth < _DEEPEST and indices_of(self._flat, operation)
+        if operation is not None and operation.name == "slice":
+            return self._named(*operation.inputs, str(operation.equation.params), labels)
         if operation is None or not isinstance(indices, list):
             return self._named(place, labels)
         # An index that is summed over differs from every one in use.

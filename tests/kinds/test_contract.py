@@ -21,7 +21,8 @@ from jaxgof._progress import Progress
 NAMES = [kind.__name__ for kind in KINDS]
 every_kind = pytest.mark.parametrize("name", NAMES)
 # The engine shares out and stores these as it does the other kinds.
-LIKE_OTHERS = {"Incomplete", "Rounded", "Regression"}
+LIKE_OTHERS = {"Incomplete", "Rounded", "Regression", "Multivariate"}
+LIKE_OTHERS |= {"CountResponses", "ContinuousResponses", "CensoredResponses"}
 
 
 def samples(name, count):
@@ -33,24 +34,31 @@ def samples(name, count):
 def test_each_function_of_data_agrees_with_the_reference(name):
     example, (x,) = EXAMPLES[name], samples(name, 1)
     null, options, (fit, cvm, _, _) = example.null, example.options, example.expected(x)
-    setting = Setting.of(**{key: value for key, value in options.items() if key != "known"})
+    statistics, setting = (
+        [example.cvm, own],
+        Setting.of(**{key: value for key, value in options.items() if key != "known"}),
+    )
     with on_host():
-        groups = fitted(x, gof.null(null, options.get("known")), setting, []).groups
+        groups = fitted(
+            x, gof.null(null, options.get("known")), setting, [gof.statistic(own)]
+        ).groups
     assert type(groups[0].kind).__name__ == name
 
     values = pytest.approx([cvm, example.own_value(x)], rel=1e-6)
-    assert [gof.evaluate(x, null, each, **options) for each in ("cvm", own)] == values
-    tests = [gof.test(x, null, each, reps=199, **options) for each in ("cvm", own)]
+    assert [gof.evaluate(x, null, each, **options) for each in statistics] == values
+    tests = [gof.test(x, null, each, reps=199, **options) for each in statistics]
     assert [result.statistic for result in tests] == values
-    assert {key: tests[0].params[key] for key in fit} == pytest.approx(fit, rel=1e-6)
-    together = gof.battery(x, null, ["cvm", own], reps=199, **options)
+    for key, value in fit.items():
+        assert tests[0].params[key] == pytest.approx(value, rel=1e-6)
+    together = gof.battery(x, null, statistics, reps=199, **options)
     assert [tuple(each) for each in together.results] == [
         pytest.approx(tuple(each)) for each in tests
     ]
     family = gof.null(null, options.get("known"))
     shared = {key: value for key, value in options.items() if key != "known"}
-    (ranked,) = gof.rank(x, [family], own, reps=199, **shared)
-    assert (ranked["statistic"], ranked["pvalue"]) == tuple(tests[1])
+    if example.ranks:
+        (ranked,) = gof.rank(x, [family], own, reps=199, **shared)
+        assert (ranked["statistic"], ranked["pvalue"]) == tuple(tests[1])
     for plot in (None, "null"):
         assert tests[1].plot(plot, ax=Figure().add_subplot()).has_data()
 
@@ -58,12 +66,12 @@ def test_each_function_of_data_agrees_with_the_reference(name):
 @every_kind
 def test_simulated_values_have_the_law_of_numpys_samples(name):
     example = EXAMPLES[name]
-    arguments = example.null, {"cvm": "cvm", "own": own}, N
+    arguments = example.null, {"cvm": example.cvm, "own": own}, N
     options = {"at": example.at, "reps": example.reps} | example.options | example.study
     ours = gof.simulate(*arguments, **options)
     theirs = [
         [gof.evaluate(x, example.null, each, **example.options) for x in samples(name, 300)]
-        for each in ("cvm", own)
+        for each in (example.cvm, own)
     ]
     points = gof.critical_values(*arguments, 0.1, **options)
     for values, others, point in zip(ours.values(), theirs, points, strict=True):
@@ -79,7 +87,7 @@ def test_simulated_values_have_the_law_of_numpys_samples(name):
 @pytest.mark.parametrize("count", [100, pytest.param(1500, marks=pytest.mark.slow)])
 def test_pvalues_are_uniform_on_numpys_samples(name, count):
     example = EXAMPLES[name]
-    for statistic in ("cvm", own):
+    for statistic in (example.cvm, own):
         pvalues = np.array(
             [
                 gof.test(x, example.null, statistic, reps=19, seed=k, **example.options).pvalue
@@ -94,10 +102,10 @@ def test_pvalues_are_uniform_on_numpys_samples(name, count):
 def test_a_study_holds_its_size_and_has_power(name):
     example = EXAMPLES[name]
     # At a lower frequency it would follow the mean of counts, and a bootstrap be conservative.
-    statistics = ["cvm", gof.sweep(own, a=[1.5, 2.0]), "battery"]
-    table = example.power(statistics, [example.member, example.alternative], alpha=0.1)
+    statistics = [{"cvm": example.cvm, "battery": example.battery}, gof.sweep(own, a=[1.5, 2.0])]
+    table = example.power(statistics, example.laws, alpha=0.1)
     for record in table:
-        if record["alternative"] == example.member:
+        if record["alternative"] == "member":
             assert abs(record["power"] - 0.1) < rate_tolerance(0.1, example.reps, example.reps)
         elif record["statistic"] in ("cvm", "battery"):
             assert record["power"] > 0.3
@@ -110,9 +118,9 @@ def test_sample_size_finds_where_the_power_crosses(name):
     if "covariates" in example.options:
         pytest.skip("covariates fix the size")
     options = {"reps": example.reps} | example.options | example.study
-    found = gof.sample_size(example.null, "cvm", example.alternative, 0.7, **options)
+    found = gof.sample_size(example.null, example.cvm, example.alternative, 0.7, **options)
     smaller, enough = (
-        gof.power(example.null, "cvm", example.alternative, n, **options)[0]["power"]
+        gof.power(example.null, example.cvm, example.alternative, n, **options)[0]["power"]
         for n in (found.n - 1, found.n)
     )
     assert smaller < 0.7 <= enough == found.power
@@ -120,8 +128,7 @@ def test_sample_size_finds_where_the_power_crosses(name):
 
 def study(name, **more):
     example = EXAMPLES[name]
-    laws = [example.member, example.alternative]
-    return example.power(["cvm", own], laws, reps=example.reps // 2 + 1, **more)
+    return example.power([example.cvm, own], example.laws, reps=example.reps // 2 + 1, **more)
 
 
 def in_a_process(code):
