@@ -1,10 +1,8 @@
-"""Multivariate tests, regression models and a user's model: speed, first calls and memory."""
+"""Multivariate tests and regression models: speed, first calls and memory."""
 
 import functools
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy import special
 
@@ -13,13 +11,14 @@ import jaxgof as gof
 from .first_calls import run_python
 from .testing import REPS, against_numpy
 from .timing import in_turn
+from .written import bhep_by_differences, bhep_by_products
 
 _EDGES = special.expit(2 * np.sinh(np.linspace(-2.5, 2.5, 41)))
 _CELLS = np.diff(_EDGES, prepend=0, append=1)
 _EDGE_WEIGHTS = (_CELLS[1:] + _CELLS[:-1]) / (2 * _EDGES * (1 - _EDGES))
 _PEAK = """
 import resource, time, numpy as np, jaxgof as gof
-from benchmarks import compound
+from benchmarks import written
 x, started = np.random.default_rng(0).normal(size=(10_000, 20)), time.perf_counter()
 gof.test(x, "multivariate_normal", {}, reps=19)
 print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
@@ -39,36 +38,6 @@ gof.test(rng.poisson(np.exp(1.2 + x @ [0.4, -0.2])), "poisson", "ad", covariates
 """,
 }
 _START = "import numpy as np, jax.numpy as jnp, jaxgof as gof\nrng = np.random.default_rng()"
-
-
-def _with_singles(pairs: Any, z: Any) -> Any:
-    n, d = z.shape
-    singles = jnp.exp(-jnp.sum(z * z, 1) / 4).sum()
-    return jnp.exp(-pairs / 2).sum() / n - 2 ** (1 - d / 2) * singles + n * 3 ** (-d / 2)
-
-
-def bhep_by_differences(z: Any) -> Any:
-    return _with_singles(jnp.sum((z[:, None] - z[None]) ** 2, -1), z)
-
-
-def bhep_by_products(z: Any) -> Any:
-    squares = jnp.sum(z * z, 1)
-    return _with_singles(squares[:, None] + squares - 2 * z @ z.T, z)
-
-
-def autoregression(key: Any, params: Any, n: int) -> Any:
-    shocks = params["sigma"] * jax.random.normal(key, (n,))
-    return jax.lax.scan(lambda x, e: (params["phi"] * x + e,) * 2, 0.0, shocks)[1]
-
-
-def least_squares(x: Any) -> Any:
-    phi = x[1:] @ x[:-1] / (x[:-1] @ x[:-1])
-    return {"phi": phi, "sigma": jnp.std(x[1:] - phi * x[:-1])}
-
-
-def box_pierce(x: Any, phi: Any) -> Any:
-    e = x[1:] - phi * x[:-1]
-    return x.size * sum((e[k:] @ e[:-k] / (e @ e)) ** 2 for k in range(1, 6))
 
 
 def numpy_bhep_test(x: np.ndarray, seed: int) -> float:
@@ -165,8 +134,8 @@ def many_pairs() -> None:
     for statistic in (
         "'bhep'",
         "'energy'",
-        "compound.bhep_by_differences",
-        "compound.bhep_by_products",
+        "written.bhep_by_differences",
+        "written.bhep_by_products",
     ):
         seconds, gigabytes = map(float, run_python("-c", _PEAK.format(statistic)))
         print(f"{statistic}: {gigabytes:.2f} GB; {seconds:.0f} s for 19 replicates", flush=True)

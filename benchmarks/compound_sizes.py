@@ -8,7 +8,7 @@ from scipy import signal, special
 
 import jaxgof as gof
 
-from . import compound
+from . import written
 
 SAMPLES, REPS = 2000, 199
 Generator = np.random.Generator
@@ -66,10 +66,10 @@ def _series(rng: Generator, x: np.ndarray) -> np.ndarray:
 
 
 _ALL_OF_ROWS = ["bhep", "energy", "mardia_skewness", "doornik_hansen", "royston"]
-_AUTOREGRESSION = gof.model(compound.autoregression, compound.least_squares)
+_AUTOREGRESSION = gof.model(written.autoregression, written.least_squares)
 CASES = {
     "Normal rows, 3 columns": Case("multivariate_normal", 20, _rows, {}, _ALL_OF_ROWS, False),
-    "Autoregression": Case(_AUTOREGRESSION, 50, _series, {}, [compound.box_pierce], False),
+    "Autoregression": Case(_AUTOREGRESSION, 50, _series, {}, [written.box_pierce], False),
     "Poisson, mean 4": Case("poisson", 30, _poisson(4)),
     "Poisson, mean 0.3": Case("poisson", 100, _poisson(0.3)),
     "Poisson, mean 1,000": Case("poisson", 30, _poisson(1000)),

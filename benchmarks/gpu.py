@@ -23,7 +23,7 @@ from jaxgof._simulation.layout import Layout, bytes_needed
 from jaxgof._simulation.sharding import everywhere, spread_over
 from jaxgof._statistics.registry import STATISTICS
 
-from . import compound
+from . import written
 from .timing import median, once
 from .traffic import Traffic, one_pass
 
@@ -102,7 +102,7 @@ KINDS = {
     "pairwise median": Kind("normal", pairwise_median, 500),
     "a user's BHEP of rows": Kind(
         "multivariate_normal",
-        compound.bhep_by_differences,
+        written.bhep_by_differences,
         50,
         {"dimension": 4},
         "multivariate_t(5)",
@@ -126,8 +126,8 @@ KINDS = {
         at={"shape": 2},
     ),
     "autoregression": Kind(
-        gof.model(compound.autoregression, compound.least_squares),
-        compound.box_pierce,
+        gof.model(written.autoregression, written.least_squares),
+        written.box_pierce,
         100,
         None,
         _white_noise,

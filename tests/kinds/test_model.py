@@ -10,7 +10,7 @@ from jax import random
 from scipy import signal, stats
 
 import jaxgof as gof
-from benchmarks.compound import autoregression, box_pierce, least_squares
+from benchmarks.written import autoregression, box_pierce, least_squares
 from jaxgof.reference import _model as reference
 
 SERIES = signal.lfilter([1, 0.3], [1, -0.5], np.random.default_rng(0).normal(size=80))

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import jaxgof as gof
-from benchmarks.compound import bhep_by_differences, bhep_by_products
+from benchmarks.written import bhep_by_differences, bhep_by_products
 from jaxgof import reference
 from jaxgof._statistics import multivariate
 from jaxgof.reference import _multivariate

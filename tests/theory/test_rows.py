@@ -7,7 +7,7 @@ from helpers import rate_tolerance
 from scipy import stats
 
 import jaxgof as gof
-from benchmarks.compound import bhep_by_differences as bhep
+from benchmarks.written import bhep_by_differences as bhep
 
 NULL = "multivariate_normal"
 
