@@ -8,7 +8,7 @@ import numpy as np
 from .._errors import NotApplicableError
 from .._kinds.counts import Counts
 from .._kinds.setting import Setting
-from .._nulls.base import AbstractNull, Design, true_values
+from .._nulls.base import AbstractNull, Design, require_one_law, true_values
 from .._nulls.counts import CountNull
 from .._nulls.multivariate import MultivariateNormal
 from .._nulls.registry import any_null, as_null
@@ -39,6 +39,7 @@ def model_for(
     statistics: Iterable[Statistic], null: Any, known: Any, window: Any, at: Any
 ) -> AnyModel:
     if isinstance(found := any_null(null, known), CountNull):
+        require_one_law(found, "This")
         return _model_at(found, window, at)
     family = as_null(found)
     suspect = [

@@ -2,6 +2,7 @@
 
 import dataclasses
 import numbers
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Self, cast
 
@@ -189,9 +190,10 @@ def _size_of(data: PyTree, null: Model) -> int:
 
 
 def _other_shape(start: str, found: Like, wanted: Like, n: int) -> InputError:
+    hint = " A list of arrays is several arrays: stack any rows." if isinstance(found, list) else ""
     return InputError(
-        f"{start} of shape {shapes_in_words(found)}, but at n = {n} the model's `simulate` gives "
-        f"the shape {shapes_in_words(wanted)}. They must be the same."
+        f"{start} of shape {textwrap.shorten(shapes_in_words(found), 200)}, but at n = {n} the "
+        f"model's `simulate` gives the shape {shapes_in_words(wanted)}. They must agree.{hint}"
     )
 
 

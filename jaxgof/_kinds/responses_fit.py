@@ -9,7 +9,9 @@ from scipy import special
 from .. import laws
 from .._errors import InputError, NotApplicableError
 from .._nulls.base import Design, conservative
+from .._nulls.gamma import LARGEST_SHAPE
 from .._nulls.linear import AbstractLinearNull, Units
+from .._nulls.linear_continuous import GammaRegression
 from .._nulls.linear_counts import SHORT_WALK
 from .._nulls.registry import as_null
 from .._programs.program import call
@@ -17,6 +19,7 @@ from .._reports import plots
 from .._sampling.censored import Censored
 from .._sampling.separation import refuse_separation
 from .._sampling.values import ties_note
+from .._sampling.watch import ends_depend_on
 from .._statistics.base import Statistic
 from .base import Simulation
 from .bootstrap import null_values
@@ -63,6 +66,12 @@ class ResponseFit(AbstractDirectFit):
             )
         refuse_separation(null, units)
         fitted = cls._fitted(kind, units)
+        if fitted.reading.untestable and isinstance(null, GammaRegression):
+            raise InputError(
+                "The gamma regression's likelihood has no maximum at a shape below "
+                f"{LARGEST_SHAPE:g}. The responses may lie on their fitted means, or so close "
+                "that the lognormal null should be used."
+            )
         if fitted.reading.untestable:
             raise InputError(
                 f"The search found no maximum of the {null} regression's likelihood. The "
@@ -166,6 +175,19 @@ class CensoredFit(ResponseFit):
         below, above = self.censored
         lost = f"{above} censored on the right" if above else f"{below} non-detect(s)"
         return f"{lost}, {super().scheme}"
+
+    def cautions(self, index: int) -> list[str]:
+        null, y, event = self.kind.null, np.asarray(self.data.y), np.asarray(self.data.event)
+        predictors = null.predictors
+        columns = np.column_stack([predictors.basis[1:].T, predictors.offset])
+        is_pooled = not predictors.groups.any()
+        if not (is_pooled and ends_depend_on(columns, null.side * y, event)):
+            return super().cautions(index)
+        note = (
+            "When a unit is censored depends on its covariates, but the replicates draw their ends "
+            "from one law for all units. A 5% test may then reject 8% of the time or more."
+        )
+        return [note, *super().cautions(index)]
 
     def plot_points(self) -> plots.PlotPoints:
         spread = copy.copy(self)

@@ -162,6 +162,11 @@ def require_one_law(null: AbstractNull, subject: str) -> None:
             f"{subject} is for single numbers from one law, and not for the {null} null. That "
             "works in `test`, `battery`, `fit`, `power` and `critical_values`."
         )
+    for name in (name for name, value in null.known_values().items() if np.ndim(value)):
+        raise NotApplicableError(
+            f"{subject} is for values from one law, so it needs one number for the {name}, and not "
+            "one for each unit."
+        )
 
 
 def finite_array(name: str, value: Any) -> np.ndarray:

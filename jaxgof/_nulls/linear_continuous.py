@@ -177,7 +177,7 @@ class LocationRegression(AbstractContinuousRegression):
         else:
             found = self._search(y, event, first)
         has_enough = True if event is None else jnp.sum(event) >= self.fewest
-        has_errors = found.spread > 1e-11 * jnp.max(jnp.abs(y))
+        has_errors = found.spread > 1e-13 * jnp.max(jnp.abs(y))
         return found._replace(has_maximum=found.has_maximum & has_enough & has_errors)
 
     def draw(self, fit: LinearFit, draws: Draws) -> Vector:

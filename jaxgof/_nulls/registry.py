@@ -38,6 +38,10 @@ NullLike: TypeAlias = AbstractNull | LawLike
 Nulls: TypeAlias = NullLike | Sequence[NullLike] | Mapping[str, NullLike]
 _ZERO, _ONE = np.float64(0), np.float64(1)
 MULTIVARIATE = "multivariate_normal"
+_FITS_BOTH = (
+    f"The {MULTIVARIATE} null fits both its mean and its covariance. To fix either, write the "
+    "null with `jaxgof.model`."
+)
 _ALL_THREE = ("shape", "loc", "scale")
 _SHAPE_SYNONYMS = {
     **dict.fromkeys(("weibull", "weibull3", "loglogistic", "frechet"), ("k", "c")),
@@ -257,10 +261,7 @@ def _named(name: str, known: Known) -> AbstractNull | None:
     """None for the name of a law."""
     if name == MULTIVARIATE:
         if known:
-            raise NotApplicableError(
-                f"The {name} null fits both its mean and its covariance. To fix either, write the "
-                "null with `jaxgof.model`."
-            )
+            raise NotApplicableError(_FITS_BOTH)
         return MultivariateNormal(name, ("mean", "covariance"))
     if name in NULLS or name in COUNT_NULLS:
         return (NULLS[name] if name in NULLS else COUNT_NULLS[name])(name, known)
@@ -286,6 +287,8 @@ def any_null(null: NullLike, known: Known | None = None) -> AbstractNull:
         raise InputError(f"`known` must be a dict such as {{'loc': 0}}, not {known!r}.")
     if type(null).__name__ == f"{MULTIVARIATE}_gen":
         null = MULTIVARIATE
+    if type(null).__name__ == f"{MULTIVARIATE}_frozen":
+        raise NotApplicableError(_FITS_BOTH)
     if scipy_names.is_family(null, known or {}):
         return _scipy_family(null, known or {})
     if isinstance(null, str):

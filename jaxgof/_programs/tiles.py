@@ -170,6 +170,7 @@ class _Tiling:
 
     def _short_sum(self, operation: Operation) -> int:
         """The number of its terms, if it is a sum along one short axis; otherwise 0."""
-        axes = operation.equation.params["axes"] if operation.name == "reduce_sum" else ()
-        length = self._shape(operation.inputs[0])[axes[0]] if len(axes) == 1 else 0
+        if operation.name != "reduce_sum" or len(axes := operation.equation.params["axes"]) != 1:
+            return 0
+        length = self._shape(operation.inputs[0])[axes[0]]
         return length if length <= min(_MOST_UNROLLED, self._n - 1) else 0

@@ -77,6 +77,12 @@ def _check_covariance(values: np.ndarray, names: list[str]) -> None:
     # Far from zero, a sum of other columns is rounded by more.
     rounding = 16 * np.finfo(float).eps * np.linalg.norm(values / norms, axis=0)
     for k in np.flatnonzero(own < np.maximum(2 * LEAST_OWN_SPREAD, rounding))[:1]:
+        farthest = np.abs(centred[:, k]).argmax()
+        if 0 < np.ptp(np.delete(values[:, k], farthest)) < 1e-4 * ranges[k]:
+            raise InputError(
+                f"The covariance is singular within rounding: the value {values[farthest, k]:g} "
+                f"in column {names[k]} swamps the others."
+            )
         raise InputError(
             f"The covariance is singular: column {names[k]} follows from those before it, or "
             "varies only by rounding. Leave it out."

@@ -7,13 +7,16 @@ Kaplan-Meier law of its group: Davison and Hinkley's (1997) conditional bootstra
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Int
+from scipy import special
 
 from .._numerics.elementary import Vector, log1p, once, running_sum
 
 # No exponential draw is this large.
 _SURE_HAZARD = 50.0
+_LEVEL_OF_DEPENDENCE = 0.01
 
 
 class Watch(NamedTuple):
@@ -47,3 +50,22 @@ class Watch(NamedTuple):
         is_lost = (found <= last) & (jnp.asarray(self.sorted_groups)[place] == self.groups)
         drawn = jnp.where(is_lost, jnp.asarray(self.sorted_values)[place], jnp.inf)
         return once(jnp.where(self.event, drawn, self.values))
+
+
+def ends_depend_on(columns: np.ndarray, values: np.ndarray, event: np.ndarray) -> bool:
+    """By the score test of Cox's model for the hazard of being censored."""
+    order = np.lexsort((~event, values))
+    values, is_lost, columns = values[order], ~event[order], columns[order]
+    ranges = np.ptp(columns, axis=0)
+    x = (columns - columns.mean(axis=0))[:, ranges > 0] / ranges[ranges > 0]
+    lost = np.flatnonzero(is_lost)
+    # Units that are lost together share those at risk.
+    firsts = lost[np.searchsorted(values[lost], values[lost])]
+    at_risk = values.size - firsts
+    means = np.cumsum(x[::-1], axis=0)[::-1][firsts] / at_risk[:, None]
+    exposures = np.cumsum(np.bincount(firsts, 1 / at_risk, values.size))
+    spreads, axes = np.linalg.eigh((x.T * exposures) @ x - means.T @ means)
+    varies = spreads > 1e-9
+    scores = ((x[lost] - means).sum(axis=0) @ axes)[varies]
+    chi_square = np.sum(scores**2 / spreads[varies])
+    return bool(varies.any() and special.chdtrc(varies.sum(), chi_square) < _LEVEL_OF_DEPENDENCE)

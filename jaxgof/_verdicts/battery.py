@@ -27,7 +27,7 @@ from .._statistics.ties import Ties
 from .._types import Columns, Known, NanPolicy, Seed, Unseen
 from .diagnostics import probability_plot
 from .pvalues import PValues, from_tails, is_large, standard_error, tail_counts
-from .results import MAIN_PLOTS, TestResult, describe
+from .results import MAIN_PLOTS, TestResult, describe, plain
 
 _STAND_IN_SIZE = 5000
 
@@ -61,7 +61,9 @@ class BatteryResult:
     def to_dict(self) -> dict[str, Any]:
         names = "statistic", "pvalue", "pvalue_se", "method", "params", "n"
         results = [result.to_dict() for result in self.results]
-        shared = {name: getattr(self, name) for name in names} | {"null": self.results[0].null}
+        shared = {name: plain(getattr(self, name)) for name in names} | {
+            "null": self.results[0].null
+        }
         return shared | {"warnings": list(self.warnings), "results": results}
 
     def to_table(self) -> Table:

@@ -10,7 +10,7 @@ from .._efficiency.models import analysis_at, growth_away_from, require_a_fixed_
 from .._errors import InputError, NotApplicableError, probability, whole_number
 from .._kinds import registry as kinds
 from .._kinds.setting import Setting
-from .._nulls.base import AbstractNull
+from .._nulls.base import AbstractNull, require_one_law
 from .._nulls.counts import CountNull
 from .._nulls.registry import NullLike, any_null
 from .._numerics.host import on_host
@@ -132,6 +132,7 @@ def distance(
     """
     level, seed = probability("level", level), whole_number("seed", seed)
     unbound, family = as_statistic(statistic), any_null(null, known)
+    require_one_law(family, "`distance`")
     samples = kinds.fitted(x, family, Setting(), [unbound])
     fitted = samples.groups[0].for_testing()
     values, design, (seen,) = fitted.exact_values(), fitted.kind.design, fitted.seen

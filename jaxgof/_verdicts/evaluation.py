@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._estimators.registry import EstimatorLike
 from .._kinds import registry as kinds
+from .._kinds.base import Fitted
 from .._kinds.setting import Setting
 from .._nulls.base import AbstractNull
 from .._nulls.registry import NullLike, any_null
@@ -19,7 +20,6 @@ from .._progress import announced
 from .._sampling.observations import Data
 from .._statistics.base import Statistic
 from .._statistics.fit_summaries import Estimates
-from .._statistics.observation import Observation
 from .._statistics.registry import StatisticLike, as_statistic
 from .._types import Columns, Known, Unseen
 
@@ -52,7 +52,7 @@ def evaluate(
         family, values = any_null(null, known), as_float(cast(Vector, x))
         return kinds.kind_of(family, setting).traced(values, family, setting, unbound)
     with on_host():
-        seen = _observed(x, any_null(null, known), setting, unbound)
+        (seen,) = _observed(x, any_null(null, known), setting, unbound).seen
     dtype = np.float32 if getattr(x, "dtype", None) == np.float32 else np.float64
     value = seen.value[0].astype(dtype)
     # Without x64 enabled a JAX array could not hold the float64 that was asked for.
@@ -71,7 +71,7 @@ def fit(
     covariates: Columns | None = None,
     offset: ArrayLike | None = None,
 ) -> dict[str, Any]:
-    """The null's parameters.
+    """The null's parameters, and the coefficients of any covariates.
 
     Other arguments are those of `test`.
 
@@ -80,14 +80,15 @@ def fit(
     """
     wanted = Estimates(name="fit", estimator=estimator)
     setting = Setting.of(censored=censored, covariates=covariates, offset=offset)
-    seen = _observed(x, any_null(null, known), setting, wanted)
-    return {name: x[0] if x.ndim > 1 else x.item() for name, x in seen.params.items()}
+    fitted = _observed(x, any_null(null, known), setting, wanted)
+    found = {name: x[0] if x.ndim > 1 else x.item() for name, x in fitted.seen[0].params.items()}
+    return found | fitted.coefficients
 
 
-def _observed(x: Data, null: AbstractNull, setting: Setting, statistic: Statistic) -> Observation:
+def _observed(x: Data, null: AbstractNull, setting: Setting, statistic: Statistic) -> Fitted:
     (fitted,) = kinds.fitted(x, null, setting, [statistic]).groups
     (seen,) = fitted.seen
     added = [note for note in fitted.kind.design.null.notes if note not in null.notes]
     for note in added + fitted.notes(0) + null.at_its_cap(seen.params):
         warnings.warn(note, RuntimeWarning, stacklevel=4)
-    return seen
+    return fitted

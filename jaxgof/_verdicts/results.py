@@ -85,6 +85,12 @@ class TestResult:
     #: What your own function got as z, if the null takes logs.
     z: str | None = None
 
+    def __eq__(self, other: object) -> bool:
+        """By value, where some numbers are arrays."""
+        return isinstance(other, TestResult) and (
+            self is other or self.to_dict() == other.to_dict()
+        )
+
     def __iter__(self) -> Iterator[Any]:
         return iter((self.statistic, self.pvalue))
 

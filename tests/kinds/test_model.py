@@ -146,7 +146,7 @@ MODEL = gof.model(normal, mean_of)
         (lambda: gof.critical_values(MODEL, squares, 9, at={"mean": 0, "sd": 1}), "'sd'"),
         (lambda: gof.power(MODEL, squares, "gamma(2)", 9), "function of a key"),
         (lambda: gof.power(MODEL, squares, lambda key, n: jnp.ones(n), 9), "ignores its key"),
-        (lambda: gof.power(MODEL, squares, lambda k, n: random.normal(k, (5,)), 9), "same"),
+        (lambda: gof.power(MODEL, squares, lambda k, n: random.normal(k, (5,)), 9), "must agree"),
         (lambda: gof.power(MODEL, squares, lambda k, n: random.normal(k, (n,)) / 0, 9), "finite"),
         (lambda: gof.estimate(SERIES, MODEL), "single numbers from one law"),
         (lambda: gof.rank(SERIES, [MODEL]), "single numbers from one law"),

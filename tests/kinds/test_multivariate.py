@@ -204,6 +204,13 @@ def test_the_plot_shows_the_distances_inside_their_band():
     assert not band.contains_point((across[15], 2 * across[15]))
 
 
+def test_results_with_arrays_of_parameters_compare_and_become_json():
+    found = gof.battery(SETOSA, NULL, ["bhep"], reps=9)
+    assert pickle.loads(pickle.dumps(found)) == found
+    mean = json.loads(json.dumps(found.to_dict()))["params"]["mean"]
+    assert mean == pytest.approx(SETOSA.mean().tolist())
+
+
 def test_incomplete_rows_can_be_omitted():
     gappy = SETOSA.mask(np.arange(200).reshape(50, 4) == 13)
     found = gof.test(gappy, NULL, "energy", nan_policy="omit", reps=9)
@@ -220,6 +227,8 @@ X = SETOSA.to_numpy()
         (lambda: gof.test(SETOSA.assign(total=X.sum(1)), NULL), "singular: column 'total' follows"),
         (lambda: gof.test(np.c_[X + 1e11, X.sum(1) + 1e11], NULL), "singular: column 5"),
         (lambda: gof.test(np.c_[X, np.ones(50)], NULL), "singular: column 5 is constant"),
+        (lambda: gof.test(np.r_[X, [[1e12, 1e12, 0, 0]]], NULL), "1e.12 in column 2 swamps"),
+        (lambda: gof.test(X, stats.multivariate_normal(np.zeros(4))), "jaxgof.model"),
         (lambda: gof.test(X[:5], NULL), "Too few rows: 4 column.s. need 6"),
         (lambda: gof.test(X.T, NULL), "exchanged"),
         (lambda: gof.test(X[:, 0], NULL), "a column for each"),

@@ -17,7 +17,7 @@ import jaxgof as gof
 from benchmarks import compound_sizes
 from jaxgof._numerics.gamma_draws import log_gammas
 from jaxgof._numerics.random import Draws, Stream, stream_key
-from jaxgof._sampling.watch import Watch
+from jaxgof._sampling.watch import Watch, ends_depend_on
 from jaxgof.reference import _responses as reference
 
 PEERS = json.loads((ROOT / "tests/data/peers.json").read_text())["generalised_regression"]
@@ -318,3 +318,47 @@ def test_refusals_name_their_cause(x, null, options, message):
 def test_an_exposure_that_is_given_for_its_log_is_questioned():
     found = gof.test(SOME, "poisson", offset=np.arange(N) % 5 + 1, reps=9)
     assert "give their logs" in found.warnings[0]
+
+
+def test_the_dependence_of_censoring_is_found_by_the_log_rank_test():
+    rng, verdicts = np.random.default_rng(0), []
+    for effect in np.linspace(0, 1, 40):
+        group = rng.integers(0, 2, 200)
+        lives, ends = rng.exponential(size=200), rng.exponential(np.exp(effect * group))
+        values, event = np.minimum(lives, ends), lives <= ends
+        halves = [
+            stats.CensoredData.right_censored(values[group == k], event[group == k]) for k in (0, 1)
+        ]
+        verdicts.append(stats.logrank(*halves).pvalue < 0.01)
+        assert ends_depend_on(np.c_[group, np.zeros(200)], values, event) == verdicts[-1]
+    assert 5 < sum(verdicts) < 35
+
+
+def test_censoring_that_follows_a_covariate_is_warned_of_and_a_fixed_end_is_not():
+    lives = np.exp(X1) * np.random.default_rng(0).weibull(2, N)
+    for ends, is_warned in (np.exp(X1), True), (1.0, False):
+        units = gof.Observations(np.minimum(lives, ends), event=lives <= ends)
+        found = gof.test(units, "weibull", covariates=X, reps=99)
+        assert any("depends on its covariates" in note for note in found.warnings) == is_warned
+
+
+def test_a_life_test_far_from_zero_keeps_its_replicates():
+    y = np.minimum(X[:, 1], 0.5)
+    near, far = (
+        gof.test(gof.Observations(x, event=y < 0.5), "normal", covariates=X1, reps=99)
+        for x in (y, 1e9 + y / 100)
+    )
+    assert far.statistic == pytest.approx(near.statistic, rel=1e-3) and not far.warnings
+
+
+def test_trials_for_each_unit_are_refused_where_one_law_is_needed():
+    known = {"trials": 20 + np.arange(N)}
+    with pytest.raises(gof.InputError, match="one number for the trials"):
+        gof.estimate(SOME, "binomial", known=known)
+    with pytest.raises(gof.InputError, match="one number for the trials"):
+        gof.asymptotic("binomial", "ad", known=known, at={"p": 0.3})
+
+
+def test_fit_gives_the_least_squares_coefficients():
+    line, found = stats.linregress(X1, X[:, 1]), gof.fit(X[:, 1], "normal", covariates={"x": X1})
+    assert (found["intercept"], found["slope of x"]) == pytest.approx((line.intercept, line.slope))
