@@ -156,12 +156,16 @@ class AbstractCompoundNull(AbstractNull):
         return []
 
 
-def require_one_law(null: AbstractNull, subject: str) -> None:
+def require_single_numbers(null: AbstractNull, subject: str) -> None:
     if isinstance(null, AbstractCompoundNull):
         raise NotApplicableError(
-            f"{subject} is for single numbers from one law, and not for the {null} null. That "
+            f"{subject} is for single numbers, and not for the {null} null. That "
             "works in `test`, `battery`, `fit`, `power` and `critical_values`."
         )
+
+
+def require_one_law(null: AbstractNull, subject: str) -> None:
+    require_single_numbers(null, subject)
     for name in (name for name, value in null.known_values().items() if np.ndim(value)):
         raise NotApplicableError(
             f"{subject} is for values from one law, so it needs one number for the {name}, and not "

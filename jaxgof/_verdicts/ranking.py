@@ -10,7 +10,7 @@ from .._errors import InputError
 from .._kinds import registry as kinds
 from .._kinds.base import z_sentence
 from .._kinds.setting import Setting
-from .._nulls.base import require_one_law
+from .._nulls.base import require_single_numbers
 from .._nulls.counts import CountNull
 from .._nulls.registry import Nulls, any_null
 from .._numerics.host import on_host
@@ -56,7 +56,7 @@ def rank(
     """
     families = arguments.labelled("nulls", nulls, any_null)
     for family in families.values():
-        require_one_law(family, "`rank`")
+        require_single_numbers(family, "`rank`")
     if len({isinstance(family, CountNull) for family in families.values()}) > 1:
         raise InputError(
             "A probability and a density have no common scale, so AIC cannot compare count nulls "

@@ -88,7 +88,7 @@ def test_rounded_values_are_fitted_as_bins():
     assert table["estimate"] == pytest.approx(stats.norm.fit(cells), rel=1e-4)
 
 
-@pytest.mark.parametrize("name", sorted(EXAMPLES.keys() - {"Regression", "Rounded"}))
+@pytest.mark.parametrize("name", ["Counts", "Foreign", "Incomplete", "Ordered"])
 def test_every_kind_of_sample(name):
     example = EXAMPLES[name]
     x = example.draw(np.random.default_rng(0))

@@ -19,10 +19,19 @@ from jaxgof._numerics.host import on_host
 from jaxgof._progress import Progress
 
 NAMES = [kind.__name__ for kind in KINDS]
-every_kind = pytest.mark.parametrize("name", NAMES)
+
+
+def kinds(slow=()):
+    marks = {name: [pytest.mark.slow] * (name in slow) for name in NAMES}
+    return pytest.mark.parametrize("name", [pytest.param(k, marks=v) for k, v in marks.items()])
+
+
+every_kind = kinds()
+# They share their sampler with `CountResponses`.
+LIKE_COUNT_RESPONSES = {"ContinuousResponses", "CensoredResponses"}
 # The engine shares out and stores these as it does the other kinds.
 LIKE_OTHERS = {"Incomplete", "Rounded", "Regression", "Multivariate"}
-LIKE_OTHERS |= {"CountResponses", "ContinuousResponses", "CensoredResponses"}
+LIKE_OTHERS |= {"CountResponses", *LIKE_COUNT_RESPONSES}
 
 
 def samples(name, count):
@@ -63,7 +72,7 @@ def test_each_function_of_data_agrees_with_the_reference(name):
         assert tests[1].plot(plot, ax=Figure().add_subplot()).has_data()
 
 
-@every_kind
+@kinds(slow=LIKE_COUNT_RESPONSES)
 def test_simulated_values_have_the_law_of_numpys_samples(name):
     example = EXAMPLES[name]
     arguments = example.null, {"cvm": example.cvm, "own": own}, N
@@ -98,7 +107,7 @@ def test_pvalues_are_uniform_on_numpys_samples(name, count):
         assert abs(np.mean(pvalues <= 0.05) - 0.05) < rate_tolerance(0.05, count)
 
 
-@every_kind
+@kinds(slow={"Multivariate", *LIKE_COUNT_RESPONSES})
 def test_a_study_holds_its_size_and_has_power(name):
     example = EXAMPLES[name]
     # At a lower frequency it would follow the mean of counts, and a bootstrap be conservative.
@@ -138,10 +147,7 @@ def in_a_process(code):
     return subprocess.run([sys.executable, "-c", start + code], capture_output=True, text=True)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param(name, marks=pytest.mark.slow) if name in LIKE_OTHERS else name for name in NAMES],
-)
+@kinds(slow=LIKE_OTHERS)
 def test_three_devices_count_as_one_and_a_killed_run_resumes(name, tmp_path, monkeypatch):
     path = tmp_path / "run"
     run = in_a_process(f"""

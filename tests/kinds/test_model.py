@@ -148,9 +148,9 @@ MODEL = gof.model(normal, mean_of)
         (lambda: gof.power(MODEL, squares, lambda key, n: jnp.ones(n), 9), "ignores its key"),
         (lambda: gof.power(MODEL, squares, lambda k, n: random.normal(k, (5,)), 9), "must agree"),
         (lambda: gof.power(MODEL, squares, lambda k, n: random.normal(k, (n,)) / 0, 9), "finite"),
-        (lambda: gof.estimate(SERIES, MODEL), "single numbers from one law"),
-        (lambda: gof.rank(SERIES, [MODEL]), "single numbers from one law"),
-        (lambda: gof.asymptotic(MODEL, squares), "single numbers from one law"),
+        (lambda: gof.estimate(SERIES, MODEL), "for single numbers"),
+        (lambda: gof.rank(SERIES, [MODEL]), "for single numbers"),
+        (lambda: gof.asymptotic(MODEL, squares), "for single numbers"),
     ],
 )
 def test_what_does_not_apply_is_refused(call, message):

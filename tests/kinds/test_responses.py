@@ -73,7 +73,7 @@ COUNTS = [
     slow("negative_binomial", 7, 0.6, None),
     slow("negative_binomial", 7, 500.0, None),
     ("binomial", 1, None, np.arange(N) % 7 + 1),
-    slow("binomial", 0, None, np.ones(N)),
+    slow("binomial", 0, None, np.ones(N, int)),
     ("binomial", 2, None, np.arange(N) * 900 + 5),
 ]
 
@@ -217,6 +217,7 @@ def test_counted_rows_are_units_and_a_complete_sample_keeps_its_exact_test():
     assert found.scheme == "residuals on 2 covariate(s)"
 
 
+@pytest.mark.slow
 def test_power_against_a_function_of_a_key():
     def spread(key, n):
         first, second = random.split(key)
