@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.extend.core import JaxprEqn
+from jax.extend.core import JaxprEqn, Primitive
 from jaxtyping import Array, Float
 
 from .._numerics.elementary import exp, expm1, log, log1p, once
@@ -23,7 +23,7 @@ from .graph import graph_of
 from .numpy_rules import has_rules
 from .reductions import Reduction, as_reduction, reduced
 from .rounding import rounding_in
-from .traces import ELEMENTWISE, Operation, Trace, avals_of, flattened, scan_layout
+from .traces import ELEMENTWISE, Operation, Trace, all_equations, avals_of, flattened, scan_layout
 
 # A user's code gets ours, which vectorise.
 _FASTER = {"exp": exp, "log": log, "log1p": log1p, "expm1": expm1}
@@ -35,6 +35,7 @@ _QUEUED, _MOST_QUEUED, _WORK_TO_QUEUE = 64, 2**19, 150
 _MOST_TOGETHER = 12
 # With fewer lanes XLA leaves a loop over them scalar, and its own code is the faster.
 _VECTORISED = 32
+_LINEAR_ALGEBRA = {each for each in vars(lax.linalg).values() if isinstance(each, Primitive)}
 
 
 class _Value(NamedTuple):
@@ -49,6 +50,12 @@ def map_lanes(function: Callable[..., Any], *columns: Float[Array, "... lanes"])
         columns[0].shape[-1],
     )
     program, shapes = jax.make_jaxpr(function, return_shape=True)(*ones)
+    if any(equation.primitive in _LINEAR_ALGEBRA for equation in all_equations(program)):
+        return lax.platform_dependent(
+            *columns,
+            cpu=functools.partial(_lane_by_lane, function),
+            default=jax.vmap(function, -1, -1),
+        )
     graph = graph_of(program)
     # Only what is known is batched here, and nothing that a sum in another order could change.
     if not has_rules(graph) or (graph.has_users_code and rounding_in(graph).decides_a_jump):
@@ -57,6 +64,15 @@ def map_lanes(function: Callable[..., Any], *columns: Float[Array, "... lanes"])
     return jax.tree.unflatten(
         jax.tree.structure(shapes), [_spread(value, lanes) for value in outputs]
     )
+
+
+def _lane_by_lane(function: Callable[..., Any], *columns: Float[Array, "... lanes"]) -> Any:
+    """jaxlib shares a batch of factorisations among XLA's threads, and waits on one of them.
+
+    As many such batches at once as there are cores would wait for ever.
+    """
+    rows = lax.map(lambda lane: function(*lane), [jnp.moveaxis(x, -1, 0) for x in columns])
+    return jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), rows)
 
 
 def _spread(value: _Value, lanes: int) -> Array:

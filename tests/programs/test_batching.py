@@ -44,3 +44,14 @@ def test_a_costly_loop_takes_its_unfinished_lanes_in_turn(x64):
     assert "scatter" in str(jax.make_jaxpr(lambda x: map_lanes(function, x))(x))
     ours, theirs = jax.jit(lambda x: (map_lanes(function, x), jax.vmap(function, -1, -1)(x)))(x)
     jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, 1e-13), ours, theirs)
+
+
+def test_lapack_gets_one_matrix_at_a_time_as_batches_can_deadlock(x64):
+    def function(x):
+        return jnp.linalg.svd(x, compute_uv=False)
+
+    x = np.random.default_rng(0).normal(size=(5, 3, 77))
+    lanes = jax.jit(lambda x: map_lanes(function, x))
+    np.testing.assert_allclose(lanes(x).T, np.linalg.svd(x.T, compute_uv=False))
+    calls = [line for line in lanes.lower(x).as_text().splitlines() if "@lapack_" in line]
+    assert calls and not any("77x" in line for line in calls)
