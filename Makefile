@@ -1,14 +1,17 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test test-slow lint docs benchmark
+.PHONY: demo test test-long test-slow lint docs benchmark
 
 demo: .venv/base
 	$(BIN)/jaxgof test examples/floods.csv --null gumbel --statistic ad
 	$(BIN)/jaxgof power --null gumbel --statistic ad cvm ks --alternative normal 'gev(0.4)' --n 25
 
 test: .venv/test
-	$(BIN)/pytest -q -n auto --dist worksteal
+	$(BIN)/pytest -q -n auto --dist worksteal -m 'not long and not slow'
+
+test-long: .venv/test
+	$(BIN)/pytest -q -n auto --dist worksteal -m 'long and not slow'
 
 test-slow: .venv/test
 	$(BIN)/pytest -q -n auto --dist worksteal -m slow

@@ -10,7 +10,8 @@ BENCHMARKS = {
         ["location_scale", "free_shapes", "censored", "many_sizes", "cold_command", "optimiser"],
         "testing",
     ),
-    **dict.fromkeys(["pearson3", "counts", "regression", "stall"], "testing"),
+    **dict.fromkeys(["pearson3", "counts", "regression"], "testing"),
+    **dict.fromkeys(["nested_cost", "routes", "users_pairs"], "routes"),
     **dict.fromkeys(["first_answer", "first_efficiency"], "first_calls"),
     **dict.fromkeys(["profile", "kinds", "memory", "large_inputs"], "scale"),
     **dict.fromkeys(

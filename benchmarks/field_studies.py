@@ -1,6 +1,7 @@
 """On field data: the size of the tests, their power in a fleet, and the coverage of intervals."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 from typing import Any
 from unittest import mock
@@ -111,7 +112,38 @@ def coverage_row(name: str) -> str:
     return f"| {name} | {n} | {parameters} | {figures} |"
 
 
+_GUMBEL = {"gumbel": _complete("gumbel", stats.gumbel_r(), {"loc": 0, "scale": 1})}
+_FOR_VALUES = ("gumbel", "gamma", "gev", "genpareto", "Suspensions", "poisson", "negative_binomial")
+
+
+def values_covered(name: str, samples: int) -> tuple[np.ndarray, np.ndarray]:
+    """By sample, at the true quantiles 0.1, 0.9, 0.99 and 0.9999; and whether each was named."""
+    case, p = (_GUMBEL | COMPLETE | CASES)[name], [0.1, 0.9, 0.99, 0.9999]
+    values = _true_quantiles(case, p)
+    truth = _counts.LAWS[case.null](**case.truth).cdf(values) if case.null in _counts.LAWS else p
+
+    def run(*args: Any, **options: Any) -> gof.Table:
+        return gof.estimate(*args, values=values, reps=599, **options)
+
+    covered, warned = [], []
+    with mock.patch("jaxgof._estimates.estimate._rejection", return_value=[]):
+        for table in _results(case, 30, samples, run):
+            rows, notes = zip(list(table)[-len(p) :], truth, strict=True), " ".join(table.warnings)
+            covered.append([row["lower"] <= chance <= row["upper"] for row, chance in rows])
+            warned.append([bool(re.search(rf"{k}\b", notes)) for k in table["quantity"][-len(p) :]])
+    return np.array(covered), np.array(warned)
+
+
+def values_row(name: str) -> str:
+    covered, warned = values_covered(name, ESTIMATES)
+    shares = " | ".join(f"{100 * share:.0f}" for share in covered.mean(axis=0))
+    return f"| {name} | {shares} | {100 * (~covered & ~warned).mean(axis=0).max():.0f} |"
+
+
 def coverage() -> None:
     print("| Data | n | Parameters | Low quantile | High quantile | Warned | Missed in silence |")
     for name in (name for name in COMPLETE | CASES if name not in _ONLY_FOR_SIZES):
         print(coverage_row(name), flush=True)
+    print("| Data | At 0.1 | 0.9 | 0.99 | 0.9999 | Missed in silence |")
+    for name in _FOR_VALUES:
+        print(values_row(name), flush=True)

@@ -15,11 +15,12 @@ from jaxgof._kinds.setting import Setting
 from jaxgof._nulls.base import Design
 from jaxgof._numerics.host import on_host
 from jaxgof._numerics.random import Stream
+from jaxgof._power.nested import nested
 from jaxgof._power.plan import Options, Plan, engine_for
-from jaxgof._power.pools import Ladder
-from jaxgof._power.warp_speed import paired
 from jaxgof._simulation.kernel import Thresholds
 from jaxgof._simulation.layout import Layout, bytes_needed
+from jaxgof._simulation.nested import SAMPLES_TO_A_PLACE, Nested
+from jaxgof._simulation.sequential import PASS
 from jaxgof._simulation.sharding import everywhere, spread_over
 from jaxgof._statistics.registry import STATISTICS
 
@@ -141,6 +142,8 @@ class Compiled(NamedTuple):
     layout: Layout
     peak: float
     traffic: Traffic
+    #: The samples that one pass through each of its loops draws.
+    samples: int
 
 
 def described_cards(count: int) -> list[Any]:
@@ -168,8 +171,8 @@ def compile_kind(kind: Kind, devices: list[Any], budget: float = BUDGET) -> Comp
             Thresholds(np.zeros((len(plan.statistics), 2, 3))),
         )
     else:
-        sampler = paired(samples, law, 0, Stream.BOOTSTRAP)
-        thresholds = Ladder.placeholder(plan.shares(samples))
+        sampler = nested(samples, law, plan.shares(samples), inner=999, reps=10**9, seed=0)
+        thresholds = Thresholds(np.zeros((sampler.rows(len(plan.statistics)), 2, 1)))
     settings = dataclasses.replace(plan.settings, slots=sampler.most_laws)
     engine = engine_for(samples, [sampler], Stream.ALTERNATIVE, settings)
     job = engine.job(thresholds)
@@ -194,7 +197,10 @@ def compile_kind(kind: Kind, devices: list[Any], budget: float = BUDGET) -> Comp
     layout, program = dataclasses.replace(
         engine.builder.demand, platform="gpu", budget=budget
     ).settled(build)
-    return Compiled(layout, bytes_needed(program), one_pass(program.as_text()))
+    inner = 0 if samples.is_pivotal else layout.block // SAMPLES_TO_A_PLACE * PASS
+    return Compiled(
+        layout, bytes_needed(program), one_pass(program.as_text()), layout.block + inner
+    )
 
 
 def _study(kind: Kind, devices: list[Any], reps: int, seed: int) -> gof.Table:
@@ -213,7 +219,7 @@ def _study(kind: Kind, devices: list[Any], reps: int, seed: int) -> gof.Table:
 def _check_figures(kind: Kind, devices: list[Any], reps: int) -> tuple[np.ndarray, np.ndarray]:
     """Counts of rejections and critical values, from the compiled kernel on these devices."""
     # A block size keeps even a small job from NumPy. At these levels no power is 0 or 1.
-    shared = {"alpha": [0.2, 0.6], "reps": reps, "devices": devices, "block_size": 64}
+    shared = {"alpha": [0.2, 0.6], "reps": reps, "devices": devices, "block_size": 256}
     shared |= kind.options or {}
     power = gof.power(kind.null, kind.statistics, kind.member, kind.n, **shared)
     points = gof.critical_values(kind.null, kind.statistics, kind.n, at=kind.at, **shared)
@@ -240,13 +246,15 @@ def check_kind(name: str, kind: Kind, devices: list[Any], reps: int) -> int:
 def time_kind(name: str, kind: Kind, devices: list[Any], values: float = 1e9) -> None:
     """Times a study there, and checks a smaller one against the CPU."""
     cost = kind.n ** (2 if callable(kind.statistics) else 1)
+    if _study(kind, devices, 400, 0).about["bootstrap"] == "nested":
+        cost *= Nested.repeats
     reps, few = (max(int(values / cost / k), 400) for k in (1, 1000))
     study = functools.partial(_study, kind, devices, reps)
     first, warm = once(study), median(study, 3)
     print(
         f"{name}, {warm.result.about['device']}: timed {reps * kind.n / warm.seconds / 1e9:.3g} "
-        f"billion values a second (first call {first.seconds:.1f} s); counts differ from the "
-        f"CPU's by up to {check_kind(name, kind, devices, few)} of {few}",
+        f"billion tested values a second (first call {first.seconds:.1f} s); counts differ from "
+        f"the CPU's by up to {check_kind(name, kind, devices, few)} of {few}",
         flush=True,
     )
 
@@ -261,8 +269,8 @@ def gpu() -> None:
                 raise SystemExit(
                     f"Install the extra `cuda-compiler`; see docs/performance.md. {error}"
                 ) from None
-            layout, peak, (kernels, moved) = compile_kind(kind, cards)
-            each = moved / (layout.block * kind.n)
+            layout, peak, (kernels, moved), samples = compile_kind(kind, cards)
+            each = moved / (samples * kind.n)
             print(
                 f"{name}, {count} x H100, compiled only: block {layout.block}, {kernels} kernels, "
                 f"{each:.0f} bytes a value, peak {peak / 2**30:.2f} of {BUDGET / 2**30:.0f} GiB; "

@@ -135,8 +135,8 @@ def pairwise() -> None:
 
     ours = {"a user's BHEP": gof.statistic(bhep, estimator="ml"), "epps_pulley": "epps_pulley"}
     ours = {name: functools.partial(study, statistic) for name, statistic in ours.items()}
-    for work in [*ours.values()] * 3:
-        once(work)
+    for work in ours.values():
+        until_compiled(work)
     found = in_turn(ours | {"NumPy": functools.partial(baselines.numpy_bhep_power, reps=reps)})
     for name in ours:
         record = found[name].result

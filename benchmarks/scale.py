@@ -10,7 +10,7 @@ import numpy as np
 
 import jaxgof as gof
 
-from .timing import in_turn, median, once, report
+from .timing import in_turn, median, once, report, until_compiled
 
 BATTERIES = {
     "EDF": ("normal", ["ad", "cvm", "watson", "ks"]),
@@ -43,10 +43,10 @@ STUDIES = {
     "critical values": ("critical_values('normal', 'ad', 50", 5_000_000),
     "two shapes": ("power('beta', 'ks', 'beta(2, 5)', 10", 200_000),
     "regression": ("power('normal', 'ad', 'gamma(2)', 50, covariates=range(50)", 500_000),
-    "rounding": ("power('normal', 'ad', 'gamma(2)', 50, resolution=0.2", 200_000),
+    "rounding": ("power('normal', 'ad', 'gamma(2)', 50, resolution=0.2", 5000),
     "counts": ("power('poisson', ['ad', 'ks'], 'geometric(0.3)', 50", 500_000),
     "critical values of counts": ("critical_values('poisson', 'ad', 50, at={'mean': 3}", 500_000),
-    "censoring": ("power('weibull', ['ad', 'ks'], 'lognormal', 50, censoring='gamma(3)'", 200_000),
+    "censoring": ("power('weibull', ['ad', 'ks'], 'lognormal', 50, censoring='gamma(3)'", 3000),
     "a censored test": ("test(jaxgof.Observations(range(1, 51), [0, 1] * 25), 'weibull'", 500_000),
     "SciPy's family": ("power('halfnorm', 'cvm', 'gamma(2)', 50, known={'loc': 0}", 1000),
 }
@@ -67,24 +67,27 @@ def memory() -> None:
 
 
 def kinds() -> None:
-    """Warm power studies of ad at n = 50, each over a simpler one."""
+    """Warm studies of ad at n = 50, each over a simpler one."""
 
-    def study(null: str, alternative: str, **options: Any) -> Callable[[int], gof.Table]:
-        return lambda seed: gof.power(
-            null, "ad", alternative, 50, seed=seed, reps=400_000, **options
+    def study(null: str, alternative: str) -> Callable[[int], gof.Table]:
+        return lambda seed: gof.power(null, "ad", alternative, 50, seed=seed, reps=400_000)
+
+    def points(**options: Any) -> Callable[[int], gof.Table]:
+        return lambda seed: gof.critical_values(
+            "weibull", "ad", 50, seed=seed, reps=400_000, **options
         )
 
-    censored = study("weibull", "lognormal", censoring="exponential(scale=3)")
+    censored = points(censoring="exponential(scale=3)")
     for name, own, complete in [
         ("Weibull over normal", study("weibull", "lognormal"), study("normal", "gamma(8)")),
-        ("random censoring over complete Weibull", censored, study("weibull", "lognormal")),
+        ("critical values, censored over complete", censored, points()),
         (
             "Poisson over normal",
             study("poisson", "negative_binomial(8, 3)"),
             study("normal", "gamma(8)"),
         ),
     ]:
-        once(own), once(complete)
+        until_compiled(own), until_compiled(complete)
         slower, faster = in_turn({"own": own, "complete": complete}, 5).values()
         print(f"{name}: {slower.seconds / faster.seconds:.1f} ({slower.seconds:.2f} s)", flush=True)
 

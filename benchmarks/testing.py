@@ -1,12 +1,10 @@
 """`test` against `scipy.stats.goodness_of_fit`."""
 
 import functools
-import gc
 import json
 import os
 import subprocess
 import sys
-import time
 from typing import Any
 
 import jax
@@ -63,28 +61,6 @@ def free_shapes() -> None:
 
 def pearson3() -> None:
     _compare("pearson3", stats.pearson3, stats.pearson3(0.8, 5, 3), {}, 500)
-
-
-def stall() -> None:
-    """In a loop of tests, the slowest later call over the second."""
-    x, pauses = np.random.default_rng(0).weibull(2, 50), []
-    gc.callbacks.append(lambda *_: pauses.append(time.perf_counter()))
-
-    def collecting(case: tuple[str, Any], seed: int) -> float:
-        """The seconds that Python's garbage collector took during a test."""
-        pauses.clear()
-        gof.test(x, *case, seed=seed)
-        return sum(pauses[1::2]) - sum(pauses[::2])
-
-    cases = {name: (name, "ad") for name in ("normal", "gumbel", "weibull", "gamma", "gev")}
-    for name, case in (cases | {"a user's": ("normal", lambda z: jnp.mean(z**3) ** 2)}).items():
-        _, second, *later = until_compiled(functools.partial(collecting, case))
-        whole, own = np.array([(call.seconds, call.seconds - call.result) for call in later]).T
-        print(
-            f"{name}: {whole.max() / second.seconds:.1f} times {second.seconds * 1e3:.0f} ms, or "
-            f"{own.max() / second.seconds:.1f} less the collector; XLA after {whole.sum():.0f} s",
-            flush=True,
-        )
 
 
 def against_numpy(what: str, with_jaxgof: Any, with_numpy: Any) -> None:

@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from . import _moved
+from . import _forks, _moved
 from ._errors import InputError, NotApplicableError
 from ._version import __version__
 
@@ -138,3 +138,4 @@ def __dir__() -> list[str]:
 
 
 _moved.register_old_modules()
+_forks.watch_for_forks()

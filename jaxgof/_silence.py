@@ -5,9 +5,7 @@ overlap in it can leave every warning ignored for good.
 """
 
 import contextlib
-import os
 import re
-import tempfile
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -37,25 +35,3 @@ def silenced(category: type[Warning] = Warning) -> Iterator[None]:
         for each in (filters, cast(list[object], warnings.filters)):
             with contextlib.suppress(ValueError):
                 each.remove(entry)
-
-
-_redirecting = threading.Lock()
-
-
-@contextlib.contextmanager
-def without_lines_of(text: bytes) -> Iterator[None]:
-    """Drops such lines of what native code writes to standard error. Others follow at the end."""
-    with _redirecting, contextlib.ExitStack() as undo:
-        # Without a standard error, or a temporary folder, nothing is dropped.
-        with contextlib.suppress(OSError):
-            original = undo.enter_context(open(os.dup(2), "wb"))
-            held = undo.enter_context(tempfile.TemporaryFile())
-
-            def restore() -> None:
-                os.dup2(original.fileno(), 2)
-                held.seek(0)
-                original.writelines(line for line in held if text not in line)
-
-            undo.callback(restore)
-            os.dup2(held.fileno(), 2)
-        yield

@@ -11,6 +11,7 @@ Tail: TypeAlias = Literal["upper", "lower", "two-sided", "greater", "less", "bot
 NanPolicy: TypeAlias = Literal["raise", "omit"]
 PValueMethod: TypeAlias = Literal["auto", "exact", "asymptotic", "simulate"]
 CriticalMethod: TypeAlias = Literal["auto", "exact", "simulate"]
+Bootstrap: TypeAlias = Literal["auto", "nested", "warp"]
 Precision: TypeAlias = Literal["float64", "float32"] | DTypeLike
 Seed: TypeAlias = int | np.integer | np.random.Generator | None
 Sizes: TypeAlias = int | Sequence[int] | np.ndarray

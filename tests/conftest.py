@@ -4,7 +4,7 @@ import os
 os.environ["XLA_FLAGS"] = os.environ.get("XLA_FLAGS", "") + " --xla_backend_optimization_level=0"
 # The workers already fill the cores, and idle BLAS threads would spin on them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-# Which calls are compiled must not hang on timing. The helpers have tests of their own.
+# The helpers have tests of their own.
 os.environ["JAXGOF_NO_HELPERS"] = "1"
 
 import jax

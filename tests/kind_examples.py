@@ -21,6 +21,12 @@ def own(z, weights, a=1.0):
     return jnp.sum(weights @ jnp.cos(a * z))
 
 
+def wayward(z, weights, raw):
+    """A skewness in the data's own units, so that its null law follows each sample's spread."""
+    centred, spread = z - weights @ z, jnp.sum(weights @ jnp.abs(raw - weights @ raw))
+    return spread**2 * jnp.sum(jnp.abs(weights @ centred**3) / (weights @ centred**2 + 0.01) ** 1.5)
+
+
 @dataclasses.dataclass
 class Example:
     null: object
@@ -30,7 +36,10 @@ class Example:
     alternative: object
     #: From a generator to a sample from the member, as `test` takes it.
     draw: Callable
-    #: From such a sample to its fit, its cvm, and z with the flags of its exact values.
+    #: A law whose samples' fits vary widely, and the same from a generator.
+    wild: object
+    draw_wild: Callable
+    #: From a sample of the member to its fit, its cvm, and z with the flags of its exact values.
     expected: Callable
     #: What both `test` and `power` are told, and what only a study is.
     options: dict = dataclasses.field(default_factory=dict)
@@ -70,9 +79,13 @@ def adjusted(y):
     return y.mean() + y - design @ np.linalg.lstsq(design, y)[0]
 
 
-def randomly_censored(generator):
-    lives, ends = 2 * generator.weibull(1.5, N), generator.exponential(8, N)
+def cut_short(generator, lives):
+    ends = generator.exponential(8, N)
     return gof.Observations(np.minimum(lives, ends), event=lives <= ends)
+
+
+def randomly_censored(generator):
+    return cut_short(generator, 2 * generator.weibull(1.5, N))
 
 
 def of_lifetimes(x):
@@ -134,6 +147,8 @@ EXAMPLES = {
         at={"scale": 2},
         alternative=lambda key, n: random.uniform(key, (n,)),
         draw=lambda generator: generator.exponential(2, N),
+        wild=lambda key, n: jnp.exp(1.5 * random.normal(key, (n,))),
+        draw_wild=lambda generator: generator.lognormal(0, 1.5, N),
         expected=of_exponentials,
         cvm=exponential_cvm,
         battery=gof.statistic("battery", members=[exponential_cvm, own]),
@@ -145,6 +160,8 @@ EXAMPLES = {
         at={},
         alternative="multivariate_t(2)",
         draw=lambda generator: generator.normal(3, 1, (N, 2)) @ [[2, 1], [0, 0.5]],
+        wild="multivariate_t(2)",
+        draw_wild=lambda generator: stats.multivariate_t([0, 0], df=2).rvs(N, generator),
         expected=of_rows,
         study={"dimension": 2},
         ranks=False,
@@ -155,6 +172,8 @@ EXAMPLES = {
         at={"intercept": np.log(4)},
         alternative="geometric(0.2)",
         draw=lambda generator: generator.poisson(4, N),
+        wild="geometric(0.35)",
+        draw_wild=lambda generator: generator.geometric(0.35, N) - 1,
         expected=of_regression("poisson", [1.4, 0, 0]),
         options={"covariates": SLOPES},
     ),
@@ -165,6 +184,8 @@ EXAMPLES = {
         at={"shape": 12},
         alternative="pareto(3)",
         draw=lambda generator: generator.gamma(12, np.exp(SLOPES @ [2, -1])),
+        wild="lognormal(1.5)",
+        draw_wild=lambda generator: generator.lognormal(0, 1.5, N),
         expected=of_regression("gamma", [2.5, 2, -1, 12], "shape"),
         options={"covariates": SLOPES},
     ),
@@ -174,6 +195,8 @@ EXAMPLES = {
         at={"intercept": np.log(2), "shape": 1.5},
         alternative="pareto(2)",
         draw=randomly_censored,
+        wild="pareto(1.5)",
+        draw_wild=lambda generator: cut_short(generator, stats.pareto(1.5).rvs(N, generator)),
         expected=of_regression("weibull", [0.7, 0, 0, 1.5], "shape"),
         options={"covariates": SLOPES},
         study={"censoring": "exponential(scale=8)"},
@@ -184,6 +207,8 @@ EXAMPLES = {
         at={},
         alternative="gumbel_min",
         draw=lambda generator: np.sort(generator.gumbel(size=N))[:-3],
+        wild="pareto(1)",
+        draw_wild=lambda generator: np.sort(stats.pareto(1).rvs(N, generator))[:-3],
         expected=by_reference("gumbel", (0, 3)),
         options={"censored": (0, 3)},
     ),
@@ -193,6 +218,8 @@ EXAMPLES = {
         at={},
         alternative="exponential",
         draw=lambda generator: SLOPES @ [2, -1] + generator.logistic(size=N),
+        wild="t(1.5)",
+        draw_wild=lambda generator: generator.standard_t(1.5, N),
         expected=by_reference("logistic", prepare=adjusted),
         options={"covariates": SLOPES},
     ),
@@ -202,6 +229,8 @@ EXAMPLES = {
         at={"loc": 0.1, "scale": 2},
         alternative="exponential(scale=3)",
         draw=lambda generator: np.round(generator.normal(0.1, 2, N) * 2) / 2,
+        wild="t(1.5)",
+        draw_wild=lambda generator: np.round(generator.standard_t(1.5, N) * 2) / 2,
         expected=by_reference("normal"),
         options={"resolution": 0.5},
     ),
@@ -211,6 +240,8 @@ EXAMPLES = {
         at={"mean": 4},
         alternative="geometric(0.2)",
         draw=lambda generator: generator.poisson(4, N),
+        wild="geometric(0.35)",
+        draw_wild=lambda generator: generator.geometric(0.35, N) - 1,
         expected=by_reference("poisson"),
     ),
     "Incomplete": Example(
@@ -219,6 +250,8 @@ EXAMPLES = {
         at={"shape": 1.5, "scale": 2},
         alternative="pareto(2)",
         draw=randomly_censored,
+        wild="pareto(1.5)",
+        draw_wild=lambda generator: cut_short(generator, stats.pareto(1.5).rvs(N, generator)),
         expected=of_lifetimes,
         study={"censoring": "exponential(scale=8)"},
     ),
@@ -228,6 +261,8 @@ EXAMPLES = {
         at={"scale": 2},
         alternative="weibull(0.7)",
         draw=lambda generator: np.abs(generator.normal(0, 2, N)),
+        wild="lognormal(1)",
+        draw_wild=lambda generator: generator.lognormal(0, 1, N),
         expected=of_half_normal,
         options={"known": {"loc": 0}},
         reps=600,

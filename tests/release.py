@@ -10,6 +10,7 @@ from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
+from jax import random
 from scipy import stats
 
 import jaxgof as gof
@@ -77,6 +78,23 @@ def share(z):
     return jnp.mean(jnp.abs(z) > 1)
 
 
+def exponentials(key, params, n):
+    return params["scale"] * random.exponential(key, (n,))
+
+
+def its_mean(x):
+    return {"scale": x.mean()}
+
+
+def spread(x, scale):
+    return x.std() / scale
+
+
+def uniforms(key, n):
+    return random.uniform(key, (n,))
+
+
+MODEL, TREND = gof.model(exponentials, its_mean), np.linspace(-1, 1, 25)
 SYMMETRIC = ["t(5)", "t(1.5)", "logistic", "cauchy", "mixture(0.9, normal, 0.1, normal(scale=3))"]
 COUNTS = {"geometric": "geometric(0.4)", "table": {0: 0.2, 1: 0.5, 4: 0.3}}
 LIFETIMES = "weibull", ["ad", "ks"], "lognormal(1)", 15
@@ -110,6 +128,19 @@ STUDIES = {
     ),
     "two_shapes": lambda **more: gof.power("beta", ["ks", "battery"], "beta(2, 5)", 12, **more),
     "scipy_family": lambda **more: gof.power(stats.invgauss, "cvm", "gamma(2)", 12, **more),
+    "model": lambda **more: gof.power(MODEL, spread, uniforms, 12, tail="lower", **more),
+    "rows": lambda **more: gof.power(
+        "multivariate_normal", "henze_zirkler", "multivariate_t(3)", 15, dimension=2, **more
+    ),
+    "count_regression": lambda **more: gof.power(
+        "poisson", "ad", "geometric(0.3)", 25, covariates=TREND, **more
+    ),
+    "censored_regression": lambda **more: gof.power(
+        "weibull", "cvm", "lognormal(1)", 25, covariates=TREND, censoring="exponential", **more
+    ),
+    "fleet": lambda **more: gof.power(
+        "weibull", "cvm", "lognormal(1)", 120, censoring="exponential", **more
+    ),
 }
 RESULTS = {
     "censored": lambda: gof.test(FLOODS, "weibull", censored=(1, 3), reps=999, seed=5),
@@ -134,6 +165,15 @@ RESULTS = {
         gof.Observations(FLOODS, nondetect=np.arange(25) % 8 == 1), "lognormal", reps=499
     ),
     "scipy_family": lambda: gof.test(FLOODS, stats.maxwell, "cvm", reps=99),
+    "model": lambda: gof.test(FLOODS, MODEL, spread, reps=499),
+    "rows": lambda: gof.battery(np.c_[FLOODS, np.sin(FLOODS)], "multivariate_normal", reps=499),
+    "count_regression": lambda: gof.test(
+        np.round(FLOODS / 10), "poisson", covariates=TREND, reps=499
+    ),
+    "gamma_regression": lambda: gof.test(FLOODS, "gamma", covariates=TREND, reps=499),
+    "censored_regression": lambda: gof.test(
+        gof.Observations(FLOODS, np.arange(25) % 4 > 0), "weibull", covariates=TREND, reps=499
+    ),
 }
 
 

@@ -4,6 +4,7 @@ import importlib.util
 import subprocess
 import sys
 
+import pytest
 from helpers import ROOT
 
 # A room may import from itself and from the levels below it; see docs/architecture.md.
@@ -27,8 +28,8 @@ LEVELS = [
     ["laws", "_exact_laws", "_weighing"],
     ["_programs"],
     ["_numerics", "_reports", "reference"],
-    ["_names", "_storage", "_moved", "_progress", "_silence", "_types"],
-    ["_errors", "_version"],
+    ["_names", "_storage", "_moved", "_forks", "_progress", "_silence", "_types", "_columns"],
+    ["_errors", "_version", "_levels"],
 ]
 LEVEL = {room: index for index, rooms in enumerate(LEVELS) for room in rooms}
 
@@ -95,6 +96,7 @@ def test_each_folder_of_tests_is_a_room_of_the_package():
     assert folders("tests") == folders("jaxgof") - {"reference"}
 
 
+@pytest.mark.long
 def test_the_reference_runs_without_jax():
     code = "import sys, jaxgof; jaxgof.reference.fit([1, 2, 4], 'gumbel'); print(*sys.modules)"
     modules = subprocess.run(

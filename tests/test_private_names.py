@@ -53,6 +53,15 @@ def test_a_family_without_quantiles_inherits_the_generic_ppf():
     assert type(stats.norm)._ppf is not stats.rv_continuous._ppf
 
 
+def test_the_logs_of_the_tails_go_through_private_methods_of_the_frozen_laws_family():
+    """laws/_scipy_tails.py"""
+    law = stats.exponnorm(1.5)
+    for name in ("logcdf", "logsf"):
+        assert getattr(type(law.dist), f"_{name}") is getattr(stats.rv_continuous, f"_{name}")
+        vars(law.dist)[f"_{name}"] = lambda x, shape: -shape
+        assert getattr(law, name)(0) == -1.5
+
+
 def test_a_table_keeps_its_sorted_unshifted_values_in_xk_and_pk():
     """laws/_discrete.py and _nulls/scipy_names.py"""
     table = stats.rv_discrete(values=([2.5, 1], [0.25, 0.75]))
@@ -109,8 +118,8 @@ def test_argparse_asks_its_matcher_what_a_negative_number_is():
 
 
 def test_the_class_of_pandas_missing_value():
-    """_sampling/values.py"""
-    assert type(pd.NA).__name__ == "NAType"
+    """_columns.py"""
+    assert type(pd.NA).__name__ == "NAType" and type(pd.NaT).__name__ == "NaTType"
 
 
 def test_a_warning_filter_takes_any_object_that_can_match():
@@ -124,6 +133,7 @@ def test_a_warning_filter_takes_any_object_that_can_match():
             warnings.warn("loud", stacklevel=1)
 
 
+@pytest.mark.long
 def test_jax_names_a_damaged_cache_entry_in_a_warning(tmp_path):
     """_cli/process.py"""
     code = "import jax, numpy; jax.jit(jax.lax.sin)(numpy.ones(3))"
@@ -207,6 +217,11 @@ def test_xla_still_rewrites_a_division_and_a_mask():
 def test_xla_still_has_each_option(name):
     """_programs/compiler.py, which would drop it without a word"""
     assert jax.jit(lax.sin).lower(1.0).compile({name: _CPU_OPTIONS[name]})(0.0) == 0
+
+
+def test_jax_keeps_the_backends_that_it_has_started():
+    """_forks.py"""
+    assert jax.devices("cpu") and "cpu" in sys.modules["jax._src.xla_bridge"]._backends
 
 
 def test_jax_tells_when_it_is_tracing():

@@ -17,6 +17,8 @@ from jaxgof._progress import Progress
 
 FOLDERS = sorted((ROOT / "tests/data").glob("release-*"))
 POOLED = {"counts", "fixed_end", "withdrawals", "rounded", "scipy_family"}
+BY_WARP = POOLED | {"random_censoring", "two_shapes", "model", "fleet"}
+BY_WARP |= {"count_regression", "censored_regression"}
 # Samples with three or more censoring times, whose replicates are now drawn otherwise.
 REDRAWN = {"suspensions", "nondetects"}
 
@@ -36,6 +38,9 @@ def test_names_and_signatures(folder):
         assert name in current
         if old is None:
             continue
+        if name in ("jaxgof.power", "jaxgof.sample_size"):
+            # The default number of samples now follows the method.
+            old = [[*p[:2], "None"] if p[0] == "reps" else p for p in old]
         positional = [p for p in old if p[1] == "POSITIONAL_OR_KEYWORD"]
         assert current[name][: len(positional)] == positional, name
         # A parameter that was only a keyword may have become positional as well.
@@ -78,13 +83,14 @@ def as_case(path):
 
 def test_a_checkpoint_of_scipys_fits_opens_without_fitting_again(tmp_path, monkeypatch):
     """The slow suite also extends it."""
-    (path,) = (path for folder in FOLDERS for path in folder.glob("scipy_family.checkpoint"))
+    path = FOLDERS[-1] / "scipy_family.checkpoint"
     monkeypatch.setattr(ScipySampler, "fit", lambda *_: pytest.fail("A sample was fitted again."))
     table = release.STUDIES[path.stem](reps=400, checkpoint=shutil.copy(path, tmp_path))
     longer = gof.load(path.with_suffix(".json"))
     assert abs(table[0]["power"] - longer[0]["power"]) < 4.5 * table[0]["se"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "path", [as_case(path) for folder in FOLDERS for path in sorted(folder.glob("*.checkpoint"))]
 )
@@ -95,10 +101,12 @@ def test_checkpoints_resume_to_the_released_table(path, tmp_path, monkeypatch):
     # Nothing is simulated again, but for counts at thresholds that now keep float32's ties.
     # A pilot is not kept, and kept values may gain a summary.
     untouched = Path(checkpoint).read_bytes() == path.read_bytes()
-    assert (untouched or not work) == (path.stem != "single_precision")
+    is_early = path.parent.name in ("release-513508d", "release-a57113b")
+    assert (untouched or not work) != (path.stem == "single_precision" and is_early)
     resumed = study(reps=900, checkpoint=checkpoint)
     released = gof.load(path.with_suffix(".json"))
-    if path.stem == "random_censoring":
+    assert (path.stem in BY_WARP) == any("made by the warp" in note for note in resumed.warnings)
+    if path.stem == "random_censoring" and is_early:
         return assert_kept_and_close(path, checkpoint, resumed, released)
     for ours, theirs in zip(resumed, released, strict=True):
         close = {k: pytest.approx(v, rel=1e-9) for k, v in theirs.items() if isinstance(v, float)}

@@ -23,6 +23,13 @@ def print_table(table: Table, options: Namespace) -> None:
         print(table)
         return
     print(getattr(table, f"to_{options.format}")().rstrip("\n"))
+    print_notes(table)
+
+
+def print_notes(table: Table) -> None:
+    """What bare records have no place for."""
+    if "assumed" in table.about:
+        print(f"Note: {table.about['assumed']}", file=sys.stderr)
     for note in table.warnings:
         print(f"Warning: {note}", file=sys.stderr)
 

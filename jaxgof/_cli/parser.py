@@ -195,6 +195,13 @@ def _reading_flags(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN",
         help="test a regression on this; repeat for several",
     )
+    flag(
+        "--factor",
+        action="append",
+        dest="factors",
+        metavar="COLUMN",
+        help="a covariate whose cells are labels, even if they are numbers",
+    )
     flag("--offset-column", metavar="COLUMN", help="added to the predictor: a log exposure, say")
     flag("--trials-column", metavar="COLUMN", help="each row's number of binomial trials")
     flag("--truncated", type=bounds, metavar="LOW,HIGH", help="units outside were never recorded")
@@ -305,7 +312,14 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="P",
         help="0.1 for B10",
     )
-    _many(estimate, "--return-period", dest="return_periods", type=numbers, nargs=None, metavar="T")
+    several = {"type": numbers, "nargs": None}
+    _many(estimate, "--return-period", dest="return_periods", help="years", metavar="T", **several)
+    estimate.add_argument("--minima", action="store_true", help="the return levels are lows")
+    estimate.add_argument(
+        "--per-year", type=float, metavar="RATE", help="the mean number of values a year; default 1"
+    )
+    below = "for the probability of a value at or below it"
+    _many(estimate, "--value", dest="values", help=below, metavar="X", **several)
     estimate.add_argument("--level", type=float, help="of the intervals; default 0.95")
     estimate.add_argument("--estimator", help="such as lmoments; default: that of the tests")
     estimate.add_argument(
@@ -321,6 +335,11 @@ def build_parser() -> argparse.ArgumentParser:
     _study_flags(power)
     _many(power, "--alternative", "--alternatives", dest="alternatives", metavar="LAW")
     power.add_argument("--null-reps", type=number, help="samples for the critical values")
+    power.add_argument(
+        "--bootstrap",
+        choices=["auto", "nested", "warp"],
+        help="a table where accurate (auto), a bootstrap of each sample, or the risky shortcut",
+    )
 
     critical = command("critical", "Compute critical values.")
     _study_flags(critical)

@@ -1,7 +1,6 @@
 """`jaxgof test` and `jaxgof estimate`: from a file to a result for each group."""
 
 import dataclasses
-import sys
 from argparse import Namespace
 from typing import Any
 
@@ -11,7 +10,7 @@ from .. import laws
 from .._errors import InputError
 from .._nulls.registry import MULTIVARIATE
 from .._reports.formats import one_line, strict_json
-from .output import given, print_table, save
+from .output import given, print_notes, print_table, save
 from .parser import warn_of_repeat
 from .wording import in_flags
 
@@ -19,7 +18,8 @@ _READING = (
     *("censored_column", "censored_value", "nondetect_column", "count_column", "upper_column"),
     *("event_value", "censored_side", "detected_value"),
     *("entry_column", "limit_column", "suspensions_column"),
-    *("truncated", "missing", "nan_policy", "covariates", "offset_column", "trials_column"),
+    *("truncated", "missing", "nan_policy"),
+    *("covariates", "factors", "offset_column", "trials_column"),
     *("sheet", "encoding", "delimiter", "decimal", "header", "skip"),
 )
 _SHARED = ("resolution", "reps", "seed")
@@ -48,20 +48,27 @@ def _judge(sample: gof.FileSample, options: Namespace) -> Any:
 
 def _estimate(sample: gof.FileSample, options: Namespace) -> gof.Table:
     wanted = ("quantiles", "return_periods", "level", "estimator", "known", "censored")
-    return gof.estimate(sample, options.null, **given(options, *_SHARED, *wanted))
+    extremes = ("minima", "per_year", "values")
+    return gof.estimate(sample, options.null, **given(options, *_SHARED, *wanted, *extremes))
 
 
-def _results(samples: dict[str, gof.FileSample], options: Namespace) -> dict[str, Any]:
-    results = {}
+def _results(
+    samples: dict[str, gof.FileSample], options: Namespace
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """Of each group that has one, and why the others have none."""
+    results, faults = {}, {}
     for name, sample in samples.items():
         try:
             result = (_judge if options.command == "test" else _estimate)(sample, options)
         except InputError as error:
-            raise InputError(
-                f"In group {name!r}: {error}" if options.group else str(error)
-            ) from None
-        results[name] = dataclasses.replace(result, warnings=tuple(map(in_flags, result.warnings)))
-    return results
+            faults[name] = in_flags(str(error))
+        else:
+            warnings = tuple(map(in_flags, result.warnings))
+            results[name] = dataclasses.replace(result, warnings=warnings)
+    if not results:
+        name, fault = next(iter(faults.items()))
+        raise InputError(f"In group {name!r}: {fault}" if options.group else fault)
+    return results, faults
 
 
 def _pooled(samples: dict[str, gof.FileSample], options: Namespace) -> gof.TestResult | None:
@@ -69,7 +76,7 @@ def _pooled(samples: dict[str, gof.FileSample], options: Namespace) -> gof.TestR
     if (
         options.command != "test"
         or not options.group
-        or given(options, "covariates", "offset_column", "trials_column")
+        or given(options, "covariates", "factors", "offset_column", "trials_column")
         or len(options.null) > 1
     ):
         return None
@@ -88,12 +95,16 @@ def _as_table(result: Any) -> gof.Table:
     return result if isinstance(result, gof.Table) else result.to_table()
 
 
-def _joined(results: dict[str, Any], pooled: gof.TestResult | None, title: str) -> gof.Table:
+def _joined(
+    results: dict[str, Any], pooled: gof.TestResult | None, title: str, shared: list[str]
+) -> gof.Table:
     tables = {name: _as_table(result) for name, result in results.items()}
     labelled = [*tables.items(), *([("all", pooled.to_table())] if pooled else [])]
     records = [{"group": name, **record} for name, table in labelled for record in table]
-    notes = tuple(f"{name}: {note}" for name, table in labelled for note in table.warnings)
-    return gof.Table(records, "groups", title, notes)
+    own = [f"{name}: {note}" for name, t in labelled for note in t.warnings if note not in shared]
+    # What every group's return periods mean.
+    about = {k: v for table in tables.values() for k, v in table.about.items() if k == "assumed"}
+    return gof.Table(records, "groups", ". ".join([title, *about.values()]), (*own, *shared), about)
 
 
 def _as_json(result: Any, sample: gof.FileSample) -> Any:
@@ -102,6 +113,14 @@ def _as_json(result: Any, sample: gof.FileSample) -> Any:
         if isinstance(result, gof.Table)
         else result.to_dict() | {"column": sample.column}
     )
+
+
+def _print_result(result: Any, sample: gof.FileSample, group: str, shared: list[str]) -> None:
+    what, units = ("Columns", "rows") if sample.columns else ("Column", "values")
+    place = f"{what} {one_line(sample.column)}, lines {sample.lines[0]}-{sample.lines[1]}"
+    print(f"{place}{f', group {one_line(group)}' if group else ''}: {sample.n} {units}.")
+    own = tuple(note for note in result.warnings if note not in shared)
+    print(dataclasses.replace(result, warnings=own), end="\n\n" if group else "\n")
 
 
 def _column(options: Namespace) -> Any:
@@ -122,25 +141,32 @@ def run_test(options: Namespace) -> None:
         samples = gof.read_groups(options.file, options.group, column, **reading)
     else:
         samples = {"": gof.read_sample(options.file, column, **reading)}
-    results, pooled = _results(samples, options), _pooled(samples, options)
+    results, faults = _results(samples, options)
+    samples = {name: samples[name] for name in results}
+    left_out = [f"Group {name!r} has no result. {fault}" for name, fault in faults.items()]
+    pooled, first = None, next(iter(results))
+    try:
+        pooled = _pooled(samples, options)
+    except InputError as error:
+        left_out.append(f"The groups could not be tested together. {in_flags(str(error))}")
+    # What is said of the file is said once, and not for each group.
+    shared = [*map(in_flags, samples[first].warnings), *left_out] if options.group else []
     title = f"{options.command.capitalize()}s by group"
-    table = _joined(results, pooled, title) if options.group else _as_table(results[""])
+    table = _joined(results, pooled, title, shared) if options.group else _as_table(results[""])
     if options.format in (None, "text"):
         for name, result in results.items():
-            group = f", group {one_line(name)}" if options.group else ""
-            sample, (first, last) = samples[name], samples[name].lines
-            what, units = ("Columns", "rows") if sample.columns else ("Column", "values")
-            place = f"{what} {one_line(sample.column)}, lines {first}-{last}{group}"
-            print(f"{place}: {sample.n} {units}.")
-            print(result, end="\n\n" if options.group else "\n")
+            _print_result(result, samples[name], name, shared)
         if pooled:
-            print(f"All groups together:\n{pooled}")
+            print(f"{'These' if faults else 'All'} groups together:\n{pooled}")
+        for note in shared:
+            print(f"Warning: {one_line(note)}")
     elif options.format == "json" and options.group:
         # The records of a ranking or an estimate have no place for them.
-        for note in table.warnings if isinstance(next(iter(results.values())), gof.Table) else ():
-            print(f"Warning: {note}", file=sys.stderr)
+        is_bare = isinstance(results[first], gof.Table)
+        print_notes(table if is_bare else dataclasses.replace(table, warnings=tuple(left_out)))
         groups = {name: _as_json(result, samples[name]) for name, result in results.items()}
-        print(strict_json({"groups": groups, "pooled": pooled.to_dict() if pooled else None}))
+        record = {"groups": groups, "pooled": pooled.to_dict() if pooled else None}
+        print(strict_json(record | ({"left_out": faults} if faults else {})))
     elif options.format == "json" and not isinstance(results[""], gof.Table):
         print(strict_json(_as_json(results[""], samples[""])))
     else:

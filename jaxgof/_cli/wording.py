@@ -4,7 +4,8 @@ import re
 
 _NAME = (
     r"(known|censored|censoring|resolution|method|reps|null_reps|seed|tail|dtype|nan_policy|alpha"
-    r"|at|window|block_size|devices|checkpoint|truncated|statistics|alternatives|level|dimension)"
+    r"|at|window|block_size|devices|checkpoint|truncated|statistics|alternatives|level|dimension"
+    r"|bootstrap|per_year)"
 )
 _VALUE = r"(?:'([\w-]+)'|\"([\w-]+)\"|(\d[\d.e-]*\d|\d|'[^']+')|[(\[]([\d, .]+)[)\]])?"
 
@@ -21,7 +22,7 @@ def in_flags(message: str) -> str:
         lambda m: _flag(m[1], f"{m[2]}={m[3]}"),
         message,
     )
-    message = re.sub(rf"(?<![\w-]){_NAME}={_VALUE}", lambda m: _flag(*m.groups()), message)
+    message = re.sub(rf"(?<![\w-])(?<!\w\(){_NAME}={_VALUE}", lambda m: _flag(*m.groups()), message)
     return re.sub(
         rf"`{_NAME}`|^(?!at |censored |known ){_NAME}(?= must )",
         lambda m: _flag(m[1] or m[2]),

@@ -1,6 +1,7 @@
 """`pitman_efficiency`: in pure JAX under a transformation, so that it can be differentiated."""
 
 import functools
+import warnings
 from typing import Any
 
 import jax
@@ -49,9 +50,9 @@ def pitman_efficiency(
     """Pitman efficiency, differentiable in anything that `statistic` closes over.
 
     It is NaN if the statistic's limit is not normal. Called plainly it is `efficiency`'s value,
-    and refuses what that refuses. Under `grad`, `jit` or `vmap` it differentiates the statistic at
-    ideal samples, in JAX's default precision. That is good to about 0.002, and gives NaN for code
-    with a jump or a corner.
+    with its warnings and refusals. Under `grad`, `jit` or `vmap` it differentiates the statistic at
+    ideal samples, in JAX's default precision. That is good to about 0.002, gives NaN for code with
+    a jump or a corner, and cannot warn of a test that rejects in the wrong tail.
 
     Other arguments are those of `efficiency`.
 
@@ -63,6 +64,8 @@ def pitman_efficiency(
         found = efficiency(
             null, statistic, family, window=window, known=known, at=at, theta0=theta0
         )
+        for note in found.warnings if found.pitman is not None else ():
+            warnings.warn(note, RuntimeWarning, stacklevel=3)
         return jnp.asarray(np.nan if found.pitman is None else found.pitman, float)
     with on_host():
         model = as_model(as_null(null, known), window, at)

@@ -1,7 +1,8 @@
 """`efficiency`: a test against the best one for a family of alternatives."""
 
 import dataclasses
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._nulls.registry import NullLike
 from .._numerics.host import on_host
 from .._progress import announced
 from .._reports import plots
+from .._reports.layout import moves_unwatched
 from .._reports.table import Table
 from .._statistics.base import Statistic
 from .._statistics.registry import Statistics, as_statistic
@@ -21,11 +23,13 @@ from .._theory.analysis import Analysis, Local
 from .._theory.count_families import count_direction, is_of_counts
 from .._theory.count_model import CountModel
 from .._theory.families import Direction, Families, direction_of
+from .._theory.limit_laws import LimitLaw, QuadraticLimit
 from .._theory.routes import AnyModel
 from .._types import Known
 from .models import analysis_of, model_for, rejection_rate
 
 _MEASURES = {"pitman": "Pitman efficiency", "bahadur": "local approximate Bahadur efficiency"}
+_MOVES = {"upper": "rises", "lower": "falls"}
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -51,6 +55,11 @@ class Efficiency:
     tail: str
     _analysis: Analysis
     _local: Local
+    #: The tail, "upper" or "lower", towards which the statistic moves as θ rises from `theta0`.
+    #: None if it does not move, to this order.
+    side: str | None = None
+    #: Says so if the test does not reject on that side.
+    warnings: tuple[str, ...] = ()
 
     @property
     def measure(self) -> str:
@@ -62,6 +71,8 @@ class Efficiency:
             raise InputError("Two efficiencies compare only for the same null and family.")
         if other.bahadur <= other.error:
             raise InputError(f"The efficiency of {other.statistic} is zero, so there is no ratio.")
+        for note in self.warnings + other.warnings:
+            warnings.warn(note, RuntimeWarning, stacklevel=2)
         return self.bahadur * self.information / (other.bahadur * other.information)
 
     def local_power(self, tau: ArrayLike, alpha: float = 0.05) -> Any:
@@ -96,10 +107,13 @@ class Efficiency:
         return {name: getattr(self, name) for name in names}
 
     def __str__(self) -> str:
-        return (
+        text = (
             f"The {_MEASURES[self.measure]} of {self.statistic} for the {self.null} null against "
             f"the {self.family} family is {self.bahadur:.6f} ± {self.error:.1g}."
         )
+        if self.side:
+            text += f" The statistic {_MOVES[self.side]} as θ rises from {self.theta0:g}."
+        return "\n".join([text, *(f"Warning: {note}" for note in self.warnings)])
 
     __repr__ = __str__
 
@@ -113,13 +127,42 @@ def _direction(model: AnyModel, family: Any, theta0: float | None) -> Direction:
     return direction_of(model, family, theta0)
 
 
+def _side(law: LimitLaw, local: Local, information: float) -> str | None:
+    if local.efficiency > local.error:
+        sign = local.slope * (law.sign if isinstance(law, QuadraticLimit) else 1)
+        return "upper" if sign > 0 else "lower"
+    if law.kind != "supremum":
+        return None
+    # A one-sided supremum has no slope where its process drifts the other way, but it falls.
+    still, moved = (local.law_at(tau / information**0.5).mean for tau in (0, 1))
+    return "lower" if moved < 0.99 * still else None
+
+
+def _wrong_tails(results: Sequence[Efficiency]) -> list[str]:
+    """One warning for the tests that miss a family in the same way."""
+    groups: dict[str, list[str]] = {}
+    for each in results:
+        if not (each.side and moves_unwatched(each.side, each.tail)):
+            continue
+        note = (
+            f"as θ rises from {each.theta0:g} in the {each.family} family, the statistic "
+            f"{_MOVES[each.side]}, but the test rejects only in its {each.tail} tail, so it has no "
+            "power there."
+        )
+        if each.bahadur > each.error:
+            note += f" The efficiency is that of its {each.side} tail"
+            note += "." if each.pitman is None else ", or of this test where θ falls."
+        groups.setdefault(note, []).append(each.statistic)
+    return [f"For {', '.join(names)}: {note}" for note, names in groups.items()]
+
+
 def _efficiency(
     label: str, statistic: Statistic, family: str, direction: Direction, model: AnyModel
 ) -> Efficiency:
     analysis = analysis_of(statistic, model)
     local = analysis.local(direction)
     value = float(local.efficiency)
-    return Efficiency(
+    found = Efficiency(
         value if analysis.law.kind == "normal" else None,
         value,
         float(local.slope),
@@ -133,7 +176,13 @@ def _efficiency(
         str(routes.bound_in_the_limit(statistic, model).tail),
         analysis,
         local,
+        _side(analysis.law, local, direction.information),
     )
+    return dataclasses.replace(found, warnings=tuple(_wrong_tails([found])))
+
+
+def _fields(found: Efficiency | None, *names: str) -> dict[str, Any]:
+    return {name: found and getattr(found, name) for name in names}
 
 
 @announced("deriving the efficiency")
@@ -164,21 +213,26 @@ def efficiency(
     families = arguments.labelled("families", family, lambda item: item)
     directions = {name: _direction(model, item, theta0) for name, item in families.items()}
     many = any(isinstance(value, list | tuple | Mapping) for value in (statistic, family))
-    records, notes = [], list(model.null.notes)
+    records, results, notes = [], [], list(model.null.notes)
     for label, item in statistics.items():
         for name, direction in directions.items():
-            figures: tuple[Any, ...] = (None,) * 5
+            found = None
             try:
                 found = _efficiency(label, item, name, direction, model)
                 if not many:
                     return found
-                figures = found.bahadur, found.measure, found.error, found.slope, found.variance
+                results.append(found)
             except NotApplicableError as error:
                 if not many:
                     raise
                 notes.append(str(error))
-            keys = "statistic", "family", "efficiency", "measure", "error", "slope", "variance"
-            records.append(dict(zip(keys, (label, name, *figures), strict=True)) | columns[label])
+            records.append(
+                {"statistic": label, "family": name, "efficiency": found and found.bahadur}
+                | _fields(found, "measure", "error", "slope", "variance")
+                | columns[label]
+                | _fields(found, "side", "tail")
+            )
+    notes += _wrong_tails(results)
     title = f"Asymptotic efficiency for the {model.null.name} null"
     about = {"null": model.null.name, "window": list(model.window)}
     return Table(

@@ -14,7 +14,7 @@ from .._nulls.multivariate import MultivariateNormal
 from .._nulls.registry import any_null, as_null
 from .._sampling.frequencies import check_testable
 from .._statistics.base import Statistic
-from .._statistics.invariance import declared_relevant, with_relevant_parameters
+from .._statistics.invariance import declared_relevant, may_feel_units, with_relevant_parameters
 from .._theory import routes
 from .._theory.analysis import Analysis
 from .._theory.count_model import CountModel
@@ -42,11 +42,7 @@ def model_for(
         require_one_law(found, "This")
         return _model_at(found, window, at)
     family = as_null(found)
-    suspect = [
-        s
-        for s in statistics
-        if family.pivots_on_trust or s.may_depend_on_units or declared_relevant(family, [s])
-    ]
+    suspect = [s for s in statistics if may_feel_units(family, s) or declared_relevant(family, [s])]
     if suspect:
         design = Design(family, _SOME_SIZE)
         family = with_relevant_parameters(design, [statistic.bind(design) for statistic in suspect])

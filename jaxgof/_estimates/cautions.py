@@ -9,9 +9,10 @@ from .quantities import Quantities
 _UNSTEADY, _WILD = 3.5, 100.0
 
 
-def cautions(quantities: Quantities, found: Bootstrapped, n: int) -> list[str]:
+def cautions(quantities: Quantities, fit: np.ndarray, found: Bootstrapped, n: int) -> list[str]:
     labels = quantities.labels
-    p = np.r_[np.full(len(quantities.names), 0.5), quantities.probabilities]
+    asked = quantities.at(fit)[len(fit) :, 0] if quantities.values else quantities.probabilities
+    p = np.r_[np.full(len(fit), 0.5), asked]
     rough = found.not_studentised | (found.unsteadiness > _WILD)
     far = ~rough & (n * np.minimum(p, 1 - p) < 1) & (found.unsteadiness > _UNSTEADY)
     notes = []
@@ -29,7 +30,7 @@ def cautions(quantities: Quantities, found: Bootstrapped, n: int) -> list[str]:
     ):
         if named := [label for label, applies in zip(labels, chosen, strict=False) if applies]:
             notes.append(fault.format(" or ".join(named)))
-    if quantities.are_whole and quantities.asked:
+    if quantities.are_whole and quantities.asked and not quantities.values:
         notes.append(
             "The quantiles of counts are whole numbers, so their intervals are conservative."
         )

@@ -25,11 +25,13 @@ from .._statistics.fit_summaries import Estimates
 from .._types import Known, NanPolicy, Seed, Unseen
 from .._verdicts.results import setting_in_words
 from .._verdicts.testing import test
-from .methods import Limits, limits_of
+from .chances import chances, label
+from .methods import Intervals, Limits
+from .periods import MOST_VALUES, Extremes
 from .quantities import Quantities
 
 _TEST_REPS, _PLAINLY_REJECTED = 999, 0.01
-_CURVE = special.expit(np.linspace(-1, 1, 25) * special.logit(0.999))
+_CURVE_POINTS, _CURVE_YEARS = 25, 1000
 _MOST_SORTED = 10**7
 
 
@@ -37,13 +39,16 @@ def _as_list(given: Any) -> list[Any]:
     return [given] if np.ndim(given) == 0 else list(given)
 
 
-def _wanted(quantiles: Any, return_periods: Any) -> list[tuple[str, float]]:
-    chances = [probability("Each quantile", p) for p in _as_list(quantiles)]
-    periods = [finite_number("Each return period", t) for t in _as_list(return_periods)]
-    if not all(1 < period < 1e15 for period in periods):
-        raise InputError(f"A return period must be above 1 and below 1e15. Got {periods}.")
-    named = [(f"quantile {p:.12g}", p) for p in chances]
-    return named + [(f"return period {t:.12g}", 1 - 1 / t) for t in periods]
+def _wanted(quantiles: Any, periods: list[float], extremes: Extremes) -> list[tuple[str, float]]:
+    probabilities = [probability("Each quantile", p) for p in _as_list(quantiles)]
+    named = [(f"quantile {p:.12g}", p) for p in probabilities]
+    return named + [(f"return period {t:.12g}", extremes.probability(t)) for t in periods]
+
+
+def _plotted(extremes: Extremes) -> np.ndarray:
+    """The probabilities of the curve."""
+    values = np.clip(_CURVE_YEARS * extremes.per_year, _CURVE_YEARS, MOST_VALUES)
+    return special.expit(np.linspace(-1, 1, _CURVE_POINTS) * special.logit(1 - 1 / values))
 
 
 def _rejection(x: Data, null: AbstractNull, options: dict[str, Any]) -> list[str]:
@@ -93,6 +98,9 @@ def estimate(
     level: float = 0.95,
     *,
     return_periods: float | Sequence[float] = (),
+    minima: bool = False,
+    per_year: float | None = None,
+    values: float | Sequence[float] = (),
     estimator: EstimatorLike | None = None,
     known: Known | None = None,
     censored: Unseen | None = None,
@@ -101,7 +109,7 @@ def estimate(
     seed: Seed = 0,
     nan_policy: NanPolicy = "raise",
 ) -> Table:
-    """The null's free parameters and then any quantiles, each with a confidence interval.
+    """The null's free parameters, then any quantiles and probabilities, each with an interval.
 
     The records have `quantity`, `estimate`, `lower` and `upper`. The table's `plot` draws the
     return-level curve. The quantiles are those of all units, whether or not they could be recorded.
@@ -111,12 +119,19 @@ def estimate(
     Args:
         quantiles: Probabilities, such as 0.1 for a B10 life.
         level: The confidence level. Each limit alone has the level (1 + level)/2.
-        return_periods: Each T gives the quantile at 1 - 1/T: for annual maxima, the T-year event.
+        return_periods: Each T gives the level that is passed once in T years, on average.
+        minima: Whether the return levels are lows, such as droughts, and not highs.
+        per_year: The mean number of values a year, as of peaks over a threshold: by default 1.
+            It is taken as known.
+        values: Each gives a last row: the probability of a value at or below it.
         estimator: As in `fit`.
         resolution: The unit to which the data were rounded. Each value then counts as its bin.
         reps: The number of simulated samples: by default 9999 for a pivot, and otherwise 1999.
     """
-    family, wanted = any_null(null, known), _wanted(quantiles, return_periods)
+    extremes = Extremes.of(minima, per_year, x)
+    periods = [finite_number("Each return period", t) for t in _as_list(return_periods)]
+    points = np.array([finite_number("Each value", value) for value in _as_list(values)])
+    family, wanted = any_null(null, known), _wanted(quantiles, periods, extremes)
     require_one_law(family, "`estimate`")
     level, seed = probability("level", level), arguments.as_seed(seed)
     reps = None if reps is None else arguments.replicates("reps", reps)
@@ -128,21 +143,36 @@ def estimate(
     samples = kinds.fitted(x, family, setting, [Estimates(name="fit", estimator=estimator)])
     (fitted,) = samples.groups
     own, params = fitted.kind.design.null, fitted.seen[0].params
-    if not (own.free or wanted):
-        raise InputError(f"The {own} null has no free parameter. Ask for some quantiles.")
+    if not (own.free or wanted or points.size):
+        raise InputError(f"The {own} null has no free parameter. Ask for quantiles or values.")
     notes = [*own.notes, *samples.notes, *fitted.notes(0), *own.at_its_cap(params)]
-    quantities = Quantities(own, np.r_[[p for _, p in wanted], _CURVE], [k for k, _ in wanted])
+    notes += extremes.doubts(own) if periods else []
+    probabilities = np.r_[[p for _, p in wanted], _plotted(extremes)]
+    quantities = Quantities(own, probabilities, [name for name, _ in wanted])
     fit = np.reshape([params[name] for name in quantities.names], (-1, 1))
-    limits = limits_of(fitted, quantities, fit, level, Settings(seed=seed, reps=reps))
+    intervals = Intervals(fitted, fit, level, Settings(seed=seed, reps=reps))
+    limits = intervals.of(quantities)
+    rows = np.hstack([quantities.at(fit), limits.values])
+    last_rows, last_notes = chances(intervals, points)
     # SciPy's fits are slow, which the kind shows in how few replicates it can afford.
     options |= {"seed": seed, "reps": min(_TEST_REPS, fitted.kind.calibration_reps // 5 - 1)}
-    notes += [*limits.notes, *_rejection(x, family, options)]
-    rows = np.hstack([quantities.at(fit), limits.values])
+    notes += [*limits.notes, *last_notes, *_rejection(x, family, options)]
+    labelled = [
+        *zip(quantities.labels, rows.tolist(), strict=False),
+        *zip(map(label, points), last_rows.tolist(), strict=True),
+    ]
     records = [
-        {"quantity": label, "estimate": value, "lower": lower, "upper": upper}
-        for label, (value, lower, upper) in zip(quantities.labels, rows.tolist(), strict=False)
+        {"quantity": name, "estimate": value, "lower": lower, "upper": upper}
+        for name, (value, lower, upper) in labelled
     ]
     about = {"null": own.name, "level": level, "reps": limits.reps, "seed": seed}
-    about["curve"] = _curve(fitted, quantities.probabilities, rows[len(fit) :])
+    about["curve"] = _curve(fitted, probabilities, rows[len(fit) :])
+    # Only where they matter, so that other tables equal those that earlier releases saved.
+    if periods or extremes.minima or extremes.is_rate_given:
+        about |= {"minima": extremes.minima, "per_year": extremes.per_year}
+    if points.size:
+        about["values"] = np.c_[points, last_rows].tolist()
     title = _title(fitted, limits, level, seed)
+    if assumed := extremes.assumed(bool(periods), bool(points.size)):
+        about["assumed"], title = assumed, f"{title}. {assumed}"
     return Table(records, "estimate", title, tuple(dict.fromkeys(notes)), about)

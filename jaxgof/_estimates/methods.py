@@ -1,6 +1,7 @@
 """Which interval suits a fit, and the simulation that it needs."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,6 +10,8 @@ import numpy as np
 from .. import laws
 from .._errors import InputError
 from .._kinds.base import Fitted
+from .._kinds.counts import CountsFit
+from .._nulls.base import AbstractNull
 from .._nulls.location_scale import LocationScale
 from .._progress import Progress
 from .._simulation.settings import Settings
@@ -16,9 +19,15 @@ from . import intervals
 from .cautions import cautions
 from .quantities import Quantities
 from .refits import Refits
+from .sparse import sparse_limits
 
 _PIVOT_REPS, _BOOTSTRAP_REPS, _FEWEST_REPS, _VALUES_IN_ALL = 9999, 1999, 999, 2 * 10**8
 _REPS_AT_OTHERS = 199
+_CONSERVATIVE = "With so few events the intervals cover more often than their level says."
+_WIDENED = (
+    "Some events are few, so the intervals are widened to hold each parameter's exact limits, with "
+    "the others at their fit. They are still approximate."
+)
 
 
 class Limits(NamedTuple):
@@ -39,31 +48,69 @@ def _is_a_plain_normal(fitted: Fitted) -> bool:
     return whole and not design.censored and fitted.estimator(0) in ("ml", "sd")
 
 
-def limits_of(
-    fitted: Fitted, quantities: Quantities, fit: np.ndarray, level: float, settings: Settings
-) -> Limits:
-    if not quantities.names:
-        return Limits(quantities.at(fit).repeat(2, axis=1), "nothing is fitted")
-    pivotal, kind = _has_a_pivot(fitted), fitted.kind
-    if pivotal and _is_a_plain_normal(fitted):
-        exact = intervals.of_a_normal(quantities, fitted.exact_values(), level)
-        if np.isfinite(exact).all():
-            return Limits(exact, "exact")
-    usual = min(_PIVOT_REPS if pivotal else _BOOTSTRAP_REPS, kind.calibration_reps - 1)
-    needed = intervals.fewest_reps(level)
-    reps = settings.reps or max(min(usual, _VALUES_IN_ALL // kind.width), _FEWEST_REPS, needed)
-    if (reps + 1) * (1 - level) < 2 - 1e-9:
-        raise InputError(f"For the level {level:g}, reps={reps} is too few. Give reps={needed}.")
-    further = 0 if pivotal else min(_REPS_AT_OTHERS, max(reps // 10, 40))
-    total = reps + intervals.OTHER_FITS * further
-    with Progress(total * kind.design.count, None) as bar:
-        settings = dataclasses.replace(settings, reps=reps, planned=total, progress=bar)
-        refits = Refits(fitted, quantities.names, settings)
-        fits = np.hstack([fit, refits.at_the_fit(fit, reps)])
+class _Simulated(NamedTuple):
+    #: The data's fit, and then those of its replicates.
+    fits: np.ndarray
+    #: The fits of samples that were drawn at some of those.
+    others: list[np.ndarray]
+    notes: list[str]
+    reps: int
+
+
+@dataclasses.dataclass
+class Intervals:
+    """Of any quantities of one fit. They share a simulation, which is run when first needed."""
+
+    fitted: Fitted
+    #: The free parameters, in one column.
+    fit: np.ndarray
+    level: float
+    settings: Settings
+
+    @property
+    def null(self) -> AbstractNull:
+        return self.fitted.kind.design.null
+
+    @functools.cached_property
+    def _simulated(self) -> _Simulated:
+        pivotal, kind, level = _has_a_pivot(self.fitted), self.fitted.kind, self.level
+        usual = min(_PIVOT_REPS if pivotal else _BOOTSTRAP_REPS, kind.calibration_reps - 1)
+        needed, affordable = intervals.fewest_reps(level), _VALUES_IN_ALL // kind.width
+        reps = self.settings.reps or max(min(usual, affordable), _FEWEST_REPS, needed)
+        if (reps + 1) * (1 - level) < 2 - 1e-9:
+            raise InputError(
+                f"For the level {level:g}, reps={reps} is too few. Give reps={needed}."
+            )
+        further = 0 if pivotal else min(_REPS_AT_OTHERS, max(reps // 10, 40))
+        total = reps + intervals.OTHER_FITS * further
+        with Progress(total * kind.design.count, None) as bar:
+            settings = dataclasses.replace(self.settings, reps=reps, planned=total, progress=bar)
+            refits = Refits(self.fitted, Quantities(self.null, np.empty(0)).names, settings)
+            fits = np.hstack([self.fit, refits.at_the_fit(self.fit, reps)])
+            first = fits[:, 1 : 1 + intervals.OTHER_FITS]
+            others = [] if pivotal else refits.at_others(first, further)
+        return _Simulated(fits, others, refits.notes, reps)
+
+    def of(self, quantities: Quantities) -> Limits:
+        fitted, level = self.fitted, self.level
+        if not quantities.names:
+            return Limits(quantities.at(self.fit).repeat(2, axis=1), "nothing is fitted")
+        pivotal, exact = _has_a_pivot(fitted), np.full((len(quantities.ranges), 2), np.nan)
+        if pivotal and _is_a_plain_normal(fitted):
+            exact = intervals.of_a_normal(quantities, fitted.exact_values(), level)
+            if np.isfinite(exact).all():
+                return Limits(exact, "exact")
+        if isinstance(fitted, CountsFit) and not fitted.kind.statistics[0].users_estimator:
+            exact = sparse_limits(fitted, quantities, level)
+            if len(quantities.names) == 1 and not np.isnan(exact).any():
+                return Limits(exact, "exact", [_CONSERVATIVE])
+        fits, others, notes, reps = self._simulated
         if pivotal:
             limits = intervals.by_the_pivot(quantities, fits, level)
-            return Limits(limits, "by the exact pivot", refits.notes, reps)
-        others = refits.at_others(fits[:, 1 : 1 + intervals.OTHER_FITS], further)
-    found = intervals.by_the_bootstrap(quantities, fits, others, level)
-    notes = refits.notes + cautions(quantities, found, fitted.n)
-    return Limits(found.limits, "by the studentised bootstrap", notes, reps)
+            return Limits(limits, "by the exact pivot", notes, reps)
+        found = intervals.by_the_bootstrap(quantities, fits, others, level)
+        notes = notes + cautions(quantities, self.fit, found, fitted.n)
+        if not np.isnan(exact).all():
+            notes.insert(0, _WIDENED)
+        limits = np.c_[np.fmin(found.limits, exact)[:, 0], np.fmax(found.limits, exact)[:, 1]]
+        return Limits(limits, "by the studentised bootstrap", notes, reps)

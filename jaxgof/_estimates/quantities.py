@@ -41,12 +41,14 @@ class Range(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Quantities:
-    """The free parameters of a null, then its quantiles. Arrays of them have a row for each."""
+    """A null's free parameters, then its quantiles or its cdf. Arrays have a row for each."""
 
     null: AbstractNull
     probabilities: np.ndarray
-    #: The names of the first quantiles. The rest are only for a plot.
+    #: The names of the first rows after the parameters. The rest are only for a plot.
     asked: Sequence[str] = ()
+    #: Where the cdf of counts is wanted. That of other nulls is found from their quantiles.
+    values: Sequence[float] = ()
 
     @property
     def labels(self) -> list[str]:
@@ -69,12 +71,16 @@ class Quantities:
             # The pivots are on the scale of the test.
             low, high = float(null.origin) if null.logarithmic else -math.inf, math.inf
         own = [Range(*null.parameter_range(name)) for name in self.names]
-        return own + [Range(low, high)] * self.probabilities.size
+        return own + [Range(low, high)] * self.probabilities.size + [Range(0, 1)] * len(self.values)
 
     def at(self, fits: np.ndarray) -> np.ndarray:
         """`fits` has a row for each of the `names`, and a column for each fit."""
         parameters = dict(zip(self.names, fits, strict=True))
-        return np.vstack([fits, self.null.quantiles(parameters, self.probabilities).T])
+        rows = [fits, self.null.quantiles(parameters, self.probabilities).T]
+        if self.values:
+            assert isinstance(self.null, CountNull)
+            rows.append(self.null.cdf(parameters, np.array(self.values)).T)
+        return np.vstack(rows)
 
     def opened(self, values: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore", invalid="ignore"):

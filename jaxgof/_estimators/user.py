@@ -12,6 +12,7 @@ from .._numerics.elementary import Scalar, Vector
 from .._order_statistics.ranks import Ranks
 from .._order_statistics.recorded import Recorded, reads_censoring
 from .._programs.code import Code, code_of, current
+from .._programs.unfused import stored, unfused
 from .._programs.user_code import marked, name_of, required_after, traceable
 from .base import Estimator
 
@@ -39,6 +40,9 @@ class UserEstimator(Estimator):
 
     def estimates(self, null: AbstractNull, recorded: Recorded) -> dict[str, Scalar]:
         """The free parameters."""
+        return unfused(lambda: self._own_code(null, stored(recorded)))
+
+    def _own_code(self, null: AbstractNull, recorded: Recorded) -> dict[str, Scalar]:
         names = [name for name in null.reported if name in null.free]
         wanted = required_after(self.function, 1)
         if unknown := [name for name in wanted if name not in Recorded._fields]:
@@ -73,7 +77,7 @@ class UserEstimator(Estimator):
         return current(
             (id(self.function), null.reported, null.free, count, design.limiting),
             lambda: code_of(
-                lambda recorded: self.estimates(null, recorded),
+                lambda recorded: self._own_code(null, recorded),
                 Recorded.abstract(count),
                 derivatives=design.limiting,
             ),

@@ -1,14 +1,10 @@
 """A table's columns, and finding one by its name or number."""
 
 import dataclasses
-import unicodedata
 from collections.abc import Sequence
 
 from .._errors import InputError, unknown_name
-
-
-def folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+from .._levels import folded
 
 
 @dataclasses.dataclass
@@ -20,6 +16,10 @@ class Columns:
 
     def label(self, index: int) -> str:
         return self.names[index] or str(index + 1)
+
+    def unique_label(self, index: int) -> str:
+        """A name that several columns share would not find this one."""
+        return self.label(index) if self.names.count(self.names[index]) == 1 else str(index + 1)
 
     def find(self, wanted: str) -> int:
         for same in (str.__eq__, lambda a, b: folded(a) == folded(b)):

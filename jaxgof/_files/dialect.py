@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from itertools import islice, pairwise
 
 from .._errors import InputError, one_of
-from .numbers import readings, stands_for_a_value
+from .numbers import Typed, readings, stands_for_a_value
 
 Row = tuple[int, list[str]]
 
@@ -27,13 +27,15 @@ _NAMES = {
     "none": WHOLE_LINE,
 }
 _LOOSE_SIGN = re.compile(r"([<>\u2264\u2265]=?) (?=[-.\d])")
+_ROW_OF_NUMBERS = re.compile(r"^(?!#).*\d", re.MULTILINE)
 _DECLARED = re.compile(r'\A"?sep=([^"\n])"?[,;\t]*$', re.MULTILINE)
 
 
 def is_comment(first_cell: str) -> bool:
     """`#N/A` and its kin are a spreadsheet's error values, not comments."""
     cell = first_cell.strip()
-    return cell.startswith(("#", "//")) and not stands_for_a_value(cell)
+    is_marked = cell.startswith(("#", "//")) and not isinstance(cell, Typed)
+    return is_marked and not stands_for_a_value(cell)
 
 
 def rows_of(text: str, delimiter: str) -> Iterator[Row]:
@@ -47,7 +49,9 @@ def rows_of(text: str, delimiter: str) -> Iterator[Row]:
         # This is how a one-column CSV tells a missing value from an empty line.
         lines = ("missing\n" if line.strip() == '""' else line for line in lines)
     # A stray quotation mark in a comment must not swallow the lines after it.
-    lines = (line.replace('"', "") if line[0] == "#" else line for line in lines)
+    lines = (
+        line.replace('"', "") if line[0] == "#" and line.count('"') % 2 else line for line in lines
+    )
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     previous = 0
     try:
@@ -71,6 +75,10 @@ def _has_words(line: str) -> bool:
     return bool(re.search(r"[^\W\deE]", line)) and not stands_for_a_value(line)
 
 
+def _sets_numbers_apart(mark: str, lines: list[str]) -> bool:
+    return any(readings(cell.strip()) for line in lines for cell in line.split(mark))
+
+
 def choose_delimiter(
     text: str, delimiter: str | None, decimal: str | None, by_column: bool
 ) -> tuple[str, list[str]]:
@@ -83,6 +91,9 @@ def choose_delimiter(
     kept = (
         line.strip(" \n") for line in io.StringIO(text) if line.strip() and not is_comment(line)
     )
+    if not _ROW_OF_NUMBERS.search(text):
+        # Then every row may start with a label such as #1.
+        kept = (line.strip(" \n") for line in io.StringIO(text) if line.strip())
     lines = [
         re.sub(r'"[^"]*"', lambda m: "0" if readings(m[0][1:-1]) else "x", line)
         for line in islice(kept, HEAD_ROWS)
@@ -92,9 +103,12 @@ def choose_delimiter(
     # Titles can hold numbers too, so the body is the later half of the lines that do.
     body = [line for line, flag in zip(lines, is_data, strict=True) if flag]
     body = body[len(body) // 2 :]
-    for candidate in ";\t|":
-        if sum(candidate in line for line in body) > len(body) / 2:
-            return candidate, []
+    usual = [mark for mark in ";\t|," if sum(mark in line for line in body) > len(body) / 2]
+    # One that is in no heading, and sets no number apart, is part of a label.
+    if headings := "".join(line for line, flag in zip(lines, is_data, strict=True) if not flag):
+        usual = [k for k in usual if k in headings or _sets_numbers_apart(k, body)] or usual
+    if usual and usual[0] != ",":
+        return usual[0], []
     # The header is the last line of words; if the body has words too, the last without a number.
     labelled = any(map(_has_words, body))
     above = [

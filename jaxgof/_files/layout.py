@@ -5,12 +5,12 @@ import re
 from collections.abc import Sequence
 
 from .._errors import InputError
-from .columns import folded
+from .._levels import folded
 from .dialect import Row, is_comment
 from .numbers import Unusable, is_missing, readings, stands_for_a_value
 
 _UNDER_A_HEADER = re.compile(r"|[(\[].*[)\]]|[-=:_]{3,}")
-_FORMAT = re.compile(r"\d+[sdn]")
+_FORMAT = re.compile(r"\d+[sdn]|[-\u2013\u2014]|[(\[].*[)\]]")
 _UNIT = (
     r"(?:[kMGcdmnµμu]?(?:m|g|s|l|L|N|Pa|W|J|V|A|Hz|mol)|hPa|m?bar|mb|[kp]si|ft|in|inch(?:es)?|feet"
     r"|n?mi|miles|kts?|knots|mph|cfs|cumecs?|lbs?|pp[mbt]|%|(?:°|deg ?)[CFT]?|[CFK]|h|hrs?|hours|hh"
@@ -31,8 +31,9 @@ def is_rule(cells: list[str]) -> bool:
 
 
 def _is_trimming(cells: list[str]) -> bool:
-    """Whether this is a rule, units in brackets, or a row of formats such as 5s 10d."""
-    formats = len(cells) > 1 and all(map(_FORMAT.fullmatch, cells))
+    """Whether this is a rule, units in brackets or dashes for none, or formats such as 5s 10d."""
+    filled = list(filter(None, cells))
+    formats = len(filled) > 1 and all(map(_FORMAT.fullmatch, filled))
     return formats or is_rule(cells) or all(map(_UNDER_A_HEADER.fullmatch, cells))
 
 
@@ -252,6 +253,9 @@ class Layout:
         for cells in [*marked, *candidates]:
             # R leaves the column of row names out of the header.
             if self._spaced and len(cells) == self.width - 1 > 0 and first[0] == "1":
+                self.notes.append(
+                    "The header is a cell short, so column 1 was taken for row names."
+                )
                 return ["", *cells]
             if len(cells) in (self.width, len(first)) or (len(cells) > 1 and not self._spaced):
                 return cells

@@ -1,14 +1,14 @@
 """Cells that say more than a number: `<0.5`, `120+`, `ND`, a footnote, or a code for no value."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._errors import InputError
+from .codes import ABOVE, BELOW
 from .numbers import Typed, is_missing, readings
-from .status import ABOVE, BELOW
 
 _NO_LIMIT = r"n\.?d\.?|bdl|blq|(?:non|not)[- ]?detect(?:ed)?|< ?(?:lo[dq]|m?dl|rl)"
 _BOUNDS = {
@@ -70,22 +70,31 @@ def codes_of(missing: Any, cells: Sequence[str]) -> set[str]:
     }
 
 
-def coded_rows(codes: set[str], cells: Sequence[str]) -> np.ndarray:
-    """A code that is a number matches however it is written: 99 and 99.00."""
+def without_codes(cells: Any, missing: Any) -> tuple[Any, np.ndarray]:
+    """The cells, emptied where they hold a code for no value, and which those are.
+
+    A code that is a number matches however it is written: 99 and 99.00.
+    """
 
     def key(cell: str) -> Any:
         plain = re.fullmatch(r"[-+]?\d*([.,]\d*)?([eE][-+]?\d+)?", cell) and readings(cell)
         return float(cell.replace(",", ".")) if plain else cell.casefold()
 
-    keys = set(map(key, codes))
-    matching = {cell for cell in set(cells) if key(cell.strip()) in keys}
-    return np.fromiter(map(matching.__contains__, cells), bool, len(cells))
+    if missing is None:
+        return cells, np.zeros(len(cells), bool)
+    texts = cells.astype(str).tolist() if isinstance(cells, np.ndarray) else cells
+    keys = set(map(key, codes_of(missing, texts)))
+    matching = {cell for cell in set(texts) if key(cell.strip()) in keys}
+    coded = np.fromiter(map(matching.__contains__, texts), bool, len(texts))
+    if isinstance(cells, np.ndarray):
+        return np.where(coded, np.nan, cells), coded
+    return ["" if cell in matching else cell for cell in cells], coded
 
 
-def suspected_codes(values: np.ndarray) -> list[str]:
-    """Warnings of extreme values that look like codes: nines or repeats, far from the rest."""
+def _codes_among(values: np.ndarray) -> dict[float, int]:
+    """The extreme values that look like codes, with their counts: nines or repeats, far out."""
     suspects: list[tuple[float, int]] = []
-    rest = values
+    rest = values[np.isfinite(values)]
     while rest.size > 4 and len(suspects) < 4:
         ends = [(end, int(np.sum(rest == end))) for end in (rest.min(), rest.max())]
         odd = [(end, n) for end, n in ends if n > 2 or _NINES.fullmatch(f"{end:.10g}")]
@@ -96,17 +105,24 @@ def suspected_codes(values: np.ndarray) -> list[str]:
         if all(not _NINES.fullmatch(f"{end:.10g}") for end, _ in odd):
             break
     if not suspects or rest.size < 3:
-        return []
-    low, high, notes = float(rest.min()), float(rest.max()), []
+        return {}
+    low, high, found = float(rest.min()), float(rest.max()), {}
     for code, count in dict(suspects).items():
         nines, gap = _NINES.fullmatch(f"{code:.10g}"), max(low - code, code - high)
         far = gap > (high - low) * (5 if not nines else 0.5 if count > 1 else 2)
         if low < high and (far and code != 0 or (nines and code < 0 <= low)):
-            notes.append(
-                f"The value {code:.10g} occurs {count} time(s), far from the rest. If it is a code "
-                f"for no value, give --missing {code:.10g}."
-            )
-    return notes
+            found[code] = count
+    return found
+
+
+def suspected_codes(columns: Mapping[str, np.ndarray]) -> list[str]:
+    """One warning for all the columns."""
+    found = [(label, *code) for label, x in columns.items() for code in _codes_among(x).items()]
+    shown = [f"{code:.10g} in {label!r}, {count} time(s)" for label, code, count in found[:5]]
+    codes = ",".join(dict.fromkeys(f"{code:.10g}" for _, code, _ in found))
+    more = f"; and {len(found) - 5} more" * (len(found) > 5)
+    note = f"Some values lie far from the rest: {'; '.join(shown)}{more}."
+    return [f"{note} If they are codes for no value, give --missing {codes}."] if found else []
 
 
 def suspected_header(row: list[str], cells: Sequence[str], values: np.ndarray) -> list[str]:

@@ -1,4 +1,4 @@
-"""From cells to observations: values, sides, counts and groups."""
+"""From cells to observations: each row's value, side, count and entry."""
 
 from typing import Any
 
@@ -6,89 +6,84 @@ import numpy as np
 
 from .._errors import InputError
 from .._sampling.observations import AtLeast, Observations
-from . import marks, status
-from .columns import listed_lines
-from .numbers import is_missing
-from .samples import FileSample, file_sample, sample_of_rows
-from .status import ABOVE, BELOW, EXACT, Codes, Flags
+from . import codes as vocabulary
+from . import marks
+from .codes import ABOVE, BELOW, EXACT, Codes, Said, are_like_limits, listed
+from .gaps import Gap
+from .names import FLAGS, spelled
+from .nondetects import PEAK_CODES, nondetect_notes, nondetect_sides
+from .numbers import is_missing, numbers_in
+from .samples import About, FileSample, UnusableSample, file_sample, sample_of_rows
+from .status import Status
 from .table import Extract
-from .unread import FLAGS, numbers_in
 
 _ROWS_JUDGED = 10_000
+# Codes whose meaning need not be stated.
+_PLAIN = vocabulary.STATUSES | vocabulary.UNDETECTED | vocabulary.OVER_RANGE
+_FLAG_OF_CODES = {"status": "--event-value", "nondetect": "--detected-value"}
 
 
-def _require_columns(found: Extract, codes: Codes) -> None:
+def _require_columns(found: Extract, said: Said) -> None:
     has_status = "status" in found.roles
+    has_limits = "limit" in found.roles.keys() - found.guessed
     for flag, given, has_column, needed in (
-        ("--censored-value", codes.censored, has_status, "status"),
-        ("--event-value", codes.event, has_status, "status"),
-        (
-            "--censored-side",
-            codes.side,
-            has_status or "limit" in found.roles.keys() - found.guessed,
-            "status",
-        ),
-        ("--detected-value", codes.detected, "nondetect" in found.roles, "nondetect"),
+        ("--censored-value", said.censored, has_status, "status"),
+        ("--event-value", said.event, has_status, "status"),
+        ("--censored-side", said.side, has_status or has_limits, "status"),
+        ("--detected-value", said.detected, "nondetect" in found.roles, "nondetect"),
     ):
         if given and not has_column:
             raise InputError(f"{flag} needs {FLAGS[needed]}.")
 
 
 class Rows:
-    """Each row's value and side. Making them adds to the extract's notes."""
+    """Making them adds to the extract's notes. `groups` has the rows of each."""
 
-    def __init__(self, found: Extract, codes: Codes, missing: Any, nan_policy: str) -> None:
+    def __init__(self, found: Extract, said: Said, missing: Any, groups: list[np.ndarray]) -> None:
         self._found, self._lines, self._notes = found, np.asarray(found.lines), found.notes
-        self._nan_policy = nan_policy
-        if not self._lines.size:
-            raise InputError("The file holds no numbers.")
         coded = self._read_values(missing)
         self._upper = self._read_upper() if "upper" in found.roles else None
         self._counts = self._read_counts() if "count" in found.roles else None
         self._entry = self._read_entry() if "entry" in found.roles else None
-        self._groups = self._read_groups()
-        _require_columns(found, codes)
+        _require_columns(found, said)
         if "nondetect" in found.roles:
-            self._read_nondetects(codes)
+            self._read_nondetects(said)
         elif "limit" in found.roles and "status" not in found.roles:
-            self._censor_at_limits(codes.side)
+            self._censor_at_limits(said.side)
         self._fill_limits()
         absent = np.isnan(self._values)
+        self.gaps = [Gap(found.main, absent, coded)]
+        #: The sides and the note of a status that nobody asked for, if it censors.
+        self._unasked: tuple[np.ndarray, str] | None = None
         if "status" in found.roles:
-            self._read_status(codes, absent)
+            self._read_status(said, missing, absent, groups)
         self._refuse(
             absent & (self._sides != EXACT),
             "The censored unit on {} has no value, and omitting it would bias the test. Give it "
             "the value at which observation stopped.",
         )
-        self._omit(absent, coded, nan_policy)
-        exact = ~absent & (self._sides == EXACT) & np.isfinite(self._values)
-        self._notes += marks.suspected_codes(self._values if exact.all() else self._values[exact])
         if found.doubtful_row is not None:
             self._notes += marks.suspected_header(
                 found.doubtful_row, found.main.cells, self._values
             )
 
+    def exact_values(self) -> np.ndarray:
+        """NaN for the others."""
+        return np.where(self._sides == EXACT, self._values, np.nan)
+
     def _refuse(self, rows: np.ndarray, message: str) -> None:
         if rows.any():
             raise InputError(message.replace("{}", f"line {self._lines[rows.argmax()]}", 1))
 
-    def _flags(self, role: str) -> Flags:
-        return Flags.of(*self._found.roles[role], self._found.lines)
+    def _codes(self, role: str) -> Codes:
+        column = self._found.roles[role]
+        return Codes.of(column.label, column.cells, self._lines)
 
     def _read_values(self, missing: Any) -> np.ndarray:
         """Returns which rows hold a code for no value."""
-        found, cells = self._found, self._found.main.cells
-        self._sides, coded = np.zeros(len(cells), np.int8), np.zeros(len(cells), bool)
-        self._at_least = np.zeros(len(cells), bool)
-        if missing is not None:
-            texts = cells.astype(str).tolist() if isinstance(cells, np.ndarray) else cells
-            coded = marks.coded_rows(marks.codes_of(missing, texts), texts)
-            cells = (
-                np.where(coded, np.nan, cells)
-                if isinstance(cells, np.ndarray)
-                else ["" if code else cell for code, cell in zip(coded, cells, strict=True)]
-            )
+        found = self._found
+        cells, coded = marks.without_codes(found.main.cells, missing)
+        self._sides, self._at_least = np.zeros(len(cells), np.int8), np.zeros(len(cells), bool)
         try:
             self._values = found.parse(cells)
         except InputError:
@@ -133,21 +128,27 @@ class Rows:
         self._announce("entry", "each unit's age when it came under observation")
         return entry
 
-    def _read_nondetects(self, codes: Codes) -> None:
-        flags = self._flags("nondetect")
-        sides = status.nondetect_sides(flags, self._values, codes)
-        self._add("nondetect", sides)
-        if "nondetect" in self._found.guessed and not sides.any() and len(set(flags.words)) > 1:
-            self._found.last_notes.append(
-                f"No code in {flags.name!r} is known to mean a non-detect. If one does, name the "
-                "others with --detected-value; if it is a status, give --censored-column "
-                f"{flags.name!r}."
-            )
-        historic = [word for word in flags.words if "7" in word]
-        if historic and status.word_of(flags.name) == status.PEAK_CODES:
-            self._notes.append(
-                f"Column {flags.name!r} marks {flags.among(set(historic)).sum()} historic peak(s) "
-                "with a 7. They were read as ordinary years, which overstates large floods."
+    def _read_nondetects(self, said: Said) -> None:
+        codes, declared = self._codes("nondetect"), "nondetect" not in self._found.guessed
+        sides = nondetect_sides(codes, self._values, said, self._found.main.label, declared)
+        if not (said.detected or spelled(codes.name) == PEAK_CODES or self._are_low(sides < 0)):
+            self._ask_if_unsure("nondetect")
+        self._add("nondetect", sides, None if said.detected else codes)
+        self._notes += nondetect_notes(codes, sides, declared)
+
+    def _are_low(self, rows: np.ndarray) -> bool:
+        """Whether these could be the non-detects of this column, rather than of another."""
+        own, others = self._values[rows], self._values[~rows & ~np.isnan(self._values)]
+        if not (own.size and others.size) or np.isnan(own).any():
+            return True
+        return are_like_limits(self._values, rows) or np.median(own) <= np.quantile(others, 0.25)
+
+    def _ask_if_unsure(self, role: str) -> None:
+        if role in self._found.unsure:
+            label, flag = self._found.roles[role].label, FLAGS[role]
+            raise InputError(
+                f"Cannot tell whether {label!r} censors {self._found.main.label!r}. If it does, "
+                f"give {flag} {label!r}; if not, {flag} none."
             )
 
     def _censor_at_limits(self, side: str | None) -> None:
@@ -170,34 +171,31 @@ class Rows:
         self._values = np.where(reached, limits, self._values)
         self._add("limit", sign * reached)
 
-    def _read_groups(self) -> dict[str, np.ndarray]:
-        labels = [[cell.strip() for cell in column.cells] for column in self._found.groups]
-        if not labels:
-            return {"": np.ones(self._lines.size, bool)}
-        self._refuse((np.array(labels) == "").any(axis=0), "There is no group on {}.")
-        if len(labels) > 1:
-            labels = [[repr(cell) if "," in cell else cell for cell in column] for column in labels]
-        joined = np.array(list(map(", ".join, zip(*labels, strict=True))))
-        return {name: joined == name for name in dict.fromkeys(joined.tolist())}
-
-    def _announce(self, role: str, meaning: str) -> None:
-        if role in self._found.guessed:
-            label = self._found.roles[role].label
+    def _announce(self, role: str, meaning: str, flag_of_codes: str | None = None) -> None:
+        """What the reader chose: the column, or the meaning of its codes."""
+        remedies = [flag_of_codes] if flag_of_codes else []
+        remedies += [f"{FLAGS[role]} none"] if role in self._found.guessed else []
+        if remedies:
             self._notes.append(
-                f"Column {label!r} was read as {meaning}. If that is wrong, give {FLAGS[role]} "
-                "none."
+                f"Column {self._found.roles[role].label!r} was read as {meaning}. If that is "
+                f"wrong, give {', or '.join(remedies)}."
             )
 
-    def _add(self, role: str, sides: np.ndarray) -> None:
+    def _add(self, role: str, sides: np.ndarray, codes: Codes | None = None) -> None:
+        """`codes` are given if the reader chose what they mean, which it then states."""
         self._refuse(
             sides * self._sides < 0, "The value on {} is marked as both too low and too high."
         )
         self._sides = np.where(sides == EXACT, self._sides, sides)
-        counts = (
-            (np.sum(sides == side), word) for side, word in ((BELOW, "left"), (ABOVE, "right"))
-        )
-        if said := " and ".join(f"{count} row(s) on the {word}" for count, word in counts if count):
-            self._announce(role, f"censoring {said}")
+        parts = []
+        for rows, side in ((sides == BELOW, "left"), (sides == ABOVE, "right")):
+            if rows.any():
+                those = f", those with {listed(codes.on(rows))}" if codes else ""
+                parts.append(f"{rows.sum()} row(s) on the {side}{those}")
+        meaning, flag = f"censoring {' and '.join(parts)}", _FLAG_OF_CODES.get(role)
+        is_plain = not codes or set(map(vocabulary.word_of, codes.on(sides != 0))) <= _PLAIN
+        if parts:
+            self._announce(role, meaning, None if is_plain else flag)
 
     def _fill_limits(self) -> None:
         if (bare := np.isnan(self._values) & (self._sides == BELOW)).any():
@@ -210,41 +208,65 @@ class Rows:
                 "as <0.5, or name a column of limits with --limit-column.",
             )
 
-    def _read_status(self, codes: Codes, absent: np.ndarray) -> None:
-        flags = self._flags("status")
-        # A row with neither a value nor a status is only missing.
-        said = ~(absent & flags.among({word for word in flags.words if is_missing(word)}))
-        if not said.all():
-            flags = Flags.of(
-                flags.name, [flags.words[k] for k in flags.rows[said]], self._lines[said].tolist()
-            )
-        sides, groups = (
-            np.zeros(said.size, int),
-            [(group & ~absent)[said] for group in self._groups.values()],
-        )
-        if self._upper is None and status.INTERVALS & set(flags.words):
+    def _read_status(
+        self, said: Said, missing: Any, absent: np.ndarray, groups: list[np.ndarray]
+    ) -> None:
+        codes, declared = self._codes("status"), "status" not in self._found.guessed
+        if self._upper is None and vocabulary.INTERVALS & set(codes.words):
             raise InputError(
-                f"Column {flags.name!r} marks some rows as intervals. Name the column of their "
+                f"Column {codes.name!r} marks some rows as intervals. Name the column of their "
                 "upper ends with --upper-column."
             )
-        # Values that are written as <0.5 show the side that a bare flag means.
-        if codes.side is None and (self._sides == BELOW).any() and not (self._sides == ABOVE).any():
-            codes = codes._replace(side=self._side_of_marks(flags, said))
-        if said.any():
-            sides[said], notes = status.status_sides(flags, self._values[said], groups, codes)
-            self._notes += notes
+        known = self._with_a_status(codes, said, missing, absent)
+        if not known.any():
+            return
+        status = Status(
+            codes if known.all() else codes.only(known),
+            self._values[known],
+            self._found.main.label,
+            (np.ones(known.size) if self._counts is None else self._counts)[known],
+            [(group & ~absent)[known] for group in groups],
+            said._replace(side=said.side or self._side_of_marks(codes, known)),
+            declared,
+        )
+        is_said, censored = bool(said.censored or said.event), status.censored()
+        if censored.any() and not (is_said or said.side or self._sides[known][censored].all()):
+            self._ask_if_unsure("status")
+        sides = np.zeros(known.size, int)
+        sides[known], notes = status.sides(censored)
+        self._notes += notes
         if self._upper is not None:
             self._bound_by_the_given_end(sides)
         if sides.all() and not np.ptp(sides):
             raise InputError(
-                "Every value is censored: there are no failures. Check the status column, or give "
-                "--censored-value."
+                f"Every value is censored by {codes.name!r}: there are no failures. Give "
+                "--censored-value, or --censored-column none."
             )
-        self._add("status", sides)
+        before = self._sides
+        self._add("status", sides, None if is_said else codes)
+        if (before != self._sides).any() and not (declared or is_said or said.side):
+            self._unasked = before, self._notes[-1]
 
-    def _side_of_marks(self, flags: Flags, said: np.ndarray) -> str | None:
-        marked = self._sides[said] == BELOW
-        own, others = (set(flags.rows[rows].tolist()) for rows in (marked, ~marked))
+    def _with_a_status(
+        self, codes: Codes, said: Said, missing: Any, absent: np.ndarray
+    ) -> np.ndarray:
+        """Beside a single code, an empty cell is the other one."""
+        column, named = self._found.roles["status"], said.censored | said.event
+        marks_ = {word for word in codes.words if is_missing(word)} - named
+        coded = marks.without_codes(column.cells, missing)[1] & ~codes.among(named)
+        # A code for a missing value may be a usual status too, as 0 is.
+        coded &= ~codes.among(vocabulary.STATUSES | vocabulary.TRUE | vocabulary.FALSE | {"2"})
+        has_others = len(set(codes.words) - marks_) > 1
+        unknown = coded | (codes.among(marks_) & (absent | has_others))
+        self.gaps.append(Gap(column, unknown & ~absent, coded))
+        return ~unknown
+
+    def _side_of_marks(self, codes: Codes, known: np.ndarray) -> str | None:
+        """Values that are written as <0.5 show the side that a bare flag means."""
+        if (self._sides == ABOVE).any():
+            return None
+        marked = self._sides == BELOW
+        own, others = (set(codes.rows[known & rows].tolist()) for rows in (marked, ~marked))
         return "left" if len(own) == 1 and others - own and len(others) == 1 else None
 
     def _bound_by_the_given_end(self, sides: np.ndarray) -> None:
@@ -253,63 +275,43 @@ class Rows:
         by_upper = (sides == BELOW) | ((sides == ABOVE) & np.isinf(self._values))
         self._values = np.where(by_upper & np.isfinite(self._upper), self._upper, self._values)
 
-    def _omit(self, absent: np.ndarray, coded: np.ndarray, nan_policy: str) -> None:
-        if nan_policy == "raise" and (unnamed := absent & ~coded).any():
-            label, cells = self._found.main
-            raise InputError(
-                f"Column {label!r} has a missing value "
-                f"({str(cells[int(unnamed.argmax())]).strip()!r}) on "
-                f"{listed_lines(self._lines[unnamed].tolist())}. Fill it in, or leave it out with "
-                "--nan-policy omit."
-            )
-        if absent.any():
-            self._notes.append(
-                f"Omitted {absent.sum()} missing value(s), on "
-                f"{listed_lines(self._lines[absent].tolist())}."
-            )
-            self._groups = {name: group & ~absent for name, group in self._groups.items()}
+    def about(self, notes: list[str] | None = None) -> About:
+        lines = int(self._lines.min()), int(self._lines.max())
+        notes = self._notes if notes is None else notes
+        return About(self._found.main.label, lines, (*notes, *self._found.last_notes))
 
-    def omit_without(self, subject: str, column: np.ndarray) -> None:
-        """Leave out the rows in which another column is NaN."""
-        absent = np.isnan(column) & np.any(list(self._groups.values()), axis=0)
-        if absent.any():
-            lack = f"{subject} is missing on {listed_lines(self._lines[absent].tolist())}"
-            if self._nan_policy == "raise":
-                raise InputError(f"{lack}. Fill it in, or give --nan-policy omit.")
-            self._notes.append(f"{lack}, which was omitted.")
-            self._groups = {name: group & ~absent for name, group in self._groups.items()}
-
-    @property
-    def groups(self) -> dict[str, np.ndarray]:
-        """Which rows are in each."""
-        return self._groups
-
-    def samples(self, truncated: Any, *, in_order: bool = False) -> dict[str, FileSample]:
+    def sample(self, rows: np.ndarray, truncated: Any, in_order: bool) -> FileSample:
         """With `in_order`, censored units keep their rows."""
-        about = (
-            self._found.main.label,
-            (int(self._lines.min()), int(self._lines.max())),
-            (*self._notes, *self._found.last_notes),
+        return self._sample(rows, self._sides, truncated, in_order, self.about())
+
+    def as_counts(self, rows: np.ndarray, truncated: Any, in_order: bool) -> FileSample | None:
+        """What a null of counts gets, if that differs: nothing censors counts unasked."""
+        if self._unasked is None or (self._values[rows] % 1).any():
+            return None
+        (sides, announced), column = self._unasked, self._found.roles["status"]
+        unused = f"Column {column.label!r} censors counts only if you give --censored-column"
+        unused += f" {column.label!r}."
+        about = self.about([unused if note == announced else note for note in self._notes])
+        # A death beside a count is most often just another outcome.
+        if not vocabulary.speak_of_deaths(spelled(column.label), vocabulary.words_in(column.cells)):
+            fault = f"{unused} If it does not censor them, give --censored-column none."
+            return UnusableSample(fault, int(rows.sum()), about)
+        return self._sample(rows, sides, truncated, in_order, about)
+
+    def _sample(
+        self, rows: np.ndarray, sides: np.ndarray, truncated: Any, in_order: bool, about: About
+    ) -> FileSample:
+        values, sides = self._values[rows], sides[rows]
+        upper, counts, entry = (
+            None if each is None else each[rows]
+            for each in (self._upper, self._counts, self._entry)
         )
-        plain = self._upper is None and self._counts is None and self._entry is None
-        plain &= truncated is None
-        samples = {}
-        for name, rows in self._groups.items():
-            values, sides = self._values[rows], self._sides[rows]
-            if (plain and not sides.any()) or not values.size:
-                samples[name] = FileSample(values, about[0], (0, 0), *about[1:])
-                continue
-            upper, counts, entry = (
-                None if each is None else each[rows]
-                for each in (self._upper, self._counts, self._entry)
-            )
-            lowest_open = values == np.min(values, where=sides == ABOVE, initial=np.inf)
-            recorded_as = AtLeast if self._at_least[rows][lowest_open].any() else Observations
-            try:
-                observed = recorded_as(
-                    values, sides != ABOVE, sides == BELOW, upper, counts, truncated, entry=entry
-                )
-                samples[name] = (sample_of_rows if in_order else file_sample)(observed, *about)
-            except InputError as error:
-                raise InputError(f"In group {name!r}: {error}" if name else str(error)) from None
-        return samples
+        is_plain = all(each is None for each in (upper, counts, entry, truncated))
+        if (is_plain and not sides.any()) or not values.size:
+            return FileSample(values, about.column, (0, 0), about.lines, about.warnings)
+        lowest_open = values == np.min(values, where=sides == ABOVE, initial=np.inf)
+        recorded_as = AtLeast if self._at_least[rows][lowest_open].any() else Observations
+        observed = recorded_as(
+            values, sides != ABOVE, sides == BELOW, upper, counts, truncated, entry=entry
+        )
+        return (sample_of_rows if in_order else file_sample)(observed, about)

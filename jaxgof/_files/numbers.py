@@ -19,9 +19,11 @@ _NEARLY_A_NUMBER = re.compile(
     re.IGNORECASE,
 )
 
+_ROUGHLY = re.compile(r"[<>=\s]*([-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?)\s*\+?")
+
 
 class Typed(str):
-    """A workbook's cell that is not text. It prints as text, and is never parsed."""
+    """A cell whose type is known, as in a workbook. It prints as text, and is never parsed."""
 
     def strip(self, chars: str | None = None) -> "Typed":
         return self
@@ -68,6 +70,21 @@ def stands_for_a_value(cell: str) -> bool:
         return isinstance(cell, Number) or cell.startswith("=")
     cell = unicodedata.normalize("NFKC", cell)
     return bool(cell and (readings(cell) or is_missing(cell) or _NEARLY_A_NUMBER.fullmatch(cell)))
+
+
+def numbers_in(cells: Sequence[str]) -> np.ndarray:
+    """Roughly, for judging a column: NaN for whatever is no plain number."""
+    matches = map(_ROUGHLY.fullmatch, cells)
+    x = np.array([float(found[1].replace(",", ".")) if found else np.nan for found in matches])
+    return np.where(np.isinf(x), np.nan, x)
+
+
+def are_years(x: np.ndarray) -> bool:
+    return not ((x < 1800) | (x > 2100)).any()
+
+
+def is_numbering(x: np.ndarray) -> bool:
+    return x.size > 2 and bool((np.diff(x) == 1).all())
 
 
 def _evidence(cells: Iterable[str]) -> str | None:

@@ -1,24 +1,28 @@
 """`read_sample` and `read_groups`.
 
 A file goes through four layers: bytes (`source`, `binary`); cells (`extent`, `dialect`, `aligned`,
-`numbers`); the table (`layout`, `sheet`, `roles`, `unread`, `table`); and meaning (`stacked`,
-`marks`, `status`, `meaning`; and for several columns `covariates`, `wide`).
+`numbers`); the table (`layout`, `sheet`, `table`); and meaning. There `names` and `codes` hold the
+known words; `roles`, `variables` and `doubts` choose columns; `marks`, `status`, `nondetects`,
+`stacked` and `labels` read one each; and `meaning`, `further` and `gaps` put the rows together.
 """
 
 from collections.abc import Sequence
 from typing import Any, Literal, TypedDict, Unpack
 
+import numpy as np
+
 from .._errors import InputError, one_of
 from .._progress import announced
 from .._types import Bounds, NanPolicy, Source
-from .covariates import covariates_of, numbers_of
-from .marks import codes_of
+from .codes import Said, word_of
+from .further import Further
+from .gaps import Gap, whole_rows
+from .labels import group_names, levels_in, on_similar_levels
+from .marks import codes_of, suspected_codes, without_codes
 from .meaning import Rows
-from .samples import FileSample
+from .samples import FileSample, UnusableSample
 from .stacked import stacked
-from .status import Codes, word_of
-from .table import EVERY_NUMBER, Request, extract
-from .wide import multivariate_samples, regression_samples
+from .table import EVERY_NUMBER, Extract, Others, Request, extract
 
 Code = str | float
 
@@ -36,6 +40,7 @@ class ReadingOptions(TypedDict, total=False):
     truncated: Bounds | None
     missing: str | float | Sequence[str | float] | None
     covariates: str | int | Sequence[str | int] | None
+    factors: str | int | Sequence[str | int] | None
     offset_column: str | int | None
     trials_column: str | int | None
     sheet: str | None
@@ -46,10 +51,30 @@ class ReadingOptions(TypedDict, total=False):
     skip: int | None
 
 
+def _names(given: Any) -> list[str]:
+    names = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    return list(map(str, names))
+
+
+def _groups(found: Extract, missing: Any) -> tuple[dict[str, np.ndarray], list[Gap]]:
+    """The rows of each, and those that have none."""
+    columns = found.others.groups
+    if not columns:
+        return {"": np.ones(len(found.lines), bool)}, []
+    gaps = []
+    for column in columns:
+        cells, coded = without_codes(column.cells, missing)
+        gaps.append(Gap(column, coded | [not str(cell).strip() for cell in cells], coded))
+        found.notes += on_similar_levels(column.label, levels_in(cells))
+    names = group_names([column.cells for column in columns])
+    named = ~np.any([gap.absent for gap in gaps], axis=0)
+    return {name: names == name for name in dict.fromkeys(names[named].tolist())}, gaps
+
+
 def _samples(
     source: Any,
     column: Any,
-    groups: Sequence[Any],
+    groups: Any,
     censored_column: Any,
     censored_value: Any,
     nan_policy: str,
@@ -66,6 +91,7 @@ def _samples(
     truncated: Any = None,
     missing: Any = None,
     covariates: Any = None,
+    factors: Any = None,
     offset_column: Any = None,
     trials_column: Any = None,
     **layout: Any,
@@ -80,51 +106,62 @@ def _samples(
         "limit": limit_column,
         "suspensions": suspensions_column,
     }
-    if not isinstance(covariates, list | tuple):
-        covariates = [] if covariates is None else [covariates]
     given = {"offset": offset_column, "trials": trials_column}
     numbers = {role: name for role, name in given.items() if name is not None}
-    is_multivariate = isinstance(column, list | tuple)
-    if is_multivariate and (covariates or numbers or not column):
+    others = Others(*map(_names, (groups, covariates, factors, list(numbers.values()))))
+    is_regression, is_multivariate = any(others[1:]), isinstance(column, list | tuple)
+    if is_multivariate and (is_regression or not column):
         raise InputError("Several columns are a multivariate sample, and not a regression.")
-    further = list(numbers.values())
     if is_multivariate:
-        column, *further = [None, EVERY_NUMBER] if list(column) == [EVERY_NUMBER] else column
-    request = Request(
-        None if column is None else str(column).strip(),
-        roles,
-        *([str(name) for name in names] for names in (groups, covariates, further)),
-    )
+        column, *rest = [None, EVERY_NUMBER] if list(column) == [EVERY_NUMBER] else column
+        others = others._replace(numbers=_names(rest))
+    request = Request(None if column is None else str(column).strip(), roles, others)
     side = censored_side and one_of("censored side", censored_side, ("left", "right"))
     found = extract(source, request, **layout)
     if "suspensions" in found.roles:
         found = stacked(found)
+    if not len(found.lines):
+        raise InputError("The file holds no numbers.")
 
     def words(given: Any, role: str) -> set[str]:
         cells = found.roles[role].cells if role in found.roles else []
         return set(map(word_of, codes_of(given, cells)))
 
-    codes = Codes(
+    said = Said(
         words(censored_value, "status"),
         words(event_value, "status"),
         words(detected_value, "nondetect"),
         side,
     )
-    first, second = len(groups), len(groups) + len(covariates)
-    found.groups, regressors, others = (
-        found.groups[:first],
-        found.groups[first:second],
-        found.groups[second:],
-    )
-    rows, values = Rows(found, codes, missing, nan_policy), numbers_of(found, others, missing)
-    if is_multivariate:
-        return multivariate_samples(rows, truncated, values)
-    by_role = dict(zip(numbers, values.items(), strict=True))
-    if covariates or numbers:
-        return regression_samples(
-            rows, truncated, covariates_of(found, regressors, missing), by_role
-        )
-    return rows.samples(truncated)
+    members, ungrouped = _groups(found, missing)
+    rows = Rows(found, said, missing, list(members.values()))
+    further = Further(found, missing, nan_policy)
+    gaps = [*rows.gaps, *ungrouped, *further.gaps]
+    whole, notes = whole_rows(gaps, np.asarray(found.lines), nan_policy)
+    measured = {found.main.label: rows.exact_values(), **further.measured}
+    found.notes += notes + suspected_codes({label: x[whole] for label, x in measured.items()})
+    if not members:
+        raise InputError("No row has a group.")
+
+    def sample_of(kept: np.ndarray) -> FileSample:
+        sample = rows.sample(kept, truncated, is_regression or is_multivariate)
+        if is_multivariate:
+            return further.as_rows(sample, kept)
+        as_counts = rows.as_counts(kept, truncated, is_regression)
+        for each in filter(None, (sample, as_counts)) if is_regression else ():
+            further.add_covariates(each, kept, list(numbers))
+        vars(sample).update(_as_counts=as_counts)
+        return sample
+
+    samples = {}
+    for name, member in members.items():
+        try:
+            samples[name] = sample_of(member & whole)
+        except InputError as error:
+            if len(members) == 1:
+                raise
+            samples[name] = UnusableSample(str(error), int(np.sum(member & whole)), rows.about())
+    return samples
 
 
 @announced("reading")
@@ -151,9 +188,9 @@ def read_sample(
             `limit_column` and `suspensions_column`, like `censored_column`; `event_value` and
             `detected_value`, the codes of failures and of detected values; `censored_side`;
             `truncated`, as in `Observations`; `missing`, the codes for no value; `covariates`,
-            the columns of a regression, where text is a factor, and its `offset_column` and
-            binomial `trials_column`; and `sheet`,
-            `encoding`, `delimiter`, `decimal`, `header` and `skip`, where detection is not enough.
+            the columns of a regression, where text is a factor, further `factors` whatever they
+            hold, its `offset_column` and binomial `trials_column`; and `sheet`, `encoding`,
+            `delimiter`, `decimal`, `header` and `skip`, where detection is not enough.
     """
     return _samples(source, column, [], censored_column, censored_value, nan_policy, **options)[""]
 
@@ -171,11 +208,12 @@ def read_groups(
 ) -> dict[str, FileSample]:
     """One sample for each label in a column.
 
+    A group whose rows make no sample raises its error when it is used.
+
     Other arguments are those of `read_sample`.
 
     Args:
         group: A column. With a list of them each combination is a group, and its labels are joined
             by ", ".
     """
-    groups = group if isinstance(group, list | tuple) else [] if group is None else [group]
-    return _samples(source, column, groups, censored_column, censored_value, nan_policy, **options)
+    return _samples(source, column, group, censored_column, censored_value, nan_policy, **options)

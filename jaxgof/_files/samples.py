@@ -1,7 +1,7 @@
 """`FileSample`: what is read from a file."""
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,12 @@ from .._errors import InputError
 from .._sampling.base import Scheme
 from .._sampling.observations import AtLeast, Observations
 from .._sampling.schemes import scheme_of, type_ii_rows
+
+
+class About(NamedTuple):
+    column: str
+    lines: tuple[int, int]
+    warnings: tuple[str, ...]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -34,6 +40,8 @@ class FileSample:
     #: Those of a multivariate sample, whose `values` have a row for each unit.
     columns: tuple[str, ...] | None = dataclasses.field(default=None, kw_only=True)
     _at_least: bool = dataclasses.field(default=False, repr=False, kw_only=True)
+    #: What a null of counts gets in its place, if a status censored this one unasked.
+    _as_counts: "FileSample | None" = dataclasses.field(default=None, repr=False, kw_only=True)
 
     @property
     def n(self) -> int:
@@ -64,17 +72,8 @@ class _IncompleteSample(FileSample):
     _rows: Observations
     _scheme: str
 
-    def __init__(
-        self,
-        rows: Observations,
-        scheme: Scheme | str,
-        column: str,
-        lines: tuple[int, int],
-        warnings: tuple[str, ...],
-    ) -> None:
-        vars(self).update(
-            _rows=rows, _scheme=str(scheme), column=column, lines=lines, warnings=warnings
-        )
+    def __init__(self, rows: Observations, scheme: Scheme | str, about: About) -> None:
+        vars(self).update(about._asdict(), _rows=rows, _scheme=str(scheme))
 
     def __getattr__(self, name: str) -> Any:
         if name not in ("values", "censored"):
@@ -107,20 +106,38 @@ class _CountedSample(_IncompleteSample):
         return (0, 0) if name == "censored" else super().__getattr__(name)
 
 
-def sample_of_rows(
-    rows: Observations, column: str, lines: tuple[int, int], warnings: tuple[str, ...]
-) -> FileSample:
-    return _IncompleteSample(rows, "each row has its covariates", column, lines, warnings)
+class UnusableSample(FileSample):
+    """It raises its fault when it is used, so that the other groups of a file can be."""
+
+    _fault: str
+    _n: int
+
+    def __init__(self, fault: str, n: int, about: About) -> None:
+        vars(self).update(about._asdict(), _fault=fault, _n=n)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("values", "censored"):
+            raise AttributeError(name)
+        raise InputError(self._fault)
+
+    @property
+    def n(self) -> int:
+        return self._n
+
+    def __repr__(self) -> str:
+        return f"FileSample(column {self.column!r}, {self.n} rows, unusable: {self._fault})"
 
 
-def file_sample(
-    rows: Observations, column: str, lines: tuple[int, int], warnings: tuple[str, ...]
-) -> FileSample:
+def sample_of_rows(rows: Observations, about: About) -> FileSample:
+    return _IncompleteSample(rows, "each row has its covariates", about)
+
+
+def file_sample(rows: Observations, about: About) -> FileSample:
     whole = not rows.truncated and rows.entry is None
     if rows.counts is not None and whole and np.equal(*rows.intervals()).all():
-        return _CountedSample(rows, "counted", column, lines, warnings)
+        return _CountedSample(rows, "counted", about)
     scheme = scheme_of(rows)
     if isinstance(scheme, Scheme):
-        return _IncompleteSample(rows, scheme, column, lines, warnings)
+        return _IncompleteSample(rows, scheme, about)
     censored, at_least = (scheme.left, scheme.right), isinstance(rows, AtLeast)
-    return FileSample(scheme.values, column, censored, lines, warnings, _at_least=at_least)
+    return FileSample(scheme.values, censored=censored, _at_least=at_least, **about._asdict())

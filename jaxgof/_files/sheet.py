@@ -8,11 +8,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from .._errors import InputError
+from .._levels import folded
+from .codes import is_a_status
 from .columns import Columns, listed_lines
 from .dialect import HEAD_ROWS, Row, is_comment
 from .layout import Layout, is_numeric, is_rule
-from .numbers import stands_for_a_value
-from .status import is_a_status
+from .numbers import Typed, is_numbering, numbers_in, stands_for_a_value
 
 _SUMMARY = re.compile(
     r"((grand |sub)?totals?|sum|mean|average|median|std\.? ?dev)\W*", re.IGNORECASE
@@ -26,6 +27,31 @@ def _trimmed(cells: list[str]) -> list[str]:
     return cells
 
 
+def _with_hashed_labels(rows: Iterator[Row], labels: Sequence[str]) -> Iterator[Row]:
+    """If the first column holds labels, #2 is one. A row that is commented out is still none."""
+    head = list(itertools.islice(rows, HEAD_ROWS))
+    firsts = {cells[0].strip() for _, cells in head if cells}
+    names = set(map(folded, labels))
+    header = next((row for row in head if row[1] and folded(row[1][0]) in names), None)
+    if header is None:
+        return itertools.chain(head, rows)
+
+    def marked(line: int, cells: list[str]) -> Row:
+        if line > header[0] and len(cells) == len(header[1]) and re.match(r"#[^#\s]", cells[0]):
+            label = cells[0].strip()
+            if label[1:] not in firsts and not _SUMMARY.fullmatch(label[1:]):
+                return line, [Typed(label), *cells[1:]]
+        return line, cells
+
+    return itertools.starmap(marked, itertools.chain(head, rows))
+
+
+def _closes_each_run(label: str, column: Sequence[str]) -> bool:
+    """As a subtotal does: it comes once after each level's rows."""
+    runs = [(cell, len(list(rows))) for cell, rows in itertools.groupby(column)]
+    return runs[1:2] == [(label, 1)] and all(cell == label for cell, _ in runs[1::2])
+
+
 class Sheet:
     """Rows of text. The first few hundred settle the layout; the rest are only streamed."""
 
@@ -33,18 +59,27 @@ class Sheet:
         self,
         rows: Iterable[Row],
         wanted: Sequence[str],
+        labels: Sequence[str],
         header: int | None,
         *,
+        typed: bool = False,
         spaced: bool = False,
         aligned: bool = False,
     ) -> None:
-        """In `spaced` text a short row has lost a cell, unless its cells are `aligned`."""
-        self._rest, self._spaced, self._aligned = iter(rows), spaced, aligned
-        filled = ((line, trimmed) for line, cells in self._rest if (trimmed := _trimmed(cells)))
-        everything = list(itertools.islice(filled, HEAD_ROWS))
+        """Of the `wanted` columns, those in `labels` may hold labels.
+
+        In `spaced` text a short row has lost a cell, unless its cells are `aligned`. The `typed`
+        cells of a workbook know their columns.
+        """
+        self._rest = _with_hashed_labels(iter(rows), labels) if labels else iter(rows)
+        self._spaced, self._aligned, self._labels = spaced, aligned, labels
+        self._are_placed = typed or aligned
+        filled = (row for row in self._rest if any(map(str.strip, row[1])))
+        written = list(itertools.islice(filled, HEAD_ROWS))
+        everything = [(line, _trimmed(cells)) for line, cells in written]
         layout = Layout(everything, wanted, spaced, header)
-        self._pending = [row for row in everything if row[0] >= layout.start]
-        self.head = [row for row in self._pending if not is_comment(row[1][0])]
+        self._pending = [row for row in written if row[0] >= layout.start]
+        self.head = [r for r in everything if r[0] >= layout.start and not is_comment(r[1][0])]
         self.preamble = " ".join(
             " ".join(cells) for line, cells in everything if line < layout.start
         )
@@ -52,6 +87,7 @@ class Sheet:
         # The lines that were left out as comments though they hold digits, and those with flags.
         self._commented: list[int] = []
         self._flagged: dict[int, str] = {}
+        self._short: list[int] = []
         self._last = collections.deque[Row](maxlen=5)
         self._width = max(layout.width, len(layout.names))
         if not (spaced and self._only_flags(self.head[0][1][self._width :])):
@@ -60,6 +96,28 @@ class Sheet:
             k for k in range(self._width) if is_numeric(k, [cells for _, cells in self.head])
         ]
         self.columns = Columns(layout.names + [""] * (self._width - len(layout.names)), numeric)
+        self._named = len(layout.names)
+        if self.has_header and not typed:
+            above = [cells for line, cells in written if line < layout.start]
+            own = [len(cells) for cells in above if _trimmed(cells)[1:] == layout.names[1:]]
+            self._check_the_header(max([self._named, *own]))
+
+    def _check_the_header(self, count: int) -> None:
+        """Names are matched to columns by position, so their number must be that of the cells."""
+        usual = collections.Counter(len(cells) for _, cells in self.head).most_common(1)[0][0]
+        if count >= self._width and (self._aligned or not self._spaced or count == usual):
+            return
+        names, numeric = self.columns.names[:count], self.columns.numeric
+        line, cells = next((row for row in self.head if len(row[1]) != count), self.head[0])
+        mismatch = f"The header has {count} cell(s), but line {line} has {len(cells)}"
+        may_be_shifted = is_numbering(numbers_in(self.some_cells(0))) or " " in "".join(names)
+        if count >= self._width or may_be_shifted or max(numeric, default=0) >= count:
+            raise InputError(
+                f"{mismatch}, so its names cannot be matched to the columns: "
+                f"{' | '.join(names)[:80]!r}. Give it a cell for each column, or give --no-header "
+                "and the columns by number."
+            )
+        self._notes.append(f"{mismatch}. The text beyond the header was not read.")
 
     @staticmethod
     def _only_flags(cells: list[str]) -> bool:
@@ -71,6 +129,11 @@ class Sheet:
         notes = list(self._notes)
         if self._commented:
             notes.append(f"Left out comments among the data, on {listed_lines(self._commented)}.")
+        if self._short:
+            notes.append(
+                f"The header has {self._named} cells, and there are fewer on "
+                f"{listed_lines(self._short)}. The last columns were taken to be empty there."
+            )
         if self._flagged:
             flag = next(iter(self._flagged.values()))
             notes.append(
@@ -138,14 +201,29 @@ class Sheet:
                 if self._is_blank(line, cells) or (fitted := self._fitted(line, cells)) is None:
                     continue
                 cells = fitted
+                if len(row[1]) < self._named and any(indices) and not self._are_placed:
+                    self._short.append(line)
             for column, index in pairs:
                 column.append(cells[index])
             lines.append(line)
             last.append(row)
-        for line, cells in last:
-            if label := next((cell for cell in cells if _SUMMARY.fullmatch(cell.strip())), None):
-                raise InputError(
-                    f"Line {line} looks like a summary ({label.strip()!r}), not an observation. "
-                    "Remove it, or start it with #."
-                )
+        self._refuse_summaries()
         return columns, lines
+
+    def _refuse_summaries(self) -> None:
+        """A closing row that is labelled as one, unless its label is a level like any other."""
+        for line, cells in self._last:
+            for index, label in enumerate(map(str.strip, cells[: self._width])):
+                if not _SUMMARY.fullmatch(label):
+                    continue
+                is_used = index in map(self.columns.find, self._labels)
+                column = self.some_cells(index)
+                # Subtotals fill a third of the rows at most.
+                is_common = 3 * column.count(label) > len(column)
+                is_likely = is_used or label.casefold() == "average"
+                is_likely &= not _closes_each_run(label, column[: len(self.head)])
+                if not (column.count(label) > 1 and (is_common or is_likely)):
+                    raise InputError(
+                        f"Line {line} looks like a summary ({label!r}), not an observation. "
+                        "Remove it, or start it with #."
+                    )

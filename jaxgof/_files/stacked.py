@@ -16,7 +16,7 @@ def stacked(found: Extract) -> Extract:
     """As if there were a row for each unit, with a status."""
     main, lost = found.main, found.roles["suspensions"]
     counts = [found.roles[role] for role in ("count", "suspension counts") if role in found.roles]
-    if found.groups or len(counts) == 1 or len(found.roles) > 1 + len(counts):
+    if any(found.others) or len(counts) == 1 or len(found.roles) > 1 + len(counts):
         raise InputError(
             f"The rows of {lost.label!r} are other units than those of {main.label!r}, so no "
             "further column can describe both. Write a row for each unit, with a status."
@@ -25,9 +25,9 @@ def stacked(found: Extract) -> Extract:
 
     def joined(first: Column, second: Column) -> Column:
         cells = [*first.cells[:failures], *second.cells[:suspensions]]
-        return Column(first.label, [cell if isinstance(cell, str) else str(cell) for cell in cells])
+        return first._replace(cells=[c if isinstance(c, str) else str(c) for c in cells])
 
-    roles = {"status": Column(lost.label, ["failed"] * failures + ["suspended"] * suspensions)}
+    roles = {"status": lost._replace(cells=["failed"] * failures + ["suspended"] * suspensions)}
     notes = list(found.notes)
     if counts:
         roles["count"] = joined(*counts)

@@ -124,8 +124,12 @@ class Kind(abc.ABC):
         """The same, under a member of the null."""
         return []
 
-    def shared_estimator(self) -> UserEstimator | None:
-        """The user's own, if `test` would simulate at its estimates."""
+    def bootstrap_estimator(self, statistic: Statistic) -> UserEstimator | str | None:
+        """That at whose estimates `test` simulates it, unless that is the usual one."""
+        return statistic.parts()[0].users_estimator
+
+    def shared_estimator(self) -> Any:
+        """The same, where all its statistics have one bootstrap."""
         estimators = dict.fromkeys(
             part.users_estimator for statistic in self.statistics for part in statistic.parts()
         )
@@ -135,7 +139,7 @@ class Kind(abc.ABC):
                 f"For {self.subject}, each estimator has a bootstrap of its own. Study the "
                 f"statistics that use {own} in a separate call."
             )
-        return own
+        return self.bootstrap_estimator(self.statistics[0])
 
     def probe(self, statistic: Statistic, u: np.ndarray) -> np.ndarray:
         """Its value on some samples that are made from rows of sorted probabilities."""
@@ -149,10 +153,21 @@ class Kind(abc.ABC):
 
     @property
     def is_pivotal(self) -> bool:
-        """Whether the statistics' null laws depend on nothing but the null's `shapes`.
+        """Whether the statistics' null laws depend on nothing but the null's `shapes`."""
+        return False
 
-        If they do, a power study gives each sample a bootstrap sample of its own.
-        """
+    @property
+    def fitted_numbers(self) -> tuple[str, ...] | None:
+        """The parameters whose estimates decide the bootstrap's law. None if more than those do."""
+        return self.design.null.shapes if self.is_pivotal else None
+
+    @property
+    def may_depend_on_units(self) -> bool:
+        return any(part.may_depend_on_units for each in self.statistics for part in each.parts())
+
+    @property
+    def refuses_unconverged(self) -> bool:
+        """Whether `test` refuses data whose fit does not converge."""
         return False
 
     @property

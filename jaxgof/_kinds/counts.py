@@ -87,6 +87,10 @@ class Counts(Kind):
         return cast(CountNull, self.design.null)
 
     @property
+    def fitted_numbers(self) -> tuple[str, ...]:
+        return self.null.free
+
+    @property
     def has_limit_laws(self) -> bool:
         return True
 
@@ -213,7 +217,7 @@ class CountsFit(Fitted):
         if kind.runs_users_code:
             require_room(64 * self.n, host_memory(), "Use a built-in statistic for so many counts")
             x = np.repeat(table.values, table.counts.astype(int))
-        usual = fit_table(null, table)
+        usual = fit_table(null, table, needs_a_law=kind.tests)
         self._fits = {
             estimator: self._by_the_user(estimator, x) if estimator else usual
             for estimator in dict.fromkeys(each.users_estimator for each in kind.statistics)

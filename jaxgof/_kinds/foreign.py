@@ -52,6 +52,10 @@ class Foreign(Kind):
         return cast(ScipyFamily, self.design.null)
 
     @property
+    def fitted_numbers(self) -> tuple[str, ...]:
+        return self.null.free if self.may_depend_on_units else self.null.shapes
+
+    @property
     def too_few(self) -> int:
         return len(self.null.free) + 2
 

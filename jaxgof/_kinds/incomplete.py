@@ -81,6 +81,18 @@ class Incomplete(Kind):
         scheme = self.setting.scheme
         return scheme is None or scheme.can_be_tested(len(self.design.null.free))
 
+    @property
+    def fitted_numbers(self) -> tuple[str, ...] | None:
+        """Other censoring is redrawn from each sample's own times."""
+        null = self.design.null
+        if not isinstance(self.setting.censoring, Withdrawals):
+            return None
+        return null.free if self.may_depend_on_units or null.pivots_on_trust else null.shapes
+
+    @property
+    def refuses_unconverged(self) -> bool:
+        return True
+
     def spacings(self) -> Design | None:
         """The design under which a progressive sample's failures have the tests on spacings."""
         scheme, mechanism = self.setting.scheme, self.setting.censoring

@@ -11,12 +11,12 @@ import numpy as np
 from jaxtyping import PyTree
 
 from .. import _arguments as arguments
+from .._columns import as_cells, as_floats, check_pairing, index_of
 from .._errors import InputError
 from .._nulls.base import AbstractNull
 from .._nulls.model import Model
 from .._programs.frozen import Frozen, Like, like, shapes_in_words
 from .._reports import plots
-from .._sampling.values import as_floats
 from .._statistics.base import Statistic
 from ..laws._samples import KeyedLaw, is_keyed
 from .base import Samples
@@ -26,6 +26,7 @@ from .model_sampler import ModelSampler
 from .setting import Setting
 
 _PILOT = np.arange(64)
+_GIVE_N = "Give the size that `simulate` needs, as in n=600."
 
 
 class Simulated(AbstractDirectKind):
@@ -52,7 +53,7 @@ class Simulated(AbstractDirectKind):
     ) -> Samples:
         data = _as_arrays(x)
         null = null.fitted_to(like(data))
-        n = _size_of(data, null)
+        n = _size_of(data, null, setting.n)
         data = _in_the_dtypes(null.simulator(null.parameters_like, n).result, data)
         # The parameters' dtypes may follow the data's.
         kind = super().of_size(n, null.fitted_to(like(data)), setting)
@@ -68,6 +69,11 @@ class Simulated(AbstractDirectKind):
     @property
     def width(self) -> int:
         return self.null_sampler({}).width
+
+    @property
+    def fitted_numbers(self) -> tuple[str, ...] | None:
+        are_numbers = all(each.shape == () and each.dtype == float for each in self.null.layout)
+        return self.null.free if are_numbers else None
 
     @property
     def has_ties(self) -> bool:
@@ -147,12 +153,9 @@ def _is_one_array(node: Any) -> bool:
 
 
 def _as_array(given: Any) -> np.ndarray:
-    try:
-        array = np.asarray(given)
-    except ValueError:
-        raise InputError("The rows of the data differ in length.") from None
-    if array.ndim and (array.dtype.kind not in "biuc" or np.ma.is_masked(given)):
-        array = as_floats(given)
+    array = as_cells(given, "A column of the data")
+    if array.ndim and array.dtype.kind not in "biuc":
+        array = as_floats(array, "A column of the data")
     if array.dtype.kind not in "biufc":
         raise InputError(f"A model's data must be numbers, not {given!r:.60}.")
     if missing := np.isnan(array).sum():
@@ -164,18 +167,23 @@ def _as_array(given: Any) -> np.ndarray:
 
 
 def _as_arrays(x: Any) -> PyTree:
-    data = jax.tree.map(_as_array, dict(x) if isinstance(x, Mapping) else x, is_leaf=_is_one_array)
-    if not any(leaf.ndim and leaf.size for leaf in jax.tree.leaves(data)):
-        raise InputError("Too few values: a model's data need an array with a row for each unit.")
+    x = dict(x) if isinstance(x, Mapping) else x
+    data = jax.tree.map(_as_array, x, is_leaf=_is_one_array)
+    leaves = jax.tree.leaves_with_path(x, is_leaf=_is_one_array)
+    check_pairing({f"data{jax.tree_util.keystr(path)}": index_of(leaf) for path, leaf in leaves})
+    if not any(leaf.size for leaf in jax.tree.leaves(data)):
+        raise InputError("Too few values: the data are empty.")
     return data
 
 
-def _size_of(data: PyTree, null: Model) -> int:
-    """The length of an axis for which `simulate` gives data of this shape."""
+def _size_of(data: PyTree, null: Model, stated: int | None) -> int:
+    """That stated, or the length of an axis, for which `simulate` gives data of this shape."""
     shapes = [leaf.shape for leaf in jax.tree.leaves(data) if leaf.ndim and leaf.size]
     lengths = dict.fromkeys([shape[0] for shape in shapes] + [k for each in shapes for k in each])
+    if not (stated or lengths):
+        raise InputError(f"The data are single numbers, which do not show their size. {_GIVE_N}")
     # A series may hold its start as well.
-    first, *others = [*lengths, *(k - 1 for k in lengths if k > 1)]
+    first, *others = [stated] if stated else [*lengths, *(k - 1 for k in lengths if k > 1)]
     given = null.simulator(null.parameters_like, first).result
     if shapes_in_words(given) == shapes_in_words(data):
         return first
@@ -186,7 +194,8 @@ def _size_of(data: PyTree, null: Model) -> int:
             continue
         if shapes_in_words(found) == shapes_in_words(data):
             return n
-    raise _other_shape("The data are", data, given, first)
+    error = _other_shape("The data are", data, given, first)
+    raise error if stated else InputError(f"{error} Or is n no length of theirs? {_GIVE_N}")
 
 
 def _other_shape(start: str, found: Like, wanted: Like, n: int) -> InputError:
@@ -225,6 +234,15 @@ class ModelFit(AbstractDirectFit):
                 )
         setting = dataclasses.replace(kind.setting, at=self.parameters)
         self.kind = dataclasses.replace(kind, setting=setting)
+
+    def for_testing(self) -> Self:
+        """A fit or a value holds at any n that gives this shape, but a p-value does not."""
+        if self.kind.setting.n is None and not self.kind.null.shows_its_size(self.n):
+            raise InputError(
+                f"The data's shape, {textwrap.shorten(shapes_in_words(self.data), 200)}, does not "
+                f"show n: the model's `simulate` gives it at other sizes than {self.n}. {_GIVE_N}"
+            )
+        return self
 
     def estimator(self, index: int) -> str:
         return "the model's own"

@@ -77,6 +77,16 @@ class Ordered(Kind):
     def is_pivotal(self) -> bool:
         return True
 
+    @property
+    def refuses_unconverged(self) -> bool:
+        return bool(self.design.null.shapes)
+
+    def bootstrap_estimator(self, statistic: Statistic) -> Any:
+        null, chosen = self.design.null, statistic.parts()[0].fitted_by()
+        if null.shapes and chosen != usual_estimator(null, self.design.censored):
+            return chosen
+        return super().bootstrap_estimator(statistic)
+
     def fit(self, rows: np.ndarray, seen: list[Observation]) -> "OrderedFit":
         return OrderedFit(self, rows, seen)
 

@@ -46,6 +46,11 @@ KINDS: tuple[type[Kind], ...] = (
 
 def kind_of(null: AbstractNull, setting: Setting) -> type[Kind]:
     kind = next(kind for kind in KINDS if kind.claims(null, setting))
+    if setting.n is not None and kind is not Simulated:
+        raise NotApplicableError(
+            f"n={setting.n} is only for a `model`. Under the {null} null the data show their size. "
+            "For a table of frequencies, give Observations(values, counts=...)."
+        )
     if others := [words for name, words in setting.given().items() if name not in kind.takes]:
         given = " and ".join(others).replace("this sample", "This sample")
         raise NotApplicableError(
@@ -63,6 +68,8 @@ def fitted(
     x: Any, null: AbstractNull, setting: Setting, statistics: Sequence[Statistic]
 ) -> Samples:
     """A caller's data. With no statistics, those of the usual battery are read."""
+    if isinstance(null, CountNull) and file_notes(x) is not None:
+        x = x._as_counts or x
     given = x, setting
     x, setting, notes = _as_observed(x, null, setting, statistics)
     kind = kind_of(null, setting)

@@ -18,6 +18,8 @@ class Setting:
     covariates: Any = None
     offset: Any = None
     dimension: int | None = None
+    #: The size of a model's data, where the caller gives it.
+    n: int | None = None
     axis: int | None = None
     nan_policy: str = "raise"
     #: The data themselves, if they are neither complete nor Type II censored.
@@ -39,8 +41,9 @@ class Setting:
         mechanism = as_mechanism(censoring)
         if resolution is not None:
             resolution = finite_number("resolution", resolution, positive=True)
-        if others.get("dimension") is not None:
-            others["dimension"] = whole_number("dimension", others["dimension"], 1)
+        for name in ("dimension", "n"):
+            if others.get(name) is not None:
+                others[name] = whole_number(name, others[name], 1)
         written = censoring if isinstance(censoring, str) else mechanism and mechanism.described()
         return cls(
             censored=arguments.censoring(censored),

@@ -1,8 +1,9 @@
 """Nulls for counts. They are fitted to a table of values and their frequencies."""
 
 import abc
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -28,11 +29,12 @@ from .._numerics.elementary import (
 from .._numerics.newton import Expansion, Point, maximise
 from .._numerics.special import stirling_error, stirling_series
 from ..laws import _discrete
-from ..laws._atoms import atoms_of
+from ..laws._atoms import Atoms, atoms_of
 from ..laws._discrete import DiscreteLaw
 from .base import AbstractNull
 
 Parameters = dict[str, Any]
+_INSIDE = 1e-30, -1e-15
 
 
 class Values(eqx.Module):
@@ -125,18 +127,34 @@ class CountNull(AbstractNull):
     def parameter_range(self, name: str) -> tuple[float, float]:
         return 1.0 if name == "a" else 0.0, 1.0 if name in ("p", "zeros") else math.inf
 
-    def quantiles(self, fits: dict[str, np.ndarray], p: np.ndarray) -> np.ndarray:
-        members = [dict(zip(fits, fit, strict=True)) for fit in zip(*fits.values(), strict=True)]
-        if not p.size:
-            return np.empty((len(members) or 1, 0))
+    def _masses(self, fits: dict[str, np.ndarray]) -> tuple[Atoms, Iterator[np.ndarray]]:
+        """Of all units: common atoms, and their masses at each fit."""
+        # A parameter on an end of its range may give no law, but one just inside has its masses.
+        inside = (np.clip(x, *np.add(self.parameter_range(k), _INSIDE)) for k, x in fits.items())
+        members = [dict(zip(fits, fit, strict=True)) for fit in zip(*inside, strict=True)]
         first, *others = map(self.population().member, members or [{}])
         # Those of the first reach far enough for members like it.
         (atoms,) = atoms_of([first], np.empty(0))
         x, widths = np.floor(atoms.values), 2 * (atoms.tops - atoms.values) + 1
-        masses = [np.exp(atoms.log_mass), *(widths * np.exp(law.logpmf(x)) for law in others)]
+        masses = (widths * np.exp(law.logpmf(x)) for law in others)
+        return atoms, itertools.chain([np.exp(atoms.log_mass)], masses)
+
+    def quantiles(self, fits: dict[str, np.ndarray], p: np.ndarray) -> np.ndarray:
+        if not p.size:
+            return np.empty((max(map(len, fits.values()), default=1), 0))
+        atoms, masses = self._masses(fits)
         # A cdf that equals p must not fall short of it by rounding.
         places = [np.searchsorted(np.cumsum(mass)[:-1], p * (1 - 1e-12)) for mass in masses]
         return atoms.tops[np.array(places)]
+
+    def cdf(self, fits: dict[str, np.ndarray], x: np.ndarray) -> np.ndarray:
+        """Arranged as the `quantiles` are."""
+        (tops, values, _), masses = self._masses(fits)
+        # A value can fall inside a run, along which the pmf barely changes.
+        part = 1 - (tops - np.floor(x)[:, None]) / (2 * (tops - values) + 1)
+        shares = np.where(tops <= x[:, None], 1, part.clip(0, 1) * (tops > values))
+        tails = np.array([(shares @ mass, (1 - shares) @ mass) for mass in masses])
+        return tails[:, 0] / tails.sum(axis=1)
 
     def population(self) -> "CountNull":
         """The null of all units, recorded or not."""
@@ -145,6 +163,11 @@ class CountNull(AbstractNull):
     def is_degenerate(self, values: Values, counts: Vector) -> Any:
         """Whether the fit would put all the mass on one value."""
         return jnp.sum(jnp.where(values.x > self.support()[0], counts, 0.0)) == 0
+
+    @property
+    def fits_an_end(self) -> bool:
+        """Whether `estimates` holds for a degenerate sample too."""
+        return self.free in (("mean",), ("p",))
 
     def cautions(self, parameters: Parameters) -> list[str]:
         return []

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from typing import Any, ClassVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -106,7 +107,7 @@ class GammaNull(Null):
 
     def standard(self, shapes: dict[str, Any]) -> tuple[Null, laws.Law]:
         shape = shapes.get("shape", self.shape)
-        if shape > _LARGEST_SIMULATED:
+        if not isinstance(shape, jax.core.Tracer) and shape > _LARGEST_SIMULATED:
             raise InputError(
                 f"The gamma shape is above {_LARGEST_SIMULATED:g}, where the law cannot be told "
                 "from a normal one. Use the normal null, or give the origin as known={'loc': ...}."

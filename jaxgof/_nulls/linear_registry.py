@@ -1,10 +1,11 @@
 """From a null for single values to its regression model."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import laws
+from .._columns import Index, as_floats, index_of
 from .._errors import InputError, NotApplicableError
 from . import counts
 from .base import AbstractNull
@@ -22,11 +23,30 @@ def is_exponential(null: AbstractNull) -> bool:
     return is_plain and null.is_family_of(laws.Exponential) and null.free == ("scale",)
 
 
-def trials_of_each(null: AbstractNull) -> np.ndarray | None:
+class Trials(NamedTuple):
+    counts: np.ndarray
+    labels: Index
+
+
+class BinomialOfUnits(counts.BinomialNull):
+    """Each unit has its own trials, so it serves only to make a regression."""
+
+    labels: Index = None
+
+
+def binomial_of_units(name: str, reported: tuple[str, ...], given: Any) -> BinomialOfUnits:
+    trials = as_floats(given, "`trials`")
+    is_column = trials.ndim == 1 and trials.size
+    if not (is_column and np.isfinite(trials).all() and (trials >= 1).all()) or (trials % 1).any():
+        raise InputError("The trials must be one whole number, or one of at least 1 for each unit.")
+    return BinomialOfUnits(name, reported, {"trials": trials}, index_of(given))
+
+
+def trials_of_each(null: AbstractNull) -> Trials | None:
     """Those of a binomial null, if each unit has its own."""
     is_binomial = isinstance(null, counts.BinomialNull)
     trials = np.asarray(null.known_values()["trials"] if is_binomial else 0)
-    return trials if trials.ndim else None
+    return Trials(trials, getattr(null, "labels", None)) if trials.ndim else None
 
 
 def linear_null(
@@ -64,11 +84,3 @@ def linear_null(
     spread = "scale" if not errors.logarithmic else "shape" if "shape" in errors.reported else None
     fixed = {"known_spread": errors.scale, "origin": errors.origin, "law": errors.law}
     return made(LocationRegression, spread, side=side, shift=np.log(errors.unit), **fixed)
-
-
-def checked_trials(given: Any) -> np.ndarray:
-    trials = np.asarray(given)
-    is_numeric = trials.ndim == 1 and trials.size and trials.dtype.kind in "iuf"
-    if not (is_numeric and np.isfinite(trials).all() and (trials >= 1).all()) or (trials % 1).any():
-        raise InputError("The trials must be one whole number, or one of at least 1 for each unit.")
-    return trials.astype(float)

@@ -1,5 +1,6 @@
 """A null that is only a way to simulate and a way to fit."""
 
+import contextlib
 import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 from jaxtyping import ArrayLike, PyTree
 
 from .._errors import InputError
-from .._numerics.host import once_a_call
+from .._numerics.host import BoundedCache, once_a_call
 from .._order_statistics.recorded import Recorded
 from .._programs.code import Code
 from .._programs.frozen import Frozen, Like, frozen_sampler, like, shapes_in_words
@@ -19,6 +20,7 @@ from .._programs.user_code import Opaque
 from .base import AbstractCompoundNull, Shown, finite_array
 
 Parameters = dict[str, Any]
+_shown_sizes: BoundedCache[bool] = BoundedCache(256)
 
 
 class Functions(NamedTuple):
@@ -68,6 +70,29 @@ class Model(AbstractCompoundNull):
                 "The model's `simulate`", lambda key, at: simulate(key, at, n), parameters
             ),
         )
+
+    def shows_its_size(self, n: int) -> bool:
+        """False if a larger n gives other samples of the same shape, as it does for a table."""
+        own = self.simulator(self.parameters_like, n)
+        key = id(self.simulate.call), own.code.key, n
+        return _shown_sizes.get(key, lambda: self._is_alone_in_its_shape(own, n))
+
+    def _is_alone_in_its_shape(self, own: Frozen, n: int) -> bool:
+        """A size that gives the very same samples does not count."""
+        parameters = self.parameters_like
+
+        def shapes_at(size: int) -> str:
+            def sample(at: Parameters) -> PyTree:
+                return self.simulate.call(jax.random.key(0, impl="threefry2x32"), at, size)
+
+            return shapes_in_words(jax.eval_shape(sample, parameters))
+
+        for other in (n + 1, 2 * n):
+            # The user's code need not work at every size, and may say so in any way.
+            with contextlib.suppress(Exception):
+                differs = shapes_at(other) != shapes_in_words(own.result)
+                return differs or self.simulator(parameters, other) == own
+        return True
 
     def fitter(self, data: Like) -> Frozen:
         fit = self.fit.call

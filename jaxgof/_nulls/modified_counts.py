@@ -73,6 +73,10 @@ class ModifiedCounts(CountNull):
     def logarithmic(self) -> bool:  # type: ignore[override]
         return self.base.logarithmic
 
+    @property
+    def fits_an_end(self) -> bool:
+        return False
+
     def support(self) -> tuple[float, float]:
         low, high = self.base.support()
         highest = min(self.high, self.top)

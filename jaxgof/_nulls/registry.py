@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from .. import laws
+from .._columns import as_cells
 from .._errors import InputError, NotApplicableError, unknown_name
 from .._names import parse_call
 from .._types import Known, LawLike
@@ -26,7 +27,7 @@ from .defective import DefectiveWeibull
 from .extreme_value import ExtremeValueNull, ParetoNull
 from .foreign import ScipyFamily, parameter_names
 from .gamma import GammaNull
-from .linear_registry import checked_trials
+from .linear_registry import binomial_of_units
 from .location_scale import LocationScale, swap_shape_and_scale
 from .modified_counts import ModifiedCounts
 from .multivariate import MultivariateNormal
@@ -187,10 +188,10 @@ def specified(law: laws.Law) -> LocationScale:
 
 
 def _counts(kind: type[CountNull], names: tuple[str, ...], name: str, known: Known) -> CountNull:
-    if kind is counts.BinomialNull and np.ndim(known.get("trials", 0)):
+    if kind is counts.BinomialNull and as_cells(known.get("trials", 0), "`trials`").ndim:
         if len(known) > 1:
             raise InputError("With trials for each unit, only those can be known.")
-        return kind(name, names, {"trials": checked_trials(known["trials"])})
+        return binomial_of_units(name, names, known["trials"])
     null = kind(name, names, _checked(name, known, names))
     if "trials" in null.free:
         raise InputError(

@@ -5,7 +5,7 @@ projected as the data were, give an exact test.
 """
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
@@ -86,26 +86,6 @@ class RegressionErrors(LocationScale):
         }
         adjusted = y.mean() + left
         return self.origin + np.exp(adjusted) if self.logarithmic else adjusted, coefficients
-
-
-def named_columns(covariates: Any) -> dict[str, Any]:
-    """From a dict or a data frame of columns, an array with a row for each unit, or one column."""
-    if isinstance(covariates, Mapping) or hasattr(covariates, "columns"):
-        return {str(name): column for name, column in covariates.items()}
-    if str(getattr(covariates, "dtype", "")) == "category":
-        return {"covariate 1": covariates}
-    try:
-        array = np.ma.asarray(covariates)
-        if array.dtype.kind in "US":
-            # NumPy would turn any numbers beside the text into text too.
-            array = np.ma.asarray(np.array(covariates, object))
-    except ValueError:
-        raise InputError("The rows of `covariates` differ in length.") from None
-    if array.ndim not in (1, 2) or not array.size:
-        raise InputError(f"`covariates` needs a row for each unit, not the shape {array.shape}.")
-    return {
-        f"covariate {k + 1}": column for k, column in enumerate(array.reshape(len(array), -1).T)
-    }
 
 
 def orthonormal_basis(covariates: Covariates) -> np.ndarray:

@@ -183,6 +183,7 @@ def reproduce(
 
     Args:
         tables: Papers or tables, such as "lockhart1986" or "spinelli1980:12". By default, all.
+        reps: Simulated samples for each figure.
     """
     figures = _selected(tables)
     reps, seed = arguments.replicates("reps", reps), arguments.as_seed(seed)

@@ -1,20 +1,27 @@
-"""The null quantiles by which a battery turns its members' values into p-values.
+"""Pilot runs: the fits under a law, and the null quantiles by which a battery weighs its members.
 
-Their simulation error cannot change the size, as the critical values are simulated anew.
+The error of those quantiles cannot change the size, as the critical values are simulated anew.
 """
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
+from .._errors import InputError
 from .._kinds.base import Kind
 from .._numerics.random import Stream
 from .._simulation.engine import Values
+from .._simulation.kernel import Thresholds
+from .._simulation.paired import Paired
 from .._simulation.sampler import Sampler
 from .._simulation.settings import Settings
 from .._statistics.battery import KNOTS, Battery, knot_quantiles
+from .._statistics.fit_summaries import FittedParameter
 from .plan import engine_for
+
+PILOT_REPS = 2000
 
 
 def batteries_of(kind: Kind) -> list[Battery]:
@@ -30,6 +37,48 @@ def uncalibrated(kind: Kind) -> Kind:
 def calibrated_at(kind: Kind, at: dict[str, float], settings: Settings) -> Kind:
     """By samples from one member of the null."""
     return calibrated(kind, lambda own: own.null_sampler(at, beside_others=True), settings)
+
+
+def calibrated_under(kind: Kind, law: Any, settings: Settings) -> Kind:
+    """As at a typical fit to this law."""
+    if not batteries_of(kind):
+        return kind
+    if not kind.is_pivotal:
+        stream = Stream.CALIBRATION_BOOTSTRAP
+        return calibrated(kind, lambda own: paired(own, law, settings.seed, stream), settings)
+    names = kind.design.null.shapes
+    fits = uncalibrated(with_estimates(kind, names))
+    (pilot,) = pilot_values(fits, [law], settings, PILOT_REPS // 2)
+    medians = np.nanmedian(pilot[len(kind.statistics) :], axis=1)
+    return calibrated_at(kind, dict(zip(names, medians, strict=True)), settings)
+
+
+def paired(kind: Kind, law: Any, seed: int, stream: Stream) -> Paired:
+    sampler = kind.sampler(law)
+    return Paired(sampler, sampler.key(seed, stream), kind.shared_estimator())
+
+
+def with_estimates(kind: Kind, names: Sequence[str]) -> Kind:
+    """Its last statistics are then those of the parameters at which `test` would simulate."""
+    estimator = kind.shared_estimator()
+    estimates = [kind.bind(FittedParameter(name=name, estimator=estimator)) for name in names]
+    return kind.with_statistics([*kind.statistics, *estimates])
+
+
+def pilot_values(
+    kind: Kind, laws: Sequence[Any], settings: Settings, reps: int, like: Thresholds | None = None
+) -> list[Values]:
+    """Of `reps` samples from each law."""
+    pilots = []
+    for law in laws:
+        engine = engine_for(kind, [kind.sampler(law)], Stream.CALIBRATION, settings)
+        pilots.append(np.hstack([chunk.values for chunk in engine.values(range(reps), like)]))
+    if all(np.isnan(values[-1]).all() for values in pilots):
+        raise InputError(
+            f"Every sample from these alternatives lies outside the support of the "
+            f"{kind.design.null.name} null, so any test rejects it."
+        )
+    return pilots
 
 
 def calibrated(kind: Kind, sampler_of: Callable[[Kind], Sampler], settings: Settings) -> Kind:

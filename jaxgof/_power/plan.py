@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
@@ -21,7 +21,7 @@ from .._reports.table import Table
 from .._sampling.censored import SMALLEST_FLEET
 from .._sampling.mechanisms import RandomEnd
 from .._simulation import critical, hardware
-from .._simulation.checkpoint import Checkpoint, Ledger, stored_seed
+from .._simulation.checkpoint import Checkpoint, Ledger, stored_study
 from .._simulation.engine import Engine
 from .._simulation.layout import Demand
 from .._simulation.sampler import Sampler
@@ -30,23 +30,37 @@ from .._statistics.base import Statistic
 from .._statistics.observation import paddable
 from .._statistics.registry import Statistics
 from .._storage import PathLike
-from .._types import CriticalMethod, Known, Levels, Precision, Seed, Sizes, Tail
+from .._types import Bootstrap, CriticalMethod, Known, Levels, Precision, Seed, Sizes, Tail
 from .description import code_records, study_description
+from .powers import Method
 
 # About as many simulated values as take the time of one compilation.
 _VALUES_PER_COMPILATION = 1e8
+_MOST_NULL_REPS = 1_000_000
 _STOPS_WHERE_THIN = "stops where thin"
 
 Study = Literal["power", "critical_values", "simulate"]
+
+
+class UsualReps(NamedTuple):
+    """The samples from each alternative, if the user names no number."""
+
+    cheap: int
+    #: Where a table has many nodes or dear replicates.
+    tabulated: int
+    nested: int
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Options:
     """The keyword arguments of a study, as the user gave them."""
 
-    reps: int
+    reps: int | UsualReps
     seed: Seed
     setting: Setting
+    null_reps: int | None = None
+    #: Only a power study has one.
+    bootstrap: Bootstrap | None = None
     known: Known | None = None
     tail: Tail | None = None
     method: CriticalMethod = "auto"
@@ -58,6 +72,11 @@ class Options:
     progress: bool | None = None
     #: Whether to pad the sizes coarsely, so that later plans share the compiled code.
     reuse: bool = False
+
+
+def as_bootstrap(given: Bootstrap) -> Bootstrap:
+    one_of("bootstrap", given, ("auto", "nested", "warp"))
+    return given
 
 
 class Plan:
@@ -72,7 +91,6 @@ class Plan:
         )
         sizes, unbound = arguments.sizes(n), list(self.statistics.values())
         self.levels = arguments.levels(alpha)
-        self.reps = arguments.replicates("reps", options.reps)
         planned = [kinds.planned(family, size, options.setting, unbound) for size in sizes]
         self.null = planned[0].relevant_null()
         #: One for each size.
@@ -84,7 +102,45 @@ class Plan:
         self.notes = list(self.null.notes)
         for kind in self.kinds:
             self.notes += [note for each in kind.statistics for note in kind.cautions(each)]
-        self.settings = _settings(options, self.reps)
+        #: The alternatives and sizes for which a table was not good enough.
+        self.nested_for: list[str] = []
+        self._stored = stored_study(options.checkpoint)
+        self._choose_the_bootstrap()
+        self._choose_the_replicates()
+        self.settings = _settings(options, self.reps, self._stored.get("seed"))
+
+    def _choose_the_bootstrap(self) -> None:
+        asked, kind = self.options.bootstrap, self.first
+        numbers = kind.fitted_numbers
+        #: Whether every release has found the critical values in one way.
+        self._is_plain = kind.is_pivotal and len(kind.design.null.shapes) <= 1
+        is_old = bool(self._stored) and not self._stored.get("bootstrap")
+        self.is_as_released = asked == "warp" or is_old
+        self.bootstrap: Method = "nested"
+        if asked is None or (self._is_plain and not numbers):
+            self.bootstrap, self.is_as_released = "none", True
+        elif self.is_as_released and not self._is_plain:
+            self.bootstrap = "warp"
+        elif numbers is not None and len(numbers) <= 2 and (is_old or asked != "nested"):
+            self.bootstrap = "table" if numbers else "none"
+        if is_old and asked != "warp" and self.bootstrap == "warp":
+            self.notes.append(
+                "This checkpoint was made by the warp-speed bootstrap, so it goes on with that. "
+                "Start a new one for the power of the test."
+            )
+        elif asked == "nested" and self.bootstrap == "table":
+            self.notes.append("This checkpoint was made by a table, so it goes on with that.")
+
+    def _choose_the_replicates(self) -> None:
+        reps, given = self.options.reps, self.options.null_reps
+        if not isinstance(reps, UsualReps):
+            reps = UsualReps(*[arguments.replicates("reps", reps)] * 3)
+        is_cheap = self._is_plain or self.bootstrap == "warp"
+        self.nested_reps, self.reps = reps.nested, reps.cheap if is_cheap else reps.tabulated
+        if self.bootstrap == "nested":
+            self.reps = reps.nested
+        self.given_null_reps = None if given is None else arguments.replicates("null_reps", given)
+        self.null_reps = self.given_null_reps or min(self.reps, _MOST_NULL_REPS)
 
     def exact_law(self, kind: Kind, statistic: Statistic) -> ExactLaw | None:
         return None if self.method == "simulate" else kind.exact_law(statistic)
@@ -134,7 +190,7 @@ class Plan:
             self._keep_the_stopping_rule(ledger, self.options.setting.censoring)
         self._capacities = self._shared_capacities(total_reps)
         # Critical values are reported to the last digit, in which NumPy and XLA differ.
-        compiled = self.options.reuse or study == "critical_values"
+        compiled = (self.options.reuse and bool(self._capacities)) or study == "critical_values"
         work = total_reps * sum(kind.design.count for kind in self.kinds)
         with Progress(work, self.options.progress if leads else False) as bar, ledger:
             self.settings = dataclasses.replace(
@@ -196,7 +252,10 @@ class Plan:
         capacity = self._capacities.get(kind.design.count)
         return dataclasses.replace(settings, capacity=capacity, slots=slots)
 
-    def table(self, study: Study, records: list[dict[str, Any]], **further: Any) -> Table:
+    def table(
+        self, study: Study, records: list[dict[str, Any]], method: str = "", **further: Any
+    ) -> Table:
+        """`method` is a sentence for the title, and `further` goes into `about`."""
         kind, observed = self.first, self.options.setting.described()
         design, seed = kind.design, self.settings.seed
         if not (kind.has_ties or any(each.discrete for each in kind.statistics)):
@@ -205,7 +264,7 @@ class Plan:
         about = {
             "null": self.null.name,
             "censored": [design.left, design.right],
-            "reps": self.reps,
+            "reps": further.get("reps", self.reps),
             "seed": seed,
             "device": hardware.what_ran(),
             **observed,
@@ -218,11 +277,17 @@ class Plan:
             about["covariates"] = design.null.slopes
             parts.append(f"residuals on {design.null.slopes} covariate(s)")
         exact = study == "critical_values" and self._all_exact()
-        how = "exact" if exact else f"{self.reps} replicates, seed {seed}"
+        how = "exact" if exact else f"{about['reps']} replicates, seed {seed}"
         title = f"{', '.join(parts)} ({how})"
-        if kind.z_formula:
-            title += "." + z_sentence(kind.z_formula)
+        if method or kind.z_formula:
+            title += "." + (method and f" {method}") + z_sentence(kind.z_formula)
         return Table(records, study, title, tuple(dict.fromkeys(self.notes)), about | further)
+
+
+def record_name(kind: Kind) -> str:
+    """How those of a power study start. Each estimator's bootstrap has its own."""
+    estimator = kind.bootstrap_estimator(kind.statistics[0])
+    return f"n={kind.design.n}" + (f"/at {estimator}" if isinstance(estimator, str) else "")
 
 
 def engine_for(
@@ -231,10 +296,10 @@ def engine_for(
     return Engine(kind.design, kind.statistics, samplers, stream, settings)
 
 
-def _settings(options: Options, reps: int) -> Settings:
+def _settings(options: Options, reps: int, stored_seed: int | None) -> Settings:
     devices, seed, block = hardware.as_devices(options.devices), options.seed, options.block_size
-    if seed is None and options.checkpoint is not None:
-        seed = stored_seed(options.checkpoint)
+    if seed is None:
+        seed = stored_seed
     if seed is None:
         seed = hardware.from_first_process(devices, arguments.as_seed(None))
     return Settings(

@@ -24,12 +24,14 @@ from .._reports.table import Table
 from .._statistics.base import Statistic
 from .._statistics.registry import StatisticLike
 from .._theory.model import as_model, contains
-from .._types import Censoring, Known, LawLike, Seed, Tail, Unseen
-from .plan import Options, Plan
+from .._types import Bootstrap, Censoring, Known, LawLike, Seed, Tail, Unseen
+from .plan import Options, Plan, UsualReps, as_bootstrap
 from .tables import power_table
 
 # Beyond this size it is worth asking the theory whether the search can succeed.
 _ASK_THE_LIMIT = 256
+# Each gives a standard error near 0.005 at a power of 0.8.
+_USUAL_REPS = UsualReps(cheap=20_000, tabulated=20_000, nested=6400)
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -119,8 +121,9 @@ def sample_size(
     power: float = 0.8,
     alpha: float = 0.05,
     *,
-    reps: int = 20_000,
+    reps: int | None = None,
     seed: Seed = 0,
+    bootstrap: Bootstrap = "auto",
     max_n: int = 20_000,
     known: Known | None = None,
     censored: Unseen | None = None,
@@ -141,6 +144,7 @@ def sample_size(
         alternative: The law of the data.
         power: The power to reach.
         alpha: The level.
+        reps: Simulated samples at each size. By default 20,000, or 6,400 in a nested bootstrap.
         max_n: The largest size to try.
         censoring: As for `power`. A list of withdrawals repeats until the units run out.
     """
@@ -171,7 +175,12 @@ def sample_size(
             _refuse_if_inconsistent(family, unbound, law, alpha, target)
             can_ask = False
         options = Options(
-            reps=reps, seed=seed, setting=setting.at_size(n), progress=progress, reuse=True
+            reps=_USUAL_REPS if reps is None else reps,
+            seed=seed,
+            setting=setting.at_size(n),
+            bootstrap=as_bootstrap(bootstrap),
+            progress=progress,
+            reuse=True,
         )
         tables[n] = power_table(Plan(family, unbound, n, alpha, options), {str(law): law})
         powers = {size: table[0]["power"] for size, table in tables.items()}

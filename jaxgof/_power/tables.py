@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
+from .._kinds.base import Kind
 from .._kinds.setting import Setting
 from .._nulls.base import true_values
 from .._nulls.registry import NullLike
@@ -16,9 +17,11 @@ from .._progress import announced
 from .._reports.table import Table
 from .._simulation.hardware import Devices
 from .._simulation.kernel import Thresholds
+from .._simulation.nested import Nested
 from .._statistics.registry import Statistics
 from .._storage import PathLike
 from .._types import (
+    Bootstrap,
     Censoring,
     Columns,
     CriticalMethod,
@@ -31,13 +34,17 @@ from .._types import (
     Tail,
     Unseen,
 )
-from . import pivotal
-from .calibration import calibrated, uncalibrated
+from .calibration import batteries_of, calibrated, uncalibrated
 from .critical_points import critical_points
-from .plan import Options, Plan, engine_for
+from .nested import nested_power
+from .pivotal import pivotal_powers
+from .plan import Options, Plan, UsualReps, as_bootstrap, engine_for, record_name
+from .powers import Powers
+from .tabulated import further_reps, tabulated_powers
 from .warp_speed import warp_speed_powers
 
-_MOST_NULL_REPS = 1_000_000
+# Each gives a standard error of at most about 0.005.
+_USUAL_REPS = UsualReps(cheap=100_000, tabulated=40_000, nested=10_000)
 
 
 @announced("simulating critical values")
@@ -115,7 +122,9 @@ def critical_values(
             settings = plan.settings_for(kind, [uncalibrated(kind).null_sampler(truth)])
             kind = calibrated(kind, lambda members: members.null_sampler(truth), settings)
             engine = engine_for(kind, [kind.null_sampler(truth)], Stream.NULL, settings)
-            found.append(critical_points(plan, kind, engine, reps=plan.reps, like=like))
+            found += critical_points(
+                plan, kind, {f"n={kind.design.n}": engine}, reps=plan.reps, like=like
+            )
     records = []
     for (s, label), (kind, points), (a, level) in itertools.product(
         enumerate(plan.statistics), zip(plan.kinds, found, strict=True), enumerate(plan.levels)
@@ -138,9 +147,10 @@ def power(
     n: Sizes,
     alpha: Levels = 0.05,
     *,
-    reps: int = 100_000,
+    reps: int | None = None,
     seed: Seed = 0,
     null_reps: int | None = None,
+    bootstrap: Bootstrap = "auto",
     known: Known | None = None,
     censored: Unseen | None = None,
     censoring: Censoring | None = None,
@@ -167,8 +177,12 @@ def power(
             Under a model, a regression or the multivariate normal, also functions `f(key, n)`.
         n: Sample sizes, censored values included.
         alpha: Levels.
-        reps: Simulated samples for each alternative. The alternatives share random numbers.
-        null_reps: Simulated samples for the critical values: `reps`, at most a million.
+        reps: Simulated samples for each alternative, which share random numbers. By default from
+            10,000 to 100,000, for a standard error of at most about 0.005.
+        null_reps: Simulated samples for the critical values: `reps`, at most a million. In a
+            nested bootstrap, the replicates of each sample: 999 at a level of 5%, at most 9,999.
+        bootstrap: Where the critical value depends on the sample: "auto" for a table if that is
+            accurate, "nested" for a bootstrap of each sample, or the risky shortcut "warp".
         censoring: A fixed end; a law of censoring times; or a list of the survivors withdrawn at
             each failure. The alternatives are then in the same units.
         covariates: The design of a regression, with n rows. The alternatives are laws of errors.
@@ -191,7 +205,9 @@ def power(
         alternatives=alternatives,
     )
     options = Options(
-        reps=reps,
+        reps=_USUAL_REPS if reps is None else reps,
+        null_reps=null_reps,
+        bootstrap=as_bootstrap(bootstrap),
         seed=seed,
         setting=setting,
         known=known,
@@ -206,43 +222,94 @@ def power(
     )
     plan = Plan(null, statistics, n, alpha, options)
     laws = arguments.labelled("alternatives", alternatives, plan.first.as_law)
-    return power_table(plan, laws, null_reps)
+    return power_table(plan, laws)
 
 
-def power_table(plan: Plan, alternatives: dict[str, Any], null_reps: int | None = None) -> Table:
-    given = None if null_reps is None else arguments.replicates("null_reps", null_reps)
-    null_reps, total = plan.reps, plan.reps * len(alternatives)
-    if pivotal.applies(plan.first):
-        null_reps = given or min(plan.reps, _MOST_NULL_REPS)
-        total += pivotal.further_reps(plan.first, len(alternatives), null_reps)
+def power_table(plan: Plan, alternatives: dict[str, Any]) -> Table:
+    total, kept = plan.reps * len(alternatives), plan.null_reps
+    if plan.bootstrap == "none":
+        total += plan.null_reps
+    elif plan.bootstrap == "table":
+        total += further_reps(plan, len(alternatives))
+    elif plan.bootstrap == "nested":
+        total, kept = total * Nested.repeats, 0
+    else:
+        kept = plan.reps
+    # Released checkpoints name no bootstrap.
+    method = None if plan.is_as_released else plan.bootstrap
     with plan.running(
         "power",
-        null_reps=null_reps,
+        null_reps=kept,
         total_reps=total,
         alternatives=alternatives,
-        further={"null_reps": given},
+        further={"null_reps": plan.given_null_reps, "bootstrap": method},
     ):
-        found = [
-            pivotal.pivotal_powers(plan, kind, alternatives, null_reps)
-            if pivotal.applies(kind)
-            else warp_speed_powers(plan, kind, alternatives)
-            for kind in plan.kinds
-        ]
-    records = [
-        {
-            "statistic": label,
-            "alternative": name,
-            "n": kind.design.n,
-            "alpha": level,
-            "power": float(powers.power[k, s, a]),
-            "se": float(powers.se[k, s, a]),
-            "size": float(powers.size[s, a]),
-        }
-        for (s, label), (k, name), (kind, powers), (a, level) in itertools.product(
-            enumerate(plan.statistics),
-            enumerate(alternatives),
-            zip(plan.kinds, found, strict=True),
-            enumerate(plan.levels),
+        found: dict[tuple[int, int], tuple[int, dict[str, Powers]]] = {}
+        for kind in plan.kinds:
+            for places in _sharing_a_bootstrap(kind):
+                group = kind.with_statistics([kind.statistics[s] for s in places])
+                shared = _powers(plan, group, alternatives)
+                found |= {(s, kind.design.n): (row, shared) for row, s in enumerate(places)}
+    records, used = [], {}
+    for (s, label), name, kind, (a, level) in itertools.product(
+        enumerate(plan.statistics), alternatives, plan.kinds, enumerate(plan.levels)
+    ):
+        n = kind.design.n
+        row, by_alternative = found[s, n]
+        powers = by_alternative[name]
+        numbers = {key: float(getattr(powers, key)[row, a]) for key in ("power", "se", "size")}
+        records.append({"statistic": label, "alternative": name, "n": n, "alpha": level} | numbers)
+        used[powers.method] = powers
+    methods = [used[name] for name in ("none", "table", "nested", "warp") if name in used]
+    return plan.table(
+        "power",
+        records,
+        " ".join(filter(None, (_in_words(plan, each) for each in methods))),
+        reps=methods[0].reps,
+        null_reps=methods[0].null_reps,
+        bootstrap=" and ".join(each.method for each in methods),
+    )
+
+
+def _sharing_a_bootstrap(kind: Kind) -> list[list[int]]:
+    """The places of the statistics, by the built-in estimator at whose fit `test` simulates."""
+    groups: dict[str, list[int]] = {}
+    for place, statistic in enumerate(kind.statistics):
+        groups.setdefault(record_name(kind.with_statistics([statistic])), []).append(place)
+    return list(groups.values())
+
+
+def _powers(plan: Plan, kind: Kind, alternatives: dict[str, Any]) -> dict[str, Powers]:
+    plan.notes += [note for law in alternatives.values() for note in kind.cautions_under(law)]
+    if plan.bootstrap == "none":
+        return pivotal_powers(plan, kind, alternatives)
+    if any(battery.runs_users_code for battery in batteries_of(kind)):
+        plan.notes.append(
+            "A battery's members are weighed here as at a typical fit, but by `battery` at each "
+            "sample's own. If their null laws vary in different ways, its power differs."
         )
-    ]
-    return plan.table("power", records, null_reps=null_reps)
+    if plan.bootstrap == "warp":
+        return warp_speed_powers(plan, kind, alternatives)
+    found = tabulated_powers(plan, kind, alternatives) if plan.bootstrap == "table" else {}
+    for k, (label, law) in enumerate(alternatives.items()):
+        if label not in found:
+            name = f"{record_name(kind)}/alternative {k}"
+            found[label] = nested_power(plan, kind, label, law, name)
+            if plan.bootstrap == "table":
+                plan.nested_for.append(f"{label} at n = {kind.design.n}")
+    return found
+
+
+def _in_words(plan: Plan, powers: Powers) -> str:
+    if powers.method == "table":
+        return (
+            f"The bootstrap is tabulated over the fitted "
+            f"{' and '.join(plan.first.fitted_numbers or ())}, and stands for {powers.null_reps} "
+            "replicates."
+        )
+    if powers.method == "nested":
+        start = "Each sample"
+        if cases := "; ".join(dict.fromkeys(plan.nested_for)):
+            start = f"Where no table is accurate ({cases}), each of {powers.reps} samples"
+        return f"{start} has a nested bootstrap, which stands for {powers.null_reps} replicates."
+    return "The bootstrap is warp-speed: 1 replicate a sample." if powers.method == "warp" else ""

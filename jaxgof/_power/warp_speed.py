@@ -11,57 +11,42 @@ import numpy as np
 from .._errors import InputError
 from .._kinds.base import Kind
 from .._numerics.random import Stream
-from .._simulation.counting import count_beyond, infinite_notes, keep_values, sample_notes
+from .._simulation.counting import count_beyond, infinite_notes, keep_values
 from .._simulation.critical import KEPT_VALUES
-from .._simulation.paired import Paired
-from .._simulation.settings import Settings
-from .calibration import batteries_of, calibrated, calibrated_at, uncalibrated
-from .pivotal import Powers, pilot_values, power_and_error, with_shape_estimates
-from .plan import Plan, engine_for
+from .calibration import calibrated_under, paired, uncalibrated
+from .plan import Plan, engine_for, record_name
 from .pools import Ladder, Pairs, Verdicts, exact_verdicts
+from .powers import Powers, power_and_error, sample_notes
 
-_KEPT_PAIRS, _PILOT_REPS = 2**17, 1000
+_KEPT_PAIRS = 2**17
+_RISK = (
+    "The warp-speed bootstrap judges each sample by the replicates of others. Where a statistic's "
+    "null law varies from sample to sample, the power can be far from that of `test`, although the "
+    "size looks right. The default bootstrap has no such risk."
+)
 
 
-def warp_speed_powers(plan: Plan, kind: Kind, alternatives: dict[str, Any]) -> Powers:
-    powers, errors, sizes = [], [], []
+def warp_speed_powers(plan: Plan, kind: Kind, alternatives: dict[str, Any]) -> dict[str, Powers]:
+    reps, found = plan.reps, {}
     for k, (label, law) in enumerate(alternatives.items()):
-        plan.notes += kind.cautions_under(law)
-        verdicts = _verdicts(plan, kind, law, label, f"n={kind.design.n}/alternative {k}")
-        power, se = power_and_error(verdicts.rejected, verdicts.variance / plan.reps**2, plan.reps)
-        powers.append(power)
-        errors.append(se)
-        sizes.append(verdicts.spent / plan.reps)
-    if kind.is_pivotal:
-        plan.notes.append(
-            f"With {', '.join(kind.design.null.shapes)} free, the power is by the warp-speed "
-            "bootstrap, which is approximate and does not use null_reps."
+        found[label] = _verdicts(plan, kind, law, label, f"{record_name(kind)}/alternative {k}")
+    size = np.max([verdicts.spent for verdicts in found.values()], axis=0) / reps
+    plan.notes.append(_RISK)
+    return {
+        label: Powers(
+            *power_and_error(each.rejected, each.variance / reps**2, reps), size, "warp", reps, reps
         )
-    return Powers(np.array(powers), np.array(errors), np.max(sizes, axis=0))
-
-
-def paired(kind: Kind, law: Any, seed: int, stream: Stream) -> Paired:
-    sampler = kind.sampler(law)
-    return Paired(sampler, sampler.key(seed, stream), kind.shared_estimator())
-
-
-def _calibrated(kind: Kind, law: Any, settings: Settings) -> Kind:
-    """A battery weighs its members as at a typical fit to this law."""
-    if not kind.is_pivotal:
-        stream = Stream.CALIBRATION_BOOTSTRAP
-        return calibrated(kind, lambda own: paired(own, law, settings.seed, stream), settings)
-    pilot = pilot_values(uncalibrated(with_shape_estimates(kind)), [law], settings, _PILOT_REPS)
-    medians = np.nanmedian(pilot[len(kind.statistics) :], axis=1)
-    return calibrated_at(kind, dict(zip(kind.design.null.shapes, medians, strict=True)), settings)
+        for label, each in found.items()
+    }
 
 
 def _verdicts(plan: Plan, kind: Kind, law: Any, label: str, name: str) -> Verdicts:
     """The first pairs are kept. They give a ladder of thresholds, at which the rest are counted."""
     reps, shares, ties = plan.reps, plan.shares(kind), kind.ties()
-    sampler = paired(kind, law, plan.settings.seed, Stream.BOOTSTRAP)
+    sampler = paired(uncalibrated(kind), law, plan.settings.seed, Stream.BOOTSTRAP)
     settings = plan.settings_for(kind, [sampler])
-    if batteries_of(kind):
-        kind = _calibrated(kind, law, settings)
+    kind = calibrated_under(kind, law, settings)
+    if kind.knots:
         sampler = paired(kind, law, settings.seed, Stream.BOOTSTRAP)
     engine = engine_for(kind, [sampler], Stream.ALTERNATIVE, settings)
     fewest = KEPT_VALUES if kind.is_pivotal else _KEPT_PAIRS
@@ -84,11 +69,9 @@ def _verdicts(plan: Plan, kind: Kind, law: Any, label: str, name: str) -> Verdic
             f"of {reps} bootstrap samples {kind.lacking}, so no honest answer exists. The fits may "
             "be too extreme."
         )
-    plan.notes += sample_notes(label, kind.design, reps, unconverged, impossible)
-    if untestable := reps - impossible - verdicts.tested:
-        plan.notes.append(
-            f"{untestable} of {reps} samples from {label} at n = {kind.design.n} {kind.lacking}. "
-            "They are not rejections."
-        )
+    untestable = reps - impossible - verdicts.tested
+    plan.notes += sample_notes(
+        kind, label, reps, unconverged=unconverged, impossible=impossible, untestable=untestable
+    )
     plan.notes += infinite_notes(kind.statistics, np.isinf(pairs.bootstrapped).sum(axis=1), done)
     return verdicts._replace(rejected=verdicts.rejected + impossible)

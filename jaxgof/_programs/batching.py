@@ -28,6 +28,7 @@ from .traces import ELEMENTWISE, Operation, Trace, all_equations, avals_of, flat
 # A user's code gets ours, which vectorise.
 _FASTER = {"exp": exp, "log": log, "log1p": log1p, "expm1": expm1}
 _STORING = frozenset({"fast_once", "fast_sort", "sort", "while", "scan", "cond"})
+_STORING |= {"optimization_barrier"}
 # In a block this wide, a loop goes on with only the lanes that need it.
 _WIDE, _NARROWING = 2**12, 16
 # In a narrower block, each pass of a costly loop takes this many of the lanes that need it.

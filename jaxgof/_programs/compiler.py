@@ -1,19 +1,14 @@
 """Compiling by XLA."""
 
-import functools
-import os
 from collections.abc import Callable, Hashable, Sequence
-from concurrent.futures import Future
-from typing import Any, ClassVar
+from typing import Any
 
 import jax
-from jax.experimental import serialize_executable
 
 from .._errors import InputError
-from .._numerics.host import BoundedCache, host_device, on_host
+from .._forks import has_lost_threads
+from .._numerics.host import BoundedCache
 from .._progress import waiting
-from .._silence import without_lines_of
-from .helpers import Helper, HelperError, has_helpers, packed
 
 # Each was measured; docs/performance.md says what it buys.
 _CPU_OPTIONS: dict[str, Any] = {
@@ -56,73 +51,9 @@ def _compile(function: Callable[..., Any], example: Sequence[Any]) -> Any:
 
 def compiled(key: Hashable, function: Callable[..., Any], *example: Any) -> Any:
     """`function` compiled for arguments shaped and placed as `example`, and cached under `key`."""
-    _refuse_a_forked_process()
-    return _programs.get(_full_key(key, example), lambda: _compile(function, example))
-
-
-def can_prepare_for(device: jax.Device) -> bool:
-    return device.platform == "cpu" and device.id == 0 and has_helpers()
-
-
-class Preparation:
-    """A program for `compiled` to find, which a helper process compiles."""
-
-    #: One at a time, to leave the other cores to the caller.
-    _latest: ClassVar[Future[Any] | None] = None
-
-    def __init__(self, key: Hashable, example: Sequence[Any]) -> None:
-        self._key = _full_key(key, example)
-        self._example = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), example)
-        self._reply: Future[Any] | None = None
-        self.has_failed = False
-
-    def is_ready(self) -> bool:
-        """It is loaded in the caller's thread, as another could crash if the process ended."""
-        if (reply := self._reply) is not None and reply.done():
-            self._reply = None
-            try:
-                _programs.get(self._key, lambda: _loaded(*reply.result()))
-            except (HelperError, jax.errors.JaxRuntimeError):
-                self.has_failed = True
-        return self._key in _programs
-
-    def can_start(self) -> bool:
-        is_busy = Preparation._latest is not None and not Preparation._latest.done()
-        return not (is_busy or self.is_ready() or self.has_failed)
-
-    def start(self, make: Callable[[], Callable[..., Any]]) -> None:
-        """The helper calls `make` for the function."""
-        try:
-            task, helper = packed(functools.partial(_serialised, make, self._example)), Helper()
-        except HelperError:
-            self.has_failed = True
-            return
-        self._reply = Preparation._latest = helper.start(task)
-        self._reply.add_done_callback(lambda _: helper.stop())
-
-
-@on_host()
-def _serialised(make: Callable[[], Callable[..., Any]], example: Sequence[Any]) -> Any:
-    return serialize_executable.serialize(_compile(make(), example))
-
-
-# XLA takes its own tuning flags for features that this CPU lacks, and logs that as an error.
-@without_lines_of(b"Target machine feature +prefer-no-")
-@on_host()
-def _loaded(program: bytes, inputs: Any, outputs: Any) -> Any:
-    return serialize_executable.deserialize_and_load(
-        program, inputs, outputs, backend="cpu", execution_devices=[host_device()]
-    )
-
-
-@functools.cache
-def _first_process() -> int:
-    return os.getpid()
-
-
-def _refuse_a_forked_process() -> None:
-    if _first_process() != os.getpid():
+    if has_lost_threads():
         raise InputError(
             "This process was forked from one in which JAX had started its threads, and would "
             "hang. Start the pool with multiprocessing.get_context('spawn')."
         )
+    return _programs.get(_full_key(key, example), lambda: _compile(function, example))

@@ -11,6 +11,7 @@ from jaxtyping import PyTree
 
 from .._errors import InputError
 from .code import code_of
+from .unfused import stored, unfused
 from .user_code import traceable
 
 #: A pytree of `jax.ShapeDtypeStruct`.
@@ -64,9 +65,9 @@ class Frozen:
         self._key = self.code.key, jax.tree.structure((examples, self.result))
 
     def __call__(self, *arguments: PyTree) -> PyTree:
-        trace = self.code.trace
-        results = jax.core.eval_jaxpr(trace.jaxpr, trace.consts, *jax.tree.leaves(arguments))
-        return jax.tree.unflatten(jax.tree.structure(self.result), list(map(jnp.asarray, results)))
+        trace, given = self.code.trace, stored(jax.tree.leaves(arguments))
+        results = unfused(lambda: jax.core.eval_jaxpr(trace.jaxpr, trace.consts, *given))
+        return jax.tree.unflatten(jax.tree.structure(self.result), results)
 
     def uses_its_first_argument(self) -> bool:
         jaxpr = self.code.trace.jaxpr

@@ -1,4 +1,4 @@
-"""Helper processes, for work that would hold Python's lock or keep this process from ending.
+"""Helper processes, for work that would hold Python's lock.
 
 A helper imports installed packages alone, so it never runs a user's script again. It ends as soon
 as this process does.

@@ -11,7 +11,8 @@ from .traces import ELEMENTWISE, ELEMENTWISE_FUNCTIONS, Flat, Operation
 REDUCTIONS = frozenset({"reduce_sum", "reduce_max", "reduce_min", "reduce_and", "reduce_or"})
 _OF_EACH_ELEMENT = ELEMENTWISE | ELEMENTWISE_FUNCTIONS
 _OF_EACH_ELEMENT |= {"neg", "abs", "sign", "square", "integer_pow", "convert_element_type", "copy"}
-_MOVES = {"broadcast_in_dim", "transpose", "squeeze", "copy"}
+_OF_EACH_ELEMENT |= {"optimization_barrier"}
+_MOVES = {"broadcast_in_dim", "transpose", "squeeze", "copy", "optimization_barrier"}
 _COMMUTATIVE, _EVEN = (
     {"max", "min", "eq", "ne", "and", "or", "xor"},
     {"abs", "square", "cos", "cosh"},

@@ -114,9 +114,13 @@ def _scan(params: dict[str, Any], bodies: list[Runner], *arrays: np.ndarray) -> 
     stop, carried = len(arrays) - params["sliced"], params["carried"]
     fixed, state = list(arrays[: stop - carried]), list(arrays[stop - carried : stop])
     lanes = max(x.shape[-1] for x in arrays)
-    is_a_map = params["sliced"] and not carried
-    if is_a_map and params["length"] * lanes * params["widest"] <= _FOLDED_ELEMENTS:
-        return _folded(bodies[0], fixed, arrays[stop:], lanes)
+    together = _FOLDED_ELEMENTS // (lanes * params["widest"])
+    if params["sliced"] and not carried and together >= min(params["length"], 2) > 0:
+        parts = [
+            _folded(bodies[0], fixed, [x[first : first + together] for x in arrays[stop:]], lanes)
+            for first in range(0, params["length"], together)
+        ]
+        return list(map(np.concatenate, zip(*parts, strict=True)))
     direction, rows = -1 if params["reverse"] else 1, []
     for index in range(params["length"])[::direction]:
         results = bodies[0](fixed + state + [x[index] for x in arrays[stop:]])

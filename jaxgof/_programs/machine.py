@@ -1,9 +1,10 @@
-"""The cores and the memory of this host."""
+"""The cores, the speed and the memory of this host."""
 
 import contextlib
 import functools
 import operator
 import os
+import timeit
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -53,6 +54,24 @@ def cores() -> int:
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
     return int(min(usable, np.ceil(container_limits()[0])))
+
+
+@functools.lru_cache(64)
+def bytes_needed(program: Any) -> float:
+    """On each device, by the compiler's own analysis."""
+    if (found := program.memory_analysis()) is None:
+        return 0.0
+    return found.temp_size_in_bytes + found.output_size_in_bytes + found.argument_size_in_bytes
+
+
+def require_host_room(needed: float) -> None:
+    require_room(needed, host_memory() / 2, "Use fewer values, or code with smaller arrays")
+
+
+@functools.cache
+def slowness() -> float:
+    """The time that it takes over a small task, in units of that of the benchmarks' machine."""
+    return min(timeit.repeat(lambda: sorted(map(str, range(5000))), number=1, repeat=3)) / 1.25e-3
 
 
 def require_room(needed: float, available: float, remedy: str) -> None:

@@ -19,7 +19,7 @@ from .cost import Cost, cost_of
 from .disk import stored
 from .graph import Graph, graph_of
 from .interpreter import Runner, interpreter
-from .machine import cores, host_memory, in_parallel, require_room
+from .machine import bytes_needed, cores, host_memory, in_parallel, require_host_room, slowness
 from .numpy_rules import has_rules
 from .rounding import rounding_in
 
@@ -77,6 +77,11 @@ class Program:
         return _WORK_PER_COMPILATION + each * self.steps
 
     @property
+    def seconds_to_compile(self) -> float:
+        """For the kernel round it. docs/performance.md says how near that comes."""
+        return (1.5 + 0.0045 * self.steps) * slowness()
+
+    @property
     def repays_threads(self) -> bool:
         """In NumPy: whether each step takes much longer than handing over the interpreter."""
         return self.lanes * self.cost.work > _WORK_PER_THREADED_STEP * self.steps
@@ -124,7 +129,7 @@ class Program:
         count = len(rows[0])
         quick = (self.is_quick(count) if quick is None else quick) and self._run is not None
         memory = self.memory(quick)
-        require_room(memory, host_memory() / 2, "Use fewer values, or code with smaller arrays")
+        require_host_room(memory)
         if quick:
             lanes, block = self.lanes, self._interpreted_block(shared, rows)
         else:
@@ -219,6 +224,7 @@ def call(key: Hashable, function: Callable[..., Any], *args: Any) -> Any:
     """`function(*args)` as NumPy arrays. The route depends only on the shapes, so it repeats."""
     program = traced(key, lambda args: function(*args), args)
     if program.is_quick(1):
+        require_host_room(program.memory(quick=True))
         return jax.tree.map(lambda x: x[..., 0].copy(), program.interpret(args))
     return call_compiled(key, function, *args)
 
@@ -232,4 +238,5 @@ def call_compiled(key: Hashable, function: Callable[..., Any], *args: Any) -> An
         return function(*eqx.combine(arrays, static))
 
     program = compiled((key, tree_key(args, values=False)), of_arrays, arrays)
+    require_host_room(bytes_needed(program))
     return jax.tree.map(np.asarray, program(arrays))

@@ -33,12 +33,12 @@ class Kind(enum.IntEnum):
     VARYING = 5
 
 
-_COMPARISONS = {"lt", "le", "gt", "ge", "eq", "ne", "lt_to", "le_to"}
-_TO_WHOLE = _COMPARISONS | {"count_pairs", "argmax", "argmin", "sign", "floor", "ceil", "round"}
+COMPARISONS = {"lt", "le", "gt", "ge", "eq", "ne", "lt_to", "le_to"}
+_TO_WHOLE = COMPARISONS | {"count_pairs", "argmax", "argmin", "sign", "floor", "ceil", "round"}
 _JUMPS = _TO_WHOLE | {"rem", "top_k", "bitcast_convert_type"}
-_CHOICES = {*REARRANGEMENTS, "select_n", "masked", "gather", "dynamic_slice", "sort", "scatter"}
-_CHOICES |= {"dynamic_update_slice", "max", "min", "clamp", "reduce_max", "reduce_min", "abs"}
-_CHOICES |= {"neg", "cummax", "cummin", "scatter-max", "scatter-min", "convert_element_type"}
+CHOICES = {*REARRANGEMENTS, "select_n", "masked", "gather", "dynamic_slice", "sort", "scatter"}
+CHOICES |= {"dynamic_update_slice", "max", "min", "clamp", "reduce_max", "reduce_min", "abs"}
+CHOICES |= {"neg", "cummax", "cummin", "scatter-max", "scatter-min", "convert_element_type"}
 _ONE_OPERATION = {"add", "add_any", "sub", "mul", "square"}
 _SUMS = {"reduce_sum", "cumsum", "count", "dot_general", "scatter-add"}
 _SCALINGS = {"mul", "div", "times_reciprocal", "square", "sqrt", "rsqrt"}
@@ -142,7 +142,7 @@ def _is_clear(graph: Graph, step: Step) -> bool:
     if not all(isinstance(array, np.ndarray) for array in before.constants.values()):
         return False
     x, *others = interpreter(dataclasses.replace(before, inputs=[]))([])
-    if step.name in _COMPARISONS:
+    if step.name in COMPARISONS:
         (edge,) = others
     elif step.name in ("floor", "ceil", "convert_element_type"):
         edge = np.round(x)
@@ -159,7 +159,7 @@ def _result(step: Step, worst: Kind) -> Kind:
         name = "square"
     if name in _TO_WHOLE or name in ("is_finite", "iota"):
         return Kind.WHOLE
-    if worst == Kind.VARYING or name in _CHOICES:
+    if worst == Kind.VARYING or name in CHOICES:
         return worst
     exact = name in _ONE_OPERATION or name in _SUMS or name in ("rem", "reduce_prod", "cumprod")
     if worst == Kind.WHOLE and (exact or (name == "integer_pow" and power >= 0)):

@@ -33,6 +33,11 @@ def flat(records: list[Record]) -> Grid:
     return Grid(header, rows, numeric, set(), "")
 
 
+def moves_unwatched(side: str | None, tail: str | None) -> bool:
+    """Whether a statistic moves towards a tail in which its test does not reject."""
+    return {side, tail} == {"upper", "lower"}
+
+
 def by_statistic(
     records: list[Record], down: list[str], figure: str, legend: str, digits: int
 ) -> Grid:
@@ -40,13 +45,14 @@ def by_statistic(
     names = list(dict.fromkeys(record["statistic"] for record in records))
     figures: dict[tuple[Any, ...], dict[str, Any]] = {}
     for record in records:
-        figures.setdefault(tuple(record[key] for key in down), {})[record["statistic"]] = record[
-            figure
-        ]
+        text = "" if record[figure] is None else f"{record[figure]:.{digits}f}"
+        if moves_unwatched(record.get("side"), record.get("tail")):
+            text = f"({text})"
+        figures.setdefault(tuple(record[key] for key in down), {})[record["statistic"]] = text
     rows, best = [], set()
     for index, (labels, row) in enumerate(figures.items()):
-        shown = ["" if row.get(name) is None else f"{row[name]:.{digits}f}" for name in names]
-        top = max(filter(None, shown), key=float, default=None)
+        shown = [row.get(name, "") for name in names]
+        top = max((text for text in shown if text and text[0] != "("), key=float, default=None)
         if len(set(shown)) > 1:
             best |= {(index, len(down) + k) for k, text in enumerate(shown) if text == top}
         rows.append([*map(cell, labels), *shown])
@@ -66,6 +72,10 @@ def _told_apart(record: Record) -> list[str]:
     width, digits = record["upper"] - record["lower"], 5
     if 0 < width < math.inf and record["upper"]:
         digits = max(digits, 3 + math.ceil(math.log10(abs(record["upper"]) / width)))
+    if record["quantity"].startswith("probability "):
+        # Near 1, what matters is the rest.
+        rests = (math.ceil(-math.log10(1 - p)) if p < 1 else 0 for p in numbers)
+        return [f"{p:.{max(digits, 2 + rest)}g}" for p, rest in zip(numbers, rests, strict=True)]
     return [f"{number:.{digits}g}" for number in numbers]
 
 
@@ -82,6 +92,8 @@ def arrange(kind: str, records: list[Record]) -> Grid:
         if approximate:
             legend += f"; local approximate Bahadur efficiency for {', '.join(approximate)}"
         legend += f". Errors are at most {max(record['error'] or 0 for record in records):.1g}."
+        if any(moves_unwatched(r.get("side"), r.get("tail")) for r in records):
+            legend += " A test in brackets rejects in the wrong tail."
         return by_statistic(records, ["family"], "efficiency", legend, 4)
     if kind == "critical_values":
         return flat([_with_short_errors(record) for record in records])

@@ -32,7 +32,8 @@ class Table:
         return isinstance(other, Table) and self._content() == other._content()
 
     def _content(self) -> tuple[Any, ...]:
-        about = {name: value for name, value in self.about.items() if name != "device"}
+        # The title names the bootstrap too, and released tables have no entry for it.
+        about = {k: v for k, v in self.about.items() if k not in ("device", "bootstrap")}
         return self._records, self.kind, self.title, self.warnings, about
 
     def to_records(self) -> list[Record]:
@@ -68,7 +69,9 @@ class Table:
     def to_markdown(self, path: PathLike | None = None) -> str:
         """As Markdown. The text is returned, and written to any `path`."""
         grid = self._grid()
-        return _written(markup.markdown(grid, self._notes(grid)), path)
+        # The other forms say this in their title.
+        assumed = [self.about["assumed"]] if "assumed" in self.about else []
+        return _written(markup.markdown(grid, [*assumed, *self._notes(grid)]), path)
 
     def to_latex(self, path: PathLike | None = None) -> str:
         """A booktabs `tabular`, each row's best in bold; returned, and written to any `path`."""

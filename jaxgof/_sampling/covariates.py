@@ -2,92 +2,111 @@
 
 import numbers
 import re
+from collections import Counter
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._columns import (
+    Factor,
+    Index,
+    as_category,
+    as_cells,
+    as_floats,
+    check_pairing,
+    check_rows_agree,
+    index_of,
+    named_columns,
+)
 from .._errors import InputError, NotApplicableError
-from .._nulls.regression import Covariates, named_columns
+from .._nulls.linear_registry import Trials
+from .._nulls.regression import Covariates
 from .._programs.machine import host_memory, require_room
 from .observations import Observations, as_observations, file_notes
-from .values import as_floats, sorted_rows
+from .values import sorted_rows
 
 
-def _is_a_factor(given: Any) -> bool:
-    if str(getattr(given, "dtype", "")) == "category":
-        return True
-    cells = np.asarray(given, object if isinstance(given, list | tuple) else None)
-    return cells.dtype.kind in "OUS" and any(isinstance(cell, str | bytes) for cell in cells.flat)
+def _by_name(covariates: Any) -> dict[str, Any]:
+    """From a table of named columns, an array with a row for each unit, or one column."""
+    if (columns := named_columns(covariates)) is not None:
+        if not columns:
+            raise InputError("`covariates` needs one or more columns of the same length.")
+        _refuse_repeats([name for name, _ in columns], "covariates")
+        return dict(columns)
+    check_rows_agree(covariates)
+    cells = as_cells(covariates, "`covariates`")
+    if cells.ndim == 1 or as_category(covariates):
+        return {"covariate 1": covariates}
+    if cells.ndim != 2 or not cells.size:
+        found = f"the shape {cells.shape}" if cells.ndim else type(covariates).__name__
+        raise InputError(f"`covariates` needs a row for each unit, not {found}.")
+    return {f"covariate {k + 1}": column for k, column in enumerate(cells.T)}
 
 
-def _indicators(name: str, given: Any) -> dict[str, np.ndarray]:
-    """A column for each level but the first."""
-    cells: np.ndarray = np.ma.asarray(
-        given if hasattr(given, "dtype") else np.array(given, object), object
-    )
-    labels = [cell if isinstance(cell, str | bytes) else _label(cell) for cell in cells.tolist()]
-    levels = [level for level in dict.fromkeys(labels) if level is not None]
-    if len({type(level) is float for level in levels}) > 1 and not hasattr(given, "cat"):
-        raise InputError(
-            f"The covariate {name!r} mixes text and numbers. Make it one or the other."
-        )
-    decimals = [level for level in levels if re.fullmatch(r"\s*-?\d*[.,]\d+\s*", str(level))]
-    if any(isinstance(level, str) for level in decimals) and not hasattr(given, "cat"):
-        raise InputError(
-            f"The covariate {name!r} holds numbers as text, such as {decimals[0]!r}. Convert them, "
-            "or make it a category."
-        )
-    absent = np.where([label is None for label in labels], np.nan, 0.0)
-    return {
-        f"{name} = {level:g}" if isinstance(level, float) else f"{name} = {level!s}": (
-            absent + [label == level for label in labels]
-        )
-        for level in levels[1:] or levels
-    }
+def _refuse_repeats(names: list[str], things: str) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"{count} {things} have the name {name!r}. Rename all but one.")
 
 
-def _label(cell: Any) -> Any:
-    """None where it is missing."""
-    if cell is None or type(cell).__name__ in ("NAType", "NaTType") or cell != cell:
-        return None
-    return float(cell) if isinstance(cell, numbers.Real) else str(cell)
+def _checked(name: str, given: Any, n: int) -> Factor | np.ndarray:
+    what = f"The covariate {name!r}"
+    category = as_category(given)
+    cells = category.codes if category else as_cells(given, what)
+    if cells.shape != (n,):
+        found = f"{cells.size} rows" if cells.ndim == 1 else f"the shape {cells.shape}"
+        raise InputError(f"{what} has {found}, but there are {n} values.")
+    if category:
+        return category
+    if cells.dtype == object and any(isinstance(cell, str | bytes) for cell in cells):
+        return _factor_of_text(what, cells)
+    values = as_floats(cells, what, flags=True)
+    if np.isinf(values).any():
+        raise InputError(f"{what} has an infinite value.")
+    return values
 
 
-def _columns(covariates: Any) -> Covariates:
-    found: dict[str, np.ndarray] = {}
-    for name, given in named_columns(covariates).items():
-        if _is_a_factor(given):
-            found |= _indicators(name, given)
-            continue
-        try:
-            found[name] = as_floats(
-                1 * np.asarray(given) if np.asarray(given).dtype == bool else given
-            )
-        except InputError:
+def _factor_of_text(what: str, cells: np.ndarray) -> Factor:
+    if any(isinstance(cell, numbers.Number | np.bool_) for cell in cells):
+        raise InputError(f"{what} mixes text and numbers. Make it one or the other.")
+    if not all(isinstance(cell, Hashable) for cell in cells):
+        raise InputError(f"{what} must be numbers, text or a category.")
+    factor = Factor.of(cells)
+    for level in factor.levels:
+        text = level.decode("latin-1") if isinstance(level, bytes) else str(level)
+        if re.fullmatch(r"\s*-?\d*[.,]\d+\s*", text):
             raise InputError(
-                f"The covariate {name!r} must be numbers, text or a category."
-            ) from None
-        if np.isinf(found[name]).any():
-            raise InputError(f"The covariate {name!r} has an infinite value.")
-    if (
-        len({column.shape for column in found.values()}) != 1
-        or np.ndim(next(iter(found.values()))) != 1
-    ):
-        raise InputError("`covariates` needs one or more columns of the same length.")
-    return Covariates(list(found), np.column_stack(list(found.values())))
+                f"{what} holds numbers as text, such as {level!r}. Convert them, or make it a "
+                "category."
+            )
+    return factor
 
 
-def as_covariates(covariates: Any, n: int, nan_policy: str = "raise") -> Covariates:
-    names, columns = found = _columns(covariates)
-    if len(columns) != n:
-        raise InputError(f"`covariates` has {len(columns)} rows, but there are {n} values.")
-    if nan_policy == "raise" and np.isnan(columns).any():
-        row, column = np.argwhere(np.isnan(columns))[0]
-        raise InputError(
-            f"The covariate {names[column]!r} is missing in row {row + 1}. Fill it in, or pass "
-            "nan_policy='omit'."
-        )
-    return found
+def _indicators(name: str, factor: Factor, kept: np.ndarray) -> list[tuple[str, np.ndarray]]:
+    """A column for each level of the kept rows but the first."""
+    codes = factor.codes[kept]
+    present = np.unique(codes)
+    # A lone level gives a constant column, which is refused as one.
+    shown = present[1:] if present.size > 1 else present
+    levels = [factor.levels[k] for k in shown]
+    # Programs read slopes by name, so numbers keep six digits where those tell them apart.
+    labels = [f"{float(k):g}" if isinstance(k, numbers.Real) else str(k) for k in levels]
+    if len(set(labels)) < len(labels):
+        labels = list(map(str, levels))
+    return [(f"{name} = {label}", codes == k) for label, k in zip(labels, shown, strict=True)]
+
+
+def _design(columns: dict[str, Factor | np.ndarray], kept: np.ndarray) -> Covariates:
+    found = []
+    for name, column in columns.items():
+        if isinstance(column, Factor):
+            found += _indicators(name, column, kept)
+        else:
+            found.append((name, column[kept]))
+    names = [name for name, _ in found]
+    _refuse_repeats(names, "covariates or levels")
+    return Covariates(names, np.column_stack([np.empty((kept.size, 0)), *(x for _, x in found)]))
 
 
 class RegressionRows(NamedTuple):
@@ -107,10 +126,7 @@ def has_censored_rows(x: Any) -> bool:
 
 
 def _one_for_each(name: str, given: Any, n: int) -> np.ndarray:
-    try:
-        values = as_floats(np.full(n, given) if isinstance(given, numbers.Real) else given)
-    except InputError:
-        raise InputError(f"`{name}` must be numbers, one for each value.") from None
+    values = as_floats(np.full(n, given) if isinstance(given, numbers.Real) else given, f"`{name}`")
     if values.shape != (n,):
         raise InputError(f"`{name}` has the shape {values.shape}, but there are {n} values.")
     if np.isinf(values).any():
@@ -121,19 +137,48 @@ def _one_for_each(name: str, given: Any, n: int) -> np.ndarray:
     return values
 
 
+class _Units(NamedTuple):
+    """What a regression knows of its units before their responses."""
+
+    columns: dict[str, Factor | np.ndarray]
+    offset: np.ndarray
+    trials: np.ndarray | None
+    is_whole: np.ndarray
+
+
+def _units(
+    n: int, covariates: Any, offset: Any, trials: Trials | None, nan_policy: str, response: Index
+) -> _Units:
+    given = {} if covariates is None else _by_name(covariates)
+    columns = {name: _checked(name, column, n) for name, column in given.items()}
+    offsets = _one_for_each("offset", 0.0 if offset is None else offset, n)
+    each = None if trials is None else _one_for_each("trials", trials.counts, n)
+    indexes = {"the response": response}
+    indexes |= {f"the covariate {name!r}": index_of(column) for name, column in given.items()}
+    check_pairing(indexes | {"`offset`": index_of(offset), "`trials`": trials and trials.labels})
+    gaps = {"`offset`": np.isnan(offsets)}
+    for name, column in columns.items():
+        gap = column.codes < 0 if isinstance(column, Factor) else np.isnan(column)
+        gaps[f"The covariate {name!r}"] = gap
+    for what, gap in gaps.items():
+        if nan_policy == "raise" and gap.any():
+            raise InputError(
+                f"{what} is missing in row {gap.argmax() + 1}. Fill it in, or pass "
+                "nan_policy='omit'."
+            )
+    return _Units(columns, offsets, each, ~np.any(list(gaps.values()), axis=0))
+
+
 def planned_rows(
-    n: int, covariates: Any, offset: Any, trials: np.ndarray | None, nan_policy: str = "raise"
+    n: int, covariates: Any, offset: Any, trials: Trials | None
 ) -> tuple[Covariates, np.ndarray, np.ndarray | None]:
-    """What a regression knows of n units before their responses."""
-    none = Covariates([], np.empty((n, 0)))
-    offset = _one_for_each("offset", 0.0 if offset is None else offset, n)
-    if nan_policy == "raise" and np.isnan(offset).any():
-        raise InputError(
-            f"`offset` is missing in row {np.isnan(offset).argmax() + 1}. Fill it in, or pass "
-            "nan_policy='omit'."
-        )
-    columns = none if covariates is None else as_covariates(covariates, n, nan_policy)
-    return columns, offset, None if trials is None else _one_for_each("trials", trials, n)
+    """The covariates, offsets and trials of a study's n units."""
+    units = _units(n, covariates, offset, trials, "raise", None)
+    return _design(units.columns, np.arange(n)), units.offset, units.trials
+
+
+def as_covariates(covariates: Any, n: int) -> Covariates:
+    return planned_rows(n, covariates, None, None)[0]
 
 
 def _responses(x: Any) -> tuple[Any, np.ndarray | None, int, np.ndarray | None]:
@@ -164,24 +209,26 @@ def _responses(x: Any) -> tuple[Any, np.ndarray | None, int, np.ndarray | None]:
 
 
 def regression_rows(
-    x: Any, covariates: Any, nan_policy: str, offset: Any = None, trials: np.ndarray | None = None
+    x: Any, covariates: Any, nan_policy: str, offset: Any = None, trials: Trials | None = None
 ) -> RegressionRows:
     """Those that lack nothing, one for each unit, with a note on the others."""
     y, event, side, counts = _responses(x)
-    if getattr(y, "dtype", None) == np.bool_:
-        y = 1 * y
+    y = as_floats(y, flags=True)
     sorted_rows(y, None, nan_policy)
-    y = as_floats(y).ravel()
-    (names, columns), offset, trials = planned_rows(y.size, covariates, offset, trials, nan_policy)
-    is_whole = ~(np.isnan(y) | np.isnan(columns).any(axis=1) | np.isnan(offset))
+    y = y.ravel()
+    index = x._index if isinstance(x, Observations) else index_of(x)
+    units = _units(y.size, covariates, offset, trials, nan_policy, index)
+    is_whole = units.is_whole & ~np.isnan(y)
     note = f"Omitted {np.sum(~is_whole)} of {y.size} rows, for a missing value or covariate."
-    kept = np.flatnonzero(is_whole)
+    kept = np.flatnonzero(is_whole if counts is None else is_whole & (counts > 0))
+    if not kept.size:
+        raise InputError("Too few values: no unit has both its value and all its covariates.")
+    names, columns = _design(units.columns, kept)
     if counts is not None:
-        needed = 8 * counts.sum() * (columns.shape[1] + 4)
+        needed = 8 * counts.sum() * (len(names) + 4)
         require_room(needed, host_memory() / 2, "A regression has a row for each unit counted")
-        kept = np.repeat(kept, counts[kept].astype(int))
-    event, trials = (None if each is None else each[kept] for each in (event, trials))
-    found = Covariates(names, columns[kept])
-    return RegressionRows(
-        y[kept], event, side, found, offset[kept], trials, [] if is_whole.all() else [note]
-    )
+        repeats = counts[kept].astype(int)
+        kept, columns = np.repeat(kept, repeats), np.repeat(columns, repeats, axis=0)
+    event, each = (None if column is None else column[kept] for column in (event, units.trials))
+    found, notes = Covariates(names, columns), [] if is_whole.all() else [note]
+    return RegressionRows(y[kept], event, side, found, units.offset[kept], each, notes)

@@ -18,6 +18,8 @@ from .observations import AtLeast, Observations, as_observations
 from .values import as_floats, omitted_note, sorted_rows
 
 _MOST_DENSE = 1024
+# The share of the units that may lie beyond the bound of an open class, and join it.
+_MOST_HIDDEN = 0.1
 
 
 class FrequencyTable(NamedTuple):
@@ -88,8 +90,15 @@ def _restricted(
                 f"An open class of {top:g} or more holds all the possible values of the {null} "
                 "null, or none."
             )
+        counts = np.ones(values.size) if rows.counts is None else rows.counts
+        if (hidden := counts[values > top].sum()) > _MOST_HIDDEN * counts.sum():
+            raise NotApplicableError(
+                f"Counts may be censored only by one open top class. One of {top:g} or more would "
+                f"hide the larger values of {hidden:.0f} of the {counts.sum():.0f} units, so these "
+                "are censored in another way."
+            )
         values = np.where(is_open, top, np.minimum(values, top))
-        units = np.sum((values == top) * (1 if rows.counts is None else rows.counts))
+        units = counts[values == top].sum()
         said.append(f"{units:.0f} in an open class of {top:g} or more")
     restricted = ModifiedCounts.restricting(null, float(low), float(high), float(top))
     return values, restricted, ", ".join(said)
@@ -158,8 +167,8 @@ def exact_view(law: DiscreteLaw, atoms: Atoms, table: FrequencyTable) -> dict[st
     }
 
 
-def fit_table(null: CountNull, table: FrequencyTable) -> Parameters:
-    """Every parameter, known or fitted."""
+def fit_table(null: CountNull, table: FrequencyTable, *, needs_a_law: bool = True) -> Parameters:
+    """Every parameter, known or fitted. A mean of 0 is an estimate, but gives no law."""
 
     def fit(null: CountNull, values: Values, counts: Vector) -> Any:
         return *null.estimates(values, counts), null.is_degenerate(values, counts)
@@ -169,7 +178,7 @@ def fit_table(null: CountNull, table: FrequencyTable) -> Parameters:
     if not null.free:
         return {}
     found, converged, degenerate = call("fit counts", fit, null, *table.padded())
-    if degenerate:
+    if degenerate and (needs_a_law or not null.fits_an_end):
         raise InputError(
             f"The sample is constant (every value is {table.values[0]:g}), so the {null} null "
             "has no fit."

@@ -3,15 +3,15 @@
 import dataclasses
 import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from .._columns import Index, as_cells, as_floats, check_pairing, index_of
 from .._errors import InputError, finite_number
 from .._types import Bounds
-from .values import as_floats
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +40,9 @@ class Observations:
     removed: Any = None
     entry: Any = None
 
+    #: Of the series that were given, to compare with a regression's. Most instances set none.
+    _index: ClassVar[Index] = None
+
     if TYPE_CHECKING:
         # The fields hold the checked arrays.
         def __init__(
@@ -59,14 +62,19 @@ class Observations:
         if values.ndim != 1 or not values.size:
             raise InputError(f"Observations need one row of values, not the shape {values.shape}.")
         checked = {"values": values, "truncated": _as_bounds(self.truncated)}
+        indexes = {"`values`": index_of(self.values)}
         for name, convert in _CONVERTERS.items():
             if (given := getattr(self, name)) is not None:
-                if np.shape(given) != values.shape:
+                cells = as_cells(given, f"`{name}`")
+                if cells.shape != values.shape:
                     raise InputError(
                         f"`{name}` must have the length of the values, {values.size}, but has the "
-                        f"shape {np.shape(given)}."
+                        f"shape {cells.shape}."
                     )
-                checked[name] = convert(name, given)
+                checked[name], indexes[f"`{name}`"] = convert(name, cells), index_of(given)
+        check_pairing(indexes)
+        if labelled := [index for index in indexes.values() if index is not None]:
+            checked["_index"] = labelled[0]
         vars(self).update(checked)
         self._check()
 
@@ -155,19 +163,23 @@ class AtLeast(Observations):
     """Rows whose lowest open value may equal its bound, as `4+` says. Only counts can tell."""
 
 
-def _as_flags(name: str, given: Any) -> np.ndarray:
-    flags = np.asarray(given)
-    if np.ma.is_masked(given) or not all(
-        isinstance(v, int | float) and v in (0, 1) for v in set(flags.tolist())
-    ):
-        raise InputError(f"`{name}` must hold only True and False, or 1 and 0.")
-    return flags.astype(bool)
+def _as_numbers(name: str, cells: np.ndarray) -> np.ndarray:
+    return as_floats(cells, f"`{name}`")
 
 
-def _as_counts(name: str, given: Any) -> np.ndarray:
-    if getattr(given, "dtype", None) == np.bool_:
+def _as_flags(name: str, cells: np.ndarray) -> np.ndarray:
+    for row in np.flatnonzero(~np.isin(cells, (0, 1)))[:1]:
+        raise InputError(
+            f"`{name}` must hold only True and False, or 1 and 0, but row {row + 1} has "
+            f"{cells.item(row)!r}."
+        )
+    return cells.astype(bool)
+
+
+def _as_counts(name: str, cells: np.ndarray) -> np.ndarray:
+    if cells.dtype == bool:
         raise InputError(f"`{name}` must hold numbers of units, not True and False.")
-    counts = as_floats(given)
+    counts = _as_numbers(name, cells)
     if (bad := ~((counts >= 0) & (counts == np.round(counts)) & (counts < 2**53))).any():
         raise InputError(
             f"`{name}` must hold whole numbers, none negative or fractional, but row "
@@ -192,13 +204,13 @@ def _as_bounds(truncated: Any) -> tuple[float | None, float | None] | None:
     return None if low is None and high is None else (low, high)
 
 
-_CONVERTERS: dict[str, Callable[[str, Any], np.ndarray]] = {
+_CONVERTERS: dict[str, Callable[[str, np.ndarray], np.ndarray]] = {
     "event": _as_flags,
     "nondetect": _as_flags,
-    "upper": lambda _, given: as_floats(given),
+    "upper": _as_numbers,
     "counts": _as_counts,
     "removed": _as_counts,
-    "entry": lambda _, given: as_floats(given),
+    "entry": _as_numbers,
 }
 
 

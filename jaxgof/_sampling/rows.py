@@ -1,14 +1,13 @@
 """Checking a user's multivariate sample."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._columns import as_floats, check_pairing, check_rows_agree, index_of, named_columns
 from .._errors import InputError, NotApplicableError, one_of
 from .._nulls.multivariate import LEAST_OWN_SPREAD
 from .observations import as_observations
-from .values import as_floats
 
 # The covariance must hold its square.
 _WIDEST_SPREAD = 1e150
@@ -24,11 +23,17 @@ def _named(x: Any) -> tuple[np.ndarray, list[str]]:
         raise NotApplicableError(
             "The multivariate_normal null needs exact values, with a row for each unit."
         )
-    names = getattr(x, "columns", None)
-    if isinstance(x, Mapping):
-        if len({np.shape(column) for column in x.values()}) != 1:
+    if (columns := named_columns(x)) is None:
+        check_rows_agree(x)
+        # Only a file's sample has names here.
+        names = getattr(x, "columns", None)
+    else:
+        names = [name for name, _ in columns]
+        floats = [as_floats(column, f"Column {name!r}", flags=True) for name, column in columns]
+        if len({column.shape for column in floats}) != 1:
             raise InputError("The columns differ in length, or there are none.")
-        names, x = list(x), np.transpose([as_floats(column) for column in x.values()])
+        check_pairing({f"column {name!r}": index_of(column) for name, column in columns})
+        x = np.transpose(floats)
     values = as_floats(x)
     if values.ndim != 2 or not values.size:
         raise InputError(

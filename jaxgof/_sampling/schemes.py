@@ -143,6 +143,8 @@ def _intervals(
 
 
 def type_ii_rows(values: np.ndarray, censored: tuple[int, int]) -> Observations:
+    if not values.size:
+        raise InputError("The sample is empty.")
     cut = np.greater(censored, 0)
     ends = np.r_[np.nanmin(values), np.nanmax(values)][cut]
     sides = np.r_[np.zeros(values.size), np.array([-1, 1])[cut]]

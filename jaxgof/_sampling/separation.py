@@ -32,6 +32,8 @@ def refuse_separation(null: AbstractLinearNull, units: Units) -> None:
     sides, columns = null.open_sides(units), null.predictors.columns
     if not sides.any():
         return
+    # In extreme units the squares would leave the range of a float.
+    columns = columns / np.abs(columns).max(axis=0)
     design = np.column_stack([np.ones(sides.size), (columns - columns.mean(0)) / columns.std(0)])
     # What holds some of the rows back holds all of them.
     some = slice(None, None, 1 + sides.size // _FIRST_ROWS)

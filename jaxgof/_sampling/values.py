@@ -1,45 +1,14 @@
 """Checking a user's sample."""
 
 import numbers
-from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._columns import as_floats
 from .._errors import InputError, one_of
 from .._nulls.base import Null
 from .._numerics.host import on_host
-
-
-def as_floats(x: Any) -> np.ndarray:
-    """A float64 copy, with NaN for whatever is missing or masked."""
-    if isinstance(x, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(x), np.nan, as_floats(x.data))
-    if isinstance(x, str | bytes):
-        raise InputError(f"The sample is text ({x[:40]!r}); it must be numbers.")
-    try:
-        array = np.asarray(x)
-    except InputError:
-        raise
-    except ValueError:
-        raise InputError("The samples differ in length. Test them one at a time.") from None
-    if array.dtype.kind == "O" and array.ndim:
-        return np.array([_number(value) for value in array.flat], float).reshape(array.shape)
-    if array.dtype.kind in "US" and array.size:
-        raise InputError("The sample holds text; it must be numbers. Convert or remove the text.")
-    if array.dtype.kind not in "iufV" or not array.ndim or array.dtype.names:
-        found = f"{array.dtype} values" if array.ndim else type(x).__name__
-        raise InputError(f"The sample must be a list or array of real numbers, not {found}.")
-    return array.astype(float)
-
-
-def _number(value: Any) -> float:
-    if value is None or value is np.ma.masked or type(value).__name__ == "NAType":
-        return np.nan
-    if not isinstance(value, numbers.Real | Decimal):
-        kind = "text" if isinstance(value, str) else type(value).__name__
-        raise InputError(f"The sample holds {kind} ({value!r}); it must be numbers.")
-    return float(value)
 
 
 def sorted_rows(x: Any, axis: int | None, nan_policy: str) -> tuple[np.ndarray, tuple[int, ...]]:

@@ -1,4 +1,4 @@
-"""The compiled kernel of a job: built here and now, or by a helper for later."""
+"""The compiled kernel of a job."""
 
 import dataclasses
 import functools
@@ -9,16 +9,13 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from .._nulls.base import Design
 from .._numerics.host import on_host
-from .._programs.code import codes_in, tree_key
-from .._programs.compiler import Preparation, compiled
-from .._programs.helpers import HelperError
+from .._programs.code import tree_key
+from .._programs.compiler import compiled
 from .._statistics.base import Statistic
 from . import hardware
 from .kernel import Job
 from .layout import Demand, Layout
-from .quick import Preparations
 from .sharding import placed, spread_over
 
 #: Start, stop, and the replicates for each device.
@@ -28,14 +25,10 @@ _SMALL_BYTES = 2**18
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Builder:
-    design: Design
     statistics: tuple[Statistic, ...]
     identity: Hashable
     devices: Sequence[jax.Device]
     demand: Demand
-
-    def _key(self, job_key: Hashable, layout: Layout) -> Hashable:
-        return "simulate", self.identity, self.devices, job_key, layout.block, layout.kept
 
     @on_host()
     def program(self, job: Job) -> tuple[Layout, Callable[[np.ndarray], Any]]:
@@ -48,7 +41,8 @@ class Builder:
 
         def build(layout: Layout) -> Any:
             kernel = _kernel(self.statistics, layout, job, devices)
-            return compiled(self._key(job_key, layout), kernel, arrays, span)
+            key = "simulate", self.identity, devices, job_key, layout.block, layout.kept
+            return compiled(key, kernel, arrays, span)
 
         layout, program = self.demand.settled(
             build, lambda needed: -hardware.least(devices, -needed)
@@ -56,14 +50,6 @@ class Builder:
         return layout, lambda span: program(
             arrays, span if len(devices) == 1 else placed(span, devices)
         )
-
-    @on_host()
-    def prepare(self, job: Job, preparations: Preparations) -> None:
-        layout, example = self.demand.first_layout(), (_arrays_of(job), _SPAN)
-        key = self._key(tree_key(job, values=False), layout)
-        if (preparation := preparations.setdefault(key, Preparation(key, example))).can_start():
-            given = self.design, self.statistics, job
-            preparation.start(functools.partial(_in_a_helper, *given, layout, _digests(*given)))
 
 
 def _arrays_of(job: Job) -> list[Any]:
@@ -92,20 +78,3 @@ def _kernel(
         return spread_over(devices, statistics, layout, static)(given, span)
 
     return kernel
-
-
-def _digests(design: Design, statistics: Sequence[Statistic], job: Job) -> list[Hashable]:
-    codes = [code for statistic in statistics for code in statistic.users_code(design)]
-    return [code.key for code in (*codes, *codes_in(job))]
-
-
-def _in_a_helper(
-    design: Design,
-    statistics: Sequence[Statistic],
-    job: Job,
-    layout: Layout,
-    digests: list[Hashable],
-) -> Callable[[list[Any], Any], Any]:
-    if _digests(design, statistics, job) != digests:
-        raise HelperError("The user's code does something else in another process.")
-    return _kernel(statistics, layout, job, [hardware.local_device()])

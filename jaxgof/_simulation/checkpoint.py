@@ -77,8 +77,9 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Record]]:
     return header, records
 
 
-def stored_seed(path: PathLike) -> int | None:
-    return _read(Path(path))[0]["study"]["seed"] if Path(path).exists() else None
+def stored_study(path: PathLike | None) -> dict[str, Any]:
+    """Its description, if there is such a checkpoint."""
+    return _read(Path(path))[0]["study"] if path is not None and Path(path).exists() else {}
 
 
 def _versions() -> dict[str, str]:

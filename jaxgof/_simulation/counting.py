@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._nulls.base import Design
 from .._statistics.base import Statistic
 from .engine import Engine, Values
 from .kernel import Tally, Thresholds, empty_tally
@@ -42,7 +41,8 @@ def count_beyond(engine: Engine, name: str, thresholds: Thresholds, replicates: 
     tally, done = empty_tally(engine.laws, thresholds, np.zeros), replicates.start
     stored = ledger.get(name)
     # More null replicates move the thresholds, and the old counts no longer apply.
-    if stored and stored["start"] == done and np.array_equal(stored["thresholds"], points):
+    is_within = stored and stored["start"] == done and stored["done"] <= replicates.stop
+    if is_within and np.array_equal(stored["thresholds"], points):
         tally, done = Tally(*(stored[field] for field in Tally._fields)), int(stored["done"])
     engine.skip(done - replicates.start)
     for chunk in engine.counts(range(done, replicates.stop), thresholds):
@@ -58,18 +58,6 @@ def unconverged_note(count: int, reps: int, source: str = "the null") -> list[st
         f"{count} of {reps} fits under {source} did not converge; their last estimates were used."
     )
     return [note] if count else []
-
-
-def sample_notes(
-    label: str, design: Design, reps: int, unconverged: int, impossible: int
-) -> list[str]:
-    """What went wrong with the samples from one alternative."""
-    note = (
-        f"{impossible} of {reps} samples from {label} at n = {design.n} have a value outside the "
-        f"support of the {design.null.name} null. They count as rejections."
-    )
-    notes = unconverged_note(unconverged, reps, f"{label} at n = {design.n}")
-    return [*notes, note] if impossible else notes
 
 
 def infinite_notes(statistics: Sequence[Statistic], infinite: np.ndarray, reps: int) -> list[str]:

@@ -1,10 +1,12 @@
 """Runs any sampler over a range of replicates, on every core, device or process."""
 
 import collections
+import contextlib
 import contextvars
 import functools
 import os
-from collections.abc import Callable, Iterator, Sequence
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import NamedTuple
 
@@ -22,12 +24,12 @@ from . import hardware, host
 from .building import Builder
 from .kernel import Job, Tally, Thresholds, tally_of, usable_values
 from .layout import Demand
-from .quick import Route
+from .route import Route
 from .sampler import Reading, Sampler
 from .settings import Settings
 
 Values = Float[np.ndarray, "rows replicates"]
-_TRACING_LANES = 16
+_TRACING_LANES, _NESTED_LANES, _COMPARED_BLOCKS = 16, 64, 2
 
 
 class Chunk(NamedTuple):
@@ -37,6 +39,8 @@ class Chunk(NamedTuple):
     tally: Tally
     #: Of the first law; NaN for a sample that `test` would refuse. Empty if they were not kept.
     values: Values
+    #: Its share of the time, as several may be computed at once.
+    seconds: float = 0.0
 
 
 class Engine:
@@ -81,20 +85,16 @@ class Engine:
             width=self.sampler.width,
             statistics=self.rows,
             traced_bytes=needed,
+            repeats=self.sampler.repeats,
             share=settings.reps and -(-settings.reps // len(devices)),
             block=settings.block_size,
         )
         return Builder(
-            design=self.design,
             statistics=self.statistics,
             identity=self._identity,
             devices=devices,
             demand=demand,
         )
-
-    @property
-    def is_quick(self) -> bool:
-        return self._route.is_quick
 
     def job(self, thresholds: Thresholds) -> Job:
         points = thresholds.points.astype(self.settings.dtype)
@@ -109,7 +109,11 @@ class Engine:
 
     def skip(self, replicates: int) -> None:
         """Take replicates that need not be simulated off the progress bar."""
-        self.settings.progress.skip(replicates * self.laws * self.design.count)
+        self.settings.progress.skip(replicates * self._work)
+
+    @property
+    def _work(self) -> int:
+        return self.laws * self.sampler.repeats * self.design.count
 
     def _run(self, thresholds: Thresholds, replicates: range, keep: bool) -> Iterator[Chunk]:
         if replicates.stop * self._stride >= 2**64:
@@ -119,7 +123,7 @@ class Engine:
         done = replicates.start
         for chunk in self._chunks(self.job(thresholds), replicates, keep):
             self._check(chunk.tally)
-            self.settings.progress.advance((chunk.stop - done) * self.laws * self.design.count)
+            self.settings.progress.advance((chunk.stop - done) * self._work)
             done = chunk.stop
             yield chunk
 
@@ -127,20 +131,40 @@ class Engine:
         if self.sampler.on_host:
             yield from self._chunks_on_host(job, replicates)
             return
-        done = replicates.start
-        if not self.is_quick:
-            for chunk in self._compiled_chunks(job, replicates, keep):
-                if chunk.tally.unconverged.any():
-                    self._route.after_unconverged_fits()
-                if self.is_quick:
-                    break
-                done = chunk.stop
-                yield chunk
-        if rest := range(done, replicates.stop):
-            for chunk in self._interpreted_chunks(job, rest):
-                if chunk.tally.unconverged.any():
-                    self._route.after_unconverged_fits()
-                yield chunk
+        route, rest = self._route, replicates
+        route.start_a_run()
+        while rest:
+            if by_numpy := route.is_numpy(len(rest)):
+                chunks = self._interpreted_chunks(job, rest)
+            elif route.needs_comparing:
+                route.after_comparing(self._routes_agree(job, rest))
+                continue
+            else:
+                chunks = self._compiled_chunks(job, rest, keep)
+            with contextlib.closing(chunks):
+                for chunk in chunks:
+                    count, converged = chunk.stop - rest.start, not chunk.tally.unconverged.any()
+                    # A kernel's last call may be mostly padding.
+                    seconds = chunk.seconds if by_numpy or chunk.stop < rest.stop else None
+                    if not route.accepts(by_numpy, count, seconds, converged):
+                        break
+                    rest = range(chunk.stop, rest.stop)
+                    yield chunk
+                    if rest and route.is_numpy(len(rest)) != by_numpy:
+                        break
+
+    def _routes_agree(self, job: Job, replicates: range) -> bool:
+        some = replicates[: _COMPARED_BLOCKS * self._lanes]
+        routes = self._interpreted_chunks(job, some), self._compiled_chunks(job, some, True)
+        ours, theirs = (np.hstack([chunk.values for chunk in chunks]) for chunks in routes)
+        size = np.abs(ours[np.isfinite(ours)]).mean() if np.isfinite(ours).any() else 0.0
+        return np.allclose(ours, theirs, 1e-7, 1e-9 * size, equal_nan=True)
+
+    @property
+    def _lanes(self) -> int:
+        """Of a block in NumPy. One of whole bootstraps must fill its passes, yet end soon."""
+        lanes = self._route.program.lanes
+        return lanes if self.sampler.repeats == 1 else min(4 * lanes, _NESTED_LANES)
 
     def _chunks_on_host(self, job: Job, replicates: range) -> Iterator[Chunk]:
         hardware.note_run(None)
@@ -149,12 +173,10 @@ class Engine:
         ):
             yield _chunk_of([reading], job.thresholds, stop)
 
-    def _interpreted_chunks(self, job: Job, replicates: range) -> Iterator[Chunk]:
+    def _interpreted_chunks(self, job: Job, replicates: range) -> Generator[Chunk, None, None]:
         hardware.note_run(None)
-        if self._route.preparations is not None:
-            self.builder.prepare(job, self._route.preparations)
         program, sampler = self._route.program, self._interpreted()
-        lanes = program.lanes
+        lanes = self._lanes
 
         def compute(start: int, stop: int) -> Chunk:
             readings = sampler.interpret(program, job.key, np.arange(start, stop))
@@ -164,12 +186,14 @@ class Engine:
         if workers > 1 and len(replicates) > lanes:
             # This block traces the generator, which two threads would each do.
             first = min(lanes, _TRACING_LANES)
-            yield compute(replicates.start, replicates.start + first)
+            yield from _in_order(compute, replicates[:first], first, 1)
             rest = len(replicates) - first
             lanes = -(-rest // (workers * -(-rest // (workers * lanes))))
         yield from _in_order(compute, replicates[first:], lanes, workers)
 
-    def _compiled_chunks(self, job: Job, replicates: range, keep: bool) -> Iterator[Chunk]:
+    def _compiled_chunks(
+        self, job: Job, replicates: range, keep: bool
+    ) -> Generator[Chunk, None, None]:
         laws, devices = self.laws, self.settings.devices
         hardware.note_run(devices)
         (layout, program), workers = self.builder.program(job), hardware.threads(devices)
@@ -228,10 +252,15 @@ def _in_order(
     size: int,
     workers: int,
     collective: bool = False,
-) -> Iterator[Chunk]:
+) -> Generator[Chunk, None, None]:
     """Keep each worker busy, but few chunks ahead, so that Ctrl-C is prompt."""
     pending: collections.deque[Future[Chunk]] = collections.deque()
     pool = ThreadPoolExecutor(workers) if collective else _kept_pool(workers, os.getpid())
+
+    def timed(start: int, stop: int) -> Chunk:
+        started = time.perf_counter()
+        chunk = compute(start, stop)
+        return chunk._replace(seconds=(time.perf_counter() - started) / min(workers, len(starts)))
 
     def first_result() -> Chunk:
         # It stays in the queue meanwhile, so that Ctrl-C waits for it too.
@@ -244,10 +273,10 @@ def _in_order(
     try:
         for start in starts[: len(starts) - len(own)]:
             stop, context = min(start + size, replicates.stop), contextvars.copy_context()
-            pending.append(pool.submit(context.run, compute, start, stop))
+            pending.append(pool.submit(context.run, timed, start, stop))
             if len(pending) > 2 * workers:
                 yield first_result()
-        last = [compute(start, replicates.stop) for start in own]
+        last = [timed(start, replicates.stop) for start in own]
         while pending:
             yield first_result()
         yield from last

@@ -44,7 +44,7 @@ def readings_on_host(
             own = numbers if processes == 1 else _own_share(numbers)
             samples = crew.fitted(_drawn(sampler, key, own))
             sampler.note(samples)
-            reading = _read(sampler, statistics, identity, samples)
+            reading = read_fitted(sampler, statistics, identity, samples)
             yield (reading if processes == 1 else _gathered(reading, numbers.size)), stop
 
 
@@ -66,7 +66,7 @@ def _drawn(sampler: Sampler, key: Any, replicates: np.ndarray) -> list[Any]:
     return [x for block in blocks for x in sampler.draw_each([Draws(key, k) for k in block])]
 
 
-def _read(
+def read_fitted(
     sampler: Sampler, statistics: Sequence[Statistic], identity: Hashable, samples: Sequence[Any]
 ) -> Reading:
     columns, structure = jax.tree.flatten(jax.tree.map(lambda *rows: np.stack(rows), *samples))

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int64, UInt64
+from jaxtyping import Array, Bool, Float, Int64, UInt64
 
 from .._numerics.elementary import AnyArray, once
 from .._statistics.base import Statistic
@@ -19,11 +19,13 @@ class Thresholds(NamedTuple):
     """Values below `points[:, 0]` and above `points[:, 1]` are counted."""
 
     points: Float[AnyArray, "rows 2 points"]
-    #: If set, each point is a run of thresholds at these values of the last row, to interpolate.
-    shapes: Float[AnyArray, " shapes"] | None = None
+    #: If set, each point is a table of thresholds at these values of the last rows, to interpolate.
+    grid: Float[AnyArray, "numbers nodes"] | None = None
     #: If set, these values of the last row divide the replicates into pools. Each point is then a
     #: run of thresholds, one for each pool, and has a count for each.
     edges: Float[AnyArray, " edges"] | None = None
+    #: Whether a sample whose fit did not converge lies beyond none of them.
+    skips_unconverged: Bool[AnyArray, ""] = np.array(False)
 
 
 class Job(NamedTuple):
@@ -47,8 +49,8 @@ class Tally(NamedTuple):
 
 def empty_tally(laws: int, thresholds: Thresholds, zeros: Any = jnp.zeros) -> Tally:
     rows, sides, points = thresholds.points.shape
-    if thresholds.shapes is not None:
-        points //= thresholds.shapes.size
+    if thresholds.grid is not None:
+        points //= thresholds.grid.shape[1] ** len(thresholds.grid)
     shapes = [(laws, rows, sides, points), (laws, rows), (laws,), (laws,), (laws,)]
     return Tally(*(zeros(shape, "int64") for shape in shapes))
 
@@ -98,8 +100,9 @@ def tally_of(
 ) -> Tally:
     """The counts of one block under one law, in JAX or with `xp` NumPy."""
     usable = wanted & ~reading.impossible & ~reading.untestable
+    counted = usable & (reading.converged | ~thresholds.skips_unconverged)
     return Tally(
-        beyond=count_values(values, usable, thresholds, xp),
+        beyond=count_values(values, counted, thresholds, xp),
         undefined=_total(xp.isnan(values) & usable),
         unconverged=_total(~reading.converged & usable),
         impossible=_total(wanted & reading.impossible),
@@ -111,14 +114,26 @@ def _total(flags: AnyArray) -> AnyArray:
     return flags.sum(axis=-1, dtype="int32").astype("int64")
 
 
+def interpolated(
+    points: AnyArray, grid: AnyArray, places: AnyArray, xp: Any
+) -> Float[AnyArray, "rows 2 points block"]:
+    """Linearly in each number, and held beyond the ends."""
+    weights = xp.ones((1, 1))
+    for nodes, x in zip(grid, places, strict=True):
+        hats = xp.stack([xp.interp(x, nodes, unit) for unit in np.eye(nodes.size)])
+        weights = (weights[:, None] * hats).reshape(-1, x.size)
+    at = xp.clip(points, -1e300, 1e300).reshape(len(points), 2, -1, len(weights)) @ weights
+    # An infinite threshold stays so, as an infinite value must not lie beyond it.
+    return xp.where(xp.abs(at) > 1e280, xp.copysign(np.inf, at), at)
+
+
 def count_values(
     values: AnyArray, usable: AnyArray, thresholds: Thresholds, xp: Any = jnp
 ) -> Int64[AnyArray, "rows 2 points"]:
-    points, shapes, edges = thresholds
+    points, grid, edges, _ = thresholds
     rows, at = len(values), points[..., None]
-    if shapes is not None:
-        hats = xp.stack([xp.interp(values[-1], shapes, unit) for unit in np.eye(shapes.size)])
-        at = xp.clip(points, -1e300, 1e300).reshape(rows, 2, -1, shapes.size) @ hats
+    if grid is not None:
+        at = interpolated(points, grid, values[-len(grid) :], xp)
     if edges is not None:
         pool = (values[-1] > edges[:, None]).sum(axis=0)
         at = points.reshape(rows, 2, -1, edges.size + 1)[..., pool]

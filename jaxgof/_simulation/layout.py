@@ -1,15 +1,16 @@
 """How replicates are cut into blocks. It changes the speed and the memory, never a result."""
 
 import dataclasses
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from .._programs.machine import require_room
+from .._programs.machine import bytes_needed, require_room
 
 # A block's arrays stay in a core's second-level cache, and a call outlasts Python's overhead.
 _CPU_BLOCK_VALUES, _CPU_BLOCK_BYTES, _CPU_KEPT_BYTES = 2**15, 2**25, 2**22
 _CPU_CALL_VALUES = 2**20
+#: Of samples that each get a bootstrap. Larger blocks would be too few to share among the cores.
+CPU_NESTED_BLOCK = 128
 # Enough to fill a GPU, and to keep it busy between calls.
 _GPU_BLOCK_VALUES, _GPU_CALL_VALUES = 2**24, 2**29
 _REMEDY = "Lower n or block_size, write the statistic with smaller arrays, or use the limit law"
@@ -50,6 +51,8 @@ class Demand:
     statistics: int
     #: The bytes for a replicate, if a trace shows arrays that outgrow the sample.
     traced_bytes: float = 0.0
+    #: About how many replicates a lane stands for.
+    repeats: int = 1
     #: The replicates that each device will get, if that is known.
     share: int | None = None
     #: The user's own choice.
@@ -62,6 +65,7 @@ class Demand:
             wanted = min(
                 _CPU_BLOCK_VALUES / self.width, _CPU_BLOCK_BYTES / max(self.traced_bytes, 1)
             )
+            wanted = min(wanted, CPU_NESTED_BLOCK) if self.repeats > 1 else wanted
         else:
             wanted = _GPU_BLOCK_VALUES / self.width
         block = _rounded_down(min(wanted, self.budget / each))
@@ -72,7 +76,7 @@ class Demand:
 
     def _with_block(self, block: int) -> Layout:
         on_cpu = self.platform == "cpu"
-        values = max(block * self.width, block * self.traced_bytes / 64)
+        values = block * self.repeats * max(self.width, self.traced_bytes / 64)
         counted = min(max(int((_CPU_CALL_VALUES if on_cpu else _GPU_CALL_VALUES) / values), 1), 256)
         room = _CPU_KEPT_BYTES // (8 * block * self.statistics) if on_cpu else 1
         return Layout(block, counted, max(min(counted, room), 1))
@@ -91,11 +95,3 @@ class Demand:
                 break
             layout = self._with_block(_rounded_down(layout.block * self.budget / needed))
         return layout, program
-
-
-@functools.lru_cache(64)
-def bytes_needed(program: Any) -> float:
-    """On each device, by the compiler's own analysis."""
-    if (found := program.memory_analysis()) is None:
-        return 0.0
-    return found.temp_size_in_bytes + found.output_size_in_bytes + found.argument_size_in_bytes

@@ -38,6 +38,8 @@ class Sampler(LeanModule):
     most_laws: ClassVar[int] = 1
     #: Whether the shapes of its arrays follow the data, so that few tests share a program.
     shaped_by_data: ClassVar[bool] = True
+    #: About how many samples one replicate draws.
+    repeats: ClassVar[int] = 1
 
     @property
     @abc.abstractmethod

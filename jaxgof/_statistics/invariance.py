@@ -1,6 +1,7 @@
 """Finding out whether statistics depend on parameters that are taken not to matter."""
 
 import dataclasses
+import functools
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -11,13 +12,25 @@ from ..laws import Law
 from ..laws._host import host_quantiles
 from .base import Statistic
 from .observation import observe
+from .user import UserStatistic
 
 _SAMPLES, _FACTORS = 6, (1.7, 0.02, 60.0)
+# Relative changes of a sample that only alter how its arithmetic rounds.
+_JITTERS = np.geomspace(1e-12, 1e-10, 8)
 
 
 def declared_relevant(null: Null, statistics: Iterable[Statistic]) -> tuple[str, ...]:
     fits = (ESTIMATORS.get(part.fitted_by()) for each in statistics for part in each.parts())
     return tuple(dict.fromkeys(name for fit in fits if fit for name in fit.relevant(null)))
+
+
+def may_feel_units(null: Null, statistic: Statistic) -> bool:
+    """A fitted shape, like z, is the same in any units."""
+    if null.pivots_on_trust:
+        return True
+    if isinstance(statistic, UserStatistic):
+        return statistic.reads_more_than(null.shapes)
+    return statistic.may_depend_on_units
 
 
 def with_relevant_parameters(design: Design, statistics: Sequence[Statistic]) -> Null:
@@ -31,14 +44,15 @@ def with_relevant_parameters(design: Design, statistics: Sequence[Statistic]) ->
     suspects = [name for name in null.free if name not in null.shapes]
     known = tuple(null.known_values())
     parts = [part for statistic in statistics for part in statistic.parts()]
-    parts = [part for part in parts if null.pivots_on_trust or part.may_depend_on_units]
+    parts = [part for part in parts if may_feel_units(null, part)]
     if not parts or not (suspects or known):
         return null
     draws = np.random.default_rng(0).uniform(size=(_SAMPLES, design.n))
     u = np.sort(draws)[:, design.left : design.n - design.right]
 
-    def values(fitted_by: Null, law: Law) -> np.ndarray:
-        seen = observe(dataclasses.replace(design, null=fitted_by), parts, host_quantiles(law, u))
+    def values(fitted_by: Null, law: Law, jitter: float = 0.0) -> np.ndarray:
+        rows = host_quantiles(law, u * (1 - jitter))
+        seen = observe(dataclasses.replace(design, null=fitted_by), parts, rows)
         return np.array([each.value for each in seen])
 
     start = null.example()
@@ -46,10 +60,16 @@ def with_relevant_parameters(design: Design, statistics: Sequence[Statistic]) ->
     with np.errstate(invalid="ignore"):
         spread = np.ptp(usual, axis=1, keepdims=True)
 
+    @functools.cache
+    def rounding() -> np.ndarray:
+        """Large terms that cancel leave a noise, which is no dependence."""
+        return np.abs([values(*null.at(start), k) - usual for k in _JITTERS]).max(axis=0)
+
     def differ(others: np.ndarray) -> bool:
         with np.errstate(invalid="ignore"):
             # Strictly, so that a statistic that is constant at these members is not trusted.
-            return not (np.abs(others - usual) < 1e-5 * spread).all()
+            excess = np.abs(others - usual) - 1e-5 * spread
+            return not ((excess < 0).all() or (excess < 30 * rounding()).all())
 
     def matters(name: str) -> bool:
         # A logarithmic null's shape is a power, which could overflow.

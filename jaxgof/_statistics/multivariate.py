@@ -37,8 +37,11 @@ def _mean_distance(dimension: int) -> tuple[float, float, list[float]]:
     pivot = 12.0 + 2 * dimension
 
     def scaled(y: np.ndarray) -> np.ndarray:
-        s = pivot * (1 - y) / (1 + y)
-        return at_zero * special.hyp1f1(-0.5, dimension / 2, -s / 2) / np.sqrt(pivot + s)
+        # √x = ∫ (1 - exp(-tx)) t^(-3/2) dt/√(4π), here in log t. SciPy's hyp1f1 would overflow.
+        s, u = (pivot * (1 - y) / (1 + y))[:, None], np.exp(np.arange(-80, 80, 0.25))
+        t = u / (pivot + s)
+        logs = -dimension / 2 * np.log1p(2 * t) - s * t / (1 + 2 * t)
+        return -np.expm1(logs) @ u**-0.5 * 0.25 / math.sqrt(4 * math.pi)
 
     return at_zero, pivot, interpolant(scaled, 30, [-1, 1])
 

@@ -13,11 +13,13 @@ from jax import lax
 from .. import laws
 from .._errors import InputError
 from .._nulls.base import Design
+from .._nulls.regression import RegressionErrors
 from .._numerics.elementary import Scalar, Vector
 from .._order_statistics.recorded import Recorded, RecordedUnits, reads_censoring
 from .._programs.code import Code, code_of, current
 from .._programs.cost import is_smooth
 from .._programs.rounding import Rounding, rounding_in
+from .._programs.unfused import stored, unfused
 from .._programs.user_code import Opaque, keywords_after, marked, required_after, traceable
 from .base import AbstractFittedStatistic
 from .limit_kinds import FromCode, LimitKind
@@ -56,7 +58,12 @@ class UserStatistic(AbstractFittedStatistic):
 
     @property
     def may_depend_on_units(self) -> bool:
-        return super().may_depend_on_units or not {"event", "weights"}.issuperset(self._wanted())
+        return self.reads_more_than(())
+
+    def reads_more_than(self, parameters: Iterable[str]) -> bool:
+        """Whether it may see the units other than through these parameters."""
+        blind = {"event", "weights", *parameters}
+        return super().may_depend_on_units or not blind.issuperset(self._wanted())
 
     def keywords(self) -> list[str]:
         """The arguments that can be set or swept."""
@@ -84,6 +91,14 @@ class UserStatistic(AbstractFittedStatistic):
     def blind_to_censoring(self, design: Design) -> list[str]:
         own = [] if self.reads_censoring(design.null.reported) else [self.name]
         return own + super().blind_to_censoring(design)
+
+    def cautions(self, design: Design) -> list[str]:
+        note = (
+            f"The `raw` of {self.name} is not the response. In a linear model it is the residuals, "
+            "sorted and put back at the response's mean; under a log null, at its geometric mean."
+        )
+        is_adjusted = isinstance(design.null, RegressionErrors) and "raw" in self._wanted()
+        return super().cautions(design) + ([note] if is_adjusted else [])
 
     def _arguments(
         self, parameters: dict[str, Any], recorded: Recorded | RecordedUnits
@@ -135,6 +150,8 @@ class UserStatistic(AbstractFittedStatistic):
         z, recorded = sample.shown(self.estimator, self.reads_censoring(parameters))
         if self.spent:
             z, recorded = jax.tree.map(lambda array: array[self.spent :], (z, recorded))
+        z, recorded = stored((z, recorded))
+        parameters = {name: stored(value) for name, value in parameters.items()}
         law, arguments = sample.standard_law(self.estimator), self._arguments(parameters, recorded)
         if self.tuning is None:
             return evaluate(z, law, arguments)
@@ -152,7 +169,7 @@ class UserStatistic(AbstractFittedStatistic):
         return marked(self.on_sample(sample, value))
 
     def value(self, z: Vector, law: laws.Law, arguments: dict[str, Any]) -> Scalar:
-        return self.checked(_precision_of(z), self.function.call, z, **arguments)
+        return unfused(lambda: self.checked(_precision_of(z), self.function.call, z, **arguments))
 
     def checked(self, dtype: Any, function: Any, /, *args: Any, **kwargs: Any) -> Scalar:
         with traceable(f"the statistic {self.name}"):

@@ -102,6 +102,14 @@ def unresolved(statistic: Statistic, seen: str, remedy: str = "") -> UnresolvedE
     )
 
 
+def too_narrow(statistic: Statistic) -> UnresolvedError:
+    return unresolved(
+        statistic,
+        "it varies over shorter distances than those between the points that were tried, as with a "
+        "tiny bandwidth, a high frequency, or a diagonal that a comparison leaves out",
+    )
+
+
 def extrapolate_in_size(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The limit of values at three or four doubling sizes N, as a series in 1/N; and its error.
 

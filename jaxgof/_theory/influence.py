@@ -23,6 +23,14 @@ class Influence:
     #: Whether the noise is the same over long runs of cells.
     stepped: bool = False
 
+    @classmethod
+    def of_rows(cls, logits: np.ndarray, rows: np.ndarray) -> list["Influence"]:
+        """They share their `masses`, which cost as much as a row does."""
+        curves, shared = [cls(logits, row) for row in rows], masses(logits)
+        for curve in curves:
+            vars(curve)["masses"] = shared
+        return curves
+
     @functools.cached_property
     def masses(self) -> np.ndarray:
         return masses(self.logits)

@@ -1,12 +1,15 @@
 """Limits of a user's process, from its influence function at each point of a grid of t."""
 
+import abc
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
+from .._errors import NotApplicableError
 from .._statistics.base import Statistic
 from .._statistics.limit_kinds import ProcessNorm
 from .analysis import Analysis, Extrapolation, Local, no_limit, power_of_n, unresolved
@@ -15,8 +18,11 @@ from .edf_distances import OVERSHOOT, PATHS
 from .families import Direction
 from .influence import Influence
 from .limit_laws import LimitLaw, QuadraticLimit, SupremumLimit, shifted
+from .process_grid import NULL_POINTS
 
 _COMMON_CELLS, _PATH_BATCH = 3000, 10_000
+# A larger `grid_error` is refused.
+_COARSEST = 0.1
 
 
 class Measured(NamedTuple):
@@ -31,6 +37,10 @@ class Measured(NamedTuple):
 
 
 class ProcessAnalysis(Analysis):
+    #: The `grid_error` that is not worth a finer grid of t, and the most points that one may have.
+    fine_enough: ClassVar[float]
+    most_points: ClassVar[int]
+
     def __init__(self, statistic: Statistic, measured: Measured) -> None:
         self._statistic, self.measured = statistic, measured
         self._t, self._weights, self._levels, self._sizes, self._rule = measured
@@ -46,6 +56,14 @@ class ProcessAnalysis(Analysis):
         variance, error = self._rule(self._variances @ self._weights)
         # A process is wanted to fewer digits than one number is.
         return float(error / variance) / 4
+
+    @property
+    @abc.abstractmethod
+    def grid_error(self) -> float:
+        """The relative error from what the process does between the points of the grid.
+
+        The corrections for the grid hold for a path that is smooth or Brownian at that scale.
+        """
 
     @property
     def telling_columns(self) -> list[int]:
@@ -70,7 +88,12 @@ class ProcessAnalysis(Analysis):
     def _is_cut_short(self) -> bool:
         return bool(self.shares[[0, -1]].max() > 2e-4 * self.shares.sum())
 
-    def require_decay(self) -> None:
+    def require_a_good_grid(self) -> None:
+        if not self.grid_error < _COARSEST:
+            seen = f"it changes with t too quickly for a grid of {self._t.size} points"
+            refusal = unresolved(self._statistic, seen, "Narrow `over` or the weight")
+            # After a finer grid has failed it is final, since a coarser one could pass by chance.
+            raise NotApplicableError(str(refusal)) if self._t.size > NULL_POINTS else refusal
         if self._is_cut_short:
             seen = "its variance had not died away at an end of the range of t"
             raise unresolved(self._statistic, seen, "Narrow `over`")
@@ -102,13 +125,6 @@ class ProcessAnalysis(Analysis):
         return self._rule(self._covariances)[0]
 
     @property
-    def _roughness(self) -> np.ndarray:
-        """The Brownian part of the variance of a step from each point: the part that is not h²."""
-        own = np.diag(self._covariance)
-        one, two = (own[k:] + own[:-k] - 2 * np.diag(self._covariance, k) for k in (1, 2))
-        return np.pad((one[1:] + one[:-1] - two / 2).clip(0), 1, "edge")
-
-    @property
     def _floor(self) -> float:
         """The relative error that extrapolation cannot see."""
         return (
@@ -129,16 +145,42 @@ class ProcessAnalysis(Analysis):
         )
 
 
+def _roughness(covariance: np.ndarray, stride: int) -> np.ndarray:
+    """The part of the variance of a step from each point that is not h².
+
+    As the stride doubles, it doubles for a Brownian path, grows 16-fold for a smooth one, and stays
+    the same for one that jumps or is too quick for the grid.
+    """
+    own = np.diag(covariance)
+    one, two = (own[k:] + own[:-k] - 2 * np.diag(covariance, k) for k in (stride, 2 * stride))
+    return np.pad((one[stride:] + one[:-stride] - two / 2).clip(0), stride, "edge")
+
+
 class SupremumProcessAnalysis(ProcessAnalysis):
+    fine_enough, most_points = 0.03, 769
+
+    def _brownian(self, stride: int = 1) -> np.ndarray:
+        """The variance of a Brownian step. A lone jump in t has no peaks to miss, and is cut."""
+        steps = _roughness(self._covariance, stride) / stride
+        near = sliding_window_view(np.pad(steps, 2 * stride, "edge"), 4 * stride + 1)
+        return np.minimum(steps, 2 * np.median(near, axis=1))
+
+    @functools.cached_property
+    def grid_error(self) -> float:
+        """How far two strides disagree on the overshoot, where the maximum is likely to lie."""
+        gaps = OVERSHOOT * np.abs(self._brownian(1) ** 0.5 - self._brownian(2) ** 0.5)
+        top = self.shares.max()
+        return float(np.max(gaps * (self.shares / top) ** 2) / top**0.5)
+
     @property
     def _is_cut_short(self) -> bool:
         ends = self.shares[[0, -1]]
-        restless = (ends > 0.05 * self.shares.max()) & (self._roughness[[0, -1]] > 0.01 * ends)
+        restless = (ends > 0.05 * self.shares.max()) & (self._brownian()[[0, -1]] > 0.01 * ends)
         return bool(restless.any())
 
     def _simulate(self, drift: Any = 0.0, paths: int = PATHS) -> np.ndarray:
         values, vectors = np.linalg.eigh(self._covariance)
-        root, overshoot = vectors * np.sqrt(values.clip(0)), OVERSHOOT * np.sqrt(self._roughness)
+        root, overshoot = vectors * np.sqrt(values.clip(0)), OVERSHOOT * np.sqrt(self._brownian())
         rng, shape = np.random.default_rng(0), (_PATH_BATCH, len(root))
         batches = (rng.standard_normal(shape) @ root.T + drift for _ in range(paths // _PATH_BATCH))
         return np.concatenate([np.max(np.abs(batch) + overshoot, axis=1) for batch in batches])
@@ -147,9 +189,8 @@ class SupremumProcessAnalysis(ProcessAnalysis):
     def law(self) -> SupremumLimit:  # type: ignore[override]
         variance, error = _peak(self._variances, self._rule)
         # The correction for the grid leaves an error of the order of its own square.
-        relative = (
-            error / variance + self._floor + 2 * PATHS**-0.5 + self._roughness.max() / variance / 25
-        )
+        grid = self._brownian().max() / variance / 25 + self.grid_error
+        relative = error / variance + self._floor + 2 * PATHS**-0.5 + grid
         return SupremumLimit(self._simulate, error=float(relative * variance**0.5))
 
     def local(self, direction: Direction) -> Local:
@@ -191,6 +232,14 @@ def _peak(values: np.ndarray, rule: Extrapolation) -> tuple[float, float]:
 
 
 class SquareProcessAnalysis(ProcessAnalysis):
+    fine_enough, most_points = 0.003, 1537
+
+    @functools.cached_property
+    def grid_error(self) -> float:
+        """What one point does apart from its neighbours passes for an eigenvalue of that size."""
+        fine, coarse = (_roughness(self._covariances[-1], stride) for stride in (1, 2))
+        return float(np.max((2 * fine - coarse).clip(0) * self._weights) / self._spectrum(-1, 1)[0])
+
     def _operator(self, covariance: np.ndarray, stride: int = 1) -> np.ndarray:
         root = np.sqrt(self._weights[::stride] * stride)
         return root[:, None] * covariance[::stride, ::stride] * root
@@ -204,24 +253,28 @@ class SquareProcessAnalysis(ProcessAnalysis):
         limit, error = self._rule((4 * fine - coarse) / 3)
         return limit, error + np.abs((4 * fine - coarse) / 3 - (9 * fine - coarsest) / 8)[-1]
 
-    def _spectrum(self, level: int, stride: int) -> np.ndarray:
-        return np.linalg.eigvalsh(self._operator(self._covariances[level], stride))[::-1][
-            : self._t.size // 3
-        ]
+    @functools.cached_property
+    def _spectrum(self) -> Callable[[int, int], np.ndarray]:
+        """By level and stride."""
+
+        @functools.cache
+        def spectrum(level: int, stride: int) -> np.ndarray:
+            values = np.linalg.eigvalsh(self._operator(self._covariances[level], stride))
+            return values[::-1][: self._t.size // 3]
+
+        return spectrum
 
     @functools.cached_property
     def law(self) -> QuadraticLimit:  # type: ignore[override]
-        weights, errors = self._on_grids(self._spectrum)
-        weights = np.where(errors < weights / 10, weights, self._spectrum(-1, 1))
+        limits, errors = self._on_grids(self._spectrum)
+        weights = np.where(errors < limits / 10, limits, self._spectrum(-1, 1))
+        errors += np.abs(weights - limits)
         weights = np.sort(weights[weights > (1e-7 + self.noisiness**2) * weights[0]])[::-1]
         mean, error = self._on_grids(
             lambda k, stride: np.trace(self._operator(self._covariances[k], stride))
         )
-        return QuadraticLimit(
-            weights,
-            float(mean - weights.sum()),
-            error=float(max(error, errors[0]) + self._floor * mean),
-        )
+        error = max(error, errors.max()) + self._floor * mean + self.grid_error * weights[0]
+        return QuadraticLimit(weights, float(mean - weights.sum()), error=float(error))
 
     def local(self, direction: Direction) -> Local:
         law, drifts = self.law, self._drifts(direction) * np.sqrt(self._weights)
@@ -236,6 +289,7 @@ class SquareProcessAnalysis(ProcessAnalysis):
             shifted, law, curvature * shares[: law.weights.size] / shares.sum(), curvature
         )
         error = float(error / direction.information + self._floor * efficiency**0.5)
+        error += self.grid_error * efficiency
         return Local(efficiency, error, curvature**0.5, law.weights[0], law_at)
 
 

@@ -40,6 +40,7 @@ from .fixed import Limit
 from .kernels import EdfProcess, SpacingsProcess
 from .model import Model
 from .on_nodes.atoms import Cells, HeldCounts
+from .on_nodes.checks import refuse_what_nodes_cannot_follow
 from .on_nodes.code import analyse_by_weights
 from .on_nodes.counts import analyse_counts
 from .on_nodes.fixed import NEAREST, limit_by_weights
@@ -164,7 +165,12 @@ def _from_code(real: Functional, kind: ProcessNorm | FromCode) -> Analysis:
         return on_samples()
     work = WORK_AT_A_POINT if isinstance(kind, ProcessNorm) else WORK
     slow = weighed.is_slow(work)
-    return _best([on_samples, on_nodes] if slow else [on_nodes, on_samples])
+    try:
+        return _best([on_samples, on_nodes] if slow else [on_nodes, on_samples])
+    except UnresolvedError:
+        if isinstance(kind, FromCode):
+            refuse_what_nodes_cannot_follow(weighed)
+        raise
 
 
 def _best(methods: list[Callable[[], Analysis]]) -> Analysis:

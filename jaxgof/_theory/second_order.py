@@ -9,7 +9,15 @@ import numpy as np
 
 from .._errors import NotApplicableError
 from .._statistics.base import Statistic
-from .analysis import PROCESS_HINT, Analysis, Extrapolation, Local, power_of_n, unresolved
+from .analysis import (
+    PROCESS_HINT,
+    Analysis,
+    Extrapolation,
+    Local,
+    power_of_n,
+    too_narrow,
+    unresolved,
+)
 from .cells import increments, masses
 from .families import Direction
 from .limit_laws import QuadraticLimit, shifted
@@ -98,22 +106,26 @@ class QuadraticFormAnalysis(Analysis):
     def law(self) -> QuadraticLimit:  # type: ignore[override]
         (_, rate, sign), spectra = self._scaled, self._spectra
         count = len(spectra[0])
-        weights, errors = self._limit([values[:count] for values in spectra])
-        top = weights[0]
+        limits, errors = self._limit([values[:count] for values in spectra])
+        top = limits[0]
         trace, trace_error = self._limit([values.sum() for values in spectra])
         definite = sum(self.lowest) > -(0.002 + 2 * self.noisiness)
         if not (definite and errors[0] < 0.03 * top and trace_error < 0.05 * trace):
+            # A kernel that is narrower than the cells has eigenvalues in proportion to them.
+            if definite and spectra[-1][0] < 0.9 * spectra[-2][0]:
+                raise too_narrow(self._statistic)
             seen = "its second-order term did not settle as a sum of squares"
             raise unresolved(self._statistic, seen, PROCESS_HINT)
         # Small weights are taken as measured on the finest grid, and the rest join the remainder.
-        weights = np.where(errors < weights / 10, weights, spectra[-1][:count])
+        weights = np.where(errors < limits / 10, limits, spectra[-1][:count])
+        errors += np.abs(weights - limits)
         real = (weights > (1e-7 + self.noisiness / 2) * top) & (
             spectra[-1][:count] > 0.7 * spectra[self._previous][:count]
         )
         real[0] = True
         kept = np.cumprod(real) > 0
         centre, constant, constant_error = self._centre(rate, top)
-        error = max(errors[kept][:8].max(), trace_error + constant_error) + self._floor * top
+        error = max(errors[kept].max(), trace_error + constant_error) + self._floor * top
         remainder = trace - weights[kept].sum() + sign * constant
         weights = np.sort(weights[kept])[::-1]
         return QuadraticLimit(

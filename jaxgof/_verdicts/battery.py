@@ -111,6 +111,7 @@ def battery(
     resolution: float | None = None,
     covariates: Columns | None = None,
     offset: ArrayLike | None = None,
+    n: int | None = None,
     reps: int = 9999,
     seed: Seed = 0,
     nan_policy: NanPolicy = "raise",
@@ -136,6 +137,7 @@ def battery(
         resolution=resolution,
         covariates=covariates,
         offset=offset,
+        n=n,
         nan_policy=nan_policy,
     )
     samples = kinds.fitted(x, family, setting, list(given.values()))

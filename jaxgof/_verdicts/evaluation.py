@@ -12,6 +12,7 @@ from .._estimators.registry import EstimatorLike
 from .._kinds import registry as kinds
 from .._kinds.base import Fitted
 from .._kinds.setting import Setting
+from .._levels import by_level
 from .._nulls.base import AbstractNull
 from .._nulls.registry import NullLike, any_null
 from .._numerics.elementary import Scalar, Vector, as_float
@@ -35,6 +36,7 @@ def evaluate(
     resolution: float | None = None,
     covariates: Columns | None = None,
     offset: ArrayLike | None = None,
+    n: int | None = None,
 ) -> Scalar:
     """The statistic of one sample, as `test` reports it. It is safe under `jit`, `vmap` and `grad`.
 
@@ -46,7 +48,7 @@ def evaluate(
     """
     unbound = as_statistic(statistic)
     setting = Setting.of(
-        censored=censored, resolution=resolution, covariates=covariates, offset=offset
+        censored=censored, resolution=resolution, covariates=covariates, offset=offset, n=n
     )
     if inside_transformation():
         family, values = any_null(null, known), as_float(cast(Vector, x))
@@ -70,6 +72,7 @@ def fit(
     censored: Unseen | None = None,
     covariates: Columns | None = None,
     offset: ArrayLike | None = None,
+    n: int | None = None,
 ) -> dict[str, Any]:
     """The null's parameters, and the coefficients of any covariates.
 
@@ -79,10 +82,10 @@ def fit(
         estimator: A name such as "lmoments", or your own function. By default, the fit of `ad`.
     """
     wanted = Estimates(name="fit", estimator=estimator)
-    setting = Setting.of(censored=censored, covariates=covariates, offset=offset)
+    setting = Setting.of(censored=censored, covariates=covariates, offset=offset, n=n)
     fitted = _observed(x, any_null(null, known), setting, wanted)
     found = {name: x[0] if x.ndim > 1 else x.item() for name, x in fitted.seen[0].params.items()}
-    return found | fitted.coefficients
+    return by_level(found | fitted.coefficients)
 
 
 def _observed(x: Data, null: AbstractNull, setting: Setting, statistic: Statistic) -> Fitted:

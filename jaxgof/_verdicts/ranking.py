@@ -10,6 +10,7 @@ from .._errors import InputError
 from .._kinds import registry as kinds
 from .._kinds.base import z_sentence
 from .._kinds.setting import Setting
+from .._levels import by_level
 from .._nulls.base import require_single_numbers
 from .._nulls.counts import CountNull
 from .._nulls.registry import Nulls, any_null
@@ -67,7 +68,8 @@ def rank(
     options: dict[str, Any] = {"censored": censored, "covariates": covariates, "offset": offset}
     options |= {"resolution": resolution, "nan_policy": nan_policy}
     setting, likelihood = Setting.of(**options), LogLikelihood(name="likelihood", estimator="ml")
-    if as_observations(x) is None:
+    # A regression checks its own response, which may be True and False.
+    if as_observations(x) is None and covariates is None and offset is None:
         sorted_rows(x, None, nan_policy)
     records, n = [], 0
     notes: dict[str, list[str]] = {}
@@ -100,7 +102,7 @@ def rank(
             record["reason"] = str(error)
             continue
         n = fitted.n
-        record["params"] = {key: value.item() for key, value in fitted.seen[0].params.items()}
+        record["params"] = by_level({key: x.item() for key, x in fitted.seen[0].params.items()})
         record["aic"] = 2 * (fitted.parameter_count - float(fitted.log_likelihood()))
         for note in found:
             notes.setdefault(note, []).append(label)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._errors import InputError, one_of
 from .._kinds.base import Fitted, z_sentence
+from .._levels import by_level
 from .._reports import plots
 from .._reports.table import Table
 from .diagnostics import null_plot, probability_plot
@@ -21,7 +22,7 @@ _METHODS = {"exact": "exact", "asymptotic": "from the limit law"}
 def plain(value: Any) -> Any:
     """`value` with NumPy's types replaced by Python's."""
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
+        return by_level({key: plain(item) for key, item in value.items()})
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
@@ -84,6 +85,9 @@ class TestResult:
     scheme: str | None = None
     #: What your own function got as z, if the null takes logs.
     z: str | None = None
+
+    def __post_init__(self) -> None:
+        vars(self).update(params=by_level(self.params), details=by_level(self.details))
 
     def __eq__(self, other: object) -> bool:
         """By value, where some numbers are arrays."""

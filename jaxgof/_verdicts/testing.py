@@ -31,6 +31,7 @@ def test(
     resolution: float | None = None,
     covariates: Columns | None = None,
     offset: ArrayLike | None = None,
+    n: int | None = None,
     method: PValueMethod = "auto",
     reps: int = 9999,
     seed: Seed = 0,
@@ -54,6 +55,7 @@ def test(
         covariates: Columns, one row for each value. A regression with an intercept is then tested:
             of x or log x on them, of the log of a count's or a gamma's mean, or of the log odds.
         offset: A number for each value that is added to that predictor, such as a log exposure.
+        n: The size to give a `model`'s `simulate`, where the shape of the data does not show it.
         method: "exact", "asymptotic", "simulate", or "auto" for the best that applies.
         reps: The number of simulated samples.
         seed: A whole number, or None for a fresh one.
@@ -74,6 +76,7 @@ def test(
         resolution=resolution,
         covariates=covariates,
         offset=offset,
+        n=n,
         axis=axis,
         nan_policy=nan_policy,
     )

@@ -19,6 +19,7 @@ from .._numerics.elementary import Floats, as_float
 from .._numerics.host import on_host
 from .._silence import silenced
 from ._base import METHODS, Law
+from ._scipy_tails import with_quick_tails
 
 # The names in SciPy's newer distribution classes.
 _SYNONYMS = {"sf": "ccdf", "logsf": "logccdf", "ppf": "icdf", "isf": "iccdf"}
@@ -31,7 +32,8 @@ class _Source:
         self.source = source
         self.methods: dict[str, Callable[..., Any]] = {}
         for name in METHODS:
-            method = getattr(source, name, None) or getattr(source, _SYNONYMS.get(name, ""), None)
+            owner = with_quick_tails(source) if name in ("logcdf", "logsf") else source
+            method = getattr(owner, name, None) or getattr(owner, _SYNONYMS.get(name, ""), None)
             if callable(method) and not (isinstance(source, Law) and not source._defines(name)):
                 self.methods[name] = method
         self.traceable = all(map(is_traceable, self.methods.values()))

@@ -44,7 +44,10 @@ def henze_visagie(x: np.ndarray, gamma: float = 5.0) -> float:
 def energy(x: np.ndarray) -> float:
     n, d = x.shape
     z, mean_length = scaled(x) * np.sqrt((n - 1) / n), stats.chi(d).mean()
-    to_normal = mean_length * special.hyp1f1(-0.5, d / 2, -np.sum(z * z, axis=1) / 2)
+    # |a - Z|² is chi-square, with d + 2k degrees of freedom for a Poisson k of mean |a|²/2.
+    halves = np.sum(z * z, axis=1) / 2
+    k = np.arange(int(halves.max() + 10 * np.sqrt(halves.max()) + 30))
+    to_normal = stats.poisson.pmf(k, halves[:, None]) @ (np.sqrt(2) * special.poch(d / 2 + k, 0.5))
     return n * (2 * to_normal.mean() - np.sqrt(2) * mean_length - cdist(z, z).mean())
 
 

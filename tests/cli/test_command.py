@@ -107,6 +107,7 @@ def test_bad_input_exits_with_2(run, line, message):
     assert message in run(line, 2)
 
 
+@pytest.mark.long
 def test_scipys_families_are_nulls_and_differences_are_stated():
     for family in (stats.gumbel_r, "gumbel_r"):
         assert gof.test(FLOODS, family).to_dict() == gof.test(FLOODS, "gumbel").to_dict()
@@ -120,6 +121,7 @@ def test_scipys_families_are_nulls_and_differences_are_stated():
     assert "SciPy's own `fit`" in gof.test(FLOODS, stats.skewnorm, reps=3).warnings[0]
 
 
+@pytest.mark.long
 def test_a_randomly_censored_file_needs_no_flags(run, tmp_path):
     times, failed = np.random.default_rng(0).weibull(2, 20), np.arange(20) % 4 > 0
     rows = (f"{t},{'failed' if f else 'suspended'}" for t, f in zip(times, failed, strict=True))

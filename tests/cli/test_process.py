@@ -16,6 +16,7 @@ def test_help_does_not_import_jax():
     assert "--checkpoint" in run.stdout and "jaxlib" not in run.stderr
 
 
+@pytest.mark.long
 def test_the_compilation_cache_is_private_and_quiet(tmp_path):
     command = [sys.executable, "-m", "jaxgof", "test", ROOT / "examples/floods.csv"]
     command += ["--null", "normal", "--statistic", "ks"]
@@ -28,6 +29,7 @@ def test_the_compilation_cache_is_private_and_quiet(tmp_path):
     assert list((tmp_path / "jaxgof").glob("*/*"))
 
 
+@pytest.mark.long
 def test_a_truncated_program_is_replaced_quietly(tmp_path):
     command = [sys.executable, "-m", "jaxgof", "critical", "--null", "normal"]
     command += ["--statistic", "ks", "--n", "10", "--reps", "500"]

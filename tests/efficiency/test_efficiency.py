@@ -15,6 +15,7 @@ def weibull_score(x):
     return 1 + (1 - x) * np.log(x)
 
 
+@pytest.mark.long
 def test_the_exponential_table():
     families = ["weibull", "gamma", "makeham", "linear_failure_rate"]
     table = gof.efficiency("exponential", ["gini", "greenwood", "correlation"], families)
@@ -22,6 +23,71 @@ def test_the_exponential_table():
     gaps = np.abs(np.array(table["efficiency"][:8]) - expected)
     assert np.all(gaps < 1e-4) and np.all(gaps < np.array(table["error"][:8]) + 1e-6)
     assert table["efficiency"][8] is None and "correlation" in table.warnings[0]
+
+
+def mean_gap(z):
+    return jnp.abs(z[:, None] - z).mean() / 2
+
+
+def test_a_test_that_rejects_in_the_wrong_tail_is_warned_of():
+    # A rising hazard makes a sample less unequal.
+    wrong, right = (
+        gof.efficiency("exponential", gof.statistic(mean_gap, tail=tail), "makeham")
+        for tail in ("upper", "lower")
+    )
+    assert (wrong.side, right.side, right.warnings) == ("lower", "lower", ())
+    assert wrong.pitman == right.pitman == pytest.approx(1, abs=1e-4)
+    assert wrong.local_power(10.0) < 0.001 < 0.5 < right.local_power(10.0)
+    assert "falls" in str(right) and "no power" in str(wrong) and "its lower tail" in str(wrong)
+    with pytest.warns(RuntimeWarning, match="no power"):
+        assert right.relative_to(wrong) == 1
+    with pytest.warns(RuntimeWarning, match="no power"):
+        gof.pitman_efficiency("exponential", mean_gap, "makeham")
+    # As a release left it.
+    del vars(wrong)["side"], vars(wrong)["warnings"]
+    assert "falls" not in str(wrong) and wrong.to_dict()["side"] is None
+
+
+def test_a_table_sets_such_tests_aside():
+    sweep = gof.sweep(lambda z, rate: jnp.exp(-rate * z).mean(), rate=[1.0, 2.0])
+    table = gof.efficiency("exponential", [sweep, "greenwood"], ["weibull", "genpareto"])
+    assert table["side"] == ["lower", "upper"] * 3
+    (warning,) = table.warnings
+    assert "rate=1" in warning and "rate=2" in warning and "weibull" in warning
+    row = next(line for line in table.to_markdown().splitlines() if "| weibull" in line)
+    assert row.count("(0.") == 2 and "**0.6079**" in row
+
+
+@pytest.mark.parametrize(
+    ("statistic", "side", "warns"),
+    [
+        # A shift upwards lowers the empirical cdf.
+        ("ks_plus", "lower", True),
+        ("ks_minus", "upper", False),
+        (gof.statistic("cvm", tail="lower"), "upper", True),
+        (lambda z: -z.size * z.mean() ** 2, "lower", True),
+        (lambda z: jnp.mean(z**2), None, False),
+    ],
+)
+def test_the_side_of_each_kind_of_limit(statistic, side, warns):
+    found = gof.efficiency("normal", statistic, "shift", known=STANDARD)
+    assert (found.side, bool(found.warnings)) == (side, warns)
+
+
+def test_the_side_for_counts_and_ranks():
+    table = gof.efficiency("poisson", ["dispersion", jnp.mean], "zero_inflation", known={"mean": 2})
+    assert table["side"] == ["upper", "lower"] and table.warnings[0].startswith("For mean:")
+    found = gof.efficiency("exponential", "proschan_pyke", "weibull")
+    less, more = (
+        gof.test(
+            stats.weibull_min(shape).rvs(300, random_state=0),
+            "exponential",
+            "proschan_pyke",
+            reps=19,
+        ).statistic
+        for shape in (1, 2)
+    )
+    assert found.side == ("upper" if more > less else "lower")
 
 
 def test_derivatives_match_quadrature_by_hand():
@@ -70,6 +136,7 @@ class Skewed(laws.Law):
         return jax.scipy.special.ndtr(jnp.sinh(jnp.arcsinh(x) - self.theta))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("null", "known", "statistic", "family", "make", "window"),
     [
@@ -110,6 +177,7 @@ def test_local_power_matches_the_engine(null, known, statistic, family, make, wi
     assert found.local_power(0.0) == pytest.approx(0.05, abs=0.005)
 
 
+@pytest.mark.long
 def test_tuning_a_constant_by_its_gradient(x64):
     def efficiency(rate):
         return gof.pitman_efficiency("exponential", lambda z: jnp.exp(-rate * z).mean(), "weibull")

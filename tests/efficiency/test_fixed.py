@@ -1,6 +1,5 @@
 """`limit_under`: each figure is right within its error, or withheld."""
 
-import contextlib
 import math
 import pickle
 
@@ -26,6 +25,7 @@ def in_reverse(z):
     return kurtosis(z[::-1])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("statistic", "law", "centre", "variance"),
     [
@@ -42,6 +42,7 @@ def test_ebners_statistic(statistic, law, centre, variance):
     assert abs(limit.variance - variance) <= limit.variance_error + 5e-7 < 1e-4
 
 
+@pytest.mark.long
 def test_a_fit_that_converges_slowly():
     x = np.linspace(0, 3, 300_001)
     expected = np.max(stats.t.cdf(x, 3) - stats.norm.cdf(x, 0, 3**0.5))
@@ -50,6 +51,7 @@ def test_a_fit_that_converges_slowly():
     assert limit.variance is None and "supremum" in limit.note
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("null", "statistic", "law"),
     [("normal", "ks", "t(2)"), ("exponential", "ks", "genpareto(1)")],
@@ -64,6 +66,7 @@ def test_tails_that_cancel_are_refused():
         gof.limit_under("normal", lambda z: jnp.mean(z**3), "t(3)")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("statistic", "law"),
     [
@@ -87,13 +90,16 @@ def test_the_centre_is_given_where_only_the_variance_is_infinite():
         limit.power_at(100)
 
 
-@pytest.mark.parametrize(
-    ("degrees", "centre"), [(4, math.inf), pytest.param(5, 9, marks=slow), (7, 5)]
-)
-def test_ideal_samples_are_right_or_refuse(degrees, centre):
-    with contextlib.suppress(gof.NotApplicableError):
-        limit = gof.limit_under("normal", in_reverse, f"t({degrees})")
-        assert abs(limit.centre - centre) <= limit.error and limit.variance is None
+@pytest.mark.long
+@pytest.mark.parametrize("degrees", [4, pytest.param(5, marks=slow)])
+def test_ideal_samples_refuse_a_moment_that_barely_exists_or_does_not(degrees):
+    with pytest.raises(gof.NotApplicableError, match="its value under this alternative did not"):
+        gof.limit_under("normal", in_reverse, f"t({degrees})")
+
+
+def test_ideal_samples_give_a_centre_where_the_variance_is_infinite():
+    limit = gof.limit_under("normal", in_reverse, "t(7)")
+    assert abs(limit.centre - 5) <= limit.error < 0.1 and limit.variance is None
 
 
 def test_ideal_samples_answer_for_a_censored_sample():
@@ -102,6 +108,7 @@ def test_ideal_samples_answer_for_a_censored_sample():
     assert abs(limit.centre - 1 / 60) <= limit.error < 1e-5
 
 
+@pytest.mark.long
 def test_a_cdf_that_switches_between_two_formulas():
     law = stats.lognorm(0.5)
     shape = optimize.brentq(lambda a: np.log(a) - special.digamma(a) - 0.125, 1, 20)
@@ -116,6 +123,7 @@ def test_a_vast_variance_does_not_hide_a_moved_centre():
     assert abs(limit.centre - 3 - stats.lognorm(3).stats("k")) <= limit.error and limit.consistent
 
 
+@pytest.mark.long
 def test_a_fit_that_rests_on_the_minimum():
     limit = gof.limit_under("exponential2", "cvm", "gamma(2)")
     # The integrated squared gap to the exponential law of mean 2.
@@ -127,6 +135,7 @@ def test_values_outside_the_nulls_support_are_named():
         gof.limit_under("exponential", "ad", "normal")
 
 
+@pytest.mark.long
 def test_the_power_at_a_size():
     limit = pickle.loads(pickle.dumps(gof.limit_under("normal", recent.ebner, "laplace")))
     point = gof.asymptotic("normal", recent.ebner).isf(0.05)
@@ -140,6 +149,7 @@ def test_the_power_at_a_size():
         limit.power_at(0)
 
 
+@pytest.mark.long
 def test_near_the_null_the_power_is_near_the_level():
     assert gof.limit_under("normal", "cvm", "weibull(3.55)").power_at(50) == pytest.approx(
         0.05, abs=0.01

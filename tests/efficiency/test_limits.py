@@ -7,12 +7,14 @@ from helpers import draw, rate_tolerance
 import jaxgof as gof
 
 
+@pytest.mark.long
 def test_lockharts_table_1():
     table = gof.reproduce("lockhart1986:1")
     assert len(table) == 84
     np.testing.assert_allclose(table["ours"], table["printed"], 0, 0.005)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("null", "name", "variance", "power"),
     [
@@ -29,6 +31,7 @@ def test_lockharts_variances_and_inconsistency(null, name, variance, power):
     assert limit.power == pytest.approx(power, abs=0.005 if power > 0.1 else 0.001)
 
 
+@pytest.mark.long
 def test_consistency():
     assert gof.limit_under("normal", "spacings_mean", "gamma(3)").consistent
     ks = gof.limit_under("uniform", "ks", "power(2)")
@@ -37,6 +40,7 @@ def test_consistency():
     assert gof.limit_under("exponential2", "shapiro_wilk", "beta(0.5,1.5)").power < 0.05
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("null", "name", "censored"),
     [
@@ -82,6 +86,7 @@ def test_a_users_quadratic_statistic_gets_its_spectrum():
     assert ours.local_power(2.0) == pytest.approx(builtin.local_power(2.0), abs=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("null", "statistic", "message"),
     [

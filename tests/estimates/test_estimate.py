@@ -1,5 +1,6 @@
 import json
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from file_helpers import INPUTS
@@ -61,6 +62,7 @@ def test_the_weibulls_pivots_are_those_of_numpys_samples():
         assert np.abs(shares - TAILS).max() < rate_tolerance(0.025, 3000, 9999)
 
 
+@pytest.mark.long
 def test_the_bootstrap_gives_a_large_poisson_total_its_exact_interval():
     x = np.random.default_rng(0).poisson(4, 500)
     table = gof.estimate(x, "poisson", 0.5, reps=4999)
@@ -69,6 +71,66 @@ def test_the_bootstrap_gives_a_large_poisson_total_its_exact_interval():
     assert table["estimate"] == pytest.approx([x.mean(), stats.poisson.median(x.mean())])
 
 
+def with_events(total, n=30):
+    return np.bincount(np.arange(total) % n, minlength=n)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("total", [0, 1, 2, 7, 30])
+def test_few_events_have_their_exact_limits(total):
+    x, low, high = with_events(total), [total, total + 1], [90 - total + 1, 90 - total]
+    table = gof.estimate(x, "poisson", 0.99)
+    garwood = np.nan_to_num(stats.gamma.ppf(TAILS, low)) / 30
+    assert limits(table)[0] == pytest.approx(garwood)
+    assert table[0]["estimate"] == pytest.approx(total / 30)
+    assert limits(table)[1].tolist() == stats.poisson.ppf(0.99, garwood).tolist()
+    clopper = np.nan_to_num(stats.beta.ppf(TAILS, low, high))
+    for counts, expected in ((x, clopper), (3 - x, 1 - clopper[::-1])):
+        found = gof.estimate(counts, "binomial", known={"trials": 3})
+        assert limits(found)[0] == pytest.approx(expected)
+    # The totals are negative binomial, whose tails are the beta's.
+    q = np.nan_to_num(stats.beta.ppf(TAILS, low, 30))
+    assert limits(gof.estimate(x, "geometric"))[0] == pytest.approx(1 - q[::-1])
+    q = np.nan_to_num(stats.beta.ppf(TAILS, low, 60))
+    found = gof.estimate(x, "negative_binomial", known={"size": 2})
+    assert limits(found)[0] == pytest.approx(2 * q / (1 - q))
+
+
+def test_two_events_among_billions_have_their_limits_until_rounding_hides_them():
+    found = gof.estimate(gof.Observations([0, 1], counts=[10**10, 2]), "poisson")
+    assert limits(found)[0] * 1e10 == pytest.approx(stats.gamma.ppf(TAILS, [2, 3]), rel=1e-5)
+    with pytest.raises(gof.InputError, match="lost in rounding"):
+        gof.estimate(gof.Observations([0], counts=[10**12]), "binomial", known={"trials": 10**4})
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("null", "options", "pmf"),
+    [
+        ("zipf", {}, stats.zipf.pmf),
+        ("poisson", {"truncated": (1, None)}, lambda k, m: stats.poisson.pmf(k, m) / -np.expm1(-m)),
+    ],
+)
+def test_one_value_above_the_lowest_leaves_its_tail_at_each_limit(null, options, pmf):
+    found = limits(gof.estimate(gof.Observations([1, 2], counts=[29, 1], **options), null))[0]
+    rare, common = found[::-1] if null == "zipf" else found
+    assert 1 - pmf(1, rare) ** 30 == pytest.approx(0.025)
+    assert pmf(1, common) ** 29 * (pmf(1, common) + 30 * pmf(2, common)) == pytest.approx(0.025)
+
+
+@pytest.mark.long
+def test_few_events_widen_the_intervals_of_several_parameters():
+    table = gof.estimate(with_events(1), "negative_binomial", reps=199)
+    assert limits(table)[0].tolist() == [0, np.inf] and "widened" in str(table)
+    assert limits(table)[1] == pytest.approx(stats.gamma.ppf(TAILS, [1, 2]) / 30)
+    mean, _ = limits(gof.estimate(with_events(3), "zero_inflated_poisson", reps=199))
+    # No unit that is not zero has a second event.
+    assert (mean[1] / np.expm1(mean[1])) ** 3 == pytest.approx(0.025)
+    _, zeros = limits(gof.estimate(40 + np.arange(30) % 20, "zero_inflated_poisson", reps=199))
+    assert zeros == pytest.approx([0, 1 - 0.025 ** (1 / 30)])
+
+
+@pytest.mark.long
 def test_the_bootstrap_gives_the_gammas_shape_its_exact_interval():
     """The ratio of the arithmetic to the geometric mean depends on the shape alone."""
     x = draw("gamma(2)", 30, 1)[0]
@@ -81,6 +143,7 @@ def test_the_bootstrap_gives_the_gammas_shape_its_exact_interval():
     assert np.abs(shares - TAILS).max() < rate_tolerance(0.025, 1999, 4000)
 
 
+@pytest.mark.long
 def test_rounded_values_are_fitted_as_bins():
     x = np.round(draw("normal", 200, 1)[0] / 2) * 2
     cells = stats.CensoredData.interval_censored(x - 1, x + 1)
@@ -88,6 +151,7 @@ def test_rounded_values_are_fitted_as_bins():
     assert table["estimate"] == pytest.approx(stats.norm.fit(cells), rel=1e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["Counts", "Foreign", "Incomplete", "Ordered"])
 def test_every_kind_of_sample(name):
     example = EXAMPLES[name]
@@ -179,3 +243,18 @@ def test_every_null_and_estimator(null):
 def test_coverage(name):
     covered, _ = field_studies.covered_and_warned(name, 200)
     assert covered.mean(axis=0).min() > 0.95 - rate_tolerance(0.95, 200)
+
+
+@pytest.mark.parametrize("low", [10, 1000])
+def test_a_truncated_power_law_has_an_interval_like_the_paretos(low):
+    x = np.round(low * np.array([1, 1, 1.1, 1.2, 1.4, 1.5, 1.9, 2.3, 3.1, 1, 1.1, 1.3]))
+    (found,) = gof.estimate(gof.Observations(x, truncated=(low, None)), "zipf")
+    # That of the continuous law, whose logs are exponential.
+    exact = 1 + stats.gamma.ppf([0.025, 0.975], x.size) / np.log(x / (low - 0.5)).sum()
+    assert [found["lower"], found["upper"]] == pytest.approx(exact, rel=0.15)
+
+
+def test_few_events_do_not_replace_a_users_estimator():
+    x = [0] * 25 + [1, 1, 2, 1, 15]
+    (found,) = gof.estimate(x, "poisson", estimator=lambda x: {"mean": -jnp.log(jnp.mean(x == 0))})
+    assert found["lower"] < found["estimate"] < found["upper"]

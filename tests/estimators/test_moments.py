@@ -29,6 +29,7 @@ MEMBERS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:The fit by lmoments leaves", "ignore:Error in function boost")
 @pytest.mark.parametrize("null", MEMBERS)
 def test_the_fit_has_the_l_moments_that_scipy_finds(null):
@@ -61,6 +62,7 @@ def test_a_fit_that_leaves_a_value_outside_its_support_says_so():
     assert found["loc"] - found["scale"] / found["shape"] > 9
 
 
+@pytest.mark.long
 def test_the_estimator_may_be_given_by_position():
     (x,) = draw(MEMBERS["gev"], 40, 1)
     expected = reference.fit(x, "gev", estimator="lmoments")

@@ -9,6 +9,7 @@ from scipy import stats
 from jaxgof._exact_laws.uniform_sums import continuous_cdf, inversions_cdf
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("count", [1, 3, 40, 200, 201, 2000])
 def test_sum_of_uniforms_matches_exact_arithmetic(count):
     for deviations in (-30, -6, -1, 0, 2):

@@ -161,6 +161,7 @@ def test_the_size_limit(tmp_path):
         gof.read_sample(tmp_path / "huge.csv")
 
 
+@pytest.mark.long
 def test_random_files_are_read_exactly_or_refused():
     rng, refused = np.random.default_rng(0), 0
     for _ in range(1500):
@@ -190,6 +191,7 @@ def test_random_files_are_read_exactly_or_refused():
     assert refused < 150
 
 
+@pytest.mark.long
 def test_random_bytes_never_crash_the_reader():
     rng = np.random.default_rng(1)
     pieces = [*b'0123456789012345..,,;;\n\n\n\r\t  ""#-eNA\xe9\x00']

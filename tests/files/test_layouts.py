@@ -94,6 +94,7 @@ def written(rng, values):
     return "\n".join(lines) + "\n"
 
 
+@pytest.mark.long
 def test_random_layouts_give_the_clean_values_or_name_a_flag():
     rng, refused = np.random.default_rng(0), 0
     for _ in range(600):

@@ -52,6 +52,7 @@ def test_life_data_give_the_right_fit(file, options, shape, scale):
         ("outcome", "Failure", "Right-censored"),
         ("event", 1, 0),
         ("IsCensored", "FALSE", "TRUE"),
+        ("not failed", "no", "yes"),
         ("status", 2, 1),
         ("failed", "1.0", "0.0"),
     ],
@@ -75,7 +76,17 @@ def test_columns_that_only_look_like_a_status_are_not_used():
     assert not read("state,rain\nSC,4\nNC,5\nGA,7\n").warnings
     other = read("time,status,age\n5,dead,61\n9,alive,47\n7,dead,55\n", "age")
     assert other.values.tolist() == [61, 47, 55] and "--censored-column" in other.warnings[0]
-    assert "'status' as a status" in read("t,status\n5,0\n9,1\n7,2\n", "t").warnings[0]
+
+
+def test_ones_and_twos_are_read_as_in_r_only_under_rs_name_or_a_flag():
+    with pytest.raises(gof.InputError, match="--event-value"):
+        read(with_status("event", 2, 1))
+    for sample in (
+        read(with_status("event", 2, 1), censored_column="event"),
+        read(with_status("status", 2, 1)),
+    ):
+        assert sides(sample) == LOST
+        assert "those with '1'. If that is wrong, give --event-value" in sample.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -145,7 +156,8 @@ def test_codes_for_no_value():
     assert "--missing 99" in gof.read_sample(INPUTS / "buoy.txt", 6).warnings[0]
     assert gof.read_sample(INPUTS / "buoy.txt", "WVHT", missing=99).n == 37
     content = "x\n4\n-999\n6\n5\n9999\n7\n9999\n3\n"
-    assert len(read(content).warnings) == 2
+    (note,) = read(content).warnings
+    assert "--missing -999,9999" in note
     assert read(content, missing="-999,9999").values.tolist() == [4, 6, 5, 7, 3]
     assert read("x\n4\nM\n6\n", missing=["M"]).n == 2
     assert not read("x\n90\n99\n85\n99\n70\n95\n").warnings

@@ -31,7 +31,7 @@ def test_several_columns_are_rows():
 @pytest.mark.parametrize(
     ("cell", "columns", "message"),
     [
-        ("", ["a", "b"], "incomplete: column 'b' is missing on line 3"),
+        ("", ["a", "b"], "Column 'b' has a missing value .* on line 3"),
         ("<4.5", ["a", "b"], "In column 'b': Line 3"),
         ("<4.5", ["b", "a"], "exact values"),
         ("4.5", ["a", "2"], "twice"),

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 from helpers import ROOT, rate_tolerance
-from kind_examples import EXAMPLES, N, own
+from kind_examples import EXAMPLES, N, own, wayward
 from matplotlib.figure import Figure
 from scipy import stats
 
@@ -29,8 +29,9 @@ def kinds(slow=()):
 every_kind = kinds()
 # They share their sampler with `CountResponses`.
 LIKE_COUNT_RESPONSES = {"ContinuousResponses", "CensoredResponses"}
+NESTED = {"Incomplete", "Rounded", "CountResponses", *LIKE_COUNT_RESPONSES}
 # The engine shares out and stores these as it does the other kinds.
-LIKE_OTHERS = {"Incomplete", "Rounded", "Regression", "Multivariate"}
+LIKE_OTHERS = {"Incomplete", "Counts", "Regression", "Multivariate"}
 LIKE_OTHERS |= {"CountResponses", *LIKE_COUNT_RESPONSES}
 
 
@@ -72,6 +73,7 @@ def test_each_function_of_data_agrees_with_the_reference(name):
         assert tests[1].plot(plot, ax=Figure().add_subplot()).has_data()
 
 
+@pytest.mark.long
 @kinds(slow=LIKE_COUNT_RESPONSES)
 def test_simulated_values_have_the_law_of_numpys_samples(name):
     example = EXAMPLES[name]
@@ -92,6 +94,7 @@ def test_simulated_values_have_the_law_of_numpys_samples(name):
         assert 0.4 < point["upper_se"] / np.quantile(resampled, 0.9, axis=1).std() < 2.5
 
 
+@pytest.mark.long
 @every_kind
 @pytest.mark.parametrize("count", [100, pytest.param(1500, marks=pytest.mark.slow)])
 def test_pvalues_are_uniform_on_numpys_samples(name, count):
@@ -107,17 +110,37 @@ def test_pvalues_are_uniform_on_numpys_samples(name, count):
         assert abs(np.mean(pvalues <= 0.05) - 0.05) < rate_tolerance(0.05, count)
 
 
+@pytest.mark.long
 @kinds(slow={"Multivariate", *LIKE_COUNT_RESPONSES})
 def test_a_study_holds_its_size_and_has_power(name):
     example = EXAMPLES[name]
     # At a lower frequency it would follow the mean of counts, and a bootstrap be conservative.
     statistics = [{"cvm": example.cvm, "battery": example.battery}, gof.sweep(own, a=[1.5, 2.0])]
-    table = example.power(statistics, example.laws, alpha=0.1)
+    inner = {"null_reps": 59} if name in NESTED else {}
+    table = example.power(statistics, example.laws, alpha=0.1, **inner)
     for record in table:
         if record["alternative"] == "member":
             assert abs(record["power"] - 0.1) < rate_tolerance(0.1, example.reps, example.reps)
         elif record["statistic"] in ("cvm", "battery"):
             assert record["power"] > 0.3
+
+
+@pytest.mark.long
+@every_kind
+@pytest.mark.parametrize("count", [250, pytest.param(2000, marks=pytest.mark.slow)])
+def test_the_power_is_the_share_of_numpys_samples_that_test_rejects(name, count):
+    example, generator = EXAMPLES[name], np.random.default_rng([8, *name.encode()])
+    # SciPy fits one sample at a time.
+    count, inner = (count // 2, 99) if name == "Foreign" else (count, 199)
+    samples = (example.draw_wild(generator) for _ in range(count))
+    pvalues = [
+        gof.test(x, example.null, wayward, reps=inner, seed=k, **example.options).pvalue
+        for k, x in enumerate(samples)
+    ]
+    options = {"null_reps": inner} if name in NESTED else {}
+    (found,) = example.power(wayward, example.wild, alpha=0.1, reps=4 * count, **options)
+    error = np.hypot(found["se"], rate_tolerance(found["power"], count, deviations=1))
+    assert abs(found["power"] - np.mean(np.less_equal(pvalues, 0.1))) < 4 * error
 
 
 @every_kind
@@ -126,7 +149,7 @@ def test_sample_size_finds_where_the_power_crosses(name):
     example = EXAMPLES[name]
     if "covariates" in example.options:
         pytest.skip("covariates fix the size")
-    options = {"reps": example.reps} | example.options | example.study
+    options = {"reps": 500 if name in NESTED else example.reps} | example.options | example.study
     found = gof.sample_size(example.null, example.cvm, example.alternative, 0.7, **options)
     smaller, enough = (
         gof.power(example.null, example.cvm, example.alternative, n, **options)[0]["power"]
@@ -137,7 +160,8 @@ def test_sample_size_finds_where_the_power_crosses(name):
 
 def study(name, **more):
     example = EXAMPLES[name]
-    return example.power([example.cvm, own], example.laws, reps=example.reps // 2 + 1, **more)
+    more |= {"reps": 301, "null_reps": 199} if name in NESTED else {"reps": example.reps // 2 + 1}
+    return example.power([example.cvm, own], example.laws, **more)
 
 
 def in_a_process(code):
@@ -147,6 +171,7 @@ def in_a_process(code):
     return subprocess.run([sys.executable, "-c", start + code], capture_output=True, text=True)
 
 
+@pytest.mark.long
 @kinds(slow=LIKE_OTHERS)
 def test_three_devices_count_as_one_and_a_killed_run_resumes(name, tmp_path, monkeypatch):
     path = tmp_path / "run"

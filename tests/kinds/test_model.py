@@ -29,6 +29,7 @@ def squares(x, mean):
     return jnp.sum((x - mean) ** 2)
 
 
+@pytest.mark.long
 def test_an_autoregression_agrees_with_a_bootstrap_in_numpy():
     def simulate(rng, params):
         return signal.lfilter([params["sigma"]], [1, -params["phi"]], rng.normal(size=80))
@@ -47,6 +48,7 @@ def test_an_autoregression_agrees_with_a_bootstrap_in_numpy():
     assert gof.fit(pd.Series(SERIES), AUTOREGRESSION) == found.params
 
 
+@pytest.mark.long
 def test_a_pytree_of_arrays_and_arrays_of_parameters_give_an_exact_law():
     def simulate(key, params, n):
         first, second = random.split(key)
@@ -76,6 +78,7 @@ def test_whole_numbers_tie_and_nothing_need_be_fitted():
     assert abs(found.pvalue - stats.binom(10, 0.3).sf(4)) < 4.5 * found.pvalue_se
 
 
+@pytest.mark.long
 def test_an_edited_model_is_neither_served_from_a_cache_nor_resumed(tmp_path):
     scale = [1.0]
     model = gof.model(lambda key, params, n: scale[0] * normal(key, params, n), mean_of)
@@ -88,6 +91,7 @@ def test_an_edited_model_is_neither_served_from_a_cache_nor_resumed(tmp_path):
     assert second[0]["upper"] == pytest.approx(4 * first)
 
 
+@pytest.mark.long
 def test_a_few_fits_that_are_not_finite_are_counted_and_many_are_refused():
     def cut_at(limit):
         return gof.model(normal, lambda x: {"mean": jnp.where(x.mean() < limit, x.mean(), jnp.nan)})
@@ -141,6 +145,9 @@ MODEL = gof.model(normal, mean_of)
         (lambda: gof.test(SERIES, MODEL), "your own function"),
         (lambda: gof.battery(SERIES, MODEL), "no built-in statistics"),
         (lambda: gof.test(SERIES, MODEL, squares, resolution=1), "cannot go with a model"),
+        (lambda: gof.test(SERIES, MODEL, squares, n=79), r"at n = 79.*shape \[79\]"),
+        (lambda: gof.test(SERIES, MODEL, squares, n=0.5), "n must be a whole number"),
+        (lambda: gof.test([9, 5, 1], "poisson", n=15), "n=15 is only for a `model`"),
         (lambda: gof.test(SERIES, MODEL, lambda x, theta: 0.0), "needs a value for `theta`"),
         (lambda: gof.critical_values(MODEL, squares, 9), "needs the parameter 'mean'"),
         (lambda: gof.critical_values(MODEL, squares, 9, at={"mean": 0, "sd": 1}), "'sd'"),
@@ -156,6 +163,51 @@ MODEL = gof.model(normal, mean_of)
 def test_what_does_not_apply_is_refused(call, message):
     with pytest.raises(gof.InputError, match=message):
         call()
+
+
+def die(key, params, n):
+    return jnp.bincount(random.randint(key, (n,), 0, 6), length=6)
+
+
+def sixes(counts):
+    return counts[5]
+
+
+@pytest.mark.long
+def test_n_is_asked_for_where_the_shape_does_not_show_it():
+    model, counts = gof.model(die, lambda x: {}), [97, 97, 97, 97, 97, 115]
+    expected = stats.binom(600, 1 / 6).sf(114)
+    for run in (gof.test, gof.battery):
+        found = run(counts, model, sixes, n=600, reps=1999)
+        assert found.n == 600 and abs(found.pvalue - expected) < rate_tolerance(expected, 1999)
+        with pytest.raises(gof.InputError, match="does not show n.*as in n=600"):
+            run(counts, model, sixes)
+    assert gof.evaluate(counts, model, sixes) == 115 and gof.fit(counts, model) == {}
+    # Here n plays no part.
+    fixed = gof.model(lambda key, params, n: die(key, params, 600), lambda x: {})
+    assert gof.test(counts, fixed, sixes, reps=1999).pvalue == found.pvalue
+
+
+def even_die(key, params, n):
+    assert n % 2 == 0
+    return die(key, params, n)
+
+
+@pytest.mark.parametrize(
+    ("simulate", "x"),
+    [
+        (even_die, [100] * 6),
+        (lambda key, p, n: jnp.sort(random.normal(key, (n,)))[-5:], SERIES[:5]),
+        (lambda key, p, n: random.normal(key, (n // 12,)), SERIES[:50]),
+        (lambda key, p, n: random.normal(key, (n,)).sum(), 3.0),
+    ],
+)
+def test_other_shapes_that_hide_n(simulate, x):
+    model = gof.model(simulate, mean_of)
+    with pytest.raises(gof.InputError, match="as in n=600"):
+        gof.test(x, model, squares)
+    assert gof.fit(x, model, n=600)["mean"] == pytest.approx(np.mean(x))
+    assert gof.evaluate(x, model, squares, n=600) == pytest.approx(np.size(x) * np.var(x))
 
 
 def test_a_statistic_that_never_varies_says_so():

@@ -37,6 +37,7 @@ def values(x, statistics):
     return [each.statistic for each in gof.battery(x, NULL, statistics, reps=1).results]
 
 
+@pytest.mark.long
 def test_the_setosa_agree_with_other_packages():
     expected = PEERS["setosa"]["statistics"]
     found = gof.battery(SETOSA, NULL, list(expected)).results
@@ -45,6 +46,7 @@ def test_the_setosa_agree_with_other_packages():
     np.testing.assert_allclose(found[0].params["covariance"], SETOSA.cov(ddof=0))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "key", ["2,20", *(pytest.param(k, marks=pytest.mark.slow) for k in ("2,50", "3,50", "5,100"))]
 )
@@ -55,6 +57,7 @@ def test_bheps_points_agree_with_the_published_table(key):
     assert abs(found["upper"] - PEERS["bhep_5_percent_points"][key]) < 4.5 * found["upper_se"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("n", "d"), [(13, 1), (37, 2), (23, 4), (31, 10)])
 def test_each_statistic_agrees_with_the_reference_and_is_invariant(n, d):
     x = rows(n, d)
@@ -67,7 +70,14 @@ def test_each_statistic_agrees_with_the_reference_and_is_invariant(n, d):
     assert values(moved, ALL)[: len(INVARIANT)] == pytest.approx(found[: len(INVARIANT)], rel=1e-6)
 
 
-@pytest.mark.parametrize("d", [1, 2, 7, 50])
+@pytest.mark.long
+def test_a_hundred_columns_agree_with_the_reference():
+    x = rows(120, 100)
+    expected = [reference.evaluate(x, NULL, name) for name in INVARIANT]
+    assert values(x, INVARIANT) == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize("d", [1, 2, 7, 50, 100, 399, 2000])
 def test_the_mean_distance_to_a_normal_keeps_its_digits(d):
     _, pivot, series = multivariate._mean_distance(d)
     for s in (0, 0.3, d, 10 * d + 7, 1e4, 1e9):
@@ -96,6 +106,7 @@ def test_your_bhep_is_the_built_in_one_and_needs_no_warning():
     assert not found.warnings
 
 
+@pytest.mark.long
 def test_jit_vmap_and_grad(x64):
     x, direction = np.stack([rows(18, 2, seed) for seed in range(2)]), rows(18, 2, 9)
 
@@ -126,6 +137,7 @@ def test_a_function_of_the_residuals_is_exact_even_if_it_is_not_invariant():
     assert "not affine invariant" in note and "still exact" in note
 
 
+@pytest.mark.long
 def test_a_function_of_the_raw_rows_is_simulated_at_the_fit():
     def first_variance(z, raw):
         return raw[:, 0].var()
@@ -150,6 +162,7 @@ def with_a_key(key, n):
     return random.laplace(key, (n, 2))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("law", "draw"),
     [
@@ -192,6 +205,7 @@ def test_roystons_test_holds_its_size_on_correlated_columns():
     assert abs(found["power"] - 0.05) < 4.5 * found["se"]
 
 
+@pytest.mark.long
 def test_the_plot_shows_the_distances_inside_their_band():
     x = np.random.default_rng(0).normal(size=(30, 3))
     result = pickle.loads(pickle.dumps(gof.test(x, NULL, "energy", reps=9)))

@@ -78,6 +78,7 @@ COUNTS = [
 ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("null", "level", "spread", "trials"), COUNTS)
 def test_counts_agree_with_the_reference_and_are_drawn_from_their_laws(null, level, spread, trials):
     truth, y, start = sample(null, level, spread, trials)
@@ -103,6 +104,7 @@ def test_counts_agree_with_the_reference_and_are_drawn_from_their_laws(null, lev
     assert abs(drawn.mean() - 1) < 4.5 * drawn.std() / 500**0.5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("shape", [0.05, 1.0, 300.0])
 def test_gamma_draws_have_their_law(shape, x64):
     draws = Draws(stream_key(0, Stream.NULL, 50_000), jnp.asarray(3))
@@ -110,6 +112,7 @@ def test_gamma_draws_have_their_law(shape, x64):
     assert stats.kstest(found + np.log(shape), stats.loggamma(shape).cdf).pvalue > 1e-4
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("null", "spread"), [("gamma", 0.3), ("gamma", 50.0), ("exponential", None), ("logistic", 2.0)]
 )
@@ -124,6 +127,7 @@ def test_exact_responses_agree_with_the_reference(null, spread):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("null", "side"),
     [("weibull", 1), ("lognormal", -1), ("gumbel", 1), slow("weibull", -1), slow("normal", 1)]
@@ -156,16 +160,28 @@ def test_the_laplace_fit_is_that_of_least_deviations():
     assert found == pytest.approx([*best.x[:3], best.fun / N], abs=1e-5)
 
 
+@pytest.mark.long
 def test_many_covariates_in_any_units():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(150, 14))
     y = rng.poisson(np.exp(1 + x[:, 0] / 2))
     expected = reference.fit(y, "poisson", x, np.r_[1, np.zeros(14)]).values
-    units = np.geomspace(1e-9, 1e9, 14)
+    units = np.geomspace(1e-170, 1e170, 14)
     found = fitted(y, "poisson", covariates=(x + 1000) * units)
     assert found[1:] * units == pytest.approx(expected[1:], abs=1e-6)
 
 
+@pytest.mark.parametrize("null", ["binomial", "weibull"])
+def test_the_check_for_separation_takes_any_units(null):
+    y, options = (
+        (SOME > 4, BINARY) if null == "binomial" else (gof.Observations(SOME, SOME < 6), {})
+    )
+    units = np.array([1e170, 1e-170])
+    found, usual = (fitted(y, null, covariates=x, **options) for x in (X * units, X))
+    assert found[1:3] * units == pytest.approx(usual[1:3])
+
+
+@pytest.mark.long
 def test_the_negative_binomial_finds_a_peak_beyond_the_poisson_limit():
     """The one large count is fitted exactly, so the likelihood first falls as φ leaves 0."""
     y, x = np.r_[np.tile([0, 0, 0, 1, 9, 14], 5), 5000], np.r_[np.zeros(30), 1]
@@ -175,6 +191,7 @@ def test_the_negative_binomial_finds_a_peak_beyond_the_poisson_limit():
     assert found.params["size"] == np.inf and "Poisson limit" in found.warnings[0]
 
 
+@pytest.mark.long
 def test_ends_are_drawn_as_the_reference_draws_them(x64):
     y, groups = np.array([1, 2, 2, 3, 4, 5, 1, 3, 3, 6.0]), np.repeat([0, 1], [6, 4])
     event, rng = np.array([1, 0, 1, 0, 1, 0, 1, 0, 0, 1], bool), np.random.default_rng(0)
@@ -185,6 +202,7 @@ def test_ends_are_drawn_as_the_reference_draws_them(x64):
         assert (np.abs(first - second) <= rate_tolerance(second, 4000, 4000)).all()
 
 
+@pytest.mark.long
 def test_a_life_test_agrees_with_a_bootstrap_in_numpy():
     y, event, x = LIVES.values, LIVES.event, MOTORS.temperature.to_numpy() / 100 - 2
     found, rng = gof.test(LIVES, "weibull", "cvm", covariates=x), np.random.default_rng(0)

@@ -31,6 +31,7 @@ def third(z):
     return z[2]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", [name for name in NULLS if not gof.null(name).has_survivors])
 def test_z_is_what_each_null_says(name):
     x, formula = (
@@ -72,6 +73,41 @@ def test_raw_values_are_simulated_at_a_known_location_and_scale():
     result = gof.test(FLOODS, "gumbel", largest, known={"loc": 40, "scale": 30})
     expected = 1 - stats.gumbel_r(40, 30).cdf(FLOODS.max()) ** 25
     assert abs(result.pvalue - expected) < rate_tolerance(expected, 9999)
+
+
+def test_a_linear_model_says_that_raw_is_not_the_response():
+    def largest(z, raw):
+        return raw[-1]
+
+    slopes = np.arange(25.0)
+    result = gof.test(FLOODS, "normal", largest, covariates=slopes, reps=9)
+    residuals = FLOODS - np.polyval(np.polyfit(slopes, FLOODS, 1), slopes)
+    assert result.statistic == pytest.approx(residuals.max() + FLOODS.mean())
+    assert "`raw` of largest is not the response" in str(result)
+    assert "response" not in str(gof.test(FLOODS, "normal", third, covariates=slopes, reps=9))
+
+
+def median_of_pairs(z, event):
+    x = z.reshape(len(z), -1)[:, 0]
+    return jnp.median(jnp.abs(x[:, None] - x))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("kind", ["ordered", "rows", "model", "counts", "censored", "regression"])
+def test_pairs_that_no_memory_could_hold_are_refused(kind):
+    """They would take a terabyte, which fails at once if it is tried."""
+    x = np.random.default_rng(0).exponential(size=400_000)
+    model = gof.model(lambda key, params, n: jax.random.normal(key, (n,)), lambda x: {})
+    data, null, options = {
+        "ordered": (x, "normal", {}),
+        "rows": (np.c_[x, x[::-1]], "multivariate_normal", {}),
+        "model": (x, model, {}),
+        "counts": (np.floor(x), "poisson", {}),
+        "censored": (gof.Observations(x, x[::-1] < 1), "exponential", {}),
+        "regression": (x, "exponential", {"covariates": x[::-1]}),
+    }[kind]
+    with pytest.raises(gof.InputError, match="GiB of memory.*Use fewer values"):
+        gof.test(data, null, median_of_pairs, **options)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -122,6 +158,7 @@ def test_a_function_of_counts_equals_its_built_in_twin():
     assert tuple(own) == pytest.approx(tuple(built_in))
 
 
+@pytest.mark.long
 def test_units_in_shared_cells_have_values_of_their_own():
     def odd(x):
         return jnp.sum(x % 2)
@@ -141,6 +178,7 @@ def test_the_rivals_for_counts_match_the_reference(name, null):
     assert gof.evaluate(x, null, name, known=known) == pytest.approx(expected, rel=1e-7)
 
 
+@pytest.mark.long
 def test_evaluate_takes_covariates_under_a_transformation(x64):
     slopes = np.arange(25.0)
 

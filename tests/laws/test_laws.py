@@ -58,6 +58,7 @@ def everything(law, x, p):
     return [method(x) for method in methods], law.ppf(p), law.isf(p)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", SCIPY)
 def test_matches_scipy(name):
     other = SCIPY[name]
@@ -74,6 +75,7 @@ def test_matches_scipy(name):
     np.testing.assert_allclose(isf, other.isf(TAILS), 1e-7, 1e-12)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name",
     ["pearson3(1.2)", "pearson3(-0.02)", "pearson3(0)", "genlogistic(-0.3)", "skew_normal(4)"]
@@ -87,6 +89,7 @@ def test_matches_scipy_where_that_keeps_fewer_digits(name):
     np.testing.assert_allclose(found, [p, 1 - p, p, 1 - p, other.pdf(x), x, x[::-1]], 1e-7, 1e-10)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name",
     [
@@ -104,6 +107,7 @@ def test_round_trips_far_into_both_tails(name):
         np.testing.assert_allclose(value, np.log(p), rtol=1e-11)
 
 
+@pytest.mark.long
 def test_log_tails_where_the_probability_underflows():
     def exact(value):
         return pytest.approx(float(mpmath.log(value)), rel=1e-12)
@@ -114,6 +118,7 @@ def test_log_tails_where_the_probability_underflows():
     assert laws.Gumbel().logsf(1000.0) == -1000
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("make", "cdf", "theta"),
     [
@@ -144,6 +149,7 @@ def test_derivatives_in_the_parameter_match_mpmath(make, cdf, theta):
         assert of_ppf == pytest.approx(-expected[0] / expected[2], rel=1e-8)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["normal", "logistic", "laplace", "cauchy", "t(3)"])
 def test_gradient_of_the_cdf_is_the_density_also_at_zero(name):
     law = gof.law(name)
@@ -166,6 +172,7 @@ class ScalarCdf:
         return (1 + math.tanh(x / 2)) / 2
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "source", [OnlyCdf(), OnlyPpf(), ScalarCdf(), stats.genlogistic(1)], ids=type
 )

@@ -19,6 +19,7 @@ def table(name):
     return gof.Observations(PEERS[name]["values"], counts=PEERS[name]["counts"])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "null"), [(k, null) for k in PEERS for null in PEERS[k]["tests"]])
 def test_agrees_with_the_peers(name, null):
     expected = PEERS[name]["tests"][null]
@@ -42,6 +43,7 @@ def test_ranks_by_the_peers_likelihoods():
         gof.rank(table("quine"), ["poisson", "normal"])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("null", "parameters", "known"),
     [
@@ -67,6 +69,7 @@ def test_matches_the_reference(null, parameters, known):
         ), name
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("null", "parameters", "n"),
     [
@@ -120,6 +123,7 @@ def test_a_far_outlier_gives_a_finite_statistic_and_a_rootogram():
     assert sum(bar.get_height() ** 2 for bar in bars) == pytest.approx(x.size)
 
 
+@pytest.mark.long
 def test_power_is_that_of_the_index_of_dispersion_on_numpys_samples():
     rng = np.random.default_rng(5)
     null, other = rng.poisson(3, (40_000, 50)), rng.negative_binomial(6, 2 / 3, (40_000, 50))
@@ -135,6 +139,7 @@ def test_power_is_that_of_the_index_of_dispersion_on_numpys_samples():
 HALVES = {0.5: 0.5, 1.5: 0.5}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("null", "alternative"),
     [
@@ -153,6 +158,7 @@ def test_power_is_one_where_the_null_can_give_no_value(null, alternative):
     assert table[0]["power"] == 1 and "200 of 200 samples" in table.warnings[0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("null", ["poisson", "negative_binomial"])
 @pytest.mark.parametrize("stray", [-7, -0.5, 2.5, 5000.5])
 def test_a_stray_value_adds_its_chance_to_the_power(null, stray):
@@ -172,6 +178,7 @@ def test_a_stray_value_adds_its_chance_to_the_power(null, stray):
         assert abs(int(note.split()[0]) / reps - (1 - 0.99**20)) < rate_tolerance(0.18, reps)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("null", "alternative", "n", "share"),
     [
@@ -203,6 +210,7 @@ def test_power_is_refused_where_the_fits_leave_the_cells(alternative):
         gof.power("poisson", "pearson", {"a": alternative}, 20, reps=200)
 
 
+@pytest.mark.long
 def test_power_warns_where_a_few_fits_leave_the_cells():
     laws = ["mixture(0.995, poisson(3), 0.005, poisson(10000))", "negative_binomial(1, 1000)"]
     (note,) = gof.power("poisson", "pearson", laws, 20, reps=200).warnings
@@ -210,6 +218,7 @@ def test_power_warns_where_a_few_fits_leave_the_cells():
     assert "poisson(10000)" in note and "about 10%" in note
 
 
+@pytest.mark.long
 def test_the_negative_binomial_is_fitted_under_a_heavy_tail():
     x = np.random.default_rng(6).zipf(1.5, (400, 20))
     x = x[x.max(axis=1) < 3000]

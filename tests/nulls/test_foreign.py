@@ -1,3 +1,4 @@
+import mpmath
 import numpy as np
 import pytest
 from file_helpers import INPUTS
@@ -7,10 +8,12 @@ from scipy import stats
 
 import jaxgof as gof
 from jaxgof._nulls.foreign import ScipyFamily
+from jaxgof.laws._host import host_values
 
 X = stats.maxwell(0, 3).rvs(30, random_state=np.random.default_rng(0))
 
 
+@pytest.mark.long
 def test_agrees_with_goodness_of_fit():
     theirs = stats.goodness_of_fit(stats.rayleigh, X, n_mc_samples=999, rng=0)
     ours = gof.test(X, stats.rayleigh, reps=999)
@@ -21,6 +24,7 @@ def test_agrees_with_goodness_of_fit():
     assert all(ours.plot(kind, ax=Figure().add_subplot()).lines for kind in (None, "null"))
 
 
+@pytest.mark.long
 def test_the_normal_by_scipys_fit_has_our_censored_statistic_and_our_power():
     family, x = ScipyFamily("norm", ("loc", "scale"), stats.norm, {}), np.sort(X)[:-5]
     theirs = gof.evaluate(x, family, "ad", censored=(0, 5))
@@ -89,6 +93,7 @@ def test_a_poor_optimum_is_restarted():
     assert stats.gengamma(**fit).logpdf(x).sum() >= special_case.logpdf(x).sum()
 
 
+@pytest.mark.long
 def test_angles_may_lie_on_any_turn():
     x = np.loadtxt(INPUTS / "angles.txt")
     kappa, centre, _ = stats.vonmises.fit(x)
@@ -97,3 +102,42 @@ def test_angles_may_lie_on_any_turn():
     for angles in (x, x % (2 * np.pi)):
         result = gof.test(angles, "vonmises", "watson", reps=99)
         assert result.statistic == pytest.approx(expected) and len(result.warnings) == 1
+
+
+def test_no_median_is_searched_for_the_logs_of_the_tails(monkeypatch):
+    law, searches = stats.exponnorm(1.5), []
+    x = np.sort(law.rvs(200, random_state=np.random.default_rng(0)))
+    u, weights = law.cdf(x), np.arange(1, 400, 2)
+    expected = -200 - np.mean(weights * np.log(u * (1 - u[::-1])))
+    # The search for a quantile calls this at each step.
+    monkeypatch.setattr(stats.rv_continuous, "_ppf_to_solve", lambda *a: searches.append(a))
+    assert gof.evaluate(x, law, "ad") == pytest.approx(expected)
+    assert np.isfinite(gof.evaluate(x[10:-10], stats.exponnorm, "ad", censored=(10, 10)))
+    assert not searches
+
+
+def test_the_logs_keep_their_digits_in_both_tails():
+    x, law = np.array([-25, -8, 0, 1.3, 2, 60, 900]), gof.law(stats.exponnorm(1.5))
+    with mpmath.workdps(400):
+        rate, points = 1 / mpmath.mpf(1.5), map(mpmath.mpf, x)
+        cdf = [
+            mpmath.ncdf(v) - mpmath.exp(rate * (rate / 2 - v)) * mpmath.ncdf(v - rate)
+            for v in points
+        ]
+        logs = {"logcdf": map(mpmath.log, cdf), "logsf": (mpmath.log(1 - u) for u in cdf)}
+        for name, expected in logs.items():
+            expected = pytest.approx(list(map(float, expected)), rel=1e-9, abs=0)
+            assert host_values(law, name, x) == expected
+
+
+@pytest.mark.parametrize(
+    "law",
+    [stats.norminvgauss(1.25, 0.5), stats.vonmises(2), stats.argus(1, 1, 2), stats.maxwell(1, 2)],
+    ids=lambda law: law.dist.name,
+)
+def test_the_logs_are_scipys_even_where_its_integrals_miss_the_mass(law):
+    x = np.array([-np.inf, -1e3, -2, 0.1, 1.01, 2.5, 20, 1e3, np.nan])
+    for name in ("logcdf", "logsf"):
+        with np.errstate(all="ignore"):
+            expected = getattr(law, name)(x)
+        np.testing.assert_allclose(host_values(gof.law(law), name, x), expected, rtol=1e-9)

@@ -17,6 +17,7 @@ MEMBERS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("null", "known", "censored"),
     [(null, None, (0, 0)) for null in MEMBERS]
@@ -58,6 +59,7 @@ FURTHER = [
 ]
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::scipy.integrate.IntegrationWarning")
 @pytest.mark.parametrize(("null", "law", "fixed"), FURTHER, ids=[case[0] for case in FURTHER])
 def test_further_families_are_fitted_as_by_scipy_and_the_reference(null, law, fixed):

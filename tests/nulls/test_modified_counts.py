@@ -14,6 +14,7 @@ X = RNG.negative_binomial(2, 0.35, 150) * (RNG.random(150) > 0.25)
 STATISTICS = ["ad", "ks", "pearson", "stein"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("null", "start", "bounds"),
     [
@@ -61,6 +62,7 @@ def test_the_pvalue_is_that_of_numpys_truncated_samples():
     assert abs(result.pvalue - expected) < rate_tolerance(expected, 1999, 4000)
 
 
+@pytest.mark.long
 def test_an_open_class_however_it_is_written():
     plus = gof.read_sample(INPUTS / "top_class.csv", "k", count_column="freq")
     above = read("k,n\n0,80\n1,41\n2,20\n3,12\n>3,15\n", "k", count_column="n")

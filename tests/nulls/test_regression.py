@@ -32,6 +32,7 @@ def test_agrees_with_the_peers(name):
     assert found.plot(ax=Figure().add_subplot()).collections
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("null", ["normal", "weibull"])
 def test_the_size_is_exact(null):
     rng, samples, reps = np.random.default_rng(1), 20_000, 40_000
@@ -87,10 +88,10 @@ def test_a_category_or_text_is_a_factor():
 
 
 def test_a_files_covariates_may_be_factors_or_missing():
-    y, sites = X[:, 0].round(3), "abcABC" * 3
+    y, sites = X[:, 0].round(3), "abc" * 5
     rows = [f"{v},{d:.3f},{site}" for v, d, site in zip(y, X[:, 1], sites, strict=False)]
     text = "\n".join(["y,dose,site", *rows, "1.5,,a"])
-    with pytest.raises(gof.InputError, match="'dose' is missing on line 16"):
+    with pytest.raises(gof.InputError, match="'dose' has a missing value .* on line 16"):
         read(text, covariates=["dose", "site"])
     result = gof.test(read(text, covariates=["dose", "site"], nan_policy="omit"), "normal")
     design = np.column_stack([X[:, 1].round(3), np.eye(3)[np.arange(14) % 3, 1:]])

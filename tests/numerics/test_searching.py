@@ -6,6 +6,7 @@ from jaxgof._numerics.searching import broken_line, cell_counts, weight_below
 from jaxgof._programs.program import traced
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("size", [3, 21, 300])
 def test_each_form_on_each_route_agrees_with_plain_numpy(size, x64):
     generator = np.random.default_rng(size)

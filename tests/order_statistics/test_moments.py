@@ -32,6 +32,7 @@ def test_normal_covariances_at_the_limit():
     assert np.trace(moments.cov) + moments.mean @ moments.mean == pytest.approx(1000, abs=1e-8)
 
 
+@pytest.mark.long
 def test_means_at_the_limit():
     n = 100_000
     means = gof.order_moments("gumbel", n).mean
@@ -42,6 +43,7 @@ def test_means_at_the_limit():
     np.testing.assert_allclose(quadrature.means(gof.law("logistic"), n, 1, 3000), exact, 0, 1e-10)
 
 
+@pytest.mark.long
 def test_any_law_with_the_moments():
     moments = gof.order_moments(stats.t(2.5, scale=2), 6)
     assert moments.cov.sum() == pytest.approx(6 * 4 * 5, abs=1e-7)

@@ -18,6 +18,7 @@ def test_the_worked_examples():
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "tables",
     [

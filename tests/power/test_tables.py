@@ -13,6 +13,7 @@ import jaxgof as gof
 from jaxgof._simulation import critical
 
 
+@pytest.mark.long
 def test_power_matches_a_numpy_study():
     alternatives = {"skew": "gamma(2)", "scipy": stats.t(4), "size": "normal(loc=5, scale=3)"}
     table = gof.power("normal", ["ad", "ks"], alternatives, 20, [0.05, 0.1], reps=50_000)
@@ -28,6 +29,7 @@ def test_power_matches_a_numpy_study():
         assert abs(record["power"] - expected) < 4.5 * np.sqrt(2) * record["se"]
 
 
+@pytest.mark.long
 def test_the_standard_error_includes_the_critical_values_noise():
     runs = [
         gof.power(
@@ -59,6 +61,7 @@ def test_more_alternatives_need_no_more_compilation(caplog):
     assert together[4] == alone[0]
 
 
+@pytest.mark.long
 def test_critical_values_kept_or_counted(monkeypatch):
     def sizes():
         table = gof.critical_values("uniform", "cvm:two_sided", 10, [0.01, 0.2], reps=400_000)
@@ -80,6 +83,7 @@ def test_a_scipy_null_has_the_power_of_its_own_test():
     assert abs(record["power"] - expected) < rate_tolerance(expected, 2000) + 4.5 * record["se"]
 
 
+@pytest.mark.long
 def test_a_numpy_cdf_can_run_inside_the_kernel():
     def study(null):
         return gof.power(null, ["ad", jnp.mean], "logistic(loc=0.5)", 10, reps=3000)["power"]

@@ -1,3 +1,5 @@
+import functools
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ import jaxgof as gof
 from jaxgof._power import warp_speed
 
 
+@pytest.mark.long
 def test_warp_speed_gives_the_power_of_a_test_that_needs_no_bootstrap(tmp_path):
     weibull = gof.custom_null(
         lambda x, k, scale: -jnp.expm1(-((x / scale) ** k)),
@@ -15,16 +18,18 @@ def test_warp_speed_gives_the_power_of_a_test_that_needs_no_bootstrap(tmp_path):
         support=(0, np.inf),
     )
     study = ["ad", "ks_plus:two_sided"], ["weibull(2, scale=3)", "lognormal(0.7)"], 20
-    warp = gof.power(weibull, *study, reps=3000)
+    by_warp = functools.partial(gof.power, weibull, *study, bootstrap="warp")
+    warp = by_warp(reps=3000)
     plain = gof.power("weibull", *study, reps=3000, seed=1)
     assert np.all(
         np.abs(np.subtract(warp["power"], plain["power"])) < 4.5 * np.hypot(warp["se"], plain["se"])
     )
-    assert warp[1]["power"] > 0.15 and "warp-speed" in warp.warnings[-1]
-    gof.power(weibull, *study, reps=500, checkpoint=tmp_path / "run")
-    assert gof.power(weibull, *study, reps=3000, checkpoint=tmp_path / "run") == warp
+    assert warp[1]["power"] > 0.15 and "can be far from that of `test`" in warp.warnings[-1]
+    by_warp(reps=500, checkpoint=tmp_path / "run")
+    assert by_warp(reps=3000, checkpoint=tmp_path / "run") == warp
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("null", "statistics", "laws", "options"),
     [
@@ -42,7 +47,8 @@ def test_pairs_that_are_only_counted_give_the_power_of_those_that_are_kept(
     null, statistics, laws, options, monkeypatch, tmp_path
 ):
     def study(reps=60_000, **more):
-        return gof.power(null, statistics, laws, 12, [0.05, 0.2], reps=reps, **options, **more)
+        more |= options | {"bootstrap": "warp", "reps": reps}
+        return gof.power(null, statistics, laws, 12, [0.05, 0.2], **more)
 
     kept = study()
     monkeypatch.setattr(warp_speed, "_KEPT_PAIRS", 20_000)

@@ -38,6 +38,7 @@ def assert_same(ours, theirs, tolerance=1e-11, scale=0.0):
             np.testing.assert_array_equal(np.signbit(a[b == 0]), np.signbit(b[b == 0]))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", KNOWN)
 def test_numpy_runs_each_known_piece_as_jax_does(name):
     program, expected = program_of(KNOWN[name], ROWS[0]), jax.jit(jax.vmap(KNOWN[name]))(ROWS)
@@ -95,6 +96,7 @@ def check_at(names, *columns):
             raise AssertionError(f"{name} of {columns[0].dtype}") from error
 
 
+@pytest.mark.long
 def test_floats_at_their_edges():
     check_at("floor ceil round sign abs neg square is_finite exp log log1p expm1 logistic", EDGES)
     check_at("sqrt rsqrt cbrt sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh", EDGES)
@@ -112,6 +114,7 @@ def test_complex_numbers_at_their_edges():
     check_at("exp square", values[~np.isfinite(values)])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("dtype", ["int8", "int64", "uint8", "uint32"])
 def test_integers_at_their_edges(dtype):
     limits = np.iinfo(dtype)
@@ -145,6 +148,7 @@ def test_a_rule_is_not_used_outside_its_cases(function):
     assert not has_rules(program_of(function, ROWS[0]).graph)
 
 
+@pytest.mark.long
 def test_a_parameter_that_a_later_jax_adds_is_not_ignored():
     for piece in KNOWN.values():
         graph = program_of(piece, ROWS[0]).graph
@@ -184,6 +188,7 @@ def replicates():
 SEEDS = [seed if seed < 4 else pytest.param(seed, marks=pytest.mark.slow) for seed in range(240)]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_statistic_means_on_both_routes_what_it_means_in_jax(
     seed, replicates, monkeypatch

@@ -55,6 +55,7 @@ WHOLE = {
 TOTALS = {k: lambda z, f=f: f(z).sum() for k, f in (SYMMETRIC | LOPSIDED).items()}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", SYMMETRIC | LOPSIDED)
 def test_only_a_symmetric_matrix_is_taken_for_one(name, x64):
     function, z = (SYMMETRIC | LOPSIDED)[name], np.random.default_rng(0).normal(size=(9, 3))
@@ -65,6 +66,7 @@ def test_only_a_symmetric_matrix_is_taken_for_one(name, x64):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", TOTALS | REDUCED | WHOLE)
 def test_tiles_give_the_value_and_form_no_pairs(name, monkeypatch, x64):
     monkeypatch.setattr(tiles, "_STRIP_ELEMENTS", 500)

@@ -75,6 +75,7 @@ def test_latex_compiles(table, tmp_path):
     assert run.returncode == 0, run.stdout[-800:]
 
 
+@pytest.mark.long
 def test_power_plots_show_the_tables_numbers(table):
     assert sorted(drawn(table, "heatmap").images[0].get_array().ravel()) == sorted(table["power"])
     for kind, shift in [("curves", 0), ("size_power", 0), ("discrepancy", 1)]:
@@ -86,6 +87,7 @@ def test_power_plots_show_the_tables_numbers(table):
         table.plot("heat map")
 
 
+@pytest.mark.long
 def test_the_probability_plot_and_the_null_distribution():
     result = gof.test(FLOODS[:22], "weibull", censored=(0, 3))
     _, points, censored = drawn(result).lines

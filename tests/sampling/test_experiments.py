@@ -11,6 +11,7 @@ from jaxgof.reference import _schemes as reference
 REPS = 3000
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("censoring", [1.2, "exponential(scale=2)", [1] * 10], ids=str)
 def test_critical_values_agree_with_censoring_numpys_samples(censoring):
     rng, values = np.random.default_rng(0), []
@@ -33,6 +34,7 @@ def test_critical_values_agree_with_censoring_numpys_samples(censoring):
     assert abs(np.mean(np.greater(values, point)) - 0.1) < 4 * np.sqrt(2 * 0.1 * 0.9 / REPS)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("null", "other", "options"),
     [
@@ -46,6 +48,7 @@ def test_power_is_the_level_under_the_null(null, other, options):
     assert power["power"] > 0.8
 
 
+@pytest.mark.long
 def test_rounded_magnitudes_are_exponential():
     x = np.loadtxt(INPUTS / "magnitudes.txt")
     result = gof.test(x, "exponential2", resolution=0.1, reps=999)

@@ -38,6 +38,7 @@ def intervals_of(sample, resolution=0):
     return low - half, high + half
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", CONTINUOUS)
 def test_fits_and_excesses_agree_with_the_reference(name):
     null, draw, truth, options = field_data.CASES[name]
@@ -57,6 +58,7 @@ def test_fits_and_excesses_agree_with_the_reference(name):
         assert found.seen[0].value == pytest.approx(np.abs(excess).max() / units, rel=1e-6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("null", ["lognormal", "gamma"])
 def test_a_row_that_is_open_towards_a_truncation_bound_ends_there(null):
     y = np.random.default_rng(0).lognormal(size=400)
@@ -67,6 +69,7 @@ def test_a_row_that_is_open_towards_a_truncation_bound_ends_there(null):
     assert list(gof.fit(sample, null).values()) == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.long
 def test_late_entry_has_the_exponentials_closed_form_and_one_entry_is_a_truncation():
     sample = field_data.late_entry(40, np.random.default_rng(0))
     exposure = np.sum(sample.values - sample.entry)
@@ -96,6 +99,7 @@ def test_replicates_of_cohorts_have_the_law_of_running_the_experiment():
     assert abs(result.pvalue - expected) < rate_tolerance(expected, 1999, 9999)
 
 
+@pytest.mark.long
 def test_a_table_of_very_many_units_costs_what_its_rows_do():
     rows = gof.read_sample(INPUTS / "staggered_inspection.csv", "lower", upper_column="upper")
     rows = rows.observations
@@ -114,6 +118,7 @@ def test_as_many_parameters_as_inspections_leave_nothing_to_test():
     assert LAWS["weibull"](**row["params"]).cdf([1, 3]) == pytest.approx([0.3, 0.9])
 
 
+@pytest.mark.long
 def test_rounded_non_detects():
     sample = gof.read_sample(INPUTS / "rounded_nondetects.csv")
     assert "resolution" in gof.test(sample, "lognormal", reps=19).warnings[-1]
@@ -137,6 +142,7 @@ def test_a_pvalue_stops_where_few_units_are_watched():
         assert value.item() == pytest.approx(reference.censored_distances(law.cdf(x), failed)["ad"])
 
 
+@pytest.mark.long
 def test_a_fleet_in_which_only_a_share_can_fail():
     sample = gof.read_sample(INPUTS / "defective_fleet.csv")
     best, worst = gof.rank(sample, ["weibull", "defective_weibull"], reps=199)
@@ -148,6 +154,7 @@ def test_a_fleet_in_which_only_a_share_can_fail():
         gof.test([1, 2, 3, 5, 8, 9], "defective_weibull")
 
 
+@pytest.mark.long
 def test_a_value_on_a_truncation_bound():
     x = np.loadtxt(INPUTS / "pareto_on_threshold.txt")
     result = gof.test(gof.Observations(x, truncated=(1, None)), "pareto", "cvm", reps=99)

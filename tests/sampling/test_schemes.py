@@ -29,6 +29,7 @@ def assert_fits(sample, fits):
             assert found[name] == pytest.approx(expected[name], rel=1e-5), (null, name)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", PEERS["right_censored"])
 def test_right_censored_data_agree_with_r(name):
     peer = PEERS["right_censored"][name]
@@ -40,6 +41,7 @@ def test_right_censored_data_agree_with_r(name):
         assert agree(result.pvalue, expected["p"], 9999)
 
 
+@pytest.mark.long
 def test_overlapping_intervals_agree_with_r():
     peer = PEERS["interval_censored"]["salinity"]
     sample = gof.Observations(peer["left"], upper=[v or np.inf for v in peer["right"]])
@@ -49,6 +51,7 @@ def test_overlapping_intervals_agree_with_r():
         assert row["params"]["shape"] == pytest.approx(expected["shape"], rel=1e-5)
 
 
+@pytest.mark.long
 def test_truncated_data_agree_with_truncgof():
     peer = PEERS["truncated"]["rivers"]
     found = gof.battery(
@@ -97,6 +100,7 @@ def test_scipys_censored_data_are_known_by_their_class_and_not_its_name():
     assert gof.fit(CensoredData([1, 2, 6]), "exponential") == pytest.approx({"scale": 3})
 
 
+@pytest.mark.long
 def test_grouped_data_agree_with_the_reference_and_its_bootstrap():
     edges, counts = np.array([0, 10, 20, 30, 50, np.inf]), np.array([5, 16, 22, 30, 12])
     sample = gof.Observations(edges[:-1], upper=edges[1:], counts=counts)
@@ -115,6 +119,7 @@ def test_grouped_data_agree_with_the_reference_and_its_bootstrap():
     assert agree(known.pvalue, np.mean(values >= known.statistic - 1e-12), 9999)
 
 
+@pytest.mark.long
 def test_progressive_samples_agree_with_running_the_experiment():
     rng, removed = np.random.default_rng(0), np.array([0, 0, 3, 0, 3, 0, 0, 5])
     samples = [
@@ -179,6 +184,7 @@ def test_bad_observations_name_the_cause(options, message):
         gof.test(gof.Observations(X, **options), "weibull")
 
 
+@pytest.mark.long
 def test_what_cannot_be_done_is_refused_or_counted():
     with pytest.raises(gof.InputError, match="no maximum"):
         gof.fit(gof.Observations([1, 2, 3], upper=[5, 6, 7]), "normal")
@@ -190,6 +196,7 @@ def test_what_cannot_be_done_is_refused_or_counted():
     )
 
 
+@pytest.mark.long
 def test_a_conservative_case_warns():
     x = np.random.default_rng(0).weibull(2, 20)
     for censored, warns in ((12, True), (3, False)):

@@ -7,6 +7,7 @@ from scipy import optimize, stats
 import jaxgof as gof
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "null, family, truth, known",
     [

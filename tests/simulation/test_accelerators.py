@@ -24,6 +24,7 @@ from jaxgof._simulation.settings import Settings
 from jaxgof._simulation.sharding import spread_over
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("null", "n"),
     [("gumbel", 20), ("exponential", 600), ("gev", 20), ("gamma", 20), ("normal", 20)]
@@ -61,6 +62,7 @@ def pairwise_median(z):
     return jnp.median(jnp.abs(z[:, None] - z[None, :]))
 
 
+@pytest.mark.long
 def test_a_block_shrinks_to_what_the_compiler_finds_to_fit(monkeypatch):
     def study(**more):
         return gof.critical_values("normal", pairwise_median, 30, reps=300, **more)
@@ -81,6 +83,7 @@ def test_a_block_shrinks_to_what_the_compiler_finds_to_fit(monkeypatch):
         study(block_size=1024)
 
 
+@pytest.mark.long
 def test_replicates_that_are_counted_twice_give_no_result(monkeypatch):
     program = Builder.program
 
@@ -109,6 +112,7 @@ def test_a_wide_loop_goes_on_with_only_its_slow_lanes():
     assert "8192xf64" in loops[0] and any("512xf64" in line for line in loops[1:])
 
 
+@pytest.mark.long
 def test_a_callers_settings_do_not_break_a_study_and_its_device_is_used():
     code = """
 import jax, jaxgof as gof
@@ -150,6 +154,7 @@ def test_each_kind_of_kernel_stays_within_its_budget_on_an_h100(name, cards):
         assert 24 < found.traffic.moved / (50 * found.layout.block) <= 140
 
 
+@pytest.mark.long
 def test_a_table_names_what_ran():
     def device(**more):
         return gof.power("normal", "kuiper", "uniform", 11, reps=300, **more).about["device"]
@@ -158,6 +163,7 @@ def test_a_table_names_what_ran():
     assert device(block_size=64) == "cpu"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name",
     ["normal workload", *(pytest.param(k, marks=pytest.mark.slow) for k in list(gpu.KINDS)[1:])],

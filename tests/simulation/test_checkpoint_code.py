@@ -73,6 +73,7 @@ def test_a_member_of_a_battery_and_an_estimator(study):
             study(changed)
 
 
+@pytest.mark.long
 def test_a_callback_is_known_by_its_values_with_outliers(study):
     def in_numpy(cap):
         def clip(z):
@@ -157,6 +158,7 @@ def test_a_new_jax_does_not_strand_a_run(study, tmp_path):
     assert extended == study(clipped(10), reps=900)
 
 
+@pytest.mark.long
 def test_the_command_names_its_own_flag(tmp_path):
     flags = "power --null poisson --statistic ks --alternative geometric(0.4) --n 9 --reps 200"
     command = [sys.executable, "-m", "jaxgof", *flags.split(), "--checkpoint", "run"]

@@ -1,63 +1,21 @@
-"""Other processes compile a job that keeps coming, and share SciPy's fits."""
+"""Other processes share SciPy's fits."""
 
 import functools
-import os
 import subprocess
 import sys
-import threading
 import time
 
-import jax.numpy as jnp
-import numpy as np
 import pytest
 from helpers import FLOODS
 
 import jaxgof as gof
-from jaxgof._numerics.host import on_host
-from jaxgof._programs import compiler, helpers
-from jaxgof._simulation import crew, hardware, host
+from jaxgof._programs import helpers
+from jaxgof._simulation import crew, host
 
 
 @pytest.fixture(autouse=True)
 def with_helpers(monkeypatch):
     monkeypatch.delenv("JAXGOF_NO_HELPERS")
-    monkeypatch.setattr(compiler.Preparation, "_latest", None)
-
-
-def pvalue_and_route(statistic):
-    with on_host():
-        return gof.test(FLOODS, "gumbel", statistic).pvalue, hardware.what_ran()
-
-
-def until_the_helper_ends(statistic):
-    found = [pvalue_and_route(statistic) for _ in range(3)]
-    if compiler.Preparation._latest is not None:
-        compiler.Preparation._latest.exception(timeout=300)
-    return [*found, pvalue_and_route(statistic)]
-
-
-def test_a_job_changes_over_with_the_same_counts_and_nothing_is_compiled_here(monkeypatch, capfd):
-    monkeypatch.setattr(compiler, "_compile", lambda *_: pytest.fail("The caller compiled."))
-    weights = np.linspace(1, 2, len(FLOODS))
-    pvalues, routes = zip(*until_the_helper_ends(lambda z: jnp.exp(-z) @ weights), strict=True)
-    assert routes == ("cpu (NumPy)",) * 3 + ("cpu",)
-    assert len(set(pvalues)) == 1
-    assert capfd.readouterr() == ("", "")
-
-
-def holding_a_lock(z, lock=threading.Lock()):  # noqa: B008
-    with lock:
-        return jnp.mean(z**3)
-
-
-@pytest.mark.parametrize(
-    "statistic",
-    [lambda z: holding_a_lock(z), lambda z: jnp.mean(jnp.sin(z * (os.getpid() % 1009 + 1) / 500))],
-    ids=["cannot be sent", "differs in another process"],
-)
-def test_code_that_a_helper_cannot_repeat_stays_right(statistic):
-    found = until_the_helper_ends(statistic)
-    assert set(found) == {(found[0][0], "cpu (NumPy)")}
 
 
 def is_running(process):
@@ -103,6 +61,7 @@ def test_a_helper_does_not_import_a_users_module(tmp_path, monkeypatch):
     assert (tmp_path / "imports").read_text() == "."
 
 
+@pytest.mark.long
 def test_scipys_fits_are_the_same_whoever_makes_them_and_a_long_wait_is_announced(
     monkeypatch, capsys
 ):

@@ -44,6 +44,7 @@ def finish(process):
     return output
 
 
+@pytest.mark.long
 def test_counts_do_not_depend_on_blocks_or_devices():
     expected = gof.power(**STUDY, reps=30_001).to_records()
     assert gof.power(**STUDY, reps=30_001, block_size=77).to_records() == expected
@@ -51,6 +52,7 @@ def test_counts_do_not_depend_on_blocks_or_devices():
         assert json.loads(finish(start("--reps", 30_001, *flags))) == expected
 
 
+@pytest.mark.long
 def test_two_processes_give_the_same_counts(tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -71,6 +73,7 @@ def replicates_done(path):
         return int(archive[name]) if name in archive else 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "stop", [signal.SIGKILL, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)]
 )
@@ -109,6 +112,7 @@ def test_ctrl_c_keeps_the_work(tmp_path, monkeypatch, chunks):
     assert resumed == gof.power(**STUDY, reps=120_000)
 
 
+@pytest.mark.long
 def test_a_study_extends_to_more_replicates(tmp_path, monkeypatch):
     monkeypatch.setattr(critical, "KEPT_VALUES", 5000)
     for name, study in [
@@ -156,6 +160,7 @@ def test_files_of_format_1_still_open(tmp_path):
     assert extended == gof.power(**STUDY, reps=3000, null_reps=2000)
 
 
+@pytest.mark.long
 def test_a_study_from_before_the_stop_at_thin_ages_goes_on_without_it(tmp_path, monkeypatch):
     study, path = ("exponential", "ks", "gamma(2, scale=5)", 60), tmp_path / "old.checkpoint"
     options = {"censoring": "exponential", "reps": 300}
@@ -171,13 +176,15 @@ def test_a_study_from_before_the_stop_at_thin_ages_goes_on_without_it(tmp_path, 
     assert "did not stop where few units" in resumed.warnings[0]
 
 
+@pytest.mark.long
 def test_a_checkpoint_of_format_2_opens(tmp_path, monkeypatch):
     path, work = tmp_path / "run", []
     path.write_bytes((ROOT / "tests/data/checkpoint-v2.zip").read_bytes())
     study = "weibull", "ks", "lognormal", 12
-    expected = gof.power(*study, reps=500, censoring="gamma(4)")
+    expected = gof.power(*study, reps=500, censoring="gamma(4)", bootstrap="warp")
     monkeypatch.setattr(Progress, "advance", lambda self, amount: work.append(amount))
-    assert gof.power(*study, reps=500, censoring="gamma(4)", checkpoint=path) == expected
+    resumed = gof.power(*study, reps=500, censoring="gamma(4)", checkpoint=path)
+    assert resumed.to_records() == expected.to_records() and "warp" in resumed.warnings[0]
     assert sum(work) == (500 - 300) * 12
 
 

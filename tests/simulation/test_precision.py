@@ -5,6 +5,7 @@ from helpers import applicable
 import jaxgof as gof
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("null", "n", "every"),
     [

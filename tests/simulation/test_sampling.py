@@ -19,6 +19,7 @@ def test_the_generator_gives_philoxs_known_answers(x64):
         assert list(map(int, random.philox(keys, jnp.uint64(counter)))) == answer
 
 
+@pytest.mark.long
 def test_draws_are_independent_exponentials_also_beyond_32_bits(x64):
     key = random.stream_key(0, random.Stream.NULL, 8)
     replicates = np.arange(50_000)
@@ -32,6 +33,7 @@ def test_draws_are_independent_exponentials_also_beyond_32_bits(x64):
 TWO_HUMPS = "mixture(0.3, normal, 0.7, normal(loc=40))"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("law", "other"),
     [

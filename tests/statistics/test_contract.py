@@ -11,6 +11,7 @@ from jaxgof import reference
 from jaxgof._kinds.bootstrap import Bootstrap
 from jaxgof._numerics.host import on_host
 from jaxgof._numerics.random import Stream, sorted_exponentials, stream_key
+from jaxgof._simulation import hardware
 from jaxgof._simulation.engine import Engine
 from jaxgof._simulation.quantiles import look_up, stack
 from jaxgof._simulation.settings import Settings
@@ -43,6 +44,7 @@ CASES = [
 ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("null", "censored"), CASES, ids=str)
 def test_agreement_invariance_and_size(null, censored):
     design, bound = applicable(null, censored)
@@ -67,9 +69,11 @@ def test_agreement_invariance_and_size(null, censored):
     with on_host():
         bootstrap = Bootstrap(fitted, Settings(seed=1))
         by_xla = np.hstack(list(bootstrap.values(reps)))
-        quick = Bootstrap(fitted, Settings(seed=1, planned=1))
+        assert hardware.what_ran() == "cpu"
+    with on_host():
+        quick = Bootstrap(fitted, Settings(seed=1, planned=1, repeatable=True))
         by_numpy = np.hstack(list(quick.values(500)))
-    assert quick.engine.is_quick and not bootstrap.engine.is_quick
+        assert hardware.what_ran() == "cpu (NumPy)"
     np.testing.assert_allclose(by_numpy, by_xla[:, :500], 1e-8, 1e-11)
     for k, (name, statistic) in enumerate(bound.items()):
         tails = (1 + tail_counts(by_xla[k], found[k], bootstrap.ties[k])) / (1 + reps)
@@ -96,6 +100,7 @@ FITS += [
 ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("null", "known", "censored"), FITS, ids=str)
 def test_fits_and_their_size(null, known, censored):
     x = draw(null, N, 5000, censored, seed=2)
@@ -108,6 +113,7 @@ def test_fits_and_their_size(null, known, censored):
     assert not result.warnings
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("null", "n"), [("normal", 50), slow("gumbel", 50), slow("normal", 300)])
 def test_the_engine_matches_the_reference_at_its_real_block_size(null, n):
     design, bound = applicable(null, n=n)
@@ -124,6 +130,7 @@ def test_the_engine_matches_the_reference_at_its_real_block_size(null, n):
     assert_matches_reference(dict(zip(bound, values[:, rows], strict=True)), x, null)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "null", ["exponential", slow("gumbel"), slow("normal"), slow("uniform"), slow("logistic")]
 )

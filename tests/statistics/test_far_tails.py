@@ -17,6 +17,7 @@ LOG_LOWER_TAILS = {
 MIRRORS = {"gumbel": "gumbel_min", "gumbel_min": "gumbel"}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("null", LOG_LOWER_TAILS)
 def test_compiled_anderson_darling_keeps_its_digits_in_the_tails(null, monkeypatch):
     monkeypatch.setattr(Program, "is_quick", lambda self, planned, drawing=0: False)

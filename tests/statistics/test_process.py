@@ -14,6 +14,7 @@ def edf_gap(z, t):
     return jnp.mean(z <= t) - norm.cdf(t)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("process", "name", "factor"),
     [
@@ -39,6 +40,7 @@ def test_familiar_statistics_as_processes(process, name, factor):
     )
 
 
+@pytest.mark.long
 def test_jumps_away_from_the_values_and_a_peak_between_them():
     z = np.sort(FLOODS) / FLOODS.mean()
     t = np.sort(np.r_[z, 2 * z])
@@ -52,6 +54,7 @@ def test_jumps_away_from_the_values_and_a_peak_between_them():
     assert gof.evaluate(FLOODS, "exponential", laplace) == pytest.approx(-5 * peak, 1e-8)
 
 
+@pytest.mark.long
 def test_a_process_simulates_as_its_built_in_twin():
     both = {"ours": gof.process(edf_gap), "ks": "ks"}
     ours, builtin = gof.critical_values("normal", both, 9, reps=2000)["upper"]
@@ -60,6 +63,7 @@ def test_a_process_simulates_as_its_built_in_twin():
     assert ours == builtin
 
 
+@pytest.mark.long
 def test_desus_supremum_has_its_efficiencies_and_its_limit():
     process = gof.process(desu_at)
     # The variance peaks at 1/4, and these are the largest drifts in closed form.
@@ -78,6 +82,7 @@ def test_desus_supremum_has_its_efficiencies_and_its_limit():
     assert abs(values.mean() - law.mean) < 4.5 * values.std() / 20 + law.error
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("norm", "name"), [("square", "cvm"), pytest.param("sup", "ks", marks=pytest.mark.slow)]
 )

@@ -66,6 +66,7 @@ FOUND_SLOWLY = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name", [*FOUND, *(pytest.param(name, marks=pytest.mark.slow) for name in FOUND_SLOWLY)]
 )
@@ -78,6 +79,7 @@ def test_every_jump_is_found(name):
     assert gof.evaluate(X, "normal", square) == pytest.approx(20 * STEP * path @ path, rel=1e-3)
 
 
+@pytest.mark.long
 def test_the_jumps_of_a_weight_are_found():
     process = gof.process(lambda z, t: z.var() * t, "square", lambda t: 1.0 * (t**3 < 0.2), OVER)
     assert gof.evaluate(X, "normal", process) == pytest.approx(
@@ -90,6 +92,7 @@ def test_a_branching_process_is_kolmogorovs():
     assert tuple(ours) == pytest.approx((20**0.5 * ks.statistic, ks.pvalue))
 
 
+@pytest.mark.long
 def test_a_curved_jump_moves_with_the_sample_under_grad():
     curved = gof.process(lambda z, t: jnp.mean(z <= jnp.sinh(t)) - ndtr(jnp.sinh(t)))
     ours, ks = (
@@ -126,6 +129,7 @@ def test_jumps_that_cannot_be_found_are_refused(function, cause):
         gof.evaluate(X, "normal", gof.process(function))
 
 
+@pytest.mark.long
 def test_too_many_jumps_are_refused():
     process = gof.process(lambda z, t: jnp.mean(jnp.cos(9 * t * z) > 0) - 0.5, over=OVER)
     with pytest.raises(gof.InputError, match="jumps cannot then all be found"):

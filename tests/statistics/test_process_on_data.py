@@ -19,6 +19,7 @@ def standardised(x):
     return (x - fit["loc"]) / fit["scale"]
 
 
+@pytest.mark.long
 def test_an_integral_with_an_outlier(x64):
     # From the closed form.
     assert gof.evaluate(X, "cauchy", SQUARE) == pytest.approx(0.0564322, abs=5e-8)
@@ -31,6 +32,7 @@ def test_the_same_under_a_transformation(x64):
     assert value == pytest.approx(0.0564322, abs=5e-8) and np.isfinite(slopes).all()
 
 
+@pytest.mark.long
 def test_a_supremum_with_an_outlier():
     z, t = standardised(X), np.linspace(-4, 4, 100_001)[:, None]
     gaps = np.mean(np.cos(t * z) + np.sin(t * z), axis=1) - np.exp(-np.abs(t[:, 0]))
@@ -49,6 +51,7 @@ def test_a_narrow_bump_at_an_outlier():
     assert gof.evaluate(X, "cauchy", density) == pytest.approx(expected, 1e-6)
 
 
+@pytest.mark.long
 def test_a_process_that_cannot_be_resolved_warns():
     waves = gof.process(lambda z, t: jnp.cos(t * z[-1]), "square", lambda t: jnp.exp(-jnp.abs(t)))
     with pytest.warns(RuntimeWarning, match="varies too fast"):

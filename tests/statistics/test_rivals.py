@@ -22,6 +22,7 @@ def test_values_agree_with_the_peers(group, null):
             ), name
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["doornik_hansen", "dagostino_pearson", "hosking"])
 def test_two_squared_scores_tend_to_chi_square(name):
     assert gof.asymptotic("normal", name).isf(0.05) == pytest.approx(-2 * np.log(0.05), 5e-3)

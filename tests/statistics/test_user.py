@@ -120,6 +120,7 @@ def with_optimistix(z):
     return optimistix.root_find(lambda c, _: c - jnp.sum(z**3), solver, 0 * z[0]).value
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "function",
     [

@@ -29,6 +29,7 @@ def beyond_one(z):
     return jnp.sum(jnp.abs(z) > 1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("tail", ["upper", "lower"])
 @pytest.mark.parametrize(
     "statistic, in_whole_numbers",
@@ -83,6 +84,7 @@ def looped(z):
     return jax.vmap(moment)(jnp.array([3, 4])).sum()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "statistic, plain",
     [
@@ -98,6 +100,7 @@ def test_loops_under_vmap_and_scatters_with_a_function(statistic, plain):
     assert points[0] == pytest.approx(points[1])
 
 
+@pytest.mark.long
 def test_a_special_function_with_a_loop():
     result = gof.test(X, "normal", lambda z: jnp.mean(exp1(jnp.abs(z) + 0.1)), reps=99)
     assert result.statistic == pytest.approx(special.exp1(np.abs(standardised(X)) + 0.1).mean())
@@ -132,6 +135,7 @@ def test_a_program_is_compiled_from_the_function_as_it_now_is(monkeypatch):
     assert found == pytest.approx(np.sin(standardised(X)) @ np.arange(25))
 
 
+@pytest.mark.long
 def test_equal_code_shares_one_program(caplog):
     with jax.log_compiles():
         for expected in (True, False):
@@ -204,6 +208,7 @@ def test_an_edited_law_is_another_null(make):
         assert tuple(gof.test(x, law, "ks")) == pytest.approx(tuple(expected), rel=1e-6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("make", [as_class, as_subclass, as_object])
 def test_an_edited_law_is_another_alternative(make):
     knob = {"power": 1.0}

@@ -21,6 +21,7 @@ SUMS = np.tri(X.size)
 STEIN = SUMS.T * (1 - MEAN / (X + 1)) - np.eye(X.size)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("statistic", ["dispersion", lambda x: x.var() / x.mean()])
 @pytest.mark.parametrize("mean", [0.6, 7.0])
 def test_the_index_of_dispersion(statistic, mean):
@@ -32,6 +33,7 @@ def test_the_index_of_dispersion(statistic, mean):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("statistic", "rows"),
     [
@@ -111,6 +113,7 @@ def test_a_variance_that_lies_beyond_the_atoms_is_not_called_infinite():
         gof.asymptotic("poisson", lambda x: jnp.mean(4.0**x), at={"mean": 3})
 
 
+@pytest.mark.long
 def test_a_fixed_alternative():
     limit = gof.limit_under("poisson", "energy", "negative_binomial(3, 2)", at=AT)
     x = np.arange(200)

@@ -17,6 +17,7 @@ class Tilted(gof.laws.Law):
         return 0, np.inf
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("family", "score"),
     [
@@ -40,6 +41,7 @@ def test_each_family_has_its_score(family, score):
 U = np.array([1e-9, 0.2, 0.7, 1 - 1e-9])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("law", "cdf"),
     [

@@ -39,6 +39,7 @@ def of_gini(x):
     return x / 2 + 2 * np.exp(-x)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "influence", "breaks", "within"),
     [
@@ -61,6 +62,7 @@ def gaussian(beta):
     return lambda x, y: np.exp(-((beta * (x - y)) ** 2) / 2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("statistic", "kernel"),
     [
@@ -120,6 +122,7 @@ def test_a_constant_of_order_one_over_root_n_shifts_a_normal_limit():
     assert (law.rate, law.mean, law.variance) == pytest.approx((0, 3, 1 / 12))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("null", "statistic", "message"),
     [
@@ -199,6 +202,7 @@ def assert_covered(seed, kinds, within):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [*range(3), *(pytest.param(k, marks=slow) for k in range(3, 20))])
 def test_the_error_covers_the_truth(seed):
     assert_covered(seed, FIXED_THRESHOLDS, within=0.005)
@@ -210,6 +214,7 @@ def test_thresholds_that_move_with_the_sample_are_covered(seed):
     assert_covered(seed, KINDS, within=0.005)
 
 
+@pytest.mark.long
 def test_a_fitted_shape_inside_a_statistic_or_left_out_of_it():
     def centred(z, shape):
         return jnp.mean(z > 2) - jax.scipy.special.gammaincc(shape, 2.0)
@@ -224,6 +229,7 @@ def test_a_fitted_shape_inside_a_statistic_or_left_out_of_it():
         assert abs(found.pitman - efficiency) <= found.error < 0.005
 
 
+@pytest.mark.long
 def test_your_own_estimator_changes_the_limit():
     def by_the_median(x):
         return jnp.median(x) / np.log(2)
@@ -250,16 +256,19 @@ def by_hand(influence, breaks=()):
     return quadrature.linear(influence, SCORES["weibull"], NUISANCE["exponential"])[1]
 
 
-def test_pitman_efficiency_is_right_or_nan(x64):
+@pytest.mark.long
+def test_pitman_efficiency_under_a_transformation_is_nan_for_a_jump(x64):
     jumping = pitman_of(lambda z, a: literature.gini(z) - a * jnp.mean(z > 1))
-    assert jumping(0.2) == pytest.approx(by_hand(lambda x: of_gini(x) - (x > 1) / 5, [1]), abs=1e-3)
+    with pytest.warns(RuntimeWarning, match="no power"):
+        plain = jumping(0.2)
+    assert plain == pytest.approx(by_hand(lambda x: of_gini(x) - (x > 1) / 5, [1]), abs=1e-3)
     assert np.isnan(jax.value_and_grad(jumping)(0.01)[0])
     bending = jax.jit(pitman_of(lambda z, a: jnp.where(z > a, z - a, 0).mean()))(1.0)
     assert bending == pytest.approx(by_hand(lambda x: np.maximum(x - 1, 0), [1]), abs=0.002)
 
 
 @pytest.mark.slow
-def test_pitman_efficiency_of_pairs_is_right_or_nan(x64):
+def test_pitman_efficiency_of_pairs_is_nan_only_for_a_corner(x64):
     assert np.isnan(jax.jit(pitman_of(lambda z, a: a * literature.larger_of_two(z)))(1.0))
     pairwise = jax.jit(pitman_of(lambda z, a: a * literature.milosevic_obradovic(z)))(1.0)
     assert pairwise == pytest.approx(by_hand(of_milosevic_obradovic), abs=0.002)

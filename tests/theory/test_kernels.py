@@ -7,6 +7,7 @@ import jaxgof as gof
 from jaxgof.reference._theory import spacings_kernel
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("law", ["normal", "logistic", "gumbel"])
 @pytest.mark.parametrize("window", [(0, 1), (0.2, 0.7)])
 def test_kernels_match_the_closed_forms(law, window):
@@ -17,6 +18,7 @@ def test_kernels_match_the_closed_forms(law, window):
     )
 
 
+@pytest.mark.long
 def test_the_edf_kernel_of_the_normal_also_under_jit(x64):
     z = stats.norm.ppf([0.2, 0.9])
     expected = 0.2 * 0.1 - stats.norm.pdf(z).prod() * (1 + z.prod() / 2)

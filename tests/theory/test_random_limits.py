@@ -1,5 +1,6 @@
 """Each `error` covers the truth, whatever the null, the fit, the tails and the alternative."""
 
+import contextlib
 import math
 
 import numpy as np
@@ -45,21 +46,24 @@ def check_under_the_alternative(drawn, statistic):
     return limit.variance is None and fine.variance is not None
 
 
+# What is refused or withheld, by seed. Every other figure must be given.
+LEFT_OUT = {
+    **dict.fromkeys([122, 180], "null"),
+    **dict.fromkeys([116, 126], "diverging moment"),
+    **dict.fromkeys([121, 129, 135], "finite variance"),
+}
+
+
+@pytest.mark.long
 @pytest.mark.parametrize(
-    "seeds", [range(100, 102), pytest.param(range(102, 185), marks=pytest.mark.slow)], ids=str
+    "seed", [100, 101, *(pytest.param(k, marks=pytest.mark.slow) for k in range(102, 185))]
 )
-def test_the_errors_cover_the_truth(seeds, record_property):
-    refused = {"null": 0, "finite centre": 0, "finite variance": 0, "diverging moment": 0}
-    for drawn in map(Drawn.of, seeds):
-        statistic, stage = drawn.statistic(), "null"
-        try:
-            check_under_the_null(drawn, statistic)
-            diverges = drawn.moments_needed() >= drawn.finite_moments
-            stage = "diverging moment" if diverges else "finite centre"
-            refused["finite variance"] += check_under_the_alternative(drawn, statistic)
-        except gof.NotApplicableError:
-            refused[stage] += 1
-    report = f"Refused, of {len(seeds)} statistics: {refused}"
-    record_property("refused", report)
-    print(report)
-    assert sum(refused.values()) - refused["diverging moment"] <= math.ceil(len(seeds) / 10), report
+def test_the_errors_cover_the_truth(seed):
+    drawn = Drawn.of(seed)
+    statistic, left_out = drawn.statistic(), "null"
+    with contextlib.suppress(gof.NotApplicableError):
+        check_under_the_null(drawn, statistic)
+        diverges = drawn.moments_needed() >= drawn.finite_moments
+        left_out = "diverging moment" if diverges else "finite centre"
+        left_out = "finite variance" if check_under_the_alternative(drawn, statistic) else None
+    assert left_out == LEFT_OUT.get(seed), drawn

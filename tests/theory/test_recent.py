@@ -12,6 +12,7 @@ from jaxgof.reference._theory import Quadrature
 slow = pytest.mark.slow
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "mean", "eigenvalues", "efficiency"),
     [
@@ -93,6 +94,7 @@ def test_a_density_that_is_infinite_at_an_end(a, b):
     assert found.variance == pytest.approx(variance, rel=0.003)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("statistic", "fact"),
     [
@@ -128,6 +130,7 @@ def less_its_diagonal(z):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "statistic", [reversed_mgf, bahadur_kiefer, pytest.param(less_its_diagonal, marks=slow)]
 )

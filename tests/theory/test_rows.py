@@ -39,6 +39,7 @@ def assert_moments(law, mean, variance):
     assert abs(law.variance - variance) <= 4 * law.eigenvalues.sum() * law.error
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("d", "beta"), [(1, 1), (5, 1), slow(2, 1), slow(3, 3), slow(3, 0.1), slow(4, 0.5)]
 )

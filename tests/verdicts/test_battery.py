@@ -22,6 +22,7 @@ def test_the_battery_holds_its_size_and_has_the_power_that_power_reports():
     assert abs(skewed["power"] - rate) < rate_tolerance(rate, 500, 40_000)
 
 
+@pytest.mark.long
 def test_the_battery_holds_its_size():
     results = [
         gof.battery(x, "normal", ["ad", "ks"], reps=99, seed=k)

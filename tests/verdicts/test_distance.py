@@ -7,6 +7,7 @@ from scipy import integrate, stats
 import jaxgof as gof
 
 
+@pytest.mark.long
 def test_the_interval_covers_the_distance():
     fitted = stats.norm(0.5, 12**-0.5)
     truth = integrate.quad(lambda u: (fitted.ppf(u).clip(0, 1) - u) ** 2, 0, 1, limit=200)[0]
@@ -34,6 +35,7 @@ def test_it_warns_at_the_null_and_of_one_heavy_value():
     assert "One value" in heavy.warnings[-1]
 
 
+@pytest.mark.long
 def test_an_interval_that_hangs_on_the_tails_is_not_given_in_silence():
     """The kurtosis of t(9) is 3 + 6/5, and a third of these intervals miss it."""
     found = [gof.distance(x, "normal", lambda z: jnp.mean(z**4)) for x in draw("t(9)", 200, 40)]

@@ -5,6 +5,7 @@ from helpers import FLOODS, draw, rate_tolerance
 import jaxgof as gof
 
 
+@pytest.mark.long
 def test_rounded_data_hold_their_size_only_with_a_resolution():
     x = np.round(draw("normal(loc=0.1)", 200, 1200) * 2) / 2
     naive = gof.test(x, "normal", axis=1, reps=199)

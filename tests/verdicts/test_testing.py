@@ -16,6 +16,7 @@ def test_the_floods(name, value):
     assert gof.evaluate(FLOODS, "gumbel", name) == pytest.approx(value, abs=5e-5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("null", "dist", "known"),
     [
@@ -111,6 +112,7 @@ def test_a_result_survives_pickling():
     assert pickle.loads(pickle.dumps(result)) == result
 
 
+@pytest.mark.long
 def test_containers_agree_and_are_not_modified():
     whole = np.random.default_rng(0).permutation(np.round(FLOODS).astype(int))
     expected = gof.reference.evaluate(whole, "gumbel", "ad")
@@ -128,6 +130,7 @@ def test_evaluate_follows_the_dtype_and_leaves_jax_alone():
     assert not jax.config.jax_enable_x64
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("null", [name for name in MEMBERS if name != "uniform"])
 def test_awkward_data(null):
     x = np.round(FLOODS * 8) / 8

@@ -1,7 +1,5 @@
 """One statistic has one limit, however its code is written."""
 
-import contextlib
-
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -57,6 +55,7 @@ def assert_has_the_law(statistic, values, mean):
     assert law.error < 0.05 * values[0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "statistic",
     [
@@ -68,6 +67,7 @@ def test_a_sum_over_all_pairs(statistic, truth):
     assert_has_the_law(statistic, truth[0], truth[0].sum())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name",
     [k if i < 2 else pytest.param(k, marks=slow) for i, k in enumerate(WITHOUT_THE_DIAGONAL)],
@@ -77,14 +77,16 @@ def test_a_sum_without_the_diagonal(name, truth):
 
 
 @slow
-@pytest.mark.parametrize("compare", [jnp.less, jnp.not_equal])
-def test_a_diagonal_left_out_by_a_comparison_is_right_or_refused(compare, truth):
+@pytest.mark.parametrize(
+    ("compare", "cause"),
+    [(jnp.less, "did not settle as a sum of squares"), (jnp.not_equal, "a comparison leaves out")],
+)
+def test_a_diagonal_left_out_by_a_comparison_is_refused(compare, cause):
     def statistic(z):
         return jnp.where(compare(z[:, None], z), pairs(z), 0).sum() / z.size
 
-    share = 0.5 if compare is jnp.less else 1.0
-    with contextlib.suppress(gof.NotApplicableError):
-        assert_has_the_law(statistic, share * truth[0], share * (truth[0].sum() - truth[1]))
+    with pytest.raises(gof.NotApplicableError, match=cause):
+        gof.asymptotic("normal", statistic)
 
 
 EDGES = stats.norm.ppf(np.arange(6) / 5).clip(-1e9, 1e9)
@@ -97,6 +99,7 @@ COUNTS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name", [k if i < 2 else pytest.param(k, marks=slow) for i, k in enumerate(COUNTS)]
 )
@@ -124,6 +127,7 @@ def test_scores_of_the_ranks():
     assert abs(law.variance - variance) <= law.error < 0.01 * variance
 
 
+@pytest.mark.long
 def test_an_order_that_the_rules_mistake_is_caught():
     def falling(z):
         return (-z)[z.size // 4] + (z**3).mean()

@@ -1,5 +1,6 @@
 """Checks that the derivatives on nodes tell the whole story."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,10 @@ import numpy as np
 from ..._errors import NotApplicableError
 from ..._weighing.axes import UnweighableError
 from ..._weighing.derivatives import Nodes
-from ..analysis import unresolved
+from ..analysis import too_narrow, unresolved
 from .quadrature import Ladder
-from .tails import LARGEST_TAIL
-from .weighed import NO_INDEX, STEP, Point, Weighed, nudged, waves
+from .tails import LARGEST_TAIL, is_rounding
+from .weighed import KERNEL_WORK, NO_INDEX, STEP, WORK, Point, Weighed, nudged, waves
 
 _MOST_MISFIT = 0.005
 
@@ -27,6 +28,33 @@ def wave_responses(weighed: Weighed, point: Point) -> np.ndarray:
 
 def size_of(nodes: Nodes, values: np.ndarray) -> float:
     return float(np.linalg.norm(values * np.sqrt(nodes.mass)))
+
+
+def refuse_what_nodes_cannot_follow(weighed: Weighed) -> None:
+    """After a failure. These causes upset whichever check comes first, which names its own."""
+
+    def influence(nodes: Nodes) -> np.ndarray:
+        """With the kernel's response to a smooth change and to one that alternates."""
+        change = nodes.mass * (-1.0) ** np.arange(nodes.count)
+        moved = nudged(nodes).moved(STEP * (change - change.sum() * nodes.mass))
+        return weighed.at(moved).influences[0]
+
+    def zigzags(nodes: Nodes) -> bool:
+        values = influence(nodes)
+        return size_of(nodes, np.pad(np.diff(values, 2), 1)) > 0.3 * size_of(nodes, values)
+
+    with contextlib.suppress(UnweighableError), np.errstate(all="ignore"):
+        law, lengths = weighed.law, [weighed.length(KERNEL_WORK, for_a_kernel=True)]
+        tails = (law.within(lengths[0], (reach, reach)) for reach in np.arange(0.5, 1.25, 0.1))
+        if any(is_rounding(lambda v: v.mass * influence(v) ** 2, nodes) for nodes in tails):
+            seen = "large terms in it cancel in a tail of the null, and leave only rounding"
+            remedy = "If it is an integral in closed form, write it with `jaxgof.process`"
+            raise unresolved(weighed.statistic, seen, remedy)
+        if weighed.has_jumps or weighed.code.plan.has_quantiles:
+            return
+        lengths.append(weighed.length(WORK))
+        if any(zigzags(nodes) for k in lengths for nodes in law.levels(k, (0.8, 0.8))):
+            raise too_narrow(weighed.statistic)
 
 
 def bias_of_the_fit(weighed: Weighed, ladder: Ladder, points: list[Point]) -> float:

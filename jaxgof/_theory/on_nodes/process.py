@@ -15,6 +15,14 @@ from .weighed import Weighed
 
 #: The elements that the gradient at one t may make.
 WORK_AT_A_POINT = 1e6
+_WORK_ON_A_GRID = 4e8
+
+
+def _spread(rows: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """With zeros at the t that were not used."""
+    whole = np.zeros((used.size, *rows.shape[1:]))
+    whole[used] = rows
+    return whole
 
 
 def process_by_weights(weighed: Weighed, real: Functional, kind: ProcessNorm) -> ProcessAnalysis:
@@ -35,30 +43,26 @@ def process_by_weights(weighed: Weighed, real: Functional, kind: ProcessNorm) ->
     require_light(weighed, tails, "its variance")
     ladder = weighed.ladder(length, tails.reach)
     y = grids.where_it_varies(lambda y: terms_at(y, ladder.levels[0]).sum(axis=1))
-    t, widths, density = grids.points(y)
-    used = density > 0
-    points = weighed.on_rungs(ladder, t[used])
-
-    def on_the_grid(rows: np.ndarray) -> np.ndarray:
-        whole = np.zeros((t.size, *rows.shape[1:]))
-        whole[used] = rows
-        return whole
-
-    curves = [
-        [Influence(point.nodes.logits, row) for row in on_the_grid(point.influences)]
-        for point in points
-    ]
-    analysis = analysis_of_process(
-        real.statistic, kind, Measured(t, widths, curves, ladder.rung_sizes, ladder.limit)
-    )
+    while True:
+        t, widths, density = grids.points(y)
+        used = density > 0
+        points = weighed.on_rungs(ladder, t[used])
+        curves = [Influence.of_rows(p.nodes.logits, _spread(p.influences, used)) for p in points]
+        analysis = analysis_of_process(
+            real.statistic, kind, Measured(t, widths, curves, ladder.rung_sizes, ladder.limit)
+        )
+        y = np.linspace(y[0], y[-1], 2 * y.size - 1)
+        most = min(analysis.most_points, _WORK_ON_A_GRID / weighed.elements(length))
+        if y.size > most or not analysis.grid_error > analysis.fine_enough:
+            break
     analysis.misfit = tails.left_out + bias_of_the_fit(weighed, ladder, points)
     telling = t[analysis.telling_columns]
     weighed.check(length, telling[0])
     require_lines(weighed, ladder, telling)
     analysis.require_root_n()
-    limits, errors = ladder.limit(np.array([on_the_grid(point.values) for point in points]))
+    limits, errors = ladder.limit(np.array([_spread(point.values, used) for point in points]))
     if (errors * np.sqrt(widths)).max() > 0.02 * np.sqrt(analysis.shares.max()):
         raise UnweighableError("a mean that does not settle")
     analysis.require_vanishing(limits, 3 * errors, 2e-3)
-    analysis.require_decay()
+    analysis.require_a_good_grid()
     return analysis

@@ -16,6 +16,7 @@ _NEGLIGIBLE_TAIL = 1e-6
 LARGEST_TAIL = 0.01
 _FIRST_REACHES = (1.0, 0.85)
 _REACH_STEP = 0.2
+_RETREATS = (0.7, 0.8, 0.9, 1.0, 1.2, 1.4)
 
 
 @dataclasses.dataclass
@@ -58,10 +59,29 @@ def settled_tails(
             step /= 2
         else:
             reach, shares = (low, high), further
+    if shares.sum() > LARGEST_TAIL and not weighed.law.atoms:
+        # Terms that cancel leave a noise that grows outwards, so the nodes stop where it is least.
+        open_sides, nearer = shares > _NEGLIGIBLE_TAIL, []
+        for limit in _RETREATS:
+            low, high = np.where(open_sides, np.minimum(reach, limit), reach).tolist()
+            if (left_out := share_beyond((low, high))) is not None:
+                nearer.append(Tails((low, high), float(left_out.sum())))
+        settled = [each for each in nearer if each.left_out < LARGEST_TAIL]
+        outer = (weighed.law.within(length, r) for r in [reach, *(each.reach for each in nearer)])
+        if settled and any(is_rounding(terms_at, nodes) for nodes in outer):
+            return min(settled, key=lambda each: each.left_out)
     rising = (np.isinf(shares) & (np.array(reach) == farthest)).any()
     # Atoms end too soon to tell a divergence from a sum that peaks further out.
     diverges = rising and not weighed.law.atoms and _leads(weighed, length, terms_at, reach)
     return Tails(reach, float(shares.sum()), bool(diverges))
+
+
+def is_rounding(terms_at: Callable[[Nodes], np.ndarray], nodes: Nodes) -> bool:
+    """Whether the terms change with the last digits of the nodes."""
+    jittered = dataclasses.replace(nodes, x=nodes.x + 1e-9 * np.diff(nodes.x, append=nodes.x[-1]))
+    with np.errstate(all="ignore"):
+        terms, again = terms_at(nodes), terms_at(jittered)
+        return bool(np.abs(again - terms).sum() > 0.01 * np.abs(terms).sum())
 
 
 def _leads(

@@ -69,12 +69,12 @@ class Weighed:
     def parts(self) -> list[Differentiated]:
         return [self.code, *filter(None, [self._equations])]
 
-    def _elements(self, length: int, lanes: int = 1) -> float:
+    def elements(self, length: int, lanes: int = 1) -> float:
         return sum(part.plan.elements(length, lanes) for part in self.parts)
 
     def is_slow(self, work: float) -> bool:
         """Whether even the fewest nodes take over twice that."""
-        return self._elements(_LENGTHS[-1]) > 2 * work
+        return self.elements(_LENGTHS[-1]) > 2 * work
 
     def start_from(self, theta: np.ndarray) -> None:
         self._theta = theta
@@ -85,7 +85,7 @@ class Weighed:
             return self.law.atoms.x.size
         longest = _LONGEST_KERNEL if for_a_kernel else _LENGTHS[0 if work > 2 * WORK else 1]
         lengths = [k for k in _LENGTHS if k <= longest]
-        costs = [self._elements(k, k if for_a_kernel else 1) for k in lengths]
+        costs = [self.elements(k, k if for_a_kernel else 1) for k in lengths]
         if costs[-1] > _MOST_EXCESS * work:
             raise UnweighableError("too many operations")
         return next(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..analysis import SUMS_HINT, extrapolate_in_size, unresolved
+from ..analysis import SUMS_HINT, extrapolate, extrapolate_in_size, unresolved
 from ..cells import logits_of, masses, nuisance_basis
 from ..second_order import Kernel, QuadraticFormAnalysis
 from .functional import Functional, levels
@@ -14,6 +14,8 @@ _GRIDS, _TO_LIMIT, _TO_COARSER_LIMIT = (
     np.array([0, -0.8, 1.8]),
 )
 _SEARCH_CELLS, _MOST_JUMPS, _HALVINGS = 400, 100, 16
+# The s of a tail probability of about 1e-8.
+_FAR = 0.88
 
 
 def _pairs(
@@ -110,6 +112,11 @@ class MassForm(QuadraticFormAnalysis):
         kernels = [_kernel(probed, int(n), copies, edges) for n in sizes for edges in grids]
         super().__init__(real.statistic, sizes.repeat(len(grids)), kernels, _limit)
         coarsest, finest = kernels[len(grids) - 1], kernels[-1]
+        own = np.abs(np.diag(finest.matrix))
+        # No probe goes so far, so a kernel that lies there, or is rounding there, would pass them.
+        if own[np.abs(grids[-1][1:] + grids[-1][:-1]) / 2 > _FAR].sum() > 0.05 * own.sum():
+            seen = "its second-order term lies in the farthest tails that were tried"
+            raise unresolved(real.statistic, seen, SUMS_HINT)
         #: Whether a linear term vanishes only through the fit, so that freezing that is wrong.
         self.needs_the_fit = probed.frozen and finest.linear > max(8, 2.8 * coarsest.linear)
         self.noisiness = finest.noise
@@ -127,6 +134,10 @@ class MassForm(QuadraticFormAnalysis):
                 np.linalg.solve(powers[k : k + 3], values[k : k + 3]) for k in (0, 1)
             )
             error, self.centre_error = abs(constant - coarse[1]), abs(centre - coarse[0])
+            # Values that settle more slowly than 1/n would pass for a centre.
+            slow_limit, slow_error = extrapolate(values)
+            if slow_error < error:
+                centre, constant, error, self.centre_error = 0.0, slow_limit, slow_error, 0.0
         if error > 0.05 * scale:
             raise unresolved(self._statistic, "its mean did not settle as n grew", SUMS_HINT)
         return (

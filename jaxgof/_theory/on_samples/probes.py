@@ -115,7 +115,7 @@ class Probes:
         return unresolved(
             self.functional.statistic,
             "it did not change smoothly near the null, as when the code has a maximum of several "
-            "terms, an order chosen by the data, a root or an absolute value",
+            "terms, an order chosen by the data, a root, an absolute value or very quick waves",
             remedy,
         )
 

@@ -61,5 +61,5 @@ def process_by_samples(real: Functional, kind: ProcessNorm) -> ProcessAnalysis:
         analysis.misfit = max(analysis.misfit, probes.misfit_of_line(line))
     coarse, fine = (real.of_ideal(probes.size // k, t) for k in (2, 1))
     analysis.require_vanishing(2 * fine - coarse, np.abs(fine - coarse), 2e-3 + 4 / probes.size)
-    analysis.require_decay()
+    analysis.require_a_good_grid()
     return analysis

@@ -1,0 +1,89 @@
+"""Power by giving each sample the bootstrap that `test` would give it."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from .._kinds.base import Kind
+from .._numerics.random import Stream
+from .._simulation.counting import count_beyond, infinite_notes
+from .._simulation.critical import Sides, kept_replicates
+from .._simulation.kernel import Thresholds
+from .._simulation.nested import Nested, NestedOnHost, Wanted
+from .._simulation.sequential import StoppingRule
+from .calibration import calibrated_under, uncalibrated
+from .plan import Plan, engine_for
+from .powers import Powers, power_and_error, sample_notes
+
+# With so many replicates in its tail, a bootstrap is within 0.002 of the power of one without end.
+_IN_THE_TAIL, _FEWEST_IN_THE_TAIL = 50, 10
+# The default of `test`. Beyond so many samples their error would show the difference from it.
+_AS_TEST, _MANY_SAMPLES = 9999, 100_000
+
+
+def inner_replicates(shares: Sides, reps: int, given: int | None) -> int:
+    smallest = shares[shares > 0].min()
+    most = max(_AS_TEST, round(_FEWEST_IN_THE_TAIL / smallest) - 1)
+    usual = most if reps > _MANY_SAMPLES else max(round(_IN_THE_TAIL / smallest) - 1, 999)
+    # It refuses too few.
+    return kept_replicates(shares, min(given or usual, most))
+
+
+def nested(kind: Kind, law: Any, shares: Sides, *, inner: int, reps: int, seed: int) -> Nested:
+    sampler, ties = kind.sampler(law), kind.ties()
+    rule = StoppingRule(
+        replicates=np.float64(inner),
+        shares=shares,
+        relative=np.array([each.relative for each in ties]),
+        floor=np.array([each.floor(np.zeros(1)) for each in ties]),
+        most_refused=np.float64(1 - kind.least_testable),
+    )
+    fields: dict[str, Any] = {
+        "first": sampler,
+        "again": sampler.key(seed, Stream.BOOTSTRAP),
+        "estimator": kind.shared_estimator(),
+        "rule": rule,
+        "reps": np.int64(reps),
+        "refuses_unconverged": kind.refuses_unconverged,
+        "measures_size": kind.has_ties or any(each.discrete for each in kind.statistics),
+    }
+    if sampler.on_host:
+        return NestedOnHost(**fields, wanted=Wanted(kind.design, kind.statistics))
+    return Nested(**fields)
+
+
+def nested_power(plan: Plan, kind: Kind, label: str, law: Any, name: str) -> Powers:
+    """Against one alternative, whose records' names start with `name`."""
+    reps, shares, seed = plan.nested_reps, plan.shares(kind), plan.settings.seed
+    inner = inner_replicates(shares, reps, plan.given_null_reps)
+    options = {"inner": inner, "reps": reps, "seed": seed}
+    settings = plan.settings_for(kind, [nested(uncalibrated(kind), law, shares, **options)])
+    kind = calibrated_under(kind, law, settings)
+    sampler = nested(kind, law, shares, **options)
+    settings = dataclasses.replace(settings, reps=reps)
+    engine = engine_for(kind, [sampler], Stream.ALTERNATIVE, settings)
+    if plan.bootstrap != "nested":
+        engine.skip(-reps)
+    halves = Thresholds(np.full((engine.rows, 2, 1), 0.5))
+    tally = count_beyond(engine, f"{name}/nested {inner}", halves, range(reps))
+    found = sampler.outcomes(tally.beyond[0, :, 1, 0])
+    plan.notes += sample_notes(
+        kind,
+        label,
+        reps,
+        unconverged=0,
+        impossible=tally.impossible[0],
+        untestable=tally.untestable[0] + tally.undefined[0].max(),
+    )
+    if unconverged := tally.unconverged[0]:
+        plan.notes.append(
+            f"For {unconverged} of {reps} samples from {label} at n = {kind.design.n} some fits "
+            "did not converge. As in `test`, their last estimates were used."
+        )
+    plan.notes += infinite_notes(kind.statistics, found.infinite, reps)
+    own, *probes = found.rejected.transpose(0, 2, 1)
+    # A probe whose ties are broken at random spends the whole level.
+    unspent = (probes[1] - probes[0]) / max(found.drawn, 1) if probes else 0.0
+    power, se = power_and_error(own + tally.impossible[0], 0.0, reps)
+    return Powers(power, se, np.maximum(shares.sum(axis=1) - unspent, 0), "nested", reps, inner)
