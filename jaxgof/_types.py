@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import IO, Literal, Protocol, TypeAlias
+from typing import IO, Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -30,6 +30,8 @@ JaxFunction: TypeAlias = Callable[..., ArrayLike]
 Option: TypeAlias = object
 #: A path, "-" for standard input, or an open file.
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
+#: What a result keeps for its plots. See `_verdicts/evidence.py`.
+Evidence: TypeAlias = dict[str, Any]
 
 
 class HasCdf(Protocol):

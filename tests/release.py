@@ -175,6 +175,49 @@ RESULTS = {
         gof.Observations(FLOODS, np.arange(25) % 4 > 0), "weibull", covariates=TREND, reps=499
     ),
 }
+WHOLE, FAILED = np.round(FLOODS / 10), np.arange(25) % 4 > 0
+
+
+def rows_tested(null, *columns, statistic="ad", resolution=None, **fields):
+    rows = gof.Observations(*columns, **fields)
+    return lambda: gof.test(rows, null, statistic, resolution=resolution, reps=99)
+
+
+def quartile(z, k):
+    return z[z.size * k // 4]
+
+
+def by_the_median(x):
+    return {"scale": jnp.median(x) / np.log(2)}
+
+
+def cdf_gap(z, t):
+    return jnp.mean(z <= t) - 1 / (1 + jnp.exp(-t))
+
+
+RESULTS |= {
+    "late_entry": rows_tested("weibull", FLOODS, FAILED, entry=FLOODS * (np.arange(25) % 3) / 4),
+    "truncated": rows_tested("lognormal", FLOODS, FAILED, truncated=(12, None)),
+    "inspected": rows_tested("gamma", FLOODS - 2, upper=FLOODS + np.arange(25) % 3),
+    "coarse": rows_tested("lognormal", np.round(FLOODS), FAILED, resolution=1),
+    "open_class": rows_tested("poisson", [1, 2, 3, 4], [1, 1, 1, 0], counts=[9, 14, 8, 6]),
+    "no_zeros": rows_tested("geometric", [1, 2, 3, 5], counts=[19, 9, 6, 2], truncated=(1, None)),
+    "known": lambda: gof.test(FLOODS, "weibull", known={"shape": 3, "loc": 1}, reps=99),
+    "specified": lambda: gof.test(FLOODS, "gamma(9, scale=4)", "ks"),
+    "specified_counts": lambda: gof.test(WHOLE, "poisson(4)", "pearson", reps=99),
+    "settings": lambda: gof.test(FLOODS, "normal", gof.statistic(quartile, k=3), reps=99),
+    "estimator": lambda: gof.test(
+        FLOODS, "exponential", gof.statistic("ks", estimator=by_the_median), reps=99
+    ),
+    "process": lambda: gof.test(FLOODS, "logistic", gof.process(cdf_gap, "sup"), reps=99),
+    "limit": lambda: gof.test(FLOODS, "normal", "cvm", method="asymptotic"),
+    "linear_model": lambda: gof.test(FLOODS, "lognormal", covariates=TREND, reps=99),
+    "offset": lambda: gof.test(FLOODS, "rayleigh", covariates=TREND, offset=TREND**2, reps=99),
+    "trials": lambda: gof.test(
+        WHOLE, "binomial", known={"trials": 12 + np.arange(25)}, covariates=TREND, reps=99
+    ),
+    "geometric_regression": lambda: gof.test(WHOLE, "geometric", covariates=TREND, reps=99),
+}
 
 
 def record_study(folder, name):

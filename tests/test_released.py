@@ -1,5 +1,6 @@
 """Programs written for a release, and the files that they stored, keep working."""
 
+import io
 import json
 import pickle
 import shutil
@@ -13,6 +14,7 @@ from matplotlib.figure import Figure
 
 import jaxgof as gof
 from jaxgof._kinds.foreign_sampler import ScipySampler
+from jaxgof._moved import remains_of
 from jaxgof._progress import Progress
 
 FOLDERS = sorted((ROOT / "tests/data").glob("release-*"))
@@ -116,7 +118,12 @@ def test_checkpoints_resume_to_the_released_table(path, tmp_path, monkeypatch):
         assert {key: ours[key] for key in theirs} == theirs | close
 
 
-@pytest.mark.parametrize("name", release.RESULTS)
+FURTHER = list(release.RESULTS)[list(release.RESULTS).index("late_entry") :]
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(k, marks=[pytest.mark.long] * (k in FURTHER)) for k in release.RESULTS]
+)
 def test_seeded_results_are_the_same_and_their_pickles_load(name):
     stored = [pickle.loads((folder / "results.pickle").read_bytes()) for folder in FOLDERS]
     releases, current = [each[name] for each in stored if name in each], release.RESULTS[name]()
@@ -132,3 +139,49 @@ def test_seeded_results_are_the_same_and_their_pickles_load(name):
         assert type(current) is type(released) and str(current) == str(released)
         if name == "censored":
             assert released.plot(ax=Figure().add_subplot()).lines
+
+
+def drawn(result, kind):
+    """The numbers of a plot's lines, bands and bars."""
+    ax = result.plot(kind, ax=Figure().add_subplot())
+    bands = [path.vertices for band in ax.collections for path in band.get_paths()]
+    bars = [bar.get_patch_transform().transform(bar.get_path().vertices) for bar in ax.patches]
+    return np.vstack([*(line.get_xydata() for line in ax.lines), *bands, *bars])
+
+
+class WithoutOurClasses(pickle.Unpickler):
+    """As if every private class had gone. Those that hold a user's own process or law remain."""
+
+    def find_class(self, module, name):
+        is_private = module.startswith("jaxgof._") and not name.endswith("Result")
+        is_gone = is_private and name not in ("ProcessStatistic", "Opaque")
+        return remains_of(name) if is_gone else super().find_class(module, name)
+
+
+class Listing(pickle.Unpickler):
+    private = frozenset()
+
+    def find_class(self, module, name):
+        self.private |= {name} if module.startswith("jaxgof._") else set()
+        return super().find_class(module, name)
+
+
+# Their null laws take the statistic's options, function, estimator or limit from the pickle.
+WITH_NULL_PLOTS = {"rounded", "settings", "estimator", "process", "limit", "scipy_family", "model"}
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(k, marks=[pytest.mark.long] * (k != "known")) for k in release.RESULTS]
+)
+def test_pickles_need_no_private_class_and_old_ones_have_the_plots_of_new_ones(name):
+    unpickler = Listing(io.BytesIO(pickle.dumps(release.RESULTS[name]())))
+    current = unpickler.load()
+    assert name == "process" or unpickler.private <= {"TestResult", "BatteryResult"}
+    files = [io.BytesIO((folder / "results.pickle").read_bytes()) for folder in FOLDERS]
+    stored = [WithoutOurClasses(file).load() for file in files]
+    releases = [each[name] for each in stored if name in each]
+    assert releases
+    for kind in [None, "null"] if name in WITH_NULL_PLOTS else [None]:
+        expected = drawn(current, kind)
+        for released in releases:
+            np.testing.assert_allclose(drawn(released, kind), expected, rtol=1e-6, atol=1e-6)

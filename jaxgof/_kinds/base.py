@@ -2,8 +2,9 @@
 
 import abc
 import dataclasses
+import functools
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple, NoReturn, Protocol, Self
+from typing import Any, ClassVar, NamedTuple, NoReturn, Self
 
 import numpy as np
 
@@ -12,12 +13,15 @@ from .._estimators.user import UserEstimator
 from .._exact_laws.laws import ExactLaw
 from .._nulls.base import AbstractNull, Design
 from .._numerics.elementary import Scalar, Vector
+from .._reports.plots import Axes
+from .._sampling.observations import as_plain
 from .._simulation.sampler import Sampler
 from .._statistics.base import Statistic
 from .._statistics.battery import Battery
 from .._statistics.fit_summaries import Estimates
 from .._statistics.observation import Observation
 from .._statistics.ties import Ties, on_standard_samples
+from .._types import Evidence
 from ..laws._combined import as_law
 from .setting import Setting
 
@@ -244,20 +248,12 @@ class Kind(abc.ABC):
         )
 
 
-class Evidence(Protocol):
-    """What a result keeps for its plots. Users pickle it, so its fields must not change."""
+class Given(NamedTuple):
+    """The caller's own arguments."""
 
-    @property
-    def statistic(self) -> Statistic: ...
-
-    @property
-    def value(self) -> float: ...
-
-    def null_values(self) -> np.ndarray:
-        """Replicates of the statistic."""
-
-    def plot(self, title: str, ax: Any) -> Any:
-        """Draw the sample against its fit, and return the axes."""
+    x: Any
+    null: AbstractNull
+    setting: Setting
 
 
 class Simulation(NamedTuple):
@@ -274,6 +270,7 @@ class Fitted(abc.ABC):
     kind: Kind
     #: For each statistic.
     seen: list[Observation]
+    given: Given
 
     #: Where its samples lie among those along an `axis`.
     positions: np.ndarray = np.zeros(1, int)
@@ -284,6 +281,8 @@ class Fitted(abc.ABC):
     coefficients: dict[str, float] = {}
     #: False where it can be fitted, but no test is known to hold its size.
     has_tests: bool = True
+    #: Whether a result keeps its replicates, as they would be slow to simulate again.
+    keeps_replicates: ClassVar[bool] = False
 
     @abc.abstractmethod
     def simulation(self) -> Simulation: ...
@@ -292,9 +291,15 @@ class Fitted(abc.ABC):
     def samplers_at(self, members: Sequence[dict[str, float]]) -> tuple[Kind, list[Sampler]]:
         """Of samples like these, in their own units, at other values of the free parameters."""
 
-    @abc.abstractmethod
-    def evidence(self, index: int, replicates: np.ndarray | None) -> Evidence:
-        """For one statistic, given the first of its `replicates` if there were any."""
+    def plot(self, title: str, ax: Axes) -> Axes:
+        """Draw the sample against its fit, unless its `evidence` has all that a plot needs."""
+        raise NotImplementedError
+
+    @functools.cached_property
+    def evidence(self) -> Evidence:
+        """Its data, from which a result can fit it again."""
+        x, _, setting = self.given
+        return {"x": as_plain(x), "censored": setting.censored, "resolution": setting.resolution}
 
     @abc.abstractmethod
     def log_likelihood(self) -> float:

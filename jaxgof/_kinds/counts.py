@@ -16,6 +16,7 @@ from .._numerics.elementary import Vector
 from .._order_statistics.recorded import Recorded
 from .._programs.machine import host_memory, require_room
 from .._programs.program import call
+from .._reports.plots import Axes
 from .._sampling.base import padded
 from .._sampling.count_sample import CellModel, CountFit, CountSample
 from .._sampling.frequencies import (
@@ -34,7 +35,6 @@ from .._statistics.ties import Ties
 from ..laws._atoms import Atoms, atoms_of, pooled
 from ..laws._discrete import DiscreteLaw, as_discrete_law
 from .base import Fitted, Kind, Samples, Simulation
-from .bootstrap import FIRST_REPLICATES, null_values
 from .count_cells import NO_VALUES, check_cells, nearest_member
 from .counts_plot import rootogram
 from .counts_sampler import Allowed, CountSampler, Values, WithinCells
@@ -323,23 +323,5 @@ class CountsFit(Fitted):
             return [conservative("With three parameters fitted to few counts", 2)]
         return [conservative("With so few different tables possible", 1)] if sparse or tied else []
 
-    def evidence(self, index: int, replicates: np.ndarray | None) -> "CountEvidence":
-        statistic, value = self.kind.statistics[index], self.seen[index].value.item()
-        return CountEvidence(self.table, self.kind.null, statistic, value)
-
-
-class CountEvidence(NamedTuple):
-    table: FrequencyTable
-    null: CountNull
-    statistic: Statistic
-    value: float
-
-    def _fitted(self) -> CountsFit:
-        kind = Counts.of_size(int(self.table.counts.sum()), self.null, Setting())
-        return CountsFit(kind.reading([self.statistic]), self.table)
-
-    def null_values(self) -> np.ndarray:
-        return null_values(self._fitted(), FIRST_REPLICATES)
-
-    def plot(self, title: str, ax: Any) -> Any:
-        return rootogram(ax, title, self.table, self._fitted().atoms, self.null.logarithmic)
+    def plot(self, title: str, ax: Axes) -> Axes:
+        return rootogram(ax, title, self.table, self.atoms, self.kind.null.logarithmic)

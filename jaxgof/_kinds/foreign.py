@@ -1,7 +1,8 @@
 """Complete and Type II censored samples under a family that only SciPy can fit."""
 
+import functools
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple, cast
+from typing import Any, ClassVar, cast
 
 import numpy as np
 from scipy import special
@@ -10,13 +11,13 @@ from .._errors import InputError
 from .._nulls.base import AbstractNull
 from .._nulls.foreign import ScipyFamily, SortedSample
 from .._programs.program import call
-from .._reports import plots
 from .._sampling.values import check_varied, omitted_note, sorted_rows, ties_note
 from .._simulation.sampler import Sampler
 from .._statistics.base import Statistic
 from .._statistics.battery import usual_members
 from .._statistics.observation import Observation, identities
 from .._statistics.sample import Frame
+from .._types import Evidence
 from .bands import bounds_around, simultaneous_band
 from .base import Fitted, Kind, Samples, Simulation
 from .foreign_sampler import ScipyFit, ScipySample, ScipySampler, Source
@@ -100,6 +101,8 @@ class Foreign(Kind):
 class ForeignFit(Fitted):
     kind: Foreign
 
+    keeps_replicates: ClassVar[bool] = True
+
     def __init__(self, kind: Foreign, x: np.ndarray) -> None:
         self.kind, null = kind, kind.null
         self._sample = SortedSample(x, *self.censored)
@@ -137,30 +140,12 @@ class ForeignFit(Fitted):
     def cautions(self, index: int) -> list[str]:
         return ties_note(self._x[None], "a null of jaxgof's own, and the unit")
 
-    def evidence(self, index: int, replicates: np.ndarray | None) -> "ForeignEvidence":
-        assert replicates is not None
+    @functools.cached_property
+    def evidence(self) -> Evidence:
+        """The plot's band comes from the replicates, so they must have been simulated."""
         (left, right), x, edge = self.censored, self._x, 0.02 / self.n
         across = self._law.ppf((np.arange(self.n) + 0.5) / self.n)
         below, seen, above = np.split(across, [left, self.n - right])
         band = simultaneous_band(special.expit(self._sampler.source.first_log_odds))
         low, high = (self._law.ppf(bound.clip(edge, 1 - edge)) for bound in bounds_around(*band))
-        points = plots.PlotPoints(
-            (seen, x), (seen, low, high), [(below, x[0]), (above, x[-1])], False
-        )
-        statistic, value = self.kind.statistics[index], self.seen[index].value.item()
-        return ForeignEvidence(points, replicates, statistic, value)
-
-
-class ForeignEvidence(NamedTuple):
-    """It keeps what its plots show, since simulating again would be slow."""
-
-    points: plots.PlotPoints
-    replicates: np.ndarray
-    statistic: Statistic
-    value: float
-
-    def null_values(self) -> np.ndarray:
-        return self.replicates
-
-    def plot(self, title: str, ax: Any) -> Any:
-        return plots.probability(ax, title, self.points)
+        return {"points": ((seen, x), (seen, low, high), [(below, x[0]), (above, x[-1])], False)}

@@ -32,7 +32,7 @@ from .._statistics.sample import Frame
 from ..laws import Law
 from ..laws._restricted import Defective
 from .base import Fitted, Kind, Samples, Simulation
-from .bootstrap import FIRST_REPLICATES, null_values
+from .bootstrap import null_values
 from .incomplete_checks import NoMaximumError, check_possible, refuse_blind_code, require_survivors
 from .incomplete_plot import Spread, plot_points
 from .incomplete_sampler import Experiment, Redrawn
@@ -291,9 +291,12 @@ class IncompleteFit(Fitted):
         units = {"loc": np.float64(0), "scale": np.float64(1)}
         return dataclasses.replace(frame, null=plain), template.mapped(standardise), units
 
-    def evidence(self, index: int, replicates: np.ndarray | None) -> "IncompleteEvidence":
-        statistic, value = self.kind.statistics[index], self.seen[index].value.item()
-        return IncompleteEvidence(self.sample, self.kind.design.null, statistic, value)
+    def plot(self, title: str, ax: plots.Axes) -> plots.Axes:
+        spread = Spread(name="spread", estimator=self.kind.statistics[0].users_estimator)
+        spreads = null_values(IncompleteFit(self.kind.reading([spread]), self.sample), 2000)
+        null = self.kind.design.null
+        points = plot_points(self.sample, null.member(self.parameters), spreads, null)
+        return plots.probability(ax, title, points)
 
     def notes(self, index: int) -> list[str]:
         note = (
@@ -316,22 +319,3 @@ class _Found(NamedTuple):
     curvature: Any
     log_likelihood: Any
     expected_exact: Any
-
-
-class IncompleteEvidence(NamedTuple):
-    sample: Scheme
-    null: Null
-    statistic: Statistic
-    value: float
-
-    def _fitted(self, statistic: Statistic) -> Any:
-        setting = Setting(scheme=self.sample)
-        return Incomplete.fitted(self.sample, self.null, setting, [statistic]).groups[0]
-
-    def null_values(self) -> np.ndarray:
-        return null_values(self._fitted(self.statistic), FIRST_REPLICATES)
-
-    def plot(self, title: str, ax: Any) -> Any:
-        fitted = self._fitted(Spread(name="spread", estimator=self.statistic.users_estimator))
-        law, spreads = self.null.member(fitted.parameters), null_values(fitted, 2000)
-        return plots.probability(ax, title, plot_points(self.sample, law, spreads, self.null))

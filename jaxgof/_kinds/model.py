@@ -4,7 +4,7 @@ import dataclasses
 import numbers
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, Self, cast
+from typing import Any, ClassVar, Self, cast
 
 import jax
 import numpy as np
@@ -16,7 +16,6 @@ from .._errors import InputError
 from .._nulls.base import AbstractNull
 from .._nulls.model import Model
 from .._programs.frozen import Frozen, Like, like, shapes_in_words
-from .._reports import plots
 from .._statistics.base import Statistic
 from ..laws._samples import KeyedLaw, is_keyed
 from .base import Samples
@@ -224,8 +223,12 @@ def _in_the_dtypes(wanted: Like, data: PyTree) -> PyTree:
 class ModelFit(AbstractDirectFit):
     kind: Simulated
 
+    keeps_replicates: ClassVar[bool] = True
+
     def __init__(self, kind: Simulated, data: PyTree) -> None:
         super().__init__(kind, kind.null_sampler({}), data)
+        # Nothing is known of the data, so they have no plot.
+        self.evidence = {}
         for name, value in self.parameters.items():
             if not np.isfinite(value).all():
                 raise InputError(
@@ -246,21 +249,3 @@ class ModelFit(AbstractDirectFit):
 
     def estimator(self, index: int) -> str:
         return "the model's own"
-
-    def evidence(self, index: int, replicates: np.ndarray | None) -> "ModelEvidence":
-        assert replicates is not None
-        return ModelEvidence(replicates, self.kind.statistics[index], self.seen[index].value.item())
-
-
-class ModelEvidence(NamedTuple):
-    replicates: np.ndarray
-    statistic: Statistic
-    value: float
-
-    def null_values(self) -> np.ndarray:
-        return self.replicates
-
-    def plot(self, title: str, ax: Any) -> Any:
-        """Nothing is known of the data, so this too is the statistic's law."""
-        bars = plots.histogram(self.replicates, self.statistic.discrete)
-        return plots.density(ax, title, self.statistic.name, *bars, self.value)

@@ -7,14 +7,14 @@ So every function of them alone has one null law, whether or not it is affine in
 import copy
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple, Self, cast
+from typing import Any, ClassVar, Self, cast
 
 import jax.numpy as jnp
 import numpy as np
 from scipy import special
 
 from .._errors import InputError
-from .._nulls.base import AbstractNull, Design
+from .._nulls.base import AbstractNull
 from .._nulls.multivariate import MultivariateNormal
 from .._numerics.elementary import Scalar
 from .._numerics.host import BoundedCache, on_host
@@ -22,14 +22,13 @@ from .._programs.program import traced
 from .._reports import plots
 from .._sampling.rows import checked_rows
 from .._statistics.base import Statistic
-from .._statistics.observation import Observation, identities
+from .._statistics.observation import identities
 from .._statistics.registry import as_statistic
 from ..laws._multivariate import STANDARD_NORMAL, RowLaw, as_row_law, root_of
 from ..laws._samples import KeyedLaw
 from .base import Samples
-from .bootstrap import null_values
 from .direct import AbstractDirectFit, AbstractDirectKind
-from .direct_plot import PLOT_REPS, banded_log_odds
+from .direct_plot import banded_log_odds
 from .log_odds import logistic_design, logistic_frame, parts_of
 from .multivariate_sampler import Matrix, Mixed, RowsSample, RowsSampler
 from .setting import Setting
@@ -194,6 +193,7 @@ class MultivariateFit(AbstractDirectFit):
     def __init__(self, kind: Multivariate, values: np.ndarray) -> None:
         super().__init__(kind, kind.example_sampler(), values)
         self.scheme = f"in {kind.null.dimension} dimension(s)"
+        self.evidence = {"x": values.copy()}
 
     def for_testing(self) -> Self:
         other = copy.copy(self)
@@ -210,37 +210,14 @@ class MultivariateFit(AbstractDirectFit):
             ]
         return []
 
-    def evidence(self, index: int, replicates: np.ndarray | None) -> "MultivariateEvidence":
-        statistic = self.kind.statistics[index]
-        return MultivariateEvidence(self.kind.design, statistic, self.data, self.seen[index])
-
-
-class MultivariateEvidence(NamedTuple):
-    design: Design
-    statistic: Statistic
-    rows: np.ndarray
-    seen: Observation
-
-    @property
-    def value(self) -> float:
-        return self.seen.value.item()
-
-    def _fitted(self, *statistics: Statistic) -> MultivariateFit:
-        kind = Multivariate(design=self.design, setting=Setting(), statistics=statistics)
-        return MultivariateFit(kind, self.rows)
-
-    def null_values(self) -> np.ndarray:
-        return null_values(self._fitted(self.statistic), 10 * PLOT_REPS)
-
-    def plot(self, title: str, ax: Any) -> Any:
-        fitted = self._fitted()
-        half = fitted.kind.null.dimension / 2
+    def plot(self, title: str, ax: plots.Axes) -> plots.Axes:
+        half = self.kind.null.dimension / 2
 
         def chi_square(log_odds: np.ndarray) -> np.ndarray:
             tail = special.expit(-np.abs(log_odds))
             lower, upper = special.gammaincinv(half, tail), special.gammainccinv(half, tail)
             return 2 * np.where(log_odds < 0, lower, upper)
 
-        points = banded_log_odds(fitted.kind.example_sampler(), self.rows, chi_square)
+        points = banded_log_odds(self.kind.example_sampler(), self.data, chi_square)
         labels = f"quantile of chi-square({2 * half:g})", "squared Mahalanobis distance"
         return plots.probability(ax, title, points, labels)

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -18,7 +18,6 @@ from .._numerics.elementary import Scalar, Vector
 from .._reports import plots
 from .._sampling.covariates import as_covariates, regression_rows
 from .._sampling.values import (
-    Grid,
     check_as_given,
     check_support,
     check_varied,
@@ -36,7 +35,6 @@ from .._statistics.sample import Frame
 from ..laws import Law
 from ..laws._combined import is_builtin
 from .base import Fitted, Kind, Samples, Simulation, infinite_note, undefined
-from .bootstrap import null_values
 from .ordered_plot import plot_points
 from .ordered_sampler import OrderedSampler
 from .setting import Setting
@@ -173,6 +171,7 @@ class Regression(Ordered):
         (fitted,) = super().fitted(adjusted, errors, setting, statistics).groups
         fitted.coefficients = coefficients
         fitted.scheme = f"residuals on {errors.slopes} covariate(s)"
+        fitted.evidence = rows.as_evidence()
         return Samples([fitted], rows.notes)
 
     def in_a_trace(self, statistic: Statistic, x: Vector) -> Scalar:
@@ -233,9 +232,11 @@ class OrderedFit(Fitted):
         kind = self._as_simulated()[0]
         return kind, [kind.sampler(kind.design.null.at(member)[1]) for member in members]
 
-    def evidence(self, index: int, replicates: np.ndarray | None) -> "OrderedEvidence":
-        statistic = self.kind.statistics[index]
-        return OrderedEvidence(self.kind.design, statistic, self.rows, self.seen[index], None)
+    def plot(self, title: str, ax: plots.Axes) -> plots.Axes:
+        fitted = {name: values[0] for name, values in self.seen[0].params.items()}
+        design, statistic = self.kind.design, self.kind.statistics[0]
+        points = plot_points(design, statistic, self.rows[0], fitted, self.resolution or 0.0)
+        return plots.probability(ax, title, points)
 
     def log_likelihood(self) -> float:
         return self.seen[0].value.item()
@@ -292,28 +293,3 @@ class OrderedFit(Fitted):
     def cautions(self, index: int) -> list[str]:
         ties = ties_note(self.rows) if self.resolution is None else []
         return self.kind.statistics[index].cautions(self.kind.design) + ties
-
-
-class OrderedEvidence(NamedTuple):
-    design: Design
-    statistic: Statistic
-    rows: np.ndarray
-    seen: Observation
-    grid: Grid | None
-
-    @property
-    def value(self) -> float:
-        return self.seen.value.item()
-
-    def fitted(self) -> OrderedFit:
-        kind = Ordered(design=self.design, setting=Setting(), statistics=(self.statistic,))
-        return kind.fit(self.rows, [self.seen])
-
-    def null_values(self) -> np.ndarray:
-        return null_values(self.fitted(), int(np.clip(1e8 // self.design.n, 1000, 40_000)))
-
-    def plot(self, title: str, ax: Any) -> Any:
-        fitted = {name: values[0] for name, values in self.seen.params.items()}
-        step = self.grid.step if self.grid else 0.0
-        points = plot_points(self.design, self.statistic, self.rows[0], fitted, step)
-        return plots.probability(ax, title, points)

@@ -16,7 +16,7 @@ from .._sampling.rounded import binned
 from .._sampling.schemes import Context, sample_of
 from .._sampling.values import omitted_note, sorted_rows
 from .._statistics.base import Statistic
-from .base import Kind, Samples
+from .base import Given, Kind, Samples
 from .counts import Counts
 from .foreign import Foreign
 from .incomplete import Incomplete
@@ -70,7 +70,7 @@ def fitted(
     """A caller's data. With no statistics, those of the usual battery are read."""
     if isinstance(null, CountNull) and file_notes(x) is not None:
         x = x._as_counts or x
-    given = x, setting
+    given = Given(x, null, setting)
     x, setting, notes = _as_observed(x, null, setting, statistics)
     kind = kind_of(null, setting)
     if setting.axis is None or kind.reads_many:
@@ -79,13 +79,15 @@ def fitted(
         except NoMaximumError:
             if not (pinned := null_at_the_bound(null, x)):
                 raise
-            return fitted(given[0], pinned, given[1], statistics)
+            return fitted(given.x, pinned, given.setting, statistics)
+        for group in samples.groups:
+            group.given = given
         return samples._replace(notes=notes + samples.notes)
     rows, shape = sorted_rows(x, setting.axis, setting.nan_policy)
     groups = []
     for position, row in enumerate(rows):
         (one,) = kind.fitted(row[~np.isnan(row)], null, setting, statistics).groups
-        one.positions = np.array([position])
+        one.positions, one.given = np.array([position]), given
         groups.append(one)
     return Samples(groups, notes + omitted_note(rows), shape)
 

@@ -73,7 +73,9 @@ class AbstractResponses(AbstractDirectKind):
         )
         linear = linear_null(null, rows.covariates, rows.offset, rows.trials, rows.side)
         kind = super().of_size(rows.y.size, linear, setting).reading(statistics)
-        return Samples([cls.fit_type.of(kind, rows.y, rows.event)], rows.notes)
+        fitted = cls.fit_type.of(kind, rows.y, rows.event)
+        fitted.evidence = rows.as_evidence() | {"offset": rows.offset}
+        return Samples([fitted], rows.notes)
 
     @property
     def null(self) -> AbstractLinearNull:

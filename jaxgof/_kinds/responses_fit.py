@@ -1,14 +1,14 @@
 """A regression's data, fitted and read."""
 
 import copy
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
 
 from .. import laws
 from .._errors import InputError, NotApplicableError
-from .._nulls.base import Design, conservative
+from .._nulls.base import conservative
 from .._nulls.gamma import LARGEST_SHAPE
 from .._nulls.linear import AbstractLinearNull, Units
 from .._nulls.linear_continuous import GammaRegression
@@ -20,13 +20,11 @@ from .._sampling.censored import Censored
 from .._sampling.separation import refuse_separation
 from .._sampling.values import ties_note
 from .._sampling.watch import ends_depend_on
-from .._statistics.base import Statistic
 from .base import Simulation
 from .bootstrap import null_values
 from .direct import AbstractDirectFit
 from .direct_plot import PLOT_REPS, banded_log_odds
 from .incomplete_plot import Spread, plot_points
-from .setting import Setting
 
 _WIDEST_OFFSET = 15
 _LABELS = "quantile of the standard normal", "quantile residual"
@@ -41,6 +39,7 @@ class ResponseFit(AbstractDirectFit):
     kind: Any
     data: Units
 
+    keeps_replicates = True
     extreme = "a response far from its fitted law"
 
     @classmethod
@@ -121,12 +120,8 @@ class ResponseFit(AbstractDirectFit):
     def plot_points(self) -> plots.PlotPoints:
         return banded_log_odds(self._sampler(), self.data, _normal_scores)
 
-    def evidence(self, index: int, replicates: np.ndarray | None) -> "ResponseEvidence":
-        assert replicates is not None
-        kind, value = self.kind, self.seen[index].value.item()
-        return ResponseEvidence(
-            type(kind), kind.null, self.data, kind.statistics[index], value, replicates
-        )
+    def plot(self, title: str, ax: plots.Axes) -> plots.Axes:
+        return plots.probability(ax, title, self.plot_points(), _LABELS)
 
 
 class CountFit(ResponseFit):
@@ -196,20 +191,3 @@ class CensoredFit(ResponseFit):
         residuals = Censored.of(z[event], z[~event], np.ones(np.sum(~event)), self.kind.null.side)
         spreads = null_values(spread, 2 * PLOT_REPS)
         return plot_points(residuals.comparable(), laws.Normal(), spreads, as_null("normal"))
-
-
-class ResponseEvidence(NamedTuple):
-    kind: Any
-    null: AbstractLinearNull
-    units: Units
-    statistic: Statistic
-    value: float
-    replicates: np.ndarray
-
-    def null_values(self) -> np.ndarray:
-        return self.replicates
-
-    def plot(self, title: str, ax: Any) -> Any:
-        kind = self.kind(design=Design(self.null, self.units.y.size), setting=Setting())  # type: ignore[arg-type]
-        fitted = self.kind.fit_type(kind, kind.sampler_of(None), self.units)
-        return plots.probability(ax, title, fitted.plot_points(), _LABELS)

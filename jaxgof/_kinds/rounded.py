@@ -17,7 +17,7 @@ from .._statistics.fit_summaries import Estimates
 from .._statistics.observation import Observation, observe
 from ..laws import Law
 from .base import Simulation, untraceable
-from .ordered import Ordered, OrderedEvidence, OrderedFit
+from .ordered import Ordered, OrderedFit
 from .ordered_sampler import OrderedSampler
 from .setting import Setting
 
@@ -99,18 +99,3 @@ class RoundedFit(OrderedFit):
             return fitted
         (seen,) = observe(design, [kind.bind(Estimates(name="fit"))], self.rows)
         return {name: values[0] for name, values in seen.params.items()}
-
-    def evidence(self, index: int, replicates: np.ndarray | None) -> "Evidence":
-        statistic = self.kind.statistics[index]
-        return Evidence(self.kind.design, statistic, self.rows, self.seen[index], self.grid)
-
-
-class Evidence(OrderedEvidence):
-    """Released results of order statistics hold this class, with or without a grid."""
-
-    def fitted(self) -> OrderedFit:
-        if self.grid is None:
-            return super().fitted()
-        setting = Setting(resolution=self.grid.step)
-        kind = Rounded(design=self.design, setting=setting, statistics=(self.statistic,))
-        return kind.fit(self.rows, [self.seen])

@@ -10,7 +10,7 @@ from .formats import one_line
 
 Axes = Any
 
-_MOST_PLOTTED = 500
+_MOST_PLOTTED, _ABOVE_THE_CENSORED = 500, 3
 
 
 def literal(text: Any) -> str:
@@ -58,8 +58,9 @@ def probability(
     ax.fill_between(*band, color="C0", alpha=0.2, linewidth=0, label="95% simultaneous band")
     ends = np.sort(np.concatenate([points[0], *(quantiles for quantiles, _ in censored)]))[[0, -1]]
     ax.plot(ends, ends, color="C0", linewidth=1)
+    size = 4 if points[0].size < 200 else 2
     ax.plot(
-        *points, "o", color="black", markersize=4 if points[0].size < 200 else 2, label="observed"
+        *points, "o", color="black", markersize=size, label="observed", zorder=_ABOVE_THE_CENSORED
     )
     for (quantiles, bound), marker, side in zip(censored, "v^", ("below", "above"), strict=True):
         if quantiles.size:
@@ -101,11 +102,11 @@ def rootogram(
     return ax
 
 
-def histogram(values: np.ndarray, is_discrete: bool) -> tuple[np.ndarray, np.ndarray]:
+def histogram(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The edges and the masses that `density` takes."""
     low, high = np.quantile(values[np.isfinite(values)], [0.0005, 0.999])
     edges = np.linspace(low, high, 61)
-    if is_discrete and np.all(values == np.round(values)):
+    if np.all(values == np.round(values)):
         edges = np.arange(np.floor(low) - 0.5, high + 1, np.ceil((high - low) / 60))
     return edges, np.histogram(values, edges)[0] / values.size
 

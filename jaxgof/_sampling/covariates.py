@@ -23,6 +23,7 @@ from .._errors import InputError, NotApplicableError
 from .._nulls.linear_registry import Trials
 from .._nulls.regression import Covariates
 from .._programs.machine import host_memory, require_room
+from .._types import Evidence
 from .observations import Observations, as_observations, file_notes
 from .values import sorted_rows
 
@@ -118,6 +119,14 @@ class RegressionRows(NamedTuple):
     offset: np.ndarray
     trials: np.ndarray | None
     notes: list[str]
+
+    def as_evidence(self) -> Evidence:
+        rows = {"values": self.y}
+        if self.event is not None:
+            rows |= {"event": self.event} if self.side > 0 else {"nondetect": ~self.event}
+        names, columns = self.covariates
+        evidence = {"x": rows, "covariates": dict(zip(names, columns.T, strict=True)) or None}
+        return evidence if self.trials is None else evidence | {"known": {"trials": self.trials}}
 
 
 def has_censored_rows(x: Any) -> bool:

@@ -1,5 +1,6 @@
 """`Observations`: a sample and how it was observed."""
 
+import copy
 import dataclasses
 import sys
 from collections.abc import Callable
@@ -232,3 +233,20 @@ Data: TypeAlias = "ArrayLike | Observations | scipy.stats.CensoredData"
 def file_notes(x: Any) -> list[str] | None:
     """How a file's sample was read; None for any other."""
     return list(x.warnings) if hasattr(type(x), "_observations") else None
+
+
+def as_plain(x: Any) -> np.ndarray | dict[str, Any]:
+    """A copy of a caller's data, which holds no class of ours or theirs."""
+    if (rows := as_observations(x)) is None:
+        return as_floats(x, flags=True).copy()
+    fields = {
+        field.name: copy.copy(getattr(rows, field.name)) for field in dataclasses.fields(rows)
+    }
+    return fields | {"at_least": isinstance(rows, AtLeast)}
+
+
+def from_plain(plain: np.ndarray | dict[str, Any]) -> np.ndarray | Observations:
+    if not isinstance(plain, dict):
+        return plain
+    fields = dict(plain)
+    return (AtLeast if fields.pop("at_least", False) else Observations)(**fields)

@@ -15,12 +15,7 @@ from .._statistics.base import Statistic
 from .._statistics.sample import Frame, Sample
 from .intervals import Grouped
 from .schemes import TypeII
-from .values import (
-    Grid,  # noqa: F401 - released results were pickled with it here
-    grid_of,
-    omitted_note,
-    sorted_rows,
-)
+from .values import grid_of, omitted_note, sorted_rows
 
 _CORRECTIONS = 2
 _HEAP, _FEWEST_CELLS, _MOST_CELLS = 5, 5, 256

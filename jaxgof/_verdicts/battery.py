@@ -25,7 +25,6 @@ from .._statistics.battery import Battery
 from .._statistics.registry import Statistics, as_statistic
 from .._statistics.ties import Ties
 from .._types import Columns, Known, NanPolicy, Seed, Unseen
-from .diagnostics import probability_plot
 from .pvalues import PValues, from_tails, is_large, standard_error, tail_counts
 from .results import MAIN_PLOTS, TestResult, describe, plain
 
@@ -82,10 +81,11 @@ class BatteryResult:
 
     def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
         """Draw on `ax` the `kind` "probability", as `TestResult.plot` does, or "pvalues"."""
-        if one_of("kind of plot", kind or "probability", (*MAIN_PLOTS, "pvalues")) == "pvalues":
+        kind = one_of("kind of plot", kind or "probability", (*MAIN_PLOTS, "pvalues"))
+        if kind == "pvalues":
             return self.to_table().plot(ax=ax)
         title = f"{self.results[0].null} null: combined p = {self.pvalue:.3g}"
-        return probability_plot(self.results[0]._evidence, title, ax)
+        return self.results[0]._plot(kind, title, ax)
 
     def __str__(self) -> str:
         return str(self.to_table())

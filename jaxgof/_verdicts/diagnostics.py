@@ -1,29 +1,38 @@
 """A test's plots."""
 
-from typing import Any
+import numpy as np
 
-from .._kinds.base import Evidence
+from .._kinds.bootstrap import FIRST_REPLICATES, null_values
 from .._numerics.host import on_host
 from .._progress import announced
 from .._reports import plots
+from .._types import Evidence
+from .evidence import fitted_again
 from .pvalues import limit_of
 
-
-@announced("plotting")
-@on_host()
-def probability_plot(evidence: Evidence, title: str, ax: Any) -> Any:
-    return evidence.plot(title, ax)
+_FEWEST_REPS, _VALUES_IN_ALL = 1000, 10**8
 
 
 @announced("plotting")
 @on_host()
-def null_plot(evidence: Any, title: str, name: str, from_limit: bool, ax: Any) -> Any:
-    """With `from_limit`, the evidence is that of order statistics."""
-    if from_limit:
-        analysis = limit_of(evidence.design, evidence.statistic, evidence.seen)
-        offset, factor = analysis.standardisation(evidence.design)
-        edges, masses = analysis.law._histogram()
-        edges = edges / factor + offset
-    else:
-        edges, masses = plots.histogram(evidence.null_values(), evidence.statistic.discrete)
-    return plots.density(ax, title, name, edges, masses, evidence.value)
+def probability_plot(evidence: Evidence, title: str, ax: plots.Axes) -> plots.Axes:
+    if "points" in evidence:
+        return plots.probability(ax, title, plots.PlotPoints(*evidence["points"]))
+    return fitted_again(evidence).plot(title, ax)
+
+
+@announced("plotting")
+@on_host()
+def null_bars(evidence: Evidence, from_limit: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The edges and masses of a histogram of the statistic's null law."""
+    if "replicates" in evidence:
+        return plots.histogram(evidence["replicates"])
+    fitted = fitted_again(evidence)
+    design, (statistic,) = fitted.kind.design, fitted.kind.statistics
+    if not from_limit:
+        reps = int(np.clip(_VALUES_IN_ALL // fitted.kind.width, _FEWEST_REPS, FIRST_REPLICATES))
+        return plots.histogram(null_values(fitted, reps))
+    analysis = limit_of(design, statistic, fitted.seen[0])
+    offset, factor = analysis.standardisation(design)
+    edges, masses = analysis.law._histogram()
+    return edges / factor + offset, masses

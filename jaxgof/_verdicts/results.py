@@ -9,14 +9,22 @@ import numpy as np
 from .._errors import InputError, one_of
 from .._kinds.base import Fitted, z_sentence
 from .._levels import by_level
+from .._moved import retire_classes
 from .._reports import plots
 from .._reports.table import Table
-from .diagnostics import null_plot, probability_plot
+from .._types import Evidence
+from .diagnostics import null_bars, probability_plot
+from .evidence import evidence_of
 from .pvalues import PValues
+from .released import migrated
 
 MAIN_PLOTS = ("probability", "rootogram")
+PLOTS = (*MAIN_PLOTS, "null")
 _MOST_PRINTED = 6
 _METHODS = {"exact": "exact", "asymptotic": "from the limit law"}
+
+# A pickle names its result's class first, so this comes before any other is looked up.
+retire_classes()
 
 
 def plain(value: Any) -> Any:
@@ -80,7 +88,7 @@ class TestResult:
     #: Further numbers that some statistics report.
     details: dict[str, Any]
     resolution: float | None
-    _evidence: Any = dataclasses.field(compare=False)
+    _evidence: Evidence | None = dataclasses.field(compare=False)
     #: How the sample was observed, unless it is a plain complete or Type II censored one.
     scheme: str | None = None
     #: What your own function got as z, if the null takes logs.
@@ -88,6 +96,12 @@ class TestResult:
 
     def __post_init__(self) -> None:
         vars(self).update(params=by_level(self.params), details=by_level(self.details))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(self._evidence, tuple):
+            known = {name: x for name, x in self.params.items() if name not in self.fitted}
+            vars(self).update(_evidence=migrated(self._evidence, known))
 
     def __eq__(self, other: object) -> bool:
         """By value, where some numbers are arrays."""
@@ -130,12 +144,16 @@ class TestResult:
                 ("alpha", "share of p-values up to alpha - alpha"),
             )
             return plots.curve(ax, title, labels, levels, shares - levels, 0, self.name)
-        if self._evidence is None:
-            raise InputError("A pooled test has no plot. Test a sample on its own to plot it.")
         title = f"{self.null} null: {self.name} = {self.statistic:.4g}, p = {self.pvalue:.3g}"
-        if one_of("kind of plot", kind or "probability", (*MAIN_PLOTS, "null")) == "null":
-            return null_plot(self._evidence, title, self.name, self.method == "asymptotic", ax)
-        return probability_plot(self._evidence, title, ax)
+        return self._plot(one_of("kind of plot", kind or "probability", PLOTS), title, ax)
+
+    def _plot(self, kind: str, title: str, ax: plots.Axes) -> plots.Axes:
+        if (evidence := self._evidence) is None:
+            raise InputError("A pooled test has no plot. Test a sample on its own to plot it.")
+        if kind != "null" and ("x" in evidence or "points" in evidence):
+            return probability_plot(evidence, title, ax)
+        bars = null_bars(evidence, self.method == "asymptotic")
+        return plots.density(ax, title, self.name, *bars, self.statistic)
 
     def _setting(self) -> str:
         fitted = {k: v for k, v in self.params.items() if k in self.fitted}
@@ -172,7 +190,14 @@ class TestResult:
 
 
 def describe(
-    fitted: Fitted, index: int, name: str, found: PValues, *, reps: int, seed: int
+    fitted: Fitted,
+    index: int,
+    name: str,
+    found: PValues,
+    *,
+    reps: int,
+    seed: int,
+    is_alone: bool = True,
 ) -> TestResult:
     """The result of one of its statistics; in plain numbers if there is only one sample."""
     kind, seen = fitted.kind, fitted.seen[index]
@@ -203,7 +228,7 @@ def describe(
         details={key: numbers(values) for key, values in seen.details.items()}
         | fitted.coefficients,
         resolution=fitted.resolution,
-        _evidence=fitted.evidence(index, found.replicates),
+        _evidence=evidence_of(fitted, index, found.replicates) if is_alone else None,
         scheme=fitted.scheme,
         z=kind.with_statistics([statistic]).z_formula,
     )

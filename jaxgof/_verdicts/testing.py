@@ -93,7 +93,10 @@ def test(
         )
         for part in parts:
             found = computed(part, method) or simulated(Bootstrap(part, settings), part, reps)
-            results.append((part.positions, describe(part, 0, name, found, reps=reps, seed=seed)))
+            result = describe(
+                part, 0, name, found, reps=reps, seed=seed, is_alone=not samples.shape
+            )
+            results.append((part.positions, result))
     return assemble(results, samples.shape, notes)
 
 

@@ -12,6 +12,7 @@ from scipy import stats
 
 import jaxgof as gof
 from jaxgof._kinds.ordered_plot import probability_band
+from jaxgof._nulls.base import Design
 from jaxgof._numerics.host import on_host
 
 LABELS = ["=cmd|' /C calc'!A0", "[x] <b>50% & $1$</b>", "\\input{a}_#^~ θ²\n*next*", " @sum\r=1"]
@@ -105,8 +106,8 @@ def test_the_probability_plot_and_the_null_distribution():
 def test_the_band_holds_whole_samples_95_times_in_100(n):
     x = draw("normal", n, 3000)
     with on_host():
-        evidence = gof.test(x[0], "normal", reps=99)._evidence
-        positions, low, high = probability_band(evidence.design, evidence.statistic, {})
+        design = Design(gof.null("normal"), n)
+        positions, low, high = probability_band(design, gof.statistic("ad").bind(design), {})
     u = stats.norm.cdf(stats.zscore(x, axis=1, ddof=1))[:, (positions * n).astype(int)]
     assert abs(np.mean(((low <= u) & (u <= high)).all(axis=1)) - 0.95) < rate_tolerance(
         0.05, 3000, 2000
