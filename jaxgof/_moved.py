@@ -31,6 +31,7 @@ _RETIRED = {
     "_kinds.model": ["ModelEvidence"],
     "_kinds.multivariate": ["MultivariateEvidence"],
     "_kinds.ordered": ["OrderedEvidence"],
+    "_kinds.responses": ["CensoredResponses", "ContinuousResponses", "CountResponses"],
     "_kinds.responses_fit": ["ResponseEvidence"],
     "_kinds.rounded": ["Evidence"],
     "_sampling.rounded": ["Grid"],

@@ -11,6 +11,7 @@ Tail: TypeAlias = Literal["upper", "lower", "two-sided", "greater", "less", "bot
 NanPolicy: TypeAlias = Literal["raise", "omit"]
 PValueMethod: TypeAlias = Literal["auto", "exact", "asymptotic", "simulate"]
 CriticalMethod: TypeAlias = Literal["auto", "exact", "simulate"]
+Slopes: TypeAlias = Literal["ml", "least_squares"]
 Bootstrap: TypeAlias = Literal["auto", "nested", "warp"]
 Precision: TypeAlias = Literal["float64", "float32"] | DTypeLike
 Seed: TypeAlias = int | np.integer | np.random.Generator | None
@@ -24,6 +25,8 @@ Bounds: TypeAlias = tuple[float | None, float | None]
 Known: TypeAlias = Mapping[str, ArrayLike]
 #: By name, or as an array or a data frame with a row for each unit.
 Columns: TypeAlias = Mapping[str, ArrayLike] | ArrayLike
+#: A number or a level for each covariate.
+Where: TypeAlias = Mapping[str, float | str]
 #: Your own function, written in JAX.
 JaxFunction: TypeAlias = Callable[..., ArrayLike]
 #: Of a statistic: a number, a word, a list, a function, or whatever your own function takes.

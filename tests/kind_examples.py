@@ -139,7 +139,7 @@ def of_regression(null, start, spread_name=None):
     return expected
 
 
-#: By the name of the class in `_kinds/registry.py`.
+#: Each name ends with that of a class in `_kinds/registry.py`.
 EXAMPLES = {
     "Simulated": Example(
         null=gof.model(exponentials, lambda x: {"scale": x.mean()}),

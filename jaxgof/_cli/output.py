@@ -13,7 +13,7 @@ from .parser import WRITERS
 def given(options: Namespace, *names: str) -> dict[str, Any]:
     """The flags that were set, as keyword arguments, so that defaults live in one place."""
     values = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
-    for name in values.keys() & {"known", "at"}:
+    for name in values.keys() & {"known", "at", "where"}:
         values[name] = dict(values[name])
     return values
 

@@ -44,6 +44,12 @@ def assignments(text: str) -> list[tuple[str, float]]:
     return [(name.strip(), float(value)) for name, _, value in pairs]
 
 
+def setting(text: str) -> list[tuple[str, str]]:
+    """NAME=VALUE, where the value may be a label with any commas in it."""
+    name, _, value = text.partition("=")
+    return [(name.strip(), value.strip())]
+
+
 def censoring(text: str) -> Any:
     """A fixed end, the withdrawals at each failure, or the name of a law."""
     try:
@@ -153,8 +159,8 @@ def _output_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot-kind",
         metavar="KIND",
-        help="test: probability, rootogram, null; estimate: return_level, quantiles; power: "
-        "curves, heatmap, size_power, discrepancy",
+        help="test: probability, rootogram, residuals, null; estimate: return_level, quantiles; "
+        "power: curves, heatmap, size_power, discrepancy",
     )
     group = parser.add_mutually_exclusive_group()
     group.add_argument("--format", choices=FORMATS, help="default text")
@@ -296,6 +302,9 @@ def build_parser() -> argparse.ArgumentParser:
         help="default: a battery of tests",
     )
     test.add_argument("--resolution", type=float, help="the unit to which the data were rounded")
+    test.add_argument(
+        "--slopes", choices=("ml", "least_squares"), help="how a regression is fitted"
+    )
     _null_flags(test, nargs=None)
     _reading_flags(test)
     _output_flags(test)
@@ -320,6 +329,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     below = "for the probability of a value at or below it"
     _many(estimate, "--value", dest="values", help=below, metavar="X", **several)
+    at = "a covariate's value for the quantiles; repeat for several"
+    _many(estimate, "--where", type=setting, nargs=None, metavar="NAME=VALUE", help=at)
     estimate.add_argument("--level", type=float, help="of the intervals; default 0.95")
     estimate.add_argument("--estimator", help="such as lmoments; default: that of the tests")
     estimate.add_argument(

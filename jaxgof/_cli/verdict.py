@@ -35,12 +35,12 @@ def _judge(sample: gof.FileSample, options: Namespace) -> Any:
     if sample.trials is not None and (len(options.null) > 1 or options.known):
         raise InputError("--trials-column goes with --null binomial alone, and no --known.")
     if len(options.null) > 1:
-        if options.known or len(statistics) > 1:
-            raise InputError("Ranking several nulls takes one --statistic and no --known.")
+        if options.known or options.slopes or len(statistics) > 1:
+            raise InputError(
+                "Ranking several nulls takes one --statistic and no --known or --slopes."
+            )
         return gof.rank(sample, options.null, *statistics, **settings)
-    settings |= given(options, "known", *_ONE_TEST)
-    if sample.trials is not None:
-        settings["known"] = {"trials": sample.trials}
+    settings |= given(options, "known", "slopes", *_ONE_TEST)
     if single:
         return gof.test(sample, options.null[0], statistics[0], **settings)
     return gof.battery(sample, options.null[0], statistics or None, **settings)
@@ -48,7 +48,7 @@ def _judge(sample: gof.FileSample, options: Namespace) -> Any:
 
 def _estimate(sample: gof.FileSample, options: Namespace) -> gof.Table:
     wanted = ("quantiles", "return_periods", "level", "estimator", "known", "censored")
-    extremes = ("minima", "per_year", "values")
+    extremes = ("minima", "per_year", "values", "where")
     return gof.estimate(sample, options.null, **given(options, *_SHARED, *wanted, *extremes))
 
 

@@ -69,7 +69,8 @@ def _uncertain(intervals: Intervals, values: np.ndarray) -> tuple[np.ndarray, li
 def chances(intervals: Intervals, values: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """For each value, a row of the estimate and its limits; and any notes."""
     null = intervals.null
-    if are_whole := isinstance(null, CountNull):
+    are_whole = null.has_whole_values
+    if isinstance(null, CountNull):
         null = null.population()
     low, high = map(float, null.support())
     # Outside the support of every member there is nothing to estimate.

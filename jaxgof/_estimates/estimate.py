@@ -5,30 +5,33 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from .. import _arguments as arguments
-from .._errors import InputError, NotApplicableError, finite_number, probability
+from .._errors import InputError, finite_number, probability
 from .._estimators.registry import EstimatorLike
 from .._kinds import registry as kinds
 from .._kinds.base import Fitted
+from .._kinds.responses_fit import ResponseFit
 from .._kinds.setting import Setting
-from .._nulls.base import AbstractNull, Null, require_one_law
-from .._nulls.registry import NullLike, any_null
+from .._nulls.base import AbstractNull, Null, require_single_numbers
+from .._nulls.registry import NullLike
 from .._numerics.host import on_host
 from .._progress import announced
 from .._reports.plots import plotted_ranks
 from .._reports.table import Table
-from .._sampling.observations import Data
+from .._sampling.observations import Data, file_notes
 from .._simulation.settings import Settings
 from .._statistics.fit_summaries import Estimates
-from .._types import Known, NanPolicy, Seed, Unseen
-from .._verdicts.results import setting_in_words
+from .._types import Columns, Known, NanPolicy, Seed, Unseen, Where
+from .._verdicts.results import plain, setting_in_words
 from .._verdicts.testing import test
 from .chances import chances, label
 from .methods import Intervals, Limits
 from .periods import MOST_VALUES, Extremes
 from .quantities import Quantities
+from .where import AtSetting, at_setting
 
 _TEST_REPS, _PLAINLY_REJECTED = 999, 0.01
 _CURVE_POINTS, _CURVE_YEARS = 25, 1000
@@ -79,6 +82,28 @@ def _curve(fitted: Fitted, probabilities: np.ndarray, rows: np.ndarray) -> dict[
     return {name: column.tolist() for name, column in curve.items()}
 
 
+def _has_columns(x: Data) -> bool:
+    is_from_a_file = file_notes(x) is not None
+    return is_from_a_file and any(getattr(x, k) is not None for k in ("covariates", "offset"))
+
+
+def _population(
+    fitted: Fitted, where: Where | None, is_asked: bool
+) -> tuple[AbstractNull, bool, list[str]]:
+    """The null whose quantiles are wanted, whether it has any, and notes on it."""
+    null = fitted.kind.design.null
+    if not isinstance(fitted, ResponseFit):
+        if where is not None:
+            raise InputError("`where` sets the covariates of a regression, and there are none.")
+        return null, True, []
+    regression = fitted.kind.null
+    if where is None and not is_asked and fitted.slopes:
+        return AtSetting.of(regression, np.zeros(regression.slopes), 0.0), False, []
+    has_offset = fitted.kind.setting.offset is not None
+    population, notes = at_setting(regression, fitted.covariates, where, has_offset)
+    return population, True, notes
+
+
 def _title(fitted: Fitted, limits: Limits, level: float, seed: int) -> str:
     null, params = fitted.kind.design.null, fitted.seen[0].params
     known = {name: value.item() for name, value in params.items() if name not in null.free}
@@ -105,6 +130,9 @@ def estimate(
     known: Known | None = None,
     censored: Unseen | None = None,
     resolution: float | None = None,
+    covariates: Columns | None = None,
+    offset: ArrayLike | None = None,
+    where: Where | None = None,
     reps: int | None = None,
     seed: Seed = 0,
     nan_policy: NanPolicy = "raise",
@@ -126,19 +154,21 @@ def estimate(
         values: Each gives a last row: the probability of a value at or below it.
         estimator: As in `fit`.
         resolution: The unit to which the data were rounded. Each value then counts as its bin.
+        where: The setting of the `covariates` for any quantiles and values, such as
+            `{"temperature": 130}`. It also names the "offset" or the "trials", if those vary.
         reps: The number of simulated samples: by default 9999 for a pivot, and otherwise 1999.
     """
     extremes = Extremes.of(minima, per_year, x)
     periods = [finite_number("Each return period", t) for t in _as_list(return_periods)]
     points = np.array([finite_number("Each value", value) for value in _as_list(values)])
-    family, wanted = any_null(null, known), _wanted(quantiles, periods, extremes)
-    require_one_law(family, "`estimate`")
+    family, wanted = kinds.null_for(x, null, known), _wanted(quantiles, periods, extremes)
+    require_single_numbers(family, "`estimate`")
     level, seed = probability("level", level), arguments.as_seed(seed)
     reps = None if reps is None else arguments.replicates("reps", reps)
-    if any(getattr(x, name, None) is not None for name in ("covariates", "offset", "trials")):
-        raise NotApplicableError("`estimate` is for one sample, without covariates.")
     options: dict[str, Any] = {"censored": censored, "resolution": resolution}
-    options["nan_policy"] = nan_policy
+    options |= {"covariates": covariates, "offset": offset, "nan_policy": nan_policy}
+    if covariates is not None or offset is not None or _has_columns(x):
+        options["slopes"] = "ml"
     setting = Setting.of(**options, fits_bins=resolution is not None and isinstance(family, Null))
     samples = kinds.fitted(x, family, setting, [Estimates(name="fit", estimator=estimator)])
     (fitted,) = samples.groups
@@ -147,16 +177,17 @@ def estimate(
         raise InputError(f"The {own} null has no free parameter. Ask for quantiles or values.")
     notes = [*own.notes, *samples.notes, *fitted.notes(0), *own.at_its_cap(params)]
     notes += extremes.doubts(own) if periods else []
-    probabilities = np.r_[[p for _, p in wanted], _plotted(extremes)]
-    quantities = Quantities(own, probabilities, [name for name, _ in wanted])
+    population, has_quantiles, far = _population(fitted, where, bool(wanted or points.size))
+    probabilities = np.r_[[p for _, p in wanted], _plotted(extremes) if has_quantiles else []]
+    quantities = Quantities(population, probabilities, [name for name, _ in wanted])
     fit = np.reshape([params[name] for name in quantities.names], (-1, 1))
-    intervals = Intervals(fitted, fit, level, Settings(seed=seed, reps=reps))
+    intervals = Intervals(fitted, population, fit, level, Settings(seed=seed, reps=reps))
     limits = intervals.of(quantities)
     rows = np.hstack([quantities.at(fit), limits.values])
     last_rows, last_notes = chances(intervals, points)
     # SciPy's fits are slow, which the kind shows in how few replicates it can afford.
     options |= {"seed": seed, "reps": min(_TEST_REPS, fitted.kind.calibration_reps // 5 - 1)}
-    notes += [*limits.notes, *last_notes, *_rejection(x, family, options)]
+    notes += [*far, *limits.notes, *last_notes, *_rejection(x, family, options)]
     labelled = [
         *zip(quantities.labels, rows.tolist(), strict=False),
         *zip(map(label, points), last_rows.tolist(), strict=True),
@@ -166,13 +197,17 @@ def estimate(
         for name, (value, lower, upper) in labelled
     ]
     about = {"null": own.name, "level": level, "reps": limits.reps, "seed": seed}
-    about["curve"] = _curve(fitted, probabilities, rows[len(fit) :])
+    if has_quantiles:
+        about["curve"] = _curve(fitted, probabilities, rows[len(fit) :])
     # Only where they matter, so that other tables equal those that earlier releases saved.
     if periods or extremes.minima or extremes.is_rate_given:
         about |= {"minima": extremes.minima, "per_year": extremes.per_year}
     if points.size:
         about["values"] = np.c_[points, last_rows].tolist()
     title = _title(fitted, limits, level, seed)
+    if where:
+        about["where"] = plain(dict(where))
+        title += f", at {', '.join(f'{name} = {value}' for name, value in where.items())}"
     if assumed := extremes.assumed(bool(periods), bool(points.size)):
         about["assumed"], title = assumed, f"{title}. {assumed}"
     return Table(records, "estimate", title, tuple(dict.fromkeys(notes)), about)

@@ -7,14 +7,19 @@ import scipy
 from scipy import special
 
 from .._nulls.base import Null
-from .._nulls.location_scale import location_scale
+from .._nulls.location_scale import LocationScale, location_scale
 from .quantities import Quantities
+from .where import AtSetting
 
 #: How many of the replicates' fits are simulated again, to learn how the errors vary.
-OTHER_FITS = 16
+_OTHER_FITS, _FOR_EACH_PARAMETER = 16, 4
 # If more of the replicates than this lie on an end of a quantity's range, it is not studentised.
 _MOST_ON_AN_END = 0.01
 _FEWEST_IN_A_TAIL = 5
+
+
+def other_fits(parameters: int) -> int:
+    return max(_OTHER_FITS, _FOR_EACH_PARAMETER * parameters)
 
 
 def fewest_reps(level: float) -> int:
@@ -40,11 +45,14 @@ def _studentised(
 
 def by_the_pivot(quantities: Quantities, fits: np.ndarray, level: float) -> np.ndarray:
     """Under a location-scale null, an error over the fitted scale has one law at every member."""
-    null, values = location_scale(quantities.null), quantities.at(fits)  # type: ignore[arg-type]
+    null, values = quantities.null, quantities.at(fits)
+    assert isinstance(null, LocationScale | AtSetting)
     scales = null.scales(dict(zip(quantities.names, fits, strict=True)))
     errors = np.broadcast_to(scales, values.shape).copy()
-    if null.unknown.scale:
-        errors[quantities.names.index("shape" if null.logarithmic else "scale")] = 1.0
+    # The log of the scale, which a law of log x reports as a shape, is a pivot by itself.
+    spread = "shape" if null.z_is_logarithmic else "scale"
+    if spread in quantities.names:
+        errors[quantities.names.index(spread)] = 1.0
     return _studentised(quantities, values, errors, level)
 
 
@@ -76,11 +84,12 @@ def _errors(quantities: Quantities, fits: np.ndarray, others: list[np.ndarray]) 
     runs = np.split(pooled, np.cumsum([run.shape[1] for run in others])[:-1], axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.log([np.diff(_tails(run, 0.7))[:, 0] for run in runs]).T
+    fits, others = quantities.unmixed(fits), list(map(quantities.unmixed, others))
     middles = np.transpose([np.sort(run, axis=1)[:, run.shape[1] // 2] for run in others])
     known, wanted = _normal_scores(middles, fits), _normal_scores(fits, fits)
     errors = np.full((len(logs), fits.shape[1]), np.nan)
     for row, own in zip(errors, logs, strict=True):
-        if (usable := np.isfinite(own)).sum() >= OTHER_FITS / 2:
+        if (usable := np.isfinite(own)).sum() >= other_fits(len(fits)) / 2:
             scores, own = known[usable], own[usable]
             # Parameters that move together would otherwise get large slopes of opposite signs.
             slopes = np.linalg.lstsq(scores - scores.mean(axis=0), own - own.mean(), 0.05)[0]

@@ -20,6 +20,7 @@ from .cautions import cautions
 from .quantities import Quantities
 from .refits import Refits
 from .sparse import sparse_limits
+from .where import AtSetting
 
 _PIVOT_REPS, _BOOTSTRAP_REPS, _FEWEST_REPS, _VALUES_IN_ALL = 9999, 1999, 999, 2 * 10**8
 _REPS_AT_OTHERS = 199
@@ -37,7 +38,9 @@ class Limits(NamedTuple):
     reps: int | None = None
 
 
-def _has_a_pivot(fitted: Fitted) -> bool:
+def _has_a_pivot(fitted: Fitted, null: AbstractNull) -> bool:
+    if isinstance(null, AtSetting):
+        return null.has_a_pivot and not any(fitted.censored) and not fitted.kind.has_ties
     null = fitted.kind.relevant_null()
     return fitted.kind.is_pivotal and isinstance(null, LocationScale) and not null.shapes
 
@@ -62,18 +65,16 @@ class Intervals:
     """Of any quantities of one fit. They share a simulation, which is run when first needed."""
 
     fitted: Fitted
+    #: That of the data, or of one setting of their covariates.
+    null: AbstractNull
     #: The free parameters, in one column.
     fit: np.ndarray
     level: float
     settings: Settings
 
-    @property
-    def null(self) -> AbstractNull:
-        return self.fitted.kind.design.null
-
     @functools.cached_property
     def _simulated(self) -> _Simulated:
-        pivotal, kind, level = _has_a_pivot(self.fitted), self.fitted.kind, self.level
+        pivotal, kind, level = _has_a_pivot(self.fitted, self.null), self.fitted.kind, self.level
         usual = min(_PIVOT_REPS if pivotal else _BOOTSTRAP_REPS, kind.calibration_reps - 1)
         needed, affordable = intervals.fewest_reps(level), _VALUES_IN_ALL // kind.width
         reps = self.settings.reps or max(min(usual, affordable), _FEWEST_REPS, needed)
@@ -82,12 +83,13 @@ class Intervals:
                 f"For the level {level:g}, reps={reps} is too few. Give reps={needed}."
             )
         further = 0 if pivotal else min(_REPS_AT_OTHERS, max(reps // 10, 40))
-        total = reps + intervals.OTHER_FITS * further
+        count = intervals.other_fits(len(self.fit))
+        total = reps + count * further
         with Progress(total * kind.design.count, None) as bar:
             settings = dataclasses.replace(self.settings, reps=reps, planned=total, progress=bar)
             refits = Refits(self.fitted, Quantities(self.null, np.empty(0)).names, settings)
             fits = np.hstack([self.fit, refits.at_the_fit(self.fit, reps)])
-            first = fits[:, 1 : 1 + intervals.OTHER_FITS]
+            first = fits[:, 1 : 1 + count]
             others = [] if pivotal else refits.at_others(first, further)
         return _Simulated(fits, others, refits.notes, reps)
 
@@ -95,7 +97,10 @@ class Intervals:
         fitted, level = self.fitted, self.level
         if not quantities.names:
             return Limits(quantities.at(self.fit).repeat(2, axis=1), "nothing is fitted")
-        pivotal, exact = _has_a_pivot(fitted), np.full((len(quantities.ranges), 2), np.nan)
+        pivotal, exact = (
+            _has_a_pivot(fitted, self.null),
+            np.full((len(quantities.ranges), 2), np.nan),
+        )
         if pivotal and _is_a_plain_normal(fitted):
             exact = intervals.of_a_normal(quantities, fitted.exact_values(), level)
             if np.isfinite(exact).all():

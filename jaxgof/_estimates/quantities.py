@@ -11,6 +11,7 @@ from scipy import special
 from .._nulls.base import AbstractNull
 from .._nulls.counts import CountNull
 from .._nulls.location_scale import LocationScale
+from .where import AtSetting
 
 # A share this near an end of its range is on it.
 _NEAR_AN_END = 1e-6
@@ -61,7 +62,7 @@ class Quantities:
     @property
     def are_whole(self) -> bool:
         """Whether the quantiles are."""
-        return isinstance(self.null, CountNull)
+        return self.null.has_whole_values
 
     @property
     def ranges(self) -> list[Range]:
@@ -78,9 +79,16 @@ class Quantities:
         parameters = dict(zip(self.names, fits, strict=True))
         rows = [fits, self.null.quantiles(parameters, self.probabilities).T]
         if self.values:
-            assert isinstance(self.null, CountNull)
+            assert isinstance(self.null, CountNull | AtSetting)
             rows.append(self.null.cdf(parameters, np.array(self.values)).T)
         return np.vstack(rows)
+
+    def unmixed(self, fits: np.ndarray) -> np.ndarray:
+        """With a regression's coefficients, which move together, as the weights of its basis."""
+        if not isinstance(self.null, AtSetting):
+            return fits
+        to_weights = self.null.regression.predictors.to_weights
+        return np.vstack([to_weights @ fits[: len(to_weights)], fits[len(to_weights) :]])
 
     def opened(self, values: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore", invalid="ignore"):

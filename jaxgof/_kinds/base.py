@@ -13,7 +13,7 @@ from .._estimators.user import UserEstimator
 from .._exact_laws.laws import ExactLaw
 from .._nulls.base import AbstractNull, Design
 from .._numerics.elementary import Scalar, Vector
-from .._reports.plots import Axes
+from .._reports.plots import Axes, Residuals
 from .._sampling.observations import as_plain
 from .._simulation.sampler import Sampler
 from .._statistics.base import Statistic
@@ -277,8 +277,9 @@ class Fitted(abc.ABC):
     #: How the sample was observed, unless it is complete or Type II censored.
     scheme: str | None = None
     resolution: float | None = None
-    #: Those of any covariates.
+    #: Those of any covariates, and how they were fitted.
     coefficients: dict[str, float] = {}
+    slopes: str | None = None
     #: False where it can be fitted, but no test is known to hold its size.
     has_tests: bool = True
     #: Whether a result keeps its replicates, as they would be slow to simulate again.
@@ -293,6 +294,10 @@ class Fitted(abc.ABC):
 
     def plot(self, title: str, ax: Axes) -> Axes:
         """Draw the sample against its fit, unless its `evidence` has all that a plot needs."""
+        raise NotImplementedError
+
+    def residuals(self) -> Residuals:
+        """Of a regression."""
         raise NotImplementedError
 
     @functools.cached_property

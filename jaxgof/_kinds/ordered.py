@@ -13,13 +13,10 @@ from .._exact_laws.laws import ExactLaw
 from .._nulls.base import AbstractNull, Design, Null
 from .._nulls.location_scale import LocationScale, location_scale
 from .._nulls.registry import as_null
-from .._nulls.regression import RegressionErrors, with_covariates
 from .._numerics.elementary import Scalar, Vector
 from .._reports import plots
-from .._sampling.covariates import as_covariates, regression_rows
 from .._sampling.values import (
     check_as_given,
-    check_support,
     check_varied,
     omitted_note,
     sorted_rows,
@@ -143,41 +140,6 @@ class Ordered(Kind):
         kind = self.with_null(as_null("uniform")) if uniform else self
         null, law = kind.design.null.source(at)
         return OrderedSampler(kind.frame()._with(null=null), table_of(law))
-
-
-class Regression(Ordered):
-    """Its null sees unsorted draws through their residuals; see `RegressionErrors`."""
-
-    takes: ClassVar[set[str]] = {"covariates"}
-    limit: ClassVar[str] = "A regression needs one sample that is not rounded, with a row a unit."
-
-    @classmethod
-    def claims(cls, null: AbstractNull, setting: Setting) -> str | None:
-        return setting.given().get("covariates")
-
-    @classmethod
-    def of_size(cls, n: int, null: Any, setting: Setting) -> Self:
-        errors = with_covariates(null, as_covariates(setting.covariates, n))
-        return super().of_size(n, errors, setting)
-
-    @classmethod
-    def fitted(
-        cls, x: Any, null: Null, setting: Setting, statistics: Sequence[Statistic]
-    ) -> Samples:
-        rows = regression_rows(x, setting.covariates, setting.nan_policy)
-        errors = with_covariates(null, rows.covariates)
-        check_support(rows.y, errors)
-        adjusted, coefficients = errors.residuals(rows.y, rows.covariates)
-        (fitted,) = super().fitted(adjusted, errors, setting, statistics).groups
-        fitted.coefficients = coefficients
-        fitted.scheme = f"residuals on {errors.slopes} covariate(s)"
-        fitted.evidence = rows.as_evidence()
-        return Samples([fitted], rows.notes)
-
-    def in_a_trace(self, statistic: Statistic, x: Vector) -> Scalar:
-        errors = self.design.null
-        assert isinstance(errors, RegressionErrors)
-        return super().in_a_trace(statistic, errors.adjusted(x))
 
 
 class OrderedFit(Fitted):

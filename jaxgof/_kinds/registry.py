@@ -6,25 +6,31 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import NotApplicableError
+from .._errors import InputError, NotApplicableError
 from .._nulls.base import AbstractCompoundNull, AbstractNull
 from .._nulls.counts import CountNull
+from .._nulls.linear_registry import takes_covariates, trials_of_each
+from .._nulls.registry import NullLike, any_null
 from .._sampling.base import Scheme
-from .._sampling.covariates import has_censored_rows
+from .._sampling.covariates import is_incomplete
+from .._sampling.frequencies import is_a_table
 from .._sampling.observations import file_notes
 from .._sampling.rounded import binned
 from .._sampling.schemes import Context, sample_of
 from .._sampling.values import omitted_note, sorted_rows
 from .._statistics.base import Statistic
+from .._statistics.user import UserStatistic
+from .._types import Known
 from .base import Given, Kind, Samples
 from .counts import Counts
 from .foreign import Foreign
 from .incomplete import Incomplete
 from .incomplete_checks import NoMaximumError, null_at_the_bound
+from .least_squares import Regression
 from .model import Simulated
 from .multivariate import Multivariate
-from .ordered import Ordered, Regression
-from .responses import CensoredResponses, ContinuousResponses, CountResponses
+from .ordered import Ordered
+from .responses import Responses
 from .rounded import Rounded
 from .setting import Setting
 
@@ -32,16 +38,25 @@ from .setting import Setting
 KINDS: tuple[type[Kind], ...] = (
     Simulated,
     Multivariate,
-    CensoredResponses,
-    CountResponses,
-    ContinuousResponses,
     Regression,
+    Responses,
     Counts,
     Foreign,
     Incomplete,
     Rounded,
     Ordered,
 )
+
+
+def null_for(x: Any, null: NullLike, known: Known | None = None) -> AbstractNull:
+    """A file's sample may hold the trials of a binomial null."""
+    if file_notes(x) is None or x.trials is None or "trials" in (known or {}):
+        return any_null(null, known)
+    if not (isinstance(null, str) and null.strip().lower() == "binomial"):
+        raise InputError(
+            f"This sample has a column of trials, so its null is binomial, not {null}."
+        )
+    return any_null(null, {**(known or {}), "trials": x.trials})
 
 
 def kind_of(null: AbstractNull, setting: Setting) -> type[Kind]:
@@ -59,8 +74,18 @@ def kind_of(null: AbstractNull, setting: Setting) -> type[Kind]:
     return kind
 
 
+def _for_statistics(setting: Setting, statistics: Sequence[Statistic]) -> Setting:
+    """Least squares leaves only sorted residuals, which a function of the units cannot use."""
+    parts = (part for statistic in statistics for part in statistic.parts())
+    reads_units = any(isinstance(part, UserStatistic) and part.reads_units for part in parts)
+    if setting.slopes is None and setting.covariates is not None and reads_units:
+        return dataclasses.replace(setting, slopes="ml")
+    return setting
+
+
 def planned(null: AbstractNull, n: int, setting: Setting, statistics: Sequence[Statistic]) -> Kind:
     """For samples that are yet to be simulated."""
+    setting = _for_statistics(setting, statistics)
     return kind_of(null, setting).of_size(n, null, setting).reading(statistics)
 
 
@@ -100,9 +125,11 @@ def _as_observed(
         read = {name: getattr(x, name) for name in ("covariates", "offset")}
         missing = {name: value for name, value in read.items() if getattr(setting, name) is None}
         setting = dataclasses.replace(setting, **missing)
-    if setting.covariates is not None or setting.offset is not None:
-        observed = dataclasses.replace(setting, has_censored_rows=has_censored_rows(x))
-        return x, observed, file_notes(x) or []
+    has_columns = setting.covariates is not None or setting.offset is not None
+    is_beyond_a_table = null.has_whole_values and takes_covariates(null) and not is_a_table(x)
+    if has_columns or trials_of_each(null) or is_beyond_a_table:
+        observed = dataclasses.replace(setting, has_incomplete_rows=is_incomplete(x))
+        return x, _for_statistics(observed, statistics), file_notes(x) or []
     if isinstance(null, CountNull | AbstractCompoundNull):
         return x, setting, file_notes(x) or []
     low, high = map(float, null.support())

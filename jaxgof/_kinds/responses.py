@@ -1,6 +1,6 @@
 """Regression models that are fitted by maximum likelihood, and refitted on the same covariates."""
 
-import abc
+import dataclasses
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self, cast
 
@@ -8,18 +8,19 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._errors import InputError, NotApplicableError
-from .._nulls.base import AbstractNull
-from .._nulls.counts import CountNull
-from .._nulls.gamma import GammaNull
+from .._nulls.base import AbstractNull, Design
 from .._nulls.linear import AbstractLinearNull, LinearFit, Units
+from .._nulls.linear_continuous import LocationRegression
 from .._nulls.linear_counts import SHORT_WALK, AbstractCountRegression
-from .._nulls.linear_registry import is_exponential, linear_null, trials_of_each
+from .._nulls.linear_registry import linear_null, trials_of_each
 from .._sampling.covariates import planned_rows, regression_rows
 from .._sampling.mechanisms import FixedEnd, RandomEnd
+from .._sampling.plans import Plans, Rows
+from .._sampling.responses import observed_responses
+from .._sampling.watch import Watch
 from .._simulation.quantiles import stack, table_of
 from .._statistics.base import Statistic
 from .._statistics.battery import members_for_counts, usual_members
-from .._statistics.sample import Frame
 from ..laws._atoms import atoms_of
 from ..laws._combined import as_law
 from ..laws._discrete import DiscreteLaw, as_discrete_law
@@ -28,41 +29,39 @@ from .base import Samples
 from .direct import AbstractDirectKind
 from .incomplete_checks import refuse_blind_code
 from .log_odds import logistic_design, logistic_frame
-from .responses_fit import CensoredFit, CountFit, ResponseFit
-from .responses_sample import AbstractResponseSample, CensoredSample, ContinuousSample, CountSample
+from .responses_fit import ResponseFit
+from .responses_sample import CensoredSample, CountSample, ExactSample, ResponseSample, SpreadSample
 from .responses_sampler import AbstractSource, Constant, Keyed, Listed, ResponseSampler, Tabled
 from .setting import Setting
 
-_PILOT = np.arange(64)
+_PILOT, _SOME_END = np.arange(64), Constant(np.float64(1))
 
 
-class AbstractResponses(AbstractDirectKind):
-    takes: ClassVar[set[str]] = {"covariates", "offset"}
-    limit: ClassVar[str] = "A regression needs one sample that is not rounded, with a row a unit."
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Responses(AbstractDirectKind):
+    """Its null has the family, the predictor and any truncation, and `ends` the censoring."""
+
+    #: None for exact responses.
+    ends: Watch | Plans | AbstractSource | None = None
+
+    takes: ClassVar[set[str]] = {"covariates", "offset", "slopes", "censoring", "resolution"}
+    limit: ClassVar[str] = "A regression needs one sample, with a row for each unit."
     lacking: ClassVar[str] = "had a likelihood with no maximum"
     least_testable: ClassVar[float] = 0.3
-    remedy: ClassVar[str] = (
-        "Use one of the fitted cdf, such as ad, cvm or ks, or your own function."
-    )
-
-    sample_type: ClassVar[type[AbstractResponseSample]]
-    fit_type: ClassVar[type[ResponseFit]] = ResponseFit
-
-    @classmethod
-    @abc.abstractmethod
-    def serves(cls, null: AbstractNull, setting: Setting) -> bool:
-        """Whether such a regression is of this kind."""
+    remedy: ClassVar[str] = "Use one of the fitted cdf, such as ad, cvm or ks."
 
     @classmethod
     def claims(cls, null: AbstractNull, setting: Setting) -> str | None:
-        given = setting.given()
-        is_linear = "covariates" in given or "offset" in given or trials_of_each(null) is not None
-        return f"the {null} regression" if is_linear and cls.serves(null, setting) else None
+        has_columns = setting.covariates is not None or setting.offset is not None
+        if has_columns or trials_of_each(null):
+            return f"the {null} regression"
+        return f"censored counts under the {null} null" if setting.has_incomplete_rows else None
 
     @classmethod
     def of_size(cls, n: int, null: Any, setting: Setting) -> Self:
         rows = planned_rows(n, setting.covariates, setting.offset, trials_of_each(null))
-        return super().of_size(n, linear_null(null, *rows), setting)
+        kind = super().of_size(n, linear_null(null, *rows), setting)
+        return dataclasses.replace(kind, ends=kind._planned_ends())
 
     @classmethod
     def fitted(
@@ -71,32 +70,93 @@ class AbstractResponses(AbstractDirectKind):
         rows = regression_rows(
             x, setting.covariates, setting.nan_policy, setting.offset, trials_of_each(null)
         )
-        linear = linear_null(null, rows.covariates, rows.offset, rows.trials, rows.side)
-        kind = super().of_size(rows.y.size, linear, setting).reading(statistics)
-        fitted = cls.fit_type.of(kind, rows.y, rows.event)
-        fitted.evidence = rows.as_evidence() | {"offset": rows.offset}
-        return Samples([fitted], rows.notes)
+        linear = linear_null(null, rows.covariates, rows.offset, rows.trials)
+        found = observed_responses(linear, rows.responses, setting.resolution)
+        # The data's own `Watch` comes with their fit. Until then any ends will do.
+        ends = found.plans or (None if found.units.event is None else _SOME_END)
+        kind = cls(design=Design(found.null, found.units.y.size), setting=setting, ends=ends)  # type: ignore[arg-type]
+        fitted = ResponseFit.of(kind.reading(statistics), found)
+        fitted.covariates = rows.covariates
+        fitted.evidence = rows.as_evidence() | {"resolution": setting.resolution, "slopes": "ml"}
+        return Samples([fitted], rows.notes + found.notes)
+
+    def _planned_ends(self) -> Plans | AbstractSource | None:
+        mechanism, step, n = self.setting.censoring, self.setting.resolution, self.design.n
+        if step is not None and (mechanism is not None or self.null.has_whole_values):
+            raise NotApplicableError("A study rounds only continuous responses, left uncensored.")
+        if step is not None:
+            half = np.full(n, step / 2)
+            return Plans.of(Rows(-half, half, np.ones(n), None), all_end=False)
+        if isinstance(mechanism, FixedEnd):
+            return Constant(np.float64(mechanism.limit))
+        if isinstance(mechanism, RandomEnd):
+            return self._source(mechanism.law)
+        if mechanism is not None:
+            raise NotApplicableError(
+                "With covariates, `censoring` is a fixed end or a law of censoring times."
+            )
+        return None
 
     @property
     def null(self) -> AbstractLinearNull:
         return cast(AbstractLinearNull, self.design.null)
 
     @property
-    def subject(self) -> str:
-        return f"the {self.null} regression"
+    def sample_type(self) -> type[ResponseSample]:
+        null, ends = self.null, self.ends
+        if null.has_whole_values:
+            return CountSample if ends is None and not null.is_truncated else SpreadSample
+        if isinstance(ends, Plans):
+            return SpreadSample
+        return ExactSample if ends is None else CensoredSample
+
+    @property
+    def has_ties(self) -> bool:
+        return isinstance(self.ends, Plans)
 
     def as_law(self, law: Any) -> Any:
-        return KeyedLaw(law) if is_keyed(law) else as_law(law)
+        if is_keyed(law):
+            return KeyedLaw(law)
+        return as_discrete_law(law) if self.null.has_whole_values else as_law(law)
 
-    def _frame(self) -> Frame:
-        return logistic_frame(self, of_built_ins=self.sample_type.reader is None)
+    def usual_members(self) -> list[Statistic]:
+        members = usual_members("of_steps")
+        if self.sample_type is CountSample:
+            # A free size fits the dispersion, and outcomes of 0 or 1 have none of their own.
+            is_set = "size" in self.null.free or np.max(self.null.largest) == 1
+            members = members_for_counts(not is_set)
+        elif self.sample_type is ExactSample:
+            members = usual_members("of_cells")
+        return [member for member in members if self.bind_built_in(member)]
 
-    def ends(self) -> AbstractSource | None:
-        """Of the values at which a study's units are censored."""
-        return None
+    def bind(self, statistic: Statistic) -> Statistic:
+        if statistic.runs_users_code and (isinstance(self.ends, Plans) or self.null.is_truncated):
+            raise NotApplicableError(
+                "Your function needs a value for each unit, censored on one side at most, and "
+                "neither rounded nor truncated. Use a built-in statistic, such as ad."
+            )
+        if self.ends is not None:
+            refuse_blind_code(statistic, self.design, self.subject)
+        return super().bind(statistic)
 
-    def sampler_of(self, source: Any, ends: Any = None) -> ResponseSampler:
-        return ResponseSampler(self._frame(), self.null, self.sample_type, source, ends)
+    def bind_built_in(self, statistic: Statistic) -> Statistic | None:
+        sample_type = self.sample_type
+        if sample_type is ExactSample:
+            applies = statistic.distribution_free and not statistic.runs_users_code
+            return statistic.bind(logistic_design(self.design)) if applies else None
+        if sample_type is CensoredSample:
+            has_residuals = isinstance(self.null, LocationRegression)
+            applies = statistic.defines("of_steps") and (
+                has_residuals or statistic.distribution_free
+            )
+        else:
+            reader = "of_transforms" if sample_type is CountSample else "of_cells"
+            applies = statistic.defines(reader) and not statistic.least_expected
+        return statistic.settled(self.design) if applies else None
+
+    def sampler_of(self, source: LinearFit | AbstractSource | None) -> ResponseSampler:
+        frame = logistic_frame(self, of_built_ins=self.sample_type.reader is None)
+        return ResponseSampler(frame, self.null, self.sample_type, source, self.ends)
 
     def _source(self, law: Any) -> AbstractSource:
         if isinstance(law, DiscreteLaw):
@@ -109,58 +169,21 @@ class AbstractResponses(AbstractDirectKind):
             raise InputError(f"The alternative {law} must give one array of {n} real responses.")
         return Keyed(function)
 
-    def sampler(self, law: Any) -> ResponseSampler:
-        return self.sampler_of(self._source(law), self.ends())
-
-    def null_sampler(self, at: dict[str, float], *, beside_others: bool = False) -> ResponseSampler:
-        return self.sampler_of(self.null.fit_at(at), self.ends())
-
-    def example_sampler(self) -> ResponseSampler:
-        level = -float(np.mean(self.null.predictors.offset))
-        member = self.null.fit_at({"intercept": level})
-        if self.sample_type is not CensoredSample:
-            return self.sampler_of(member)
-        return self.sampler_of(member, Constant(self.null.in_own_units(jnp.ones(()))))
-
-
-class CountResponses(AbstractResponses):
-    lacking: ClassVar[str] = "had a likelihood with no maximum, or a count far beyond the others"
-    remedy: ClassVar[str] = "Use ad, cvm, watson, ks, kuiper, dispersion, or your own function."
-    sample_type: ClassVar[type[AbstractResponseSample]] = CountSample
-    fit_type: ClassVar[type[ResponseFit]] = CountFit
-
-    @classmethod
-    def serves(cls, null: AbstractNull, setting: Setting) -> bool:
-        return isinstance(null, CountNull)
-
-    @property
-    def null(self) -> AbstractCountRegression:
-        return cast(AbstractCountRegression, self.design.null)
-
-    def as_law(self, law: Any) -> Any:
-        return KeyedLaw(law) if is_keyed(law) else as_discrete_law(law)
-
-    def usual_members(self) -> list[Statistic]:
-        # A free size fits the dispersion, and outcomes of 0 or 1 have none of their own.
-        is_set = self.null.fits_its_spread or self.null.is_binary
-        return [each for each in members_for_counts(not is_set) if not each.least_expected]
-
-    def bind_built_in(self, statistic: Statistic) -> Statistic | None:
-        applies = statistic.defines("of_transforms") and not statistic.least_expected
-        return statistic.settled(self.design) if applies else None
-
     def walking(self, walks: bool) -> Self:
-        return self.with_null(self.null._with(walks=walks))
+        """Small counts are summed from zero."""
+        return self.with_null(cast(AbstractCountRegression, self.null).walking(walks))
 
     def _suited(self, source: LinearFit | AbstractSource) -> ResponseSampler:
-        """Small counts are summed from zero, so some samples are drawn to see which these are."""
+        """Some samples of counts are drawn, to see whether they are small."""
+        if not self.null.has_whole_values:
+            return self.sampler_of(source)
 
         def largest(sampler: ResponseSampler, units: Units) -> Any:
             return units.y.max()
 
         general = self.walking(False).sampler_of(source)
-        walks = general.of_replicates("largest", largest, _PILOT).max() <= SHORT_WALK
-        return self.walking(True).sampler_of(source) if walks else general
+        pilot = dataclasses.replace(general, ends=None).of_replicates("largest", largest, _PILOT)
+        return self.walking(True).sampler_of(source) if pilot.max() <= SHORT_WALK else general
 
     def sampler(self, law: Any) -> ResponseSampler:
         return self._suited(self._source(law))
@@ -168,58 +191,9 @@ class CountResponses(AbstractResponses):
     def null_sampler(self, at: dict[str, float], *, beside_others: bool = False) -> ResponseSampler:
         return self._suited(self.null.fit_at(at))
 
-
-class ContinuousResponses(AbstractResponses):
-    """Under a location-scale null with no offset, `Regression` has an exact test."""
-
-    sample_type: ClassVar[type[AbstractResponseSample]] = ContinuousSample
-
-    @classmethod
-    def serves(cls, null: AbstractNull, setting: Setting) -> bool:
-        return isinstance(null, GammaNull) or is_exponential(null) or setting.offset is not None
-
-    def usual_members(self) -> list[Statistic]:
-        return usual_members("of_cells")
-
-    def bind_built_in(self, statistic: Statistic) -> Statistic | None:
-        applies = statistic.distribution_free and not statistic.runs_users_code
-        return statistic.bind(logistic_design(self.design)) if applies else None
-
-
-class CensoredResponses(AbstractResponses):
-    """The accelerated life test, and its mirror image for non-detects."""
-
-    takes: ClassVar[set[str]] = {"covariates", "offset", "censoring"}
-    lacking: ClassVar[str] = "had too few exact values, or a likelihood with no maximum"
-    sample_type: ClassVar[type[AbstractResponseSample]] = CensoredSample
-    fit_type: ClassVar[type[ResponseFit]] = CensoredFit
-
-    @classmethod
-    def serves(cls, null: AbstractNull, setting: Setting) -> bool:
-        is_censored = setting.has_censored_rows or setting.censoring is not None
-        if is_censored and isinstance(null, CountNull | GammaNull):
-            raise NotApplicableError(
-                f"A {null} regression needs exact responses. Censored ones need a location-scale "
-                "null of x or of log x, such as weibull, lognormal or normal."
-            )
-        return is_censored
-
-    def usual_members(self) -> list[Statistic]:
-        return usual_members("of_steps")
-
-    def bind(self, statistic: Statistic) -> Statistic:
-        refuse_blind_code(statistic, self.design, self.subject)
-        return super().bind(statistic)
-
-    def bind_built_in(self, statistic: Statistic) -> Statistic | None:
-        return statistic.settled(self.design) if statistic.defines("of_steps") else None
-
-    def ends(self) -> AbstractSource:
-        mechanism = self.setting.censoring
-        if isinstance(mechanism, FixedEnd):
-            return Constant(np.float64(mechanism.limit))
-        if isinstance(mechanism, RandomEnd):
-            return self._source(mechanism.law)
-        raise NotApplicableError(
-            "With covariates, `censoring` is a fixed end or a law of censoring times."
-        )
+    def example_sampler(self) -> ResponseSampler:
+        level = -float(np.mean(self.null.predictors.offset))
+        sampler = self.sampler_of(self.null.fit_at({"intercept": level}))
+        if self.ends is None:
+            return sampler
+        return dataclasses.replace(sampler, ends=Constant(self.null.in_own_units(jnp.ones(()))))

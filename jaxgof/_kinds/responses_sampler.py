@@ -14,11 +14,14 @@ from .._numerics.elementary import Scalar, Vector, once
 from .._numerics.modules import LeanModule
 from .._numerics.random import Draws
 from .._programs.frozen import Frozen
+from .._sampling.plans import Plans
+from .._sampling.responses import units_between
+from .._sampling.units import draw_responses
 from .._sampling.watch import Watch
 from .._simulation.quantiles import Sources, look_up
 from .._statistics.sample import Frame
 from .direct import AbstractDirectSampler
-from .responses_sample import AbstractResponseSample
+from .responses_sample import ResponseSample
 
 
 class AbstractSource(LeanModule):
@@ -61,15 +64,15 @@ class ResponseSampler(AbstractDirectSampler):
     #: Of the logistic null; see `logistic_frame`.
     frame: Frame
     null: AbstractLinearNull
-    sample_type: type[AbstractResponseSample] = eqx.field(static=True)
+    sample_type: type[ResponseSample] = eqx.field(static=True)
     #: A member of the null, or an alternative. None only reads data.
     source: LinearFit | AbstractSource | None
-    #: Of the values at which units are censored, if they are.
-    ends: Watch | AbstractSource | None = None
+    #: Of the values at which units are censored, or else the plans of their inspections.
+    ends: Watch | Plans | AbstractSource | None = None
 
     @property
     def stride(self) -> int:
-        return 3 * self.frame.capacity
+        return (self.null.draws_for_each + 1) * self.frame.capacity
 
     @property
     def width(self) -> int:
@@ -81,10 +84,12 @@ class ResponseSampler(AbstractDirectSampler):
             y = null.straightened(self.source.draw(draws, n))
         else:
             assert self.source is not None
-            y = null.draw(self.source, draws)
+            y = draw_responses(null, self.source, draws)
         if self.ends is None:
             return Units(y)
-        further, side = draws.after(2 * n), getattr(null, "side", 1)
+        if isinstance(self.ends, Plans):
+            return units_between(null, *self.ends.bounds_of(null.in_own_units(y)))
+        further, side = draws.after(null.draws_for_each * n), null.side
         if isinstance(self.ends, Watch):
             ends = side * self.ends.ends(further.exponentials(n))
         else:
@@ -93,14 +98,12 @@ class ResponseSampler(AbstractDirectSampler):
         event: Bool[Array, " n"] = (side * y <= side * ends) | jnp.isnan(y)
         return Units(once(jnp.where(event, y, ends)), event)
 
-    def fit(self, data: Units) -> AbstractResponseSample:
+    def fit(self, data: Units) -> ResponseSample:
         start = self.source if isinstance(self.source, LinearFit) else None
         return self.sample_type(self.frame, self.null, data, start)
 
-    def at_fit(
-        self, sample: AbstractResponseSample, estimator: UserEstimator | None
-    ) -> "ResponseSampler":
-        return dataclasses.replace(self, source=sample.member(), ends=sample.watch())
+    def at_fit(self, sample: ResponseSample, estimator: UserEstimator | None) -> "ResponseSampler":
+        return dataclasses.replace(self, source=sample.member(), ends=sample.watch() or self.ends)
 
-    def likeness(self, sample: AbstractResponseSample) -> Scalar:
+    def likeness(self, sample: ResponseSample) -> Scalar:
         return sample.likeness()

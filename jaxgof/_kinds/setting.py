@@ -5,7 +5,7 @@ import reprlib
 from typing import Any
 
 from .. import _arguments as arguments
-from .._errors import finite_number, whole_number
+from .._errors import finite_number, one_of, whole_number
 from .._sampling.base import Scheme
 from .._sampling.mechanisms import Mechanism, as_mechanism
 
@@ -17,6 +17,7 @@ class Setting:
     resolution: float | None = None
     covariates: Any = None
     offset: Any = None
+    slopes: str | None = None
     dimension: int | None = None
     #: The size of a model's data, where the caller gives it.
     n: int | None = None
@@ -24,8 +25,8 @@ class Setting:
     nan_policy: str = "raise"
     #: The data themselves, if they are neither complete nor Type II censored.
     scheme: Scheme | None = None
-    #: Whether some of a regression's responses are censored.
-    has_censored_rows: bool = False
+    #: Whether the responses of a regression are censored or truncated; or counts, beyond a table.
+    has_incomplete_rows: bool = False
     #: Whether rounded values are to be fitted as intervals even in a complete sample.
     fits_bins: bool = False
     #: Of a study, as they were given. They show a model the shapes of its samples.
@@ -41,6 +42,8 @@ class Setting:
         mechanism = as_mechanism(censoring)
         if resolution is not None:
             resolution = finite_number("resolution", resolution, positive=True)
+        if others.get("slopes") is not None:
+            one_of("fit of the slopes", others["slopes"], ("ml", "least_squares"))
         for name in ("dimension", "n"):
             if others.get(name) is not None:
                 others[name] = whole_number(name, others[name], 1)
@@ -72,6 +75,8 @@ class Setting:
             words["covariates"] = "covariates"
         if self.offset is not None:
             words["offset"] = "an offset"
+        if self.slopes is not None:
+            words["slopes"] = f"slopes={self.slopes!r}"
         if self.dimension is not None:
             words["dimension"] = f"dimension={self.dimension}"
         if self.axis is not None:

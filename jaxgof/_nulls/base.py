@@ -61,6 +61,7 @@ class AbstractNull(LeanModule):
 
     # Whether some units never fail, so that every sample of it is censored.
     has_survivors: ClassVar[bool] = False
+    has_whole_values: ClassVar[bool] = False
 
     @property
     @abc.abstractmethod

@@ -2,8 +2,8 @@
 
 import abc
 import hashlib
-from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import equinox as eqx
 import jax
@@ -12,120 +12,122 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from .._errors import finite_number
-from .._numerics.elementary import AnyArray, Scalar, Vector, once
-from .._numerics.newton import Expansion, Point, maximise
+from .._numerics.elementary import AnyArray, Scalar, Vector, exp, once
 from .._numerics.random import Draws
 from .._order_statistics.recorded import RecordedUnits
 from .base import AbstractCompoundNull, Shown
-from .regression import Covariates, orthonormal_basis
+from .predictors import Predictors, Weights
 
-# With less curvature than this in the whole log likelihood, a search has only run out of slope.
-_LEAST_INFORMATION = 1e-5
-_MOST_PAIRED, _UNITS_IN_A_GROUP = 12, 5
-Weights = Float[Array, " p"]
-
-
-class Predictors(NamedTuple):
-    #: Orthogonal rows of mean square 1, which span the intercept and the covariates.
-    basis: Float[AnyArray, "p n"]
-    offset: Float[AnyArray, " n"]
-    columns: Float[AnyArray, "n slopes"]
-    #: From the coefficients to the weights of the basis, and back.
-    to_weights: Float[AnyArray, "p p"]
-    to_coefficients: Float[AnyArray, "p p"]
-    #: A number for each setting of the covariates, if they are few; otherwise zeros.
-    groups: AnyArray
-
-    @classmethod
-    def of(cls, covariates: Covariates, offset: np.ndarray) -> "Predictors":
-        columns, n = covariates.columns, offset.size
-        basis = np.vstack([np.ones(n), np.sqrt(n) * orthonormal_basis(covariates)])
-        means = columns.mean(axis=0)
-        to_weights = np.eye(len(basis))
-        to_weights[0, 1:], to_weights[1:, 1:] = means, np.triu(basis[1:] @ (columns - means) / n)
-        groups = np.unique(np.column_stack([columns, offset]), axis=0, return_inverse=True)[1]
-        are_few = _UNITS_IN_A_GROUP * (groups.max() + 1) <= n
-        return cls(
-            basis, offset, columns, to_weights, np.linalg.inv(to_weights), groups.ravel() * are_few
-        )
-
-    def effects(self, weights: Weights) -> Vector:
-        return once(weights @ self.basis)
-
-    def projected(self, y: Vector) -> Weights:
-        return once(self.basis @ y) / y.size
-
-    def _curvatures(self, second: Vector) -> Float[Array, "p p"]:
-        basis, size = self.basis, len(self.basis)
-        if size > _MOST_PAIRED:
-            return (basis * second) @ basis.T / second.size
-        rows, columns = np.tril_indices(size)
-        places = np.zeros((size, size), int)
-        places[rows, columns] = places[columns, rows] = np.arange(rows.size)
-        sums = once(
-            jnp.stack([basis[i] * basis[j] for i, j in zip(rows, columns, strict=True)]) @ second
-        )
-        return jnp.stack([sums[k] for k in places.flat]).reshape(size, size) / second.size
-
-    def climb(
-        self, terms: Callable[..., "Terms"], weights: Weights, *further: Scalar, must_peak: bool
-    ) -> tuple[Weights, Point, Bool[Array, ""]]:
-        """Maximise `terms(effects, *further)`, which has one `further` number at most."""
-        size = len(self.basis)
-
-        def expand(point: Point) -> Expansion:
-            found = terms(self.effects(jnp.stack(point[:size])), *point[size:])
-            gradient, hessian = (
-                self.projected(once(found.first)),
-                self._curvatures(once(found.second)),
-            )
-            if found.further is None:
-                return found.value, tuple(gradient), hessian
-            slope, bend, crossed = found.further
-            edge = self.projected(once(crossed))
-            hessian = jnp.block([[hessian, edge[:, None]], [edge[None], bend.reshape(1, 1)]])
-            return found.value, (*gradient, slope), hessian
-
-        least = _LEAST_INFORMATION / self.offset.size if must_peak else 0.0
-        point, converged = maximise(expand, (*weights, *further), least)
-        return once(jnp.stack(point[:size])), point[size:], converged
-
-
-class Terms(NamedTuple):
-    """The mean log likelihood, and two derivatives of each unit's in its predictor."""
-
-    value: Scalar
-    first: Vector
-    second: Vector
-    #: For a further parameter: two derivatives of the mean, and each unit's mixed one.
-    further: tuple[Scalar, Scalar, Vector] | None = None
+#: The parameters that all units share, by name, as a result reports them.
+Common: TypeAlias = dict[str, Any]
+#: The logs of the probabilities at or below some values, and above them.
+Tails: TypeAlias = tuple[Array, Array]
 
 
 class Units(NamedTuple):
-    """The responses on the scale of the fit. A censored one has the value where it was lost."""
+    """The responses, on the scale of the fit."""
 
+    #: The value; the point at which it was censored; or a point of its interval.
     y: Float[AnyArray, " n"]
-    #: None if no unit can be censored.
+    #: Which are exact, unless all must be.
     event: Bool[AnyArray, " n"] | None = None
+    #: Each lies in (low, high]. Without these, a censored unit lies to the null's `side` of y.
+    bounds: tuple[Float[AnyArray, " n"], Float[AnyArray, " n"]] | None = None
 
 
 class LinearFit(NamedTuple):
     weights: Weights
-    #: The parameter that all units share, as the fit uses it. See `spread_name`.
-    spread: Scalar
+    common: Common
     has_maximum: Any = True
 
 
+class Member(NamedTuple):
+    """What decides each unit's law."""
+
+    predicted: Any
+    common: Common
+    #: Added to `predicted`, but kept apart so that a small one is not lost beside a large one.
+    change: Any = 0.0
+
+
 class AbstractLinearNull(AbstractCompoundNull):
-    """It reports the coefficients, and then the parameter that all units share, if it has one."""
+    """It reports the coefficients, and then the common parameters.
+
+    A family needs only the abstract methods. `_sampling/units.py` makes of them its likelihood and
+    its draws, however the units were observed.
+    """
 
     predictors: Predictors
-    #: That parameter's name, and its value as the fit uses it, if that is known.
-    spread_name: str | None = eqx.field(static=True, default=None)
-    known_spread: Any = None
+    #: The common parameters that are not fitted, whether or not they are reported.
+    known: Common
+    #: What the family itself adds to the offset.
+    shift: float = eqx.field(static=True, default=0.0, kw_only=True)
+    #: 1 if a unit that is censored on one side lies above its value, and -1 if below.
+    side: int = eqx.field(static=True, default=1, kw_only=True)
+    #: A unit outside (floor, ceiling] would never have been recorded. None is an open end.
+    floor: Any = eqx.field(default=None, kw_only=True)
+    ceiling: Any = eqx.field(default=None, kw_only=True)
 
     #: Why some units' likelihood may rise for ever, to follow "units that ...".
-    separating: ClassVar[str] = ""
+    separating: ClassVar[str] = "are all censored"
+    #: How many random numbers `draw` may use for each unit.
+    draws_for_each: ClassVar[int] = 2
+
+    @abc.abstractmethod
+    def log_density(self, y: Vector, member: Member) -> Vector: ...
+
+    @abc.abstractmethod
+    def log_tails(self, y: Array, member: Member) -> Tails:
+        """At finite values, whose last axis is the units'."""
+
+    @abc.abstractmethod
+    def quantile(self, p: Array, q: Array, member: Member) -> Array:
+        """With the probability p at or below it, and q = 1 - p above."""
+
+    @abc.abstractmethod
+    def rough_fit(self, y: Vector) -> LinearFit:
+        """A start, under which every one of these values is possible."""
+
+    @abc.abstractmethod
+    def fitted(self, fit: LinearFit) -> Vector:
+        """See `RecordedUnits`."""
+
+    @abc.abstractmethod
+    def residuals(self, y: Vector, fit: LinearFit) -> Vector:
+        """As `z_formula` says."""
+
+    @property
+    @abc.abstractmethod
+    def support_in_words(self) -> str: ...
+
+    def tuned_fit(self, units: Units, start: LinearFit | None) -> LinearFit | None:
+        """A faster way to the maximum, if it has one for such units. They are not truncated."""
+        return None
+
+    def draw(self, fit: LinearFit, draws: Draws) -> Vector:
+        """Responses that are neither censored nor truncated."""
+        u = draws.uniforms(self.predictors.offset.size)
+        return once(self.quantile(u, 1 - u, self.member(fit)))
+
+    def moved(self, name: str, start: Common, step: Scalar) -> Scalar:
+        """A common parameter after a step, in units in which 1 is a natural step."""
+        return start[name] * exp(step)
+
+    def natural_change(self, common: Common) -> Any:
+        """In the predictor."""
+        return 1.0
+
+    def settled(self, common: Common) -> Common:
+        """With a parameter that has all but reached an end of its range put on it."""
+        return common
+
+    def is_out_of_reach(self, y: Vector, fit: LinearFit) -> Any:
+        """Whether a faster way that it has chosen cannot serve this sample."""
+        return False
+
+    def cautions(self, common: Common) -> list[str]:
+        """On the host: what a user should know of this fit."""
+        return []
 
     @property
     def coefficients(self) -> tuple[str, ...]:
@@ -136,45 +138,71 @@ class AbstractLinearNull(AbstractCompoundNull):
         return len(self.predictors.basis) - 1
 
     @property
-    def fits_its_spread(self) -> bool:
-        return self.spread_name is not None and self.known_spread is None
+    def free(self) -> tuple[str, ...]:
+        return tuple(name for name in self.reported if name not in self.known)
 
     @property
-    def free(self) -> tuple[str, ...]:
-        return self.reported if self.fits_its_spread else self.coefficients
+    def free_common(self) -> tuple[str, ...]:
+        return self.free[self.slopes + 1 :]
 
     @property
     def fewest(self) -> int:
-        return self.slopes + 3
+        return self.slopes + 1 + max(len(self.free_common) + 1, 2)
 
-    def known_values(self) -> dict[str, Any]:
-        if self.spread_name is None or self.known_spread is None:
-            return {}
-        return {self.spread_name: self.reported_spread(self.known_spread)}
+    @property
+    def largest(self) -> Any:
+        """Each unit's largest possible response."""
+        return np.inf
+
+    @property
+    def is_truncated(self) -> bool:
+        return self.floor is not None or self.ceiling is not None
+
+    def known_values(self) -> Common:
+        return {name: value for name, value in self.known.items() if name in self.reported}
+
+    def parameter_range(self, name: str) -> tuple[float, float]:
+        return -np.inf if name in self.coefficients else 0.0, np.inf
 
     def checked_value(self, name: str, value: Any) -> float:
-        return finite_number(name, value, positive=name == self.spread_name)
-
-    def reported_spread(self, spread: Any) -> Any:
-        """From the fit's own form to the reported one, or back."""
-        return spread
+        return finite_number(name, value, positive=self.parameter_range(name)[0] == 0)
 
     def parameters(self, fit: LinearFit) -> dict[str, Scalar]:
-        values = list(self.predictors.to_coefficients @ fit.weights)
-        if self.spread_name is not None:
-            values.append(self.reported_spread(fit.spread))
-        return dict(zip(self.reported, values, strict=True))
+        found = self.predictors.to_coefficients @ fit.weights
+        found = dict(zip(self.coefficients, found, strict=True)) | fit.common
+        return {name: jnp.asarray(found[name]) for name in self.reported}
+
+    def example(self) -> Common:
+        """Values of the free common parameters."""
+        return dict.fromkeys(self.free_common, 1.0)
+
+    def as_coefficients(self, parameters: Common) -> list[Any]:
+        """One that is not given is 0."""
+        return [parameters.get(name, 0.0) for name in self.coefficients]
 
     def fit_at(self, at: dict[str, float]) -> LinearFit:
-        """On the host. A coefficient that is not given is 0, and a spread 1."""
-        weights = self.predictors.to_weights @ [at.get(name, 0.0) for name in self.coefficients]
-        spread = self.known_spread
-        if spread is None:
-            spread = self.reported_spread(np.float64(at.get(str(self.spread_name), 1.0)))
-        return LinearFit(weights, spread, np.True_)
+        """On the host."""
+        weights = self.predictors.to_weights @ np.array(self.as_coefficients(at))
+        common = {name: np.float64(at.get(name, value)) for name, value in self.example().items()}
+        return LinearFit(weights, self.known | common, np.True_)
 
     def predicted(self, fit: LinearFit) -> Vector:
         return self.predictors.effects(fit.weights) + self.predictors.offset
+
+    def member(self, fit: LinearFit) -> Member:
+        return Member(self.predicted(fit), fit.common)
+
+    def bounds(self, units: Units) -> tuple[Vector, Vector]:
+        """Each unit lies in (low, high], or at low if the two are equal."""
+        y, event, bounds = units
+        if bounds is not None or event is None:
+            return bounds or (y, y)
+        far = (np if isinstance(event, np.ndarray) else jnp).where(event, y, self.side * np.inf)
+        return (y, far) if self.side > 0 else (far, y)
+
+    def likeness(self, units: Units, fit: LinearFit) -> Scalar:
+        """See `Sampler.likeness`."""
+        return jnp.asarray(fit.common[self.free_common[-1]] if self.free_common else 0.0)
 
     def shown_like(self, count: int) -> Shown:
         z, recorded, parameters = super().shown_like(count)
@@ -187,7 +215,7 @@ class AbstractLinearNull(AbstractCompoundNull):
         text = " ".join(f"{x:.10g}" for array in arrays for x in np.ravel(array))
         return [self.coefficients, hashlib.sha256(text.encode()).hexdigest()]
 
-    def given_arrays(self) -> list[Any]:
+    def given_arrays(self) -> Sequence[Any]:
         """Any others that the user gave."""
         return []
 
@@ -198,33 +226,14 @@ class AbstractLinearNull(AbstractCompoundNull):
     def in_own_units(self, y: Vector) -> Vector:
         return y
 
+    def log_stretch(self, y: Vector) -> Any:
+        """The log of the slope of `in_own_units`."""
+        return 0.0
+
     def excludes(self, y: Vector) -> Bool[Array, " n"]:
-        """Which responses are impossible."""
+        """Which exact responses are impossible."""
         return ~jnp.isfinite(y)
 
-    def open_sides(self, units: Units) -> np.ndarray:
+    def open_sides(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """On the host: 1 or -1 where a unit's likelihood rises as its predictor runs that way."""
-        return np.zeros(units.y.size)
-
-    @property
-    @abc.abstractmethod
-    def support_in_words(self) -> str: ...
-
-    @abc.abstractmethod
-    def fit(self, units: Units, start: LinearFit | None) -> LinearFit:
-        """By maximum likelihood."""
-
-    @abc.abstractmethod
-    def draw(self, fit: LinearFit, draws: Draws) -> Vector:
-        """Uncensored responses, from at most 2n random numbers."""
-
-    @abc.abstractmethod
-    def fitted(self, fit: LinearFit) -> Vector:
-        """See `RecordedUnits`."""
-
-    @abc.abstractmethod
-    def residuals(self, y: Vector, fit: LinearFit) -> Vector:
-        """As `z_formula` says."""
-
-    @abc.abstractmethod
-    def log_likelihood(self, units: Units, fit: LinearFit) -> Scalar: ...
+        return 1.0 * np.isinf(high) - np.isinf(low)

@@ -1,13 +1,15 @@
 """Poisson, negative binomial and binomial regression."""
 
 import abc
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Bool
+from scipy import special
 
 from .._numerics import log_gamma
 from .._numerics.binomial import LARGEST_SEARCHED, nearly_normal_count
@@ -16,6 +18,7 @@ from .._numerics.elementary import (
     Vector,
     curvature,
     exp,
+    expm1,
     log,
     log1p,
     log1p_excess,
@@ -28,20 +31,30 @@ from .._numerics.gamma_draws import log_gammas
 from .._numerics.panjer import Panjer
 from .._numerics.random import Draws
 from .._numerics.special import log_beta_tails, stirling_series
-from .linear import AbstractLinearNull, LinearFit, Terms, Units
+from .counts import Values, log_rising
+from .linear import AbstractLinearNull, Common, LinearFit, Member, Tails, Units
+from .predictors import Terms
 
 #: A sample with no larger count is walked, and one with a count or a mean beyond these cannot be.
 SHORT_WALK, _LONGEST_WALK, _LEAST_LOG_FIRST = 200, 8000, -700.0
 # With a smaller relative excess of variance, the negative binomial is taken for the Poisson.
 _LEAST_EXCESS = 1e-5
 _SUMMED_FACTORS = 10
+# Where any search but the tuned one stops φ = 1/size.
+_LEAST_DISPERSION = 1e-8
+_FARTHEST_LOG = 600.0
 
 
 class AbstractCountRegression(AbstractLinearNull):
+    """One sample of censored counts is one too. It reports a `mean` or a `p` for its intercept."""
+
     #: Whether its counts are so small that their probabilities are summed from zero.
     walks: bool = eqx.field(static=True, default=True)
 
-    separating: ClassVar[str] = "all have the count 0"
+    has_whole_values: ClassVar[bool] = True
+    #: The predictor over the log odds of `p`, which for a geometric law falls as its mean grows.
+    odds: ClassVar[int] = -1
+    separating: ClassVar[str] = "all have the lowest count, or are all censored"
 
     @property
     def z_formula(self) -> str:
@@ -52,19 +65,71 @@ class AbstractCountRegression(AbstractLinearNull):
         return "counts must be whole numbers from 0"
 
     @property
-    def is_binary(self) -> bool:
-        """On the host: whether every unit has one trial."""
-        return False
-
-    @property
     def shapes(self) -> tuple[str, ...]:
-        return ("intercept", str(self.spread_name)) if self.fits_its_spread else ("intercept",)
+        return (self.reported[0], *self.free_common)
+
+    def walking(self, walks: bool) -> Self:
+        return self._with(walks=walks)
+
+    def parameters(self, fit: LinearFit) -> dict[str, Scalar]:
+        found, name = super().parameters(fit), self.reported[0]
+        if name == "intercept":
+            return found
+        level = exp(found[name]) if name == "mean" else exp(log_sigmoid(self.odds * found[name]))
+        return found | {name: level}
+
+    def as_coefficients(self, parameters: Common) -> list[Any]:
+        if (name := self.reported[0]) == "intercept":
+            return super().as_coefficients(parameters)
+        level = parameters.get(name, 0.5)
+        return [np.log(level) if name == "mean" else self.odds * special.logit(level)]
+
+    def parameter_range(self, name: str) -> tuple[float, float]:
+        return {"mean": (0.0, np.inf), "p": (0.0, 1.0)}.get(name, super().parameter_range(name))
+
+    def support(self) -> tuple[Any, Any]:
+        return 0, np.max(self.largest)
 
     def excludes(self, y: Vector) -> Bool[Array, " n"]:
-        return ~((y >= 0) & (y == jnp.floor(y)) & (y < 2.0**53))
+        return ~((y >= 0) & (y == jnp.floor(y)) & (y < 2.0**53) & (y <= self.largest))
 
-    def open_sides(self, units: Units) -> np.ndarray:
-        return -1.0 * (np.asarray(units.y) == 0)
+    def open_sides(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        floor = -1 if self.floor is None else np.maximum(self.floor, -1)
+        ceiling = self.largest if self.ceiling is None else np.minimum(self.ceiling, self.largest)
+        return 1.0 * (high >= ceiling) - (low - (low == high) <= floor)
+
+    def likeness(self, units: Units, fit: LinearFit) -> Scalar:
+        return 1 / fit.common["size"] if "size" in self.free else jnp.sum(units.y)
+
+    @abc.abstractmethod
+    def _log_tails(self, k: Array, predicted: Vector, common: Common) -> Tails:
+        """At possible counts but the largest, in a time that hardly grows with them."""
+
+    def log_tails(self, y: Array, member: Member) -> Tails:
+        predicted = (member.predicted + member.change).clip(-_FARTHEST_LOG, _FARTHEST_LOG)
+        k = jnp.floor(y)
+        lower, upper = self._log_tails(k.clip(0, self.largest - 1), predicted, member.common)
+        is_under, is_over = k < 0, k >= self.largest
+        return (
+            jnp.where(is_under, -jnp.inf, jnp.where(is_over, 0.0, lower)),
+            jnp.where(is_under, 0.0, jnp.where(is_over, -jnp.inf, upper)),
+        )
+
+    def quantile(self, p: Array, q: Array, member: Member) -> Array:
+        """Steps of doubling length find a count that is large enough, and then halve the gap."""
+
+        def narrowed(bounds: tuple[Array, Array]) -> tuple[Array, Array]:
+            low, high = bounds
+            k = jnp.where(jnp.isinf(high), 4 * low + 7, jnp.floor((low + high + 1) / 2))
+            lower, upper = self.log_tails(k, member)
+            falls_short = jnp.where(p <= q, lower < log(p), upper > log(q)) & (k < 2.0**52)
+            return jnp.where(falls_short, k, low), jnp.where(falls_short, high, k)
+
+        none = jnp.full(jnp.broadcast_shapes(p.shape, jnp.shape(member.predicted)), -1.0)
+        bounds = lax.while_loop(
+            lambda b: jnp.any(b[1] - b[0] > 1), narrowed, (none, none + jnp.inf)
+        )
+        return bounds[1]
 
     @abc.abstractmethod
     def laws(self, fit: LinearFit) -> Panjer:
@@ -74,10 +139,6 @@ class AbstractCountRegression(AbstractLinearNull):
         """The counts that are followed, from the responses; or back."""
         return y
 
-    @abc.abstractmethod
-    def _cdf(self, k: Array, laws: Panjer) -> Array:
-        """At whole numbers from 0, in a time that hardly grows with them."""
-
     def is_out_of_reach(self, y: Vector, fit: LinearFit) -> Any:
         if not self.walks:
             return jnp.asarray(False)
@@ -86,11 +147,10 @@ class AbstractCountRegression(AbstractLinearNull):
 
     def below_and_mass(self, y: Vector, fit: LinearFit) -> tuple[Vector, Vector]:
         """Each unit's fitted probability below its count, and at it."""
-        laws, k = self.laws(fit), jnp.where(self.excludes(y), 0.0, self.walked(y, fit))
+        y = jnp.where(self.excludes(y), 0.0, y)
         if self.walks:
-            return laws.below_and_mass(jnp.minimum(k, _LONGEST_WALK))
-        below, up_to = self._cdf(jnp.stack([jnp.maximum(k - 1, 0), k]), laws)
-        below = jnp.where(k > 0, below, 0.0)
+            return self.laws(fit).below_and_mass(jnp.minimum(self.walked(y, fit), _LONGEST_WALK))
+        below, up_to = exp(self.log_tails(jnp.stack([y - 1, y]), self.member(fit))[0])
         return once(below), once(up_to - below)
 
     def _quantile(self, laws: Panjer, u: Vector, p: Any) -> Vector:
@@ -104,42 +164,50 @@ class AbstractCountRegression(AbstractLinearNull):
     def fitted(self, fit: LinearFit) -> Vector:
         return once(exp(self.predicted(fit)))
 
-    def residuals(self, y: Vector, fit: LinearFit) -> Vector:
+    def variances(self, fit: LinearFit) -> Vector:
         mean, phi = self.laws(fit)
-        variance = mean if phi is None else mean * (1 + mean * phi)
-        return (y - self.fitted(fit)) / jnp.sqrt(jnp.maximum(variance, 1e-300))
+        return mean if phi is None else mean * (1 + mean * phi)
 
-
-def _poisson_cdf(k: Array, mean: Vector) -> Array:
-    root = jnp.sqrt(k + 1)
-    return exp(log_gamma.log_tails(1 / root, log(mean.clip(1e-300) / (k + 1)) * root)[1])
+    def residuals(self, y: Vector, fit: LinearFit) -> Vector:
+        return (y - self.fitted(fit)) / jnp.sqrt(jnp.maximum(self.variances(fit), 1e-300))
 
 
 class PoissonRegression(AbstractCountRegression):
     def laws(self, fit: LinearFit) -> Panjer:
         return Panjer(self.fitted(fit))
 
-    def _cdf(self, k: Array, laws: Panjer) -> Array:
-        return _poisson_cdf(k, laws.mean)
+    def log_density(self, y: Vector, member: Member) -> Vector:
+        # About its peak, so that a large count keeps the digits that depend on the mean.
+        k = jnp.maximum(y, 1)
+        t = member.predicted - log(k) + member.change
+        return jnp.where(y > 0, k * (t - expm1(t)) + once(k * log(k) - k - gammaln(k + 1)), -exp(t))
 
-    def fit(self, units: Units, start: LinearFit | None) -> LinearFit:
-        y, predictors = units.y, self.predictors
+    def _log_tails(self, k: Array, predicted: Vector, common: Common) -> Tails:
+        root = jnp.sqrt(k + 1)
+        upper, lower = log_gamma.log_tails(1 / root, (predicted - log(k + 1)) * root)
+        return lower, upper
+
+    def rough_fit(self, y: Vector) -> LinearFit:
+        weights = self.predictors.projected(log(y.clip(0) + 0.5) - self.predictors.offset)
+        return LinearFit(weights, self.known | self.example())
+
+    def tuned_fit(self, units: Units, start: LinearFit | None) -> LinearFit | None:
+        return self._poisson_fit(units.y, start) if units.event is None else None
+
+    def _poisson_fit(self, y: Vector, start: LinearFit | None) -> LinearFit:
+        predictors = self.predictors
 
         def terms(effects: Vector) -> Terms:
             mean = once(exp(effects + predictors.offset))
             return Terms(jnp.mean(y * effects - mean), y - mean, -mean)
 
-        rough = predictors.projected(log(y + 0.5) - predictors.offset)
-        first = rough if start is None else start.weights
-        weights, _, has_maximum = predictors.climb(terms, first, must_peak=True)
-        return LinearFit(weights, jnp.zeros(()), has_maximum)
+        first = self.rough_fit(y) if start is None else start
+        weights, _, has_maximum = predictors.climb(terms, first.weights, must_peak=True)
+        return LinearFit(weights, {}, has_maximum)
 
     def draw(self, fit: LinearFit, draws: Draws) -> Vector:
         mean = self.fitted(fit)
         return self._quantile(Panjer(mean), draws.uniforms(mean.size), 0.0)
-
-    def log_likelihood(self, units: Units, fit: LinearFit) -> Scalar:
-        return jnp.sum(units.y * self.predicted(fit) - self.fitted(fit) - gammaln(units.y + 1))
 
 
 def _mean_log_rising(y: Vector, phi: Scalar) -> Scalar:
@@ -161,28 +229,49 @@ def _mean_kernel(y: Vector, mean: Vector, phi: Scalar) -> Scalar:
 
 
 class NegativeBinomialRegression(PoissonRegression):
-    """Its spread is φ = 1/size, where the Poisson limit is φ = 0."""
-
-    def reported_spread(self, spread: Any) -> Any:
-        return 1 / spread
+    """It is fitted in φ = 1/size, where the Poisson limit is φ = 0."""
 
     def laws(self, fit: LinearFit) -> Panjer:
-        return Panjer(self.fitted(fit), fit.spread)
+        return Panjer(self.fitted(fit), 1 / jnp.asarray(fit.common["size"]))
 
-    def _cdf(self, k: Array, laws: Panjer) -> Array:
-        is_poisson = laws.phi == 0
-        phi = jnp.where(is_poisson, 1.0, laws.phi)
-        odds = -log(laws.mean.clip(1e-300) * phi)
-        by_beta = exp(log_beta_tails(1 / phi, k + 1, odds, lopsided=True)[0])
-        return jnp.where(is_poisson, _poisson_cdf(k, laws.mean), by_beta)
+    def log_density(self, y: Vector, member: Member) -> Vector:
+        predicted, phi = member.predicted + member.change, 1 / jnp.asarray(member.common["size"])
+        mean, rising = exp(predicted), log_rising(Values(y, repeats=True), phi)
+        rest = y * predicted - (y * phi + 1) * mean * log1p_ratio(mean * phi)
+        return rising + rest - gammaln(y + 1)
 
-    def fit(self, units: Units, start: LinearFit | None) -> LinearFit:
+    def _log_tails(self, k: Array, predicted: Vector, common: Common) -> Tails:
+        is_poisson = jnp.isinf(common["size"])
+        size = jnp.where(is_poisson, 1.0, common["size"])
+        lower, upper = log_beta_tails(size, k + 1, log(size) - predicted, lopsided=True)
+        limits = super()._log_tails(k, predicted, common)
+        return jnp.where(is_poisson, limits[0], lower), jnp.where(is_poisson, limits[1], upper)
+
+    def moved(self, name: str, start: Common, step: Scalar) -> Scalar:
+        """φ is a square, so that a fit at the Poisson limit is a smooth peak."""
+        root = jnp.sqrt(jnp.maximum(1 / start[name], 0.01))
+        return 1 / (_LEAST_DISPERSION + (root * (1 + step)) ** 2)
+
+    def settled(self, common: Common) -> Common:
+        is_poisson = common["size"] > 0.1 / _LEAST_DISPERSION
+        return {"size": jnp.where(is_poisson, jnp.inf, common["size"])} | self.known
+
+    def cautions(self, common: Common) -> list[str]:
+        note = (
+            "The variance does not exceed the mean, so the negative binomial has no finite fit. "
+            "Its Poisson limit, of infinite size, was used."
+        )
+        return [note] if np.isinf(common["size"]) else []
+
+    def tuned_fit(self, units: Units, start: LinearFit | None) -> LinearFit | None:
         """Even where φ = 0 is a peak there may be a higher one, so it always searches."""
-        y, predictors, limit = units.y, self.predictors, super().fit(units, start)
+        if units.event is not None:
+            return None
+        y, predictors, limit = units.y, self.predictors, self._poisson_fit(units.y, start)
         least = _LEAST_EXCESS / jnp.maximum(jnp.max(y), 1)
 
         def terms(effects: Vector, *log_phi: Scalar) -> Terms:
-            phi = once(exp(log_phi[0])) if log_phi else self.known_spread
+            phi = once(exp(log_phi[0])) if log_phi else 1 / self.known["size"]
             mean = once(exp(effects + predictors.offset))
             share = once(1 / (1 + mean * phi))
             first, second = (y - mean) * share, -mean * (1 + y * phi) * share * share
@@ -192,12 +281,12 @@ class NegativeBinomialRegression(PoissonRegression):
             # At the limit the search for φ is over.
             is_free = phi > least
             crossed = jnp.where(is_free, -first * (1 - share), 0.0)
-            further = jnp.where(is_free, slope, 0.0), jnp.where(is_free, bend, -1.0), crossed
-            return Terms(jnp.mean(y * effects) + value, first, second, further)
+            slope, bend = jnp.where(is_free, slope, 0.0), jnp.where(is_free, bend, -1.0)
+            return Terms(jnp.mean(y * effects) + value, first, second, [slope], [[bend]], [crossed])
 
-        if not self.fits_its_spread:
+        if not self.free_common:
             weights, _, converged = predictors.climb(terms, limit.weights, must_peak=False)
-            return LinearFit(weights, jnp.asarray(self.known_spread), converged & limit.has_maximum)
+            return LinearFit(weights, self.known, converged & limit.has_maximum)
         mean = self.fitted(limit)
         excess = (y - mean) ** 2 - y
         guess = jnp.sum(excess / (mean + 1)) / jnp.sum(mean * mean / (mean + 1))
@@ -205,31 +294,26 @@ class NegativeBinomialRegression(PoissonRegression):
         weights, (log_phi,), converged = predictors.climb(
             terms, limit.weights, log_guess, must_peak=False
         )
-        found = LinearFit(weights, exp(log_phi))
-        gain = self._mean_log_likelihood(y, found) - self._mean_log_likelihood(y, limit)
-        is_finite = (found.spread > least) & (gain > 0)
+        found, phi = LinearFit(weights, {}), exp(log_phi)
+        gain = self._mean_log_kernel(y, found, phi) - self._mean_log_kernel(y, limit, jnp.zeros(()))
+        is_finite = (phi > least) & (gain > 0)
         return LinearFit(
             jnp.where(is_finite, weights, limit.weights),
-            jnp.where(is_finite, found.spread, 0.0),
+            {"size": jnp.where(is_finite, 1 / phi, jnp.inf)},
             limit.has_maximum & (converged | ~is_finite),
         )
 
-    def _mean_log_likelihood(self, y: Vector, fit: LinearFit) -> Scalar:
-        """But for the factorials."""
-        return jnp.mean(y * self.predicted(fit)) + _mean_kernel(y, self.fitted(fit), fit.spread)
+    def _mean_log_kernel(self, y: Vector, fit: LinearFit, phi: Scalar) -> Scalar:
+        return jnp.mean(y * self.predicted(fit)) + _mean_kernel(y, self.fitted(fit), phi)
 
     def draw(self, fit: LinearFit, draws: Draws) -> Vector:
         laws = self.laws(fit)
         n = laws.mean.size
         if self.walks:
             return laws.quantile(draws.uniforms(n))
-        factors = exp(log_gammas(draws.after(n), 1 / jnp.maximum(fit.spread, 1e-20), n))
-        mixed = jnp.where(fit.spread > 0, laws.mean * factors, laws.mean)
+        factors = exp(log_gammas(draws.after(n), 1 / jnp.maximum(laws.phi, 1e-20), n))
+        mixed = jnp.where(laws.phi > 0, laws.mean * factors, laws.mean)
         return self._quantile(Panjer(once(mixed)), draws.uniforms(n), 0.0)
-
-    def log_likelihood(self, units: Units, fit: LinearFit) -> Scalar:
-        y = units.y
-        return y.size * self._mean_log_likelihood(y, fit) - jnp.sum(gammaln(y + 1))
 
 
 class BinomialRegression(AbstractCountRegression):
@@ -237,24 +321,24 @@ class BinomialRegression(AbstractCountRegression):
 
     trials: Any = None
 
+    odds: ClassVar[int] = 1
     separating: ClassVar[str] = "all succeed or all fail"
 
     @property
     def support_in_words(self) -> str:
         return f"{super().support_in_words} to the number of trials"
 
-    @property
-    def is_binary(self) -> bool:
-        return bool(np.max(self.trials) == 1)
-
     def given_arrays(self) -> list[Any]:
         return [self.trials]
 
-    def excludes(self, y: Vector) -> Bool[Array, " n"]:
-        return super().excludes(y) | (y > self.trials)
+    @property
+    def largest(self) -> Any:
+        return self.trials
 
-    def open_sides(self, units: Units) -> np.ndarray:
-        return super().open_sides(units) + (np.asarray(units.y) == self.trials)
+    def log_density(self, y: Vector, member: Member) -> Vector:
+        trials, predicted = self.trials, member.predicted + member.change
+        ways = once(gammaln(trials + 1) - gammaln(y + 1) - gammaln(trials - y + 1))
+        return ways + y * log_sigmoid(predicted) + (trials - y) * log_sigmoid(-predicted)
 
     def _rarer_chance(self, predicted: Vector) -> Vector:
         odds = once(exp(-magnitude(predicted)))
@@ -266,19 +350,24 @@ class BinomialRegression(AbstractCountRegression):
     def walked(self, y: Vector, fit: LinearFit) -> Vector:
         return jnp.where(self.predicted(fit) > 0, self.trials - y, y)
 
-    def _cdf(self, k: Array, laws: Panjer) -> Array:
-        odds = log(self.trials - laws.mean) - log(laws.mean.clip(1e-300))
-        lower = log_beta_tails(jnp.maximum(self.trials - k, 1), k + 1, odds, lopsided=True)[0]
-        return jnp.where(k < self.trials, exp(lower), 1.0)
+    def _log_tails(self, k: Array, predicted: Vector, common: Common) -> Tails:
+        return log_beta_tails(self.trials - k, k + 1, -predicted, lopsided=True)
 
     def below_and_mass(self, y: Vector, fit: LinearFit) -> tuple[Vector, Vector]:
         below, mass = super().below_and_mass(y, fit)
-        return jnp.where(self.predicted(fit) > 0, 1 - below - mass, below), mass
+        return jnp.where(self.walks & (self.predicted(fit) > 0), 1 - below - mass, below), mass
 
     def fitted(self, fit: LinearFit) -> Vector:
         return self.walked(self.laws(fit).mean, fit)
 
-    def fit(self, units: Units, start: LinearFit | None) -> LinearFit:
+    def rough_fit(self, y: Vector) -> LinearFit:
+        y = y.clip(0, self.trials)
+        log_odds = log((y + 0.5) / (self.trials - y + 0.5))
+        return LinearFit(self.predictors.projected(log_odds - self.predictors.offset), {})
+
+    def tuned_fit(self, units: Units, start: LinearFit | None) -> LinearFit | None:
+        if units.event is not None:
+            return None
         y, predictors, trials = units.y, self.predictors, self.trials
 
         def terms(effects: Vector) -> Terms:
@@ -289,17 +378,11 @@ class BinomialRegression(AbstractCountRegression):
             first = jnp.where(predicted > 0, trials * p - excess, excess - trials * p)
             return Terms(value, first, -trials * p * (1 - p))
 
-        rough = predictors.projected(log((y + 0.5) / (trials - y + 0.5)) - predictors.offset)
-        first = rough if start is None else start.weights
-        weights, _, has_maximum = predictors.climb(terms, first, must_peak=True)
-        return LinearFit(weights, jnp.zeros(()), has_maximum)
+        first = self.rough_fit(y) if start is None else start
+        weights, _, has_maximum = predictors.climb(terms, first.weights, must_peak=True)
+        return LinearFit(weights, {}, has_maximum)
 
     def draw(self, fit: LinearFit, draws: Draws) -> Vector:
         laws = self.laws(fit)
         k = self._quantile(laws, draws.uniforms(laws.mean.size), laws.mean / self.trials)
         return self.walked(jnp.minimum(k, self.trials), fit)
-
-    def log_likelihood(self, units: Units, fit: LinearFit) -> Scalar:
-        y, trials, predicted = units.y, self.trials, self.predicted(fit)
-        ways = gammaln(trials + 1) - gammaln(y + 1) - gammaln(trials - y + 1)
-        return jnp.sum(ways + y * log_sigmoid(predicted) + (trials - y) * log_sigmoid(-predicted))

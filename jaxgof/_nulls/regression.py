@@ -5,7 +5,7 @@ projected as the data were, give an exact test.
 """
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
@@ -23,6 +23,8 @@ _ROUNDING = 1e-13
 class Covariates(NamedTuple):
     names: list[str]
     columns: np.ndarray
+    #: For each factor, its levels as the names write them, from the base on.
+    levels: Mapping[str, Sequence[str]] = {}
 
 
 class RegressionErrors(LocationScale):
@@ -68,9 +70,8 @@ class RegressionErrors(LocationScale):
 
     def residuals(
         self, y: np.ndarray, covariates: Covariates
-    ) -> tuple[np.ndarray, dict[str, float]]:
-        """The values with the covariates' effects taken out, and the coefficients."""
-        y = np.log(y - self.origin) if self.logarithmic else y
+    ) -> tuple[np.ndarray, np.ndarray, dict[str, float]]:
+        """From x or log x: the values less the covariates' effects, residuals and coefficients."""
         scores = self.basis @ (y - y.mean())
         left = y - y.mean() - scores @ self.basis
         if np.abs(left).max() <= 100 * _ROUNDING * np.abs(y).max():
@@ -85,12 +86,13 @@ class RegressionErrors(LocationScale):
             f"slope of {k}": float(v) for k, v in zip(covariates.names, slopes, strict=True)
         }
         adjusted = y.mean() + left
-        return self.origin + np.exp(adjusted) if self.logarithmic else adjusted, coefficients
+        adjusted = self.origin + np.exp(adjusted) if self.logarithmic else adjusted
+        return adjusted, left, coefficients
 
 
 def orthonormal_basis(covariates: Covariates) -> np.ndarray:
     """Its rows span the centred covariates."""
-    names, columns = covariates
+    names, columns, _ = covariates
     n, count = columns.shape
     if n - count - 1 < 2:
         raise InputError(
@@ -110,19 +112,19 @@ def orthonormal_basis(covariates: Covariates) -> np.ndarray:
     return np.ascontiguousarray(q[:, 1:].T)
 
 
-def require_errors(null: AbstractNull) -> LocationScale:
-    unbounded = isinstance(null, LocationScale) and np.isinf(null.standardised_support()).all()
-    if not (isinstance(null, LocationScale) and unbounded and null.unknown.loc):
+def has_free_errors(null: AbstractNull) -> bool:
+    """Whether x, or log x, is a free location plus a scale times errors that have no bound."""
+    if not isinstance(null, LocationScale):
+        return False
+    return bool(null.unknown.loc and np.isinf(null.standardised_support()).all())
+
+
+def with_covariates(errors: AbstractNull, covariates: Covariates) -> RegressionErrors:
+    if not has_free_errors(errors):
         raise NotApplicableError(
-            f"The {null} null cannot take covariates. The errors, or their logs, need a free "
-            "location and no bound, as under normal, logistic, gumbel, lognormal or weibull. For "
-            "a mean that follows the covariates, use gamma, exponential or a count null."
+            f"The {errors} null cannot have its slopes by least squares. The errors, or their "
+            "logs, need a free location and no bound, as under normal, gumbel or weibull."
         )
-    return null
-
-
-def with_covariates(null: AbstractNull, covariates: Covariates) -> RegressionErrors:
-    errors = require_errors(null)
     fields = {
         field.name: getattr(errors, field.name) for field in dataclasses.fields(LocationScale)
     }

@@ -16,7 +16,7 @@ from .._progress import announced
 from .._simulation import hardware
 from .._simulation.counting import keep_values, unconverged_note
 from .._statistics.registry import Statistics
-from .._types import Censoring, Columns, Known, LawLike, Seed, Unseen
+from .._types import Censoring, Columns, Known, LawLike, Seed, Slopes, Unseen
 from .calibration import batteries_of
 from .plan import Options, Plan, engine_for
 
@@ -37,6 +37,7 @@ def simulate(
     censoring: Censoring | None = None,
     covariates: Columns | None = None,
     offset: ArrayLike | None = None,
+    slopes: Slopes | None = None,
     dimension: int | None = None,
     resolution: float | None = None,
     progress: bool | None = None,
@@ -58,6 +59,7 @@ def simulate(
         censoring=censoring,
         covariates=covariates,
         offset=offset,
+        slopes=slopes,
         dimension=dimension,
         resolution=resolution,
         at=at,

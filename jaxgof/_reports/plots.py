@@ -80,6 +80,30 @@ def probability(
     return ax
 
 
+class Residuals(NamedTuple):
+    """Of each unit of a regression."""
+
+    fitted: np.ndarray
+    values: np.ndarray
+    #: 1 where the true residual lies above, and -1 where below.
+    sides: np.ndarray
+    labels: tuple[str, str]
+
+
+def residuals(ax: Axes, title: str, found: Residuals) -> Axes:
+    ax = axes(ax, title, *found.labels)
+    ax.axhline(0, color="C0", linewidth=1)
+    size = 4 if found.values.size < 200 else 2
+    for side, marker, word in ((-1, "v", "below"), (1, "^", "above")):
+        if (chosen := found.sides == side).any():
+            style = {"color": "C3", "markerfacecolor": "none", "label": f"censored: {word} this"}
+            ax.plot(found.fitted[chosen], found.values[chosen], marker, markersize=size, **style)
+    seen = found.fitted[found.sides == 0], found.values[found.sides == 0]
+    ax.plot(*seen, "o", color="black", markersize=size, label="observed")
+    ax.legend()
+    return ax
+
+
 def rootogram(
     ax: Axes, title: str, starts: np.ndarray, observed: np.ndarray, expected: np.ndarray
 ) -> Axes:

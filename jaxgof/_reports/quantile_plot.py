@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import one_of
+from .._errors import InputError, one_of
 from .plots import Axes, axes
 
 
@@ -15,6 +15,8 @@ def rate_in_words(minima: bool, per_year: float) -> str:
 
 def quantile_curve(kind: str | None, ax: Axes, title: str, about: dict[str, Any]) -> Axes:
     kind = one_of("kind of plot", kind or "return_level", ("return_level", "quantiles"))
+    if "curve" not in about:
+        raise InputError("The quantiles of a regression are plotted at a setting. Give `where`.")
     curve = {name: np.array(column, float) for name, column in about["curve"].items()}
     by_period = kind == "return_level"
     minima, per_year = about.get("minima", False), about.get("per_year", 1)

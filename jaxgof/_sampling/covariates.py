@@ -24,7 +24,7 @@ from .._nulls.linear_registry import Trials
 from .._nulls.regression import Covariates
 from .._programs.machine import host_memory, require_room
 from .._types import Evidence
-from .observations import Observations, as_observations, file_notes
+from .observations import Observations, as_observations, as_plain, file_notes
 from .values import sorted_rows
 
 
@@ -84,54 +84,57 @@ def _factor_of_text(what: str, cells: np.ndarray) -> Factor:
     return factor
 
 
-def _indicators(name: str, factor: Factor, kept: np.ndarray) -> list[tuple[str, np.ndarray]]:
-    """A column for each level of the kept rows but the first."""
+def _indicators(factor: Factor, kept: np.ndarray) -> list[tuple[str, np.ndarray]]:
+    """A column for each level of the kept rows, with its label."""
     codes = factor.codes[kept]
     present = np.unique(codes)
-    # A lone level gives a constant column, which is refused as one.
-    shown = present[1:] if present.size > 1 else present
-    levels = [factor.levels[k] for k in shown]
+    levels = [factor.levels[k] for k in present]
     # Programs read slopes by name, so numbers keep six digits where those tell them apart.
     labels = [f"{float(k):g}" if isinstance(k, numbers.Real) else str(k) for k in levels]
-    if len(set(labels)) < len(labels):
+    if len(set(labels[1:])) < len(labels[1:]):
         labels = list(map(str, levels))
-    return [(f"{name} = {label}", codes == k) for label, k in zip(labels, shown, strict=True)]
+    if labels[0] in labels[1:]:
+        labels[0] = repr(levels[0])
+    return [(label, codes == k) for label, k in zip(labels, present, strict=True)]
 
 
 def _design(columns: dict[str, Factor | np.ndarray], kept: np.ndarray) -> Covariates:
-    found = []
+    found, levels = [], {}
     for name, column in columns.items():
         if isinstance(column, Factor):
-            found += _indicators(name, column, kept)
+            indicators = _indicators(column, kept)
+            levels[name] = [label for label, _ in indicators]
+            # A lone level gives a constant column, which is refused as one.
+            found += [(f"{name} = {label}", x) for label, x in indicators[1:] or indicators]
         else:
             found.append((name, column[kept]))
     names = [name for name, _ in found]
     _refuse_repeats(names, "covariates or levels")
-    return Covariates(names, np.column_stack([np.empty((kept.size, 0)), *(x for _, x in found)]))
+    stacked = np.column_stack([np.empty((kept.size, 0)), *(x for _, x in found)])
+    return Covariates(names, stacked, levels)
 
 
 class RegressionRows(NamedTuple):
-    y: np.ndarray
-    #: Which responses are exact, unless all are; and 1 if the others lie above their values.
-    event: np.ndarray | None
-    side: int
+    #: With a row for each unit.
+    responses: Observations
     covariates: Covariates
-    offset: np.ndarray
+    offset: np.ndarray | None
     trials: np.ndarray | None
     notes: list[str]
 
     def as_evidence(self) -> Evidence:
-        rows = {"values": self.y}
-        if self.event is not None:
-            rows |= {"event": self.event} if self.side > 0 else {"nondetect": ~self.event}
-        names, columns = self.covariates
-        evidence = {"x": rows, "covariates": dict(zip(names, columns.T, strict=True)) or None}
+        names, columns, _ = self.covariates
+        covariates = dict(zip(names, columns.T, strict=True)) or None
+        evidence = {"x": as_plain(self.responses), "covariates": covariates, "offset": self.offset}
         return evidence if self.trials is None else evidence | {"known": {"trials": self.trials}}
 
 
-def has_censored_rows(x: Any) -> bool:
-    rows = as_observations(x)
-    return rows is not None and bool(np.less(*rows.intervals()).any())
+def is_incomplete(x: Any) -> bool:
+    """Whether some value is censored, or some unit could not have been recorded."""
+    if (rows := as_observations(x)) is None:
+        return False
+    is_late = rows.entry is not None and bool(np.any(rows.entry > -np.inf))
+    return bool(np.less(*rows.intervals()).any() or rows.truncated or is_late)
 
 
 def _one_for_each(name: str, given: Any, n: int) -> np.ndarray:
@@ -150,7 +153,7 @@ class _Units(NamedTuple):
     """What a regression knows of its units before their responses."""
 
     columns: dict[str, Factor | np.ndarray]
-    offset: np.ndarray
+    offset: np.ndarray | None
     trials: np.ndarray | None
     is_whole: np.ndarray
 
@@ -175,55 +178,43 @@ def _units(
                 f"{what} is missing in row {gap.argmax() + 1}. Fill it in, or pass "
                 "nan_policy='omit'."
             )
-    return _Units(columns, offsets, each, ~np.any(list(gaps.values()), axis=0))
+    return _Units(
+        columns, None if offset is None else offsets, each, ~np.any(list(gaps.values()), axis=0)
+    )
 
 
 def planned_rows(
     n: int, covariates: Any, offset: Any, trials: Trials | None
-) -> tuple[Covariates, np.ndarray, np.ndarray | None]:
+) -> tuple[Covariates, np.ndarray | None, np.ndarray | None]:
     """The covariates, offsets and trials of a study's n units."""
     units = _units(n, covariates, offset, trials, "raise", None)
     return _design(units.columns, np.arange(n)), units.offset, units.trials
 
 
-def as_covariates(covariates: Any, n: int) -> Covariates:
-    return planned_rows(n, covariates, None, None)[0]
-
-
-def _responses(x: Any) -> tuple[Any, np.ndarray | None, int, np.ndarray | None]:
-    """The values, which are exact, the side of the others, and the units in each row."""
+def _responses(x: Any, has_columns: bool) -> Observations | None:
     if (rows := as_observations(x)) is None:
-        return x, None, 1, None
-    if not isinstance(x, Observations) and file_notes(x) is None:
+        return None
+    if has_columns and not isinstance(x, Observations) and file_notes(x) is None:
         raise NotApplicableError(
             "SciPy's CensoredData lose the order of the rows, so they cannot go with covariates. "
             "Give Observations(values, event=...)."
         )
-    low, high = rows.intervals()
-    above, below = (low < high) & np.isinf(high), (low < high) & np.isinf(low)
-    faults = {
-        "intervals": ((low < high) & ~above & ~below).any(),
-        "censoring on both sides": above.any() and below.any(),
-        "truncation": rows.truncated is not None,
-        "late entry": rows.entry is not None,
-        "progressive withdrawals": rows.removed is not None,
-    }
-    for fault in (name for name, holds in faults.items() if holds):
+    if rows.removed is not None:
         raise NotApplicableError(
-            f"Covariates cannot go with {fault}. Each response must be exact, or censored on one "
-            "side."
+            "Covariates cannot go with progressive withdrawals, as each withdrawn unit needs a row "
+            "of its own. Give them as suspensions, with `event`."
         )
-    event = ~(above | below) if (above | below).any() else None
-    return np.where(below, high, low), event, -1 if below.any() else 1, rows.counts
+    return rows
 
 
 def regression_rows(
     x: Any, covariates: Any, nan_policy: str, offset: Any = None, trials: Trials | None = None
 ) -> RegressionRows:
     """Those that lack nothing, one for each unit, with a note on the others."""
-    y, event, side, counts = _responses(x)
-    y = as_floats(y, flags=True)
-    sorted_rows(y, None, nan_policy)
+    rows = _responses(x, any(each is not None for each in (covariates, offset, trials)))
+    y, counts = (as_floats(x, flags=True), None) if rows is None else (rows.values, rows.counts)
+    # An infinite value is the open end of an interval.
+    sorted_rows(y if rows is None else np.where(np.isinf(y), 0.0, y), None, nan_policy)
     y = y.ravel()
     index = x._index if isinstance(x, Observations) else index_of(x)
     units = _units(y.size, covariates, offset, trials, nan_policy, index)
@@ -232,12 +223,13 @@ def regression_rows(
     kept = np.flatnonzero(is_whole if counts is None else is_whole & (counts > 0))
     if not kept.size:
         raise InputError("Too few values: no unit has both its value and all its covariates.")
-    names, columns = _design(units.columns, kept)
+    found = _design(units.columns, kept)
     if counts is not None:
-        needed = 8 * counts.sum() * (len(names) + 4)
+        needed = 8 * counts.sum() * (len(found.names) + 4)
         require_room(needed, host_memory() / 2, "A regression has a row for each unit counted")
         repeats = counts[kept].astype(int)
-        kept, columns = np.repeat(kept, repeats), np.repeat(columns, repeats, axis=0)
-    event, each = (None if column is None else column[kept] for column in (event, units.trials))
-    found, notes = Covariates(names, columns), [] if is_whole.all() else [note]
-    return RegressionRows(y[kept], event, side, found, units.offset[kept], each, notes)
+        kept = np.repeat(kept, repeats)
+        found = found._replace(columns=np.repeat(found.columns, repeats, axis=0))
+    responses = Observations(y[kept]) if rows is None else rows._rows(kept, counts=None)
+    offsets, each = (None if x is None else x[kept] for x in (units.offset, units.trials))
+    return RegressionRows(responses, found, offsets, each, [] if is_whole.all() else [note])

@@ -60,6 +60,29 @@ def frequency_table(x: Any, null: CountNull, nan_policy: str) -> Tabulated:
     return Tabulated(FrequencyTable(values, np.bincount(places, counts)), null, scheme, notes)
 
 
+def is_a_table(x: Any) -> bool:
+    """Whether counts are exact, but for one open class that hides few others."""
+    if (rows := as_observations(x)) is None or rows.removed is not None:
+        return True
+    low, high = rows.intervals()
+    if ((low < high) & np.isfinite(high)).any() or np.any(
+        rows.entry is not None and rows.entry > 0
+    ):
+        return False
+    if not (is_open := np.isinf(high)).any():
+        return True
+    counts = np.ones(low.size) if rows.counts is None else rows.counts
+    return bool(counts[low > _top(rows, is_open)].sum() <= _MOST_HIDDEN * counts.sum())
+
+
+def _top(rows: Observations, is_open: np.ndarray) -> float:
+    """The lowest value of the open class."""
+    # A class that includes its bound is right however the rows were meant. It is left out only
+    # where it is an exact row too, and the open ones are said to lie above it.
+    least = rows.values[is_open].min()
+    return np.ceil(least) + (least in rows.values[~is_open] and not isinstance(rows, AtLeast))
+
+
 def _open_rows(rows: Observations, null: CountNull) -> np.ndarray:
     low, high = rows.intervals()
     late = rows.entry is not None and (rows.entry > null.support()[0]).any()
@@ -80,11 +103,7 @@ def _restricted(
     values, top = rows.values, np.inf
     said = [f"truncated {w} {k:g}" for w, k in (("below", low), ("above", high)) if np.isfinite(k)]
     if is_open.any():
-        # A class that includes its bound is right however the rows were meant. It is left out
-        # only where it is an exact row too, and the open ones are said to lie above it.
-        least = values[is_open].min()
-        lies_above = least in values[~is_open] and not isinstance(rows, AtLeast)
-        top = np.ceil(least) + lies_above
+        top = _top(rows, is_open)
         if not max(low, null.support()[0]) < top <= min(high, null.support()[1]):
             raise InputError(
                 f"An open class of {top:g} or more holds all the possible values of the {null} "

@@ -140,10 +140,10 @@ class Observations:
             )
         return low, high if self.event is None else np.where(self.event, high, np.inf)
 
-    def _rows(self, kept: np.ndarray) -> "Observations":
+    def _rows(self, kept: np.ndarray, **changes: Any) -> "Observations":
         given = {name: getattr(self, name) for name in ("values", *_CONVERTERS)}
         columns = {name: column[kept] for name, column in given.items() if column is not None}
-        return dataclasses.replace(self, **columns)
+        return dataclasses.replace(self, **columns | changes)
 
     @property
     def n(self) -> int:

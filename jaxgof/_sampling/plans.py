@@ -55,6 +55,19 @@ def _limits(rows: Rows, rng: np.random.Generator) -> np.ndarray:
     return _ends_of_watch(entry, stop, above, rng)
 
 
+def _floors_and_limits(
+    rows: Rows, groups: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each from the rows of its own group."""
+    floor, limit = np.empty((2, groups.size))
+    for group in np.unique(groups):
+        own = rows.taken(chosen := groups == group)
+        below, start = np.isinf(own.low), np.full(own.low.size, -np.inf)
+        floor[chosen] = -_ends_of_watch(start, -np.where(below, own.high, own.low), below, rng)
+        limit[chosen] = _limits(own, rng)
+    return floor, limit
+
+
 def _common_edges(rows: Rows) -> np.ndarray | None:
     """The ages of inspection, if all units share them and they are unevenly spaced."""
     widths = (rows.high - rows.low)[np.isfinite(rows.high - rows.low)]
@@ -85,16 +98,19 @@ class Plans(eqx.Module):
     are_alike: bool = eqx.field(static=True)
 
     @classmethod
-    def of(cls, rows: Rows, all_end: bool) -> "Plans":
-        """With `all_end`, no unit is watched beyond the last recorded age."""
+    def of(cls, rows: Rows, all_end: bool, groups: np.ndarray | int = 0) -> "Plans":
+        """With `all_end`, no unit is watched beyond the last recorded age.
+
+        Units that are watched alike, such as those at one stress, share a number in `groups`.
+        """
         rows = rows.taken(np.repeat(np.arange(rows.low.size), rows.counts.astype(int)))
         rng, (low, high, _, entry) = np.random.default_rng(0), rows
         below, widths = np.isinf(low), high - low
         seen_at, sharp = np.where(below, high, low), np.isfinite(widths)
         floor, limit, gap, edges = seen_at, seen_at, np.zeros(low.size), None
         if sharp.any():
-            floor = -_ends_of_watch(np.full(low.size, -np.inf), -seen_at, below, rng)
-            limit, edges = _limits(rows, rng), _common_edges(rows)
+            floor, limit = _floors_and_limits(rows, np.broadcast_to(groups, low.shape), rng)
+            edges = _common_edges(rows)
             gap = np.where(sharp, widths, rng.choice(widths[sharp], low.size))
         if all_end or edges is not None:
             limit = np.minimum(limit, max(seen_at.max(), high[np.isfinite(high)].max()))
@@ -139,16 +155,21 @@ class Plans(eqx.Module):
         high = jnp.where(self.gap > 0, self.phase + self.gap * steps, x)
         return high - self.gap, high
 
-    def observed(self, law: laws.Law, draws: Draws) -> Likelihood:
-        """A sample from `law`. Each term has a row for every unit, unless they `are_alike`."""
-        x = self._values(law, draws)
+    def bounds_of(self, x: Vector) -> tuple[Vector, Vector]:
+        """The interval (low, high] in which each value would be recorded; or the value, twice."""
+        x, n = jnp.pad(x, (0, self.counts.size - x.size), "edge"), x.size
         inside = jnp.clip(x, self.floor, self.limit)
         low, high = self._cells(inside) if self.has_gaps else (inside, inside)
         over, under = x > self.limit, x <= self.floor
         low = jnp.where(over, self.limit, jnp.where(under, -jnp.inf, jnp.maximum(low, self.floor)))
-        high = jnp.where(over | under, inside, jnp.minimum(high, self.limit))
-        if self.entry is not None:
-            low = jnp.maximum(low, self.entry)
+        high = jnp.where(over, jnp.inf, jnp.where(under, inside, jnp.minimum(high, self.limit)))
+        return (low if self.entry is None else jnp.maximum(low, self.entry))[:n], high[:n]
+
+    def observed(self, law: laws.Law, draws: Draws) -> Likelihood:
+        """A sample from `law`. Each term has a row for every unit, unless they `are_alike`."""
+        x = self._values(law, draws)
+        (low, high), over = self.bounds_of(x), x > self.limit
+        high = jnp.where(over, self.limit, high)
         exact = ~over & (low == high)
         below = ~(over | exact) & (low <= law.support()[0])
         low, high = once(jnp.where(below, high, low)), once(high)

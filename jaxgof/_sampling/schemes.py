@@ -131,15 +131,26 @@ def _rounded(sample: Censored, context: Context, possible: tuple[float, float]) 
     return Coarse.of(sample, context.resolution, possible)
 
 
+def _in_bins(rows: Rows, step: float | None, possible: tuple[float, float]) -> Rows:
+    exact = rows.low == rows.high
+    if step is None or not exact.any():
+        return rows
+    _check_bins(rows.low[exact], step, possible)
+    half = exact * step / 2
+    return _opened(rows._replace(low=rows.low - half, high=rows.high + half), *possible)
+
+
 def _intervals(
     rows: Rows, context: Context, possible: tuple[float, float], bounds: dict[str, Any]
 ) -> Intervals:
-    exact = rows.low == rows.high
-    if context.resolution is not None and exact.any():
-        _check_bins(rows.low[exact], context.resolution, possible)
-        half = exact * context.resolution / 2
-        rows = _opened(rows._replace(low=rows.low - half, high=rows.high + half), *possible)
-    return Intervals.of(rows, step=context.resolution, **bounds)
+    step = context.resolution
+    return Intervals.of(_in_bins(rows, step, possible), step=step, **bounds)
+
+
+def unit_rows(observations: Observations, context: Context) -> tuple[Rows, tuple[float, float]]:
+    """The rows in their own order, and the range in which a unit could be recorded."""
+    rows, possible = _rows_and_range(observations, context.support)
+    return _in_bins(_opened(rows, *possible), context.resolution, possible), possible
 
 
 def type_ii_rows(values: np.ndarray, censored: tuple[int, int]) -> Observations:

@@ -29,7 +29,7 @@ def _direction(design: np.ndarray, sides: np.ndarray) -> np.ndarray | None:
 
 
 def refuse_separation(null: AbstractLinearNull, units: Units) -> None:
-    sides, columns = null.open_sides(units), null.predictors.columns
+    sides, columns = null.open_sides(*map(np.asarray, null.bounds(units))), null.predictors.columns
     if not sides.any():
         return
     # In extreme units the squares would leave the range of a float.

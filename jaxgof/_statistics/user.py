@@ -60,6 +60,11 @@ class UserStatistic(AbstractFittedStatistic):
     def may_depend_on_units(self) -> bool:
         return self.reads_more_than(())
 
+    @property
+    def reads_units(self) -> bool:
+        """Whether it asks for what only a regression has."""
+        return not {"covariates", "fitted"}.isdisjoint(self._wanted())
+
     def reads_more_than(self, parameters: Iterable[str]) -> bool:
         """Whether it may see the units other than through these parameters."""
         blind = {"event", "weights", *parameters}

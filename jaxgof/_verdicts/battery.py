@@ -14,7 +14,7 @@ from .._kinds import registry as kinds
 from .._kinds.base import Fitted, z_sentence
 from .._kinds.bootstrap import Bootstrap
 from .._kinds.setting import Setting
-from .._nulls.registry import NullLike, any_null
+from .._nulls.registry import NullLike
 from .._numerics.host import on_host
 from .._progress import Progress, announced
 from .._reports.table import Table
@@ -24,7 +24,7 @@ from .._simulation.settings import Settings
 from .._statistics.battery import Battery
 from .._statistics.registry import Statistics, as_statistic
 from .._statistics.ties import Ties
-from .._types import Columns, Known, NanPolicy, Seed, Unseen
+from .._types import Columns, Known, NanPolicy, Seed, Slopes, Unseen
 from .pvalues import PValues, from_tails, is_large, standard_error, tail_counts
 from .results import MAIN_PLOTS, TestResult, describe, plain
 
@@ -111,6 +111,7 @@ def battery(
     resolution: float | None = None,
     covariates: Columns | None = None,
     offset: ArrayLike | None = None,
+    slopes: Slopes | None = None,
     n: int | None = None,
     reps: int = 9999,
     seed: Seed = 0,
@@ -127,7 +128,7 @@ def battery(
     Args:
         statistics: Names, your own functions, or a dict of them by label.
     """
-    family = any_null(null, known)
+    family = kinds.null_for(x, null, known)
     reps, seed = arguments.replicates("reps", reps), arguments.as_seed(seed)
     given = {} if statistics is None else arguments.labelled("statistics", statistics, as_statistic)
     if any(isinstance(member, Battery) for member in given.values()):
@@ -137,6 +138,7 @@ def battery(
         resolution=resolution,
         covariates=covariates,
         offset=offset,
+        slopes=slopes,
         n=n,
         nan_policy=nan_policy,
     )

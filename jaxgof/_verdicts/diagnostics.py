@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._errors import NotApplicableError
 from .._kinds.bootstrap import FIRST_REPLICATES, null_values
 from .._numerics.host import on_host
 from .._progress import announced
@@ -19,6 +20,14 @@ def probability_plot(evidence: Evidence, title: str, ax: plots.Axes) -> plots.Ax
     if "points" in evidence:
         return plots.probability(ax, title, plots.PlotPoints(*evidence["points"]))
     return fitted_again(evidence).plot(title, ax)
+
+
+@announced("plotting")
+@on_host()
+def residual_plot(evidence: Evidence, title: str, ax: plots.Axes) -> plots.Axes:
+    if evidence.get("covariates") is None and evidence.get("offset") is None:
+        raise NotApplicableError("A plot of residuals needs a result that kept its covariates.")
+    return plots.residuals(ax, title, fitted_again(evidence).residuals())
 
 
 @announced("plotting")

@@ -22,7 +22,7 @@ from .._sampling.observations import Data
 from .._statistics.base import Statistic
 from .._statistics.fit_summaries import Estimates
 from .._statistics.registry import StatisticLike, as_statistic
-from .._types import Columns, Known, Unseen
+from .._types import Columns, Known, Slopes, Unseen
 
 
 @announced("evaluating")
@@ -36,6 +36,7 @@ def evaluate(
     resolution: float | None = None,
     covariates: Columns | None = None,
     offset: ArrayLike | None = None,
+    slopes: Slopes | None = None,
     n: int | None = None,
 ) -> Scalar:
     """The statistic of one sample, as `test` reports it. It is safe under `jit`, `vmap` and `grad`.
@@ -48,13 +49,18 @@ def evaluate(
     """
     unbound = as_statistic(statistic)
     setting = Setting.of(
-        censored=censored, resolution=resolution, covariates=covariates, offset=offset, n=n
+        censored=censored,
+        resolution=resolution,
+        covariates=covariates,
+        offset=offset,
+        slopes=slopes,
+        n=n,
     )
     if inside_transformation():
         family, values = any_null(null, known), as_float(cast(Vector, x))
         return kinds.kind_of(family, setting).traced(values, family, setting, unbound)
     with on_host():
-        (seen,) = _observed(x, any_null(null, known), setting, unbound).seen
+        (seen,) = _observed(x, kinds.null_for(x, null, known), setting, unbound).seen
     dtype = np.float32 if getattr(x, "dtype", None) == np.float32 else np.float64
     value = seen.value[0].astype(dtype)
     # Without x64 enabled a JAX array could not hold the float64 that was asked for.
@@ -72,6 +78,7 @@ def fit(
     censored: Unseen | None = None,
     covariates: Columns | None = None,
     offset: ArrayLike | None = None,
+    slopes: Slopes | None = None,
     n: int | None = None,
 ) -> dict[str, Any]:
     """The null's parameters, and the coefficients of any covariates.
@@ -82,8 +89,10 @@ def fit(
         estimator: A name such as "lmoments", or your own function. By default, the fit of `ad`.
     """
     wanted = Estimates(name="fit", estimator=estimator)
-    setting = Setting.of(censored=censored, covariates=covariates, offset=offset, n=n)
-    fitted = _observed(x, any_null(null, known), setting, wanted)
+    setting = Setting.of(
+        censored=censored, covariates=covariates, offset=offset, slopes=slopes, n=n
+    )
+    fitted = _observed(x, kinds.null_for(x, null, known), setting, wanted)
     found = {name: x[0] if x.ndim > 1 else x.item() for name, x in fitted.seen[0].params.items()}
     return by_level(found | fitted.coefficients)
 

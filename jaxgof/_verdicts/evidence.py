@@ -21,7 +21,7 @@ from .._statistics.fit_summaries import Estimates
 from .._statistics.registry import STATISTICS, as_statistic
 from .._types import Evidence
 
-_OPTIONS = "censored", "resolution", "covariates", "offset"
+_OPTIONS = "censored", "resolution", "covariates", "offset", "slopes"
 
 
 # These two also read the objects in a released pickle, of which only the attributes are left.

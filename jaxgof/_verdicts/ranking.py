@@ -1,5 +1,7 @@
 """`rank`: candidate families, best fit first."""
 
+import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from .._kinds.setting import Setting
 from .._levels import by_level
 from .._nulls.base import require_single_numbers
 from .._nulls.counts import CountNull
-from .._nulls.registry import Nulls, any_null
+from .._nulls.registry import Nulls
 from .._numerics.host import on_host
 from .._progress import announced
 from .._reports.table import Table
@@ -46,16 +48,15 @@ def rank(
 ) -> Table:
     """Fit and test each family, and order them by AIC, smallest first.
 
-    `params` are the maximum-likelihood estimates, but the slopes of a complete sample under a
-    location-scale null are by least squares. A family that cannot hold the data comes last, with
-    the `reason`.
+    Each AIC is at the maximum of the likelihood. So are the `params`, unless `test` would take the
+    slopes by least squares. A family that cannot hold the data comes last, with the `reason`.
 
     Other arguments are those of `test`.
 
     Args:
         nulls: The candidates: all continuous, or all for counts.
     """
-    families = arguments.labelled("nulls", nulls, any_null)
+    families = arguments.labelled("nulls", nulls, functools.partial(kinds.null_for, x))
     for family in families.values():
         require_single_numbers(family, "`rank`")
     if len({isinstance(family, CountNull) for family in families.values()}) > 1:
@@ -80,6 +81,10 @@ def rank(
         records.append(record)
         try:
             (fitted,), found, _ = kinds.fitted(x, family, setting, [likelihood])
+            best = fitted
+            if fitted.slopes == "least_squares":
+                by_ml = dataclasses.replace(setting, slopes="ml")
+                (best,) = kinds.fitted(x, family, by_ml, [likelihood]).groups
             if fitted.has_tests:
                 result = test(
                     x,
@@ -103,7 +108,7 @@ def rank(
             continue
         n = fitted.n
         record["params"] = by_level({key: x.item() for key, x in fitted.seen[0].params.items()})
-        record["aic"] = 2 * (fitted.parameter_count - float(fitted.log_likelihood()))
+        record["aic"] = 2 * (best.parameter_count - float(best.log_likelihood()))
         for note in found:
             notes.setdefault(note, []).append(label)
     tested = [record for record in records if record["reason"] is None]

@@ -73,6 +73,8 @@ def _of_a_regression(null: Any, units: Any, known: dict[str, Any]) -> Evidence:
     known = {} if null.name == "geometric" else known | ({"loc": origin} if origin else {})
     if hasattr(null, "trials"):
         known["trials"] = null.trials
+    # The Rayleigh's offset held the log of its unit.
+    offset = offset - np.log(2) / 2 * (null.name == "rayleigh")
     rows = {"values": x}
     if event is not None:
         rows |= {"event": event} if null.side > 0 else {"nondetect": ~event}
@@ -95,7 +97,7 @@ def migrated(old: Any, known: dict[str, Any]) -> Evidence:
             return {"points": tuple(old[0]), "replicates": old[1]}
         case "ResponseEvidence":
             _, null, units, _, _, replicates = old
-            return _of_a_regression(null, units, known) | {"replicates": replicates}
+            return _of_a_regression(null, units, known) | {"replicates": replicates, "slopes": "ml"}
         case "CountEvidence":
             table, null, statistic, _ = old
             data = _of_counts(table, null)

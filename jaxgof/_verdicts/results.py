@@ -13,14 +13,15 @@ from .._moved import retire_classes
 from .._reports import plots
 from .._reports.table import Table
 from .._types import Evidence
-from .diagnostics import null_bars, probability_plot
+from .diagnostics import null_bars, probability_plot, residual_plot
 from .evidence import evidence_of
 from .pvalues import PValues
 from .released import migrated
 
-MAIN_PLOTS = ("probability", "rootogram")
+MAIN_PLOTS = ("probability", "rootogram", "residuals")
 PLOTS = (*MAIN_PLOTS, "null")
 _MOST_PRINTED = 6
+_SLOPES = {"least_squares": "least squares", "ml": "maximum likelihood"}
 _METHODS = {"exact": "exact", "asymptotic": "from the limit law"}
 
 # A pickle names its result's class first, so this comes before any other is looked up.
@@ -93,6 +94,8 @@ class TestResult:
     scheme: str | None = None
     #: What your own function got as z, if the null takes logs.
     z: str | None = None
+    #: How a regression's slopes were fitted: "least_squares" or "ml".
+    slopes: str | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(params=by_level(self.params), details=by_level(self.details))
@@ -101,7 +104,9 @@ class TestResult:
         vars(self).update(state)
         if isinstance(self._evidence, tuple):
             known = {name: x for name, x in self.params.items() if name not in self.fitted}
-            vars(self).update(_evidence=migrated(self._evidence, known))
+            evidence = migrated(self._evidence, known)
+            slopes = "least_squares" if "basis" in evidence else evidence.get("slopes")
+            vars(self).update(_evidence=evidence, slopes=slopes)
 
     def __eq__(self, other: object) -> bool:
         """By value, where some numbers are arrays."""
@@ -133,6 +138,7 @@ class TestResult:
 
         "probability" shows the sample against the fitted law's quantiles, in a band that holds
         all the points 95% of the time under the null; for counts it is a hanging rootogram.
+        "residuals" shows a regression's against its fitted values.
         "null" shows the statistic's null law. For many samples it shows how far the p-values are
         from uniform.
         """
@@ -150,6 +156,8 @@ class TestResult:
     def _plot(self, kind: str, title: str, ax: plots.Axes) -> plots.Axes:
         if (evidence := self._evidence) is None:
             raise InputError("A pooled test has no plot. Test a sample on its own to plot it.")
+        if kind == "residuals":
+            return residual_plot(evidence, title, ax)
         if kind != "null" and ("x" in evidence or "points" in evidence):
             return probability_plot(evidence, title, ax)
         bars = null_bars(evidence, self.method == "asymptotic")
@@ -158,9 +166,8 @@ class TestResult:
     def _setting(self) -> str:
         fitted = {k: v for k, v in self.params.items() if k in self.fitted}
         known = {k: v for k, v in self.params.items() if k not in self.fitted}
-        return setting_in_words(
-            self.n, self.censored, self.scheme, {"fitted": fitted, "known": known}
-        )
+        scheme = f"{self.scheme}, by {_SLOPES[self.slopes]}" if self.slopes else self.scheme
+        return setting_in_words(self.n, self.censored, scheme, {"fitted": fitted, "known": known})
 
     def _how(self) -> str:
         rounded = f", rounded to {self.resolution:g}" if self.resolution else ""
@@ -230,6 +237,7 @@ def describe(
         resolution=fitted.resolution,
         _evidence=evidence_of(fitted, index, found.replicates) if is_alone else None,
         scheme=fitted.scheme,
+        slopes=fitted.slopes,
         z=kind.with_statistics([statistic]).z_formula,
     )
 

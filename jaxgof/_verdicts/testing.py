@@ -8,13 +8,13 @@ from .._errors import one_of
 from .._kinds import registry as kinds
 from .._kinds.bootstrap import Bootstrap
 from .._kinds.setting import Setting
-from .._nulls.registry import NullLike, any_null
+from .._nulls.registry import NullLike
 from .._numerics.host import on_host
 from .._progress import Progress, announced
 from .._sampling.observations import Data
 from .._simulation.settings import Settings
 from .._statistics.registry import StatisticLike
-from .._types import Columns, Known, NanPolicy, Precision, PValueMethod, Seed, Tail, Unseen
+from .._types import Columns, Known, NanPolicy, Precision, PValueMethod, Seed, Slopes, Tail, Unseen
 from .pvalues import computed, simulated
 from .results import TestResult, assemble, describe
 
@@ -31,6 +31,7 @@ def test(
     resolution: float | None = None,
     covariates: Columns | None = None,
     offset: ArrayLike | None = None,
+    slopes: Slopes | None = None,
     n: int | None = None,
     method: PValueMethod = "auto",
     reps: int = 9999,
@@ -55,6 +56,8 @@ def test(
         covariates: Columns, one row for each value. A regression with an intercept is then tested:
             of x or log x on them, of the log of a count's or a gamma's mean, or of the log odds.
         offset: A number for each value that is added to that predictor, such as a log exposure.
+        slopes: How a regression is fitted: "ml" or "least_squares". By default, least squares for
+            complete responses under a location-scale null with no offset, and otherwise "ml".
         n: The size to give a `model`'s `simulate`, where the shape of the data does not show it.
         method: "exact", "asymptotic", "simulate", or "auto" for the best that applies.
         reps: The number of simulated samples.
@@ -66,7 +69,7 @@ def test(
         dtype: The precision of the simulation. The data are always read in float64.
         progress: Whether to show a progress bar. By default, long runs on a terminal do.
     """
-    family, unbound = any_null(null, known), arguments.with_tail(statistic, tail)
+    family, unbound = kinds.null_for(x, null, known), arguments.with_tail(statistic, tail)
     one_of("method", method, ("auto", "exact", "asymptotic", "simulate"))
     reps, seed = arguments.replicates("reps", reps), arguments.as_seed(seed)
     precision = arguments.as_dtype(dtype)
@@ -76,6 +79,7 @@ def test(
         resolution=resolution,
         covariates=covariates,
         offset=offset,
+        slopes=slopes,
         n=n,
         axis=axis,
         nan_policy=nan_policy,

@@ -103,3 +103,68 @@ def watched_until(
                 ends[unit] = y[other]
                 break
     return ends
+
+
+class _WithZeros(NamedTuple):
+    law: Any
+    zeros: float
+
+    def pmf(self, y: np.ndarray) -> np.ndarray:
+        return self.zeros * (y == 0) + (1 - self.zeros) * self.law.pmf(y)
+
+    def cdf(self, y: np.ndarray) -> np.ndarray:
+        return self.zeros * (y >= 0) + (1 - self.zeros) * self.law.cdf(y)
+
+
+def laws_of(null: str, eta: np.ndarray, common: dict[str, float]) -> Any:
+    """Each unit's. `common` has the parameters that they share, and any trials."""
+    if null.startswith("zero_inflated_"):
+        return _WithZeros(laws_of(null[14:], eta, common), common["zeros"])
+    shape, scale = common.get("shape", 1.0), common.get("scale")
+    others = {
+        "gev": lambda: stats.genextreme(-shape, eta, scale),
+        "t": lambda: stats.t(shape, eta, scale),
+        "pearson3": lambda: stats.pearson3(shape, eta, scale),
+        "genlogistic": lambda: stats.kappa4(-1, -shape, eta, scale),
+        "genpareto": lambda: stats.genpareto(shape, scale=np.exp(eta)),
+        "inverse_gaussian": lambda: stats.invgauss(shape, scale=np.exp(eta)),
+    }
+    if null in others:
+        return others[null]()
+    return FAMILIES[null](eta, common.get("size", scale or shape), common.get("trials"))
+
+
+class Rows(NamedTuple):
+    """Each unit lies in (low, high], or at low; and was recorded for lying in (floor, ceiling]."""
+
+    low: np.ndarray
+    high: np.ndarray
+    floor: Any = -np.inf
+    ceiling: Any = np.inf
+
+
+def _cdf(laws: Any, x: Any) -> np.ndarray:
+    return np.where(np.isinf(x), np.greater(x, 0), laws.cdf(np.where(np.isinf(x), 1, x)))
+
+
+def log_likelihood(rows: Rows, laws: Any) -> float:
+    low, high, floor, ceiling = rows
+    value = np.where(low == high, low, 1)
+    density = laws.pmf(value) if hasattr(getattr(laws, "dist", laws), "pmf") else laws.pdf(value)
+    mass = _cdf(laws, np.minimum(high, ceiling)) - _cdf(laws, np.maximum(low, floor))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        chances = np.where(low == high, density, mass) / (_cdf(laws, ceiling) - _cdf(laws, floor))
+        return float(np.log(chances).sum())
+
+
+def of_intervals(rows: Rows, laws: Any) -> dict[str, float]:
+    """As `of_counts`, for any units, given that they were recorded."""
+    low, high, floor, ceiling = rows
+    if hasattr(getattr(laws, "dist", laws), "pmf"):
+        low = low - (low == high)
+    start, stop = _cdf(laws, floor), _cdf(laws, ceiling)
+    ends = (((_cdf(laws, end) - start) / (stop - start)).clip(0, 1) for end in (low, high))
+    edges = special.expit(2 * np.sinh(np.linspace(-2.5, 2.5, 41)))
+    below = sum(np.interp(edges, step, [0, 1]) for step in zip(*ends, strict=True))
+    cells = np.diff(below, prepend=0, append=low.size), np.diff(edges, prepend=0, append=1)
+    return _schemes.grouped_distances(*cells)

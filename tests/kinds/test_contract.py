@@ -13,12 +13,13 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import jaxgof as gof
-from jaxgof._kinds.registry import KINDS, fitted
+from jaxgof._kinds.registry import fitted
 from jaxgof._kinds.setting import Setting
 from jaxgof._numerics.host import on_host
 from jaxgof._progress import Progress
 
-NAMES = [kind.__name__ for kind in KINDS]
+# A kind may have several examples.
+NAMES = list(EXAMPLES)
 
 
 def kinds(slow=()):
@@ -33,6 +34,10 @@ NESTED = {"Incomplete", "Rounded", "CountResponses", *LIKE_COUNT_RESPONSES}
 # The engine shares out and stores these as it does the other kinds.
 LIKE_OTHERS = {"Incomplete", "Counts", "Regression", "Multivariate"}
 LIKE_OTHERS |= {"CountResponses", *LIKE_COUNT_RESPONSES}
+
+
+def test_every_kind_has_an_example():
+    assert all(any(name.endswith(kind.__name__) for name in NAMES) for kind in KINDS)
 
 
 def samples(name, count):
@@ -52,7 +57,7 @@ def test_each_function_of_data_agrees_with_the_reference(name):
         groups = fitted(
             x, gof.null(null, options.get("known")), setting, [gof.statistic(own)]
         ).groups
-    assert type(groups[0].kind).__name__ == name
+    assert name.endswith(type(groups[0].kind).__name__)
 
     values = pytest.approx([cvm, example.own_value(x)], rel=1e-6)
     assert [gof.evaluate(x, null, each, **options) for each in statistics] == values

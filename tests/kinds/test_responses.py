@@ -288,9 +288,14 @@ TIMES = np.exp(X[:, 1])
             BINARY | {"covariates": {"x": X1, "lot": LEVEL}},
             "separation: 'lot = c'",
         ),
-        (SOME * (LEVEL != "b"), "poisson", {"covariates": {"lot": LEVEL}}, "'lot = b'.*count 0"),
+        (
+            SOME * (LEVEL != "b"),
+            "poisson",
+            {"covariates": {"lot": LEVEL}},
+            "'lot = b'.*lowest count",
+        ),
         (SOME * (LEVEL != "a"), "negative_binomial", {"covariates": LEVEL}, "separation"),
-        (0 * SOME, "poisson", {"covariates": X}, "no maximum: the units all have the count 0"),
+        (0 * SOME, "poisson", {"covariates": X}, "no maximum: the units all have the lowest count"),
         (
             gof.Observations(TIMES, event=LEVEL != "c"),
             "weibull",
@@ -316,10 +321,17 @@ TIMES = np.exp(X[:, 1])
         (SOME, "poisson", {"covariates": np.c_[X, X1]}, "collinear"),
         (SOME, "poisson", {"covariates": X, "statistic": "pearson"}, "does not apply"),
         (SOME, "poisson", {"covariates": X, "method": "asymptotic"}, "No asymptotic law"),
-        (SOME, "zero_inflated_poisson", {"covariates": X}, "cannot take covariates"),
-        (TIMES, "gev", {"offset": OFFSET}, "cannot take covariates"),
-        (gof.Observations(TIMES, event=X1 < 1), "gamma", {"covariates": X}, "exact responses"),
-        (gof.Observations(TIMES, upper=TIMES + 1), "weibull", {"covariates": X}, "intervals"),
+        (SOME + 1, "zipf", {"covariates": X}, "cannot take covariates"),
+        (TIMES, "weibull3", {"offset": OFFSET}, "cannot take covariates"),
+        (TIMES, "gamma", {"covariates": X, "slopes": "least_squares"}, "by least squares"),
+        (TIMES, "normal", {"slopes": "ml"}, "slopes='ml' cannot go"),
+        (gof.Observations(TIMES, upper=TIMES + 1), "laplace", {"covariates": X}, "corner"),
+        (
+            gof.Observations(np.ones(N), event=SOME % 2, nondetect=SOME % 2),
+            "weibull",
+            {"covariates": X},
+            "ridge",
+        ),
         (stats.CensoredData.right_censored(TIMES, X1 > 1), "weibull", {"covariates": X}, "order"),
         (
             gof.Observations(TIMES, event=X1 < 1),
@@ -372,8 +384,8 @@ def test_a_life_test_far_from_zero_keeps_its_replicates():
 
 def test_trials_for_each_unit_are_refused_where_one_law_is_needed():
     known = {"trials": 20 + np.arange(N)}
-    with pytest.raises(gof.InputError, match="one number for the trials"):
-        gof.estimate(SOME, "binomial", known=known)
+    with pytest.raises(gof.InputError, match="a value for 'trials'"):
+        gof.estimate(SOME, "binomial", 0.5, known=known)
     with pytest.raises(gof.InputError, match="one number for the trials"):
         gof.asymptotic("binomial", "ad", known=known, at={"p": 0.3})
 

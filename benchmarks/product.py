@@ -1,0 +1,119 @@
+"""Each family of regression, observed in each way: NumPy's samples, and the size of a 5% test."""
+
+import os
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import jaxgof as gof
+from jaxgof.reference._responses import Rows, laws_of
+
+N, SAMPLES, REPS = 60, 500, 199
+
+
+class Family(NamedTuple):
+    intercept: float
+    slope: float
+    common: dict
+
+    @property
+    def truth(self) -> dict[str, float]:
+        return {"intercept": self.intercept, "slope of x": self.slope} | self.common
+
+
+FAMILIES = {
+    "weibull": Family(2, 0.4, {"shape": 2}),
+    "normal": Family(10, 1.5, {"scale": 2}),
+    "gamma": Family(2, 0.4, {"shape": 3}),
+    "gev": Family(10, 1.5, {"shape": 0.1, "scale": 2}),
+    "genlogistic": Family(10, 1.5, {"shape": 0.1, "scale": 2}),
+    "pearson3": Family(10, 1.5, {"shape": 0.5, "scale": 2}),
+    "t": Family(10, 1.5, {"shape": 3, "scale": 2}),
+    "genpareto": Family(2, 0.4, {"shape": 0.1}),
+    "inverse_gaussian": Family(3, 0.4, {"shape": 0.4}),
+    "poisson": Family(2, 0.3, {}),
+    "negative_binomial": Family(2, 0.3, {"size": 3}),
+    "binomial": Family(-0.5, 0.4, {"trials": 30}),
+    "zero_inflated_poisson": Family(2, 0.3, {"zeros": 0.2}),
+    "zero_inflated_negative_binomial": Family(2, 0.3, {"size": 5, "zeros": 0.2}),
+}
+COUNTS = [name for name in FAMILIES if name.endswith(("poisson", "binomial"))]
+WAYS = "exact", "suspensions", "nondetects", "inspections", "late_entry", "truncated", "rounded"
+
+
+def applies(null: str, way: str) -> bool:
+    """Counts are not rounded, and extra zeros need some zeros to be seen."""
+    hides_zeros = null.startswith("zero") and way == "nondetects"
+    return not (hides_zeros or (null in COUNTS and way == "rounded"))
+
+
+def draws(null: str, x: np.ndarray, rng: np.random.Generator, rows: int) -> np.ndarray:
+    family = FAMILIES[null]
+    laws = laws_of(null, family.intercept + family.slope * x, family.common)
+    extra = rng.uniform(size=(rows, x.size)) < family.common.get("zeros", 0)
+    return np.where(extra, 0.0, getattr(laws, "law", laws).rvs((rows, x.size), random_state=rng))
+
+
+def sample(null: str, way: str, rng: np.random.Generator, n: int = N) -> tuple[object, dict, Rows]:
+    """The arguments of `test`, and the same rows for the reference."""
+    covariate = np.linspace(-1, 1, n)
+    is_whole, pool = null in COUNTS, draws(null, covariate, np.random.default_rng(0), 50)
+    options = {"covariates": {"x": covariate}}
+    if "trials" in FAMILIES[null].common:
+        options["known"] = {"trials": FAMILIES[null].common["trials"]}
+
+    def level(p: ArrayLike) -> np.ndarray:
+        return np.quantile(pool, p, method="lower")
+
+    floor, ceiling, fields = -np.inf, np.inf, {}
+    if way == "late_entry":
+        fields["entry"] = level(rng.uniform(0.01, 0.4, n))
+        floor = fields["entry"] - is_whole
+    if way == "truncated":
+        start = None if null.startswith("zero") else level(0.03)
+        floor, ceiling = -np.inf if start is None else start - is_whole, level(0.97)
+        fields["truncated"] = start, ceiling
+    tries = draws(null, covariate, rng, 80)
+    low = high = y = tries[((tries > floor) & (tries <= ceiling)).argmax(axis=0), np.arange(n)]
+    if way in ("suspensions", "late_entry"):
+        ends = level(rng.uniform(0.5, 1, n))
+        low, high = np.minimum(y, ends), np.where(y > ends, np.inf, y)
+    if way == "nondetects":
+        limits = level(rng.choice([0.1, 0.3], n))
+        low, high = np.where(y <= limits, -np.inf, y), np.maximum(y, limits)
+    if way == "inspections":
+        edges = np.r_[-np.inf, np.unique(level([0.1, 0.25, 0.45, 0.6, 0.8, 0.93])), np.inf]
+        low, high = edges[np.searchsorted(edges, y) - 1], edges[np.searchsorted(edges, y)]
+    if way == "rounded":
+        step = options["resolution"] = float(np.round(np.std(pool) / 3, 1))
+        y = step * np.round(y / step)
+        return y, options, Rows(y - step / 2, y + step / 2)
+    if is_whole:
+        # A censored count is given by its least value.
+        x = gof.Observations(low + np.isinf(high), np.isfinite(high), upper=high, **fields)
+        return x, options, Rows(low, high, floor, ceiling)
+    return gof.Observations(low, upper=high, **fields), options, Rows(low, high, floor, ceiling)
+
+
+def size_of(null: str, way: str, samples: int = SAMPLES) -> tuple[float, float, float]:
+    """Of `ad`: the shares of the samples that are rejected, that warn and that are refused."""
+    rng, rejected, warned = np.random.default_rng(list(f"{null} {way}".encode())), [], []
+    for seed in range(samples):
+        x, options, _ = sample(null, way, rng)
+        try:
+            result = gof.test(x, null, "ad", reps=REPS, seed=seed, **options)
+        except gof.InputError:
+            continue
+        rejected.append(result.pvalue <= 0.05)
+        warned.append(bool(result.warnings))
+    return np.mean(rejected), np.mean(warned), 1 - len(rejected) / samples
+
+
+def product_sizes() -> None:
+    """The variable FAMILIES may name some of them."""
+    print(f"Percent rejected (warned, refused); standard error {(475 / SAMPLES) ** 0.5:.1f}")
+    for null in os.environ.get("FAMILIES", " ".join(FAMILIES)).split():
+        for way in (way for way in WAYS if applies(null, way)):
+            rejected, warned, refused = 100 * np.array(size_of(null, way))
+            print(f"{null}, {way}: {rejected:.1f} ({warned:.0f}, {refused:.0f})", flush=True)

@@ -1,0 +1,156 @@
+"""The likelihood of a regression, for any family, however each unit was observed.
+
+A unit gives its density, or the probability of its interval, over that of being recorded at all.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool
+
+from .._nulls.linear import AbstractLinearNull, Common, LinearFit, Member, Units
+from .._nulls.predictors import Terms
+from .._numerics.elementary import Scalar, Vector, exp, log1mexp, once
+from .._numerics.newton import Point, differenced
+from .._numerics.random import Draws
+
+# Less curvature than this leaves a standard error of 100 natural steps; and than this share of
+# the log likelihood, only the rounding of its differences.
+_LEAST_INFORMATION, _NOISE = 1e-4, 1e-5
+
+
+class Edge(NamedTuple):
+    """For each unit, the logs of its fitted probabilities at or below a value, and above it."""
+
+    lower: Vector
+    upper: Vector
+
+
+_BOTTOM, _TOP = (-np.inf, 0.0), (0.0, -np.inf)
+
+
+def _edges(null: AbstractLinearNull, member: Member, *values: Vector | None) -> list[Edge | None]:
+    """All in one call, since the code of a tail may be long."""
+    given = [value for value in values if value is not None]
+    if not given:
+        return [None] * len(values)
+    y = jnp.stack(given)
+    tails = null.log_tails(jnp.where(jnp.isinf(y), 0.0, y), member)
+    lower, upper = (
+        once(jnp.where(y == -np.inf, bottom, jnp.where(y == np.inf, top, tail)))
+        for tail, bottom, top in zip(tails, _BOTTOM, _TOP, strict=True)
+    )
+    found = map(Edge, lower, upper)
+    return [None if value is None else next(found) for value in values]
+
+
+def _log_between(low: Edge | None, high: Edge | None) -> Vector | float:
+    """From whichever tail keeps its digits. None is an open end."""
+    if low is None or high is None:
+        return high.lower if high else low.upper if low else 0.0
+    is_early = low.lower < -0.7
+    larger = jnp.where(is_early, high.lower, low.upper)
+    smaller = jnp.where(is_early, low.lower, high.upper)
+    is_empty = ~(smaller < larger)
+    gap = jnp.where(is_empty, -1.0, jnp.maximum(smaller, -1e300) - larger)
+    return jnp.where(is_empty, -jnp.inf, larger + log1mexp(gap))
+
+
+def _within_the_window(null: AbstractLinearNull, *values: Vector) -> list[Vector]:
+    return [jnp.clip(y, null.floor, null.ceiling) for y in values]
+
+
+def log_likelihoods(null: AbstractLinearNull, units: Units, member: Member) -> Vector:
+    """Each unit's, on the scale of the fit."""
+    y, event, bounds = units
+    low = high = None
+    if bounds is not None:
+        low, high = _within_the_window(null, *bounds)
+    elif event is not None:
+        low, high = (y, None) if null.side > 0 else (None, y)
+    *ends, floor, ceiling = _edges(null, member, low, high, null.floor, null.ceiling)
+    logs = null.log_density(y, member)
+    if event is not None:
+        logs = jnp.where(event, logs, _log_between(*ends))
+    return logs - _log_between(floor, ceiling)
+
+
+def log_likelihood(null: AbstractLinearNull, units: Units, fit: LinearFit) -> Scalar:
+    """Of the responses in their own units."""
+    stretch = jnp.where(True if units.event is None else units.event, null.log_stretch(units.y), 0)
+    return jnp.sum(log_likelihoods(null, units, null.member(fit)) - stretch)
+
+
+def maximise_likelihood(
+    null: AbstractLinearNull, units: Units, start: LinearFit | None
+) -> LinearFit:
+    """A replicate starts from the member that it was drawn from."""
+    if not null.is_truncated and (found := null.tuned_fit(units, start)):
+        return found
+    first = null.rough_fit(units.y) if start is None else start
+    predictors, predicted = null.predictors, once(null.predicted(first))
+    unit = null.natural_change(first.common)
+
+    def common_at(steps: Point) -> Common:
+        moves = zip(null.free_common, steps, strict=True)
+        return first.common | {name: null.moved(name, first.common, step) for name, step in moves}
+
+    def terms(effects: Vector, *steps: Scalar) -> Terms:
+        def of_each(point: Point) -> Vector:
+            member = Member(predicted, common_at(point[1:]), unit * (effects + point[0]))
+            return log_likelihoods(null, units, member)
+
+        # A unit depends on its own predictor alone, so one difference serves them all.
+        value, (own, *slopes), hessian = differenced(of_each)((jnp.zeros(()), *steps))
+        (second, *crossed), *rows = hessian
+        bends = [list(map(jnp.mean, row[1:])) for row in rows]
+        return Terms(jnp.mean(value), own, second, list(map(jnp.mean, slopes)), bends, crossed)
+
+    origin = [jnp.zeros(())] * len(null.free_common)
+    weights, steps, has_maximum = predictors.climb(
+        terms, jnp.zeros_like(first.weights), *origin, must_peak=False
+    )
+    if start is None:
+        value, _, hessian = predictors.expansion(terms(predictors.effects(weights), *steps))
+        least = _LEAST_INFORMATION / predicted.size + _NOISE * jnp.abs(value)
+        has_maximum &= _is_positive_definite(-jnp.asarray(hessian) - least * np.eye(len(hessian)))
+    return LinearFit(first.weights + unit * weights, null.settled(common_at(steps)), has_maximum)
+
+
+def _is_positive_definite(matrix: Array) -> Bool[Array, ""]:
+    """By the pivots of an elimination, which unlike LAPACK runs on every route."""
+    holds = jnp.asarray(True)
+    while matrix.size:
+        holds &= matrix[0, 0] > 0
+        matrix = matrix[1:, 1:] - matrix[1:, :1] * (matrix[:1, 1:] / matrix[0, 0])
+    return holds
+
+
+def log_odds(null: AbstractLinearNull, y: Vector, fit: LinearFit) -> Vector:
+    """Of each unit's fitted cdf at y, given that it is recorded."""
+    at, floor, ceiling = _edges(null, null.member(fit), y, null.floor, null.ceiling)
+    return jnp.subtract(_log_between(floor, at), _log_between(at, ceiling))
+
+
+def cdf_between(
+    null: AbstractLinearNull, low: Vector, high: Vector, fit: LinearFit
+) -> tuple[Vector, Vector]:
+    """Given that it is recorded: each unit's fitted probability up to low, and then up to high."""
+    ends = _within_the_window(null, low, high)
+    start, stop, floor, ceiling = _edges(null, null.member(fit), *ends, null.floor, null.ceiling)
+    recorded = _log_between(floor, ceiling)
+    below, mass = _log_between(floor, start), _log_between(start, stop)
+    return once(exp(jnp.subtract(below, recorded))), once(exp(jnp.subtract(mass, recorded)))
+
+
+def draw_responses(null: AbstractLinearNull, fit: LinearFit, draws: Draws) -> Vector:
+    """Of units that are recorded, before any censoring."""
+    if not null.is_truncated:
+        return null.draw(fit, draws)
+    member, u = null.member(fit), draws.uniforms(null.predictors.offset.size)
+    floor, ceiling = _edges(null, member, null.floor, null.ceiling)
+    mass = exp(jnp.asarray(_log_between(floor, ceiling)))
+    below, above = exp(floor.lower) if floor else 0.0, exp(ceiling.upper) if ceiling else 0.0
+    (y,) = _within_the_window(null, null.quantile(below + u * mass, above + (1 - u) * mass, member))
+    return once(y)

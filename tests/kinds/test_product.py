@@ -1,0 +1,77 @@
+"""Every family of regression, observed in every way."""
+
+import itertools
+
+import numpy as np
+import pytest
+from helpers import rate_tolerance
+from scipy import optimize
+
+import jaxgof as gof
+from benchmarks.product import COUNTS, FAMILIES, WAYS, applies, sample, size_of
+from jaxgof.reference import _responses
+
+CASES = [case for case in itertools.product(FAMILIES, WAYS) if applies(*case)]
+# In a small truncated sample, a likelihood with four parameters often has no maximum.
+N = 300
+COVARIATE = np.linspace(-1, 1, N)
+QUICK = [("weibull", "inspections"), ("poisson", "late_entry")]
+# Each family once, and each way at least once. The slow tests have the rest.
+LONG = [case for case in zip(FAMILIES, itertools.cycle(WAYS[1:])) if applies(*case)]
+LONG += [("gev", "exact"), ("zero_inflated_negative_binomial", "exact")]
+
+
+def marked(case):
+    marks = [] if case in QUICK else [pytest.mark.long if case in LONG else pytest.mark.slow]
+    return pytest.param(*case, marks=marks)
+
+
+def laws_at(null, values):
+    return _responses.laws_of(null, values["intercept"] + values["slope of x"] * COVARIATE, values)
+
+
+@pytest.mark.parametrize(("null", "way"), list(map(marked, CASES)))
+def test_the_fit_and_the_statistic_agree_with_scipys_laws(null, way):
+    x, options, rows = sample(null, way, np.random.default_rng(1), N)
+    truth = FAMILIES[null].truth
+    names = [name for name in truth if name != "trials"]
+
+    def loss(point):
+        laws = laws_at(null, truth | dict(zip(names, point, strict=True)))
+        return np.nan_to_num(-_responses.log_likelihood(rows, laws), nan=1e9, posinf=1e9)
+
+    start, limits = [truth[name] for name in names], {"xatol": 1e-7, "fatol": 1e-10}
+    ranges = {
+        "zeros": (0, 1),
+        "size": (0, 1e6),
+        "shape": (0, 1000) if null == "t" else (None, None),
+    }
+    bounds = [ranges.get(name, (None, None)) for name in names]
+    best = optimize.minimize(
+        loss, start, method="Nelder-Mead", bounds=bounds, options=limits | {"maxfev": 4000}
+    )
+    result = gof.test(x, null, "cvm", slopes="ml", reps=9, **options)
+    found = [min(result.params[name], 1e6) for name in names]
+    assert loss(found) == pytest.approx(best.fun, abs=1e-6)
+    # The likelihood is all but flat in a large size or many degrees of freedom.
+    is_sharp = best.x < 100
+    assert np.array(found)[is_sharp] == pytest.approx(best.x[is_sharp], rel=1e-4, abs=1e-5)
+    laws = laws_at(null, truth | dict(zip(names, found, strict=True)))
+    if null in COUNTS or way in ("inspections", "late_entry", "rounded"):
+        expected = _responses.of_intervals(rows, laws)["cvm"]
+    elif way in ("suspensions", "nondetects"):
+        y, side = (rows.low, 1) if way == "suspensions" else (rows.high, -1)
+        expected = _responses.of_censored(y, laws, rows.low == rows.high, side)["cvm"]
+    else:
+        low, high = (laws.cdf(end) for end in rows[2:])
+        u = np.sort((laws.cdf(rows.low) - low) / (high - low))
+        expected = np.sum((u - (np.arange(u.size) + 0.5) / u.size) ** 2) + 1 / (12 * u.size)
+    assert result.statistic == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("null", "way"), CASES)
+def test_the_size_on_numpys_samples(null, way):
+    rejected, _, refused = size_of(null, way, 400)
+    assert abs(rejected - 0.05) < rate_tolerance(0.05, 400 * (1 - refused))
+    assert refused < 0.2
