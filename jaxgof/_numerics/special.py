@@ -13,10 +13,13 @@ from jax.scipy.special import gammaln
 
 from .elementary import (
     Floats,
+    exp,
+    expm1,
     forward_differentiable,
     interpolant,
     log,
     log1mexp,
+    log1p,
     log1p_excess,
     log_sigmoid,
     once,
@@ -141,15 +144,73 @@ def log_beta_density(a: Floats, b: Floats, t: Floats) -> Floats:
     return a * log_sigmoid(t) + b * log_sigmoid(-t) + gammaln(a + b) - gammaln(a) - gammaln(b)
 
 
+# From this shape on, the density is integrated within so many deviations of its mode.
+_LEAST_INTEGRATED, _CENTRE, _FRACTION_TERMS = 10.0, 2.5, 40
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+
+
+def _fall_from_mode(small: Floats, large: Floats, shift: Floats) -> Floats:
+    """Of the log density of logit X, for X ~ beta(small, large), at a `shift` from its mode."""
+    # Beyond this the exponential would overflow, and the fall is a straight line.
+    cap = 0.9 * math.log(jnp.finfo(shift.dtype).max)
+    capped, beyond, total = jnp.minimum(shift, cap), jnp.maximum(shift - cap, 0), small + large
+    return total * log1p(small / total * expm1(capped)) - small * capped + large * beyond
+
+
+def _lower_tail_over_density(a: Floats, b: Floats, shift: Floats) -> Floats:
+    """The beta's fraction in DiDonato and Morris's (1992) λ = a - (a + b) x, so nothing cancels."""
+    odds = a / b * exp(shift)
+    rest = 1 / (1 + odds)
+    x, shortfall = odds * rest, -a * rest * expm1(shift)
+
+    def step(value: Floats, k: Floats) -> tuple[Floats, None]:
+        # Both partial numerators are multiplied by `middle`, which spares a division.
+        middle = a + (2 * k + 1)
+        even = (k + 1) * (b - (k + 1)) * x / (middle + 1)
+        uncancelled = (a + k) * (shortfall + k * rest) + k * (2 * a + (3 * k + 2)) + a
+        return (value * uncancelled / (a + 2 * k) + even) / (value * middle + even), None
+
+    passes = np.arange(_FRACTION_TERMS, dtype=x.dtype)[::-1]
+    return 1 / (a * lax.scan(step, jnp.ones_like(x), passes, unroll=4)[0])
+
+
+def _tails_in_fixed_time(a: Floats, b: Floats, t: Floats) -> tuple[Floats, Floats]:
+    """The fraction is slow only near the mode of large shapes, where quadrature takes over."""
+    errors = stirling_error(1 / jnp.stack(jnp.broadcast_arrays(a, b, a + b)))
+    variance = 1 / a + 1 / b
+    log_peak = errors[2] - errors[0] - errors[1] - log(2 * math.pi * variance) / 2
+
+    below, a_is_small = t < log((a + 1) / (b + 1)), a < b
+    near, far = jnp.where(below, a, b), jnp.where(below, b, a)
+    small, large = jnp.where(a_is_small, a, b), jnp.where(a_is_small, b, a)
+    # Mirrored where need be, so that the lower tail is the one to find.
+    shift, reach = jnp.where(below, 1, -1) * (t - log(a / b)), _CENTRE * jnp.sqrt(variance)
+    is_central = (small >= _LEAST_INTEGRATED) & (shift > -reach)
+    edge, width = jnp.where(is_central, -reach, shift), jnp.where(is_central, shift + reach, 0.0)
+
+    # The edge comes first, and then the nodes.
+    shares, weights = (
+        np.reshape(v, (-1, *[1] * edge.ndim)).astype(edge.dtype) / 2
+        for v in (np.r_[0, _NODES + 1], _WEIGHTS)
+    )
+    points = jnp.where(below == a_is_small, 1, -1) * (edge + width * shares)
+    falls = once(_fall_from_mode(small, large, points))
+    inner = jnp.sum(weights * exp(jnp.where(is_central, falls[0] - falls[1:], 0.0)), axis=0)
+    ratio = _lower_tail_over_density(near, far, edge) + width * inner
+    return both_tails(below, once(log_peak - falls[0] + log(ratio)))
+
+
 @functools.partial(jax.jit, static_argnames="lopsided")
 def log_beta_tails(
     a: Floats, b: Floats, t: Floats, lopsided: bool = False
 ) -> tuple[Floats, Floats]:
     """log P(logit X <= t) and log P(logit X > t) for X ~ beta(a, b).
 
-    If `lopsided`, the smaller shape sets the work, which may cost a few digits.
+    `lopsided` is for shapes of any size and ratio, and takes the same time for all.
     """
-    terms = _terms(jnp.minimum(a, b), 40, 5) if lopsided else _terms(jnp.maximum(a, b), 32, 5)
+    if lopsided:
+        return _tails_in_fixed_time(a, b, t)
+    terms = _terms(jnp.maximum(a, b), 32, 5)
     below = t < log((a + 1) / (b + 1))
     near, far = jnp.where(below, a, b), jnp.where(below, b, a)
     x = jnp.exp(log_sigmoid(jnp.where(below, t, -t)))
