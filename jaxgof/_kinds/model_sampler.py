@@ -15,13 +15,14 @@ from .._numerics.elementary import Scalar
 from .._numerics.random import Draws
 from .._order_statistics.recorded import Recorded
 from .._programs.frozen import Frozen
+from .._programs.tiles import in_tiles
 from .direct import AbstractDirectSample, AbstractDirectSampler
 
 
 class ModelSample(AbstractDirectSample):
     def __init__(self, sampler: "ModelSampler", data: PyTree) -> None:
         super().__init__(sampler.n, sampler.constants)
-        found = sampler.functions.fit(data)
+        found = in_tiles(lambda: sampler.functions.fit(data), sampler.n)
         self._parameters = {name: found[name] for name in sampler.names}
         self._data = data
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from .traces import ELEMENTWISE, ELEMENTWISE_FUNCTIONS, Flat, Operation
 
-REDUCTIONS = frozenset({"reduce_sum", "reduce_max", "reduce_min", "reduce_and", "reduce_or"})
+REDUCTIONS = frozenset(f"reduce_{way}" for way in ("sum", "prod", "max", "min", "and", "or"))
 _OF_EACH_ELEMENT = ELEMENTWISE | ELEMENTWISE_FUNCTIONS
 _OF_EACH_ELEMENT |= {"neg", "abs", "sign", "square", "integer_pow", "convert_element_type", "copy"}
-_OF_EACH_ELEMENT |= {"optimization_barrier"}
+_OF_EACH_ELEMENT |= {"optimization_barrier", "stop_gradient"}
 _MOVES = {"broadcast_in_dim", "transpose", "squeeze", "copy", "optimization_barrier"}
 _COMMUTATIVE, _EVEN = (
     {"max", "min", "eq", "ne", "and", "or", "xor"},
@@ -124,9 +124,11 @@ class _Formulas:
             given = [_Term(given[0].sign * given[1].sign, factors)]
             if name == "mul":
                 return given[0]
-        if name in ("reduce_sum", "dot_general"):
-            summed = params["axes"] if name == "reduce_sum" else params["dimension_numbers"][0][0]
-            sizes = tuple(self._flat.avals[operation.inputs[0]].shape[k] for k in summed)
+        if name in REDUCTIONS or name == "dot_general":
+            gone = params["axes"] if name in REDUCTIONS else params["dimension_numbers"][0][0]
+            sizes = tuple(self._flat.avals[operation.inputs[0]].shape[k] for k in gone)
+            if name not in ("reduce_sum", "dot_general"):
+                return self._named(name, fresh, sizes, given[0])
             return self._named("sum", fresh, sizes, given[0].factors, sign=given[0].sign)
         if name in _EVEN or (name == "integer_pow" and params["y"] % 2 == 0):
             given = [given[0]._replace(sign=1)]

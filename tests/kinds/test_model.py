@@ -8,9 +8,12 @@ import pytest
 from helpers import rate_tolerance
 from jax import random
 from scipy import signal, stats
+from scipy.spatial.distance import pdist
 
 import jaxgof as gof
 from benchmarks.written import autoregression, box_pierce, least_squares
+from jaxgof._kinds.model_sampler import ModelSampler
+from jaxgof._programs.traces import all_equations
 from jaxgof.reference import _model as reference
 
 SERIES = signal.lfilter([1, 0.3], [1, -0.5], np.random.default_rng(0).normal(size=80))
@@ -213,3 +216,26 @@ def test_other_shapes_that_hide_n(simulate, x):
 def test_a_statistic_that_never_varies_says_so():
     found = gof.test(SERIES, MODEL, lambda x, mean: 1 + x.mean() - mean, reps=99)
     assert found.pvalue == 1 and "same value" in found.warnings[0]
+
+
+def spread_out(key, params, n):
+    return params["scale"] * random.normal(key, (n,))
+
+
+def by_mean_difference(x):
+    return {"scale": jnp.abs(x[:, None] - x).mean() * np.sqrt(np.pi) / 2}
+
+
+@pytest.mark.long
+def test_a_fit_forms_no_pairs(x64):
+    x, model = np.random.default_rng(0).normal(size=1500), gof.model(spread_out, by_mean_difference)
+    scale = pdist(x[:, None]).sum() / x.size**2 * np.sqrt(np.pi)
+    found = gof.test(x, model, lambda x, scale: x.max() / scale, reps=19)
+    assert found.params == pytest.approx({"scale": scale}, rel=1e-12)
+    assert found.statistic == pytest.approx(x.max() / scale, rel=1e-12)
+
+    functions = model.fitted_to(jax.ShapeDtypeStruct(x.shape, x.dtype)).functions(x.size)
+    sampler = ModelSampler({}, x.size, functions, ("scale",), None, {})
+    trace = jax.make_jaxpr(lambda x: sampler.fit(x).parameters())(x)
+    made = (var for each in all_equations(trace) for var in each.outvars)
+    assert all(var.aval.shape.count(x.size) < 2 for var in made)
