@@ -10,6 +10,7 @@ import numpy as np
 import scipy.special
 from jax import lax
 from jax.scipy.special import gammaln
+from jaxtyping import Array
 
 from .elementary import (
     Floats,
@@ -145,16 +146,29 @@ def log_beta_density(a: Floats, b: Floats, t: Floats) -> Floats:
 
 
 # From this shape on, the density is integrated within so many deviations of its mode.
-_LEAST_INTEGRATED, _CENTRE, _FRACTION_TERMS = 10.0, 2.5, 40
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_LEAST_INTEGRATED, _CENTRE, _FRACTION_TERMS = 100.0, 2.5, 40
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(11)
 
 
+@jax.jit
 def _fall_from_mode(small: Floats, large: Floats, shift: Floats) -> Floats:
     """Of the log density of logit X, for X ~ beta(small, large), at a `shift` from its mode."""
     # Beyond this the exponential would overflow, and the fall is a straight line.
     cap = 0.9 * math.log(jnp.finfo(shift.dtype).max)
     capped, beyond, total = jnp.minimum(shift, cap), jnp.maximum(shift - cap, 0), small + large
     return total * log1p(small / total * expm1(capped)) - small * capped + large * beyond
+
+
+@forward_differentiable
+def _mean_density(small: Floats, large: Floats, start: Floats, width: Floats) -> Floats:
+    """Over these shifts, as a share of its peak. It costs nothing if they have no width."""
+    rule = jnp.asarray(np.c_[_NODES + 1, _WEIGHTS] / 2, start.dtype)
+
+    def add(k: Array, total: Floats) -> Floats:
+        share, weight = lax.dynamic_index_in_dim(rule, k, 0, False, allow_negative_indices=False)
+        return total + weight * exp(-_fall_from_mode(small, large, start + width * share))
+
+    return lax.fori_loop(0, len(rule) * jnp.any(width != 0), add, jnp.zeros_like(start))
 
 
 def _lower_tail_over_density(a: Floats, b: Floats, shift: Floats) -> Floats:
@@ -170,15 +184,15 @@ def _lower_tail_over_density(a: Floats, b: Floats, shift: Floats) -> Floats:
         uncancelled = (a + k) * (shortfall + k * rest) + k * (2 * a + (3 * k + 2)) + a
         return (value * uncancelled / (a + 2 * k) + even) / (value * middle + even), None
 
-    passes = np.arange(_FRACTION_TERMS, dtype=x.dtype)[::-1]
-    return 1 / (a * lax.scan(step, jnp.ones_like(x), passes, unroll=4)[0])
+    passes = jnp.asarray(np.arange(_FRACTION_TERMS)[::-1], x.dtype)
+    return 1 / (a * lax.scan(step, jnp.ones_like(x), passes)[0])
 
 
 def _tails_in_fixed_time(a: Floats, b: Floats, t: Floats) -> tuple[Floats, Floats]:
     """The fraction is slow only near the mode of large shapes, where quadrature takes over."""
-    errors = stirling_error(1 / jnp.stack(jnp.broadcast_arrays(a, b, a + b)))
+    error = jax.jit(stirling_error)
     variance = 1 / a + 1 / b
-    log_peak = errors[2] - errors[0] - errors[1] - log(2 * math.pi * variance) / 2
+    log_peak = error(1 / (a + b)) - error(1 / a) - error(1 / b) - log(2 * math.pi * variance) / 2
 
     below, a_is_small = t < log((a + 1) / (b + 1)), a < b
     near, far = jnp.where(below, a, b), jnp.where(below, b, a)
@@ -188,16 +202,12 @@ def _tails_in_fixed_time(a: Floats, b: Floats, t: Floats) -> tuple[Floats, Float
     is_central = (small >= _LEAST_INTEGRATED) & (shift > -reach)
     edge, width = jnp.where(is_central, -reach, shift), jnp.where(is_central, shift + reach, 0.0)
 
-    # The edge comes first, and then the nodes.
-    shares, weights = (
-        np.reshape(v, (-1, *[1] * edge.ndim)).astype(edge.dtype) / 2
-        for v in (np.r_[0, _NODES + 1], _WEIGHTS)
-    )
-    points = jnp.where(below == a_is_small, 1, -1) * (edge + width * shares)
-    falls = once(_fall_from_mode(small, large, points))
-    inner = jnp.sum(weights * exp(jnp.where(is_central, falls[0] - falls[1:], 0.0)), axis=0)
-    ratio = _lower_tail_over_density(near, far, edge) + width * inner
-    return both_tails(below, once(log_peak - falls[0] + log(ratio)))
+    side = jnp.where(below == a_is_small, 1, -1)
+    fall = once(_fall_from_mode(small, large, side * edge))
+    centre = _mean_density(small, large, side * edge, side * width)
+    ratio = _lower_tail_over_density(near, far, edge)
+    ratio += width * centre * exp(jnp.where(is_central, fall, 0.0))
+    return both_tails(below, once(log_peak - fall + log(ratio)))
 
 
 @functools.partial(jax.jit, static_argnames="lopsided")

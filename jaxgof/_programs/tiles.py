@@ -31,7 +31,10 @@ _UNROLLED = {"reduce_sum": jnp.add, "reduce_prod": jnp.multiply}
 _GATHERED: dict[str, Callable[..., Array]] = {
     **dict.fromkeys(("reduce_sum", "dot_general"), lambda x, axis: jnp.sum(x, axis, x.dtype)),
     "reduce_prod": lambda x, axis: jnp.prod(x, axis, x.dtype),
-    **{"reduce_max": jnp.max, "reduce_min": jnp.min, "reduce_and": jnp.all, "reduce_or": jnp.any},
+    "reduce_max": jnp.max,
+    "reduce_min": jnp.min,
+    "reduce_and": jnp.all,
+    "reduce_or": jnp.any,
 }
 
 

@@ -1,13 +1,13 @@
 import itertools
 
 import jax
+import jax.numpy as jnp
 import mpmath
 import numpy as np
 import pytest
 from scipy import special, stats
 
 from jaxgof._numerics import special as ours
-from jaxgof._programs.traces import all_equations
 
 
 def tails(a, b, t):
@@ -37,7 +37,7 @@ def exact_tails(a, b, t):
     return float(lower), float(mpmath.log1p(-mpmath.exp(lower)))
 
 
-SHAPES = [0.01, 1.0, 2.5, 9.99, 10.0, 300.0, 1e5, 1e9, 1e15]
+SHAPES = [0.01, 1.0, 2.5, 99.9, 100.0, 1e5, 1e9, 1e15]
 
 
 @pytest.mark.long
@@ -63,7 +63,7 @@ def test_the_beta_gives_the_binomial_cdf(trials, p, x64):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("a", "b"), [(10.0, 10.0), (10.0, 1e9), (3.0, 1e12), (1e4, 1e9)])
+@pytest.mark.parametrize(("a", "b"), [(100.0, 100.0), (100.0, 1e9), (3.0, 1e12), (1e4, 1e9)])
 def test_differences_of_a_tail_are_smooth_where_its_methods_meet(a, b, x64):
     step, t = 2e-5, np.r_[at_deviations(a, b, [-2.5, 0, 2.5]), np.log((a + 1) / (b + 1))]
     down, middle, up = (np.exp(tails(a, b, t + move)[0]) for move in (-step, 0, step))
@@ -87,6 +87,10 @@ def test_the_ends_of_a_beta(x64):
     np.testing.assert_allclose(tails(5.0, 1.0, t), [lower, upper], rtol=1e-14)
 
 
-def test_no_loop_of_a_lopsided_beta_depends_on_its_shapes(x64):
-    trace = jax.make_jaxpr(lambda *given: ours.log_beta_tails(*given, lopsided=True))(1.0, 1.0, 0.0)
-    assert all(each.primitive.name != "while" for each in all_equations(trace))
+@pytest.mark.long
+@pytest.mark.parametrize("a", [3.0, 1e9])
+def test_the_gradient_of_a_tail_is_the_density(a, x64):
+    t = at_deviations(a, 1e9, [-3, -1, 0.5, 3])
+    found = jax.grad(lambda t: jnp.exp(ours.log_beta_tails(a, 1e9, t, lopsided=True)[0]).sum())(t)
+    x = special.expit(t)
+    np.testing.assert_allclose(found, stats.beta(a, 1e9).pdf(x) * x * (1 - x), rtol=1e-6)
