@@ -10,13 +10,17 @@ import numpy as np
 import scipy.special
 from jax import lax
 from jax.scipy.special import gammaln
+from jaxtyping import Array
 
 from .elementary import (
     Floats,
+    exp,
+    expm1,
     forward_differentiable,
     interpolant,
     log,
     log1mexp,
+    log1p,
     log1p_excess,
     log_sigmoid,
     once,
@@ -141,15 +145,82 @@ def log_beta_density(a: Floats, b: Floats, t: Floats) -> Floats:
     return a * log_sigmoid(t) + b * log_sigmoid(-t) + gammaln(a + b) - gammaln(a) - gammaln(b)
 
 
+# From this shape on, the density is integrated within so many deviations of its mode.
+_LEAST_INTEGRATED, _CENTRE, _FRACTION_TERMS = 100.0, 2.5, 40
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(11)
+
+
+@jax.jit
+def _fall_from_mode(small: Floats, large: Floats, shift: Floats) -> Floats:
+    """Of the log density of logit X, for X ~ beta(small, large), at a `shift` from its mode."""
+    # Beyond this the exponential would overflow, and the fall is a straight line.
+    cap = 0.9 * math.log(jnp.finfo(shift.dtype).max)
+    capped, beyond, total = jnp.minimum(shift, cap), jnp.maximum(shift - cap, 0), small + large
+    return total * log1p(small / total * expm1(capped)) - small * capped + large * beyond
+
+
+@forward_differentiable
+def _mean_density(small: Floats, large: Floats, start: Floats, width: Floats) -> Floats:
+    """Over these shifts, as a share of its peak. It costs nothing if they have no width."""
+    rule = jnp.asarray(np.c_[_NODES + 1, _WEIGHTS] / 2, start.dtype)
+
+    def add(k: Array, total: Floats) -> Floats:
+        share, weight = lax.dynamic_index_in_dim(rule, k, 0, False, allow_negative_indices=False)
+        return total + weight * exp(-_fall_from_mode(small, large, start + width * share))
+
+    return lax.fori_loop(0, len(rule) * jnp.any(width != 0), add, jnp.zeros_like(start))
+
+
+def _lower_tail_over_density(a: Floats, b: Floats, shift: Floats) -> Floats:
+    """The beta's fraction in DiDonato and Morris's (1992) λ = a - (a + b) x, so nothing cancels."""
+    odds = a / b * exp(shift)
+    rest = 1 / (1 + odds)
+    x, shortfall = odds * rest, -a * rest * expm1(shift)
+
+    def step(value: Floats, k: Floats) -> tuple[Floats, None]:
+        # Both partial numerators are multiplied by `middle`, which spares a division.
+        middle = a + (2 * k + 1)
+        even = (k + 1) * (b - (k + 1)) * x / (middle + 1)
+        uncancelled = (a + k) * (shortfall + k * rest) + k * (2 * a + (3 * k + 2)) + a
+        return (value * uncancelled / (a + 2 * k) + even) / (value * middle + even), None
+
+    passes = jnp.asarray(np.arange(_FRACTION_TERMS)[::-1], x.dtype)
+    return 1 / (a * lax.scan(step, jnp.ones_like(x), passes)[0])
+
+
+def _tails_in_fixed_time(a: Floats, b: Floats, t: Floats) -> tuple[Floats, Floats]:
+    """The fraction is slow only near the mode of large shapes, where quadrature takes over."""
+    error = jax.jit(stirling_error)
+    variance = 1 / a + 1 / b
+    log_peak = error(1 / (a + b)) - error(1 / a) - error(1 / b) - log(2 * math.pi * variance) / 2
+
+    below, a_is_small = t < log((a + 1) / (b + 1)), a < b
+    near, far = jnp.where(below, a, b), jnp.where(below, b, a)
+    small, large = jnp.where(a_is_small, a, b), jnp.where(a_is_small, b, a)
+    # Mirrored where need be, so that the lower tail is the one to find.
+    shift, reach = jnp.where(below, 1, -1) * (t - log(a / b)), _CENTRE * jnp.sqrt(variance)
+    is_central = (small >= _LEAST_INTEGRATED) & (shift > -reach)
+    edge, width = jnp.where(is_central, -reach, shift), jnp.where(is_central, shift + reach, 0.0)
+
+    side = jnp.where(below == a_is_small, 1, -1)
+    fall = once(_fall_from_mode(small, large, side * edge))
+    centre = _mean_density(small, large, side * edge, side * width)
+    ratio = _lower_tail_over_density(near, far, edge)
+    ratio += width * centre * exp(jnp.where(is_central, fall, 0.0))
+    return both_tails(below, once(log_peak - fall + log(ratio)))
+
+
 @functools.partial(jax.jit, static_argnames="lopsided")
 def log_beta_tails(
     a: Floats, b: Floats, t: Floats, lopsided: bool = False
 ) -> tuple[Floats, Floats]:
     """log P(logit X <= t) and log P(logit X > t) for X ~ beta(a, b).
 
-    If `lopsided`, the smaller shape sets the work, which may cost a few digits.
+    `lopsided` is for shapes of any size and ratio, and takes the same time for all.
     """
-    terms = _terms(jnp.minimum(a, b), 40, 5) if lopsided else _terms(jnp.maximum(a, b), 32, 5)
+    if lopsided:
+        return _tails_in_fixed_time(a, b, t)
+    terms = _terms(jnp.maximum(a, b), 32, 5)
     below = t < log((a + 1) / (b + 1))
     near, far = jnp.where(below, a, b), jnp.where(below, b, a)
     x = jnp.exp(log_sigmoid(jnp.where(below, t, -t)))
