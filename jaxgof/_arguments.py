@@ -11,6 +11,7 @@ from ._errors import InputError, probability, whole_number
 from ._statistics.base import Statistic
 from ._statistics.registry import as_statistic
 from ._statistics.sweep import Sweep
+from ._wording import argument, argument_name
 
 T = TypeVar("T")
 
@@ -63,7 +64,8 @@ def sizes(n: Any) -> list[int]:
 
 
 def levels(alpha: Any) -> list[float]:
-    return list(dict.fromkeys(probability("alpha", a) for a in listed("levels alpha", alpha)))
+    name = argument_name("alpha")
+    return list(dict.fromkeys(probability(name, a) for a in listed("levels alpha", alpha)))
 
 
 def censoring(censored: Any) -> tuple[int, int]:
@@ -71,10 +73,12 @@ def censoring(censored: Any) -> tuple[int, int]:
         return 0, 0
     if isinstance(censored, str) or np.shape(censored) != (2,):
         raise InputError(
-            "`censored` is a pair: how many of the smallest and how many of the largest values "
-            f"are unseen, such as (0, 4). Got {censored!r}."
+            f"{argument('censored')} is a pair: how many of the smallest and how many of the "
+            f"largest values are unseen, such as (0, 4). Got {censored!r}."
         )
-    left, right = (whole_number("Each count in `censored`", count) for count in censored)
+    left, right = (
+        whole_number(f"Each count in {argument('censored')}", count) for count in censored
+    )
     return left, right
 
 
@@ -84,13 +88,13 @@ def as_seed(seed: Any) -> int:
         return secrets.randbits(48)
     if isinstance(seed, np.random.Generator):
         return int(seed.integers(2**48))
-    return whole_number("seed", seed)
+    return whole_number(argument_name("seed"), seed)
 
 
 def replicates(name: str, reps: Any) -> int:
-    count = whole_number(name, reps, 1)
+    count = whole_number(argument_name(name), reps, 1)
     if count >= 2**62:
-        raise InputError(f"{name}={count} is more than a 64-bit counter can hold.")
+        raise InputError(f"{argument(name, count)} is more than a 64-bit counter can hold.")
     return count
 
 
@@ -101,4 +105,4 @@ def as_dtype(dtype: Any) -> type:
                 return choice
         except TypeError:
             break
-    raise InputError(f"dtype must be 'float64' or 'float32', not {dtype!r}.")
+    raise InputError(f"{argument_name('dtype')} must be 'float64' or 'float32', not {dtype!r}.")

@@ -8,8 +8,8 @@ import sys
 from collections.abc import Iterator, Sequence
 
 from .._progress import waiting
+from .._wording import in_flags
 from .parser import build_parser
-from .wording import in_flags
 
 
 @contextlib.contextmanager
@@ -47,12 +47,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if argv is None:
             process.configure(options)
-        getattr(module, f"run_{options.command}")(options)
+        with in_flags():
+            getattr(module, f"run_{options.command}")(options)
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, OSError) as error:
-        return failed(f"error: {in_flags(str(error))}", 2)
+        return failed(f"error: {error}", 2)
     except KeyboardInterrupt:
         return failed("interrupted", 130)
     except process.RUNTIME_ERROR as error:

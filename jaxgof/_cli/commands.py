@@ -1,6 +1,5 @@
 """What each command does."""
 
-import dataclasses
 from argparse import Namespace
 from typing import Any
 
@@ -13,7 +12,6 @@ from .._files.study import read_study
 from .._papers import published
 from .listing import listing
 from .output import given, print_table, save
-from .wording import in_flags
 
 _STUDY = (
     *("null", "statistics", "n", "alpha", "known", "censored", "censoring", "tail", "method"),
@@ -24,7 +22,6 @@ _STUDY = (
 
 def _show(table: gof.Table, options: Namespace) -> None:
     if jax.process_index() == 0:
-        table = dataclasses.replace(table, warnings=tuple(map(in_flags, table.warnings)))
         print_table(table, options)
         save(table, {"": table}, options)
 

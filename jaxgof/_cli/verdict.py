@@ -12,7 +12,6 @@ from .._nulls.registry import MULTIVARIATE
 from .._reports.formats import one_line, strict_json
 from .output import given, print_notes, print_table, save
 from .parser import warn_of_repeat
-from .wording import in_flags
 
 _READING = (
     *("censored_column", "censored_value", "nondetect_column", "count_column", "upper_column"),
@@ -59,12 +58,9 @@ def _results(
     results, faults = {}, {}
     for name, sample in samples.items():
         try:
-            result = (_judge if options.command == "test" else _estimate)(sample, options)
+            results[name] = (_judge if options.command == "test" else _estimate)(sample, options)
         except InputError as error:
-            faults[name] = in_flags(str(error))
-        else:
-            warnings = tuple(map(in_flags, result.warnings))
-            results[name] = dataclasses.replace(result, warnings=warnings)
+            faults[name] = str(error)
     if not results:
         name, fault = next(iter(faults.items()))
         raise InputError(f"In group {name!r}: {fault}" if options.group else fault)
@@ -148,9 +144,9 @@ def run_test(options: Namespace) -> None:
     try:
         pooled = _pooled(samples, options)
     except InputError as error:
-        left_out.append(f"The groups could not be tested together. {in_flags(str(error))}")
+        left_out.append(f"The groups could not be tested together. {error}")
     # What is said of the file is said once, and not for each group.
-    shared = [*map(in_flags, samples[first].warnings), *left_out] if options.group else []
+    shared = [*samples[first].warnings, *left_out] if options.group else []
     title = f"{options.command.capitalize()}s by group"
     table = _joined(results, pooled, title, shared) if options.group else _as_table(results[""])
     if options.format in (None, "text"):

@@ -23,6 +23,7 @@ from .._theory.limit_laws import LimitLaw, NormalLimit
 from .._theory.model import Model, contains
 from .._theory.routes import AnyModel
 from .._types import Known, LawLike
+from .._wording import argument
 from ..laws._atoms import atoms_of
 from ..laws._combined import as_law
 from ..laws._discrete import as_discrete_law
@@ -62,10 +63,14 @@ def asymptotic(
     statistic, family = as_statistic(statistic), any_null(null, known)
     if isinstance(family, MultivariateNormal):
         if at or not np.array_equal(window, (0, 1)):
-            raise NotApplicableError(f"`window` and `at` do not apply to the {family} null.")
+            raise NotApplicableError(
+                f"{argument('window')} and {argument('at')} do not apply to the {family} null."
+            )
         return limit_of_rows(family, statistic, dimension)
     if dimension is not None:
-        raise NotApplicableError(f"dimension={dimension} cannot go with the {family} null.")
+        raise NotApplicableError(
+            f"{argument('dimension', dimension)} cannot go with the {family} null."
+        )
     return analysis_of(statistic, model_for([statistic], family, None, window, at)).law
 
 

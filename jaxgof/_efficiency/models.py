@@ -22,6 +22,7 @@ from .._theory.limit_laws import LimitLaw
 from .._theory.model import as_model
 from .._theory.on_nodes.counts import require_fixed_cells
 from .._theory.routes import AnyModel
+from .._wording import argument
 from .multivariate import RowsAnalysis, limit_of_rows
 
 _SOME_SIZE = 256
@@ -31,7 +32,9 @@ def _model_at(null: AbstractNull, window: Any, at: Any) -> AnyModel:
     if not isinstance(null, CountNull):
         return as_model(as_null(null), window, at)
     if not np.array_equal(window, (0, 1)):
-        raise NotApplicableError("`window` does not apply to counts, which must be exact.")
+        raise NotApplicableError(
+            f"{argument('window')} does not apply to counts, which must be exact."
+        )
     return CountModel(null, null.known | true_values(null, at))
 
 
@@ -63,7 +66,7 @@ def analysis_at(design: Design, statistic: Statistic, shapes: dict[str, float]) 
     if not np.isfinite(list(shapes.values())).all():
         raise NotApplicableError(
             f"The fit of the {design.null} null lies at a limit of the family, where it has no "
-            "root-n theory. Use method='simulate'."
+            f"root-n theory. Use {argument('method', 'simulate')}."
         )
     model = _model_at(design.null, (design.left / design.n, 1 - design.right / design.n), shapes)
     if isinstance(model, CountModel):

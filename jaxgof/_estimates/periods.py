@@ -8,6 +8,7 @@ from .._errors import InputError, NotApplicableError, finite_number
 from .._nulls.base import AbstractNull
 from .._reports.quantile_plot import rate_in_words
 from .._sampling.observations import Data, as_observations
+from .._wording import argument, argument_name
 
 #: One less the reciprocal of more would round to 1.
 MOST_VALUES = 1e15
@@ -34,11 +35,11 @@ class Extremes(NamedTuple):
         is_truncated = rows is not None and (rows.truncated is not None or rows.entry is not None)
         if per_year is None:
             return cls(bool(minima), 1.0, False, is_truncated)
-        rate = finite_number("per_year", per_year, positive=True)
+        rate = finite_number(argument_name("per_year"), per_year, positive=True)
         if is_truncated:
             raise NotApplicableError(
-                "`per_year` cannot go with truncation or late entry: it counts the recorded "
-                f"values, but the quantiles are of all units. {_FOR_PEAKS}"
+                f"{argument('per_year')} cannot go with truncation or late entry: it counts the "
+                f"recorded values, but the quantiles are of all units. {_FOR_PEAKS}"
             )
         return cls(bool(minima), rate, True, False)
 
@@ -48,8 +49,8 @@ class Extremes(NamedTuple):
         if not 1 < values < MOST_VALUES:
             raise InputError(
                 f"With {self}, a return period must be above {1 / self.per_year:.6g} and below "
-                f"{MOST_VALUES / self.per_year:.6g} years, not {period:.12g}. `per_year` gives the "
-                "mean number of values a year."
+                f"{MOST_VALUES / self.per_year:.6g} years, not {period:.12g}. "
+                f"{argument('per_year')} gives the mean number of values a year."
             )
         return 1 / values if self.minima else 1 - 1 / values
 
@@ -69,7 +70,7 @@ class Extremes(NamedTuple):
         if family in _OF_MINIMA and not self.minima:
             notes.append(
                 f"The {family} null is a law of minima, but these return levels are of its upper "
-                "tail. For the lows, give minima=True (--minima)."
+                f"tail. For the lows, give {argument('minima', True)}."
             )
         if family in _OF_MAXIMA + _OF_PEAKS and self.minima:
             notes.append(
@@ -84,6 +85,7 @@ class Extremes(NamedTuple):
         elif family in _OF_PEAKS and not (self.minima or self.is_rate_given):
             notes.append(
                 f"The {family} null is usual for peaks over a threshold, but these return periods "
-                "assume one peak a year. Give the mean number of peaks a year as `per_year`."
+                "assume one peak a year. Give the mean number of peaks a year as "
+                f"{argument('per_year')}."
             )
         return notes

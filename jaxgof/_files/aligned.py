@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._errors import InputError
+from .._wording import argument
 from .dialect import HEAD_ROWS, Row, is_comment
 from .numbers import readings, stands_for_a_value
 
@@ -98,7 +99,7 @@ def aligned_rows(text: str) -> Iterator[Row] | None:
         if cells is None and len(words) < width:
             raise InputError(
                 f"Line {index + 1} does not line up with the columns. Correct it, start it with #, "
-                "or give --skip."
+                f"or give {argument('skip')}."
             )
         return cells or words
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._errors import InputError, unknown_name
 from .._silence import silenced
+from .._wording import argument
 from .dialect import Row
 from .numbers import Number, Unusable
 from .source import require_size
@@ -87,7 +88,8 @@ def _sheet_name(workbook: Any, wanted: str | None) -> str:
     ]
     if len(filled) > 1:
         raise InputError(
-            f"The workbook has several sheets: {', '.join(filled)}. Choose with --sheet."
+            f"The workbook has several sheets: {', '.join(filled)}. Choose with "
+            f"{argument('sheet')}."
         )
     return (filled or shown)[0]
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._levels import folded
+from .._wording import argument
 from .numbers import is_missing
 
 BELOW, EXACT, ABOVE = -1, 0, 1
@@ -122,10 +123,10 @@ class Codes(NamedTuple):
         """The codes of these rows, as they are written."""
         return list(dict.fromkeys(self.written[k] for k in np.unique(self.rows[rows])))
 
-    def named(self, words: set[str], flag: str) -> np.ndarray:
+    def named(self, words: set[str], name: str) -> np.ndarray:
         if absent := words - set(self.words):
             raise InputError(
-                f"{flag} names {listed(sorted(absent))}, but {self.name!r} holds "
+                f"{argument(name)} names {listed(sorted(absent))}, but {self.name!r} holds "
                 f"{listed(self.written)}."
             )
         return self.among(words)

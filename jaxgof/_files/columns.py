@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from .._errors import InputError, unknown_name
 from .._levels import folded
+from .._wording import argument
 
 
 @dataclasses.dataclass
@@ -35,7 +36,9 @@ class Columns:
         raise (
             error
             if any(self.names)
-            else InputError(f"{error} No header was found: give its line with --header.")
+            else InputError(
+                f"{error} No header was found: give its line with {argument('header')}."
+            )
         )
 
     def only_numeric(self, taken: Sequence[int]) -> int:
@@ -50,11 +53,13 @@ class Columns:
             raise InputError("The file has no column of numbers.")
         if len(left) > 1:
             pooled = (
-                "" if any(self.names) else ", or read every number as one sample with --column '*'"
+                ""
+                if any(self.names)
+                else f", or read every number as one sample with {argument('column', '*')}"
             )
             raise InputError(
                 f"The file has several numeric columns: {', '.join(map(self.label, left))}. Choose "
-                f"one with --column{pooled}."
+                f"one with {argument('column')}{pooled}."
             )
         return left[0]
 

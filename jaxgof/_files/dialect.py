@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from itertools import islice, pairwise
 
 from .._errors import InputError, one_of
+from .._wording import argument
 from .numbers import Typed, readings, stands_for_a_value
 
 Row = tuple[int, list[str]]
@@ -134,8 +135,8 @@ def _comma_or_decimal(
     """Every comma could be part of a number. None means that it is."""
     commas = {line.count(",") for line in data}
     doubt = (
-        f"The line {data[0]!r} is ambiguous. Give --delimiter , if its commas separate columns, "
-        "or --decimal , if they are decimals."
+        f"The line {data[0]!r} is ambiguous. Give {argument('delimiter', ',')} if its commas "
+        f"separate columns, or {argument('decimal', ',')} if they are decimals."
     )
     if header is not None and (commas == {header.count(",")} or re.search(r",\S", header)):
         if ", " in header and commas == {1} and "." not in "".join(data) and decimal is None:
@@ -148,7 +149,10 @@ def _comma_or_decimal(
         raise InputError(doubt)
     if header is not None or len(commas) > 1:
         return None
-    note = f"In lines such as {data[0]!r} the comma was read as part of a number. See --delimiter."
+    note = (
+        f"In lines such as {data[0]!r} the comma was read as part of a number. See "
+        f"{argument('delimiter')}."
+    )
     if not any(" " in line for line in data):
         return WHOLE_LINE, [note]
     return (" ", [note]) if any(map(_has_words, data)) else None
@@ -169,6 +173,6 @@ def _space_or_thousands(header: str | None, data: list[str]) -> tuple[str, list[
     if header is not None and widths != {len(header.split())}:
         return WHOLE_LINE, [f"Lines such as {example!r} were read as one number."]
     raise InputError(
-        f"The line {example!r} is ambiguous. Give --delimiter space if its spaces separate "
-        "columns, or --delimiter none if they group thousands."
+        f"The line {example!r} is ambiguous. Give {argument('delimiter', 'space')} if its spaces "
+        f"separate columns, or {argument('delimiter', 'none')} if they group thousands."
     )

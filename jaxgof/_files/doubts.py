@@ -8,9 +8,10 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
+from .._wording import argument, speaks_in_flags
 from . import codes
 from .dialect import HEAD_ROWS
-from .names import FLAGS, HINTS, is_a_duration, is_an_identifier, spelled
+from .names import ARGUMENTS, HINTS, is_a_duration, is_an_identifier, spelled
 from .numbers import are_years, is_missing, is_numbering, numbers_in
 
 _MEANINGS = {
@@ -123,12 +124,13 @@ def unread_note(
         for role in named.keys() & found:
             named[role].append(label)
     parts = [
-        f"{codes.listed(labels)} as {_MEANINGS[role]} ({FLAGS[role]} {labels[0]!r})"
+        f"{codes.listed(labels)} as {_MEANINGS[role]} ({argument(ARGUMENTS[role], labels[0])})"
         for role, labels in named.items()
         if labels
     ]
     note = f"Not read, but could change the result: {'; '.join(parts)}."
-    return [f"{note} Give such a flag a column, or none."] if parts else []
+    remedy = "a flag a column, or none" if speaks_in_flags() else "an argument a column, or False"
+    return [f"{note} Give such {remedy}."] if parts else []
 
 
 def _are_numbers(cells: Sequence[str]) -> bool:

@@ -3,6 +3,7 @@
 import re
 
 from .._errors import InputError
+from .._wording import argument
 
 _SECTION = re.compile(r"^ *\[([^\W\d][^\]\[\n]*)\] *$", re.MULTILINE)
 _LONGEST_PREAMBLE = 2**16
@@ -13,7 +14,7 @@ def without_first(text: str, count: int) -> str:
         return text
     *skipped, rest = text.split("\n", min(count, len(text)))
     if len(skipped) < count or not rest.strip():
-        raise InputError(f"--skip {count} leaves nothing of the file.")
+        raise InputError(f"{argument('skip', count)} leaves nothing of the file.")
     return "\n" * count + rest
 
 
@@ -38,7 +39,9 @@ def main_section(text: str, first: bool) -> tuple[str, list[str]]:
         return text.count("\n", 0, starts[section])
 
     if not first and (rivals := [k for k in others if 2 * sizes[k] > sizes[chosen]]):
-        choices = (f"--skip {line_of(k)} for {titles[k]}" for k in sorted([chosen, *rivals])[:5])
+        choices = (
+            f"{argument('skip', line_of(k))} for {titles[k]}" for k in sorted([chosen, *rivals])[:5]
+        )
         raise InputError(f"The file has several sections of numbers. Give {', '.join(choices)}.")
     passed_over = ", ".join(titles[k] for k in others[:8])
     note = f"Read the section {titles[chosen]}, and left out {passed_over}."

@@ -9,6 +9,7 @@ import numpy as np
 from .._errors import InputError
 from .._levels import by_level
 from .._sampling.observations import as_observations
+from .._wording import argument
 from . import marks
 from .gaps import Gap
 from .labels import Factor, is_text
@@ -57,7 +58,9 @@ class Further:
     def _covariate(self, column: Column, declared: bool) -> np.ndarray | Factor:
         cells, coded = marks.without_codes(column.cells, self._missing)
         if not (declared or is_text(cells)):
-            return self._parsed(column, f" If it holds labels, give --factor {column.label!r}.")
+            return self._parsed(
+                column, f" If it holds labels, give {argument('factors', column.label)}."
+            )
         factor = Factor.of(column.label, cells, declared, self._nan_policy)
         self._found.notes += factor.notes
         self.gaps.append(Gap(column, factor.labels == "", coded))

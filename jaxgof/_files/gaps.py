@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import InputError
+from .._wording import argument
 from .codes import listed
 from .columns import listed_lines
 from .table import Column
@@ -29,7 +30,7 @@ def whole_rows(
                 f"Column {column.label!r} has a missing value "
                 f"({str(column.cells[int(unnamed.argmax())]).strip()!r}) on "
                 f"{listed_lines(lines[unnamed].tolist())}. Fill it in, or leave it out with "
-                "--nan-policy omit."
+                f"{argument('nan_policy', 'omit')}."
             )
     omitted = np.any([gap.absent for gap in gaps], axis=0)
     if not omitted.any():

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._levels import folded
+from .._wording import argument
 from .codes import listed
 from .numbers import is_missing, readings
 
@@ -66,16 +67,18 @@ class Factor(NamedTuple):
         others = [level for level in levels if level not in marks]
         among_numbers = bool(others) and all(map(readings, others))
         if marks and not among_numbers:
-            holds, missing = f"Column {name!r} holds {listed(marks)}", f"--missing {marks[0]!r}"
+            holds, missing = f"Column {name!r} holds {listed(marks)}", argument("missing", marks[0])
             if declared:
                 notes.append(f"{holds}, kept as a level. If it means no value, give {missing}.")
                 marks = []
             elif nan_policy == "omit":
-                notes.append(f"{holds}, taken for no value. For a level, give --factor {name!r}.")
+                notes.append(
+                    f"{holds}, taken for no value. For a level, give {argument('factors', name)}."
+                )
             else:
                 raise InputError(
-                    f"{holds}. Give --factor {name!r} if that is a level, or {missing} if it means "
-                    "no value."
+                    f"{holds}. Give {argument('factors', name)} if that is a level, or {missing} "
+                    "if it means no value."
                 )
         levels = [level for level in levels if level not in marks]
         if not declared:

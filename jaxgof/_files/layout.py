@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from .._errors import InputError
 from .._levels import folded
+from .._wording import argument
 from .dialect import Row, is_comment
 from .numbers import Unusable, is_missing, readings, stands_for_a_value
 
@@ -62,7 +63,10 @@ class Layout:
         body = [cells for number, cells in head if any(map(readings, cells)) and number != line]
         if not body:
             found = f" Line {head[-1][0]} holds {head[-1][1][0][:40]!r}." if head else ""
-            raise InputError(f"The file holds no numbers.{found} See --skip and --delimiter.")
+            raise InputError(
+                f"The file holds no numbers.{found} See {argument('skip')} and "
+                f"{argument('delimiter')}."
+            )
         body = body[len(body) // 2 :]
         self.width = collections.Counter(map(len, body)).most_common(1)[0][0]
         self._numeric = [k for k in range(max(map(len, body))) if is_numeric(k, body)]
@@ -71,7 +75,7 @@ class Layout:
             named = [cells for number, cells in rows if number == line]
             if not named:
                 raise InputError(
-                    f"--header {line} names a line that is empty, or far down the file."
+                    f"{argument('header', line)} names a line that is empty, or far down the file."
                 )
             self.names = self._uncommented(named[0])
             first = self._below_a_header(int(head[0][0] == line))
@@ -89,8 +93,8 @@ class Layout:
         alike = len(upper[1]) == len(lower[1]) > 1 and all(upper[1]) and upper[0] + 1 == lower[0]
         if alike and not self._marks_the_header(lower[1]) and self._is_heading(upper[1]):
             self.notes.append(
-                f"Line {lower[0]} was read as the header. If it is a row of data, give --header "
-                f"{upper[0]}."
+                f"Line {lower[0]} was read as the header. If it is a row of data, give "
+                f"{argument('header', upper[0])}."
             )
 
     def _cells_of_numbers(self, cells: list[str]) -> list[str]:
@@ -129,7 +133,9 @@ class Layout:
             )
             if not (units or _is_trimming(cells)):
                 return k
-        raise InputError("The file holds no rows of numbers below its header. See --header.")
+        raise InputError(
+            f"The file holds no rows of numbers below its header. See {argument('header')}."
+        )
 
     def _after_the_preamble(self) -> int:
         """Past the last heading before any data, or the last rule under words before a table."""
@@ -152,7 +158,9 @@ class Layout:
             if run == _SHORTEST_TABLE:
                 break
         if lost := [line for line in clean if line < self._head[found][0]]:
-            self.notes.append(f"Left out numbers above the table, from line {lost[0]}. See --skip.")
+            self.notes.append(
+                f"Left out numbers above the table, from line {lost[0]}. See {argument('skip')}."
+            )
         return found
 
     def _ends_a_header(self, rule: int, heading: int, run: int) -> bool:
@@ -180,7 +188,9 @@ class Layout:
         for k in range(self._after_the_preamble(), len(self._head)):
             if self._is_data(self._head[k][1]) or self._follows_a_header(k):
                 return k
-        raise InputError("The file holds no rows of numbers below its header. See --skip.")
+        raise InputError(
+            f"The file holds no rows of numbers below its header. See {argument('skip')}."
+        )
 
     def _is_data(self, cells: list[str]) -> bool:
         if _is_trimming(cells) or _is_units(cells):

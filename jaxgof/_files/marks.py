@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError
+from .._wording import argument
 from .codes import ABOVE, BELOW
 from .numbers import Typed, is_missing, readings
 
@@ -119,10 +120,14 @@ def suspected_codes(columns: Mapping[str, np.ndarray]) -> list[str]:
     """One warning for all the columns."""
     found = [(label, *code) for label, x in columns.items() for code in _codes_among(x).items()]
     shown = [f"{code:.10g} in {label!r}, {count} time(s)" for label, code, count in found[:5]]
-    codes = ",".join(dict.fromkeys(f"{code:.10g}" for _, code, _ in found))
+    codes = list(dict.fromkeys(float(code) for _, code, _ in found))
     more = f"; and {len(found) - 5} more" * (len(found) > 5)
     note = f"Some values lie far from the rest: {'; '.join(shown)}{more}."
-    return [f"{note} If they are codes for no value, give --missing {codes}."] if found else []
+    return (
+        [f"{note} If they are codes for no value, give {argument('missing', codes)}."]
+        if found
+        else []
+    )
 
 
 def suspected_header(row: list[str], cells: Sequence[str], values: np.ndarray) -> list[str]:
@@ -140,5 +145,5 @@ def suspected_header(row: list[str], cells: Sequence[str], values: np.ndarray) -
         return []
     return [
         f"The first row ({', '.join(row[:6])}) was read as data, but it may be a header. Settle "
-        "that with --header or --no-header."
+        f"that with {argument('header', True)} or {argument('header', False)}."
     ]

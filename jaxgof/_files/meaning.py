@@ -6,11 +6,12 @@ import numpy as np
 
 from .._errors import InputError
 from .._sampling.observations import AtLeast, Observations
+from .._wording import argument
 from . import codes as vocabulary
 from . import marks
 from .codes import ABOVE, BELOW, EXACT, Codes, Said, are_like_limits, listed
 from .gaps import Gap
-from .names import FLAGS, spelled
+from .names import ARGUMENTS, spelled
 from .nondetects import PEAK_CODES, nondetect_notes, nondetect_sides
 from .numbers import is_missing, numbers_in
 from .samples import About, FileSample, UnusableSample, file_sample, sample_of_rows
@@ -20,20 +21,20 @@ from .table import Extract
 _ROWS_JUDGED = 10_000
 # Codes whose meaning need not be stated.
 _PLAIN = vocabulary.STATUSES | vocabulary.UNDETECTED | vocabulary.OVER_RANGE
-_FLAG_OF_CODES = {"status": "--event-value", "nondetect": "--detected-value"}
+_ARGUMENT_OF_CODES = {"status": "event_value", "nondetect": "detected_value"}
 
 
 def _require_columns(found: Extract, said: Said) -> None:
     has_status = "status" in found.roles
     has_limits = "limit" in found.roles.keys() - found.guessed
-    for flag, given, has_column, needed in (
-        ("--censored-value", said.censored, has_status, "status"),
-        ("--event-value", said.event, has_status, "status"),
-        ("--censored-side", said.side, has_status or has_limits, "status"),
-        ("--detected-value", said.detected, "nondetect" in found.roles, "nondetect"),
+    for name, given, has_column, needed in (
+        ("censored_value", said.censored, has_status, "status"),
+        ("event_value", said.event, has_status, "status"),
+        ("censored_side", said.side, has_status or has_limits, "status"),
+        ("detected_value", said.detected, "nondetect" in found.roles, "nondetect"),
     ):
         if given and not has_column:
-            raise InputError(f"{flag} needs {FLAGS[needed]}.")
+            raise InputError(f"{argument(name)} needs {argument(ARGUMENTS[needed])}.")
 
 
 class Rows:
@@ -112,7 +113,7 @@ class Rows:
         self._refuse(
             ~((counts >= 0) & (counts == np.round(counts))),
             "The count on {} is missing, negative or fractional. Correct it, or give "
-            "--count-column none.",
+            f"{argument('count_column', False)}.",
         )
         self._announce("count", f"counts: {counts.sum():.0f} units in {len(cells)} rows")
         return counts
@@ -122,8 +123,8 @@ class Rows:
         last = self._values if self._upper is None else self._upper
         self._refuse(
             (np.isnan(entry) & ~np.isnan(self._values)) | (entry > last),
-            "The entry on {} is missing, or later than the value. Both must be the unit's own "
-            "age. Correct it, or give --entry-column none.",
+            "The entry on {} is missing, or later than the value. Both must be the unit's own age. "
+            f"Correct it, or give {argument('entry_column', False)}.",
         )
         self._announce("entry", "each unit's age when it came under observation")
         return entry
@@ -145,10 +146,10 @@ class Rows:
 
     def _ask_if_unsure(self, role: str) -> None:
         if role in self._found.unsure:
-            label, flag = self._found.roles[role].label, FLAGS[role]
+            label, name = self._found.roles[role].label, ARGUMENTS[role]
             raise InputError(
                 f"Cannot tell whether {label!r} censors {self._found.main.label!r}. If it does, "
-                f"give {flag} {label!r}; if not, {flag} none."
+                f"give {argument(name, label)}; if not, {argument(name, False)}."
             )
 
     def _censor_at_limits(self, side: str | None) -> None:
@@ -164,17 +165,17 @@ class Rows:
             if reached.any() and not self._sides.any():
                 self._notes.append(
                     f"{reached.sum()} value(s) are at or below their limit in {label!r}, but were "
-                    f"read as exact. Give --limit-column {label!r} if they are non-detects, or "
-                    "--limit-column none."
+                    f"read as exact. Give {argument('limit_column', label)} if they are "
+                    f"non-detects, or {argument('limit_column', False)}."
                 )
             return
         self._values = np.where(reached, limits, self._values)
         self._add("limit", sign * reached)
 
-    def _announce(self, role: str, meaning: str, flag_of_codes: str | None = None) -> None:
+    def _announce(self, role: str, meaning: str, argument_of_codes: str | None = None) -> None:
         """What the reader chose: the column, or the meaning of its codes."""
-        remedies = [flag_of_codes] if flag_of_codes else []
-        remedies += [f"{FLAGS[role]} none"] if role in self._found.guessed else []
+        remedies = [argument(argument_of_codes)] if argument_of_codes else []
+        remedies += [argument(ARGUMENTS[role], False)] if role in self._found.guessed else []
         if remedies:
             self._notes.append(
                 f"Column {self._found.roles[role].label!r} was read as {meaning}. If that is "
@@ -192,10 +193,10 @@ class Rows:
             if rows.any():
                 those = f", those with {listed(codes.on(rows))}" if codes else ""
                 parts.append(f"{rows.sum()} row(s) on the {side}{those}")
-        meaning, flag = f"censoring {' and '.join(parts)}", _FLAG_OF_CODES.get(role)
+        meaning, name = f"censoring {' and '.join(parts)}", _ARGUMENT_OF_CODES.get(role)
         is_plain = not codes or set(map(vocabulary.word_of, codes.on(sides != 0))) <= _PLAIN
         if parts:
-            self._announce(role, meaning, None if is_plain else flag)
+            self._announce(role, meaning, None if is_plain else name)
 
     def _fill_limits(self) -> None:
         if (bare := np.isnan(self._values) & (self._sides == BELOW)).any():
@@ -205,7 +206,7 @@ class Rows:
             self._refuse(
                 bare & np.isnan(self._values),
                 "The non-detect on {} has no limit, and dropping it would bias the test. Write it "
-                "as <0.5, or name a column of limits with --limit-column.",
+                f"as <0.5, or name a column of limits with {argument('limit_column')}.",
             )
 
     def _read_status(
@@ -215,7 +216,7 @@ class Rows:
         if self._upper is None and vocabulary.INTERVALS & set(codes.words):
             raise InputError(
                 f"Column {codes.name!r} marks some rows as intervals. Name the column of their "
-                "upper ends with --upper-column."
+                f"upper ends with {argument('upper_column')}."
             )
         known = self._with_a_status(codes, said, missing, absent)
         if not known.any():
@@ -240,7 +241,7 @@ class Rows:
         if sides.all() and not np.ptp(sides):
             raise InputError(
                 f"Every value is censored by {codes.name!r}: there are no failures. Give "
-                "--censored-value, or --censored-column none."
+                f"{argument('censored_value')}, or {argument('censored_column', False)}."
             )
         before = self._sides
         self._add("status", sides, None if is_said else codes)
@@ -289,12 +290,16 @@ class Rows:
         if self._unasked is None or (self._values[rows] % 1).any():
             return None
         (sides, announced), column = self._unasked, self._found.roles["status"]
-        unused = f"Column {column.label!r} censors counts only if you give --censored-column"
-        unused += f" {column.label!r}."
+        unused = (
+            f"Column {column.label!r} censors counts only if you give "
+            f"{argument('censored_column', column.label)}."
+        )
         about = self.about([unused if note == announced else note for note in self._notes])
         # A death beside a count is most often just another outcome.
         if not vocabulary.speak_of_deaths(spelled(column.label), vocabulary.words_in(column.cells)):
-            fault = f"{unused} If it does not censor them, give --censored-column none."
+            fault = (
+                f"{unused} If it does not censor them, give {argument('censored_column', False)}."
+            )
             return UnusableSample(fault, int(rows.sum()), about)
         return self._sample(rows, sides, truncated, in_order, about)
 

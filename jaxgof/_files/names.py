@@ -9,14 +9,15 @@ from collections.abc import Collection
 
 from .._levels import folded
 
-FLAGS = {
-    "status": "--censored-column",
-    "nondetect": "--nondetect-column",
-    "count": "--count-column",
-    "upper": "--upper-column",
-    "entry": "--entry-column",
-    "limit": "--limit-column",
-    "suspensions": "--suspensions-column",
+#: The argument that names the column of each role.
+ARGUMENTS = {
+    "status": "censored_column",
+    "nondetect": "nondetect_column",
+    "count": "count_column",
+    "upper": "upper_column",
+    "entry": "entry_column",
+    "limit": "limit_column",
+    "suspensions": "suspensions_column",
 }
 
 

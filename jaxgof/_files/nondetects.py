@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from .._errors import InputError
+from .._wording import argument
 from . import codes as vocabulary
 from .codes import ABOVE, BELOW, FALSE, TRUE, Codes, Said, are_like_limits, are_truths, listed
 from .names import Sense, nondetect_sense, spelled
@@ -34,8 +35,9 @@ def _of_truths(codes: Codes, values: np.ndarray, main: str, declared: bool) -> n
     seen = f" Those with {false!r} look like detection limits." * are_like_limits(values, zeros)
     raise InputError(
         f"Cannot tell which rows {codes.name!r} marks as non-detects.{seen} Give "
-        f"--detected-value {true!r} if they are the others, or else --detected-value {false!r}. "
-        "If it marks none, give --nondetect-column none."
+        f"{argument('detected_value', true)} if they are the others, or else "
+        f"{argument('detected_value', false)}. If it marks none, give "
+        f"{argument('nondetect_column', False)}."
     )
 
 
@@ -45,7 +47,7 @@ def nondetect_sides(
     seen = set(codes.words)
     blank = set(filter(is_missing, seen))
     if said.detected:
-        return BELOW * ~codes.named(said.detected, "--detected-value")
+        return BELOW * ~codes.named(said.detected, "detected_value")
     if spelled(codes.name) == PEAK_CODES:
         below, above = (codes.among({word for word in seen if k in word}) for k in "48")
         return BELOW * below + ABOVE * above
@@ -63,8 +65,8 @@ def nondetect_sides(
         raise codes.unknown(
             known,
             "a non-detect",
-            f"Name those of {listed(codes.written)} that mean detected with --detected-value, or "
-            "give --nondetect-column none.",
+            f"Name those of {listed(codes.written)} that mean detected with "
+            f"{argument('detected_value')}, or give {argument('nondetect_column', False)}.",
         )
     return BELOW * codes.among(vocabulary.UNDETECTED) + ABOVE * codes.among(vocabulary.OVER_RANGE)
 
@@ -81,5 +83,6 @@ def nondetect_notes(codes: Codes, sides: np.ndarray, declared: bool) -> list[str
         return []
     return [
         f"No code in {codes.name!r} is known to mean a non-detect. If one does, name the others "
-        f"with --detected-value; if it is a status, give --censored-column {codes.name!r}."
+        f"with {argument('detected_value')}; if it is a status, give "
+        f"{argument('censored_column', codes.name)}."
     ]

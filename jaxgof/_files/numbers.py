@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from .._errors import InputError
+from .._wording import argument
 
 _GAPS = " \u00a0\u2009\u202f'\u2019"
 _MISSING = re.compile(
@@ -102,7 +103,8 @@ def _decimal_mark(
         if ("," in cell or "." in cell) and readings(cell.strip()):
             raise InputError(
                 f"{cell.strip()!r} is ambiguous: nothing in the file shows whether that mark "
-                "separates decimals or thousands. Give --decimal , or --decimal ."
+                f"separates decimals or thousands. Give {argument('decimal', ',')} or "
+                f"{argument('decimal', '.')}"
             )
     return "."
 
@@ -139,11 +141,12 @@ def parse_column(
 def _fault(cell: str, mark: str) -> str:
     if readings(cell):
         return (
-            f"does not fit the decimal mark {mark!r} of this column. Correct it, or give --decimal."
+            f"does not fit the decimal mark {mark!r} of this column. Correct it, or give "
+            f"{argument('decimal')}."
         )
     return (
-        "is not a number. Correct it, name it with --missing if it is a code for no value, or "
-        "leave lines above the table out with --skip."
+        f"is not a number. Correct it, name it with {argument('missing')} if it is a code for no "
+        f"value, or leave lines above the table out with {argument('skip')}."
     )
 
 

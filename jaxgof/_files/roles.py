@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
+from .._wording import argument
 from . import codes, names
 from .columns import Columns
-from .names import FLAGS, HINTS, WHOLE_NAMES, Sense, is_a_duration, is_named_after, spelled
+from .names import ARGUMENTS, HINTS, WHOLE_NAMES, Sense, is_a_duration, is_named_after, spelled
 from .nondetects import PEAK_CODES
 from .numbers import are_years, is_numbering, numbers_in
 
@@ -208,11 +209,11 @@ class _Search:
                 options = self._likeliest(options, [] if own else rivals)
             if role == "count" and not (self.is_flagged or roles.guessed):
                 options = options if self._options.get("suspensions") else []
-            if len(options) > 1 and role in FLAGS.keys() - {"limit"}:
+            if len(options) > 1 and role in ARGUMENTS.keys() - {"limit"}:
                 labels = " and ".join(repr(self.columns.label(k)) for k in options)
                 raise InputError(
-                    f"{labels} could each be the {role} column. Name one with {FLAGS[role]}, or "
-                    f"give {FLAGS[role]} none."
+                    f"{labels} could each be the {role} column. Name one with "
+                    f"{argument(ARGUMENTS[role])}, or give {argument(ARGUMENTS[role], False)}."
                 )
             if len(options) == 1:
                 roles.found[role] = options[0]

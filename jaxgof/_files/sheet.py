@@ -9,6 +9,7 @@ from typing import Any
 
 from .._errors import InputError
 from .._levels import folded
+from .._wording import argument
 from .codes import is_a_status
 from .columns import Columns, listed_lines
 from .dialect import HEAD_ROWS, Row, is_comment
@@ -114,8 +115,8 @@ class Sheet:
         if count >= self._width or may_be_shifted or max(numeric, default=0) >= count:
             raise InputError(
                 f"{mismatch}, so its names cannot be matched to the columns: "
-                f"{' | '.join(names)[:80]!r}. Give it a cell for each column, or give --no-header "
-                "and the columns by number."
+                f"{' | '.join(names)[:80]!r}. Give it a cell for each column, or give "
+                f"{argument('header', False)} and the columns by number."
             )
         self._notes.append(f"{mismatch}. The text beyond the header was not read.")
 
@@ -177,8 +178,8 @@ class Sheet:
         elif len(cells) > width or (short and self._spaced and not self._aligned):
             raise InputError(
                 f"Line {line} has {len(cells)} cells, but the table has {width}: "
-                f"{' | '.join(cells)[:80]!r}. Correct it, start it with #, or give --skip or "
-                "--delimiter."
+                f"{' | '.join(cells)[:80]!r}. Correct it, start it with #, or give "
+                f"{argument('skip')} or {argument('delimiter')}."
             )
         return cells + [""] * (width - len(cells))
 

@@ -7,6 +7,7 @@ import sys
 from typing import Any
 
 from .._errors import InputError
+from .._wording import argument
 
 MOST_BYTES = 2**30
 # UTF-32 first: its little-endian mark starts with UTF-16's.
@@ -56,7 +57,9 @@ def decode(data: bytes, encoding: str | None, wanted: list[str]) -> str:
     except LookupError:
         raise InputError(f"Unknown encoding {encoding!r}. Try utf-8, utf-16 or cp1252.") from None
     except UnicodeError as error:
-        raise InputError(f"The file is not valid {encoding} ({error}). Give --encoding.") from None
+        raise InputError(
+            f"The file is not valid {encoding} ({error}). Give {argument('encoding')}."
+        ) from None
     if "\0" in text:
         raise InputError("The file is not text, .xlsx or .npy. Save it as one of those.")
     # DOS programs end a file with Ctrl-Z.

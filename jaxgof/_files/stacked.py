@@ -3,6 +3,7 @@
 import dataclasses
 
 from .._errors import InputError
+from .._wording import argument
 from .numbers import is_missing
 from .table import Column, Extract
 
@@ -35,7 +36,7 @@ def stacked(found: Extract) -> Extract:
         counted = f", and {counts[0].label!r} and {counts[1].label!r} as counts" if counts else ""
         notes.append(
             f"Column {lost.label!r} was read as {suspensions} row(s) of suspended units{counted}. "
-            "If that is wrong, give --suspensions-column none."
+            f"If that is wrong, give {argument('suspensions_column', False)}."
         )
     lines = [*found.lines[:failures], *found.lines[:suspensions]]
     return dataclasses.replace(

@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from .._errors import InputError
+from .._wording import argument, arguments_together
 from . import codes as vocabulary
 from .codes import ABOVE, BELOW, EXACT, TRUE, Codes, Said, are_like_limits, are_truths, listed
 from .names import Sense, declared_sense, spelled, status_sense
@@ -72,7 +73,7 @@ class Status:
                 raise InputError(
                     f"Besides {listed(sorted(censored))} the column {codes.name!r} should hold one "
                     f"other value, but it holds {listed(codes.written)}. Name the failures with "
-                    "--event-value."
+                    f"{argument('event_value')}."
                 )
             return codes.among(censored)
         if event & censored:
@@ -80,9 +81,11 @@ class Status:
         others = censored or {word for word in seen if not is_missing(word) or len(seen) == 2}
         if not seen <= event | others:
             raise codes.unknown(
-                event | others, "censored", "Correct it, or add it to --censored-value."
+                event | others,
+                "censored",
+                f"Correct it, or add it to {argument('censored_value')}.",
             )
-        return ~codes.named(event, "--event-value")
+        return ~codes.named(event, "event_value")
 
     def _are_at_the_ends(self, censored: np.ndarray, group: np.ndarray) -> bool:
         """Whether they are past the last observed value, or at the first."""
@@ -109,13 +112,19 @@ class Status:
     def _question(self) -> InputError:
         codes, seen = self.codes, self._seen
         known = vocabulary.STATUSES | TRUE | vocabulary.FALSE
-        none = "If it is no status, give --censored-column none."
+        none = f"If it is no status, give {argument('censored_column', False)}."
         if seen & known and seen - known and not all(map(str.isdecimal, seen)):
-            remedy = "Correct it, or name the failures with --event-value, or the other units"
-            return codes.unknown(known, "censored", f"{remedy} with --censored-value. {none}")
+            remedy = (
+                f"Correct it, or name the failures with {argument('event_value')}, or the other "
+                "units"
+            )
+            return codes.unknown(
+                known, "censored", f"{remedy} with {argument('censored_value')}. {none}"
+            )
         ask = (
             f"Cannot tell what {listed(codes.written)} mean in {codes.name!r}. Say which are "
-            "failures with --event-value, or which are censored with --censored-value."
+            f"failures with {argument('event_value')}, or which are censored with "
+            f"{argument('censored_value')}."
         )
         if len(seen) > 2:
             rarest = np.bincount(codes.rows).argmin()
@@ -123,11 +132,10 @@ class Status:
             ask += f" Line {line} is the first with the rarest, {codes.written[rarest]!r}."
         for word in sorted(seen) if len(seen) == 2 else []:
             if are_like_limits(self.values, codes.among({word})):
-                ask += (
-                    f" The rows with {word!r} look like detection limits; if so, give "
-                    f"--censored-column {codes.name!r} --censored-value {word!r} --censored-side "
-                    "left."
+                remedy = arguments_together(
+                    censored_column=codes.name, censored_value=word, censored_side="left"
                 )
+                ask += f" The rows with {word!r} look like detection limits; if so, give {remedy}."
         return InputError(f"{ask} {none}")
 
     def sides(self, censored: np.ndarray) -> tuple[np.ndarray, list[str]]:
@@ -153,8 +161,8 @@ class Status:
                     return np.where(open_sided, BELOW, sides), []
                 doubt = (
                     f"The censored values in {codes.name!r} look like detection limits. Give "
-                    "--censored-side left if the true values lie below them, or --censored-side "
-                    "right."
+                    f"{argument('censored_side', 'left')} if the true values lie below them, or "
+                    f"{argument('censored_side', 'right')}."
                 )
                 if is_said:
                     return sides, [f"{doubt} They were taken as censored on the right."]

@@ -8,6 +8,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from .._errors import InputError, one_of, whole_number
+from .._wording import argument, argument_name
 from . import binary, dialect, extent
 from .aligned import aligned_rows
 from .columns import Columns, listed_lines
@@ -175,9 +176,9 @@ def extract(
 ) -> Extract:
     if decimal is not None:
         one_of("decimal mark", decimal, ".,")
-    skipped = 0 if skip is None else whole_number("--skip", skip)
+    skipped = 0 if skip is None else whole_number(argument_name("skip"), skip)
     if header is not None and not isinstance(header, bool):
-        header = whole_number("The line in --header", header, 1)
+        header = whole_number(f"The line in {argument('header')}", header, 1)
         skipped = max(skipped, header - 1)
     data, wanted = (
         read_bytes(source),

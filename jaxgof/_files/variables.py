@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from .._errors import InputError
+from .._wording import argument, speaks_in_flags
 from .codes import listed
 from .columns import Columns
 from .dialect import HEAD_ROWS
@@ -34,7 +35,8 @@ def variables(
     kept = [k for k in cells if k not in named]
     if not kept:
         raise InputError("The file has no column of numbers.")
-    remedy, doubtful = "Name each variable with its own --column.", []
+    how = "with its own" if speaks_in_flags() else "in a list as"
+    remedy, doubtful = f"Name each variable {how} {argument('column')}.", []
     for k in (k for k in whole if k in kept and cells[k].size >= _FEWEST_ROWS):
         x, distinct = cells[k], np.unique(cells[k]).size
         if distinct == x.size and abs(np.sign(np.diff(x)).sum()) == x.size - 1:

@@ -18,6 +18,7 @@ from .._statistics.battery import Battery
 from .._statistics.fit_summaries import Estimates
 from .._statistics.observation import Observation
 from .._statistics.ties import Ties, on_standard_samples
+from .._wording import argument
 from ..laws._combined import as_law
 from .setting import Setting
 
@@ -227,8 +228,8 @@ class Kind(abc.ABC):
 
     def no_law(self, statistic: Statistic, method: str) -> NotApplicableError:
         return NotApplicableError(
-            f"No {method} law is known for {statistic.name} and {self.subject}. "
-            "Use method='simulate'."
+            f"No {method} law is known for {statistic.name} and {self.subject}. Use "
+            f"{argument('method', 'simulate')}."
         )
 
     def refuse(self, statistic: Statistic, remedy: str) -> NoReturn:

@@ -17,6 +17,7 @@ from .._statistics.base import Statistic
 from .._statistics.battery import usual_members
 from .._statistics.observation import Observation, identities
 from .._statistics.sample import Frame
+from .._wording import argument
 from .bands import bounds_around, simultaneous_band
 from .base import Fitted, Kind, Samples, Simulation
 from .foreign_sampler import ScipyFit, ScipySample, ScipySampler, Source
@@ -111,7 +112,8 @@ class ForeignFit(Fitted):
         if (outside := x[(x < low) | (x > high)]).size:
             raise InputError(
                 f"SciPy's fit of {null} leaves {outside.size} value(s), such as {outside[0]:g}, "
-                f"outside its support [{low:g}, {high:g}]. Fix a parameter with known= (--known)."
+                f"outside its support [{low:g}, {high:g}]. Fix a parameter with "
+                f"{argument('known')}."
             )
         values = kind.values(ScipyFit(x, null.log_odds(x, parameters), parameters))
         self.seen = [Observation.of_one(value.item(), parameters) for value in values]

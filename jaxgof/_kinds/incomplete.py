@@ -29,6 +29,7 @@ from .._statistics.battery import usual_members
 from .._statistics.fit_summaries import Estimates
 from .._statistics.observation import Observation, identities, snug_length
 from .._statistics.sample import Frame
+from .._wording import argument
 from ..laws import Law
 from ..laws._restricted import Defective
 from .base import Fitted, Kind, Samples, Simulation
@@ -196,7 +197,7 @@ class IncompleteFit(Fitted):
             raise NoMaximumError(
                 f"The search found no maximum of the {null.name} null's likelihood for this sample "
                 f"({sample}): it kept rising, or stayed level, towards a limit of the family. Fix "
-                "a parameter with known= (--known), or choose another null."
+                f"a parameter with {argument('known')}, or choose another null."
             )
         self.parameters = {k: np.float64(value) for k, value in estimates[0].parameters.items()}
         self._fell_back = any(estimate.fell_back for estimate in estimates)

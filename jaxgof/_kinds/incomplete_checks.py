@@ -14,6 +14,7 @@ from .._sampling.coarse import Coarse
 from .._sampling.mechanisms import Withdrawals
 from .._sampling.values import check_support
 from .._statistics.base import Statistic
+from .._wording import argument
 from .setting import Setting
 
 
@@ -49,7 +50,7 @@ def require_survivors(null: Null, setting: Setting) -> None:
     if mechanism is None and not (scheme and scheme.high is None and scheme.unseen()[1]):
         raise NotApplicableError(
             f"Under the {null} null some units never fail, so it needs data with suspensions and "
-            "no upper truncation, or a study with censoring=. Otherwise use weibull."
+            f"no upper truncation, or a study with {argument('censoring')}. Otherwise use weibull."
         )
 
 

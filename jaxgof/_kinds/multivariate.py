@@ -24,6 +24,7 @@ from .._sampling.rows import checked_rows
 from .._statistics.base import Statistic
 from .._statistics.observation import Observation, identities
 from .._statistics.registry import as_statistic
+from .._wording import argument
 from ..laws._multivariate import STANDARD_NORMAL, RowLaw, as_row_law, root_of
 from ..laws._samples import KeyedLaw
 from .base import Samples
@@ -53,7 +54,9 @@ class Multivariate(AbstractDirectKind):
     @classmethod
     def of_size(cls, n: int, null: Any, setting: Setting) -> Self:
         if setting.dimension is None:
-            raise InputError(f"The {null} null needs its number of columns: dimension=3, say.")
+            raise InputError(
+                f"The {null} null needs its number of columns: {argument('dimension', 3)}, say."
+            )
         d = setting.dimension
         if n < d + 2:
             raise InputError(f"Too few rows: {d} column(s) need {d + 2}, but n is {n}.")

@@ -1,13 +1,15 @@
 """How samples are observed, as the caller's arguments say."""
 
 import dataclasses
-import reprlib
 from typing import Any
 
 from .. import _arguments as arguments
 from .._errors import finite_number, whole_number
 from .._sampling.base import Scheme
 from .._sampling.mechanisms import Mechanism, as_mechanism
+from .._wording import argument, argument_name
+
+_MOST_SHOWN = 6
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -32,7 +34,7 @@ class Setting:
     alternatives: Any = None
     at: Any = None
     #: `censoring` as it was given, for messages.
-    written: str = ""
+    written: Any = None
 
     @classmethod
     def of(
@@ -40,16 +42,18 @@ class Setting:
     ) -> "Setting":
         mechanism = as_mechanism(censoring)
         if resolution is not None:
-            resolution = finite_number("resolution", resolution, positive=True)
+            resolution = finite_number(argument_name("resolution"), resolution, positive=True)
         for name in ("dimension", "n"):
             if others.get(name) is not None:
-                others[name] = whole_number(name, others[name], 1)
+                others[name] = whole_number(argument_name(name), others[name], 1)
         written = censoring if isinstance(censoring, str) else mechanism and mechanism.described()
+        if isinstance(written, list) and len(written) > _MOST_SHOWN:
+            written = [*written[:_MOST_SHOWN], ...]
         return cls(
             censored=arguments.censoring(censored),
             censoring=mechanism,
             resolution=resolution,
-            written=reprlib.repr(written) if isinstance(written, list) else repr(written),
+            written=written,
             **others,
         )
 
@@ -63,17 +67,17 @@ class Setting:
         if self.scheme is not None:
             words["scheme"] = f"this sample ({self.scheme})"
         if self.censoring is not None:
-            words["censoring"] = f"censoring={self.written}"
+            words["censoring"] = argument("censoring", self.written)
         if any(self.censored):
-            words["censored"] = f"censored={self.censored}"
+            words["censored"] = argument("censored", self.censored)
         if self.resolution is not None:
-            words["resolution"] = f"resolution={self.resolution:g}"
+            words["resolution"] = argument("resolution", self.resolution)
         if self.covariates is not None:
             words["covariates"] = "covariates"
         if self.offset is not None:
             words["offset"] = "an offset"
         if self.dimension is not None:
-            words["dimension"] = f"dimension={self.dimension}"
+            words["dimension"] = argument("dimension", self.dimension)
         if self.axis is not None:
             words["axis"] = f"axis={self.axis}"
         return words

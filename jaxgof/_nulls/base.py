@@ -19,6 +19,7 @@ from .._order_statistics.ranks import Ranks
 from .._order_statistics.recorded import Recorded
 from .._programs.code import Code
 from .._programs.program import traced
+from .._wording import argument
 from ..laws import Affine, Law
 
 
@@ -383,7 +384,7 @@ def true_values(null: AbstractNull, at: Any) -> dict[str, float]:
     if missing := [name for name in null.shapes if name not in values]:
         raise InputError(
             f"Under the {null.name} null the answer depends on the {missing[0]}. Give its true "
-            f"value, as in at={{{missing[0]!r}: 0.5}} (--at {missing[0]}=0.5)."
+            f"value, as in {argument('at', {missing[0]: 0.5})}."
         )
     return values
 

@@ -15,6 +15,7 @@ from .._errors import InputError
 from .._numerics.elementary import Scalar, Vector, log
 from .._numerics.newton import Point, expansion_of, maximise
 from .._order_statistics.ranks import Ranks
+from .._wording import argument
 from .base import Fit, Normalised, Null
 from .likelihood import censored_terms
 from .location_scale import placed
@@ -110,7 +111,8 @@ class GammaNull(Null):
         if not isinstance(shape, jax.core.Tracer) and shape > _LARGEST_SIMULATED:
             raise InputError(
                 f"The gamma shape is above {_LARGEST_SIMULATED:g}, where the law cannot be told "
-                "from a normal one. Use the normal null, or give the origin as known={'loc': ...}."
+                "from a normal one. Use the normal null, or give the origin as "
+                f"{argument('known', {'loc': ...})}."
             )
         scale = None if self.scale is None else np.float64(1)
         return dataclasses.replace(self, origin=np.float64(0), scale=scale), laws.Gamma(shape)

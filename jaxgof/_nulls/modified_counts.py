@@ -14,6 +14,7 @@ from scipy import special
 from .._errors import InputError, NotApplicableError
 from .._numerics.elementary import Scalar, Vector, exp, expm1, log, log1p
 from .._numerics.newton import Point, expansion_of, maximise
+from .._wording import argument
 from ..laws import _discrete
 from ..laws._atoms import atoms_of
 from ..laws._discrete import DiscreteLaw
@@ -61,7 +62,7 @@ class ModifiedCounts(CountNull):
         if null.free and not by_formula and any(_FARTHEST_BOUND < k < math.inf for k in ends):
             raise NotApplicableError(
                 f"The {null} null takes bounds and open classes up to {_FARTHEST_BOUND} only. For "
-                "counts so large, use a continuous null with resolution=1."
+                f"counts so large, use a continuous null with {argument('resolution', 1)}."
             )
         return dataclasses.replace(null, low=low, high=high, top=top)
 

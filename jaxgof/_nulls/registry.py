@@ -15,6 +15,7 @@ from .._columns import as_cells
 from .._errors import InputError, NotApplicableError, unknown_name
 from .._names import parse_call
 from .._types import Known, LawLike
+from .._wording import argument
 from ..laws._base import checked
 from ..laws._combined import as_law
 from ..laws._discrete import DiscreteLaw, as_discrete_law, is_discrete
@@ -66,7 +67,7 @@ def _checked(name: str, known: Known, parameters: tuple[str, ...]) -> dict[str, 
         if proper not in parameters:
             raise unknown_name(f"{name} parameter", key, parameters)
         if proper in values:
-            raise InputError(f"The {name} null's {proper} is given twice in `known`.")
+            raise InputError(f"The {name} null's {proper} is given twice in {argument('known')}.")
         signed = proper == "loc" or (proper == "shape" and name in _SIGNED_SHAPES)
         values[proper] = checked(f"The known {key}", value, positive=not signed)
     return values
@@ -195,8 +196,8 @@ def _counts(kind: type[CountNull], names: tuple[str, ...], name: str, known: Kno
     null = kind(name, names, _checked(name, known, names))
     if "trials" in null.free:
         raise InputError(
-            "The binomial null needs its number of trials, as in known={'trials': 12} "
-            "(--known trials=12). Give 1 for outcomes of 0 or 1."
+            "The binomial null needs its number of trials, as in "
+            f"{argument('known', {'trials': 12})}. Give 1 for outcomes of 0 or 1."
         )
     # Building a member checks the known values.
     law = null.member(dict.fromkeys(null.free, 2.0 if name == "zipf" else 0.5))
@@ -285,7 +286,7 @@ def any_null(null: NullLike, known: Known | None = None) -> AbstractNull:
         known: Parameters that are not to be estimated, such as `{"loc": 0}`.
     """
     if known is not None and not isinstance(known, Mapping):
-        raise InputError(f"`known` must be a dict such as {{'loc': 0}}, not {known!r}.")
+        raise InputError(f"{argument('known')} must be a dict such as {{'loc': 0}}, not {known!r}.")
     if type(null).__name__ == f"{MULTIVARIATE}_gen":
         null = MULTIVARIATE
     if type(null).__name__ == f"{MULTIVARIATE}_frozen":
@@ -300,8 +301,8 @@ def any_null(null: NullLike, known: Known | None = None) -> AbstractNull:
         return null.knowing(known)
     if known:
         raise InputError(
-            "`known` goes with the name of a family, such as 'normal'. "
-            "This null already has its parameters."
+            f"{argument('known')} goes with the name of a family, such as 'normal'. This null "
+            "already has its parameters."
         )
     if isinstance(null, AbstractNull):
         return null

@@ -14,6 +14,7 @@ from .._errors import InputError, finite_number, whole_number
 from .._numerics.elementary import Vector, log
 from .._numerics.random import Draws
 from .._order_statistics.progressive import at_risk
+from .._wording import argument
 from ..laws import Law
 from ..laws._combined import as_law
 from .censored import Censored, Progressive
@@ -121,8 +122,8 @@ def as_mechanism(censoring: Any) -> Mechanism | None:
         return censoring
     if isinstance(censoring, list | tuple) or np.ndim(censoring) == 1:
         return Withdrawals(
-            tuple(whole_number("Each withdrawal in `censoring`", k) for k in censoring)
+            tuple(whole_number(f"Each withdrawal in {argument('censoring')}", k) for k in censoring)
         )
     if isinstance(censoring, numbers.Real):
-        return FixedEnd(finite_number("The limit in `censoring`", censoring))
+        return FixedEnd(finite_number(f"The limit in {argument('censoring')}", censoring))
     return RandomEnd(as_law(censoring))

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._columns import Index, as_cells, as_floats, check_pairing, index_of
 from .._errors import InputError, finite_number
 from .._types import Bounds
+from .._wording import argument
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -193,7 +194,8 @@ def _as_bounds(truncated: Any) -> tuple[float | None, float | None] | None:
         return None
     if isinstance(truncated, str) or np.shape(truncated) != (2,):
         raise InputError(
-            f"`truncated` is a pair (low, high), with None for an open end. Got {truncated!r}."
+            f"{argument('truncated')} is a pair (low, high), with None for an open end. Got "
+            f"{truncated!r}."
         )
     low, high = (
         None if end is None or end == open_end else finite_number("A truncation bound", end)

@@ -7,6 +7,7 @@ import numpy as np
 from .._columns import as_floats, check_pairing, check_rows_agree, index_of, named_columns
 from .._errors import InputError, NotApplicableError, one_of
 from .._nulls.multivariate import LEAST_OWN_SPREAD
+from .._wording import argument
 from .observations import as_observations
 
 # The covariance must hold its square.
@@ -56,7 +57,7 @@ def checked_rows(x: Any, nan_policy: str) -> CheckedRows:
         if nan_policy == "raise":
             raise InputError(
                 f"{incomplete.sum()} row(s) are incomplete: row {row + 1} has no value in column "
-                f"{names[column]}. Fill them in, or pass nan_policy='omit'."
+                f"{names[column]}. Fill them in, or pass {argument('nan_policy', 'omit')}."
             )
         notes.append(f"Omitted {incomplete.sum()} incomplete row(s) of {len(values)}.")
         values = values[~incomplete]

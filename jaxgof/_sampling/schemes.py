@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError
+from .._wording import argument
 from .base import Scheme
 from .censored import Censored, Progressive
 from .coarse import Coarse
@@ -171,5 +172,7 @@ def sample_of(
         return scheme_of(observations, context), notes
     sample = scheme_of(observations, dataclasses.replace(context, general=False))
     if not isinstance(sample, TypeII) or sample[1:] not in ((0, 0), censored):
-        raise InputError("These observations say how they are censored, so leave `censored` out.")
+        raise InputError(
+            f"These observations say how they are censored, so leave {argument('censored')} out."
+        )
     return sample_of(sample.values, context, censored, nan_policy)[0], notes

@@ -9,6 +9,7 @@ from .._columns import as_floats
 from .._errors import InputError, one_of
 from .._nulls.base import Null
 from .._numerics.host import on_host
+from .._wording import argument
 
 
 def sorted_rows(x: Any, axis: int | None, nan_policy: str) -> tuple[np.ndarray, tuple[int, ...]]:
@@ -31,7 +32,8 @@ def sorted_rows(x: Any, axis: int | None, nan_policy: str) -> tuple[np.ndarray, 
     if nan_policy == "raise" and (missing := np.isnan(array).sum()):
         kind = "masked or NaN" if np.ma.is_masked(x) else "NaN (missing)"
         raise InputError(
-            f"The sample has {missing} {kind} value(s). Remove them, or pass nan_policy='omit'."
+            f"The sample has {missing} {kind} value(s). Remove them, or pass "
+            f"{argument('nan_policy', 'omit')}."
         )
     return np.sort(array.reshape(-1, array.shape[-1]), axis=1), array.shape[:-1]
 
@@ -59,7 +61,7 @@ def check_support(rows: np.ndarray, null: Null) -> None:
         bound = f"above {low:g}" if null.excludes_lower_bound else f"in [{low:g}, {high:g}]"
         bound += " (positive)" if low == 0 and null.excludes_lower_bound else ""
         bound += f" and below {high:g}" if null.excludes_upper_bound else ""
-        origin = ", or give its origin as known={'loc': ...} (--known loc=...)"
+        origin = f", or give its origin as {argument('known', {'loc': ...})}"
         raise InputError(
             f"{outside.sum()} value(s), such as {rows[outside][0]:g}, lie outside the support of "
             f"the {null.name} null: values must be {bound}. Choose another null"
@@ -92,18 +94,14 @@ def grid_of(row: np.ndarray, step: float) -> Grid:
         np.abs(steps - np.round(steps)) > np.minimum(1e-3 + 2e-7 * np.abs(row).max() / step, 0.2)
     ).any():
         raise InputError(
-            f"The values do not differ by multiples of resolution={step:g}. Give the unit to "
-            "which all of them were rounded."
+            f"The values do not differ by multiples of {argument('resolution', step)}. Give the "
+            "unit to which all of them were rounded."
         )
     nearest = step * np.round(row[0] / step)
     return Grid(step, 0.0 if abs(nearest - row[0]) < 1e-6 * step else float(row[0]))
 
 
-def ties_note(
-    rows: np.ndarray,
-    remedy: str = "the unit as resolution= (--resolution)",
-    units: int | None = None,
-) -> list[str]:
+def ties_note(rows: np.ndarray, remedy: str | None = None, units: int | None = None) -> list[str]:
     """A warning if ties are heavy enough to move a statistic."""
     n = rows.shape[1]
     ends = np.flatnonzero(
@@ -116,6 +114,7 @@ def ties_note(
     heavy = (repeats >= (3 if units is None else 5)) & ((inflation > 0.004) | (repeats > n / 4))
     if not heavy.any():
         return []
+    remedy = remedy or f"the unit as {argument('resolution')}"
     return [
         f"Heavy ties: {repeats[heavy].max():.0f} of {n} values repeat another, so the p-value may "
         f"be too small. If the data were rounded, give {remedy}."

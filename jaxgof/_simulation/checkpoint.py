@@ -13,6 +13,7 @@ import numpy as np
 from .._errors import InputError
 from .._storage import PathLike, replacing
 from .._version import __version__
+from .._wording import argument
 from .agreement import CodeRecords, code_differences, differing_parts
 from .migration import Record, from_version_1
 
@@ -125,7 +126,7 @@ class Checkpoint(Ledger):
             raise InputError(
                 f"The checkpoint {path} was written with other code, and was left untouched: "
                 f"{'; '.join(changes)}.{_other_versions(header)} If your code still computes the "
-                "same, resume with trust_code=True (--trust-code). Otherwise give another path."
+                f"same, resume with {argument('trust_code', True)}. Otherwise give another path."
             )
         self._changed = bool(changes)
         if reps < header["reps"]:

@@ -13,6 +13,7 @@ from jax.experimental import multihost_utils
 from .._errors import InputError, whole_number
 from .._numerics.host import callers_device, this_call
 from .._programs.machine import cores, host_memory, require_room
+from .._wording import argument, argument_name
 from .agreement import agree
 
 
@@ -42,7 +43,11 @@ def as_devices(devices: Any) -> tuple[Any, ...]:
         chosen = [default]
     else:
         available = jax.devices(default and default.platform)
-        count = len(available) if devices is None else whole_number("devices", devices, 1)
+        count = (
+            len(available)
+            if devices is None
+            else whole_number(argument_name("devices"), devices, 1)
+        )
         if count > len(available):
             raise InputError(f"Asked for {count} devices, but JAX sees only {len(available)}.")
         turns = {index: itertools.count() for index in range(jax.process_count())}
@@ -57,7 +62,9 @@ def as_devices(devices: Any) -> tuple[Any, ...]:
         {jax.process_index()},
         set(range(jax.process_count())),
     ):
-        raise InputError("`devices` must belong to this process alone, or take in every process.")
+        raise InputError(
+            f"{argument('devices')} must belong to this process alone, or take in every process."
+        )
     return _supported(chosen)
 
 

@@ -16,6 +16,7 @@ from .._numerics.host import BoundedCache
 from .._programs.program import call
 from .._programs.user_code import required_after
 from .._types import JaxFunction, LawLike
+from .._wording import argument
 from ..laws._combined import as_law
 from ..laws._discrete import DiscreteLaw, as_discrete_law, is_discrete
 from ..laws._host import host_quantiles, host_values
@@ -184,7 +185,8 @@ def require_departure(family: Any, null: str, left: float, whole: float) -> None
     if not left > 1e-9 * whole:
         raise NotApplicableError(
             f"To first order the family {family} stays inside the {null} null, so no test has "
-            "local power against it. If it moves a parameter that you know, pass known=."
+            "local power against it. If it moves a parameter that you know, pass "
+            f"{argument('known')}."
         )
 
 

@@ -21,6 +21,7 @@ from .._numerics.host import BoundedCache
 from .._programs.code import tree_key
 from .._programs.program import call
 from .._statistics.base import Statistic
+from .._wording import argument
 from ..laws._host import cache_key, host_quantiles
 from . import logit_grid
 
@@ -269,8 +270,8 @@ def is_fitted_efficiently(statistic: Statistic, model: Model) -> bool:
 def as_model(null: Null, window: Any, at: Any = None) -> Model:
     if np.shape(window) != (2,) or not 0 <= window[0] < window[1] <= 1:
         raise InputError(
-            "`window` is the observed range of probabilities (p, q), with 0 <= p < q <= 1, such "
-            f"as (0, 0.75). Got {window!r}."
+            f"{argument('window')} is the observed range of probabilities (p, q), with 0 <= p < q "
+            f"<= 1, such as (0, 0.75). Got {window!r}."
         )
     parameters = null.typical() | true_values(null, at)
     return Model(null, parameters, (float(window[0]), float(window[1])))

@@ -30,6 +30,7 @@ from .._statistics.limit_kinds import (
 )
 from .._statistics.observation import observe
 from .._weighing.axes import UnweighableError
+from .._wording import speaks_in_flags
 from ..laws._discrete import DiscreteLaw
 from ..laws._host import host_quantiles
 from .analysis import Analysis, UnresolvedError, no_limit, unresolved
@@ -101,6 +102,8 @@ def analyse(statistic: Statistic, model: AnyModel) -> Analysis:
         # Two functions may agree at that size alone. The witness keeps these alive.
         tuple(map(id, statistic.users_functions())),
         statistic.name,
+        # A refusal is kept in words.
+        speaks_in_flags(),
     )
 
     def attempt() -> Analysis | str:

@@ -15,6 +15,7 @@ from .._progress import announced
 from .._sampling.observations import Data
 from .._statistics.spacings import leap_count
 from .._types import Known, NanPolicy, Tail, Unseen
+from .._wording import argument
 from .pvalues import exactly
 from .results import TestResult
 from .testing import test
@@ -48,7 +49,9 @@ def k_sample_test(
     given: Any = censored
     cuts = list(given) if np.ndim(given) == 2 else [given] * len(samples)
     if len(cuts) != len(samples):
-        raise InputError(f"There are {len(samples)} samples but {len(cuts)} pairs in `censored`.")
+        raise InputError(
+            f"There are {len(samples)} samples but {len(cuts)} pairs in {argument('censored')}."
+        )
     family = as_null(null, known)
     results = [
         test(x, family, "tiku_u", censored=cut, tail=tail, nan_policy=nan_policy)

@@ -13,6 +13,7 @@ from .._nulls.base import Design
 from .._statistics.base import Statistic
 from .._statistics.observation import Observation
 from .._statistics.ties import Ties
+from .._wording import argument
 
 LARGE_SAMPLE = 20_000
 
@@ -64,7 +65,7 @@ def _slopes_note(design: Design) -> list[str]:
     return [
         f"The limit law ignores the {design.null.slopes} fitted slope(s), which is safe only "
         f"beyond n = {needed:,}. At n = {design.count} the p-value may be far off. Use "
-        "method='simulate'."
+        f"{argument('method', 'simulate')}."
     ]
 
 

@@ -10,7 +10,6 @@ from scipy import stats
 import jaxgof as gof
 from jaxgof._cli import main
 from jaxgof._cli.parser import build_parser
-from jaxgof._cli.wording import in_flags
 from jaxgof._statistics.registry import STATISTICS
 
 
@@ -162,21 +161,40 @@ def test_no_repeated_flag_is_silent(capsys):
     assert capsys.readouterr().err.count("more than once") == 2
 
 
+STUDY = "critical --statistic ad --n 20 --reps 99"
+
+
 @pytest.mark.parametrize(
-    ("library", "command"),
+    ("line", "said"),
     [
-        ("give the unit as resolution= (--resolution).", "give the unit as --resolution."),
-        ("Use method='simulate'.", "Use --method simulate."),
-        ("as known={'loc': ...} (--known loc=...).", "as --known loc=...."),
-        ("as known={'loc': ...}.", "as --known loc=...."),
-        ("leave `censored` out", "leave --censored out"),
-        ("gamma(2, scale=3) at 5", "gamma(2, scale=3) at 5"),
-        ("censored=(0, 3) cannot go", "--censored 0,3 cannot go"),
-        ("samples with censoring='gamma(2)'.", "samples with --censoring 'gamma(2)'."),
+        ("test floods.csv --null gumbel --statistic ad --method exact", "Use --method simulate."),
+        ("test signed.csv --null weibull --statistic ad", "as --known loc=...."),
+        ("test signed.csv --null binomial --statistic ad", "as in --known trials=12."),
+        ("test marked.csv --null normal --censored 1,0", "leave --censored out"),
+        (f"{STUDY} --null poisson --censored 0,3", "--censored 0,3 cannot go"),
+        (f"{STUDY} --null poisson --censoring gamma(2)", "--censoring 'gamma(2)' cannot go"),
+        (f"{STUDY} --null gamma", "as in --at shape=0.5."),
+        (f"{STUDY} --null normal --seed -1", "--seed must be"),
+        # A user's own text is left alone.
+        (f"{STUDY} --null normal --censoring gamma(2,seed=3)[", "'gamma(2,seed=3)['"),
+        ("test floods.csv --null normal --column seed=3", "Unknown column 'seed=3'."),
     ],
 )
-def test_messages_speak_in_flags(library, command):
-    assert in_flags(library) == command
+def test_messages_speak_in_flags(run, tmp_path, line, said):
+    (tmp_path / "signed.csv").write_text("x\n-1\n2\n4\n7\n8\n")
+    (tmp_path / "marked.csv").write_text("x\n1\n2\n4\n7\n8+\n")
+    assert said in run(line, status=2)
+
+
+def test_warnings_speak_in_flags_only_while_the_command_runs(run, tmp_path):
+    x = [1, 2, 3, 4] * 5
+    (tmp_path / "tied.csv").write_text("".join(f"{value}\n" for value in ["x", *x]))
+    output = run("test tied.csv --null normal --statistic ad --reps 99")
+    assert "give the unit as --resolution." in output
+    assert "give the unit as `resolution`." in str(gof.test(x, "normal", "ad", reps=99))
+    run("test tied.csv --null normal --seed -1", status=2)
+    with pytest.raises(gof.InputError, match="^seed must be"):
+        gof.test(x, "normal", "ad", seed=-1)
 
 
 def test_list_shows_only_what_applies_to_a_null(capsys):

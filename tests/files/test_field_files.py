@@ -11,6 +11,7 @@ import jaxgof as gof
 from jaxgof._cli.output import given
 from jaxgof._cli.parser import build_parser
 from jaxgof._cli.verdict import _READING
+from jaxgof._wording import in_flags
 
 LEAD, LIVES = ("lognormal", 0.97782, 0.92101), ("weibull", 1.56618, 421.48)
 
@@ -58,20 +59,24 @@ def test_rows_that_are_no_data():
 
 @pytest.mark.long
 def test_codes_that_programs_differ_over_are_asked_about():
-    with pytest.raises(gof.InputError, match="which are failures with --event-value"):
+    with pytest.raises(gof.InputError, match="which are failures with `event_value`"):
         gof.read_sample(INPUTS / "status_123.csv", "time")
     with pytest.raises(gof.InputError, match="detection limits") as question:
         gof.read_sample(INPUTS / "left_status.csv")
+    advice = re.search(r"give (censored_column.*?'left')", str(question.value))[1]
+    with in_flags(), pytest.raises(gof.InputError, match="detection limits") as question:
+        gof.read_sample(INPUTS / "left_status.csv")
     flags = re.search(r"give (--censored-column.*? left)", str(question.value))[1]
+    assert options_of(flags) == eval(f"dict({advice})")
     sample = gof.read_sample(INPUTS / "left_status.csv", **options_of(flags))
     assert gof.fit(sample, "lognormal")["shape"] == pytest.approx(0.95579, rel=2e-5)
     on_the_right = gof.read_sample(INPUTS / "left_status.csv", censored_value=0)
-    assert "--censored-side left" in on_the_right.warnings[0]
+    assert "censored_side='left'" in on_the_right.warnings[0]
 
 
 def test_a_flag_whose_ones_may_be_the_detected_values():
     content = "x,ok\n" + "0.5,0\n" * 3 + "0.7,1\n1.2,1\n3.5,1\n"
-    with pytest.raises(gof.InputError, match="--detected-value '1' if they are"):
+    with pytest.raises(gof.InputError, match="detected_value='1' if they are"):
         read(content, "x", nondetect_column="ok")
     for code, below in ((1, [1, 1, 1, 0, 0, 0]), (0, [0, 0, 0, 1, 1, 1])):
         sample = read(content, "x", nondetect_column="ok", detected_value=code)
@@ -137,13 +142,17 @@ def test_a_flag_column_is_read_rightly_or_named_and_the_advice_works(seed):
 def test_other_columns_are_named_with_a_flag_that_works(column, flag, low, high, n):
     values = [4.5, 7.25, 8.1, 9.5, 11.75, 12.2]
     content = "Dauer;größe b\n" + "".join(f"{x};{k}\n" for x, k in zip(values, column, strict=True))
-    (note,) = read(content, "Dauer").warnings
+    with in_flags():
+        (note,) = read(content, "Dauer").warnings
     advice = re.search(rf"\(({flag} .*?)\)", note)[1]
+    name = flag[2:].replace("-", "_")
+    assert options_of(advice) == {name: "größe b"}
+    assert f"({name}='größe b')" in read(content, "Dauer").warnings[0]
     sample = read(content, "Dauer", **options_of(advice))
     assert (sample.n, *bounds(sample)[:, 0]) == (n, low, high) and not sample.warnings
     assert (sample.observations.entry is not None) == (flag == "--entry-column")
     silenced = read(content, "Dauer", **options_of(f"{flag} none")).warnings
-    assert flag not in "".join(silenced)
+    assert name not in "".join(silenced)
 
 
 def test_a_wide_file_gets_one_line():

@@ -97,19 +97,19 @@ def test_flags_settle_what_is_ambiguous():
     assert read("1,234\n5,678\n", decimal=",").values.tolist() == [1.234, 5.678]
     assert read("1,234\n5,678\n", decimal=".").values.tolist() == [1234, 5678]
     assert read("1 234\n5 678\n", delimiter="none").values.tolist() == [1234, 5678]
-    assert "--delimiter" in read("7,5\n3,25\n").warnings[0]
+    assert "`delimiter`" in read("7,5\n3,25\n").warnings[0]
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("life\n1,234\n5,678\n", "'1,234' is ambiguous.*--decimal"),
-        ("a;b\nx;1.234\ny;5.678\n", "ambiguous.*--decimal"),
-        ("1,23\n2,45\n3,67\n", "ambiguous.*--delimiter"),
-        ("Floods\n2001,23\n2002,45\n2003,67\n", "ambiguous.*--delimiter"),
-        ("Flow, m3/s\n19,5\n20,25\n", "ambiguous.*--delimiter"),
-        ("123 456\n234 567\n", "ambiguous.*--delimiter"),
-        ("a,b\n1,2\n3,4\n", "several numeric columns: a, b.*--column"),
+        ("life\n1,234\n5,678\n", "'1,234' is ambiguous.*decimal="),
+        ("a;b\nx;1.234\ny;5.678\n", "ambiguous.*decimal="),
+        ("1,23\n2,45\n3,67\n", "ambiguous.*delimiter="),
+        ("Floods\n2001,23\n2002,45\n2003,67\n", "ambiguous.*delimiter="),
+        ("Flow, m3/s\n19,5\n20,25\n", "ambiguous.*delimiter="),
+        ("123 456\n234 567\n", "ambiguous.*delimiter="),
+        ("a,b\n1,2\n3,4\n", "several numeric columns: a, b.*`column`"),
         ("a,b\n1,2\n3\n4,5\n", "several numeric columns"),
         ("a;b\nx;1.5\ny;2,5\n", "Line 3: '2,5' does not fit"),
         ("x\nNA\n1\n2\n", r"\('NA'\) on line 2"),
@@ -128,7 +128,7 @@ def test_flags_settle_what_is_ambiguous():
         (b"\x89PNG\r\n\x1a\n\x00\x00", "not text"),
         (b"\xd0\xcf\x11\xe0 and so on", r"\.xls"),
         (FORMS["xlsx"][:300], "damaged"),
-        (workbook([[1]], [[2]]), "several sheets.*--sheet"),
+        (workbook([[1]], [[2]]), "several sheets.*`sheet`"),
         (workbook([["x"], [1], ["=A2+1"], [3]]), "Line 3"),
         (npy(np.array([{}, 1])), "Python objects"),
     ],

@@ -30,7 +30,7 @@ def test_agency_files(file, column, n, first):
 
 @pytest.mark.parametrize(("file", "n"), [("pandas_series.csv", 25), ("numeric_headers.csv", 20)])
 def test_a_numeric_header_is_warned_of_and_settled(file, n):
-    assert "--header" in gof.read_sample(INPUTS / file, 1).warnings[0]
+    assert "header=True or header=False" in gof.read_sample(INPUTS / file, 1).warnings[0]
     for header, count in ((True, n), (1, n), (False, n + 1)):
         sample = gof.read_sample(INPUTS / file, 1, header=header)
         assert sample.n == count and "header" not in "".join(sample.warnings)
@@ -38,14 +38,14 @@ def test_a_numeric_header_is_warned_of_and_settled(file, n):
 
 def test_skip_keeps_the_numbers_of_the_lines():
     content = "7\n8\n9\nlife\n1\n2\n"
-    with pytest.raises(gof.InputError, match="Line 4.*--skip"):
+    with pytest.raises(gof.InputError, match="Line 4.*`skip`"):
         read(content)
     assert read(content, skip=3).lines == (5, 6)
 
 
 def test_sections_of_like_length_are_asked_about():
     content = "[A]\n1\n2\n3\n[B]\n4\n5\n6\n"
-    with pytest.raises(gof.InputError, match=r"--skip 4 for \[B\]"):
+    with pytest.raises(gof.InputError, match=r"skip=4 for \[B\]"):
         read(content)
     assert read(content, skip=4).values.tolist() == [4, 5, 6]
 
@@ -109,7 +109,7 @@ def test_random_layouts_give_the_clean_values_or_name_a_flag():
 
 
 def test_a_first_row_of_words_is_never_lost_in_silence():
-    assert "--header 1" in read("id,x\nA,broke\nB,1\nC,2\n").warnings[0]
+    assert "header=1" in read("id,x\nA,broke\nB,1\nC,2\n").warnings[0]
     for first in ("", "about"):
         with pytest.raises(gof.InputError, match="ine 2"):
             read(f"x,nondetect\n{first},TRUE\n0.5,TRUE\n0.7,FALSE\n")

@@ -67,7 +67,7 @@ def test_a_status_is_found_and_announced_and_can_be_switched_off(words):
 
 @pytest.mark.parametrize("name", ["status", "Censor", "cens"])
 def test_zeros_and_ones_that_could_go_either_way_are_asked_about(name):
-    with pytest.raises(gof.InputError, match="--censored-value"):
+    with pytest.raises(gof.InputError, match="`censored_value`"):
         read(with_status(name, 1, 0))
     assert sides(read(with_status(name, 1, 0), censored_value=0)) == LOST
 
@@ -75,18 +75,18 @@ def test_zeros_and_ones_that_could_go_either_way_are_asked_about(name):
 def test_columns_that_only_look_like_a_status_are_not_used():
     assert not read("state,rain\nSC,4\nNC,5\nGA,7\n").warnings
     other = read("time,status,age\n5,dead,61\n9,alive,47\n7,dead,55\n", "age")
-    assert other.values.tolist() == [61, 47, 55] and "--censored-column" in other.warnings[0]
+    assert other.values.tolist() == [61, 47, 55] and "censored_column=" in other.warnings[0]
 
 
 def test_ones_and_twos_are_read_as_in_r_only_under_rs_name_or_a_flag():
-    with pytest.raises(gof.InputError, match="--event-value"):
+    with pytest.raises(gof.InputError, match="`event_value`"):
         read(with_status("event", 2, 1))
     for sample in (
         read(with_status("event", 2, 1), censored_column="event"),
         read(with_status("status", 2, 1)),
     ):
         assert sides(sample) == LOST
-        assert "those with '1'. If that is wrong, give --event-value" in sample.warnings[0]
+        assert "those with '1'. If that is wrong, give `event_value`" in sample.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -116,7 +116,7 @@ def test_a_flag_belongs_to_the_column_that_it_is_named_after():
 
 def test_a_censored_column_at_detection_limits_is_asked_about():
     content = "x,censored\n" + "0.5,1\n" * 3 + "0.7,0\n1.2,0\n3.5,0\n"
-    with pytest.raises(gof.InputError, match="--censored-side left"):
+    with pytest.raises(gof.InputError, match="censored_side='left'"):
         read(content)
     assert sides(read(content, censored_side="left")) == [-1, -1, -1, 0, 0, 0]
     assert sides(read(content, nondetect_column="censored")) == [-1, -1, -1, 0, 0, 0]
@@ -141,23 +141,23 @@ def test_a_new_scheme_never_passes_for_a_complete_or_type_two_sample(file):
 
 def test_counts_without_a_status_are_only_warned_of():
     file = INPUTS / "frequency_table.csv"
-    assert "--count-column" in gof.read_sample(file, "turns").warnings[0]
+    assert "count_column=" in gof.read_sample(file, "turns").warnings[0]
     assert not gof.read_sample(file, "turns", count_column=False).warnings
     counted = gof.read_sample(file, count_column="count")
     assert counted.n == 152
     assert gof.test(counted, "weibull", reps=99).statistic == pytest.approx(8.395, abs=1e-3)
-    with pytest.raises(gof.InputError, match=r"Choose one with --column\.$"):
+    with pytest.raises(gof.InputError, match=r"Choose one with `column`\.$"):
         gof.read_sample(file)
     assert read("qty,t,state\n1e0,5,F\n1e0,7,F\n1.2e1,9,S\n", "t").n == 14
     assert read("n,t,state\n1,5,F\n2,7,F\n3,9,S\n", "t").n == 3
 
 
 def test_codes_for_no_value():
-    assert "--missing 99" in gof.read_sample(INPUTS / "buoy.txt", 6).warnings[0]
+    assert "missing=[99]" in gof.read_sample(INPUTS / "buoy.txt", 6).warnings[0]
     assert gof.read_sample(INPUTS / "buoy.txt", "WVHT", missing=99).n == 37
     content = "x\n4\n-999\n6\n5\n9999\n7\n9999\n3\n"
     (note,) = read(content).warnings
-    assert "--missing -999,9999" in note
+    assert "missing=[-999, 9999]" in note
     assert read(content, missing="-999,9999").values.tolist() == [4, 6, 5, 7, 3]
     assert read("x\n4\nM\n6\n", missing=["M"]).n == 2
     assert not read("x\n90\n99\n85\n99\n70\n95\n").warnings

@@ -89,7 +89,7 @@ def test_not_censored_marks_the_failures():
 
 def test_equal_counts_are_named():
     (note,) = gof.read_sample(INPUTS / "equal_counts.txt", "size").warnings
-    assert "--count-column 'Freq'" in note
+    assert "count_column='Freq'" in note
     assert gof.read_sample(INPUTS / "equal_counts.txt", "size", count_column="Freq").n == 54
 
 
@@ -257,7 +257,7 @@ def test_a_named_status_may_have_other_words(name, censored):
 
 @pytest.mark.parametrize("name", ["event (0=yes)", "absence_of_event", "event_censor"])
 def test_but_none_that_could_turn_its_sense(name):
-    with pytest.raises(gof.InputError, match="--event-value"):
+    with pytest.raises(gof.InputError, match="`event_value`"):
         read(table(f"x,{name}", BITS), "x", censored_column=name)
 
 

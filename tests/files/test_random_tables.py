@@ -119,7 +119,7 @@ def check_statuses(seed):
     try:
         sample = read(table, "hours")
     except gof.InputError as error:
-        assert is_open and repr(name) in str(error) and "--event-value" in str(error)
+        assert is_open and repr(name) in str(error) and "`event_value`" in str(error)
         sample = read(table, "hours", event_value=failed)
     rows = sample.observations
     counts = 1 if rows.counts is None else rows.counts.astype(int)

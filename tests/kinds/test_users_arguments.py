@@ -198,7 +198,7 @@ def test_evaluate_takes_covariates_under_a_transformation(x64):
         ("weibull", third, {"censoring": 2}, "named `event` or `weights`"),
         ("weibull", "ad", {"censoring": 2, "censored": (0, 3)}, r"censored=\(0, 3\) cannot go"),
         ("poisson", "ad", {"resolution": 2}, "resolution=2 cannot go with counts"),
-        ("nakagami", "ad", {"censoring": 2}, "censoring=2.0 cannot go with SciPy's nakagami"),
+        ("nakagami", "ad", {"censoring": 2}, "censoring=2 cannot go with SciPy's nakagami"),
         ("poisson", gof.process(lambda z, t: jnp.mean(z < t)), {}, "A process needs a complete"),
     ],
 )

@@ -9,7 +9,7 @@ import jaxgof as gof
 def test_rounded_data_hold_their_size_only_with_a_resolution():
     x = np.round(draw("normal(loc=0.1)", 200, 1200) * 2) / 2
     naive = gof.test(x, "normal", axis=1, reps=199)
-    assert np.mean(naive.pvalue <= 0.05) > 0.9 and "resolution=" in naive.warnings[0]
+    assert np.mean(naive.pvalue <= 0.05) > 0.9 and "`resolution`" in naive.warnings[0]
     results = [gof.test(row, "normal", resolution=0.5, reps=99, seed=k) for k, row in enumerate(x)]
     for level in (0.05, 0.3):
         assert abs(np.mean([r.pvalue <= level for r in results]) - level) < rate_tolerance(

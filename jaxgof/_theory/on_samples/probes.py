@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..._errors import NotApplicableError
+from ..._wording import argument
 from ..analysis import PROCESS_HINT, unresolved
 from ..first_order import NormalAnalysis
 from ..limit_laws import LimitLaw
@@ -108,7 +109,7 @@ class Probes:
 
     def _kinked(self) -> NotApplicableError:
         remedy = (
-            f"In place of abs(T), test T with tail='two-sided'. {PROCESS_HINT}"
+            f"In place of abs(T), test T with {argument('tail', 'two-sided')}. {PROCESS_HINT}"
             if self._t is None
             else "Leave abs out of f(z, t), and write exp(itz) as cos(tz) + sin(tz)"
         )
