@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ._errors import InputError
+from ._notes import note
+from ._notes.samples import HOW_TO_PAIR, indexes_disagree
 
 if TYPE_CHECKING:
     import narwhals.stable.v2 as nw
@@ -233,14 +235,12 @@ def check_pairing(indexes: Mapping[str, Index]) -> None:
         if len(a) != len(b) or a == b:
             continue
         row = next(k for k in range(len(a)) if a[k : k + 1] != b[k : k + 1])
-        doubts.append(
-            f"The indexes of {one} and {other} disagree: row {row + 1} is labelled {a[row]!r} in "
-            f"one and {b[row]!r} in the other."
-        )
+        names, labels = [one, other], [repr(a[row]), repr(b[row])]
         if not _may_go_by_position(a, b):
-            raise InputError(f"{doubts[-1]} {_HOW_TO_PAIR}")
+            raise InputError(f"{indexes_disagree(names, row + 1, labels)} {HOW_TO_PAIR}")
+        doubts.append(note("paired_by_position", names=names, row=row + 1, labels=labels))
     if doubts:
-        _warn_the_caller(f"{doubts[0]} The rows were paired by position. {_HOW_TO_PAIR}")
+        _warn_the_caller(doubts[0])
 
 
 def check_rows_agree(rows: Any) -> None:
@@ -251,12 +251,6 @@ def check_rows_agree(rows: Any) -> None:
                 raise InputError(
                     f"Rows 1 and {k + 1} label their columns differently. Make a frame of the rows."
                 )
-
-
-_HOW_TO_PAIR = (
-    "To pair them by label, select one by the other, as in b.loc[a.index]. To pair them by "
-    "position, give both .reset_index(drop=True)."
-)
 
 
 def _may_go_by_position(a: list[Any], b: list[Any]) -> bool:

@@ -1,10 +1,10 @@
-"""How a message names an argument: as in Python, or as a flag while the command runs."""
+"""How a message writes a list, and an argument: as in Python, or as a flag in the command."""
 
 import contextlib
 import contextvars
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 _in_flags = contextvars.ContextVar("in_flags", default=False)
@@ -52,6 +52,16 @@ def argument(name: str, value: Any = None) -> str:
 def arguments_together(**values: Any) -> str:
     separator = " " if speaks_in_flags() else ", "
     return separator.join(argument(name, value) for name, value in values.items())
+
+
+def listed(words: Iterable[str], most: int = 6) -> str:
+    shown = list(map(repr, words))
+    return ", ".join(shown[:most]) + ", ..." * (len(shown) > most)
+
+
+def listed_lines(lines: Sequence[int]) -> str:
+    more = ", ..." if len(lines) > 8 else ""
+    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:8]))}{more}"
 
 
 def _in_python(value: Any) -> str:

@@ -29,6 +29,7 @@ LEVELS = [
     ["_programs"],
     ["_numerics", "_reports", "reference"],
     ["_names", "_storage", "_moved", "_forks", "_progress", "_silence", "_types", "_columns"],
+    ["_notes"],
     ["_errors", "_version", "_levels", "_wording"],
 ]
 LEVEL = {room: index for index, rooms in enumerate(LEVELS) for room in rooms}

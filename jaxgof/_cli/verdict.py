@@ -8,6 +8,7 @@ import jaxgof as gof
 
 from .. import laws
 from .._errors import InputError
+from .._notes import note, prefixed
 from .._nulls.registry import MULTIVARIATE
 from .._reports.formats import one_line, strict_json
 from .output import given, print_notes, print_table, save
@@ -97,7 +98,9 @@ def _joined(
     tables = {name: _as_table(result) for name, result in results.items()}
     labelled = [*tables.items(), *([("all", pooled.to_table())] if pooled else [])]
     records = [{"group": name, **record} for name, table in labelled for record in table]
-    own = [f"{name}: {note}" for name, t in labelled for note in t.warnings if note not in shared]
+    own = [
+        prefixed(name, each) for name, t in labelled for each in t.warnings if each not in shared
+    ]
     # What every group's return periods mean.
     about = {k: v for table in tables.values() for k, v in table.about.items() if k == "assumed"}
     return gof.Table(records, "groups", ". ".join([title, *about.values()]), (*own, *shared), about)
@@ -115,7 +118,7 @@ def _print_result(result: Any, sample: gof.FileSample, group: str, shared: list[
     what, units = ("Columns", "rows") if sample.columns else ("Column", "values")
     place = f"{what} {one_line(sample.column)}, lines {sample.lines[0]}-{sample.lines[1]}"
     print(f"{place}{f', group {one_line(group)}' if group else ''}: {sample.n} {units}.")
-    own = tuple(note for note in result.warnings if note not in shared)
+    own = tuple(each for each in result.warnings if each not in shared)
     print(dataclasses.replace(result, warnings=own), end="\n\n" if group else "\n")
 
 
@@ -139,12 +142,14 @@ def run_test(options: Namespace) -> None:
         samples = {"": gof.read_sample(options.file, column, **reading)}
     results, faults = _results(samples, options)
     samples = {name: samples[name] for name in results}
-    left_out = [f"Group {name!r} has no result. {fault}" for name, fault in faults.items()]
+    left_out = [
+        note("group_without_result", group=name, reason=fault) for name, fault in faults.items()
+    ]
     pooled, first = None, next(iter(results))
     try:
         pooled = _pooled(samples, options)
     except InputError as error:
-        left_out.append(f"The groups could not be tested together. {error}")
+        left_out.append(note("groups_not_pooled", reason=str(error)))
     # What is said of the file is said once, and not for each group.
     shared = [*samples[first].warnings, *left_out] if options.group else []
     title = f"{options.command.capitalize()}s by group"
@@ -154,8 +159,8 @@ def run_test(options: Namespace) -> None:
             _print_result(result, samples[name], name, shared)
         if pooled:
             print(f"{'These' if faults else 'All'} groups together:\n{pooled}")
-        for note in shared:
-            print(f"Warning: {one_line(note)}")
+        for each in shared:
+            print(f"Warning: {one_line(each)}")
     elif options.format == "json" and options.group:
         # The records of a ranking or an estimate have no place for them.
         is_bare = isinstance(results[first], gof.Table)

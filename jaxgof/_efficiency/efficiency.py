@@ -10,6 +10,8 @@ from jaxtyping import ArrayLike
 
 from .. import _arguments as arguments
 from .._errors import InputError, NotApplicableError, one_of, probability
+from .._notes import note
+from .._notes.studies import MOVES
 from .._nulls.registry import NullLike
 from .._numerics.host import on_host
 from .._progress import announced
@@ -29,7 +31,6 @@ from .._types import Known
 from .models import analysis_of, model_for, rejection_rate
 
 _MEASURES = {"pitman": "Pitman efficiency", "bahadur": "local approximate Bahadur efficiency"}
-_MOVES = {"upper": "rises", "lower": "falls"}
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -71,8 +72,8 @@ class Efficiency:
             raise InputError("Two efficiencies compare only for the same null and family.")
         if other.bahadur <= other.error:
             raise InputError(f"The efficiency of {other.statistic} is zero, so there is no ratio.")
-        for note in self.warnings + other.warnings:
-            warnings.warn(note, RuntimeWarning, stacklevel=2)
+        for each in self.warnings + other.warnings:
+            warnings.warn(each, RuntimeWarning, stacklevel=2)
         return self.bahadur * self.information / (other.bahadur * other.information)
 
     def local_power(self, tau: ArrayLike, alpha: float = 0.05) -> Any:
@@ -112,8 +113,8 @@ class Efficiency:
             f"the {self.family} family is {self.bahadur:.6f} ± {self.error:.1g}."
         )
         if self.side:
-            text += f" The statistic {_MOVES[self.side]} as θ rises from {self.theta0:g}."
-        return "\n".join([text, *(f"Warning: {note}" for note in self.warnings)])
+            text += f" The statistic {MOVES[self.side]} as θ rises from {self.theta0:g}."
+        return "\n".join([text, *(f"Warning: {each}" for each in self.warnings)])
 
     __repr__ = __str__
 
@@ -140,20 +141,26 @@ def _side(law: LimitLaw, local: Local, information: float) -> str | None:
 
 def _wrong_tails(results: Sequence[Efficiency]) -> list[str]:
     """One warning for the tests that miss a family in the same way."""
-    groups: dict[str, list[str]] = {}
+    groups: dict[tuple[Any, ...], list[str]] = {}
     for each in results:
-        if not (each.side and moves_unwatched(each.side, each.tail)):
-            continue
-        note = (
-            f"as θ rises from {each.theta0:g} in the {each.family} family, the statistic "
-            f"{_MOVES[each.side]}, but the test rejects only in its {each.tail} tail, so it has no "
-            "power there."
+        if each.side and moves_unwatched(each.side, each.tail):
+            is_efficient = each.bahadur > each.error
+            is_signed = is_efficient and each.pitman is not None
+            way = each.family, each.theta0, each.side, each.tail, is_efficient, is_signed
+            groups.setdefault(way, []).append(each.statistic)
+    return [
+        note(
+            "wrong_tail",
+            statistics=names,
+            family=family,
+            theta0=theta0,
+            side=side,
+            tail=tail,
+            is_efficient=is_efficient,
+            is_signed=is_signed,
         )
-        if each.bahadur > each.error:
-            note += f" The efficiency is that of its {each.side} tail"
-            note += "." if each.pitman is None else ", or of this test where θ falls."
-        groups.setdefault(note, []).append(each.statistic)
-    return [f"For {', '.join(names)}: {note}" for note, names in groups.items()]
+        for (family, theta0, side, tail, is_efficient, is_signed), names in groups.items()
+    ]
 
 
 def _efficiency(
@@ -225,7 +232,7 @@ def efficiency(
             except NotApplicableError as error:
                 if not many:
                     raise
-                notes.append(str(error))
+                notes.append(note("no_efficiency", reason=str(error)))
             records.append(
                 {"statistic": label, "family": name, "efficiency": found and found.bahadur}
                 | _fields(found, "measure", "error", "slope", "variance")

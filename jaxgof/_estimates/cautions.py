@@ -1,7 +1,10 @@
 """Where the bootstrap's intervals were measured to miss their level. docs/estimate.md has it."""
 
+import itertools
+
 import numpy as np
 
+from .._notes import note
 from .intervals import Bootstrapped
 from .quantities import Quantities
 
@@ -16,22 +19,10 @@ def cautions(quantities: Quantities, fit: np.ndarray, found: Bootstrapped, n: in
     rough = found.not_studentised | (found.unsteadiness > _WILD)
     far = ~rough & (n * np.minimum(p, 1 - p) < 1) & (found.unsteadiness > _UNSTEADY)
     notes = []
-    for chosen, fault in (
-        (
-            rough,
-            "The data say so little of {} that many replicates put it at or near an end of its "
-            "range. A 95% interval may then cover only 70% of the time, or nearly always.",
-        ),
-        (
-            far,
-            "The data do not reach as far as {}, so it hangs on the fitted tail. Even if the "
-            "family is right, a 95% interval may then cover only 90% of the time.",
-        ),
-    ):
-        if named := [label for label, applies in zip(labels, chosen, strict=False) if applies]:
-            notes.append(fault.format(" or ".join(named)))
+    if named := list(itertools.compress(labels, rough)):
+        notes.append(note("rough_interval", quantities=named))
+    if named := list(itertools.compress(labels, far)):
+        notes.append(note("beyond_the_data", quantities=named))
     if quantities.are_whole and quantities.asked and not quantities.values:
-        notes.append(
-            "The quantiles of counts are whole numbers, so their intervals are conservative."
-        )
+        notes.append(note("whole_quantiles"))
     return notes

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._errors import InputError
+from .._notes import note
 from .._nulls.counts import CountNull
 from .methods import Intervals
 from .quantities import Quantities
@@ -14,10 +15,6 @@ from .sparse import crossing
 # Nearer than this to 1, a probability has lost too many digits.
 _LEAST = 1e-12
 _FARTHEST = -special.logit(_LEAST)
-_BEYOND = (
-    f"The fit leaves less than {_LEAST:g} beyond {{}}, so it gives a probability of about 0 or 1. "
-    "The data cannot confirm so thin a tail, and another family may differ greatly."
-)
 
 
 def label(value: float) -> str:
@@ -62,8 +59,9 @@ def _uncertain(intervals: Intervals, values: np.ndarray) -> tuple[np.ndarray, li
         limits = intervals.of(Quantities(null, rows[:, 0].clip(_LEAST, 1 - _LEAST), labels))
     # Rounded outwards, as the search stops there.
     rows[:, 1], rows[:, 2] = rows[:, 1].clip(max=1 - _LEAST), rows[:, 2].clip(min=_LEAST)
-    beyond = [f"{value:.12g}" for value in values[np.minimum(rows, 1 - rows)[:, 0] < _LEAST]]
-    return rows, [*limits.notes, *([_BEYOND.format(" or ".join(beyond))] if beyond else [])]
+    beyond = values[np.minimum(rows, 1 - rows)[:, 0] < _LEAST].tolist()
+    thin = [note("thin_tail", least=_LEAST, values=beyond)] if beyond else []
+    return rows, [*limits.notes, *thin]
 
 
 def chances(intervals: Intervals, values: np.ndarray) -> tuple[np.ndarray, list[str]]:

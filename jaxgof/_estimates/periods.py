@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError, NotApplicableError, finite_number
+from .._notes import note
+from .._notes.estimates import FOR_PEAKS
 from .._nulls.base import AbstractNull
 from .._reports.quantile_plot import rate_in_words
 from .._sampling.observations import Data, as_observations
@@ -15,10 +17,6 @@ MOST_VALUES = 1e15
 _OF_MINIMA = ("gumbel_min",)
 _OF_MAXIMA = ("gumbel", "gev", "frechet", "weibull_max")
 _OF_PEAKS = ("genpareto", "pareto", "lomax", "exponential", "exponential2")
-_FOR_PEAKS = (
-    "For peaks over a threshold, leave out the truncation, and give genpareto or exponential2 the "
-    "threshold as its known loc."
-)
 
 
 class Extremes(NamedTuple):
@@ -39,7 +37,7 @@ class Extremes(NamedTuple):
         if is_truncated:
             raise NotApplicableError(
                 f"{argument('per_year')} cannot go with truncation or late entry: it counts the "
-                f"recorded values, but the quantiles are of all units. {_FOR_PEAKS}"
+                f"recorded values, but the quantiles are of all units. {FOR_PEAKS}"
             )
         return cls(bool(minima), rate, True, False)
 
@@ -68,24 +66,11 @@ class Extremes(NamedTuple):
         """Where the null or the data suggest another meaning."""
         family, notes = null.name.partition("(")[0], []
         if family in _OF_MINIMA and not self.minima:
-            notes.append(
-                f"The {family} null is a law of minima, but these return levels are of its upper "
-                f"tail. For the lows, give {argument('minima', True)}."
-            )
+            notes.append(note("law_of_minima", null=family))
         if family in _OF_MAXIMA + _OF_PEAKS and self.minima:
-            notes.append(
-                f"The {family} null is a law of high extremes, but these return levels are of its "
-                "lower tail. For minima, prefer gumbel_min or weibull3, or negate the values."
-            )
+            notes.append(note("law_of_maxima", null=family))
         if self.is_truncated:
-            notes.append(
-                "The data are truncated, but these return periods assume one value a year among "
-                f"all units, recorded or not. {_FOR_PEAKS}"
-            )
+            notes.append(note("truncated_periods"))
         elif family in _OF_PEAKS and not (self.minima or self.is_rate_given):
-            notes.append(
-                f"The {family} null is usual for peaks over a threshold, but these return periods "
-                "assume one peak a year. Give the mean number of peaks a year as "
-                f"{argument('per_year')}."
-            )
+            notes.append(note("one_peak_a_year", null=family))
         return notes

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._kinds.base import Fitted
+from .._notes import note
 from .._numerics.random import Stream
 from .._simulation.counting import unconverged_note
 from .._simulation.engine import Engine
@@ -39,12 +40,15 @@ class Refits:
 
     def at_the_fit(self, fit: np.ndarray, reps: int) -> np.ndarray:
         ((values, unconverged),) = self._drawn(fit, reps)
-        lost = f"{reps - values.shape[1]} of {reps} simulated samples could not be fitted"
+        lost = reps - values.shape[1]
         if values.shape[1] < _LEAST_FITTED * reps:
-            raise InputError(f"{lost}, so there is no interval. The data say too little.")
+            raise InputError(
+                f"{lost} of {reps} simulated samples could not be fitted, so there is no interval. "
+                "The data say too little."
+            )
         self.notes += unconverged_note(unconverged, reps)
-        if values.shape[1] < reps:
-            self.notes.append(f"{lost}. The intervals are from the others.")
+        if lost:
+            self.notes.append(note("unfitted_replicates", count=lost, reps=reps))
         return values
 
     def at_others(self, fits: np.ndarray, reps: int) -> list[np.ndarray]:

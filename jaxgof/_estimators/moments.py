@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from .._errors import NotApplicableError
-from .._nulls.base import Design, Fit, Normalised, Null, conservative
+from .._notes import note
+from .._nulls.base import Design, Fit, Normalised, Null
 from .._nulls.location_scale import LocationScale
 from .._nulls.pearson import PearsonNull
 from .._numerics.elementary import Scalar, Vector, once
@@ -51,11 +52,7 @@ class Moments(AbstractMatchingEstimator):
         return isinstance(null, PearsonNull)
 
     def cautions(self, design: Design) -> list[str]:
-        note = (
-            "Moments underrate a large skew, so the bootstrap is rough: a 5% test may reject 3% to "
-            "9% of the time. Maximum likelihood holds its size."
-        )
-        return [note] * ("shape" in design.null.free)
+        return [note("rough_moments")] * ("shape" in design.null.free)
 
     def estimates(self, null: Null, x: Vector, ranks: Ranks) -> dict[str, Any]:
         n, mean, unit = ranks.n, x[0] + ranks.average(x - x[0]), x[-1] - x[0]
@@ -87,7 +84,7 @@ class LMoments(AbstractMatchingEstimator):
 
     def cautions(self, design: Design) -> list[str]:
         few = isinstance(design.null, PearsonNull) and design.null.shapes and design.n < 60
-        return [conservative("For a small Pearson III sample fitted by L-moments")] * bool(few)
+        return [note("conservative_small_pearson")] * bool(few)
 
     def relevant(self, null: Null) -> tuple[str, ...]:
         # Other fits see only log x. This one is also changed by a power, even a known one.

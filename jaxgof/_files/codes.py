@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._levels import folded
-from .._wording import argument
+from .._wording import argument, listed
 from .numbers import is_missing
 
 BELOW, EXACT, ABOVE = -1, 0, 1
@@ -72,11 +72,6 @@ def speak_for_themselves(words: set[str]) -> bool:
     """Whether these are statuses under any name."""
     paired = bool(words & FAILURES and words & LIES_ABOVE)
     return words <= STATUSES and (paired or say_censored(words))
-
-
-def listed(words: Iterable[str], most: int = 6) -> str:
-    shown = list(map(repr, words))
-    return ", ".join(shown[:most]) + ", ..." * (len(shown) > most)
 
 
 def are_like_limits(values: np.ndarray, chosen: np.ndarray) -> bool:

@@ -62,8 +62,3 @@ class Columns:
                 f"one with {argument('column')}{pooled}."
             )
         return left[0]
-
-
-def listed_lines(lines: Sequence[int]) -> str:
-    more = ", ..." if len(lines) > 8 else ""
-    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:8]))}{more}"

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from itertools import islice, pairwise
 
 from .._errors import InputError, one_of
+from .._notes import note
 from .._wording import argument
 from .numbers import Typed, readings, stands_for_a_value
 
@@ -149,13 +150,10 @@ def _comma_or_decimal(
         raise InputError(doubt)
     if header is not None or len(commas) > 1:
         return None
-    note = (
-        f"In lines such as {data[0]!r} the comma was read as part of a number. See "
-        f"{argument('delimiter')}."
-    )
+    doubts = [note("comma_in_number", line=data[0])]
     if not any(" " in line for line in data):
-        return WHOLE_LINE, [note]
-    return (" ", [note]) if any(map(_has_words, data)) else None
+        return WHOLE_LINE, doubts
+    return (" ", doubts) if any(map(_has_words, data)) else None
 
 
 def _counts_up(cells: list[str]) -> bool:
@@ -171,7 +169,7 @@ def _space_or_thousands(header: str | None, data: list[str]) -> tuple[str, list[
     if len(data) == 1:
         return " ", []
     if header is not None and widths != {len(header.split())}:
-        return WHOLE_LINE, [f"Lines such as {example!r} were read as one number."]
+        return WHOLE_LINE, [note("space_in_number", line=example)]
     raise InputError(
         f"The line {example!r} is ambiguous. Give {argument('delimiter', 'space')} if its spaces "
         f"separate columns, or {argument('delimiter', 'none')} if they group thousands."

@@ -8,21 +8,14 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from .._wording import argument, speaks_in_flags
+from .._notes import note
 from . import codes
 from .dialect import HEAD_ROWS
 from .names import ARGUMENTS, HINTS, is_a_duration, is_an_identifier, spelled
 from .numbers import are_years, is_missing, is_numbering, numbers_in
 
-_MEANINGS = {
-    "status": "a status",
-    "nondetect": "non-detects",
-    "count": "counts",
-    "limit": "detection limits",
-    "entry": "entry times",
-    "upper": "upper bounds",
-    "suspensions": "suspended units",
-}
+# In the order in which the warning names them.
+_ROLES = ("status", "nondetect", "count", "limit", "entry", "upper", "suspensions")
 _OUTCOMES = {"outcome", "cause", "mode"}
 _GROUPINGS = {"sex", "gender", "group", "treatment", "arm"}
 _MOST_NUMBERED_CODES, _FEWEST_IN_A_PILE = 9, 3
@@ -116,21 +109,15 @@ def unread_note(
     }
     # Dates and remarks are no company.
     data = [k for k, cells in others.items() if _are_codes(cells) or _are_numbers(cells)]
-    named: dict[str, list[str]] = {role: [] for role in _MEANINGS if role not in settled}
+    named: dict[str, list[str]] = {role: [] for role in _ROLES if role not in settled}
     of_a_duration = is_a_duration(name) and not are_years(values)
     # Values that are two codes themselves pile up under any other codes.
     for label in others if np.unique(values).size > 2 or len(data) == 1 else []:
         found = _roles_of(label, others[label], values, of_a_duration, data == [label])
         for role in named.keys() & found:
             named[role].append(label)
-    parts = [
-        f"{codes.listed(labels)} as {_MEANINGS[role]} ({argument(ARGUMENTS[role], labels[0])})"
-        for role, labels in named.items()
-        if labels
-    ]
-    note = f"Not read, but could change the result: {'; '.join(parts)}."
-    remedy = "a flag a column, or none" if speaks_in_flags() else "an argument a column, or False"
-    return [f"{note} Give such {remedy}."] if parts else []
+    columns = {ARGUMENTS[role]: labels for role, labels in named.items() if labels}
+    return [note("unread_columns", columns=columns)] if columns else []
 
 
 def _are_numbers(cells: Sequence[str]) -> bool:

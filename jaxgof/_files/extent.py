@@ -3,6 +3,7 @@
 import re
 
 from .._errors import InputError
+from .._notes import note
 from .._wording import argument
 
 _SECTION = re.compile(r"^ *\[([^\W\d][^\]\[\n]*)\] *$", re.MULTILINE)
@@ -43,6 +44,6 @@ def main_section(text: str, first: bool) -> tuple[str, list[str]]:
             f"{argument('skip', line_of(k))} for {titles[k]}" for k in sorted([chosen, *rivals])[:5]
         )
         raise InputError(f"The file has several sections of numbers. Give {', '.join(choices)}.")
-    passed_over = ", ".join(titles[k] for k in others[:8])
-    note = f"Read the section {titles[chosen]}, and left out {passed_over}."
-    return "\n" * line_of(chosen) + text[starts[chosen] : stops[chosen]], [note] * bool(others)
+    passed_over = [titles[k] for k in others]
+    notes = [note("section_chosen", section=titles[chosen], others=passed_over)] * bool(others)
+    return "\n" * line_of(chosen) + text[starts[chosen] : stops[chosen]], notes

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._wording import argument
-from .codes import listed
-from .columns import listed_lines
+from .._notes import note
+from .._wording import argument, listed_lines
 from .table import Column
 
 
@@ -36,9 +35,7 @@ def whole_rows(
     if not omitted.any():
         return ~omitted, []
     lacking = [gap.column.label for gap in gaps if gap.absent.any()]
-    what = f"of {lines.size} rows, for a missing value in {listed(lacking)}"
+    left_out = lines[omitted].tolist()
     if lacking == [gaps[0].column.label]:
-        what = "missing value(s)"
-    return ~omitted, [
-        f"Omitted {omitted.sum()} {what}, on {listed_lines(lines[omitted].tolist())}."
-    ]
+        return ~omitted, [note("omitted_cells", lines=left_out)]
+    return ~omitted, [note("omitted_lines", lines=left_out, rows=lines.size, columns=lacking)]

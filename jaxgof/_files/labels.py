@@ -9,8 +9,8 @@ import numpy as np
 
 from .._errors import InputError
 from .._levels import folded
-from .._wording import argument
-from .codes import listed
+from .._notes import note
+from .._wording import argument, listed
 from .numbers import is_missing, readings
 
 # With more than this, levels such as 12 kg or 2020-05-01 are more likely measurements.
@@ -30,9 +30,8 @@ def on_similar_levels(label: str, levels: Sequence[str]) -> list[str]:
     alike = collections.defaultdict(list)
     for level in levels:
         alike[bare(level)].append(level)
-    sets = [listed(each) for each in alike.values() if len(each) > 1]
-    note = f"In {label!r}, labels that differ only in case or punctuation were kept apart"
-    return [f"{note}: {'; '.join(sets[:4])}."] if sets else []
+    sets = [each for each in alike.values() if len(each) > 1]
+    return [note("similar_labels", column=label, sets=sets)] if sets else []
 
 
 def group_names(columns: Sequence[Sequence[str]]) -> np.ndarray:
@@ -67,23 +66,19 @@ class Factor(NamedTuple):
         others = [level for level in levels if level not in marks]
         among_numbers = bool(others) and all(map(readings, others))
         if marks and not among_numbers:
-            holds, missing = f"Column {name!r} holds {listed(marks)}", argument("missing", marks[0])
             if declared:
-                notes.append(f"{holds}, kept as a level. If it means no value, give {missing}.")
+                notes.append(note("mark_kept_as_level", column=name, marks=marks))
                 marks = []
             elif nan_policy == "omit":
-                notes.append(
-                    f"{holds}, taken for no value. For a level, give {argument('factors', name)}."
-                )
+                notes.append(note("mark_taken_as_missing", column=name, marks=marks))
             else:
                 raise InputError(
-                    f"{holds}. Give {argument('factors', name)} if that is a level, or {missing} "
-                    "if it means no value."
+                    f"Column {name!r} holds {listed(marks)}. Give {argument('factors', name)} if "
+                    f"that is a level, or {argument('missing', marks[0])} if it means no value."
                 )
         levels = [level for level in levels if level not in marks]
         if not declared:
-            shown = f"{len(levels)} levels: {listed(levels, 8)}"
-            notes.insert(0, f"Column {name!r} was read as a factor with {shown}.")
+            notes.insert(0, note("read_as_factor", column=name, levels=levels))
         labels = np.array([str(cell).strip() for cell in cells])
         labels[np.isin(labels, marks)] = ""
         return cls(name, labels, levels, notes + on_similar_levels(name, levels))

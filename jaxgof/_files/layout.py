@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from .._errors import InputError
 from .._levels import folded
+from .._notes import note
 from .._wording import argument
 from .dialect import Row, is_comment
 from .numbers import Unusable, is_missing, readings, stands_for_a_value
@@ -92,10 +93,7 @@ class Layout:
     def _doubt_the_header(self, upper: Row, lower: Row) -> None:
         alike = len(upper[1]) == len(lower[1]) > 1 and all(upper[1]) and upper[0] + 1 == lower[0]
         if alike and not self._marks_the_header(lower[1]) and self._is_heading(upper[1]):
-            self.notes.append(
-                f"Line {lower[0]} was read as the header. If it is a row of data, give "
-                f"{argument('header', upper[0])}."
-            )
+            self.notes.append(note("header_may_be_data", line=lower[0], above=upper[0]))
 
     def _cells_of_numbers(self, cells: list[str]) -> list[str]:
         return [cells[k] for k in self._numeric if k < len(cells) and cells[k]]
@@ -158,9 +156,7 @@ class Layout:
             if run == _SHORTEST_TABLE:
                 break
         if lost := [line for line in clean if line < self._head[found][0]]:
-            self.notes.append(
-                f"Left out numbers above the table, from line {lost[0]}. See {argument('skip')}."
-            )
+            self.notes.append(note("numbers_above_table", line=lost[0]))
         return found
 
     def _ends_a_header(self, rule: int, heading: int, run: int) -> bool:
@@ -263,9 +259,7 @@ class Layout:
         for cells in [*marked, *candidates]:
             # R leaves the column of row names out of the header.
             if self._spaced and len(cells) == self.width - 1 > 0 and first[0] == "1":
-                self.notes.append(
-                    "The header is a cell short, so column 1 was taken for row names."
-                )
+                self.notes.append(note("row_names"))
                 return ["", *cells]
             if len(cells) in (self.width, len(first)) or (len(cells) > 1 and not self._spaced):
                 return cells

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._wording import argument
+from .._notes import note
 from .codes import ABOVE, BELOW
 from .numbers import Typed, is_missing, readings
 
@@ -53,12 +53,12 @@ def unmarked(cells: Sequence[str], place: Callable[[int], str], preamble: str) -
         for pattern, side in _BOUNDS.items():
             if (match := pattern.fullmatch(cell)) and readings(match[1]):
                 plain[k], sides[k] = match[1], side
-    note = f"Ignored the footnote marks of {len(footnotes)} value(s): {', '.join(footnotes[:3])}."
     at_least = sides == ABOVE
     at_least[at_least] = [
         bool(_AT_LEAST.fullmatch(cells[k].strip())) for k in np.flatnonzero(at_least).tolist()
     ]
-    return Unmarked(plain, sides, at_least, [note] if footnotes else [])
+    ignored = note("ignored_footnotes", count=len(footnotes), examples=footnotes[:3])
+    return Unmarked(plain, sides, at_least, [ignored] if footnotes else [])
 
 
 def codes_of(missing: Any, cells: Sequence[str]) -> set[str]:
@@ -119,15 +119,7 @@ def _codes_among(values: np.ndarray) -> dict[float, int]:
 def suspected_codes(columns: Mapping[str, np.ndarray]) -> list[str]:
     """One warning for all the columns."""
     found = [(label, *code) for label, x in columns.items() for code in _codes_among(x).items()]
-    shown = [f"{code:.10g} in {label!r}, {count} time(s)" for label, code, count in found[:5]]
-    codes = list(dict.fromkeys(float(code) for _, code, _ in found))
-    more = f"; and {len(found) - 5} more" * (len(found) > 5)
-    note = f"Some values lie far from the rest: {'; '.join(shown)}{more}."
-    return (
-        [f"{note} If they are codes for no value, give {argument('missing', codes)}."]
-        if found
-        else []
-    )
+    return [note("suspected_codes", found=found)] if found else []
 
 
 def suspected_header(row: list[str], cells: Sequence[str], values: np.ndarray) -> list[str]:
@@ -143,7 +135,4 @@ def suspected_header(row: list[str], cells: Sequence[str], values: np.ndarray) -
     only_whole = all(re.search(r"[.,]\d", cell) for cell in cells[1:400]) and len(rest) > 8
     if not (apart or (only_whole and len(row) > 1) or (numbered and values[0] not in rest)):
         return []
-    return [
-        f"The first row ({', '.join(row[:6])}) was read as data, but it may be a header. Settle "
-        f"that with {argument('header', True)} or {argument('header', False)}."
-    ]
+    return [note("first_row_may_be_header", cells=row[:6])]

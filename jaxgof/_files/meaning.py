@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
+from .._notes import note
 from .._sampling.observations import AtLeast, Observations
 from .._wording import argument
 from . import codes as vocabulary
 from . import marks
-from .codes import ABOVE, BELOW, EXACT, Codes, Said, are_like_limits, listed
+from .codes import ABOVE, BELOW, EXACT, Codes, Said, are_like_limits
 from .gaps import Gap
 from .names import ARGUMENTS, spelled
 from .nondetects import PEAK_CODES, nondetect_notes, nondetect_sides
@@ -115,7 +116,11 @@ class Rows:
             "The count on {} is missing, negative or fractional. Correct it, or give "
             f"{argument('count_column', False)}.",
         )
-        self._announce("count", f"counts: {counts.sum():.0f} units in {len(cells)} rows")
+        if "count" in self._found.guessed:
+            label = self._found.roles["count"].label
+            self._notes.append(
+                note("read_as_counts", column=label, units=counts.sum(), rows=len(cells))
+            )
         return counts
 
     def _read_entry(self) -> np.ndarray:
@@ -126,7 +131,8 @@ class Rows:
             "The entry on {} is missing, or later than the value. Both must be the unit's own age. "
             f"Correct it, or give {argument('entry_column', False)}.",
         )
-        self._announce("entry", "each unit's age when it came under observation")
+        if "entry" in self._found.guessed:
+            self._notes.append(note("read_as_entry", column=self._found.roles["entry"].label))
         return entry
 
     def _read_nondetects(self, said: Said) -> None:
@@ -163,24 +169,10 @@ class Rows:
         if guessed:
             label = self._found.roles["limit"].label
             if reached.any() and not self._sides.any():
-                self._notes.append(
-                    f"{reached.sum()} value(s) are at or below their limit in {label!r}, but were "
-                    f"read as exact. Give {argument('limit_column', label)} if they are "
-                    f"non-detects, or {argument('limit_column', False)}."
-                )
+                self._notes.append(note("limits_not_applied", count=reached.sum(), column=label))
             return
         self._values = np.where(reached, limits, self._values)
         self._add("limit", sign * reached)
-
-    def _announce(self, role: str, meaning: str, argument_of_codes: str | None = None) -> None:
-        """What the reader chose: the column, or the meaning of its codes."""
-        remedies = [argument(argument_of_codes)] if argument_of_codes else []
-        remedies += [argument(ARGUMENTS[role], False)] if role in self._found.guessed else []
-        if remedies:
-            self._notes.append(
-                f"Column {self._found.roles[role].label!r} was read as {meaning}. If that is "
-                f"wrong, give {', or '.join(remedies)}."
-            )
 
     def _add(self, role: str, sides: np.ndarray, codes: Codes | None = None) -> None:
         """`codes` are given if the reader chose what they mean, which it then states."""
@@ -188,15 +180,20 @@ class Rows:
             sides * self._sides < 0, "The value on {} is marked as both too low and too high."
         )
         self._sides = np.where(sides == EXACT, self._sides, sides)
-        parts = []
-        for rows, side in ((sides == BELOW, "left"), (sides == ABOVE, "right")):
-            if rows.any():
-                those = f", those with {listed(codes.on(rows))}" if codes else ""
-                parts.append(f"{rows.sum()} row(s) on the {side}{those}")
-        meaning, name = f"censoring {' and '.join(parts)}", _ARGUMENT_OF_CODES.get(role)
+        censored = [
+            (side, rows.sum(), codes.on(rows) if codes else [])
+            for rows, side in ((sides == BELOW, "left"), (sides == ABOVE, "right"))
+            if rows.any()
+        ]
         is_plain = not codes or set(map(vocabulary.word_of, codes.on(sides != 0))) <= _PLAIN
-        if parts:
-            self._announce(role, meaning, None if is_plain else name)
+        remedies: dict[str, bool | None] = {} if is_plain else {_ARGUMENT_OF_CODES[role]: None}
+        if role in self._found.guessed:
+            remedies[ARGUMENTS[role]] = False
+        if censored and remedies:
+            label = self._found.roles[role].label
+            self._notes.append(
+                note("read_as_censoring", column=label, sides=censored, remedies=remedies)
+            )
 
     def _fill_limits(self) -> None:
         if (bare := np.isnan(self._values) & (self._sides == BELOW)).any():
@@ -290,11 +287,8 @@ class Rows:
         if self._unasked is None or (self._values[rows] % 1).any():
             return None
         (sides, announced), column = self._unasked, self._found.roles["status"]
-        unused = (
-            f"Column {column.label!r} censors counts only if you give "
-            f"{argument('censored_column', column.label)}."
-        )
-        about = self.about([unused if note == announced else note for note in self._notes])
+        unused = note("status_unused_for_counts", column=column.label)
+        about = self.about([unused if each is announced else each for each in self._notes])
         # A death beside a count is most often just another outcome.
         if not vocabulary.speak_of_deaths(spelled(column.label), vocabulary.words_in(column.cells)):
             fault = (

@@ -5,9 +5,10 @@ import re
 import numpy as np
 
 from .._errors import InputError
-from .._wording import argument
+from .._notes import note
+from .._wording import argument, listed
 from . import codes as vocabulary
-from .codes import ABOVE, BELOW, FALSE, TRUE, Codes, Said, are_like_limits, are_truths, listed
+from .codes import ABOVE, BELOW, FALSE, TRUE, Codes, Said, are_like_limits, are_truths
 from .names import Sense, nondetect_sense, spelled
 from .numbers import is_missing
 
@@ -74,15 +75,7 @@ def nondetect_sides(
 def nondetect_notes(codes: Codes, sides: np.ndarray, declared: bool) -> list[str]:
     if spelled(codes.name) == PEAK_CODES:
         historic = codes.among({word for word in codes.words if "7" in word}).sum()
-        note = (
-            f"Column {codes.name!r} marks {historic} historic peak(s) with a 7. They were read as "
-            "ordinary years, which overstates large floods."
-        )
-        return [note] if historic else []
+        return [note("historic_peaks", column=codes.name, count=historic)] if historic else []
     if declared or sides.any() or len(set(codes.words)) < 2:
         return []
-    return [
-        f"No code in {codes.name!r} is known to mean a non-detect. If one does, name the others "
-        f"with {argument('detected_value')}; if it is a status, give "
-        f"{argument('censored_column', codes.name)}."
-    ]
+    return [note("no_nondetect_code", column=codes.name)]

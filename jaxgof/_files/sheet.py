@@ -9,9 +9,10 @@ from typing import Any
 
 from .._errors import InputError
 from .._levels import folded
+from .._notes import note
 from .._wording import argument
 from .codes import is_a_status
-from .columns import Columns, listed_lines
+from .columns import Columns
 from .dialect import HEAD_ROWS, Row, is_comment
 from .layout import Layout, is_numeric, is_rule
 from .numbers import Typed, is_numbering, numbers_in, stands_for_a_value
@@ -110,15 +111,14 @@ class Sheet:
             return
         names, numeric = self.columns.names[:count], self.columns.numeric
         line, cells = next((row for row in self.head if len(row[1]) != count), self.head[0])
-        mismatch = f"The header has {count} cell(s), but line {line} has {len(cells)}"
         may_be_shifted = is_numbering(numbers_in(self.some_cells(0))) or " " in "".join(names)
         if count >= self._width or may_be_shifted or max(numeric, default=0) >= count:
             raise InputError(
-                f"{mismatch}, so its names cannot be matched to the columns: "
-                f"{' | '.join(names)[:80]!r}. Give it a cell for each column, or give "
-                f"{argument('header', False)} and the columns by number."
+                f"The header has {count} cell(s), but line {line} has {len(cells)}, so its names "
+                f"cannot be matched to the columns: {' | '.join(names)[:80]!r}. Give it a cell for "
+                f"each column, or give {argument('header', False)} and the columns by number."
             )
-        self._notes.append(f"{mismatch}. The text beyond the header was not read.")
+        self._notes.append(note("text_beyond_header", names=count, line=line, cells=len(cells)))
 
     @staticmethod
     def _only_flags(cells: list[str]) -> bool:
@@ -129,17 +129,12 @@ class Sheet:
         """What was left out of the rows that have been read."""
         notes = list(self._notes)
         if self._commented:
-            notes.append(f"Left out comments among the data, on {listed_lines(self._commented)}.")
+            notes.append(note("comments_among_data", lines=self._commented))
         if self._short:
-            notes.append(
-                f"The header has {self._named} cells, and there are fewer on "
-                f"{listed_lines(self._short)}. The last columns were taken to be empty there."
-            )
+            notes.append(note("short_rows", names=self._named, lines=self._short))
         if self._flagged:
             flag = next(iter(self._flagged.values()))
-            notes.append(
-                f"Ignored remarks such as {flag!r} on {listed_lines(list(self._flagged))}."
-            )
+            notes.append(note("ignored_remarks", example=flag, lines=list(self._flagged)))
         return notes
 
     def some_cells(self, index: int) -> list[str]:

@@ -3,7 +3,7 @@
 import dataclasses
 
 from .._errors import InputError
-from .._wording import argument
+from .._notes import note
 from .numbers import is_missing
 from .table import Column, Extract
 
@@ -33,10 +33,9 @@ def stacked(found: Extract) -> Extract:
     if counts:
         roles["count"] = joined(*counts)
     if "suspensions" in found.guessed:
-        counted = f", and {counts[0].label!r} and {counts[1].label!r} as counts" if counts else ""
+        labels = [column.label for column in counts]
         notes.append(
-            f"Column {lost.label!r} was read as {suspensions} row(s) of suspended units{counted}. "
-            f"If that is wrong, give {argument('suspensions_column', False)}."
+            note("read_as_suspensions", column=lost.label, rows=suspensions, counts=labels)
         )
     lines = [*found.lines[:failures], *found.lines[:suspensions]]
     return dataclasses.replace(

@@ -6,9 +6,11 @@ import re
 import numpy as np
 
 from .._errors import InputError
-from .._wording import argument, arguments_together
+from .._notes import note
+from .._notes.files import like_detection_limits
+from .._wording import argument, arguments_together, listed
 from . import codes as vocabulary
-from .codes import ABOVE, BELOW, EXACT, TRUE, Codes, Said, are_like_limits, are_truths, listed
+from .codes import ABOVE, BELOW, EXACT, TRUE, Codes, Said, are_like_limits, are_truths
 from .names import Sense, declared_sense, spelled, status_sense
 from .numbers import is_missing
 
@@ -159,12 +161,7 @@ class Status:
             elif are_like_limits(values[kept], cut[kept]) and not of_lives:
                 if self._marks_nondetects() and not is_said:
                     return np.where(open_sided, BELOW, sides), []
-                doubt = (
-                    f"The censored values in {codes.name!r} look like detection limits. Give "
-                    f"{argument('censored_side', 'left')} if the true values lie below them, or "
-                    f"{argument('censored_side', 'right')}."
-                )
                 if is_said:
-                    return sides, [f"{doubt} They were taken as censored on the right."]
-                raise InputError(doubt)
+                    return sides, [note("limits_taken_as_right_censored", column=codes.name)]
+                raise InputError(like_detection_limits(codes.name))
         return sides, []

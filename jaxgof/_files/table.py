@@ -8,10 +8,11 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from .._errors import InputError, one_of, whole_number
+from .._notes import note
 from .._wording import argument, argument_name
 from . import binary, dialect, extent
 from .aligned import aligned_rows
-from .columns import Columns, listed_lines
+from .columns import Columns
 from .doubts import unread_note
 from .numbers import Number, parse_column, parse_typed
 from .roles import FirstCells, assign
@@ -154,7 +155,7 @@ def _from_sheet(sheet: Sheet, request: Request, parser: Callable[..., np.ndarray
     if not request.beside() and (column == EVERY_NUMBER or (column is None and sheet.is_a_list())):
         cells, lines = sheet.every_cell()
         ragged = column is None and len(sheet.head) > 1
-        notes = ["The lines differ in length, so every number was read as one sample."] * ragged
+        notes = [note("ragged_lines")] * ragged
         main, notes = Column("1", cells, 0), notes + sheet.notes()
         return Extract(main, {}, Others([], [], [], []), lines, notes, lambda c: parse(c, lines))
     found = _from_table(sheet.columns, sheet.some_cells, sheet.extract, request, parse)
@@ -196,9 +197,7 @@ def extract(
             lambda cells, place, nearby: parse_typed(cells, place, decimal, nearby),
         )
         hidden = sorted(set(hidden) & set(found.lines))
-        notes = [f"Rows that the workbook hides were read too: {listed_lines(hidden)}."] * bool(
-            hidden
-        )
+        notes = [note("hidden_rows", lines=hidden)] * bool(hidden)
     else:
         text = extent.without_first(decode(data, encoding, wanted), skipped)
         text, notes = extent.main_section(text, first=skip is not None)

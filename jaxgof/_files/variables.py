@@ -5,8 +5,8 @@ from collections.abc import Collection
 import numpy as np
 
 from .._errors import InputError
-from .._wording import argument, speaks_in_flags
-from .codes import listed
+from .._notes import note
+from .._notes.files import how_to_name_variables
 from .columns import Columns
 from .dialect import HEAD_ROWS
 from .names import is_an_identifier
@@ -35,19 +35,18 @@ def variables(
     kept = [k for k in cells if k not in named]
     if not kept:
         raise InputError("The file has no column of numbers.")
-    how = "with its own" if speaks_in_flags() else "in a list as"
-    remedy, doubtful = f"Name each variable {how} {argument('column')}.", []
+    doubtful = []
     for k in (k for k in whole if k in kept and cells[k].size >= _FEWEST_ROWS):
         x, distinct = cells[k], np.unique(cells[k]).size
         if distinct == x.size and abs(np.sign(np.diff(x)).sum()) == x.size - 1:
             raise InputError(
                 f"Cannot tell whether {columns.label(k)!r} is a variable or names the rows: its "
-                f"whole numbers run in order. {remedy}"
+                f"whole numbers run in order. {how_to_name_variables()}"
             )
         is_unlike_the_rest = distinct == x.size and 2 * len(whole) <= len(cells)
         if is_unlike_the_rest or distinct <= min(_MOST_CODES, x.size / 3):
             doubtful.append(columns.label(k))
-    notes = [f"Left out {listed(map(columns.label, named))}, which names the rows."] * bool(named)
+    notes = [note("identifiers_left_out", columns=list(map(columns.label, named)))] * bool(named)
     if doubtful:
-        notes.append(f"Read as variables, but perhaps labels: {listed(doubtful)}. {remedy}")
+        notes.append(note("variables_may_be_labels", columns=doubtful))
     return list(map(columns.unique_label, kept)), notes

@@ -10,6 +10,7 @@ import numpy as np
 from .._errors import InputError, NotApplicableError
 from .._estimators.user import UserEstimator
 from .._exact_laws.laws import ExactLaw
+from .._notes import note
 from .._nulls.base import AbstractNull, Design
 from .._numerics.elementary import Scalar, Vector
 from .._simulation.sampler import Sampler
@@ -351,7 +352,8 @@ class Fitted(abc.ABC):
         if np.isnan(value):
             raise undefined(statistic, "Try cvm.")
         cause = "a value on or beyond an end of the null's range"
-        return [infinite_note(statistic, cause)] if np.isinf(value) else []
+        infinite = note("infinite_statistic", statistic=statistic.name, cause=cause)
+        return [infinite] if np.isinf(value) else []
 
     def cautions(self, index: int) -> list[str]:
         """What a user should know before trusting one statistic's p-value."""
@@ -389,12 +391,4 @@ def undefined(statistic: Statistic, advice: str) -> InputError:
     return InputError(
         f"The statistic {statistic.name} is undefined (NaN) for this sample. "
         f"{advice}{statistic.why_undefined()}"
-    )
-
-
-def infinite_note(statistic: Statistic, cause: str) -> str:
-    return (
-        f"The statistic {statistic.name} is infinite because of {cause}, so its p-value says "
-        "nothing about the rest of the sample. Use a statistic without logarithms, such as cvm or "
-        "spacings_cvm."
     )

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._errors import InputError
+from .._notes import note
 from .._numerics.random import Stream
 from .._simulation.counting import infinite_notes, unconverged_note
 from .._simulation.engine import Engine, Values
@@ -46,8 +47,9 @@ class Bootstrap:
             yield part
         if self._refused > self._kind.most_untestable(self._reps):
             raise InputError(
-                f"Under the fitted {self._kind.design.null} null {self._lost}, so no p-value can "
-                "be simulated. The fit is too extreme, or the data say too little."
+                f"Under the fitted {self._kind.design.null} null {self._refused} of {self._reps} "
+                f"simulated samples {self._kind.lacking}, so no p-value can be simulated. The fit "
+                "is too extreme, or the data say too little."
             )
 
     @property
@@ -56,14 +58,17 @@ class Bootstrap:
         return np.hstack(self._first)
 
     @property
-    def _lost(self) -> str:
-        return f"{self._refused} of {self._reps} simulated samples {self._kind.lacking}"
-
-    @property
     def notes(self) -> list[str]:
         notes = self._notes + unconverged_note(self._unconverged, self._reps)
         if self._refused:
-            notes.append(f"{self._lost}. The data are not so, and the p-value is from the others.")
+            notes.append(
+                note(
+                    "untestable_replicates",
+                    count=self._refused,
+                    reps=self._reps,
+                    fault=self._kind.lacking,
+                )
+            )
         notes += infinite_notes(self._kind.statistics, self._infinite, self._reps)
         return notes + self._fitted.remarks(self.first)
 

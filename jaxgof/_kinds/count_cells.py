@@ -8,6 +8,8 @@ import numpy as np
 from scipy import special
 
 from .._errors import InputError, NotApplicableError
+from .._notes import note
+from .._notes.studies import cells_too_coarse
 from .._nulls.counts import CountNull, Parameters
 from .._sampling.frequencies import FrequencyTable, fit_table
 from ..laws._atoms import Atoms, atoms_of
@@ -68,10 +70,9 @@ def check_cells(
     step = _PILOT_SAMPLES // _CHECKED
     chosen = samples[np.argsort(samples @ cells.values)[step // 2 :: step]]
     share = possible * np.mean([not _is_resolved(null, member, cells, row) for row in chosen])
-    fault = (
-        f"The fits of the {null} null to samples from {law} at n = {n} vary too widely: about "
-        f"{share:.0%} lie where the simulation's cells are too coarse."
-    )
     if share > _MOST_UNRESOLVED:
-        raise NotApplicableError(f"{fault} Draw the samples yourself, and `test` each one.")
-    return [f"{fault} The result may be far off."] if share else []
+        raise NotApplicableError(
+            f"{cells_too_coarse(null, law, n, share)} Draw the samples yourself, and `test` each "
+            "one."
+        )
+    return [note("coarse_cells", null=null, law=law, n=n, share=share)] if share else []

@@ -9,7 +9,8 @@ import numpy as np
 
 from .._errors import InputError, NotApplicableError
 from .._estimators.user import UserEstimator
-from .._nulls.base import AbstractNull, conservative
+from .._notes import note
+from .._nulls.base import AbstractNull
 from .._nulls.counts import CountNull, Parameters
 from .._numerics.binomial import Aliases
 from .._numerics.elementary import Vector
@@ -320,8 +321,8 @@ class CountsFit(Fitted):
             for row, point in zip(replicates, points, strict=True)
         )
         if len(self.kind.null.free) > 2 and self.n < _FEW_FOR_THREE_PARAMETERS:
-            return [conservative("With three parameters fitted to few counts", 2)]
-        return [conservative("With so few different tables possible", 1)] if sparse or tied else []
+            return [note("conservative_few_counts")]
+        return [note("conservative_few_tables")] if sparse or tied else []
 
     def evidence(self, index: int, replicates: np.ndarray | None) -> "CountEvidence":
         statistic, value = self.kind.statistics[index], self.seen[index].value.item()

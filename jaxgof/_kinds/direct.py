@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Bool, PyTree
 
 from .._errors import NotApplicableError
+from .._notes import note
 from .._numerics.elementary import Scalar
 from .._numerics.random import Draws, Stream
 from .._programs.program import call, traced
@@ -21,7 +22,7 @@ from .._statistics.fit_summaries import Estimates
 from .._statistics.observation import Observation, identities
 from .._statistics.sample import AbstractSample
 from .._statistics.ties import Ties
-from .base import Fitted, Kind, Simulation, infinite_note, undefined
+from .base import Fitted, Kind, Simulation, undefined
 
 _FEWEST_TO_COMPARE = 19
 
@@ -147,8 +148,8 @@ class AbstractDirectFit(Fitted):
         if not np.isinf(value):
             return []
         if statistic.runs_users_code or not statistic.distribution_free:
-            return [f"The statistic {statistic.name} is infinite for this sample."]
-        return [infinite_note(statistic, self.extreme)]
+            return [note("infinite_for_sample", statistic=statistic.name)]
+        return [note("infinite_statistic", statistic=statistic.name, cause=self.extreme)]
 
     def remarks(self, replicates: np.ndarray) -> list[str]:
         notes = []
@@ -159,8 +160,5 @@ class AbstractDirectFit(Fitted):
                 continue
             middle = np.sort(row)[row.size // 2, None]
             if np.isfinite(middle) and np.mean(np.abs(row - middle) <= ties.slack(middle)) > 0.95:
-                notes.append(
-                    f"Nearly every replicate of {statistic.name} has the same value, so it tells "
-                    "little or nothing about this fit."
-                )
+                notes.append(note("constant_statistic", statistic=statistic.name))
         return notes

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from .._errors import InputError
+from .._notes import note
 from .._nulls.base import AbstractNull
 from .._nulls.foreign import ScipyFamily, SortedSample
 from .._programs.program import call
@@ -127,11 +128,8 @@ class ForeignFit(Fitted):
         return kind, [kind.sampler(null.member(each), null.known | each) for each in members]
 
     def notes(self, index: int) -> list[str]:
-        note = (
-            f"From its own start, SciPy's fit of {self.kind.null} stopped at a poor optimum. The "
-            "best of several other starts was used; a better one may still exist."
-        )
-        return ([note] if self._restarted else []) + super().notes(index)
+        own = [note("scipy_fit_restarted", null=self.kind.null)] if self._restarted else []
+        return own + super().notes(index)
 
     def simulation(self) -> Simulation:
         return Simulation(self.kind, self._sampler)

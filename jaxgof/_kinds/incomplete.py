@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._errors import NotApplicableError
+from .._notes import note
 from .._nulls.base import AbstractNull, Design, Null
 from .._nulls.location_scale import LocationScale
 from .._programs.program import call
@@ -297,11 +298,7 @@ class IncompleteFit(Fitted):
         return IncompleteEvidence(self.sample, self.kind.design.null, statistic, value)
 
     def notes(self, index: int) -> list[str]:
-        note = (
-            "The likelihood has no maximum. The extreme values were given their tails in place of "
-            "their densities, as in a product of spacings, for the data and replicates alike."
-        )
-        return ([note] if self._fell_back else []) + super().notes(index)
+        return ([note("fallback_to_spacings")] if self._fell_back else []) + super().notes(index)
 
     def cautions(self, index: int) -> list[str]:
         notes, exact = [], self.sample.likelihood().exact

@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import laws
 from .._errors import InputError, NotApplicableError
+from .._notes import note
 from .._nulls.base import AbstractNull, Design, Null
 from .._nulls.location_scale import LocationScale
 from .._sampling.base import Scheme
@@ -31,12 +32,9 @@ def null_at_the_bound(null: AbstractNull, sample: Scheme) -> Null | None:
         bound = entries.values[entries.counts > 0].min()
     if bound is None or not null.unknown.loc:
         return None
-    note = (
-        f"Nothing below {bound:g} could be recorded, and the data cannot place the threshold of "
-        f"the {null.name} null above that, so it was fixed there."
-    )
     loc = np.log(bound - null.origin) if null.logarithmic else bound
-    return dataclasses.replace(null, loc=loc, notes=(*null.notes, note))
+    fixed = note("threshold_at_bound", bound=bound, null=null.name)
+    return dataclasses.replace(null, loc=loc, notes=(*null.notes, fixed))
 
 
 def require_survivors(null: Null, setting: Setting) -> None:

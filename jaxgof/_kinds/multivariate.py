@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from .._errors import InputError
+from .._notes import note
 from .._nulls.base import AbstractNull, Design
 from .._nulls.multivariate import MultivariateNormal
 from .._numerics.elementary import Scalar
@@ -150,15 +151,11 @@ class Multivariate(AbstractDirectKind):
                 moves, turns = self._changes(part)
                 if not (moves or turns):
                     continue
-                start = f"The statistic {part.name} is not affine invariant"
                 if part.may_depend_on_units:
                     relevant |= {"covariance", "mean"} if moves else {"covariance"}
-                    notes.append(f"{start}, so it is simulated at the fit, which is approximate.")
+                    notes.append(note("not_affine_approximate", statistic=part.name))
                 else:
-                    notes.append(
-                        f"{start}: its value depends on the columns' units and order. As it reads "
-                        "only the scaled residuals, its test is still exact."
-                    )
+                    notes.append(note("not_affine_exact", statistic=part.name))
         shapes = tuple(name for name in self.null.reported if name in relevant)
         return dataclasses.replace(self.null, relevant=shapes, notes=tuple(notes))
 
@@ -208,8 +205,9 @@ class MultivariateFit(AbstractDirectFit):
         distinct = 1 + (np.diff(columns, axis=1) > 0).sum(axis=1)
         if (coarse := distinct < min(_FEW_VALUES, self.n / 4)).any():
             return [
-                f"Column {coarse.argmax() + 1} has only {distinct[coarse.argmax()]} distinct "
-                "values. Rounding that coarse can make the p-value too small."
+                note(
+                    "coarse_column", column=coarse.argmax() + 1, distinct=distinct[coarse.argmax()]
+                )
             ]
         return []
 

@@ -10,6 +10,7 @@ import numpy as np
 from .._errors import InputError
 from .._estimators.registry import ESTIMATORS, usual_estimator
 from .._exact_laws.laws import ExactLaw
+from .._notes import note
 from .._nulls.base import AbstractNull, Design, Null
 from .._nulls.location_scale import LocationScale, location_scale
 from .._nulls.registry import as_null
@@ -35,7 +36,7 @@ from .._statistics.observation import Observation, observe, traced_statistic
 from .._statistics.sample import Frame
 from ..laws import Law
 from ..laws._combined import is_builtin
-from .base import Fitted, Kind, Samples, Simulation, infinite_note, undefined
+from .base import Fitted, Kind, Samples, Simulation, undefined
 from .bootstrap import null_values
 from .ordered_plot import plot_points
 from .ordered_sampler import OrderedSampler
@@ -264,28 +265,34 @@ class OrderedFit(Fitted):
         notes = []
         if seen.strays.any():
             notes.append(
-                f"The fit by {statistic.fitted_by()} leaves {seen.strays.sum():.0f} value(s) "
-                "outside its own support, so it calls them impossible. Maximum likelihood never "
-                "does."
+                note(
+                    "values_outside_fit",
+                    estimator=statistic.fitted_by(),
+                    count=int(seen.strays.sum()),
+                )
             )
         if np.isinf(seen.value).any():
-            notes.append(infinite_note(statistic, f"{cause}'s range"))
+            notes.append(
+                note("infinite_statistic", statistic=statistic.name, cause=f"{cause}'s range")
+            )
         if seen.refined and (seen.refined.error > _ROUGHEST_PROCESS).any():
             notes.append(
-                f"The process {statistic.name} varies too fast in t to be resolved, as after a "
-                f"gross outlier. Its value may be off by about {np.nanmax(seen.refined.error):.0e} "
-                "of itself. Narrow `over`, or write the statistic in closed form."
+                note(
+                    "unresolved_process",
+                    statistic=statistic.name,
+                    error=np.nanmax(seen.refined.error),
+                )
             )
         if not seen.converged.all():
-            notes.append(
-                f"The fit did not converge on {np.sum(~seen.converged)} of {count} sample(s); "
-                "heavy ties can leave it with no maximum. The last estimate was used."
-            )
+            notes.append(note("fit_not_converged", count=np.sum(~seen.converged), samples=count))
         if seen.fell_back.any():
             notes.append(
-                f"The likelihood has no maximum for {seen.fell_back.sum()} of {count} sample(s). "
-                f"{ESTIMATORS[self.kind.design.null.fallback].title} was used, for the data and "
-                "replicates alike."
+                note(
+                    "fallback_estimator",
+                    count=seen.fell_back.sum(),
+                    samples=count,
+                    estimator=ESTIMATORS[self.kind.design.null.fallback].title,
+                )
             )
         return notes
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._estimators.registry import usual_estimator
 from .._exact_laws.laws import ExactLaw
+from .._notes import note
 from .._nulls.base import AbstractNull
 from .._nulls.location_scale import LocationScale
 from .._numerics.elementary import Scalar, Vector
@@ -47,12 +48,8 @@ class Rounded(Ordered):
         return None
 
     def cautions(self, statistic: Statistic) -> list[str]:
-        note = (
-            "These figures are for the statistics of the rounded values. Where several tie on a "
-            "fitted end, `test` takes the counts in the bins instead, and usually has more power."
-        )
         heaps = heaps_at_an_end(self.design.null, statistic.parts())
-        return super().cautions(statistic) + ([note] if heaps else [])
+        return super().cautions(statistic) + ([note("rounded_study")] if heaps else [])
 
     def in_a_trace(self, statistic: Statistic, x: Vector) -> Scalar:
         if heaps_at_an_end(self.design.null, statistic.parts()):

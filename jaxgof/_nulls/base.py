@@ -13,6 +13,8 @@ import numpy as np
 from jaxtyping import Array, Bool
 
 from .._errors import InputError, NotApplicableError, finite_number, unknown_name
+from .._notes import note
+from .._notes.pvalues import conservative as conservative
 from .._numerics.elementary import Scalar, Vector, log
 from .._numerics.modules import LeanModule
 from .._order_statistics.ranks import Ranks
@@ -345,16 +347,12 @@ class Null(AbstractNull):
     def cautions(self, n: int, fitted: dict[str, Any], rounded: bool) -> list[str]:
         """What a user should know of the bootstrap at this fit. docs/nulls.md has the sizes."""
         if self.shapes and rounded:
-            return [conservative("With a free shape and coarsely rounded data")]
+            return [note("conservative_rounded_shape")]
         return []
 
     def at_its_cap(self, fitted: dict[str, Any]) -> list[str]:
         limit = "shape" in self.free and self.limit_reached(np.asarray(fitted["shape"]))
-        note = (
-            "The fitted shape stopped at or near its cap, where the family cannot be told from "
-            f"{limit}. The parameters are then arbitrary, so prefer that null."
-        )
-        return [note] if limit else []
+        return [note("shape_at_cap", limit=limit)] if limit else []
 
     def limit_reached(self, shapes: np.ndarray) -> str | None:
         """The null that the family has turned into at any of these fitted shapes."""
@@ -365,13 +363,6 @@ class Null(AbstractNull):
         low, high = self.support()
         below = x[0] <= low if self.excludes_lower_bound else x[0] < low
         return jnp.asarray(below | (x[-1] >= high if self.excludes_upper_bound else x[-1] > high))
-
-
-def conservative(case: str, least: int = 3) -> str:
-    return (
-        f"{case}, the bootstrap is conservative: a 5% test may reject only {least}% to 4% of the "
-        "time."
-    )
 
 
 def true_values(null: AbstractNull, at: Any) -> dict[str, float]:

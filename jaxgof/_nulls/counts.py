@@ -12,6 +12,7 @@ import numpy as np
 from jax import lax
 from scipy import special
 
+from .._notes import note
 from .._numerics.elementary import (
     Scalar,
     Vector,
@@ -298,11 +299,7 @@ class NegativeBinomialNull(CountNull):
         return -parameters["mean"] * log1p_ratio(parameters["mean"] / parameters["size"])
 
     def cautions(self, parameters: Parameters) -> list[str]:
-        note = (
-            "The variance does not exceed the mean, so the negative binomial has no finite fit. "
-            "Its Poisson limit, of infinite size, was used."
-        )
-        return [note] if np.isinf(parameters["size"]) else []
+        return [note("poisson_limit")] if np.isinf(parameters["size"]) else []
 
 
 def _zeta_from(a: Scalar, first: float) -> Scalar:

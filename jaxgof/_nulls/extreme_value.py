@@ -17,11 +17,12 @@ import numpy as np
 from jax import lax
 
 from .. import laws
+from .._notes import note
 from .._numerics.elementary import Scalar, Vector, expm1_ratio, log
 from .._numerics.newton import Expansion, Point, level_where, maximise, reparametrised
 from .._order_statistics.ranks import Ranks
 from . import extreme_value_likelihood
-from .base import Fit, Normalised, Null, conservative
+from .base import Fit, Normalised, Null
 from .location_scale import exponentiated, placed, swap_shape_and_scale
 
 # A Weibull or lognormal bends only one way. At this bend it is all but straight.
@@ -183,5 +184,5 @@ class ExtremeValueNull(Null):
 class ParetoNull(ExtremeValueNull):
     def cautions(self, n: int, fitted: dict[str, Any], rounded: bool) -> list[str]:
         if self.shapes and not rounded and n < 50 and fitted["shape"] > 0.15:
-            return [conservative("For a small, heavy-tailed Pareto sample")]
+            return [note("conservative_small_pareto")]
         return super().cautions(n, fitted, rounded)

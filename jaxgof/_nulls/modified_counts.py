@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from .._errors import InputError, NotApplicableError
+from .._notes import note
 from .._numerics.elementary import Scalar, Vector, exp, expm1, log, log1p
 from .._numerics.newton import Point, expansion_of, maximise
 from .._wording import argument
@@ -194,15 +195,9 @@ class ModifiedCounts(CountNull):
     def cautions(self, parameters: Parameters) -> list[str]:
         notes = []
         if "zeros" in self.free and parameters["zeros"] == 0:
-            notes.append(f"The fit has no extra zeros, so it is that of the {self.base} null.")
+            notes.append(note("no_extra_zeros", null=self.base))
         if "size" in self.free and np.isinf(parameters["size"]):
-            notes.append(
-                "The counts vary no more than a Poisson's would, so the negative binomial has no "
-                "finite fit. Its Poisson limit, of infinite size, was used."
-            )
+            notes.append(note("restricted_poisson_limit"))
         if "size" in self.free and parameters["size"] * _LARGEST_DISPERSION < 1.01:
-            notes.append(
-                "The fitted size stopped at its floor, where the law of the recorded counts is the "
-                "logarithmic series. The size and the mean are then arbitrary."
-            )
+            notes.append(note("size_at_floor"))
         return notes

@@ -14,6 +14,7 @@ from .. import laws
 from .._columns import as_cells
 from .._errors import InputError, NotApplicableError, unknown_name
 from .._names import parse_call
+from .._notes import note
 from .._types import Known, LawLike
 from .._wording import argument
 from ..laws._base import checked
@@ -251,11 +252,9 @@ def _scipy_family(family: Any, known: Known) -> AbstractNull:
     for key in known.keys() - set(names):
         raise unknown_name(f"{family.name} parameter", key, names)
     values = {k: checked(f"The known {k}", v, positive=k == "scale") for k, v in known.items()}
-    note = (
-        f"The {family.name} null is SciPy's, and was fitted by SciPy's own `fit`: once for each "
-        "replicate, which is slow. The result is only as good as that fit."
+    null = ScipyFamily(
+        family.name, names, family, values, notes=(note("fitted_by_scipy", null=family.name),)
     )
-    null = ScipyFamily(family.name, names, family, values, notes=(note,))
     return null if null.free else specified(as_law(null.member({})))
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import scipy
 
 from .._errors import finite_number
+from .._notes import note
 
 _NULL_OF = {
     "norm": "normal",
@@ -55,15 +56,12 @@ def translate(name: str, known: Mapping[str, Any]) -> tuple[str, dict[str, Any],
     """Our name and known parameters, and notes on how the free parameters differ."""
     known, notes = dict(known), []
     if name == "genextreme":
-        notes.append("SciPy's genextreme is the gev null, whose shape is SciPy's -c.")
+        notes.append(note("scipy_shape_negated"))
         if "c" in known:
             known["shape"] = -finite_number("The known c", known.pop("c"))
     if name in _FIXED_ORIGIN and "loc" not in known:
-        notes.append(f"SciPy's {name} would also estimate loc; here loc is fixed at 0.")
+        notes.append(note("scipy_loc_fixed", name=name))
     if name in _WITHOUT_ORIGIN and "loc" not in known:
-        notes.append(
-            f"As in SciPy, {name} also estimates loc. To fix it at 0, use the "
-            f"{_WITHOUT_ORIGIN[name]} null."
-        )
+        notes.append(note("scipy_loc_estimated", name=name, null=_WITHOUT_ORIGIN[name]))
     ours = _WITHOUT_ORIGIN.get(name) if "loc" in known else None
     return ours or _NULL_OF[name], known, tuple(notes)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._kinds.base import Kind
+from .._notes import note
 from .._simulation import critical
 from .._simulation.counting import unconverged_note
 from .._simulation.engine import Engine
@@ -47,13 +48,11 @@ def critical_points(
     plan.notes += unconverged_note(worst.unconverged, reps, f"the null at n = {n}")
     if worst.refused:
         plan.notes.append(
-            f"{worst.refused} of {reps} samples from the null at n = {n} {kind.lacking}. "
-            "They are left out."
+            note("untestable_under_null", count=worst.refused, reps=reps, n=n, fault=kind.lacking)
         )
     infinite = (np.isinf([each.points for each in found]) & (needed > 0)).any(axis=(0, 2, 3))
     plan.notes += [
-        f"{statistic.name} is so often infinite under the null at n = {n} that the test "
-        "cannot always reject. Use a statistic without logarithms, such as cvm."
+        note("infinite_critical_value", statistic=statistic.name, n=n)
         for statistic, is_infinite in zip(statistics, infinite, strict=True)
         if is_infinite and not isinstance(statistic, FittedParameter)
     ]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._kinds.base import Kind
+from .._notes import note
 from .._numerics.random import Stream
 from .._simulation.counting import count_beyond, infinite_notes
 from .._simulation.critical import Sides, kept_replicates
@@ -78,8 +79,13 @@ def nested_power(plan: Plan, kind: Kind, label: str, law: Any, name: str) -> Pow
     )
     if unconverged := tally.unconverged[0]:
         plan.notes.append(
-            f"For {unconverged} of {reps} samples from {label} at n = {kind.design.n} some fits "
-            "did not converge. As in `test`, their last estimates were used."
+            note(
+                "nested_not_converged",
+                count=unconverged,
+                reps=reps,
+                alternative=label,
+                n=kind.design.n,
+            )
         )
     plan.notes += infinite_notes(kind.statistics, found.infinite, reps)
     own, *probes = found.rejected.transpose(0, 2, 1)

@@ -14,6 +14,7 @@ from .._exact_laws.laws import ExactLaw
 from .._kinds import registry as kinds
 from .._kinds.base import Kind, z_sentence
 from .._kinds.setting import Setting
+from .._notes import note
 from .._nulls.registry import NullLike, any_null
 from .._numerics.random import Stream
 from .._progress import Progress
@@ -101,7 +102,7 @@ class Plan:
         self._columns = arguments.sweep_columns(statistics, self.statistics)
         self.notes = list(self.null.notes)
         for kind in self.kinds:
-            self.notes += [note for each in kind.statistics for note in kind.cautions(each)]
+            self.notes += [said for each in kind.statistics for said in kind.cautions(each)]
         #: The alternatives and sizes for which a table was not good enough.
         self.nested_for: list[str] = []
         self._stored = stored_study(options.checkpoint)
@@ -124,12 +125,9 @@ class Plan:
         elif numbers is not None and len(numbers) <= 2 and (is_old or asked != "nested"):
             self.bootstrap = "table" if numbers else "none"
         if is_old and asked != "warp" and self.bootstrap == "warp":
-            self.notes.append(
-                "This checkpoint was made by the warp-speed bootstrap, so it goes on with that. "
-                "Start a new one for the power of the test."
-            )
+            self.notes.append(note("checkpoint_by_warp"))
         elif asked == "nested" and self.bootstrap == "table":
-            self.notes.append("This checkpoint was made by a table, so it goes on with that.")
+            self.notes.append(note("checkpoint_by_table"))
 
     def _choose_the_replicates(self) -> None:
         reps, given = self.options.reps, self.options.null_reps
@@ -213,10 +211,7 @@ class Plan:
             setting = dataclasses.replace(self.options.setting, censoring=earlier)
             self.kinds = [dataclasses.replace(kind, setting=setting) for kind in self.kinds]
             self.first = self.kinds[0]
-            self.notes.append(
-                "This checkpoint is from a release whose tests did not stop where few units are "
-                "watched, so it goes on with those. Start a new one for the power of today's."
-            )
+            self.notes.append(note("checkpoint_without_stop"))
 
     def _check_room(self, null_reps: int) -> None:
         kept = 0

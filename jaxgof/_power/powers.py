@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from .._kinds.base import Kind
+from .._notes import note
 from .._simulation.counting import unconverged_note
 
 #: How a sample's critical value is found. With "none" it is the same for every sample.
@@ -37,12 +38,18 @@ def sample_notes(
     notes = unconverged_note(unconverged, reps, source)
     if impossible:
         notes.append(
-            f"{impossible} of {reps} samples from {source} have a value outside the support of the "
-            f"{kind.design.null.name} null. They count as rejections."
+            note(
+                "impossible_samples",
+                count=impossible,
+                reps=reps,
+                source=source,
+                null=kind.design.null.name,
+            )
         )
     if untestable:
         notes.append(
-            f"{untestable} of {reps} samples from {source} {kind.lacking}, or could not be tested "
-            "for another reason. They are not rejections."
+            note(
+                "untestable_samples", count=untestable, reps=reps, source=source, fault=kind.lacking
+            )
         )
     return notes

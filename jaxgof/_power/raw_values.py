@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import NotApplicableError, whole_number
 from .._kinds.setting import Setting
+from .._notes import note
 from .._nulls.base import true_values
 from .._nulls.registry import NullLike
 from .._numerics.host import on_host
@@ -86,12 +87,9 @@ def simulate(
         kept = keep_values(engine_for(kind, [sampler], stream, plan.settings), "values", reps)
     notes += unconverged_note(kept.unconverged, reps, str(alternative or "the null"))
     if kept.impossible:
-        notes.append(
-            f"{kept.impossible} of {reps} samples lie outside the support of the null, "
-            "and give NaN."
-        )
+        notes.append(note("impossible_give_nan", count=kept.impossible, reps=reps))
     if untestable := np.isnan(kept.values).any(axis=0).sum() - kept.impossible:
-        notes.append(f"{untestable} of {reps} samples {kind.lacking}, and give NaN.")
-    for note in notes:
-        warnings.warn(note, RuntimeWarning, stacklevel=4)
+        notes.append(note("untestable_give_nan", count=untestable, reps=reps, fault=kind.lacking))
+    for each in notes:
+        warnings.warn(each, RuntimeWarning, stacklevel=4)
     return dict(zip(plan.statistics, kept.values, strict=True))

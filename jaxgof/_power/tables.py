@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .. import _arguments as arguments
 from .._kinds.base import Kind
 from .._kinds.setting import Setting
+from .._notes import note
 from .._nulls.base import true_values
 from .._nulls.registry import NullLike
 from .._numerics.host import on_host
@@ -280,14 +281,11 @@ def _sharing_a_bootstrap(kind: Kind) -> list[list[int]]:
 
 
 def _powers(plan: Plan, kind: Kind, alternatives: dict[str, Any]) -> dict[str, Powers]:
-    plan.notes += [note for law in alternatives.values() for note in kind.cautions_under(law)]
+    plan.notes += [each for law in alternatives.values() for each in kind.cautions_under(law)]
     if plan.bootstrap == "none":
         return pivotal_powers(plan, kind, alternatives)
     if any(battery.runs_users_code for battery in batteries_of(kind)):
-        plan.notes.append(
-            "A battery's members are weighed here as at a typical fit, but by `battery` at each "
-            "sample's own. If their null laws vary in different ways, its power differs."
-        )
+        plan.notes.append(note("battery_weighed_once"))
     if plan.bootstrap == "warp":
         return warp_speed_powers(plan, kind, alternatives)
     found = tabulated_powers(plan, kind, alternatives) if plan.bootstrap == "table" else {}

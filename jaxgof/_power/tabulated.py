@@ -14,6 +14,7 @@ from scipy import special
 
 from .._errors import InputError
 from .._kinds.base import Kind
+from .._notes import note
 from .._numerics.random import Stream
 from .._simulation.critical import CriticalPoints
 from .._simulation.engine import Values
@@ -90,11 +91,7 @@ def _by_one_table(
         if not _is_good_enough(plan, table, pilot)
     ]
     if plan.is_as_released and doubtful:
-        plan.notes.append(
-            f"The table of critical values is too coarse for {', '.join(doubtful)} at n = "
-            f"{kind.design.n}, so the power may be far off. A new study with the default bootstrap "
-            "would refine it."
-        )
+        plan.notes.append(note("coarse_table", alternatives=doubtful, n=kind.design.n))
         doubtful = []
     if len(doubtful) == len(alternatives):
         plan.notes = notes

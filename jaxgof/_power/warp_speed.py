@@ -10,6 +10,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._kinds.base import Kind
+from .._notes import note
 from .._numerics.random import Stream
 from .._simulation.counting import count_beyond, infinite_notes, keep_values
 from .._simulation.critical import KEPT_VALUES
@@ -19,11 +20,6 @@ from .pools import Ladder, Pairs, Verdicts, exact_verdicts
 from .powers import Powers, power_and_error, sample_notes
 
 _KEPT_PAIRS = 2**17
-_RISK = (
-    "The warp-speed bootstrap judges each sample by the replicates of others. Where a statistic's "
-    "null law varies from sample to sample, the power can be far from that of `test`, although the "
-    "size looks right. The default bootstrap has no such risk."
-)
 
 
 def warp_speed_powers(plan: Plan, kind: Kind, alternatives: dict[str, Any]) -> dict[str, Powers]:
@@ -31,7 +27,7 @@ def warp_speed_powers(plan: Plan, kind: Kind, alternatives: dict[str, Any]) -> d
     for k, (label, law) in enumerate(alternatives.items()):
         found[label] = _verdicts(plan, kind, law, label, f"{record_name(kind)}/alternative {k}")
     size = np.max([verdicts.spent for verdicts in found.values()], axis=0) / reps
-    plan.notes.append(_RISK)
+    plan.notes.append(note("warp_speed"))
     return {
         label: Powers(
             *power_and_error(each.rejected, each.variance / reps**2, reps), size, "warp", reps, reps

@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 
 from .. import laws
-from .._nulls.base import conservative
+from .._notes import note
 from .._numerics.binomial import multinomial
 from .._numerics.elementary import (
     Vector,
@@ -247,12 +247,12 @@ class Censored(Scheme):
         if not (self.censors and self.lost.sum() > self.count / 2):
             return []
         if self.count < _FEW_FAILURES:
-            return [conservative("With few exact values and heavy censoring", 1)]
+            return [note("conservative_few_exact")]
         if self.lost.sum() > 4 * self.count and np.count_nonzero(self.lost) > _FEW_TIMES:
-            return [conservative("With over four fifths of the units censored, at many ages", 2)]
+            return [note("conservative_mostly_censored")]
         suprema = any(name.startswith(("ks", "kuiper")) for name in statistics)
         if suprema and np.count_nonzero(self.lost) > 1:
-            return [conservative("For ks under heavy random censoring", 2)]
+            return [note("conservative_censored_ks")]
         return []
 
     def mapped(self, function: Callable[[Any], Any]) -> Scheme:

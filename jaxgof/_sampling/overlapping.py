@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .. import laws
-from .._nulls.base import conservative
+from .._notes import note
 from .._numerics.binomial import multinomial
 from .._numerics.elementary import AnyArray, Vector
 from .._numerics.random import Draws
@@ -168,13 +168,10 @@ class Intervals(Scheme):
         failures = self.n - self.unseen()[1]
         if not self._is_resampled:
             few = self.late is not None and failures < _FEW_AFTER_LATE_ENTRY
-            return [conservative("With late entry and few failures", 2)] if few else []
+            return [note("conservative_late_entry")] if few else []
         if failures >= _FEW_TO_RESAMPLE:
             return []
-        return [
-            "With so many units the replicates are the table's own rows, drawn again. With so few "
-            "failures that is rough, and a 5% test may not reject 5% of the time."
-        ]
+        return [note("rough_resampling")]
 
     def __str__(self) -> str:
         exact, above, below, within = (

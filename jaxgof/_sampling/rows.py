@@ -6,6 +6,7 @@ import numpy as np
 
 from .._columns import as_floats, check_pairing, check_rows_agree, index_of, named_columns
 from .._errors import InputError, NotApplicableError, one_of
+from .._notes import note
 from .._nulls.multivariate import LEAST_OWN_SPREAD
 from .._wording import argument
 from .observations import as_observations
@@ -59,7 +60,7 @@ def checked_rows(x: Any, nan_policy: str) -> CheckedRows:
                 f"{incomplete.sum()} row(s) are incomplete: row {row + 1} has no value in column "
                 f"{names[column]}. Fill them in, or pass {argument('nan_policy', 'omit')}."
             )
-        notes.append(f"Omitted {incomplete.sum()} incomplete row(s) of {len(values)}.")
+        notes.append(note("omitted_incomplete_rows", omitted=incomplete.sum(), rows=len(values)))
         values = values[~incomplete]
     n, d = values.shape
     if n < d + 2:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._columns import as_floats
 from .._errors import InputError, one_of
+from .._notes import note
 from .._nulls.base import Null
 from .._numerics.host import on_host
 from .._wording import argument
@@ -40,7 +41,7 @@ def sorted_rows(x: Any, axis: int | None, nan_policy: str) -> tuple[np.ndarray, 
 
 def omitted_note(rows: np.ndarray) -> list[str]:
     dropped = np.isnan(rows).sum()
-    return [f"Omitted {dropped} NaN or masked value(s) of {rows.size}."] if dropped else []
+    return [note("omitted_values", omitted=dropped, values=rows.size)] if dropped else []
 
 
 def check_varied(rows: np.ndarray) -> None:
@@ -114,8 +115,4 @@ def ties_note(rows: np.ndarray, remedy: str | None = None, units: int | None = N
     heavy = (repeats >= (3 if units is None else 5)) & ((inflation > 0.004) | (repeats > n / 4))
     if not heavy.any():
         return []
-    remedy = remedy or f"the unit as {argument('resolution')}"
-    return [
-        f"Heavy ties: {repeats[heavy].max():.0f} of {n} values repeat another, so the p-value may "
-        f"be too small. If the data were rounded, give {remedy}."
-    ]
+    return [note("heavy_ties", repeats=int(repeats[heavy].max()), values=n, remedy=remedy)]

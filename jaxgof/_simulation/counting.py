@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._notes import note
 from .._statistics.base import Statistic
 from .engine import Engine, Values
 from .kernel import Tally, Thresholds, empty_tally
@@ -54,16 +55,14 @@ def count_beyond(engine: Engine, name: str, thresholds: Thresholds, replicates: 
 
 
 def unconverged_note(count: int, reps: int, source: str = "the null") -> list[str]:
-    note = (
-        f"{count} of {reps} fits under {source} did not converge; their last estimates were used."
+    return (
+        [note("replicates_not_converged", count=count, reps=reps, source=source)] if count else []
     )
-    return [note] if count else []
 
 
 def infinite_notes(statistics: Sequence[Statistic], infinite: np.ndarray, reps: int) -> list[str]:
     return [
-        f"{statistic.name} is infinite on {count / reps:.1%} of the replicates, so its p-value "
-        "cannot fall below that. Use a statistic without logarithms, such as cvm."
+        note("infinite_replicates", statistic=statistic.name, share=count / reps)
         for statistic, count in zip(statistics, infinite, strict=True)
         if count > 0.005 * reps
     ]

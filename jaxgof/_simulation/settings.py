@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._notes import note
 from .._progress import Progress
 from .._statistics.base import Statistic
 from . import hardware
@@ -41,6 +42,7 @@ class Settings:
             return self, []
         for sampler in samplers:
             if fault := sampler.float32_fault(statistics):
-                note = f"n = {n} was simulated in float64, because float32 {fault}."
-                return dataclasses.replace(self, dtype=np.float64), [note]
+                return dataclasses.replace(self, dtype=np.float64), [
+                    note("widened_to_float64", n=n, fault=fault)
+                ]
         return self, []

@@ -14,6 +14,7 @@ from .._errors import InputError, NotApplicableError, finite_number, one_of, who
 from .._estimators.registry import ESTIMATORS, as_estimator, estimator_for, usual_estimator
 from .._estimators.user import UserEstimator
 from .._exact_laws.laws import ExactLaw
+from .._notes import note
 from .._nulls.base import Design
 from .._nulls.location_scale import LocationScale, location_scale
 from .._numerics.elementary import Scalar
@@ -346,10 +347,7 @@ class AbstractInvariantStatistic(Statistic):
         origin = null.unknown.scale and null.is_family_of(laws.Exponential)
         if all(null.unknown) or origin:
             return []
-        return [
-            f"The statistic {self.name} tests only the shape of the law, not its known location "
-            "or scale. An EDF statistic such as ad tests those too."
-        ]
+        return [note("tests_shape_only", statistic=self.name)]
 
 
 def window(design: Design) -> Window:

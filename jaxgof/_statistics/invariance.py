@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from .._estimators.registry import ESTIMATORS
+from .._notes import note
 from .._nulls.base import Design, Null
 from ..laws import Law
 from ..laws._host import host_quantiles
@@ -84,9 +85,16 @@ def with_relevant_parameters(design: Design, statistics: Sequence[Statistic]) ->
         if known and differ(values(*simulated)):
             return dataclasses.replace(null, relevant=null.relevant + known)
         return null
-    note = (
-        f"The law of {', '.join(part.name for part in parts)} depends on the "
-        f"{' and '.join(relevant)} of the {null.name} null, so it is simulated at the estimate and "
-        "the result is approximate."
+    return dataclasses.replace(
+        null,
+        relevant=null.relevant + relevant,
+        notes=(
+            *null.notes,
+            note(
+                "depends_on_parameters",
+                statistics=[part.name for part in parts],
+                parameters=relevant,
+                null=null.name,
+            ),
+        ),
     )
-    return dataclasses.replace(null, relevant=null.relevant + relevant, notes=(*null.notes, note))

@@ -10,6 +10,7 @@ from jax import lax
 from scipy import special
 
 from .. import laws
+from .._notes import note
 from .._nulls.base import Design, Fit
 from .._nulls.location_scale import location_scale
 from .._nulls.location_scale_likelihood import FITTABLE, Free, fit_location_and_scale
@@ -200,8 +201,9 @@ class ShapiroWilk(AbstractInvariantStatistic):
         return {"unit gls slope": unit_contrast(weights)}
 
     def cautions(self, design: Design) -> list[str]:
-        note = f"Above n = {MOST_COVARIANCES:,}, shapiro_wilk uses Royston's approximate weights."
-        return super().cautions(design) + [note] * self._approximate(design)
+        return super().cautions(design) + [
+            note("approximate_weights", n=MOST_COVARIANCES)
+        ] * self._approximate(design)
 
     def limit(self, design: Design) -> LimitKind:
         return FromCode() if design.null.is_family_of(laws.Exponential) else DIVERGING_CENTRE

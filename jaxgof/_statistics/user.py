@@ -12,6 +12,7 @@ from jax import lax
 
 from .. import laws
 from .._errors import InputError
+from .._notes import note
 from .._nulls.base import Design
 from .._nulls.regression import RegressionErrors
 from .._numerics.elementary import Scalar, Vector
@@ -93,12 +94,10 @@ class UserStatistic(AbstractFittedStatistic):
         return own + super().blind_to_censoring(design)
 
     def cautions(self, design: Design) -> list[str]:
-        note = (
-            f"The `raw` of {self.name} is not the response. In a linear model it is the residuals, "
-            "sorted and put back at the response's mean; under a log null, at its geometric mean."
-        )
         is_adjusted = isinstance(design.null, RegressionErrors) and "raw" in self._wanted()
-        return super().cautions(design) + ([note] if is_adjusted else [])
+        return super().cautions(design) + (
+            [note("raw_is_residuals", statistic=self.name)] if is_adjusted else []
+        )
 
     def _arguments(
         self, parameters: dict[str, Any], recorded: Recorded | RecordedUnits

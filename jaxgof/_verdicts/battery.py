@@ -14,6 +14,7 @@ from .._kinds import registry as kinds
 from .._kinds.base import Fitted, z_sentence
 from .._kinds.bootstrap import Bootstrap
 from .._kinds.setting import Setting
+from .._notes import note
 from .._nulls.registry import NullLike, any_null
 from .._numerics.host import on_host
 from .._progress import Progress, announced
@@ -64,7 +65,7 @@ class BatteryResult:
         shared = {name: plain(getattr(self, name)) for name in names} | {
             "null": self.results[0].null
         }
-        return shared | {"warnings": list(self.warnings), "results": results}
+        return shared | {"warnings": list(map(str, self.warnings)), "results": results}
 
     def to_table(self) -> Table:
         rows = [(r.name, r.n, r.statistic, r.pvalue, r.pvalue_se) for r in self.results]
@@ -184,14 +185,12 @@ def _simulate(
 
 def _combined(results: list[TestResult], pvalues: np.ndarray) -> BatteryResult:
     """`pvalues` has a row for each result: the data's, then those of the replicates."""
-    warnings = [note for result in results for note in result.warnings]
+    warnings = [each for result in results for each in result.warnings]
     # One value on an end of the support makes a logarithm infinite, whatever the rest look like.
     finite = np.isfinite([result.statistic for result in results])
     if finite.any() and not finite.all():
-        left_out = ", ".join(result.name for result in results if np.isinf(result.statistic))
-        warnings.append(
-            f"The combined p-value is from the finite statistics alone, without {left_out}."
-        )
+        left_out = [result.name for result in results if np.isinf(result.statistic)]
+        warnings.append(note("combined_without_infinite", statistics=left_out))
         pvalues = pvalues[finite]
     smallest = pvalues.min(axis=0)
     combined = float(np.mean(smallest <= smallest[0]))

@@ -10,6 +10,7 @@ from .._efficiency.models import analysis_at, growth_away_from, require_a_fixed_
 from .._errors import InputError, NotApplicableError, probability, whole_number
 from .._kinds import registry as kinds
 from .._kinds.setting import Setting
+from .._notes import note
 from .._nulls.base import AbstractNull, require_one_law
 from .._nulls.counts import CountNull
 from .._nulls.registry import NullLike, any_null
@@ -49,7 +50,7 @@ class Distance:
     warnings: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        return dataclasses.asdict(self) | {"warnings": list(self.warnings)}
+        return dataclasses.asdict(self) | {"warnings": list(map(str, self.warnings))}
 
     def __str__(self) -> str:
         text = (
@@ -57,7 +58,7 @@ class Distance:
             f"with a {self.level * 100:g}% interval of {self.lower:.4g} to {self.upper:.4g} "
             f"(n = {self.n})."
         )
-        return "\n".join([text, *(f"Warning: {note}" for note in self.warnings)])
+        return "\n".join([text, *(f"Warning: {each}" for each in self.warnings)])
 
     __repr__ = __str__
 
@@ -174,21 +175,12 @@ def distance(
         far = _far_end(sign * (estimate - bias), abs(bias), margin)
         lower, upper = sorted([sign * max(near, 0.0), sign * far])
         if near < 0:
-            notes.append(
-                "The interval reaches 0, where the limit is not normal, so it is only a rough "
-                "bound. Use `test` to ask whether the distance is 0."
-            )
+            notes.append(note("distance_near_zero"))
     pulls = _on_rows(_with_further_extremes(values, family), family, unbound) / n**growth - whole
     if np.mean(gaps**4) < _LEAST_KURTOSIS * np.mean(gaps**2) ** 2:
-        notes.append(
-            "One value holds most of the variance, which may be infinite. The interval may then "
-            "be far too short."
-        )
+        notes.append(note("distance_from_one_value"))
     elif not np.abs(pulls).max() < _LARGEST_PULL * se:
-        notes.append(
-            "The statistic hangs on the far tails, which one sample does not show, so the interval "
-            "may be far too short. One with a bounded influence, such as cvm, is safer."
-        )
+        notes.append(note("distance_from_far_tails"))
     return Distance(
         float(estimate),
         se,

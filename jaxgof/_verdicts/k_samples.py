@@ -9,6 +9,7 @@ import numpy as np
 from .. import _arguments as arguments
 from .._errors import InputError, NotApplicableError
 from .._exact_laws.laws import mean_of_uniforms
+from .._notes import prefixed
 from .._nulls.base import Design
 from .._nulls.registry import NullLike, as_null
 from .._progress import announced
@@ -66,7 +67,7 @@ def k_sample_test(
     found = exactly(results[0].tail, *mean_of_uniforms(sum(weights), 2).tails(value), "exact")
     left, right = np.sum([result.censored for result in results], axis=0).tolist()
     notes = [
-        f"Sample {index + 1}: {note}"
+        prefixed(f"Sample {index + 1}", note)
         for index, result in enumerate(results)
         for note in result.warnings
     ]

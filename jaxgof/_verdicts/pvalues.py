@@ -9,11 +9,11 @@ import numpy as np
 from .._errors import NotApplicableError
 from .._kinds.base import Fitted
 from .._kinds.bootstrap import Bootstrap
+from .._notes import note
 from .._nulls.base import Design
 from .._statistics.base import Statistic
 from .._statistics.observation import Observation
 from .._statistics.ties import Ties
-from .._wording import argument
 
 LARGE_SAMPLE = 20_000
 
@@ -37,8 +37,7 @@ def from_tails(tail: str | None, lower: np.ndarray, upper: np.ndarray) -> np.nda
 def exactly(tail: str | None, lower: np.ndarray, upper: np.ndarray, method: str) -> PValues:
     """P-values from computed tail probabilities."""
     pvalue, smallest = from_tails(tail, lower, upper), np.finfo(float).tiny
-    note = f"The p-value is too small for a float; {smallest:.2g} is reported as an upper bound."
-    notes = [note] if np.any(pvalue < smallest) else []
+    notes = [note("pvalue_underflow", bound=smallest)] if np.any(pvalue < smallest) else []
     return PValues(np.maximum(pvalue, smallest), 0 * pvalue, method, notes)
 
 
@@ -62,11 +61,7 @@ def _slopes_note(design: Design) -> list[str]:
     needed = _size_to_ignore_slopes(design)
     if design.count > needed:
         return []
-    return [
-        f"The limit law ignores the {design.null.slopes} fitted slope(s), which is safe only "
-        f"beyond n = {needed:,}. At n = {design.count} the p-value may be far off. Use "
-        f"{argument('method', 'simulate')}."
-    ]
+    return [note("limit_ignores_slopes", slopes=design.null.slopes, needed=needed, n=design.count)]
 
 
 def limit_of(design: Design, statistic: Statistic, seen: Observation) -> Any:

@@ -11,6 +11,7 @@ from .._kinds import registry as kinds
 from .._kinds.base import z_sentence
 from .._kinds.setting import Setting
 from .._levels import by_level
+from .._notes import note, prefixed
 from .._nulls.base import require_single_numbers
 from .._nulls.counts import CountNull
 from .._nulls.registry import Nulls, any_null
@@ -97,22 +98,22 @@ def rank(
                 if result.z:
                     formulas.append(f"{result.z} under {label}")
             else:
-                found.append("The fit leaves nothing to test, so there is no p-value.")
+                found.append(note("nothing_to_test"))
         except InputError as error:
             record["reason"] = str(error)
             continue
         n = fitted.n
         record["params"] = by_level({key: x.item() for key, x in fitted.seen[0].params.items()})
         record["aic"] = 2 * (fitted.parameter_count - float(fitted.log_likelihood()))
-        for note in found:
-            notes.setdefault(note, []).append(label)
+        for each in found:
+            notes.setdefault(each, []).append(label)
     tested = [record for record in records if record["reason"] is None]
     if not tested:
         raise InputError(" ".join(dict.fromkeys(record["reason"] for record in records)))
     records.sort(key=lambda record: (record["aic"] is None, np.nan_to_num(record["aic"] or 0)))
     warnings = tuple(
-        note if len(labels) == len(tested) else f"{', '.join(labels)}: {note}"
-        for note, labels in notes.items()
+        each if len(labels) == len(tested) else prefixed(", ".join(labels), each)
+        for each, labels in notes.items()
     )
     name = statistic.strip() if isinstance(statistic, str) else str(unbound)
     title = f"Families by AIC, best first (n = {n}; p-values of {name})"

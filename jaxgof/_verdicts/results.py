@@ -9,6 +9,7 @@ import numpy as np
 from .._errors import InputError, one_of
 from .._kinds.base import Fitted, z_sentence
 from .._levels import by_level
+from .._notes import Note
 from .._reports import plots
 from .._reports.table import Table
 from .diagnostics import null_plot, probability_plot
@@ -20,7 +21,9 @@ _METHODS = {"exact": "exact", "asymptotic": "from the limit law"}
 
 
 def plain(value: Any) -> Any:
-    """`value` with NumPy's types replaced by Python's."""
+    """`value` with NumPy's types, and notes, replaced by Python's."""
+    if isinstance(value, Note):
+        return str(value)
     if isinstance(value, dict):
         return by_level({key: plain(item) for key, item in value.items()})
     if isinstance(value, list | tuple):

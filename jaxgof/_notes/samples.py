@@ -1,0 +1,37 @@
+"""What was left out of a sample, and what is doubtful in it."""
+
+from .._wording import argument
+
+HOW_TO_PAIR = (
+    "To pair them by label, select one by the other, as in b.loc[a.index]. To pair them by "
+    "position, give both .reset_index(drop=True)."
+)
+
+
+def indexes_disagree(names: list[str], row: int, labels: list[str]) -> str:
+    return (
+        f"The indexes of {names[0]} and {names[1]} disagree: row {row} is labelled {labels[0]} in "
+        f"one and {labels[1]} in the other."
+    )
+
+
+def _heavy_ties(repeats: int, values: int, remedy: str | None) -> str:
+    remedy = remedy or f"the unit as {argument('resolution')}"
+    return (
+        f"Heavy ties: {repeats} of {values} values repeat another, so the p-value may be too "
+        f"small. If the data were rounded, give {remedy}."
+    )
+
+
+TEMPLATES = {
+    "omitted_values": "Omitted {omitted} NaN or masked value(s) of {values}.",
+    "heavy_ties": _heavy_ties,
+    "omitted_incomplete_rows": "Omitted {omitted} incomplete row(s) of {rows}.",
+    "coarse_column": (
+        "Column {column} has only {distinct} distinct values. Rounding that coarse can make the "
+        "p-value too small."
+    ),
+    "paired_by_position": lambda names, row, labels: (
+        f"{indexes_disagree(names, row, labels)} The rows were paired by position. {HOW_TO_PAIR}"
+    ),
+}
