@@ -252,9 +252,8 @@ def _scipy_family(family: Any, known: Known) -> AbstractNull:
     for key in known.keys() - set(names):
         raise unknown_name(f"{family.name} parameter", key, names)
     values = {k: checked(f"The known {k}", v, positive=k == "scale") for k, v in known.items()}
-    null = ScipyFamily(
-        family.name, names, family, values, notes=(note("fitted_by_scipy", null=family.name),)
-    )
+    notes = (note("fitted_by_scipy", null=family.name),)
+    null = ScipyFamily(family.name, names, family, values, notes=notes)
     return null if null.free else specified(as_law(null.member({})))
 
 

@@ -42,7 +42,6 @@ class Settings:
             return self, []
         for sampler in samplers:
             if fault := sampler.float32_fault(statistics):
-                return dataclasses.replace(self, dtype=np.float64), [
-                    note("widened_to_float64", n=n, fault=fault)
-                ]
+                widened = note("widened_to_float64", n=n, fault=fault)
+                return dataclasses.replace(self, dtype=np.float64), [widened]
         return self, []

@@ -85,16 +85,6 @@ def with_relevant_parameters(design: Design, statistics: Sequence[Statistic]) ->
         if known and differ(values(*simulated)):
             return dataclasses.replace(null, relevant=null.relevant + known)
         return null
-    return dataclasses.replace(
-        null,
-        relevant=null.relevant + relevant,
-        notes=(
-            *null.notes,
-            note(
-                "depends_on_parameters",
-                statistics=[part.name for part in parts],
-                parameters=relevant,
-                null=null.name,
-            ),
-        ),
-    )
+    names = [part.name for part in parts]
+    said = note("depends_on_parameters", statistics=names, parameters=relevant, null=null.name)
+    return dataclasses.replace(null, relevant=null.relevant + relevant, notes=(*null.notes, said))

@@ -201,9 +201,8 @@ class ShapiroWilk(AbstractInvariantStatistic):
         return {"unit gls slope": unit_contrast(weights)}
 
     def cautions(self, design: Design) -> list[str]:
-        return super().cautions(design) + [
-            note("approximate_weights", n=MOST_COVARIANCES)
-        ] * self._approximate(design)
+        own = [note("approximate_weights", n=MOST_COVARIANCES)] * self._approximate(design)
+        return super().cautions(design) + own
 
     def limit(self, design: Design) -> LimitKind:
         return FromCode() if design.null.is_family_of(laws.Exponential) else DIVERGING_CENTRE

@@ -95,9 +95,8 @@ class UserStatistic(AbstractFittedStatistic):
 
     def cautions(self, design: Design) -> list[str]:
         is_adjusted = isinstance(design.null, RegressionErrors) and "raw" in self._wanted()
-        return super().cautions(design) + (
-            [note("raw_is_residuals", statistic=self.name)] if is_adjusted else []
-        )
+        own = [note("raw_is_residuals", statistic=self.name)] if is_adjusted else []
+        return super().cautions(design) + own
 
     def _arguments(
         self, parameters: dict[str, Any], recorded: Recorded | RecordedUnits

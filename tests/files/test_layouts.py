@@ -5,6 +5,7 @@ import pytest
 from file_helpers import INPUTS, read
 
 import jaxgof as gof
+from jaxgof._wording import in_flags
 
 
 @pytest.mark.parametrize(
@@ -101,7 +102,9 @@ def test_random_layouts_give_the_clean_values_or_name_a_flag():
         values = np.round(rng.lognormal(4, 1, rng.integers(8, 40)), 2)
         text = written(rng, values)
         try:
-            assert read(text, rng.choice(["flow", "3"])).values.tolist() == values.tolist(), text
+            with in_flags():
+                sample = read(text, rng.choice(["flow", "3"]))
+            assert sample.values.tolist() == values.tolist(), text
         except gof.InputError as error:
             assert "--" in str(error), (text, error)
             refused += 1
