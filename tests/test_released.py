@@ -176,7 +176,7 @@ WITH_NULL_PLOTS = {"rounded", "settings", "estimator", "process", "limit", "scip
 def test_pickles_need_no_private_class_and_old_ones_have_the_plots_of_new_ones(name):
     unpickler = Listing(io.BytesIO(pickle.dumps(release.RESULTS[name]())))
     current = unpickler.load()
-    assert name == "process" or unpickler.private <= {"TestResult", "BatteryResult"}
+    assert name == "process" or unpickler.private <= {"TestResult", "BatteryResult", "Note"}
     files = [io.BytesIO((folder / "results.pickle").read_bytes()) for folder in FOLDERS]
     stored = [WithoutOurClasses(file).load() for file in files]
     releases = [each[name] for each in stored if name in each]

@@ -15,6 +15,7 @@ from .._kinds import registry as kinds
 from .._kinds.base import Fitted
 from .._kinds.responses_fit import ResponseFit
 from .._kinds.setting import Setting
+from .._notes import note
 from .._nulls.base import AbstractNull, Null, require_single_numbers
 from .._nulls.registry import NullLike
 from .._numerics.host import on_host
@@ -27,6 +28,7 @@ from .._statistics.fit_summaries import Estimates
 from .._types import Columns, Known, NanPolicy, Seed, Unseen, Where
 from .._verdicts.results import plain, setting_in_words
 from .._verdicts.testing import test
+from .._wording import argument, argument_name
 from .chances import chances, label
 from .methods import Intervals, Limits
 from .periods import MOST_VALUES, Extremes
@@ -60,12 +62,11 @@ def _rejection(x: Data, null: AbstractNull, options: dict[str, Any]) -> list[str
         if np.isinf(result.statistic):
             result = test(x, null, "cvm", **options)
     except InputError as error:
-        return [f"The fit could not be tested. {error}"]
+        return [note("fit_untested", reason=error)]
     if result.pvalue > _PLAINLY_REJECTED:
         return []
     return [
-        f"The {null} null is plainly rejected ({result.name}, p = {result.pvalue:.2g}), so these "
-        "estimates and their intervals may be far off. `rank` compares other families.",
+        note("plainly_rejected", null=null, statistic=result.name, pvalue=result.pvalue),
         *result.warnings,
     ]
 
@@ -94,7 +95,7 @@ def _population(
     null = fitted.kind.design.null
     if not isinstance(fitted, ResponseFit):
         if where is not None:
-            raise InputError("`where` sets the covariates of a regression, and there are none.")
+            raise InputError(f"{argument('where')} sets the covariates, and there are none.")
         return null, True, []
     regression = fitted.kind.null
     if where is None and not is_asked and fitted.slopes:
@@ -163,7 +164,7 @@ def estimate(
     points = np.array([finite_number("Each value", value) for value in _as_list(values)])
     family, wanted = kinds.null_for(x, null, known), _wanted(quantiles, periods, extremes)
     require_single_numbers(family, "`estimate`")
-    level, seed = probability("level", level), arguments.as_seed(seed)
+    level, seed = probability(argument_name("level"), level), arguments.as_seed(seed)
     reps = None if reps is None else arguments.replicates("reps", reps)
     options: dict[str, Any] = {"censored": censored, "resolution": resolution}
     options |= {"covariates": covariates, "offset": offset, "nan_policy": nan_policy}

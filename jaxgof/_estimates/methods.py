@@ -11,10 +11,12 @@ from .. import laws
 from .._errors import InputError
 from .._kinds.base import Fitted
 from .._kinds.counts import CountsFit
+from .._notes import note
 from .._nulls.base import AbstractNull
 from .._nulls.location_scale import LocationScale
 from .._progress import Progress
 from .._simulation.settings import Settings
+from .._wording import argument
 from . import intervals
 from .cautions import cautions
 from .quantities import Quantities
@@ -24,11 +26,6 @@ from .where import AtSetting
 
 _PIVOT_REPS, _BOOTSTRAP_REPS, _FEWEST_REPS, _VALUES_IN_ALL = 9999, 1999, 999, 2 * 10**8
 _REPS_AT_OTHERS = 199
-_CONSERVATIVE = "With so few events the intervals cover more often than their level says."
-_WIDENED = (
-    "Some events are few, so the intervals are widened to hold each parameter's exact limits, with "
-    "the others at their fit. They are still approximate."
-)
 
 
 class Limits(NamedTuple):
@@ -80,7 +77,8 @@ class Intervals:
         reps = self.settings.reps or max(min(usual, affordable), _FEWEST_REPS, needed)
         if (reps + 1) * (1 - level) < 2 - 1e-9:
             raise InputError(
-                f"For the level {level:g}, reps={reps} is too few. Give reps={needed}."
+                f"For the level {level:g}, {argument('reps', reps)} is too few. Give "
+                f"{argument('reps', needed)}."
             )
         further = 0 if pivotal else min(_REPS_AT_OTHERS, max(reps // 10, 40))
         count = intervals.other_fits(len(self.fit))
@@ -108,7 +106,7 @@ class Intervals:
         if isinstance(fitted, CountsFit) and not fitted.kind.statistics[0].users_estimator:
             exact = sparse_limits(fitted, quantities, level)
             if len(quantities.names) == 1 and not np.isnan(exact).any():
-                return Limits(exact, "exact", [_CONSERVATIVE])
+                return Limits(exact, "exact", [note("few_events")])
         fits, others, notes, reps = self._simulated
         if pivotal:
             limits = intervals.by_the_pivot(quantities, fits, level)
@@ -116,6 +114,6 @@ class Intervals:
         found = intervals.by_the_bootstrap(quantities, fits, others, level)
         notes = notes + cautions(quantities, self.fit, found, fitted.n)
         if not np.isnan(exact).all():
-            notes.insert(0, _WIDENED)
+            notes.insert(0, note("widened_intervals"))
         limits = np.c_[np.fmin(found.limits, exact)[:, 0], np.fmax(found.limits, exact)[:, 1]]
         return Limits(limits, "by the studentised bootstrap", notes, reps)

@@ -9,12 +9,14 @@ import numpy as np
 from jaxtyping import Array
 
 from .._errors import InputError, finite_number, unknown_name, whole_number
+from .._notes import note
 from .._nulls.base import AbstractNull
 from .._nulls.linear import AbstractLinearNull, Member
 from .._nulls.linear_continuous import LocationRegression
 from .._nulls.regression import Covariates
 from .._programs.program import traced
 from .._types import Where
+from .._wording import argument
 
 
 class AtSetting(AbstractNull):
@@ -123,7 +125,7 @@ def at_setting(
         raise unknown_name("covariate", name, needed)
     if missing := [name for name in needed if name not in given]:
         raise InputError(
-            "A quantile or a probability depends on the covariates. Give `where` a value for "
+            f"Quantiles depend on the covariates. Give {argument('where')} a value for "
             f"{' and '.join(map(repr, missing))}."
         )
     values = {name: _number(name, given[name]) for name in (*numeric, *extras)}
@@ -139,16 +141,12 @@ def at_setting(
 def _extrapolation(null: AbstractLinearNull, covariates: Covariates, row: np.ndarray) -> list[str]:
     lows, highs = covariates.columns.min(axis=0), covariates.columns.max(axis=0)
     outside = [
-        f"{name} = {value:g} lies outside the data's range, {low:g} to {high:g}"
+        note("outside_the_range", name=name, value=value, low=low, high=high)
         for name, value, low, high in zip(covariates.names, row, lows, highs, strict=True)
         if not low <= value <= high
     ]
     predictors = null.predictors
     leverage = np.sum((np.r_[1.0, row] @ predictors.to_coefficients) ** 2)
     if not outside and leverage > 1.000001 * np.sum(predictors.basis**2, axis=0).max():
-        outside = ["no unit has covariates so far from the others as this combination"]
-    note = (
-        f"This is an extrapolation: {'; '.join(outside)}. The intervals assume that the predictor "
-        "is still linear there, which no test of these data can show."
-    )
-    return [note] if outside else []
+        return [note("unusual_setting")]
+    return outside

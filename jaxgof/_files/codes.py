@@ -8,6 +8,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._levels import folded
+from .._wording import argument, listed
 from .numbers import is_missing
 
 BELOW, EXACT, ABOVE = -1, 0, 1
@@ -73,11 +74,6 @@ def speak_for_themselves(words: set[str]) -> bool:
     return words <= STATUSES and (paired or say_censored(words))
 
 
-def listed(words: Iterable[str], most: int = 6) -> str:
-    shown = list(map(repr, words))
-    return ", ".join(shown[:most]) + ", ..." * (len(shown) > most)
-
-
 def are_like_limits(values: np.ndarray, chosen: np.ndarray) -> bool:
     """Whether these rows hold a few values, among them the lowest and not the highest."""
     cut, seen = (values[rows & ~np.isnan(values)] for rows in (chosen, ~chosen))
@@ -122,10 +118,10 @@ class Codes(NamedTuple):
         """The codes of these rows, as they are written."""
         return list(dict.fromkeys(self.written[k] for k in np.unique(self.rows[rows])))
 
-    def named(self, words: set[str], flag: str) -> np.ndarray:
+    def named(self, words: set[str], name: str) -> np.ndarray:
         if absent := words - set(self.words):
             raise InputError(
-                f"{flag} names {listed(sorted(absent))}, but {self.name!r} holds "
+                f"{argument(name)} names {listed(sorted(absent))}, but {self.name!r} holds "
                 f"{listed(self.written)}."
             )
         return self.among(words)

@@ -5,8 +5,10 @@ import re
 import numpy as np
 
 from .._errors import InputError
+from .._notes import note
+from .._wording import argument, listed
 from . import codes as vocabulary
-from .codes import ABOVE, BELOW, FALSE, TRUE, Codes, Said, are_like_limits, are_truths, listed
+from .codes import ABOVE, BELOW, FALSE, TRUE, Codes, Said, are_like_limits, are_truths
 from .names import Sense, nondetect_sense, spelled
 from .numbers import is_missing
 
@@ -34,8 +36,9 @@ def _of_truths(codes: Codes, values: np.ndarray, main: str, declared: bool) -> n
     seen = f" Those with {false!r} look like detection limits." * are_like_limits(values, zeros)
     raise InputError(
         f"Cannot tell which rows {codes.name!r} marks as non-detects.{seen} Give "
-        f"--detected-value {true!r} if they are the others, or else --detected-value {false!r}. "
-        "If it marks none, give --nondetect-column none."
+        f"{argument('detected_value', true)} if they are the others, or else "
+        f"{argument('detected_value', false)}. If it marks none, give "
+        f"{argument('nondetect_column', False)}."
     )
 
 
@@ -45,7 +48,7 @@ def nondetect_sides(
     seen = set(codes.words)
     blank = set(filter(is_missing, seen))
     if said.detected:
-        return BELOW * ~codes.named(said.detected, "--detected-value")
+        return BELOW * ~codes.named(said.detected, "detected_value")
     if spelled(codes.name) == PEAK_CODES:
         below, above = (codes.among({word for word in seen if k in word}) for k in "48")
         return BELOW * below + ABOVE * above
@@ -63,8 +66,8 @@ def nondetect_sides(
         raise codes.unknown(
             known,
             "a non-detect",
-            f"Name those of {listed(codes.written)} that mean detected with --detected-value, or "
-            "give --nondetect-column none.",
+            f"Name those of {listed(codes.written)} that mean detected with "
+            f"{argument('detected_value')}, or give {argument('nondetect_column', False)}.",
         )
     return BELOW * codes.among(vocabulary.UNDETECTED) + ABOVE * codes.among(vocabulary.OVER_RANGE)
 
@@ -72,14 +75,7 @@ def nondetect_sides(
 def nondetect_notes(codes: Codes, sides: np.ndarray, declared: bool) -> list[str]:
     if spelled(codes.name) == PEAK_CODES:
         historic = codes.among({word for word in codes.words if "7" in word}).sum()
-        note = (
-            f"Column {codes.name!r} marks {historic} historic peak(s) with a 7. They were read as "
-            "ordinary years, which overstates large floods."
-        )
-        return [note] if historic else []
+        return [note("historic_peaks", column=codes.name, count=historic)] if historic else []
     if declared or sides.any() or len(set(codes.words)) < 2:
         return []
-    return [
-        f"No code in {codes.name!r} is known to mean a non-detect. If one does, name the others "
-        f"with --detected-value; if it is a status, give --censored-column {codes.name!r}."
-    ]
+    return [note("no_nondetect_code", column=codes.name)]

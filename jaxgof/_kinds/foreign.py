@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from .._errors import InputError
+from .._notes import note
 from .._nulls.base import AbstractNull
 from .._nulls.foreign import ScipyFamily, SortedSample
 from .._programs.program import call
@@ -18,6 +19,7 @@ from .._statistics.battery import usual_members
 from .._statistics.observation import Observation, identities
 from .._statistics.sample import Frame
 from .._types import Evidence
+from .._wording import argument
 from .bands import bounds_around, simultaneous_band
 from .base import Fitted, Kind, Samples, Simulation
 from .foreign_sampler import ScipyFit, ScipySample, ScipySampler, Source
@@ -114,7 +116,8 @@ class ForeignFit(Fitted):
         if (outside := x[(x < low) | (x > high)]).size:
             raise InputError(
                 f"SciPy's fit of {null} leaves {outside.size} value(s), such as {outside[0]:g}, "
-                f"outside its support [{low:g}, {high:g}]. Fix a parameter with known= (--known)."
+                f"outside its support [{low:g}, {high:g}]. Fix a parameter with "
+                f"{argument('known')}."
             )
         values = kind.values(ScipyFit(x, null.log_odds(x, parameters), parameters))
         self.seen = [Observation.of_one(value.item(), parameters) for value in values]
@@ -128,11 +131,8 @@ class ForeignFit(Fitted):
         return kind, [kind.sampler(null.member(each), null.known | each) for each in members]
 
     def notes(self, index: int) -> list[str]:
-        note = (
-            f"From its own start, SciPy's fit of {self.kind.null} stopped at a poor optimum. The "
-            "best of several other starts was used; a better one may still exist."
-        )
-        return ([note] if self._restarted else []) + super().notes(index)
+        own = [note("scipy_fit_restarted", null=self.kind.null)] if self._restarted else []
+        return own + super().notes(index)
 
     def simulation(self) -> Simulation:
         return Simulation(self.kind, self._sampler)

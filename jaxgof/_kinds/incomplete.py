@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._errors import NotApplicableError
+from .._notes import note
 from .._nulls.base import AbstractNull, Design, Null
 from .._nulls.location_scale import LocationScale
 from .._programs.program import call
@@ -29,6 +30,7 @@ from .._statistics.battery import usual_members
 from .._statistics.fit_summaries import Estimates
 from .._statistics.observation import Observation, identities, snug_length
 from .._statistics.sample import Frame
+from .._wording import argument
 from ..laws import Law
 from ..laws._restricted import Defective
 from .base import Fitted, Kind, Samples, Simulation
@@ -196,7 +198,7 @@ class IncompleteFit(Fitted):
             raise NoMaximumError(
                 f"The search found no maximum of the {null.name} null's likelihood for this sample "
                 f"({sample}): it kept rising, or stayed level, towards a limit of the family. Fix "
-                "a parameter with known= (--known), or choose another null."
+                f"a parameter with {argument('known')}, or choose another null."
             )
         self.parameters = {k: np.float64(value) for k, value in estimates[0].parameters.items()}
         self._fell_back = any(estimate.fell_back for estimate in estimates)
@@ -299,11 +301,7 @@ class IncompleteFit(Fitted):
         return plots.probability(ax, title, points)
 
     def notes(self, index: int) -> list[str]:
-        note = (
-            "The likelihood has no maximum. The extreme values were given their tails in place of "
-            "their densities, as in a product of spacings, for the data and replicates alike."
-        )
-        return ([note] if self._fell_back else []) + super().notes(index)
+        return ([note("fallback_to_spacings")] if self._fell_back else []) + super().notes(index)
 
     def cautions(self, index: int) -> list[str]:
         notes, exact = [], self.sample.likelihood().exact

@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import laws
 from .._errors import InputError, NotApplicableError
+from .._notes import note
 from .._nulls.base import AbstractNull, Design, Null
 from .._nulls.location_scale import LocationScale
 from .._sampling.base import Scheme
@@ -14,6 +15,7 @@ from .._sampling.coarse import Coarse
 from .._sampling.mechanisms import Withdrawals
 from .._sampling.values import check_support
 from .._statistics.base import Statistic
+from .._wording import argument
 from .setting import Setting
 
 
@@ -30,12 +32,9 @@ def null_at_the_bound(null: AbstractNull, sample: Scheme) -> Null | None:
         bound = entries.values[entries.counts > 0].min()
     if bound is None or not null.unknown.loc:
         return None
-    note = (
-        f"Nothing below {bound:g} could be recorded, and the data cannot place the threshold of "
-        f"the {null.name} null above that, so it was fixed there."
-    )
     loc = np.log(bound - null.origin) if null.logarithmic else bound
-    return dataclasses.replace(null, loc=loc, notes=(*null.notes, note))
+    fixed = note("threshold_at_bound", bound=bound, null=null.name)
+    return dataclasses.replace(null, loc=loc, notes=(*null.notes, fixed))
 
 
 def require_survivors(null: Null, setting: Setting) -> None:
@@ -49,7 +48,7 @@ def require_survivors(null: Null, setting: Setting) -> None:
     if mechanism is None and not (scheme and scheme.high is None and scheme.unseen()[1]):
         raise NotApplicableError(
             f"Under the {null} null some units never fail, so it needs data with suspensions and "
-            "no upper truncation, or a study with censoring=. Otherwise use weibull."
+            f"no upper truncation, or a study with {argument('censoring')}. Otherwise use weibull."
         )
 
 

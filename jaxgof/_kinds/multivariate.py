@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from .._errors import InputError
+from .._notes import note
 from .._nulls.base import AbstractNull
 from .._nulls.multivariate import MultivariateNormal
 from .._numerics.elementary import Scalar
@@ -24,6 +25,7 @@ from .._sampling.rows import checked_rows
 from .._statistics.base import Statistic
 from .._statistics.observation import identities
 from .._statistics.registry import as_statistic
+from .._wording import argument
 from ..laws._multivariate import STANDARD_NORMAL, RowLaw, as_row_law, root_of
 from ..laws._samples import KeyedLaw
 from .base import Samples
@@ -52,7 +54,9 @@ class Multivariate(AbstractDirectKind):
     @classmethod
     def of_size(cls, n: int, null: Any, setting: Setting) -> Self:
         if setting.dimension is None:
-            raise InputError(f"The {null} null needs its number of columns: dimension=3, say.")
+            raise InputError(
+                f"The {null} null needs its number of columns: {argument('dimension', 3)}, say."
+            )
         d = setting.dimension
         if n < d + 2:
             raise InputError(f"Too few rows: {d} column(s) need {d + 2}, but n is {n}.")
@@ -146,15 +150,11 @@ class Multivariate(AbstractDirectKind):
                 moves, turns = self._changes(part)
                 if not (moves or turns):
                     continue
-                start = f"The statistic {part.name} is not affine invariant"
                 if part.may_depend_on_units:
                     relevant |= {"covariance", "mean"} if moves else {"covariance"}
-                    notes.append(f"{start}, so it is simulated at the fit, which is approximate.")
+                    notes.append(note("not_affine_approximate", statistic=part.name))
                 else:
-                    notes.append(
-                        f"{start}: its value depends on the columns' units and order. As it reads "
-                        "only the scaled residuals, its test is still exact."
-                    )
+                    notes.append(note("not_affine_exact", statistic=part.name))
         shapes = tuple(name for name in self.null.reported if name in relevant)
         return dataclasses.replace(self.null, relevant=shapes, notes=tuple(notes))
 
@@ -205,8 +205,9 @@ class MultivariateFit(AbstractDirectFit):
         distinct = 1 + (np.diff(columns, axis=1) > 0).sum(axis=1)
         if (coarse := distinct < min(_FEW_VALUES, self.n / 4)).any():
             return [
-                f"Column {coarse.argmax() + 1} has only {distinct[coarse.argmax()]} distinct "
-                "values. Rounding that coarse can make the p-value too small."
+                note(
+                    "coarse_column", column=coarse.argmax() + 1, distinct=distinct[coarse.argmax()]
+                )
             ]
         return []
 

@@ -21,6 +21,7 @@ from .._sampling.watch import Watch
 from .._simulation.quantiles import stack, table_of
 from .._statistics.base import Statistic
 from .._statistics.battery import members_for_counts, usual_members
+from .._wording import argument
 from ..laws._atoms import atoms_of
 from ..laws._combined import as_law
 from ..laws._discrete import DiscreteLaw, as_discrete_law
@@ -93,7 +94,7 @@ class Responses(AbstractDirectKind):
             return self._source(mechanism.law)
         if mechanism is not None:
             raise NotApplicableError(
-                "With covariates, `censoring` is a fixed end or a law of censoring times."
+                f"With covariates, {argument('censoring')} is a fixed end or a law of such ends."
             )
         return None
 

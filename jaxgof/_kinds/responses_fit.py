@@ -9,7 +9,7 @@ from scipy import special
 
 from .. import laws
 from .._errors import InputError, NotApplicableError
-from .._nulls.base import conservative
+from .._notes import note
 from .._nulls.gamma import LARGEST_SHAPE
 from .._nulls.linear import AbstractLinearNull, Units
 from .._nulls.linear_continuous import GammaRegression, LocationRegression
@@ -137,9 +137,7 @@ class ResponseFit(AbstractDirectFit):
         offset, is_logged = null.predictors.offset, null.support()[0] > -np.inf
         is_whole = not (offset % 1).any() and np.ptp(offset) > 2
         if is_logged and offset.min() > 0 and (is_whole or np.ptp(offset) > _WIDEST_OFFSET):
-            notes.append(
-                "The offset is added on a log scale. If these are exposures, give their logs."
-            )
+            notes.append(note("offset_not_logged"))
         return notes + super().notes(index)
 
     def _sampler(self) -> ResponseSampler:
@@ -166,12 +164,9 @@ class ResponseFit(AbstractDirectFit):
         """docs/regression.md has the sizes."""
         null, (low, high, *_), notes = self.kind.null, self.responses.rows, []
         if self._ends_follow_the_covariates():
-            notes.append(
-                "When a unit is censored depends on its covariates, but the replicates draw their "
-                "ends from one law for all units. A 5% test may then reject 8% of the time or more."
-            )
+            notes.append(note("censoring_follows_covariates"))
         if np.max(null.largest) == 1 and not self.kind.statistics[index].runs_users_code:
-            notes.append(conservative("With outcomes of 0 or 1"))
+            notes.append(note("conservative_binary"))
         if null.has_whole_values or not (low == high).any():
             return notes
         return notes + ties_note(np.sort(low[low == high])[None], units=self.n)

@@ -13,12 +13,14 @@ import numpy as np
 from jaxtyping import Array, Bool
 
 from .._errors import InputError, NotApplicableError, finite_number, unknown_name
+from .._notes import note
 from .._numerics.elementary import Scalar, Vector, log
 from .._numerics.modules import LeanModule
 from .._order_statistics.ranks import Ranks
 from .._order_statistics.recorded import Recorded
 from .._programs.code import Code
 from .._programs.program import traced
+from .._wording import argument
 from ..laws import Affine, Law
 
 
@@ -345,16 +347,12 @@ class Null(AbstractNull):
     def cautions(self, n: int, fitted: dict[str, Any], rounded: bool) -> list[str]:
         """What a user should know of the bootstrap at this fit. docs/nulls.md has the sizes."""
         if self.shapes and rounded:
-            return [conservative("With a free shape and coarsely rounded data")]
+            return [note("conservative_rounded_shape")]
         return []
 
     def at_its_cap(self, fitted: dict[str, Any]) -> list[str]:
         limit = "shape" in self.free and self.limit_reached(np.asarray(fitted["shape"]))
-        note = (
-            "The fitted shape stopped at or near its cap, where the family cannot be told from "
-            f"{limit}. The parameters are then arbitrary, so prefer that null."
-        )
-        return [note] if limit else []
+        return [note("shape_at_cap", limit=limit)] if limit else []
 
     def limit_reached(self, shapes: np.ndarray) -> str | None:
         """The null that the family has turned into at any of these fitted shapes."""
@@ -367,13 +365,6 @@ class Null(AbstractNull):
         return jnp.asarray(below | (x[-1] >= high if self.excludes_upper_bound else x[-1] > high))
 
 
-def conservative(case: str, least: int = 3) -> str:
-    return (
-        f"{case}, the bootstrap is conservative: a 5% test may reject only {least}% to 4% of the "
-        "time."
-    )
-
-
 def true_values(null: AbstractNull, at: Any) -> dict[str, float]:
     """The checked values of free parameters that a user gave. Every shape needs one."""
     values = {}
@@ -384,7 +375,7 @@ def true_values(null: AbstractNull, at: Any) -> dict[str, float]:
     if missing := [name for name in null.shapes if name not in values]:
         raise InputError(
             f"Under the {null.name} null the answer depends on the {missing[0]}. Give its true "
-            f"value, as in at={{{missing[0]!r}: 0.5}} (--at {missing[0]}=0.5)."
+            f"value, as in {argument('at', {missing[0]: 0.5})}."
         )
     return values
 

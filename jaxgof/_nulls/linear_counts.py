@@ -11,6 +11,7 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, Bool
 from scipy import special
 
+from .._notes import note
 from .._numerics import log_gamma
 from .._numerics.binomial import LARGEST_SEARCHED, nearly_normal_count
 from .._numerics.elementary import (
@@ -257,11 +258,7 @@ class NegativeBinomialRegression(PoissonRegression):
         return {"size": jnp.where(is_poisson, jnp.inf, common["size"])} | self.known
 
     def cautions(self, common: Common) -> list[str]:
-        note = (
-            "The variance does not exceed the mean, so the negative binomial has no finite fit. "
-            "Its Poisson limit, of infinite size, was used."
-        )
-        return [note] if np.isinf(common["size"]) else []
+        return [note("poisson_limit")] if np.isinf(common["size"]) else []
 
     def tuned_fit(self, units: Units, start: LinearFit | None) -> LinearFit | None:
         """Even where φ = 0 is a peak there may be a higher one, so it always searches."""

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array
 
 from .._errors import InputError
+from .._notes import note
 from .._numerics.elementary import Scalar, Vector, log, log1p
 from .._numerics.panjer import Panjer
 from .._numerics.random import Draws
@@ -64,9 +65,9 @@ class ZeroInflatedRegression(AbstractCountRegression):
         return self.base.settled(common) | {"zeros": zeros} | self.known
 
     def cautions(self, common: Common) -> list[str]:
-        note = "The fit has no extra zeros, so it is that of the null without them."
+        plain = note("no_extra_zeros", null=self.name.removeprefix("zero_inflated_"))
         is_plain = "zeros" in self.free and common["zeros"] == 0
-        return self.base.cautions(common) + ([note] if is_plain else [])
+        return self.base.cautions(common) + ([plain] if is_plain else [])
 
     def parameter_range(self, name: str) -> tuple[float, float]:
         return (0.0, 1.0) if name == "zeros" else super().parameter_range(name)

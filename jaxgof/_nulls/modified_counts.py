@@ -12,8 +12,10 @@ import numpy as np
 from scipy import special
 
 from .._errors import InputError, NotApplicableError
+from .._notes import note
 from .._numerics.elementary import Scalar, Vector, exp, expm1, log, log1p
 from .._numerics.newton import Point, expansion_of, maximise
+from .._wording import argument
 from ..laws import _discrete
 from ..laws._atoms import atoms_of
 from ..laws._discrete import DiscreteLaw
@@ -61,7 +63,7 @@ class ModifiedCounts(CountNull):
         if null.free and not by_formula and any(_FARTHEST_BOUND < k < math.inf for k in ends):
             raise NotApplicableError(
                 f"The {null} null takes bounds and open classes up to {_FARTHEST_BOUND} only. For "
-                "counts so large, use a continuous null with resolution=1."
+                f"counts so large, use a continuous null with {argument('resolution', 1)}."
             )
         return dataclasses.replace(null, low=low, high=high, top=top)
 
@@ -193,15 +195,9 @@ class ModifiedCounts(CountNull):
     def cautions(self, parameters: Parameters) -> list[str]:
         notes = []
         if "zeros" in self.free and parameters["zeros"] == 0:
-            notes.append(f"The fit has no extra zeros, so it is that of the {self.base} null.")
+            notes.append(note("no_extra_zeros", null=self.base))
         if "size" in self.free and np.isinf(parameters["size"]):
-            notes.append(
-                "The counts vary no more than a Poisson's would, so the negative binomial has no "
-                "finite fit. Its Poisson limit, of infinite size, was used."
-            )
+            notes.append(note("restricted_poisson_limit"))
         if "size" in self.free and parameters["size"] * _LARGEST_DISPERSION < 1.01:
-            notes.append(
-                "The fitted size stopped at its floor, where the law of the recorded counts is the "
-                "logarithmic series. The size and the mean are then arbitrary."
-            )
+            notes.append(note("size_at_floor"))
         return notes

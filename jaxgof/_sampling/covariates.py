@@ -20,10 +20,12 @@ from .._columns import (
     named_columns,
 )
 from .._errors import InputError, NotApplicableError
+from .._notes import note
 from .._nulls.linear_registry import Trials
 from .._nulls.regression import Covariates
 from .._programs.machine import host_memory, require_room
 from .._types import Evidence
+from .._wording import argument
 from .observations import Observations, as_observations, as_plain, file_notes
 from .values import sorted_rows
 
@@ -176,7 +178,7 @@ def _units(
         if nan_policy == "raise" and gap.any():
             raise InputError(
                 f"{what} is missing in row {gap.argmax() + 1}. Fill it in, or pass "
-                "nan_policy='omit'."
+                f"{argument('nan_policy', 'omit')}."
             )
     return _Units(
         columns, None if offset is None else offsets, each, ~np.any(list(gaps.values()), axis=0)
@@ -219,7 +221,7 @@ def regression_rows(
     index = x._index if isinstance(x, Observations) else index_of(x)
     units = _units(y.size, covariates, offset, trials, nan_policy, index)
     is_whole = units.is_whole & ~np.isnan(y)
-    note = f"Omitted {np.sum(~is_whole)} of {y.size} rows, for a missing value or covariate."
+    omitted = note("omitted_units", omitted=np.sum(~is_whole), rows=y.size)
     kept = np.flatnonzero(is_whole if counts is None else is_whole & (counts > 0))
     if not kept.size:
         raise InputError("Too few values: no unit has both its value and all its covariates.")
@@ -232,4 +234,4 @@ def regression_rows(
         found = found._replace(columns=np.repeat(found.columns, repeats, axis=0))
     responses = Observations(y[kept]) if rows is None else rows._rows(kept, counts=None)
     offsets, each = (None if x is None else x[kept] for x in (units.offset, units.trials))
-    return RegressionRows(responses, found, offsets, each, [] if is_whole.all() else [note])
+    return RegressionRows(responses, found, offsets, each, [] if is_whole.all() else [omitted])

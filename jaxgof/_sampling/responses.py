@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._errors import InputError, NotApplicableError
+from .._notes import note
 from .._nulls.linear import AbstractLinearNull, Units
 from .._numerics.elementary import Vector, once
 from .._programs.program import call
@@ -53,10 +54,7 @@ def _count_rows(given: Observations) -> tuple[Rows, tuple[float, float], list[st
         if isinstance(given, AtLeast) or not is_above:
             low = np.where(given.event, low, np.ceil(low) - 1)
         if np.ptp(lost) > 0 or lost[0] < exact.max(initial=-1):
-            notes.append(
-                "A censored count was taken to be at least its value. If it lies above that, add 1 "
-                "to it."
-            )
+            notes.append(note("counts_at_least"))
     low, high = (np.where(low < high, np.floor(end), end) for end in (low, high))
     floor, ceiling = given.truncated or (None, None)
     entry = None

@@ -9,12 +9,14 @@ import numpy as np
 from .. import _arguments as arguments
 from .._errors import InputError, NotApplicableError
 from .._exact_laws.laws import mean_of_uniforms
+from .._notes import prefixed
 from .._nulls.base import Design
 from .._nulls.registry import NullLike, as_null
 from .._progress import announced
 from .._sampling.observations import Data
 from .._statistics.spacings import leap_count
 from .._types import Known, NanPolicy, Tail, Unseen
+from .._wording import argument
 from .pvalues import exactly
 from .results import TestResult
 from .testing import test
@@ -48,7 +50,9 @@ def k_sample_test(
     given: Any = censored
     cuts = list(given) if np.ndim(given) == 2 else [given] * len(samples)
     if len(cuts) != len(samples):
-        raise InputError(f"There are {len(samples)} samples but {len(cuts)} pairs in `censored`.")
+        raise InputError(
+            f"There are {len(samples)} samples but {len(cuts)} pairs in {argument('censored')}."
+        )
     family = as_null(null, known)
     results = [
         test(x, family, "tiku_u", censored=cut, tail=tail, nan_policy=nan_policy)
@@ -63,7 +67,7 @@ def k_sample_test(
     found = exactly(results[0].tail, *mean_of_uniforms(sum(weights), 2).tails(value), "exact")
     left, right = np.sum([result.censored for result in results], axis=0).tolist()
     notes = [
-        f"Sample {index + 1}: {note}"
+        prefixed(f"Sample {index + 1}", note)
         for index, result in enumerate(results)
         for note in result.warnings
     ]

@@ -10,6 +10,7 @@ from .._errors import InputError, one_of
 from .._kinds.base import Fitted, z_sentence
 from .._levels import by_level
 from .._moved import retire_classes
+from .._notes import Note
 from .._reports import plots
 from .._reports.table import Table
 from .._types import Evidence
@@ -29,7 +30,9 @@ retire_classes()
 
 
 def plain(value: Any) -> Any:
-    """`value` with NumPy's types replaced by Python's."""
+    """`value` with NumPy's types, and notes, replaced by Python's."""
+    if isinstance(value, Note):
+        return str(value)
     if isinstance(value, dict):
         return by_level({key: plain(item) for key, item in value.items()})
     if isinstance(value, list | tuple):
