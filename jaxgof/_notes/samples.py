@@ -35,7 +35,9 @@ TEMPLATES = {
         f"{indexes_disagree(names, row, labels)} The rows were paired by position. {HOW_TO_PAIR}"
     ),
     "omitted_units": "Omitted {omitted} of {rows} rows, for a missing value or covariate.",
-    "offset_not_logged": "The offset is added on a log scale. If these are exposures, give their logs.",
+    "offset_not_logged": (
+        "The offset is added on a log scale. If these are exposures, give their logs."
+    ),
     "counts_at_least": (
         "A censored count was taken to be at least its value. If it lies above that, add 1 to it."
     ),

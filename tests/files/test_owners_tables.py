@@ -36,6 +36,8 @@ def run(capsys, command, statistic="ad"):
         (f"{GERMAN} --event-value Ausfall", [1.5417, 1127.6]),
         (f"{PORTAL} --censored-value 0:LIVING", [1.5417, 1127.6]),
         ("stay_died.csv --column days --null poisson", [9.533]),
+        ("stay_died.csv --column days --null poisson --censored-column died", [12.335]),
+        ("counts_two_bounds.csv --null poisson", [9.482]),
         (
             "level_none.csv --column larvae --covariate spray --null poisson",
             [3.434, -0.7371, -1.3863],
@@ -65,8 +67,6 @@ def test_the_fit_is_the_owners(capsys, command, expected):
         ),
         (GERMAN, "--event-value"),
         (PORTAL, "--event-value"),
-        ("counts_two_bounds.csv --null poisson", "only by one open top class"),
-        ("stay_died.csv --column days --null poisson --censored-column died", "open top class"),
         (RINGS, "'ring' is a variable or names the rows"),
     ],
 )

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import jaxgof as gof
-from jaxgof._kinds.registry import fitted
+from jaxgof._kinds.registry import KINDS, fitted
 from jaxgof._kinds.setting import Setting
 from jaxgof._numerics.host import on_host
 from jaxgof._progress import Progress

@@ -98,8 +98,8 @@ def test_a_fit_on_an_edge_says_so():
     ("options", "null", "message"),
     [
         ({"truncated": (1, None)}, "zero_inflated_poisson", "No zero could be recorded"),
-        ({"nondetect": [1, 0, 0, 0]}, "poisson", "needs exact counts"),
-        ({"entry": [0, 1, 0, 2]}, "poisson", "enter late"),
+        ({"nondetect": [1, 0, 0, 0]}, "zipf", "needs exact counts"),
+        ({"entry": [0, 1, 0, 2]}, "zipf", "enter late"),
         ({"truncated": (None, 10**6)}, "poisson", "up to 4096"),
     ],
 )
