@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 import jaxgof as gof
 from jaxgof.reference._responses import Rows, laws_of
 
-N, SAMPLES, REPS = 60, 500, 199
+N, SAMPLES, REPS = 60, 1000, 99
 
 
 class Family(NamedTuple):

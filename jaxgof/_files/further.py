@@ -85,6 +85,8 @@ class Further:
             if repeated := own.keys() & covariates.keys():
                 raise InputError(f"Two covariates are named {repeated.pop()!r}. Rename one.")
             covariates |= own
+        factors = (each for each in self._covariates.values() if isinstance(each, Factor))
+        vars(sample)["_levels"] = {each.name: each.levels_in(rows) for each in factors}
         numbers = zip(roles, self._numbers.values(), strict=True)
         # A censored sample has no `values`, which `dataclasses.replace` would ask for.
         vars(sample).update(

@@ -83,9 +83,11 @@ class Factor(NamedTuple):
         labels[np.isin(labels, marks)] = ""
         return cls(name, labels, levels, notes + on_similar_levels(name, levels))
 
+    def levels_in(self, rows: np.ndarray) -> list[str]:
+        present = set(self.labels[rows].tolist())
+        return [level for level in self.levels if level in present]
+
     def indicators(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         """A column for each level that these rows have, but the first."""
-        labels = self.labels[rows]
-        present = set(labels.tolist())
-        levels = [level for level in self.levels if level in present]
+        labels, levels = self.labels[rows], self.levels_in(rows)
         return {f"{self.name} = {k}": 1.0 * (labels == k) for k in levels[1:] or levels}

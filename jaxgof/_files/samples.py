@@ -39,6 +39,8 @@ class FileSample:
     trials: np.ndarray | None = dataclasses.field(default=None, kw_only=True)
     #: Those of a multivariate sample, whose `values` have a row for each unit.
     columns: tuple[str, ...] | None = dataclasses.field(default=None, kw_only=True)
+    #: Of each factor, from the base on. `covariates` has a column for each of the others.
+    _levels: dict[str, list[str]] | None = dataclasses.field(default=None, repr=False, kw_only=True)
     _at_least: bool = dataclasses.field(default=False, repr=False, kw_only=True)
     #: What a null of counts gets in its place, if a status censored this one unasked.
     _as_counts: "FileSample | None" = dataclasses.field(default=None, repr=False, kw_only=True)

@@ -105,11 +105,12 @@ class Responses(AbstractDirectKind):
     @property
     def sample_type(self) -> type[ResponseSample]:
         null, ends = self.null, self.ends
-        if null.has_whole_values:
-            return CountSample if ends is None and not null.is_truncated else SpreadSample
-        if isinstance(ends, Plans):
-            return SpreadSample
-        return ExactSample if ends is None else CensoredSample
+        if ends is None and not null.has_whole_values:
+            return ExactSample
+        if ends is None and not null.is_truncated:
+            return CountSample
+        has_residuals = isinstance(null, LocationRegression) and not isinstance(ends, Plans)
+        return CensoredSample if has_residuals else SpreadSample
 
     @property
     def has_ties(self) -> bool:
@@ -145,14 +146,10 @@ class Responses(AbstractDirectKind):
         if sample_type is ExactSample:
             applies = statistic.distribution_free and not statistic.runs_users_code
             return statistic.bind(logistic_design(self.design)) if applies else None
-        if sample_type is CensoredSample:
-            has_residuals = isinstance(self.null, LocationRegression)
-            applies = statistic.defines("of_steps") and (
-                has_residuals or statistic.distribution_free
-            )
-        else:
-            reader = "of_transforms" if sample_type is CountSample else "of_cells"
-            applies = statistic.defines(reader) and not statistic.least_expected
+        reader = {CensoredSample: "of_steps", CountSample: "of_transforms"}.get(
+            sample_type, "of_cells"
+        )
+        applies = statistic.defines(reader) and not statistic.least_expected
         return statistic.settled(self.design) if applies else None
 
     def sampler_of(self, source: LinearFit | AbstractSource | None) -> ResponseSampler:

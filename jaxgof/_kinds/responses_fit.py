@@ -160,11 +160,22 @@ class ResponseFit(AbstractDirectFit):
             for values, far in sides
         )
 
+    def _has_one_end_and_weak_covariates(self) -> bool:
+        """The censored residuals then lie closer together in the data than in most replicates."""
+        if self.kind.sample_type is not CensoredSample:
+            return False
+        scale = self.kind.null.scale(self.summaries["member"].common)
+        ends = np.asarray(self.data.y)[~np.asarray(self.data.event)]
+        is_weak = self.kind.null.slopes > 0 and np.std(self.summaries["fitted"]) < scale / 2
+        return bool(is_weak and ends.size > 2 and np.ptp(ends) == 0)
+
     def cautions(self, index: int) -> list[str]:
         """docs/regression.md has the sizes."""
         null, (low, high, *_), notes = self.kind.null, self.responses.rows, []
         if self._ends_follow_the_covariates():
             notes.append(note("censoring_follows_covariates"))
+        if self._has_one_end_and_weak_covariates():
+            notes.append(note("conservative_weak_covariates"))
         if np.max(null.largest) == 1 and not self.kind.statistics[index].runs_users_code:
             notes.append(note("conservative_binary"))
         if null.has_whole_values or not (low == high).any():

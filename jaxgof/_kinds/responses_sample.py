@@ -8,7 +8,6 @@ from jax import lax
 from jaxtyping import Array, Bool
 from scipy import special
 
-from .. import laws
 from .._nulls.linear import AbstractLinearNull, LinearFit, Units
 from .._nulls.linear_continuous import LocationRegression
 from .._nulls.linear_counts import AbstractCountRegression
@@ -25,8 +24,6 @@ from .direct import AbstractDirectSample
 # The probabilities at which the units' mean transform is compared, which reach far into the tails.
 _LOGITS = 2 * np.sinh(np.arange(-20, 21) / 8)
 _EDGES, _BEYOND = special.expit(_LOGITS), special.expit(-_LOGITS)
-# Beyond these odds a probability underflows.
-_FARTHEST = 700.0
 
 
 class ResponseSample(AbstractDirectSample):
@@ -109,8 +106,9 @@ class ExactSample(ResponseSample):
 
 
 class CensoredSample(ResponseSample):
-    """Continuous responses that are censored on one side."""
+    """Responses of a location-scale family, which are censored on one side."""
 
+    null: LocationRegression
     reader = "of_steps"
 
     def empirical(self, estimator: Any = None) -> Steps:
@@ -118,15 +116,9 @@ class CensoredSample(ResponseSample):
 
         def make() -> Steps:
             null = self.null
-            if isinstance(null, LocationRegression):
-                z, law = null.side * self.residuals(), null.law
-            else:
-                z, law = (
-                    null.side * self.unit_log_odds().clip(-_FARTHEST, _FARTHEST),
-                    laws.Logistic(),
-                )
+            z = null.side * self.residuals()
             scheme = Censored.of_units(z, z, self.units.event, sign=null.side)
-            return scheme.comparable().empirical(law, lambda x: x)
+            return scheme.comparable().empirical(null.law, lambda x: x)
 
         return self.shared("steps", make)
 

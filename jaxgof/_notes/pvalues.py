@@ -51,6 +51,9 @@ TEMPLATES = {
     "conservative_censored_ks": _conservative("For ks under heavy random censoring", 2),
     "conservative_few_counts": _conservative("With three parameters fitted to few counts", 2),
     "conservative_few_tables": _conservative("With so few different tables possible", 1),
+    "conservative_weak_covariates": _conservative(
+        "With one end for all units, and covariates that matter little", 2
+    ),
     "conservative_binary": _conservative("With outcomes of 0 or 1"),
     "censoring_follows_covariates": (
         "When a unit is censored depends on its covariates, but the replicates draw their ends "

@@ -43,7 +43,7 @@ _LEAST_EXCESS = 1e-5
 _SUMMED_FACTORS = 10
 # Where any search but the tuned one stops φ = 1/size.
 _LEAST_DISPERSION = 1e-8
-_FARTHEST_LOG = 600.0
+_FARTHEST_LOG, _POISSON_SIZE = 600.0, 1e15
 
 
 class AbstractCountRegression(AbstractLinearNull):
@@ -242,11 +242,8 @@ class NegativeBinomialRegression(PoissonRegression):
         return rising + rest - gammaln(y + 1)
 
     def _log_tails(self, k: Array, predicted: Vector, common: Common) -> Tails:
-        is_poisson = jnp.isinf(common["size"])
-        size = jnp.where(is_poisson, 1.0, common["size"])
-        lower, upper = log_beta_tails(size, k + 1, log(size) - predicted, lopsided=True)
-        limits = super()._log_tails(k, predicted, common)
-        return jnp.where(is_poisson, limits[0], lower), jnp.where(is_poisson, limits[1], upper)
+        size = jnp.minimum(common["size"], _POISSON_SIZE)
+        return log_beta_tails(size, k + 1, log(size) - predicted, lopsided=True)
 
     def moved(self, name: str, start: Common, step: Scalar) -> Scalar:
         """φ is a square, so that a fit at the Poisson limit is a smooth peak."""

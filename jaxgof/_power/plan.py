@@ -270,7 +270,8 @@ class Plan:
         parts += [f"{name} {value}" for name, value in observed.items()]
         if self.options.setting.covariates is not None:
             about["covariates"] = design.null.slopes
-            parts.append(f"residuals on {design.null.slopes} covariate(s)")
+            fit = "least squares" if kind.is_pivotal else "maximum likelihood"
+            parts.append(f"on {design.null.slopes} covariate(s) by {fit}")
         exact = study == "critical_values" and self._all_exact()
         how = "exact" if exact else f"{about['reps']} replicates, seed {seed}"
         title = f"{', '.join(parts)} ({how})"

@@ -226,6 +226,8 @@ def regression_rows(
     if not kept.size:
         raise InputError("Too few values: no unit has both its value and all its covariates.")
     found = _design(units.columns, kept)
+    if file_notes(x) is not None and covariates is x.covariates:
+        found = found._replace(levels=x._levels or {})
     if counts is not None:
         needed = 8 * counts.sum() * (len(found.names) + 4)
         require_room(needed, host_memory() / 2, "A regression has a row for each unit counted")

@@ -66,10 +66,11 @@ def _count_rows(given: Observations) -> tuple[Rows, tuple[float, float], list[st
 
 def _in_words(rows: Rows, window: tuple[float, float], step: float) -> list[str]:
     low, high, _, entry = rows
+    is_closed = (low < high) & np.isfinite(high - low)
     counts = {
         "censored on the right": np.isinf(high),
-        "non-detect(s)": np.isinf(low),
-        "in intervals": (low < high) & np.isfinite(high - low),
+        "censored on the left" if is_closed.any() else "non-detect(s)": np.isinf(low),
+        "in intervals": is_closed,
         "entered late": [] if entry is None else np.isfinite(entry),
     }
     said = [f"{np.sum(chosen)} {words}" for words, chosen in counts.items() if np.any(chosen)]

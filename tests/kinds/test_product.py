@@ -57,11 +57,11 @@ def test_the_fit_and_the_statistic_agree_with_scipys_laws(null, way):
     is_sharp = best.x < 100
     assert np.array(found)[is_sharp] == pytest.approx(best.x[is_sharp], rel=1e-4, abs=1e-5)
     laws = laws_at(null, truth | dict(zip(names, found, strict=True)))
-    if null in COUNTS or way in ("inspections", "late_entry", "rounded"):
-        expected = _responses.of_intervals(rows, laws)["cvm"]
-    elif way in ("suspensions", "nondetects"):
+    if null in ("weibull", "normal") and way in ("suspensions", "nondetects"):
         y, side = (rows.low, 1) if way == "suspensions" else (rows.high, -1)
         expected = _responses.of_censored(y, laws, rows.low == rows.high, side)["cvm"]
+    elif null in COUNTS or way not in ("exact", "truncated"):
+        expected = _responses.of_intervals(rows, laws)["cvm"]
     else:
         low, high = (laws.cdf(end) for end in rows[2:])
         u = np.sort((laws.cdf(rows.low) - low) / (high - low))
