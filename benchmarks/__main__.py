@@ -23,7 +23,8 @@ STUDIES = {"gpu": "gpu", "sizes": "sizes", "censored_sizes": "censored_sizes"}
 STUDIES |= {"every_first_call": "every_null", "fused": "power"}
 STUDIES |= dict.fromkeys(["family_sizes", "count_sizes"], "family_sizes")
 STUDIES |= dict.fromkeys(["limit_laws", "fixed_alternatives"], "limits")
-STUDIES |= {"compound_sizes": "compound_sizes", "product_sizes": "product"}
+STUDIES |= {"compound_sizes": "compound_sizes"}
+STUDIES |= dict.fromkeys(["product_sizes", "product_coverage"], "product")
 STUDIES |= dict.fromkeys(["field_sizes", "fleets", "coverage"], "field_studies")
 
 

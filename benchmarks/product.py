@@ -2,6 +2,7 @@
 
 import os
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -117,3 +118,29 @@ def product_sizes() -> None:
         for way in (way for way in WAYS if applies(null, way)):
             rejected, warned, refused = 100 * np.array(size_of(null, way))
             print(f"{null}, {way}: {rejected:.1f} ({warned:.0f}, {refused:.0f})", flush=True)
+
+
+COVERED = (
+    *(("weibull", way) for way in ("exact", "suspensions", "inspections", "late_entry")),
+    *((null, "exact") for null in ("gamma", "gev", "poisson", "zero_inflated_poisson")),
+)
+
+
+def coverage_of(null: str, way: str, samples: int) -> np.ndarray:
+    """Of 95% intervals: for each parameter, and then for the 0.1 quantile at x = -2."""
+    family, rng = FAMILIES[null], np.random.default_rng(list(f"{way} {null}".encode()))
+    law = laws_of(null, family.intercept - 2 * family.slope, family.common)
+    quantile = 0 if "zeros" in family.common else law.ppf(0.1)
+    truth, covered = family.truth | {"quantile 0.1": quantile}, []
+    with mock.patch("jaxgof._estimates.estimate._rejection", return_value=[]):
+        for seed in range(samples):
+            x, options, _ = sample(null, way, rng)
+            table = gof.estimate(x, null, 0.1, where={"x": -2}, reps=399, seed=seed, **options)
+            covered.append([r["lower"] <= truth[r["quantity"]] <= r["upper"] for r in table])
+    return np.mean(covered, axis=0)
+
+
+def product_coverage() -> None:
+    for null, way in COVERED:
+        shares = ", ".join(f"{100 * share:.0f}" for share in coverage_of(null, way, 300))
+        print(f"{null}, {way}: {shares}", flush=True)
