@@ -90,11 +90,9 @@ def sample(null: str, way: str, rng: np.random.Generator, n: int = N) -> tuple[o
         step = options["resolution"] = float(np.round(np.std(pool) / 3, 1))
         y = step * np.round(y / step)
         return y, options, Rows(y - step / 2, y + step / 2)
-    if is_whole:
-        # A censored count is given by its least value.
-        x = gof.Observations(low + np.isinf(high), np.isfinite(high), upper=high, **fields)
-        return x, options, Rows(low, high, floor, ceiling)
-    return gof.Observations(low, upper=high, **fields), options, Rows(low, high, floor, ceiling)
+    # A censored count is given by its least value, unless it is the last of some classes.
+    values = low + (np.isinf(high) & is_whole & (way != "inspections"))
+    return gof.Observations(values, upper=high, **fields), options, Rows(low, high, floor, ceiling)
 
 
 def size_of(null: str, way: str, samples: int = SAMPLES) -> tuple[float, float, float]:

@@ -5,6 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+from .._errors import InputError
 from .._reports.plots import literal
 from .._reports.table import Table
 from .parser import WRITERS
@@ -14,6 +15,8 @@ def given(options: Namespace, *names: str) -> dict[str, Any]:
     """The flags that were set, as keyword arguments, so that defaults live in one place."""
     values = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
     for name in values.keys() & {"known", "at", "where"}:
+        if name == "where" and len(dict(values[name])) < len(values[name]):
+            raise InputError("--where sets one covariate twice. Run once for each setting.")
         values[name] = dict(values[name])
     return values
 

@@ -45,9 +45,9 @@ def assignments(text: str) -> list[tuple[str, float]]:
 
 
 def setting(text: str) -> list[tuple[str, str]]:
-    """NAME=VALUE, where the value may be a label with any commas in it."""
-    name, _, value = text.partition("=")
-    return [(name.strip(), value.strip())]
+    """NAME=VALUE, or several with commas between them. A label may hold a comma too."""
+    pairs = [item.partition("=") for item in re.split(r",(?=[^,=]*=)", text)]
+    return [(name.strip(), value.strip()) for name, _, value in pairs]
 
 
 def censoring(text: str) -> Any:

@@ -182,6 +182,8 @@ def estimate(
     probabilities = np.r_[[p for _, p in wanted], _plotted(extremes) if has_quantiles else []]
     quantities = Quantities(population, probabilities, [name for name, _ in wanted])
     fit = np.reshape([params[name] for name in quantities.names], (-1, 1))
+    if where and not np.isfinite(quantities.at(fit)[len(fit) :]).all():
+        raise InputError(f"At this setting the quantiles are too large to give. {' '.join(far)}")
     intervals = Intervals(fitted, population, fit, level, Settings(seed=seed, reps=reps))
     limits = intervals.of(quantities)
     rows = np.hstack([quantities.at(fit), limits.values])

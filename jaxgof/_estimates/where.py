@@ -135,14 +135,18 @@ def at_setting(
         trials = whole_number("trials", values["trials"], 1) if has_trials else null.largest[0]
         null = null._with(trials=np.float64(trials))
     offset = null.shift + (values["offset"] if has_offset else 0.0)
-    return AtSetting.of(null, row, offset), _extrapolation(null, covariates, row)
+    return AtSetting.of(null, row, offset), _extrapolation(null, covariates, row, offset)
 
 
-def _extrapolation(null: AbstractLinearNull, covariates: Covariates, row: np.ndarray) -> list[str]:
-    lows, highs = covariates.columns.min(axis=0), covariates.columns.max(axis=0)
+def _extrapolation(
+    null: AbstractLinearNull, covariates: Covariates, row: np.ndarray, offset: float
+) -> list[str]:
+    columns = np.column_stack([covariates.columns, null.predictors.offset - null.shift])
+    names, values = [*covariates.names, "offset"], np.r_[row, offset - null.shift]
+    lows, highs = columns.min(axis=0), columns.max(axis=0)
     outside = [
         note("outside_the_range", name=name, value=value, low=low, high=high)
-        for name, value, low, high in zip(covariates.names, row, lows, highs, strict=True)
+        for name, value, low, high in zip(names, values, lows, highs, strict=True)
         if not low <= value <= high
     ]
     predictors = null.predictors

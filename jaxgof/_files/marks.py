@@ -31,6 +31,8 @@ class Unmarked(NamedTuple):
     sides: np.ndarray
     #: Which cells may equal their bound: `4+`, but not `>4`.
     at_least: np.ndarray
+    #: Those that as counts are at least, or below, the next whole number: `>4` and `<=4`.
+    are_one_short: np.ndarray
     notes: list[str]
 
 
@@ -57,8 +59,11 @@ def unmarked(cells: Sequence[str], place: Callable[[int], str], preamble: str) -
     at_least[at_least] = [
         bool(_AT_LEAST.fullmatch(cells[k].strip())) for k in np.flatnonzero(at_least).tolist()
     ]
+    are_one_short = (sides == ABOVE) & ~at_least
+    for k in np.flatnonzero(sides == BELOW).tolist():
+        are_one_short[k] = "<=" in cells[k] or "\u2264" in cells[k]
     ignored = note("ignored_footnotes", count=len(footnotes), examples=footnotes[:3])
-    return Unmarked(plain, sides, at_least, [ignored] if footnotes else [])
+    return Unmarked(plain, sides, at_least, are_one_short, [ignored] if footnotes else [])
 
 
 def codes_of(missing: Any, cells: Sequence[str]) -> set[str]:

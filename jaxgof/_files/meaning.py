@@ -86,13 +86,14 @@ class Rows:
         found = self._found
         cells, coded = marks.without_codes(found.main.cells, missing)
         self._sides, self._at_least = np.zeros(len(cells), np.int8), np.zeros(len(cells), bool)
+        self._are_one_short = np.zeros(len(cells), bool)
         try:
             self._values = found.parse(cells)
         except InputError:
             # Plain numbers are the usual case, and are not slowed by a search for marks.
             plain = marks.unmarked(cells, lambda k: f"Line {self._lines[k]}", found.preamble)
             self._values, self._sides = found.parse(plain.cells), plain.sides
-            self._at_least = plain.at_least
+            self._at_least, self._are_one_short = plain.at_least, plain.are_one_short
             self._notes += plain.notes
         return coded
 
@@ -313,4 +314,8 @@ class Rows:
         observed = recorded_as(
             values, sides != ABOVE, sides == BELOW, upper, counts, truncated, entry=entry
         )
-        return (sample_of_rows if in_order else file_sample)(observed, about)
+        sample = (sample_of_rows if in_order else file_sample)(observed, about)
+        if upper is None and (short := self._are_one_short[rows] & (sides != 0)).any():
+            whole = np.where(short, np.floor(values) + 1, values)
+            vars(sample)["_marked_counts"] = {**vars(observed), "values": whole}
+        return sample

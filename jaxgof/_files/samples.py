@@ -1,7 +1,7 @@
 """`FileSample`: what is read from a file."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -41,6 +41,8 @@ class FileSample:
     columns: tuple[str, ...] | None = dataclasses.field(default=None, kw_only=True)
     #: Of each factor, from the base on. `covariates` has a column for each of the others.
     _levels: dict[str, list[str]] | None = dataclasses.field(default=None, repr=False, kw_only=True)
+    #: The fields of its rows as counts, if marks such as `>4` and `<=4` move their bounds.
+    _marked_counts: ClassVar[dict[str, Any] | None] = None
     _at_least: bool = dataclasses.field(default=False, repr=False, kw_only=True)
     #: What a null of counts gets in its place, if a status censored this one unasked.
     _as_counts: "FileSample | None" = dataclasses.field(default=None, repr=False, kw_only=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import InputError, NotApplicableError
 from .._nulls.base import AbstractCompoundNull, AbstractNull
-from .._nulls.counts import CountNull
+from .._nulls.counts import BinomialNull, CountNull
 from .._nulls.linear_registry import takes_covariates, trials_of_each
 from .._nulls.registry import NullLike, any_null
 from .._sampling.base import Scheme
@@ -50,7 +50,12 @@ KINDS: tuple[type[Kind], ...] = (
 
 def null_for(x: Any, null: NullLike, known: Known | None = None) -> AbstractNull:
     """A file's sample may hold the trials of a binomial null."""
-    if file_notes(x) is None or x.trials is None or "trials" in (known or {}):
+    if (
+        file_notes(x) is None
+        or x.trials is None
+        or "trials" in (known or {})
+        or isinstance(null, BinomialNull)
+    ):
         return any_null(null, known)
     if not (isinstance(null, str) and null.strip().lower() == "binomial"):
         raise InputError(
@@ -60,6 +65,13 @@ def null_for(x: Any, null: NullLike, known: Known | None = None) -> AbstractNull
 
 
 def kind_of(null: AbstractNull, setting: Setting) -> type[Kind]:
+    needs_more = setting.slopes == "least_squares" or (
+        setting.offset is None and not trials_of_each(null)
+    )
+    if setting.slopes is not None and setting.covariates is None and needs_more:
+        raise NotApplicableError(
+            f"{setting.given()['slopes']} needs covariates, and there are none."
+        )
     kind = next(kind for kind in KINDS if kind.claims(null, setting))
     if setting.n is not None and kind is not Simulated:
         raise NotApplicableError(
@@ -126,9 +138,17 @@ def _as_observed(
         missing = {name: value for name, value in read.items() if getattr(setting, name) is None}
         setting = dataclasses.replace(setting, **missing)
     has_columns = setting.covariates is not None or setting.offset is not None
-    is_beyond_a_table = null.has_whole_values and takes_covariates(null) and not is_a_table(x)
+    is_beyond_a_table = null.has_whole_values and not has_columns and not is_a_table(x)
+    if is_beyond_a_table and not takes_covariates(null):
+        raise NotApplicableError(
+            f"The {null} null needs exact counts, which may be truncated or have one open top "
+            "class. These are grouped, enter late, or are censored in another way, which needs a "
+            "poisson, binomial or negative binomial null whose mean is free."
+        )
     if has_columns or trials_of_each(null) or is_beyond_a_table:
-        observed = dataclasses.replace(setting, has_incomplete_rows=is_incomplete(x))
+        observed = dataclasses.replace(
+            setting, has_incomplete_rows=is_beyond_a_table or is_incomplete(x)
+        )
         return x, _for_statistics(observed, statistics), file_notes(x) or []
     if isinstance(null, CountNull | AbstractCompoundNull):
         return x, setting, file_notes(x) or []

@@ -49,7 +49,10 @@ class Responses(AbstractDirectKind):
     limit: ClassVar[str] = "A regression needs one sample, with a row for each unit."
     lacking: ClassVar[str] = "had a likelihood with no maximum"
     least_testable: ClassVar[float] = 0.3
-    remedy: ClassVar[str] = "Use one of the fitted cdf, such as ad, cvm or ks."
+    remedy: ClassVar[str] = (
+        "After maximum likelihood, use one of the fitted cdf, such as ad, cvm or ks. A function "
+        "that names `fitted` or `covariates` always takes that fit."
+    )
 
     @classmethod
     def claims(cls, null: AbstractNull, setting: Setting) -> str | None:
@@ -69,16 +72,22 @@ class Responses(AbstractDirectKind):
         cls, x: Any, null: AbstractNull, setting: Setting, statistics: Sequence[Statistic]
     ) -> Samples:
         rows = regression_rows(
-            x, setting.covariates, setting.nan_policy, setting.offset, trials_of_each(null)
+            x,
+            setting.covariates,
+            setting.nan_policy,
+            setting.offset,
+            trials_of_each(null),
+            null.has_whole_values,
         )
         linear = linear_null(null, rows.covariates, rows.offset, rows.trials)
-        found = observed_responses(linear, rows.responses, setting.resolution)
+        found = observed_responses(linear, rows, setting.resolution)
         # The data's own `Watch` comes with their fit. Until then any ends will do.
         ends = found.plans or (None if found.units.event is None else _SOME_END)
         kind = cls(design=Design(found.null, found.units.y.size), setting=setting, ends=ends)  # type: ignore[arg-type]
         fitted = ResponseFit.of(kind.reading(statistics), found)
         fitted.covariates = rows.covariates
-        fitted.evidence = rows.as_evidence() | {"resolution": setting.resolution, "slopes": "ml"}
+        options = {"resolution": setting.resolution, "slopes": fitted.slopes}
+        fitted.evidence = rows.as_evidence() | options
         return Samples([fitted], rows.notes + found.notes)
 
     def _planned_ends(self) -> Plans | AbstractSource | None:

@@ -19,7 +19,7 @@ from .._nulls.regression import Covariates
 from .._programs.program import call
 from .._reports import plots
 from .._sampling.censored import Censored
-from .._sampling.responses import Responses
+from .._sampling.responses import Observed
 from .._sampling.separation import refuse_separation
 from .._sampling.values import ties_note
 from .._sampling.watch import ends_depend_on
@@ -39,7 +39,7 @@ def _normal_scores(log_odds: np.ndarray) -> np.ndarray:
     return -np.sign(log_odds) * special.ndtri_exp(special.log_expit(-np.abs(log_odds)))
 
 
-def _refuse_too_little(found: Responses, tests: bool) -> None:
+def _refuse_too_little(found: Observed, tests: bool) -> None:
     null, (low, high, *_) = found.null, found.rows
     exact = low == high
     if found.plans is None and exact.sum() < null.fewest:
@@ -87,14 +87,14 @@ class ResponseFit(AbstractDirectFit):
     #: A `Responses`, whose module imports this one.
     kind: Any
     data: Units
-    responses: Responses
+    responses: Observed
     covariates: Covariates
 
     keeps_replicates: ClassVar[bool] = True
     extreme: ClassVar[str] = "a response far from its fitted law"
 
     @classmethod
-    def of(cls, kind: Any, found: Responses) -> Self:
+    def of(cls, kind: Any, found: Observed) -> Self:
         null, units = found.null, found.units
         _refuse_too_little(found, kind.tests)
         refuse_separation(null, units)

@@ -38,6 +38,15 @@ TEMPLATES = {
     "offset_not_logged": (
         "The offset is added on a log scale. If these are exposures, give their logs."
     ),
+    "counts_below": (
+        "A non-detect was taken to be a count below its limit. If it may equal that, add 1 to it."
+    ),
+    "classes_hold_both_bounds": (
+        "Each class of counts starts 1 above another's end, so it was taken to hold both bounds."
+    ),
+    "classes_hold_upper_bounds": (
+        "Each class of counts was taken to hold its upper bound, but not its lower one."
+    ),
     "counts_at_least": (
         "A censored count was taken to be at least its value. If it lies above that, add 1 to it."
     ),

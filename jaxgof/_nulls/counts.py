@@ -240,7 +240,7 @@ def _steps(values: Values) -> tuple[Vector, Vector]:
     return once(widths), once((values.x - (widths + 1) / 2).clip(0))
 
 
-def log_rising(values: Values, phi: Scalar) -> Vector:
+def _log_rising(values: Values, phi: Scalar) -> Vector:
     """The sum of log(1 + j φ) over j < x."""
     if values.dense:
         widths, j = _steps(values)
@@ -272,7 +272,7 @@ class NegativeBinomialNull(CountNull):
 
         def rest(t: Scalar) -> Scalar:
             value = -average * log1p(mean * exp(t)) - mean * log1p_ratio(mean * exp(t))
-            return value if values.dense else value + jnp.sum(shares * log_rising(values, exp(t)))
+            return value if values.dense else value + jnp.sum(shares * _log_rising(values, exp(t)))
 
         def terms(t: Scalar) -> tuple[Scalar, ...]:
             value, first, second = curvature(rest, t)
@@ -289,7 +289,7 @@ class NegativeBinomialNull(CountNull):
 
     def log_kernel(self, parameters: Parameters, values: Values) -> Vector:
         mean, phi = parameters["mean"], once(1 / parameters["size"])
-        rising = log_rising(values, phi) if "size" in self.free else 0.0
+        rising = _log_rising(values, phi) if "size" in self.free else 0.0
         return rising + values.x * once(log(mean / (1 + mean * phi)))
 
     def ratios(self, parameters: Parameters, x: Vector) -> Vector:

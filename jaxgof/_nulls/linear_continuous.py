@@ -24,6 +24,8 @@ from .predictors import Terms, Weights
 
 # The Laplace density's corner is rounded over these widths in turn, in units of the scale.
 _CORNERS = 10.0 ** -np.arange(8)
+# In median absolute deviations.
+_WILD = 10
 
 
 class AbstractContinuousRegression(AbstractLinearNull):
@@ -63,9 +65,18 @@ class AbstractContinuousRegression(AbstractLinearNull):
     def quantile(self, p: Array, q: Array, member: Member) -> Array:
         return member.predicted + self.errors(member.common).quantile(p, q)
 
+    @property
+    def has_heavy_tails(self) -> bool:
+        return self.name in ("cauchy", "t")
+
     def _least_squares(self, y: Vector) -> tuple[Weights, Vector]:
         """The weights, and the residuals."""
         y = y - self.predictors.offset
+        if self.has_heavy_tails:
+            # One wild value would start the search far from all the others.
+            middle = jnp.median(y)
+            reach = _WILD * jnp.median(jnp.abs(y - middle))
+            y = jnp.where(reach > 0, y.clip(middle - reach, middle + reach), y)
         weights = self.predictors.projected(y)
         return weights, y - self.predictors.effects(weights)
 

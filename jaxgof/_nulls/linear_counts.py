@@ -31,8 +31,7 @@ from .._numerics.elementary import (
 from .._numerics.gamma_draws import log_gammas
 from .._numerics.panjer import Panjer
 from .._numerics.random import Draws
-from .._numerics.special import log_beta_tails, stirling_series
-from .counts import Values, log_rising
+from .._numerics.special import log_beta_tails, stirling_error, stirling_series
 from .linear import AbstractLinearNull, Common, LinearFit, Member, Tails, Units
 from .predictors import Terms
 
@@ -117,7 +116,7 @@ class AbstractCountRegression(AbstractLinearNull):
         )
 
     def quantile(self, p: Array, q: Array, member: Member) -> Array:
-        """Steps of doubling length find a count that is large enough, and then halve the gap."""
+        """Growing steps find a count that is large enough, and then halve the gap."""
 
         def narrowed(bounds: tuple[Array, Array]) -> tuple[Array, Array]:
             low, high = bounds
@@ -130,7 +129,7 @@ class AbstractCountRegression(AbstractLinearNull):
         bounds = lax.while_loop(
             lambda b: jnp.any(b[1] - b[0] > 1), narrowed, (none, none + jnp.inf)
         )
-        return bounds[1]
+        return jnp.where(bounds[1] < 2.0**52, bounds[1], jnp.inf)
 
     @abc.abstractmethod
     def laws(self, fit: LinearFit) -> Panjer:
@@ -236,10 +235,16 @@ class NegativeBinomialRegression(PoissonRegression):
         return Panjer(self.fitted(fit), 1 / jnp.asarray(fit.common["size"]))
 
     def log_density(self, y: Vector, member: Member) -> Vector:
-        predicted, phi = member.predicted + member.change, 1 / jnp.asarray(member.common["size"])
-        mean, rising = exp(predicted), log_rising(Values(y, repeats=True), phi)
-        rest = y * predicted - (y * phi + 1) * mean * log1p_ratio(mean * phi)
-        return rising + rest - gammaln(y + 1)
+        """About its peak too, where Stirling's formula holds (Loader, 2000)."""
+        k, phi = jnp.maximum(y, 1), 1 / jnp.asarray(member.common["size"])
+        t, spread = member.predicted - log(k) + member.change, 1 + k * phi
+        errors = stirling_error(phi / spread) - stirling_error(phi) - stirling_error(1 / k)
+        peak, rise = errors - log(2 * np.pi * k * spread) / 2, expm1(t)
+        # One fall from it keeps its digits near the Poisson limit, and the other far from that.
+        near = k * (rise * log1p_ratio(k * phi * rise / spread) - t)
+        far = (t + spread * log1p(expm1(-t) / spread)) / phi
+        of_zero = -exp(t) * log1p_ratio(exp(t) * phi)
+        return jnp.where(y > 0, peak - jnp.where(spread < 2, near, far), of_zero)
 
     def _log_tails(self, k: Array, predicted: Vector, common: Common) -> Tails:
         size = jnp.minimum(common["size"], _POISSON_SIZE)

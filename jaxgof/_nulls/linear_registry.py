@@ -141,7 +141,7 @@ def linear_null(
     reported = (
         level or "intercept",
         *(f"slope of {name}" for name in covariates.names),
-        *form.names,
+        *(name for name in form.names if name in null.reported or not level),
     )
     offset = np.zeros(n) if offset is None else offset
     predictors = Predictors.of(covariates, offset + form.fields.get("shift", 0.0))

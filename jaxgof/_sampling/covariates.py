@@ -26,7 +26,7 @@ from .._nulls.regression import Covariates
 from .._programs.machine import host_memory, require_room
 from .._types import Evidence
 from .._wording import argument
-from .observations import Observations, as_observations, as_plain, file_notes
+from .observations import AtLeast, Observations, as_observations, as_plain, file_notes
 from .values import sorted_rows
 
 
@@ -119,6 +119,8 @@ def _design(columns: dict[str, Factor | np.ndarray], kept: np.ndarray) -> Covari
 class RegressionRows(NamedTuple):
     #: With a row for each unit.
     responses: Observations
+    #: Each unit's among the caller's rows.
+    places: np.ndarray
     covariates: Covariates
     offset: np.ndarray | None
     trials: np.ndarray | None
@@ -203,17 +205,24 @@ def _responses(x: Any, has_columns: bool) -> Observations | None:
         )
     if rows.removed is not None:
         raise NotApplicableError(
-            "Covariates cannot go with progressive withdrawals, as each withdrawn unit needs a row "
-            "of its own. Give them as suspensions, with `event`."
+            "Covariates and counts cannot go with progressive withdrawals, as each withdrawn unit "
+            "needs a row of its own. Give them as suspensions, with `event`."
         )
     return rows
 
 
 def regression_rows(
-    x: Any, covariates: Any, nan_policy: str, offset: Any = None, trials: Trials | None = None
+    x: Any,
+    covariates: Any,
+    nan_policy: str,
+    offset: Any = None,
+    trials: Trials | None = None,
+    are_counts: bool = False,
 ) -> RegressionRows:
     """Those that lack nothing, one for each unit, with a note on the others."""
     rows = _responses(x, any(each is not None for each in (covariates, offset, trials)))
+    if are_counts and file_notes(x) is not None and x._marked_counts:
+        rows = AtLeast(**x._marked_counts)
     y, counts = (as_floats(x, flags=True), None) if rows is None else (rows.values, rows.counts)
     # An infinite value is the open end of an interval.
     sorted_rows(y if rows is None else np.where(np.isinf(y), 0.0, y), None, nan_policy)
@@ -236,4 +245,6 @@ def regression_rows(
         found = found._replace(columns=np.repeat(found.columns, repeats, axis=0))
     responses = Observations(y[kept]) if rows is None else rows._rows(kept, counts=None)
     offsets, each = (None if x is None else x[kept] for x in (units.offset, units.trials))
-    return RegressionRows(responses, found, offsets, each, [] if is_whole.all() else [omitted])
+    return RegressionRows(
+        responses, kept, found, offsets, each, [] if is_whole.all() else [omitted]
+    )

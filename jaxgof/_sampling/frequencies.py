@@ -44,13 +44,13 @@ class Tabulated(NamedTuple):
 
 
 def frequency_table(x: Any, null: CountNull, nan_policy: str) -> Tabulated:
-    """From raw values or `Observations`."""
+    """From raw values, or `Observations` for which `is_a_table` holds."""
     rows = as_observations(x)
     values = as_floats(x if rows is None else rows.values)
     notes = omitted_note(sorted_rows(values, None, nan_policy)[0])
     values = values.ravel()
     counts = np.ones(values.size) if rows is None or rows.counts is None else rows.counts
-    is_open = np.zeros(values.size, bool) if rows is None else _open_rows(rows, null)
+    is_open = np.zeros(values.size, bool) if rows is None else np.isinf(rows.intervals()[1])
     _check_values(values[~np.isnan(values) & (counts > 0) & ~is_open], null)
     scheme = None
     if rows is not None and (rows.truncated or is_open.any()):
@@ -62,8 +62,10 @@ def frequency_table(x: Any, null: CountNull, nan_policy: str) -> Tabulated:
 
 def is_a_table(x: Any) -> bool:
     """Whether counts are exact, but for one open class that hides few others."""
-    if (rows := as_observations(x)) is None or rows.removed is not None:
+    if (rows := as_observations(x)) is None:
         return True
+    if rows.removed is not None:
+        return False
     low, high = rows.intervals()
     if ((low < high) & np.isfinite(high)).any() or np.any(
         rows.entry is not None and rows.entry > 0
@@ -83,17 +85,6 @@ def _top(rows: Observations, is_open: np.ndarray) -> float:
     return np.ceil(least) + (least in rows.values[~is_open] and not isinstance(rows, AtLeast))
 
 
-def _open_rows(rows: Observations, null: CountNull) -> np.ndarray:
-    low, high = rows.intervals()
-    late = rows.entry is not None and (rows.entry > null.support()[0]).any()
-    if ((low < high) & np.isfinite(high)).any() or late or rows.removed is not None:
-        raise NotApplicableError(
-            f"The {null} null needs exact counts, which may be truncated or have an open top "
-            "class. These are grouped, enter late, or are censored in another way."
-        )
-    return np.isinf(high)
-
-
 def _restricted(
     rows: Observations, is_open: np.ndarray, null: CountNull
 ) -> tuple[np.ndarray, CountNull, str]:
@@ -110,12 +101,6 @@ def _restricted(
                 "null, or none."
             )
         counts = np.ones(values.size) if rows.counts is None else rows.counts
-        if (hidden := counts[values > top].sum()) > _MOST_HIDDEN * counts.sum():
-            raise NotApplicableError(
-                f"Counts may be censored only by one open top class. One of {top:g} or more would "
-                f"hide the larger values of {hidden:.0f} of the {counts.sum():.0f} units, so these "
-                "are censored in another way."
-            )
         values = np.where(is_open, top, np.minimum(values, top))
         units = counts[values == top].sum()
         said.append(f"{units:.0f} in an open class of {top:g} or more")

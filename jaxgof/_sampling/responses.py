@@ -6,16 +6,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._errors import InputError, NotApplicableError
-from .._notes import note
 from .._nulls.linear import AbstractLinearNull, Units
 from .._numerics.elementary import Vector, once
 from .._programs.program import call
-from .observations import AtLeast, Observations
+from .count_bounds import count_rows
+from .covariates import RegressionRows
 from .plans import Plans, Rows
 from .schemes import Context, unit_rows
 
 
-class Responses(NamedTuple):
+class Observed(NamedTuple):
     #: With the side of any censoring, and the window of any truncation.
     null: AbstractLinearNull
     units: Units
@@ -42,26 +42,6 @@ def units_between(null: AbstractLinearNull, low: Vector, high: Vector) -> Units:
     is_blank = (low == -np.inf) & (high == np.inf)
     usual = jnp.sum(jnp.where(is_blank, 0.0, y)) / jnp.sum(~is_blank, dtype=float)
     return Units(once(jnp.where(is_blank, usual, y)), event, (low, high))
-
-
-def _count_rows(given: Observations) -> tuple[Rows, tuple[float, float], list[str]]:
-    """Bounds on counts, like those on other values, leave out their lower end."""
-    (low, high), notes = given.intervals(), []
-    if given.event is not None and not given.event.all():
-        exact, lost = low[low == high], low[~given.event]
-        # As in a table, one open class leaves out its bound where that is an exact value too.
-        is_above = np.ptp(lost) == 0 and lost[0] == exact.max(initial=-1)
-        if isinstance(given, AtLeast) or not is_above:
-            low = np.where(given.event, low, np.ceil(low) - 1)
-        if np.ptp(lost) > 0 or lost[0] < exact.max(initial=-1):
-            notes.append(note("counts_at_least"))
-    low, high = (np.where(low < high, np.floor(end), end) for end in (low, high))
-    floor, ceiling = given.truncated or (None, None)
-    entry = None
-    if given.entry is not None and (given.entry > 0).any():
-        entry = np.where(given.entry > 0, np.ceil(given.entry) - 1, -np.inf)
-    window = np.ceil(floor) - 1 if floor else -np.inf, np.inf if ceiling is None else ceiling // 1
-    return Rows(low, high, np.ones(low.size), entry), window, notes
 
 
 def _in_words(rows: Rows, window: tuple[float, float], step: float) -> list[str]:
@@ -92,12 +72,13 @@ def _truncated(
     return null._with(floor=floor, ceiling=ceiling)
 
 
-def _refuse_impossible(null: AbstractLinearNull, x: np.ndarray, impossible: np.ndarray) -> None:
-    if impossible.any():
+def _refuse_impossible(
+    null: AbstractLinearNull, given: RegressionRows, impossible: np.ndarray
+) -> None:
+    if (places := np.unique(given.places[impossible])).size:
         raise InputError(
-            f"{impossible.sum()} value(s), such as {x[impossible][0]:g} in row "
-            f"{impossible.argmax() + 1}, lie outside the support of the {null} null: "
-            f"{null.support_in_words}."
+            f"{places.size} value(s), such as {given.responses.values[impossible][0]:g} in row "
+            f"{places[0] + 1}, lie outside the support of the {null} null: {null.support_in_words}."
         )
 
 
@@ -107,16 +88,15 @@ def _checked(null: AbstractLinearNull, x: Vector) -> tuple[Vector, Vector]:
 
 
 def observed_responses(
-    null: AbstractLinearNull, given: Observations, resolution: float | None
-) -> Responses:
-    """`given` has a row for each unit."""
+    null: AbstractLinearNull, given: RegressionRows, resolution: float | None
+) -> Observed:
     support, step = tuple(map(float, null.support())), float(null.has_whole_values)
     if null.has_whole_values:
         if resolution is not None:
             raise NotApplicableError("Counts are not rounded. Give their classes with `upper`.")
-        rows, window, notes = _count_rows(given)
+        rows, window, notes = count_rows(given.responses)
     else:
-        rows, possible = unit_rows(given, Context(support, resolution))  # type: ignore[arg-type]
+        rows, possible = unit_rows(given.responses, Context(support, resolution))  # type: ignore[arg-type]
         window = tuple(np.where(np.equal(possible, support), [-np.inf, np.inf], possible))
         notes = []
     null, scheme = _truncated(null, rows.entry, window), _in_words(rows, window, step)
@@ -125,16 +105,14 @@ def observed_responses(
     x = np.where(below, high, low)
     y, impossible = call("responses", _checked, null, x)
     is_empty = (high + step <= support[0]) | (low >= null.largest)
-    _refuse_impossible(null, given.values, np.where(exact, impossible, is_empty))
+    _refuse_impossible(null, given, np.where(exact, impossible, is_empty))
     is_one_sided = ((exact | above).all() or (exact | below).all()) and np.isfinite(y).all()
     if exact.all() or (is_one_sided and exact.any() and not null.is_truncated):
         units = Units(y, None if exact.all() else exact)
-        return Responses(
-            null._with(side=-1 if below.any() else 1), units, rows, None, scheme, notes
-        )
+        return Observed(null._with(side=-1 if below.any() else 1), units, rows, None, scheme, notes)
     if not (exact | above | below).all():
         # Among classes of counts, a single count is one too.
         rows = rows._replace(low=low - step * exact)
     units = call("intervals", units_between, null, rows.low, rows.high)
     plans = Plans.of(rows, all_end=False, groups=null.predictors.groups)
-    return Responses(null, units, rows, plans, scheme, notes)
+    return Observed(null, units, rows, plans, scheme, notes)

@@ -22,6 +22,7 @@ from .._programs.cost import is_smooth
 from .._programs.rounding import Rounding, rounding_in
 from .._programs.unfused import stored, unfused
 from .._programs.user_code import Opaque, keywords_after, marked, required_after, traceable
+from .._wording import argument
 from .base import AbstractFittedStatistic
 from .limit_kinds import FromCode, LimitKind
 from .sample import AbstractSample
@@ -108,6 +109,11 @@ class UserStatistic(AbstractFittedStatistic):
     ) -> dict[str, Any]:
         available = {**recorded._asdict(), "params": parameters, **parameters}
         for name in self._wanted():
+            if name not in available and name in RecordedUnits._fields:
+                raise InputError(
+                    f"The statistic {self.name} needs a value for `{name}`, which only a "
+                    f"regression with {argument('slopes', 'ml')} supplies."
+                )
             if name not in available:
                 raise InputError(
                     f"The statistic {self.name} needs a value for `{name}`: give it one with "

@@ -64,7 +64,7 @@ def test_quantiles_and_probabilities_are_those_of_the_law_at_the_setting(null, k
 
 def test_a_files_factors_are_set_by_their_levels(capsys):
     flags = "--column breaks --covariate wool --covariate tension --null lognormal --quantile 0.5"
-    where = "--where wool=A --where tension=H --reps 99 --json"
+    where = "--where wool=A,tension=H --reps 99 --json"
     assert not main(
         ["estimate", str(ROOT / "examples/warpbreaks.csv"), *f"{flags} {where}".split()]
     )
@@ -100,6 +100,15 @@ def test_an_extrapolation_warns(where, code):
 def test_refusals(x, where, message):
     with pytest.raises(gof.InputError, match=message):
         gof.estimate(x, "normal", 0.5, where=where, reps=99)
+
+
+def test_an_exposure_that_is_set_for_its_log_warns_or_is_refused():
+    y, options = np.random.default_rng(0).poisson(5, 30), {"offset": X, "reps": 59}
+    assert "outside_the_range" in codes(
+        gof.estimate(y, "poisson", 0.5, where={"offset": 3}, **options)
+    )
+    with pytest.raises(gof.InputError, match=r"too large.*offset = 100"):
+        gof.estimate(y, "poisson", 0.5, where={"offset": 100}, **options)
 
 
 @pytest.mark.slow

@@ -324,7 +324,7 @@ TIMES = np.exp(X[:, 1])
         (SOME + 1, "zipf", {"covariates": X}, "cannot take covariates"),
         (TIMES, "weibull3", {"offset": OFFSET}, "cannot take covariates"),
         (TIMES, "gamma", {"covariates": X, "slopes": "least_squares"}, "by least squares"),
-        (TIMES, "normal", {"slopes": "ml"}, "slopes='ml' cannot go"),
+        (TIMES, "normal", {"slopes": "ml"}, "slopes='ml' needs covariates"),
         (gof.Observations(TIMES, upper=TIMES + 1), "laplace", {"covariates": X}, "corner"),
         (
             gof.Observations(np.ones(N), event=SOME % 2, nondetect=SOME % 2),

@@ -28,6 +28,21 @@ def test_every_aic_is_at_the_maximum_likelihood():
     assert table["aic"] == pytest.approx(6 - 2 * np.array(best))
 
 
+@pytest.mark.long
+def test_a_wild_value_does_not_defeat_the_search_under_heavy_tails():
+    y = np.r_[-1e6, np.log(Y[1:])]
+    best = _responses.fit(y, "cauchy", X, [1, 1, 0.3])
+    table = gof.rank(y, ["normal", "cauchy", "t"], covariates=X, reps=9)
+    aics = dict(zip(table["null"], table["aic"], strict=True))
+    assert aics["cauchy"] == pytest.approx(6 - 2 * best.log_likelihood)
+    assert aics["t"] <= aics["cauchy"] + 2
+
+
+def test_least_squares_needs_covariates():
+    with pytest.raises(gof.InputError, match="needs covariates"):
+        gof.test(Y, "normal", offset=OFFSET, slopes="least_squares")
+
+
 def test_the_result_names_its_fit_and_an_offset_can_go_with_either():
     usual, by_ml = (gof.test(Y, "weibull", covariates=X, slopes=k, reps=9) for k in (None, "ml"))
     assert (usual.slopes, by_ml.slopes) == ("least_squares", "ml")
@@ -65,6 +80,7 @@ def test_a_files_trials_are_used(tmp_path):
     path.write_text("sprouted,sown\n3,10\n9,20\n4,12\n15,30\n6,9\n")
     sample = gof.read_sample(path, "sprouted", trials_column="sown")
     assert gof.fit(sample, "binomial")["intercept"] == pytest.approx(np.log(37 / 44))
+    assert gof.rank(sample, ["binomial"], reps=9)[0]["reason"] is None
     with pytest.raises(gof.InputError, match="column of trials"):
         gof.fit(sample, "poisson")
 
