@@ -24,7 +24,7 @@ STUDIES |= {"every_first_call": "every_null", "fused": "power"}
 STUDIES |= dict.fromkeys(["family_sizes", "count_sizes"], "family_sizes")
 STUDIES |= dict.fromkeys(["limit_laws", "fixed_alternatives"], "limits")
 STUDIES |= {"compound_sizes": "compound_sizes"}
-STUDIES |= dict.fromkeys(["product_sizes", "product_coverage"], "product")
+STUDIES |= dict.fromkeys(["product_sizes", "product_coverage", "life_tests"], "product")
 STUDIES |= dict.fromkeys(["field_sizes", "fleets", "coverage"], "field_studies")
 
 

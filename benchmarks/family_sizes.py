@@ -4,7 +4,7 @@ import numpy as np
 
 import jaxgof as gof
 from jaxgof._nulls.base import Design
-from jaxgof._statistics.observation import observe
+from jaxgof._statistics.evaluation import observe
 from jaxgof.reference._counts import LAWS
 from jaxgof.reference._laws import frozen
 

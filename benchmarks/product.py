@@ -142,3 +142,29 @@ def product_coverage() -> None:
     for null, way in COVERED:
         shares = ", ".join(f"{100 * share:.0f}" for share in coverage_of(null, way, 300))
         print(f"{null}, {way}: {shares}", flush=True)
+
+
+def life_test(rng: np.random.Generator) -> tuple[gof.Observations, np.ndarray]:
+    """Three stresses, each with its own uneven inspections and end. Few fail at the lowest."""
+    stress = np.repeat([0.0, 1.0, 2.0], 25)
+    lives = np.exp(3 - stress) * rng.weibull(2, stress.size)
+    low, high = np.empty((2, stress.size))
+    for level, ages in enumerate(([2, 5, 9], [1, 2, 4, 7, 8], [0.5, 1, 2, 3, 5])):
+        edges, own = np.r_[0, ages, np.inf], stress == level
+        cell = np.searchsorted(edges, lives[own])
+        low[own], high[own] = edges[cell - 1], edges[cell]
+    return gof.Observations(low, upper=high), stress
+
+
+def life_tests() -> None:
+    """The replicates cannot copy such inspections exactly, so this case may break them."""
+    rng, rejected, covered = np.random.default_rng(0), [], []
+    truth = np.exp(4) * np.sqrt(-np.log(0.9))
+    for seed in range(SAMPLES):
+        x, stress = life_test(rng)
+        options = {"covariates": {"stress": stress}, "seed": seed}
+        rejected.append(gof.test(x, "weibull", reps=REPS, **options).pvalue <= 0.05)
+        if seed < 300:
+            row = gof.estimate(x, "weibull", 0.1, where={"stress": -1}, reps=399, **options)[-1]
+            covered.append(row["lower"] <= truth <= row["upper"])
+    print(f"Rejected {100 * np.mean(rejected):.1f}; B10 covered {100 * np.mean(covered):.0f}")

@@ -21,6 +21,7 @@ _MODULES = {
     "_verdicts.counts": [],
     "_verdicts.foreign": [],
     "_verdicts.incomplete": [],
+    "_statistics.observation": [],
     "_statistics.rivals": [],
 }
 # Those that are gone from a module which remains.

@@ -20,7 +20,7 @@ from .._programs.cost import cost_of, is_smooth
 from .._programs.graph import Graph, graph_of
 from .._progress import announced
 from .._statistics.base import Statistic
-from .._statistics.observation import traced_statistic
+from .._statistics.evaluation import traced_statistic
 from .._statistics.registry import StatisticLike, as_statistic
 from .._theory import routes
 from .._theory.families import FamilyLike, direction_of

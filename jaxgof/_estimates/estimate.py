@@ -23,7 +23,7 @@ from .._progress import announced
 from .._reports.plots import plotted_ranks
 from .._reports.table import Table
 from .._sampling.observations import Data, file_notes
-from .._simulation.settings import Settings
+from .._simulation.run_options import RunOptions
 from .._statistics.fit_summaries import Estimates
 from .._types import Columns, Known, NanPolicy, Seed, Unseen, Where
 from .._verdicts.results import plain, setting_in_words
@@ -184,7 +184,7 @@ def estimate(
     fit = np.reshape([params[name] for name in quantities.names], (-1, 1))
     if where and not np.isfinite(quantities.at(fit)[len(fit) :]).all():
         raise InputError(f"At this setting the quantiles are too large to give. {' '.join(far)}")
-    intervals = Intervals(fitted, population, fit, level, Settings(seed=seed, reps=reps))
+    intervals = Intervals(fitted, population, fit, level, RunOptions(seed=seed, reps=reps))
     limits = intervals.of(quantities)
     rows = np.hstack([quantities.at(fit), limits.values])
     last_rows, last_notes = chances(intervals, points)

@@ -15,7 +15,7 @@ from .._notes import note
 from .._nulls.base import AbstractNull
 from .._nulls.location_scale import LocationScale
 from .._progress import Progress
-from .._simulation.settings import Settings
+from .._simulation.run_options import RunOptions
 from .._wording import argument
 from . import intervals
 from .cautions import cautions
@@ -67,7 +67,7 @@ class Intervals:
     #: The free parameters, in one column.
     fit: np.ndarray
     level: float
-    settings: Settings
+    settings: RunOptions
 
     @functools.cached_property
     def _simulated(self) -> _Simulated:

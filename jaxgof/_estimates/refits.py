@@ -10,7 +10,7 @@ from .._notes import note
 from .._numerics.random import Stream
 from .._simulation.counting import unconverged_note
 from .._simulation.engine import Engine
-from .._simulation.settings import Settings
+from .._simulation.run_options import RunOptions
 from .._statistics.fit_summaries import OneEstimate
 
 _LEAST_FITTED = 0.5
@@ -19,7 +19,7 @@ _LEAST_FITTED = 0.5
 class Refits:
     """Each array of fits has a row for each of the `names`, and a column for each fit."""
 
-    def __init__(self, fitted: Fitted, names: Sequence[str], settings: Settings) -> None:
+    def __init__(self, fitted: Fitted, names: Sequence[str], settings: RunOptions) -> None:
         self._fitted, self._names, self._settings = fitted, names, settings
         self.notes: list[str] = []
 

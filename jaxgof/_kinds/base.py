@@ -19,8 +19,8 @@ from .._sampling.observations import as_plain
 from .._simulation.sampler import Sampler
 from .._statistics.base import Statistic
 from .._statistics.battery import Battery
+from .._statistics.evaluation import Evaluation
 from .._statistics.fit_summaries import Estimates
-from .._statistics.observation import Observation
 from .._statistics.ties import Ties, on_standard_samples
 from .._types import Evidence
 from .._wording import argument
@@ -43,7 +43,7 @@ class Kind(abc.ABC):
     #: What a refusal of the other options goes on to say.
     limit: ClassVar[str] = ""
     #: Why a simulated sample may be untestable, to follow "12 of 999 samples ...".
-    lacking: ClassVar[str]
+    why_untestable: ClassVar[str]
     #: With a smaller share of testable replicates than this, no answer is given.
     least_testable: ClassVar[float] = 0.05
     #: Whether `fitted` takes all the samples along an `axis` at once.
@@ -271,7 +271,7 @@ class Fitted(abc.ABC):
 
     kind: Kind
     #: For each statistic.
-    seen: list[Observation]
+    seen: list[Evaluation]
     given: Given
 
     #: Where its samples lie among those along an `axis`.

@@ -10,8 +10,8 @@ from .._notes import note
 from .._numerics.random import Stream
 from .._simulation.counting import infinite_notes, unconverged_note
 from .._simulation.engine import Engine, Values
-from .._simulation.settings import Settings
-from .._statistics.observation import shared_capacity
+from .._simulation.run_options import RunOptions
+from .._statistics.evaluation import shared_capacity
 from .base import Fitted
 
 #: For remarks and plots.
@@ -21,7 +21,7 @@ FIRST_REPLICATES = 20_000
 class Bootstrap:
     """Replicates of the statistics under the null, at the first one's fit where that matters."""
 
-    def __init__(self, fitted: Fitted, settings: Settings) -> None:
+    def __init__(self, fitted: Fitted, settings: RunOptions) -> None:
         kind, sampler, notes = fitted.simulation()
         design, statistics = kind.design, kind.statistics
         settings, widened = settings.accurate_for(design.n, statistics, [sampler])
@@ -48,8 +48,8 @@ class Bootstrap:
         if self._refused > self._kind.most_untestable(self._reps):
             raise InputError(
                 f"Under the fitted {self._kind.design.null} null {self._refused} of {self._reps} "
-                f"simulated samples {self._kind.lacking}, so no p-value can be simulated. The fit "
-                "is too extreme, or the data say too little."
+                f"simulated samples {self._kind.why_untestable}, so no p-value can be simulated. "
+                "The fit is too extreme, or the data say too little."
             )
 
     @property
@@ -66,7 +66,7 @@ class Bootstrap:
                     "untestable_replicates",
                     count=self._refused,
                     reps=self._reps,
-                    fault=self._kind.lacking,
+                    fault=self._kind.why_untestable,
                 )
             )
         notes += infinite_notes(self._kind.statistics, self._infinite, self._reps)
@@ -75,5 +75,5 @@ class Bootstrap:
 
 def null_values(fitted: Fitted, reps: int) -> np.ndarray:
     """Replicates of its first statistic, for a plot."""
-    bootstrap = Bootstrap(fitted, Settings(seed=0, reps=reps, planned=reps))
+    bootstrap = Bootstrap(fitted, RunOptions(seed=0, reps=reps, planned=reps))
     return np.hstack(list(bootstrap.values(reps)))[0]

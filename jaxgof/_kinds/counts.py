@@ -31,7 +31,7 @@ from .._simulation.sampler import Sampler
 from .._statistics.base import Statistic
 from .._statistics.battery import members_for_counts
 from .._statistics.empirical import Frequencies
-from .._statistics.observation import Observation, identities
+from .._statistics.evaluation import Evaluation, identities
 from .._statistics.ties import Ties
 from ..laws._atoms import Atoms, atoms_of, pooled
 from ..laws._discrete import DiscreteLaw, as_discrete_law
@@ -64,7 +64,7 @@ class _Cells(NamedTuple):
 class Counts(Kind):
     takes: ClassVar[set[str]] = {"axis"}
     limit: ClassVar[str] = "It does not apply to counts, which must be exact."
-    lacking: ClassVar[str] = "had every value at one end, where nothing can be fitted"
+    why_untestable: ClassVar[str] = "had every value at one end, where nothing can be fitted"
 
     @classmethod
     def claims(cls, null: AbstractNull, setting: Setting) -> str | None:
@@ -228,7 +228,7 @@ class CountsFit(Fitted):
         if kind.tests:
             values, self._compared = self._read(x)
         self.seen = [
-            Observation.of_one(value, {name: fit[name] for name in null.reported})
+            Evaluation.of_one(value, {name: fit[name] for name in null.reported})
             for value, fit in zip(values, fits, strict=True)
         ]
 

@@ -147,7 +147,7 @@ class CountSampler(Sampler):
         values = self.values and dataclasses.replace(self.values, drawn=self.values.fitted)
         return dataclasses.replace(self, chances=chances, aliases=None, values=values)
 
-    def likeness(self, sample: tuple[CountSample, Array]) -> Scalar:
+    def pooling_key(self, sample: tuple[CountSample, Array]) -> Scalar:
         """The fit's mean cell, which is a safe measure of its mean."""
         chances = self._chances(sample[0], None)
         return jnp.sum(chances * np.arange(chances.size))

@@ -18,8 +18,8 @@ from .._programs.program import call, traced
 from .._programs.tiles import in_tiles
 from .._simulation.sampler import Reading, Sampler
 from .._statistics.base import Statistic
+from .._statistics.evaluation import Evaluation, identities
 from .._statistics.fit_summaries import Estimates
-from .._statistics.observation import Observation, identities
 from .._statistics.sample import AbstractSample
 from .._statistics.ties import Ties
 from .base import Fitted, Kind, Simulation, undefined
@@ -129,7 +129,7 @@ class AbstractDirectFit(Fitted):
         key = "data", identities(kind.design, statistics)
         self.reading, found, self.summaries = call(key, read, sampler, data)
         self.parameters = {name: found[name] for name in kind.design.null.reported}
-        self.seen = [Observation.of_one(value, self.parameters) for value in self.reading.values]
+        self.seen = [Evaluation.of_one(value, self.parameters) for value in self.reading.values]
 
     def simulation(self) -> Simulation:
         at = {name: self.parameters[name] for name in self.kind.design.null.shapes}

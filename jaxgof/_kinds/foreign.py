@@ -16,7 +16,7 @@ from .._sampling.values import check_varied, omitted_note, sorted_rows, ties_not
 from .._simulation.sampler import Sampler
 from .._statistics.base import Statistic
 from .._statistics.battery import usual_members
-from .._statistics.observation import Observation, identities
+from .._statistics.evaluation import Evaluation, identities
 from .._statistics.sample import Frame
 from .._types import Evidence
 from .._wording import argument
@@ -32,7 +32,7 @@ class Foreign(Kind):
     limit: ClassVar[str] = (
         "It needs a complete or Type II censored sample. Write the family with `custom_null`."
     )
-    lacking: ClassVar[str] = "could not be fitted by SciPy"
+    why_untestable: ClassVar[str] = "could not be fitted by SciPy"
     least_testable: ClassVar[float] = 0.9
     calibration_reps: ClassVar[int] = 1000
 
@@ -120,7 +120,7 @@ class ForeignFit(Fitted):
                 f"{argument('known')}."
             )
         values = kind.values(ScipyFit(x, null.log_odds(x, parameters), parameters))
-        self.seen = [Observation.of_one(value.item(), parameters) for value in values]
+        self.seen = [Evaluation.of_one(value.item(), parameters) for value in values]
         self._sampler = kind.sampler(self._law, parameters)
 
     def log_likelihood(self) -> float:

@@ -125,5 +125,5 @@ class ScipySampler(Sampler):
         law = None if failed else null.member(sample.parameters)
         return dataclasses.replace(self, source=Source(null, law, sample.parameters))
 
-    def likeness(self, sample: ScipyFit) -> Scalar:
-        return sample.parameters[self.shape] if self.shape else super().likeness(sample)
+    def pooling_key(self, sample: ScipyFit) -> Scalar:
+        return sample.parameters[self.shape] if self.shape else super().pooling_key(sample)

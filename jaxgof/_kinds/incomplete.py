@@ -27,8 +27,8 @@ from .._simulation.quantiles import stack, table_of
 from .._simulation.sampler import Sampler
 from .._statistics.base import Statistic
 from .._statistics.battery import usual_members
+from .._statistics.evaluation import Evaluation, identities, snug_length
 from .._statistics.fit_summaries import Estimates
-from .._statistics.observation import Observation, identities, snug_length
 from .._statistics.sample import Frame
 from .._wording import argument
 from ..laws import Law
@@ -49,7 +49,7 @@ class Incomplete(Kind):
 
     takes: ClassVar[set[str]] = {"scheme", "censoring"}
     limit: ClassVar[str] = "That needs a complete or Type II censored sample."
-    lacking: ClassVar[str] = "had too few exact values or occupied cells to be tested"
+    why_untestable: ClassVar[str] = "had too few exact values or occupied cells to be tested"
 
     @classmethod
     def claims(cls, null: AbstractNull, setting: Setting) -> str | None:
@@ -203,7 +203,7 @@ class IncompleteFit(Fitted):
         self.parameters = {k: np.float64(value) for k, value in estimates[0].parameters.items()}
         self._fell_back = any(estimate.fell_back for estimate in estimates)
         self.seen = [
-            Observation.of_one(value, {name: each.parameters[name] for name in null.reported})
+            Evaluation.of_one(value, {name: each.parameters[name] for name in null.reported})
             for value, each in zip(self._found.values, estimates, strict=True)
         ]
 

@@ -42,7 +42,7 @@ class AbstractSchemeSampler(Sampler):
     def comparable(self, sample: SchemeSample) -> SchemeSample:
         return sample.comparable()
 
-    def likeness(self, sample: SchemeSample) -> Scalar:
+    def pooling_key(self, sample: SchemeSample) -> Scalar:
         return sample.scheme.informative()
 
 

@@ -13,7 +13,7 @@ from .._reports.plots import Residuals
 from .._sampling.covariates import planned_rows, regression_rows
 from .._sampling.values import check_support
 from .._statistics.base import Statistic
-from .._statistics.observation import Observation
+from .._statistics.evaluation import Evaluation
 from .base import Samples, untraceable
 from .ordered import Ordered, OrderedFit
 from .setting import Setting
@@ -59,7 +59,7 @@ class Regression(Ordered):
         fitted.evidence = rows.as_evidence() | {"slopes": fitted.slopes}
         return Samples([fitted], rows.notes)
 
-    def fit(self, rows: np.ndarray, seen: list[Observation]) -> "RegressionFit":
+    def fit(self, rows: np.ndarray, seen: list[Evaluation]) -> "RegressionFit":
         return RegressionFit(self, rows, seen)
 
     def in_a_trace(self, statistic: Statistic, x: Vector) -> Scalar:

@@ -31,7 +31,7 @@ _GIVE_N = "Give the size that `simulate` needs, as in n=600."
 class Simulated(AbstractDirectKind):
     takes: ClassVar[set[str]] = set()
     limit: ClassVar[str] = "Put that into the model's `simulate` and `fit`."
-    lacking: ClassVar[str] = "had a fit that is not finite"
+    why_untestable: ClassVar[str] = "had a fit that is not finite"
     least_testable: ClassVar[float] = 0.9
     remedy: ClassVar[str] = "Give your own function, f(data, params)."
 

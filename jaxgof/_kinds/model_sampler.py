@@ -67,7 +67,7 @@ class ModelSampler(AbstractDirectSampler):
     def at_fit(self, sample: ModelSample, estimator: UserEstimator | None) -> "ModelSampler":
         return dataclasses.replace(self, source=None, parameters=sample.parameters())
 
-    def likeness(self, sample: ModelSample) -> Scalar:
+    def pooling_key(self, sample: ModelSample) -> Scalar:
         """The first number that `fit` gives."""
         first = next((value for value in sample.parameters().values() if value.size), jnp.zeros(1))
         return first.ravel()[0].astype(float)

@@ -23,7 +23,7 @@ from .._programs.program import traced
 from .._reports import plots
 from .._sampling.rows import checked_rows
 from .._statistics.base import Statistic
-from .._statistics.observation import identities
+from .._statistics.evaluation import identities
 from .._statistics.registry import as_statistic
 from .._wording import argument
 from ..laws._multivariate import STANDARD_NORMAL, RowLaw, as_row_law, root_of
@@ -43,7 +43,7 @@ _tried: BoundedCache[tuple[bool, bool]] = BoundedCache(256)
 class Multivariate(AbstractDirectKind):
     takes: ClassVar[set[str]] = {"dimension"}
     limit: ClassVar[str] = "It needs one complete sample, with a row for each unit."
-    lacking: ClassVar[str] = "had a covariance that is nearly singular"
+    why_untestable: ClassVar[str] = "had a covariance that is nearly singular"
     least_testable: ClassVar[float] = 0.9
     remedy: ClassVar[str] = f"Use one such as bhep, {', '.join(_USUAL[:2])}, or your own function."
 

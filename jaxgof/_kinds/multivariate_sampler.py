@@ -169,7 +169,7 @@ class RowsSampler(AbstractDirectSampler):
         law = self.law.normal(self.dimension, sample.mean, sample.triangle.T)
         return dataclasses.replace(self, law=law, keyed=None)
 
-    def likeness(self, sample: RowsSample) -> Scalar:
+    def pooling_key(self, sample: RowsSample) -> Scalar:
         """How strongly the columns are correlated."""
         root = sample.rows.correlation_root
         return jnp.sum((root.T @ root) ** 2)

@@ -27,8 +27,8 @@ from .._simulation.quantiles import table_of, table_through
 from .._simulation.sampler import Sampler
 from .._statistics.base import Statistic, all_constants
 from .._statistics.battery import suitable_members
+from .._statistics.evaluation import Evaluation, observe, traced_statistic
 from .._statistics.invariance import with_relevant_parameters
-from .._statistics.observation import Observation, observe, traced_statistic
 from .._statistics.sample import Frame
 from ..laws import Law
 from ..laws._combined import is_builtin
@@ -43,7 +43,7 @@ _ROUGHEST_PROCESS = 1e-4
 class Ordered(Kind):
     takes: ClassVar[set[str]] = {"censored", "axis"}
     # Only underflow does this, and then the rest are no fair sample.
-    lacking: ClassVar[str] = "fell on an end of the support"
+    why_untestable: ClassVar[str] = "fell on an end of the support"
     least_testable: ClassVar[float] = 0.99
     reads_many: ClassVar[bool] = True
 
@@ -83,7 +83,7 @@ class Ordered(Kind):
             return chosen
         return super().bootstrap_estimator(statistic)
 
-    def fit(self, rows: np.ndarray, seen: list[Observation]) -> "OrderedFit":
+    def fit(self, rows: np.ndarray, seen: list[Evaluation]) -> "OrderedFit":
         return OrderedFit(self, rows, seen)
 
     def bind(self, statistic: Statistic) -> Statistic:
@@ -146,7 +146,7 @@ class Ordered(Kind):
 class OrderedFit(Fitted):
     kind: Ordered
 
-    def __init__(self, kind: Ordered, rows: np.ndarray, seen: list[Observation]) -> None:
+    def __init__(self, kind: Ordered, rows: np.ndarray, seen: list[Evaluation]) -> None:
         self.kind, self.rows, self.seen = kind, rows, seen
 
     def exact_values(self) -> np.ndarray:

@@ -19,7 +19,7 @@ from .._sampling.rounded import Rounding, rounded, rounding_like
 from .._simulation.quantiles import QuantileTable, Sources, look_up, stack
 from .._simulation.sampler import Reading, Sampler
 from .._statistics.base import Statistic
-from .._statistics.observation import reading
+from .._statistics.evaluation import reading
 from .._statistics.sample import Frame, Sample
 from ..laws import Law
 
@@ -81,10 +81,10 @@ class OrderedSampler(Sampler):
         rounding = rounding_like(self.frame, sample.x, *self.rounding[:2], placement)
         return OrderedSampler(self.frame, null.law, rounding)
 
-    def likeness(self, sample: Sample) -> Scalar:
+    def pooling_key(self, sample: Sample) -> Scalar:
         """Under rounding, about the chance that two values tie."""
         if self.rounding is None:
-            return super().likeness(sample)
+            return super().pooling_key(sample)
         law = sample.null.member(sample.null.typical() | sample.parameters())
         half = self.rounding.step / 2
         return jnp.mean(law.cdf(sample.x + half) - law.cdf(sample.x - half))

@@ -13,11 +13,11 @@ from .._nulls.linear import AbstractLinearNull, LinearFit, Units
 from .._nulls.linear_continuous import LocationRegression
 from .._nulls.linear_counts import SHORT_WALK, AbstractCountRegression
 from .._nulls.linear_registry import linear_null, trials_of_each
+from .._sampling.censoring_times import CensoringTimes
 from .._sampling.covariates import planned_rows, regression_rows
 from .._sampling.mechanisms import FixedEnd, RandomEnd
 from .._sampling.plans import Plans, Rows
 from .._sampling.responses import observed_responses
-from .._sampling.watch import Watch
 from .._simulation.quantiles import stack, table_of
 from .._statistics.base import Statistic
 from .._statistics.battery import members_for_counts, usual_members
@@ -31,7 +31,13 @@ from .direct import AbstractDirectKind
 from .incomplete_checks import refuse_blind_code
 from .log_odds import logistic_design, logistic_frame
 from .responses_fit import ResponseFit
-from .responses_sample import CensoredSample, CountSample, ExactSample, ResponseSample, SpreadSample
+from .responses_sample import (
+    CensoredSample,
+    ExactCountSample,
+    ExactSample,
+    ResponseSample,
+    SpreadSample,
+)
 from .responses_sampler import AbstractSource, Constant, Keyed, Listed, ResponseSampler, Tabled
 from .setting import Setting
 
@@ -43,11 +49,11 @@ class Responses(AbstractDirectKind):
     """Its null has the family, the predictor and any truncation, and `ends` the censoring."""
 
     #: None for exact responses.
-    ends: Watch | Plans | AbstractSource | None = None
+    ends: CensoringTimes | Plans | AbstractSource | None = None
 
     takes: ClassVar[set[str]] = {"covariates", "offset", "slopes", "censoring", "resolution"}
     limit: ClassVar[str] = "A regression needs one sample, with a row for each unit."
-    lacking: ClassVar[str] = "had a likelihood with no maximum"
+    why_untestable: ClassVar[str] = "had a likelihood with no maximum"
     least_testable: ClassVar[float] = 0.3
     remedy: ClassVar[str] = (
         "After maximum likelihood, use one of the fitted cdf, such as ad, cvm or ks. A function "
@@ -81,7 +87,7 @@ class Responses(AbstractDirectKind):
         )
         linear = linear_null(null, rows.covariates, rows.offset, rows.trials)
         found = observed_responses(linear, rows, setting.resolution)
-        # The data's own `Watch` comes with their fit. Until then any ends will do.
+        # The data's own `CensoringTimes` comes with their fit. Until then any ends will do.
         ends = found.plans or (None if found.units.event is None else _SOME_END)
         kind = cls(design=Design(found.null, found.units.y.size), setting=setting, ends=ends)  # type: ignore[arg-type]
         fitted = ResponseFit.of(kind.reading(statistics), found)
@@ -117,7 +123,7 @@ class Responses(AbstractDirectKind):
         if ends is None and not null.has_whole_values:
             return ExactSample
         if ends is None and not null.is_truncated:
-            return CountSample
+            return ExactCountSample
         has_residuals = isinstance(null, LocationRegression) and not isinstance(ends, Plans)
         return CensoredSample if has_residuals else SpreadSample
 
@@ -132,7 +138,7 @@ class Responses(AbstractDirectKind):
 
     def usual_members(self) -> list[Statistic]:
         members = usual_members("of_steps")
-        if self.sample_type is CountSample:
+        if self.sample_type is ExactCountSample:
             # A free size fits the dispersion, and outcomes of 0 or 1 have none of their own.
             is_set = "size" in self.null.free or np.max(self.null.largest) == 1
             members = members_for_counts(not is_set)
@@ -155,7 +161,7 @@ class Responses(AbstractDirectKind):
         if sample_type is ExactSample:
             applies = statistic.distribution_free and not statistic.runs_users_code
             return statistic.bind(logistic_design(self.design)) if applies else None
-        reader = {CensoredSample: "of_steps", CountSample: "of_transforms"}.get(
+        reader = {CensoredSample: "of_steps", ExactCountSample: "of_transforms"}.get(
             sample_type, "of_cells"
         )
         applies = statistic.defines(reader) and not statistic.least_expected

@@ -19,10 +19,10 @@ from .._nulls.regression import Covariates
 from .._programs.program import call
 from .._reports import plots
 from .._sampling.censored import Censored
+from .._sampling.censoring_times import ends_depend_on
 from .._sampling.responses import Observed
 from .._sampling.separation import refuse_separation
 from .._sampling.values import ties_note
-from .._sampling.watch import ends_depend_on
 from .base import Simulation
 from .bootstrap import null_values
 from .direct import AbstractDirectFit
@@ -111,7 +111,7 @@ class ResponseFit(AbstractDirectFit):
         if fitted.reading.untestable:
             raise _no_maximum(null, not found.scheme)
         fitted.kind = dataclasses.replace(
-            fitted.kind, ends=found.plans or fitted.summaries["watch"]
+            fitted.kind, ends=found.plans or fitted.summaries["censoring times"]
         )
         fitted.responses, fitted.resolution = found, kind.setting.resolution
         has_offset, said = kind.setting.offset is not None, list(found.scheme)

@@ -15,8 +15,8 @@ from .._numerics.elementary import Scalar, Vector, log, once
 from .._numerics.sorting import sorted_finite
 from .._order_statistics.recorded import RecordedUnits, kaplan_meier_jumps
 from .._sampling.censored import Censored
+from .._sampling.censoring_times import CensoringTimes
 from .._sampling.units import cdf_between, log_likelihood, log_odds, maximise_likelihood
-from .._sampling.watch import Watch
 from .._statistics.empirical import Steps, Transforms
 from .._statistics.sample import Frame, Sample
 from .direct import AbstractDirectSample
@@ -42,16 +42,16 @@ class ResponseSample(AbstractDirectSample):
         common = {name: jnp.where(found, value, example[name]) for name, value in common.items()}
         return LinearFit(jnp.where(found, weights, 0.0), common, found)
 
-    def watch(self) -> Watch | None:
+    def censoring_times(self) -> CensoringTimes | None:
         """For units that are censored on one side."""
         (y, event, bounds), null = self.units, self.null
         if event is None or bounds is not None:
             return None
-        return Watch.of(null.side * y, event, null.predictors.groups)
+        return CensoringTimes.of(null.side * y, event, null.predictors.groups)
 
-    def likeness(self) -> Scalar:
+    def pooling_key(self) -> Scalar:
         if self.units.event is None or self.units.bounds is not None:
-            return self.null.likeness(self.units, self.fit)
+            return self.null.pooling_key(self.units, self.fit)
         return jnp.sum(jnp.asarray(self.units.event), dtype=float)
 
     def parameters(self, estimator: Any = None) -> dict[str, Scalar]:
@@ -92,7 +92,7 @@ class ResponseSample(AbstractDirectSample):
     def summaries(self) -> dict[str, Any]:
         return {
             "member": self.fit,
-            "watch": self.watch(),
+            "censoring times": self.censoring_times(),
             "log likelihood": log_likelihood(self.null, self.units, self.fit),
             "fitted": self.null.fitted(self.fit),
         }
@@ -155,7 +155,7 @@ class SpreadSample(ResponseSample):
         return log(u / (1 - u))
 
 
-class CountSample(SpreadSample):
+class ExactCountSample(SpreadSample):
     """Exact counts that are not truncated, whose steps are found faster."""
 
     null: AbstractCountRegression

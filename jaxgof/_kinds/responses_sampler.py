@@ -14,10 +14,10 @@ from .._numerics.elementary import Scalar, Vector, once
 from .._numerics.modules import LeanModule
 from .._numerics.random import Draws
 from .._programs.frozen import Frozen
+from .._sampling.censoring_times import CensoringTimes
 from .._sampling.plans import Plans
 from .._sampling.responses import units_between
 from .._sampling.units import draw_responses
-from .._sampling.watch import Watch
 from .._simulation.quantiles import Sources, look_up
 from .._statistics.sample import Frame
 from .direct import AbstractDirectSampler
@@ -68,7 +68,7 @@ class ResponseSampler(AbstractDirectSampler):
     #: A member of the null, or an alternative. None only reads data.
     source: LinearFit | AbstractSource | None
     #: Of the values at which units are censored, or else the plans of their inspections.
-    ends: Watch | Plans | AbstractSource | None = None
+    ends: CensoringTimes | Plans | AbstractSource | None = None
 
     @property
     def stride(self) -> int:
@@ -90,7 +90,7 @@ class ResponseSampler(AbstractDirectSampler):
         if isinstance(self.ends, Plans):
             return units_between(null, *self.ends.bounds_of(null.in_own_units(y)))
         further, side = draws.after(null.draws_for_each * n), null.side
-        if isinstance(self.ends, Watch):
+        if isinstance(self.ends, CensoringTimes):
             ends = side * self.ends.ends(further.exponentials(n))
         else:
             ends = null.straightened(self.ends.draw(further, n))
@@ -103,7 +103,9 @@ class ResponseSampler(AbstractDirectSampler):
         return self.sample_type(self.frame, self.null, data, start)
 
     def at_fit(self, sample: ResponseSample, estimator: UserEstimator | None) -> "ResponseSampler":
-        return dataclasses.replace(self, source=sample.member(), ends=sample.watch() or self.ends)
+        return dataclasses.replace(
+            self, source=sample.member(), ends=sample.censoring_times() or self.ends
+        )
 
-    def likeness(self, sample: ResponseSample) -> Scalar:
-        return sample.likeness()
+    def pooling_key(self, sample: ResponseSample) -> Scalar:
+        return sample.pooling_key()

@@ -14,8 +14,8 @@ from .._sampling.rounded import Rounding, heaps_at_an_end, rounding_like
 from .._sampling.values import grid_of
 from .._simulation.quantiles import table_of
 from .._statistics.base import Statistic
+from .._statistics.evaluation import Evaluation, observe
 from .._statistics.fit_summaries import Estimates
-from .._statistics.observation import Observation, observe
 from ..laws import Law
 from .base import Simulation, untraceable
 from .ordered import Ordered, OrderedFit
@@ -25,7 +25,7 @@ from .setting import Setting
 
 class Rounded(Ordered):
     takes: ClassVar[set[str]] = {"resolution", "censored", "axis"}
-    lacking: ClassVar[str] = "were constant or rounded to outside the support"
+    why_untestable: ClassVar[str] = "were constant or rounded to outside the support"
     least_testable: ClassVar[float] = 0.05
 
     @classmethod
@@ -41,7 +41,7 @@ class Rounded(Ordered):
     def has_ties(self) -> bool:
         return True
 
-    def fit(self, rows: np.ndarray, seen: list[Observation]) -> "RoundedFit":
+    def fit(self, rows: np.ndarray, seen: list[Evaluation]) -> "RoundedFit":
         return RoundedFit(self, rows, seen)
 
     def exact_law(self, statistic: Statistic) -> ExactLaw | None:
@@ -67,7 +67,7 @@ class Rounded(Ordered):
 
 
 class RoundedFit(OrderedFit):
-    def __init__(self, kind: Ordered, rows: np.ndarray, seen: list[Observation]) -> None:
+    def __init__(self, kind: Ordered, rows: np.ndarray, seen: list[Evaluation]) -> None:
         super().__init__(kind, rows, seen)
         assert kind.setting.resolution is not None
         self.resolution = kind.setting.resolution

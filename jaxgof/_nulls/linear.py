@@ -200,8 +200,8 @@ class AbstractLinearNull(AbstractCompoundNull):
         far = (np if isinstance(event, np.ndarray) else jnp).where(event, y, self.side * np.inf)
         return (y, far) if self.side > 0 else (far, y)
 
-    def likeness(self, units: Units, fit: LinearFit) -> Scalar:
-        """See `Sampler.likeness`."""
+    def pooling_key(self, units: Units, fit: LinearFit) -> Scalar:
+        """See `Sampler.pooling_key`."""
         return jnp.asarray(fit.common[self.free_common[-1]] if self.free_common else 0.0)
 
     def shown_like(self, count: int) -> Shown:

@@ -256,7 +256,7 @@ class LocationRegression(AbstractContinuousRegression):
             return {"scale": scale} | self.known
         return {"shape": swap_shape_and_scale(self.law, scale)} | self.known
 
-    def likeness(self, units: Units, fit: LinearFit) -> Scalar:
+    def pooling_key(self, units: Units, fit: LinearFit) -> Scalar:
         return jnp.asarray(self.scale(fit.common))
 
     def errors(self, common: Common) -> laws.Law:

@@ -98,7 +98,7 @@ class AbstractCountRegression(AbstractLinearNull):
         ceiling = self.largest if self.ceiling is None else np.minimum(self.ceiling, self.largest)
         return 1.0 * (high >= ceiling) - (low - (low == high) <= floor)
 
-    def likeness(self, units: Units, fit: LinearFit) -> Scalar:
+    def pooling_key(self, units: Units, fit: LinearFit) -> Scalar:
         return 1 / fit.common["size"] if "size" in self.free else jnp.sum(units.y)
 
     @abc.abstractmethod

@@ -159,7 +159,9 @@ def _search(
         better = (value >= state.value - 64 * eps * (1 + jnp.abs(value))) & jnp.isfinite(
             value + gain
         )
-        moved = _State(trial, value, step, gain, jnp.maximum(state.radius, 3 * taken), 0)
+        moved = _State(
+            trial, value, step, gain, radius=jnp.maximum(state.radius, 3 * taken), steps=0
+        )
         # A start outside the domain has no step to shorten, so it gives up at once.
         stuck = (state.steps == 0) & ~better
         kept = state._replace(radius=taken / 4, gain=jnp.where(stuck, jnp.nan, state.gain))
@@ -171,7 +173,14 @@ def _search(
             (state.gain > tolerance) & (state.radius > least_radius) & (state.steps < _MOST_STEPS)
         )
 
-    first = _State(start, zero - jnp.inf, (zero,) * len(start), zero + jnp.inf, zero + 1, 0)
+    first = _State(
+        point=start,
+        value=zero - jnp.inf,
+        step=(zero,) * len(start),
+        gain=zero + jnp.inf,
+        radius=zero + 1,
+        steps=0,
+    )
     last = lax.while_loop(is_going, advance, first)
     converged = last.gain <= tolerance
     if least_curvature:

@@ -24,8 +24,8 @@ from .._progress import Progress, announced
 from .._reports.table import Table
 from .._simulation import hardware
 from .._simulation.engine import Engine
-from .._simulation.settings import Settings
-from .._statistics.observation import observe
+from .._simulation.run_options import RunOptions
+from .._statistics.evaluation import observe
 from .._statistics.registry import as_statistic
 from .._types import Seed
 from ..laws._combined import as_law
@@ -74,7 +74,10 @@ def _moments(figures: list[Figure], reps: int, seed: int) -> Found:
         kind = kinds.planned(
             as_null(group[0].null), n, Setting(), [as_statistic(group[0].statistic)]
         )
-        settings, samplers = Settings(seed=seed, capacity=capacity), [kind.sampler(as_law(source))]
+        settings, samplers = (
+            RunOptions(seed=seed, capacity=capacity),
+            [kind.sampler(as_law(source))],
+        )
         engine = Engine(kind.design, kind.statistics, samplers, Stream.ALTERNATIVE, settings)
         values = np.concatenate([chunk.values[0] for chunk in engine.values(range(reps))])
         for figure in group:

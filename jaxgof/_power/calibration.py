@@ -15,8 +15,8 @@ from .._numerics.random import Stream
 from .._simulation.engine import Values
 from .._simulation.kernel import Thresholds
 from .._simulation.paired import Paired
+from .._simulation.run_options import RunOptions
 from .._simulation.sampler import Sampler
-from .._simulation.settings import Settings
 from .._statistics.battery import KNOTS, Battery, knot_quantiles
 from .._statistics.fit_summaries import FittedParameter
 from .plan import engine_for
@@ -34,12 +34,12 @@ def uncalibrated(kind: Kind) -> Kind:
     return dataclasses.replace(kind, knots=knots)
 
 
-def calibrated_at(kind: Kind, at: dict[str, float], settings: Settings) -> Kind:
+def calibrated_at(kind: Kind, at: dict[str, float], settings: RunOptions) -> Kind:
     """By samples from one member of the null."""
     return calibrated(kind, lambda own: own.null_sampler(at, beside_others=True), settings)
 
 
-def calibrated_under(kind: Kind, law: Any, settings: Settings) -> Kind:
+def calibrated_under(kind: Kind, law: Any, settings: RunOptions) -> Kind:
     """As at a typical fit to this law."""
     if not batteries_of(kind):
         return kind
@@ -66,7 +66,7 @@ def with_estimates(kind: Kind, names: Sequence[str]) -> Kind:
 
 
 def pilot_values(
-    kind: Kind, laws: Sequence[Any], settings: Settings, reps: int, like: Thresholds | None = None
+    kind: Kind, laws: Sequence[Any], settings: RunOptions, reps: int, like: Thresholds | None = None
 ) -> list[Values]:
     """Of `reps` samples from each law."""
     pilots = []
@@ -81,7 +81,7 @@ def pilot_values(
     return pilots
 
 
-def calibrated(kind: Kind, sampler_of: Callable[[Kind], Sampler], settings: Settings) -> Kind:
+def calibrated(kind: Kind, sampler_of: Callable[[Kind], Sampler], settings: RunOptions) -> Kind:
     """`sampler_of` takes the kind that reads a battery's members."""
     knots, reps = {}, kind.calibration_reps
     settings = dataclasses.replace(settings, planned=max(settings.planned, reps), slots=1)

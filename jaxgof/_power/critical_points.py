@@ -43,12 +43,18 @@ def critical_points(
     if not plan.is_as_released and worst.refused > kind.most_untestable(reps):
         raise InputError(
             f"{worst.refused} of {reps} samples from the {kind.design.null} null at n = {n} "
-            f"{kind.lacking}, so `test` would give no p-value."
+            f"{kind.why_untestable}, so `test` would give no p-value."
         )
     plan.notes += unconverged_note(worst.unconverged, reps, f"the null at n = {n}")
     if worst.refused:
         plan.notes.append(
-            note("untestable_under_null", count=worst.refused, reps=reps, n=n, fault=kind.lacking)
+            note(
+                "untestable_under_null",
+                count=worst.refused,
+                reps=reps,
+                n=n,
+                fault=kind.why_untestable,
+            )
         )
     infinite = (np.isinf([each.points for each in found]) & (needed > 0)).any(axis=(0, 2, 3))
     plan.notes += [

@@ -10,14 +10,14 @@ from .._numerics.random import Stream
 from .._simulation.counting import count_beyond
 from .._simulation.critical import CriticalPoints
 from .._simulation.kernel import Tally, Thresholds
-from .._simulation.settings import Settings
+from .._simulation.run_options import RunOptions
 from .calibration import calibrated_at, uncalibrated
 from .critical_points import critical_points
 from .plan import Plan, engine_for, record_name
 from .powers import Powers, power_and_error, sample_notes
 
 
-def shared_settings(plan: Plan, kind: Kind, alternatives: Mapping[str, Any]) -> Settings:
+def shared_settings(plan: Plan, kind: Kind, alternatives: Mapping[str, Any]) -> RunOptions:
     samplers = list(map(kind.sampler, alternatives.values()))
     return plan.settings_for(kind, samplers, samplers[0].most_laws)
 
@@ -39,7 +39,7 @@ def counted_powers(
     plan: Plan,
     kind: Kind,
     alternatives: Mapping[str, Any],
-    settings: Settings,
+    settings: RunOptions,
     points: CriticalPoints,
     thresholds: Thresholds,
     name: str = "",

@@ -25,10 +25,10 @@ from .._simulation import critical, hardware
 from .._simulation.checkpoint import Checkpoint, Ledger, stored_study
 from .._simulation.engine import Engine
 from .._simulation.layout import Demand
+from .._simulation.run_options import RunOptions
 from .._simulation.sampler import Sampler
-from .._simulation.settings import Settings
 from .._statistics.base import Statistic
-from .._statistics.observation import paddable
+from .._statistics.evaluation import paddable
 from .._statistics.registry import Statistics
 from .._storage import PathLike
 from .._types import Bootstrap, CriticalMethod, Known, Levels, Precision, Seed, Sizes, Tail
@@ -240,7 +240,7 @@ class Plan:
             chosen[count] = larger if (larger - count) * reps < _VALUES_PER_COMPILATION else count
         return {k: v for k, v in chosen.items() if list(chosen.values()).count(v) > 1}
 
-    def settings_for(self, kind: Kind, samplers: Sequence[Sampler], slots: int = 1) -> Settings:
+    def settings_for(self, kind: Kind, samplers: Sequence[Sampler], slots: int = 1) -> RunOptions:
         """For all the runs at one size, which then share a precision and a compiled program."""
         settings, notes = self.settings.accurate_for(kind.design.n, kind.statistics, samplers)
         self.notes += notes
@@ -287,18 +287,18 @@ def record_name(kind: Kind) -> str:
 
 
 def engine_for(
-    kind: Kind, samplers: Sequence[Sampler], stream: Stream, settings: Settings
+    kind: Kind, samplers: Sequence[Sampler], stream: Stream, settings: RunOptions
 ) -> Engine:
     return Engine(kind.design, kind.statistics, samplers, stream, settings)
 
 
-def _settings(options: Options, reps: int, stored_seed: int | None) -> Settings:
+def _settings(options: Options, reps: int, stored_seed: int | None) -> RunOptions:
     devices, seed, block = hardware.as_devices(options.devices), options.seed, options.block_size
     if seed is None:
         seed = stored_seed
     if seed is None:
         seed = hardware.from_first_process(devices, arguments.as_seed(None))
-    return Settings(
+    return RunOptions(
         seed=arguments.as_seed(seed),
         dtype=arguments.as_dtype(options.dtype),
         block_size=None if block is None else arguments.replicates("block_size", block),

@@ -21,7 +21,7 @@ class Pairs(NamedTuple):
 
     own: Values
     bootstrapped: Values
-    likeness: Float[np.ndarray, " replicates"]
+    pooling_key: Float[np.ndarray, " replicates"]
 
     @classmethod
     def of(cls, rows: Values) -> "Pairs":
@@ -57,9 +57,9 @@ def exact_verdicts(pairs: Pairs, shares: Sides, ties: Sequence[Ties]) -> Verdict
     for row, level in np.ndindex(rejected.shape):
         sides = shares[row, :, level]
         (tested,) = np.nonzero(~np.isnan(pairs.own[row]))
-        likeness = pairs.likeness[tested]
-        pools = _pool_count(tested.size, sides) if tested.size and np.ptp(likeness) else 1
-        for pool in np.array_split(tested[np.argsort(likeness, kind="stable")], pools):
+        pooling_key = pairs.pooling_key[tested]
+        pools = _pool_count(tested.size, sides) if tested.size and np.ptp(pooling_key) else 1
+        for pool in np.array_split(tested[np.argsort(pooling_key, kind="stable")], pools):
             for side in np.flatnonzero(sides).tolist():
                 own, again = (_inwards(each[row, pool], side) for each in pairs[:2])
                 if again.size * sides[side] < 1:
@@ -84,7 +84,7 @@ class Ladder:
 
     def __init__(self, pairs: Pairs, shares: Sides, ties: Sequence[Ties]) -> None:
         self._shares, edges = shares, _pool_edges(pairs, shares)
-        pool_of = np.searchsorted(edges, pairs.likeness)
+        pool_of = np.searchsorted(edges, pairs.pooling_key)
         points = np.zeros((*shares.shape, _RUNGS, 2, _MOST_POOLS))
         self._filled = np.zeros((*shares.shape, _MOST_POOLS), bool)
         for row, side, level in np.argwhere(shares > 0):
@@ -99,7 +99,7 @@ class Ladder:
         everything = np.empty((len(shares), 2, _MOST_POOLS))
         everything[:, 0], everything[:, 1] = np.finfo(float).min, -np.inf
         rows = np.concatenate([points.reshape(len(shares), 2, -1), everything], axis=-1)
-        # The samples and their bootstrap samples meet the same thresholds, and the likeness any.
+        # The samples and their bootstrap samples meet the same thresholds, and the key any.
         self.thresholds = Thresholds(np.concatenate([rows, rows, rows[:1]]), edges=edges)
 
     @staticmethod
@@ -151,14 +151,14 @@ def _place(beyond: np.ndarray, allowed: int) -> float:
 
 def _pool_edges(pairs: Pairs, shares: Sides) -> np.ndarray:
     """Between likenesses, for pools of about equal size. The edges that are left are infinite."""
-    likeness = np.sort(pairs.likeness[~np.isnan(pairs.own[0])])
-    size = likeness.size / _pool_count(likeness.size, shares)
+    pooling_key = np.sort(pairs.pooling_key[~np.isnan(pairs.own[0])])
+    size = pooling_key.size / _pool_count(pooling_key.size, shares)
     edges, start = np.full(_MOST_POOLS - 1, np.inf), 0
     for index in range(edges.size):
-        if likeness.size - start < 1.5 * size or not size:
+        if pooling_key.size - start < 1.5 * size or not size:
             break
-        last = likeness[start + int(size) - 1]
-        start = int(np.searchsorted(likeness, last, "right"))
-        if likeness.size - start >= size / 2:
-            edges[index] = (last + likeness[start]) / 2
+        last = pooling_key[start + int(size) - 1]
+        start = int(np.searchsorted(pooling_key, last, "right"))
+        if pooling_key.size - start >= size / 2:
+            edges[index] = (last + pooling_key[start]) / 2
     return edges

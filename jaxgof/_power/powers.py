@@ -49,7 +49,11 @@ def sample_notes(
     if untestable:
         notes.append(
             note(
-                "untestable_samples", count=untestable, reps=reps, source=source, fault=kind.lacking
+                "untestable_samples",
+                count=untestable,
+                reps=reps,
+                source=source,
+                fault=kind.why_untestable,
             )
         )
     return notes

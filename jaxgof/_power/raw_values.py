@@ -91,7 +91,9 @@ def simulate(
     if kept.impossible:
         notes.append(note("impossible_give_nan", count=kept.impossible, reps=reps))
     if untestable := np.isnan(kept.values).any(axis=0).sum() - kept.impossible:
-        notes.append(note("untestable_give_nan", count=untestable, reps=reps, fault=kind.lacking))
+        notes.append(
+            note("untestable_give_nan", count=untestable, reps=reps, fault=kind.why_untestable)
+        )
     for each in notes:
         warnings.warn(each, RuntimeWarning, stacklevel=4)
     return dict(zip(plan.statistics, kept.values, strict=True))

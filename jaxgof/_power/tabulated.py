@@ -19,7 +19,7 @@ from .._numerics.random import Stream
 from .._simulation.critical import CriticalPoints
 from .._simulation.engine import Values
 from .._simulation.kernel import Thresholds, interpolated
-from .._simulation.settings import Settings
+from .._simulation.run_options import RunOptions
 from .calibration import PILOT_REPS, calibrated_at, pilot_values, uncalibrated, with_estimates
 from .critical_points import critical_points
 from .pivotal import counted_powers, shared_settings
@@ -72,7 +72,7 @@ def _by_one_table(
     plan: Plan,
     kind: Kind,
     alternatives: Mapping[str, Any],
-    settings: Settings,
+    settings: RunOptions,
     span: np.ndarray,
     name: str,
 ) -> dict[str, Powers]:
@@ -102,7 +102,7 @@ def _by_one_table(
 
 
 def _table(
-    plan: Plan, kind: Kind, laws: Sequence[Any], settings: Settings, span: np.ndarray, name: str
+    plan: Plan, kind: Kind, laws: Sequence[Any], settings: RunOptions, span: np.ndarray, name: str
 ) -> _Table:
     names, rows = kind.fitted_numbers, len(kind.statistics)
     assert names

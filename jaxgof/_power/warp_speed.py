@@ -62,8 +62,8 @@ def _verdicts(plan: Plan, kind: Kind, law: Any, label: str, name: str) -> Verdic
     if verdicts.without_bootstrap > kind.most_untestable(reps):
         raise InputError(
             f"Under the {kind.design.null} null as fitted to {label}, {verdicts.without_bootstrap} "
-            f"of {reps} bootstrap samples {kind.lacking}, so no honest answer exists. The fits may "
-            "be too extreme."
+            f"of {reps} bootstrap samples {kind.why_untestable}, so no honest answer exists. The "
+            "fits may be too extreme."
         )
     untestable = reps - impossible - verdicts.tested
     plan.notes += sample_notes(

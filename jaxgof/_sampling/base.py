@@ -15,7 +15,7 @@ from .._numerics.elementary import Vector
 from .._numerics.random import Draws
 from .._order_statistics.recorded import Recorded
 from .._statistics.empirical import Cells, Steps
-from .._statistics.observation import snug_length
+from .._statistics.evaluation import snug_length
 from ..laws._restricted import Truncated
 
 

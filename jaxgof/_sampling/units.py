@@ -11,9 +11,10 @@ from jaxtyping import Array, Bool
 
 from .._nulls.linear import AbstractLinearNull, Common, LinearFit, Member, Units
 from .._nulls.predictors import Terms
-from .._numerics.elementary import Scalar, Vector, exp, log1mexp, once
+from .._numerics.elementary import Scalar, Vector, exp, once
 from .._numerics.newton import Point, differenced
 from .._numerics.random import Draws
+from ..laws._restricted import log_between_tails
 
 # Less curvature than this leaves a standard error of 100 natural steps; and than this share of
 # the log likelihood, only the rounding of its differences.
@@ -46,15 +47,10 @@ def _edges(null: AbstractLinearNull, member: Member, *values: Vector | None) -> 
 
 
 def _log_between(low: Edge | None, high: Edge | None) -> Vector | float:
-    """From whichever tail keeps its digits. None is an open end."""
+    """None is an open end."""
     if low is None or high is None:
         return high.lower if high else low.upper if low else 0.0
-    is_early = low.lower < -0.7
-    larger = jnp.where(is_early, high.lower, low.upper)
-    smaller = jnp.where(is_early, low.lower, high.upper)
-    is_empty = ~(smaller < larger)
-    gap = jnp.where(is_empty, -1.0, jnp.maximum(smaller, -1e300) - larger)
-    return jnp.where(is_empty, -jnp.inf, larger + log1mexp(gap))
+    return log_between_tails(*low, *high)
 
 
 def _within_the_window(null: AbstractLinearNull, *values: Vector) -> list[Vector]:

@@ -19,14 +19,14 @@ from .._numerics.host import on_host
 from .._numerics.random import Stream
 from .._programs.machine import cores
 from .._statistics.base import Statistic
-from .._statistics.observation import identities, paddable, snug_capacity
+from .._statistics.evaluation import identities, paddable, snug_capacity
 from . import hardware, host
 from .building import Builder
 from .kernel import Job, Tally, Thresholds, tally_of, usable_values
 from .layout import Demand
 from .route import Route
+from .run_options import RunOptions
 from .sampler import Reading, Sampler
-from .settings import Settings
 
 Values = Float[np.ndarray, "rows replicates"]
 _TRACING_LANES, _NESTED_LANES, _COMPARED_BLOCKS = 16, 64, 2
@@ -52,7 +52,7 @@ class Engine:
         statistics: Sequence[Statistic],
         samplers: Sequence[Sampler],
         stream: Stream,
-        settings: Settings,
+        settings: RunOptions,
     ) -> None:
         self.design, self.statistics, self.settings = design, tuple(statistics), settings
         first = samplers[0]

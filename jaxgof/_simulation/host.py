@@ -14,9 +14,9 @@ from .._programs.machine import cores
 from .._programs.program import traced
 from .._statistics.base import Statistic
 from . import hardware
-from .crew import Crew
+from .run_options import RunOptions
 from .sampler import HostOnly, Reading, Sampler
-from .settings import Settings
+from .workers import Workers
 
 #: Drawn together. Every so many cores fit one between two looks at the progress and checkpoint.
 BLOCK, _CORES_TO_A_BLOCK = 100, 4
@@ -28,21 +28,21 @@ def readings_on_host(
     identity: Hashable,
     key: np.ndarray,
     replicates: range,
-    settings: Settings,
+    settings: RunOptions,
 ) -> Iterator[tuple[Reading, int]]:
     """Each with the number of the replicate that follows it."""
     processes = jax.process_count() if hardware.spans_processes(settings.devices) else 1
     helpers = cores() - 1 if processes == 1 and has_helpers() else 0
     size = BLOCK * processes * (1 + helpers // _CORES_TO_A_BLOCK)
     due, planned = -(-len(replicates) // processes), settings.planned / processes
-    with Crew(
+    with Workers(
         sampler.fit, due=due, planned=planned, helpers=helpers, bar=settings.progress
-    ) as crew:
+    ) as workers:
         for start in replicates[::size]:
             stop = min(start + size, replicates.stop)
             numbers = np.arange(start, stop)
             own = numbers if processes == 1 else _own_share(numbers)
-            samples = crew.fitted(_drawn(sampler, key, own))
+            samples = workers.fitted(_drawn(sampler, key, own))
             sampler.note(samples)
             reading = read_fitted(sampler, statistics, identity, samples)
             yield (reading if processes == 1 else _gathered(reading, numbers.size)), stop

@@ -17,7 +17,7 @@ from .._numerics.elementary import AnyArray
 from .._numerics.random import Draws
 from .._programs.batching import map_lanes
 from .._statistics.base import Statistic
-from .._statistics.observation import identities
+from .._statistics.evaluation import identities
 from .host import read_fitted
 from .layout import CPU_NESTED_BLOCK
 from .paired import Paired

@@ -15,7 +15,7 @@ from .sampler import Reading, Sampler
 
 
 class Paired(Sampler):
-    """It reads the sample's statistics, then the bootstrap sample's, then the likeness."""
+    """It reads the sample's statistics, then the bootstrap sample's, then the pooling key."""
 
     first: Sampler
     #: The key of the bootstrap samples.
@@ -74,7 +74,7 @@ class Paired(Sampler):
                 undefined = jnp.isnan(other.values[index]) & ~refused
                 values[index] = jnp.where(undefined, jnp.nan, values[index])
         return own._replace(
-            values=[*values, *bootstrapped, self.first.likeness(sample[0])],
+            values=[*values, *bootstrapped, self.first.pooling_key(sample[0])],
             converged=own.converged & (other.converged | refused),
         )
 

@@ -20,8 +20,8 @@ from .._numerics.host import BoundedCache, this_call
 from .._programs.code import tree_key
 from .._programs.program import Program
 from .._statistics.base import Statistic
+from .run_options import RunOptions
 from .sampler import Sampler
-from .settings import Settings
 
 # NumPy is not tried on a job whose traced cost is so many times that of compiling.
 _PLAINLY_LARGE = 4
@@ -73,7 +73,7 @@ class Route:
         design: Design,
         statistics: Sequence[Statistic],
         identity: Hashable,
-        settings: Settings,
+        settings: RunOptions,
         compiled: Sampler,
         interpreted: Callable[[], Sampler],
     ) -> None:

@@ -73,7 +73,7 @@ class Sampler(LeanModule):
         """The sample as it is ranked among its bootstrap's."""
         return sample
 
-    def likeness(self, sample: Any) -> Scalar:
+    def pooling_key(self, sample: Any) -> Scalar:
         """The number on which the bootstrap's law depends most, such as the count of failures."""
         return jnp.zeros(())
 

@@ -250,7 +250,10 @@ class Watson(AbstractEdfStatistic):
 
 
 class AndersonDarling(AbstractEdfStatistic):
-    """Anderson-Darling A²: the integrated squared gap, weighted towards the tails."""
+    """Anderson-Darling A²: the integrated squared gap, weighted towards the tails.
+
+    For a complete sample, A² = -n - Σ [(2i - 1) log u_i + (2n + 1 - 2i) log(1 - u_i)]/n.
+    """
 
     takes_logs: ClassVar[bool] = True
     norm: ClassVar[Norm] = SquareNorm(tail_weighted=True)

@@ -12,7 +12,7 @@ from .._nulls.base import Design, Null
 from ..laws import Law
 from ..laws._host import host_quantiles
 from .base import Statistic
-from .observation import observe
+from .evaluation import observe
 from .user import UserStatistic
 
 _SAMPLES, _FACTORS = 6, (1.7, 0.02, 60.0)

@@ -11,7 +11,7 @@ from .._programs.rounding import Kind, Rounding
 from ..laws._host import host_quantiles
 from .base import Statistic
 from .battery import Battery
-from .observation import observe
+from .evaluation import observe
 
 _PILOT_SAMPLES = 24
 

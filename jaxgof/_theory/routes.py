@@ -16,6 +16,7 @@ from .._order_statistics.moments import Window
 from .._programs.code import Witness, tree_key
 from .._progress import waiting
 from .._statistics.base import Statistic
+from .._statistics.evaluation import observe
 from .._statistics.fit_summaries import Estimates
 from .._statistics.limit_kinds import (
     BEYOND_RANK_THEORY,
@@ -28,7 +29,6 @@ from .._statistics.limit_kinds import (
     SequentialRanks,
     SpacingsDistance,
 )
-from .._statistics.observation import observe
 from .._weighing.axes import UnweighableError
 from .._wording import speaks_in_flags
 from ..laws._discrete import DiscreteLaw

@@ -21,7 +21,7 @@ from .._progress import Progress, announced
 from .._reports.table import Table
 from .._sampling.observations import Data
 from .._simulation import hardware
-from .._simulation.settings import Settings
+from .._simulation.run_options import RunOptions
 from .._statistics.battery import Battery
 from .._statistics.registry import Statistics, as_statistic
 from .._statistics.ties import Ties
@@ -177,7 +177,9 @@ def _simulate(
     stand_in = copy.copy(fitted)
     stand_in.kind = dataclasses.replace(fitted.kind, design=smaller)
     with Progress(reps * smaller.count, progress) as bar:
-        bootstrap = Bootstrap(stand_in, Settings(seed=seed, progress=bar, reps=reps, planned=reps))
+        bootstrap = Bootstrap(
+            stand_in, RunOptions(seed=seed, progress=bar, reps=reps, planned=reps)
+        )
         replicates = np.hstack(list(bootstrap.values(reps)))
     for member, row in zip(fitted.kind.statistics, replicates, strict=True):
         if large and (centre := member.root_n_centre) is not None:

@@ -12,7 +12,7 @@ from .._kinds.bootstrap import Bootstrap
 from .._notes import note
 from .._nulls.base import Design
 from .._statistics.base import Statistic
-from .._statistics.observation import Observation
+from .._statistics.evaluation import Evaluation
 from .._statistics.ties import Ties
 
 LARGE_SAMPLE = 20_000
@@ -64,7 +64,7 @@ def _slopes_note(design: Design) -> list[str]:
     return [note("limit_ignores_slopes", slopes=design.null.slopes, needed=needed, n=design.count)]
 
 
-def limit_of(design: Design, statistic: Statistic, seen: Observation) -> Any:
+def limit_of(design: Design, statistic: Statistic, seen: Evaluation) -> Any:
     # Few tests need the limit theory, so few should wait for its import.
     from .._efficiency.models import analysis_at
 
@@ -76,7 +76,7 @@ def limit_of(design: Design, statistic: Statistic, seen: Observation) -> Any:
 
 
 def _from_the_limit(
-    design: Design, statistic: Statistic, seen: Observation, fewest_if_normal: int = 0
+    design: Design, statistic: Statistic, seen: Evaluation, fewest_if_normal: int = 0
 ) -> PValues | None:
     analysis = limit_of(design, statistic, seen)
     law = analysis.law

@@ -12,7 +12,7 @@ from .._nulls.registry import NullLike
 from .._numerics.host import on_host
 from .._progress import Progress, announced
 from .._sampling.observations import Data
-from .._simulation.settings import Settings
+from .._simulation.run_options import RunOptions
 from .._statistics.registry import StatisticLike
 from .._types import Columns, Known, NanPolicy, Precision, PValueMethod, Seed, Slopes, Tail, Unseen
 from .pvalues import computed, simulated
@@ -92,7 +92,7 @@ def test(
     parts = [part for group in groups for part in group.separately()]
     results: list[tuple[np.ndarray, TestResult]] = []
     with Progress(reps * sum(part.kind.design.count for part in parts), progress) as bar:
-        settings = Settings(
+        settings = RunOptions(
             seed=seed, dtype=precision, progress=bar, reps=reps, planned=reps * len(parts)
         )
         for part in parts:

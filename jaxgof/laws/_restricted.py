@@ -10,10 +10,17 @@ from ._base import Law
 
 
 def log_between(law: Law, low: ArrayLike, high: ArrayLike) -> Floats:
-    """The log of the probability of (low, high], from whichever tail keeps its digits."""
-    early = law.logcdf(low) < -0.7
-    larger = jnp.where(early, law.logcdf(high), law.logsf(low))
-    smaller = jnp.where(early, law.logcdf(low), law.logsf(high))
+    """The log of the probability of (low, high]."""
+    return log_between_tails(law.logcdf(low), law.logsf(low), law.logcdf(high), law.logsf(high))
+
+
+def log_between_tails(
+    below_low: Floats, above_low: Floats, below_high: Floats, above_high: Floats
+) -> Floats:
+    """The same from the logs of the tails at each end, by whichever keep their digits."""
+    early = below_low < -0.7
+    larger = jnp.where(early, below_high, above_low)
+    smaller = jnp.where(early, below_low, above_high)
     empty = ~(smaller < larger)
     gap = jnp.where(empty, -1.0, jnp.maximum(smaller, -1e300) - larger)
     return jnp.where(empty, -jnp.inf, larger + log1mexp(gap))

@@ -75,3 +75,32 @@ def test_the_size_on_numpys_samples(null, way):
     rejected, _, refused = size_of(null, way, 400)
     assert abs(rejected - 0.05) < rate_tolerance(0.05, 400 * (1 - refused))
     assert refused < 0.2
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("truth", "null", "way"),
+    [
+        ("inverse_gaussian", "weibull", "inspections"),
+        ("gev", "normal", "nondetects"),
+        ("t", "normal", "late_entry"),
+        ("negative_binomial", "poisson", "suspensions"),
+    ],
+)
+def test_a_wrong_family_is_rejected(truth, null, way):
+    x, options, _ = sample(truth, way, np.random.default_rng(2), 2000)
+    assert gof.test(x, null, "ad", reps=99, **options).pvalue == 0.01
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("null", "member", "options"),
+    [
+        ("gamma", "gamma(3)", {"censoring": 4.0}),
+        ("poisson", "poisson(4)", {"censoring": "uniform(scale=12)"}),
+        ("normal", "normal", {"resolution": 0.3}),
+    ],
+)
+def test_a_study_of_the_null_has_its_size(null, member, options):
+    table = gof.power(null, "ad", member, 40, covariates=np.arange(40), reps=800, **options)
+    assert abs(table[0]["power"] - 0.05) < rate_tolerance(0.05, 800)

@@ -17,7 +17,7 @@ import jaxgof as gof
 from benchmarks import compound_sizes
 from jaxgof._numerics.gamma_draws import log_gammas
 from jaxgof._numerics.random import Draws, Stream, stream_key
-from jaxgof._sampling.watch import Watch, ends_depend_on
+from jaxgof._sampling.censoring_times import CensoringTimes, ends_depend_on
 from jaxgof.reference import _responses as reference
 
 PEERS = json.loads((ROOT / "tests/data/peers.json").read_text())["generalised_regression"]
@@ -195,7 +195,7 @@ def test_the_negative_binomial_finds_a_peak_beyond_the_poisson_limit():
 def test_ends_are_drawn_as_the_reference_draws_them(x64):
     y, groups = np.array([1, 2, 2, 3, 4, 5, 1, 3, 3, 6.0]), np.repeat([0, 1], [6, 4])
     event, rng = np.array([1, 0, 1, 0, 1, 0, 1, 0, 0, 1], bool), np.random.default_rng(0)
-    ours = jax.vmap(Watch.of(y, event, groups).ends)(rng.exponential(size=(4000, 10)))
+    ours = jax.vmap(CensoringTimes.of(y, event, groups).ends)(rng.exponential(size=(4000, 10)))
     theirs = np.array([reference.watched_until(y, event, groups, rng) for _ in range(4000)])
     for end in (2, 3, 5, np.inf):
         first, second = (np.mean(ends == end, axis=0) for ends in (np.asarray(ours), theirs))

@@ -20,7 +20,7 @@ from jaxgof._simulation.building import Builder
 from jaxgof._simulation.engine import Engine
 from jaxgof._simulation.kernel import Thresholds
 from jaxgof._simulation.layout import Demand, Layout
-from jaxgof._simulation.settings import Settings
+from jaxgof._simulation.run_options import RunOptions
 from jaxgof._simulation.sharding import spread_over
 
 
@@ -37,7 +37,7 @@ def test_kernels_export_for_cuda_without_callbacks(null, n):
     design, bound = applicable(null, n=n)
     with on_host():
         sampler = ordered_kind(design, bound).sampler(gof.law("exponential"))
-        engine = Engine(design, list(bound.values()), [sampler], Stream.NULL, Settings(seed=0))
+        engine = Engine(design, list(bound.values()), [sampler], Stream.NULL, RunOptions(seed=0))
         job = engine.job(Thresholds(np.zeros((len(bound), 2, 3))))
         arrays, static = eqx.partition(job, eqx.is_array)
         kernel = spread_over([None], engine.statistics, Layout(8192, 4, 1), static)

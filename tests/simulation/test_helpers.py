@@ -10,7 +10,7 @@ from helpers import FLOODS
 
 import jaxgof as gof
 from jaxgof._programs import helpers
-from jaxgof._simulation import crew, host
+from jaxgof._simulation import host, workers
 
 
 @pytest.fixture(autouse=True)
@@ -71,7 +71,7 @@ def test_scipys_fits_are_the_same_whoever_makes_them_and_a_long_wait_is_announce
 
     alone = simulated()
     assert not capsys.readouterr().err
-    sent, send = [], crew.Crew._send
+    sent, send = [], workers.Workers._send
 
     def send_and_wait(self, helper, drawn):
         reply = send(self, helper, drawn)
@@ -79,9 +79,9 @@ def test_scipys_fits_are_the_same_whoever_makes_them_and_a_long_wait_is_announce
         return reply
 
     monkeypatch.setattr(host, "cores", lambda: 2)
-    monkeypatch.setattr(crew.Crew, "_send", send_and_wait)
-    monkeypatch.setattr(crew, "_SECONDS_TO_SHARE", 1e-9)
-    monkeypatch.setattr(crew, "_SECONDS_TO_ANNOUNCE", 1e-9)
+    monkeypatch.setattr(workers.Workers, "_send", send_and_wait)
+    monkeypatch.setattr(workers, "_SECONDS_TO_SHARE", 1e-9)
+    monkeypatch.setattr(workers, "_SECONDS_TO_ANNOUNCE", 1e-9)
     assert simulated() == alone
     assert sum(sent) > 100
     assert capsys.readouterr().err.count("SciPy fits 250 samples") == 1

@@ -14,8 +14,8 @@ from jaxgof._numerics.random import Stream, sorted_exponentials, stream_key
 from jaxgof._simulation import hardware
 from jaxgof._simulation.engine import Engine
 from jaxgof._simulation.quantiles import look_up, stack
-from jaxgof._simulation.settings import Settings
-from jaxgof._statistics.observation import observe
+from jaxgof._simulation.run_options import RunOptions
+from jaxgof._statistics.evaluation import observe
 from jaxgof._statistics.registry import STATISTICS
 from jaxgof._verdicts.pvalues import from_tails, standard_error, tail_counts
 from jaxgof.reference._case import Case
@@ -67,11 +67,11 @@ def test_agreement_invariance_and_size(null, censored):
 
     fitted = ordered_kind(design, bound).fit(x, observe(design, statistics, x))
     with on_host():
-        bootstrap = Bootstrap(fitted, Settings(seed=1))
+        bootstrap = Bootstrap(fitted, RunOptions(seed=1))
         by_xla = np.hstack(list(bootstrap.values(reps)))
         assert hardware.what_ran() == "cpu"
     with on_host():
-        quick = Bootstrap(fitted, Settings(seed=1, planned=1, repeatable=True))
+        quick = Bootstrap(fitted, RunOptions(seed=1, planned=1, repeatable=True))
         by_numpy = np.hstack(list(quick.values(500)))
         assert hardware.what_ran() == "cpu (NumPy)"
     np.testing.assert_allclose(by_numpy, by_xla[:, :500], 1e-8, 1e-11)
@@ -120,7 +120,7 @@ def test_the_engine_matches_the_reference_at_its_real_block_size(null, n):
     reps = 2**20 // n
     with on_host():
         sampler = ordered_kind(design, bound).null_sampler({})
-        engine = Engine(design, list(bound.values()), [sampler], Stream.NULL, Settings(seed=3))
+        engine = Engine(design, list(bound.values()), [sampler], Stream.NULL, RunOptions(seed=3))
         values = np.hstack([chunk.values for chunk in engine.values(range(reps))])
         rows = np.r_[0:600, reps - 40 : reps]
         key = stream_key(3, Stream.NULL, n)

@@ -15,7 +15,7 @@ from ..._numerics.elementary import Scalar, Vector
 from ..._order_statistics.recorded import Recorded
 from ..._sampling.count_sample import CellModel, CountFit, CountSample
 from ..._statistics.base import Statistic
-from ..._statistics.observation import snug_length
+from ..._statistics.evaluation import snug_length
 from ..._weighing.derivatives import Function, Nodes
 from ...laws._atoms import Atoms, atoms_of
 from ...laws._discrete import DiscreteLaw

@@ -21,7 +21,7 @@ _SECONDS_TO_SHARE, _SECONDS_TO_ANNOUNCE = 5.0, 60.0
 _FIRST_TIMED = 5
 
 
-class Crew:
+class Workers:
     """This process and up to `helpers` more. Who fits a sample does not change its fit."""
 
     def __init__(

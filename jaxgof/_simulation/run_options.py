@@ -15,7 +15,7 @@ from .sampler import Sampler
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Settings:
+class RunOptions:
     """Only `seed` and `dtype` can change a result."""
 
     seed: int
@@ -36,7 +36,7 @@ class Settings:
 
     def accurate_for(
         self, n: int, statistics: Sequence[Statistic], samplers: Sequence[Sampler]
-    ) -> tuple["Settings", list[str]]:
+    ) -> tuple["RunOptions", list[str]]:
         """These settings, widened to float64 with a note where float32 is not good enough."""
         if self.dtype == np.float64:
             return self, []

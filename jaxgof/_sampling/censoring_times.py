@@ -19,7 +19,7 @@ _SURE_HAZARD = 50.0
 _LEVEL_OF_DEPENDENCE = 0.01
 
 
-class Watch(NamedTuple):
+class CensoringTimes(NamedTuple):
     """Censoring is on the right here, so non-detects are negated first."""
 
     values: Vector
@@ -33,7 +33,9 @@ class Watch(NamedTuple):
     hazards: Vector
 
     @classmethod
-    def of(cls, values: Vector, event: Bool[Array, " n"], groups: Int[Array, " n"]) -> "Watch":
+    def of(
+        cls, values: Vector, event: Bool[Array, " n"], groups: Int[Array, " n"]
+    ) -> "CensoringTimes":
         steps = jnp.arange(values.size)
         # At a tie the failure comes first.
         in_order, times, lost, order = lax.sort((groups, values, ~event, steps), num_keys=3)

@@ -17,7 +17,7 @@ from .sample import Frame, Sample
 _SMALLEST_PADDED, _LARGEST_PADDED = 2**6, 2**10
 
 
-class Observation(NamedTuple):
+class Evaluation(NamedTuple):
     """One statistic on some samples. Every array has an entry for each sample."""
 
     value: np.ndarray
@@ -30,13 +30,13 @@ class Observation(NamedTuple):
     refined: Refined | None = None
 
     @classmethod
-    def of_one(cls, value: float, params: dict[str, Any]) -> "Observation":
+    def of_one(cls, value: float, params: dict[str, Any]) -> "Evaluation":
         """For a single sample whose fit had no trouble."""
         columns = {name: np.array([number], float) for name, number in params.items()}
         yes, no = np.array([True]), np.array([False])
         return cls(np.array([value], float), columns, {}, yes, no, np.zeros(1))
 
-    def of(self, samples: slice) -> "Observation":
+    def of(self, samples: slice) -> "Evaluation":
         chosen = jax.tree.map(lambda array: array[samples], self)
         return chosen._replace(params={name: chosen.params[name] for name in self.params})
 
@@ -92,7 +92,7 @@ def reading(statistics: Sequence[Statistic], identity: Hashable, frame: Frame) -
 
 
 @on_host()
-def observe(design: Design, statistics: Sequence[Statistic], rows: np.ndarray) -> list[Observation]:
+def observe(design: Design, statistics: Sequence[Statistic], rows: np.ndarray) -> list[Evaluation]:
     """Evaluate bound statistics on sorted rows."""
     frame = Frame.of(design, all_constants(statistics, design))
     frame = frame.padded(snug_capacity(design, statistics))
@@ -101,7 +101,7 @@ def observe(design: Design, statistics: Sequence[Statistic], rows: np.ndarray) -
     (values, *_), reports = program.map(frame, padded)
     found = []
     for value, (params, *rest) in zip(values, reports, strict=True):
-        seen = Observation(value, dict(zip(design.null.reported, params, strict=True)), *rest)
+        seen = Evaluation(value, dict(zip(design.null.reported, params, strict=True)), *rest)
         found.append(seen._replace(value=seen.refined.value) if seen.refined else seen)
     return found
 
