@@ -31,7 +31,7 @@ class Units(NamedTuple):
     y: Float[AnyArray, " n"]
     #: Which are exact, unless all must be.
     event: Bool[AnyArray, " n"] | None = None
-    #: Each lies in (low, high]. Without these, a censored unit lies to the null's `side` of y.
+    #: Each lies in (low, high]. Without these, a censored unit lies strictly to one `side` of y.
     bounds: tuple[Float[AnyArray, " n"], Float[AnyArray, " n"]] | None = None
 
 
@@ -197,8 +197,10 @@ class AbstractLinearNull(AbstractCompoundNull):
         y, event, bounds = units
         if bounds is not None or event is None:
             return bounds or (y, y)
-        far = (np if isinstance(event, np.ndarray) else jnp).where(event, y, self.side * np.inf)
-        return (y, far) if self.side > 0 else (far, y)
+        where = np.where if isinstance(event, np.ndarray) else jnp.where
+        if self.side > 0:
+            return y, where(event, y, np.inf)
+        return where(event, y, -np.inf), where(event, y, y - self.has_whole_values)
 
     def pooling_key(self, units: Units, fit: LinearFit) -> Scalar:
         """See `Sampler.pooling_key`."""

@@ -102,7 +102,7 @@ def observed_responses(
     null, scheme = _truncated(null, rows.entry, window), _in_words(rows, window, step)
     low, high = rows.low, rows.high
     exact, above, below = low == high, np.isinf(high), np.isinf(low)
-    x = np.where(below, high, low)
+    x = np.where(below, high + step, low)
     y, impossible = call("responses", _checked, null, x)
     is_empty = (high + step <= support[0]) | (low >= null.largest)
     _refuse_impossible(null, given, np.where(exact, impossible, is_empty))

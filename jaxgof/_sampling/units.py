@@ -64,7 +64,7 @@ def log_likelihoods(null: AbstractLinearNull, units: Units, member: Member) -> V
     if bounds is not None:
         low, high = _within_the_window(null, *bounds)
     elif event is not None:
-        low, high = (y, None) if null.side > 0 else (None, y)
+        low, high = (y, None) if null.side > 0 else (None, null.bounds(units)[1])
     *ends, floor, ceiling = _edges(null, member, low, high, null.floor, null.ceiling)
     logs = null.log_density(y, member)
     if event is not None:

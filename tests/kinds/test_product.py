@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from helpers import rate_tolerance
-from scipy import optimize
+from scipy import optimize, stats
 
 import jaxgof as gof
 from benchmarks.product import COUNTS, FAMILIES, WAYS, applies, sample, size_of
@@ -67,6 +67,23 @@ def test_the_fit_and_the_statistic_agree_with_scipys_laws(null, way):
         u = np.sort((laws.cdf(rows.low) - low) / (high - low))
         expected = np.sum((u - (np.arange(u.size) + 0.5) / u.size) ** 2) + 1 / (12 * u.size)
     assert result.statistic == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("way", ["suspensions", "nondetects"])
+def test_replicates_of_counts_are_censored_at_a_tie_as_the_data_were(way):
+    y = np.random.default_rng(0).poisson(4, N)
+    is_hidden, limit = (y > 3, 3) if way == "suspensions" else (y < 5, 5)
+    flags = {"event": ~is_hidden} if way == "suspensions" else {"nondetect": is_hidden}
+    x = gof.Observations(np.where(is_hidden, limit, y), **flags)
+
+    def exact_at_the_limit(z, raw, event):
+        return (event & (raw == limit)).sum() * 1.0
+
+    result = gof.test(x, "poisson", exact_at_the_limit, offset=0, reps=999)
+    chance = stats.poisson.pmf(limit, np.exp(result.params["intercept"]))
+    found = result._evidence["replicates"].mean() / N
+    assert abs(found - chance) < rate_tolerance(chance, 999 * N)
 
 
 @pytest.mark.slow
