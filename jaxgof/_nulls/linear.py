@@ -2,7 +2,7 @@
 
 import abc
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import equinox as eqx
@@ -197,7 +197,7 @@ class AbstractLinearNull(AbstractCompoundNull):
         y, event, bounds = units
         if bounds is not None or event is None:
             return bounds or (y, y)
-        where = np.where if isinstance(event, np.ndarray) else jnp.where
+        where: Callable[..., Any] = np.where if isinstance(event, np.ndarray) else jnp.where
         if self.side > 0:
             return y, where(event, y, np.inf)
         return where(event, y, -np.inf), where(event, y, y - self.has_whole_values)
