@@ -12,7 +12,8 @@ def _classes(low: np.ndarray, high: np.ndarray) -> tuple[bool, list[str]]:
     """Whether they hold their lower bounds, as 0-2, 3-5 and 6-8 must if 3 is to have a class."""
     lows, highs = low[(low < high) & np.isfinite(low)], high[np.isfinite(high)]
     holds = not np.isin(lows, highs).any() and bool(np.isin(lows - 1, highs).any())
-    return holds, [note("classes_hold_both_bounds" if holds else "classes_hold_upper_bounds")]
+    said = note("classes_hold_both_bounds") if holds else note("classes_hold_upper_bounds")
+    return holds, [said]
 
 
 def _open_rows(given: Observations, low: np.ndarray, high: np.ndarray) -> tuple[bool, list[str]]:

@@ -379,7 +379,8 @@ def test_a_life_test_far_from_zero_keeps_its_replicates():
         gof.test(gof.Observations(x, event=y < 0.5), "normal", covariates=X1, reps=99)
         for x in (y, 1e9 + y / 100)
     )
-    assert far.statistic == pytest.approx(near.statistic, rel=1e-3) and not far.warnings
+    assert far.statistic == pytest.approx(near.statistic, rel=1e-3)
+    assert [each.code for each in far.warnings] == ["conservative_weak_covariates"]
 
 
 def test_trials_for_each_unit_are_refused_where_one_law_is_needed():
