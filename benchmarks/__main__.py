@@ -1,6 +1,7 @@
 """Run the named benchmarks, or all of them, each in a process of its own."""
 
 import importlib
+import os
 import subprocess
 import sys
 
@@ -20,7 +21,7 @@ BENCHMARKS = {
 }
 # Slow, or in need of more packages, so run only when named.
 STUDIES = {"gpu": "gpu", "sizes": "sizes", "censored_sizes": "censored_sizes"}
-STUDIES |= {"every_first_call": "every_null", "fused": "power"}
+STUDIES |= {"every_first_call": "every_null", "fused": "power", "gpu_bounds": "gpu_bounds"}
 STUDIES |= dict.fromkeys(["family_sizes", "count_sizes"], "family_sizes")
 STUDIES |= dict.fromkeys(["limit_laws", "fixed_alternatives"], "limits")
 STUDIES |= {"compound_sizes": "compound_sizes"}
@@ -32,6 +33,8 @@ def main(names: list[str]) -> None:
     if set(names) - set(BENCHMARKS | STUDIES):
         raise SystemExit(f"Choose from: {' '.join(BENCHMARKS | STUDIES)}")
     if len(names) == 1:
+        # The processes of a benchmark share a GPU.
+        os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"
         import jax
         import scipy
 
@@ -44,4 +47,5 @@ def main(names: list[str]) -> None:
         subprocess.run([sys.executable, "-m", "benchmarks", name], check=True)
 
 
-main(sys.argv[1:])
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -6,9 +6,26 @@ os.environ["XLA_FLAGS"] = os.environ.get("XLA_FLAGS", "") + " --xla_backend_opti
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # The helpers have tests of their own.
 os.environ["JAXGOF_NO_HELPERS"] = "1"
+# The workers share a GPU.
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
 import jax
 import pytest
+
+
+def pytest_addoption(parser):
+    parser.addoption("--compiled", action="store_true", help="give NumPy no job, however small")
+
+
+@pytest.fixture
+def by_xla(monkeypatch):
+    monkeypatch.setattr("jaxgof._simulation.route.Route._is_small", lambda *_: False)
+
+
+@pytest.fixture(autouse=True)
+def chosen_route(request):
+    if request.config.getoption("--compiled"):
+        request.getfixturevalue("by_xla")
 
 
 @pytest.fixture

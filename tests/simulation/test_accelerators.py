@@ -11,7 +11,7 @@ from helpers import applicable, ordered_kind
 from jax import lax
 
 import jaxgof as gof
-from benchmarks import gpu
+from benchmarks import gpu_bounds, gpu_kinds
 from jaxgof._numerics.host import on_host
 from jaxgof._numerics.random import Stream
 from jaxgof._programs.batching import map_lanes
@@ -141,14 +141,14 @@ assert jax.tree.leaves(program.output_shardings)[0].device_set == {jax.devices()
 
 @pytest.mark.slow
 @pytest.mark.parametrize("cards", [1, 8])
-@pytest.mark.parametrize("name", gpu.KINDS)
+@pytest.mark.parametrize("name", gpu_kinds.KINDS)
 def test_each_kind_of_kernel_stays_within_its_budget_on_an_h100(name, cards):
     try:
-        devices = gpu.described_cards(cards)
+        devices = gpu_bounds.described_cards(cards)
     except RuntimeError:
         pytest.skip("needs the extra `cuda-compiler`")
-    budget = gpu.BUDGET if cards == 8 else 2**29
-    found = gpu.compile_kind(gpu.KINDS[name], devices, budget)
+    budget = gpu_bounds.BUDGET if cards == 8 else 2**29
+    found = gpu_bounds.compile_kind(gpu_kinds.KINDS[name], devices, budget)
     assert 0 < found.peak <= budget
     if name == "normal workload":
         assert 24 < found.traffic.moved / (50 * found.layout.block) <= 140
@@ -166,10 +166,19 @@ def test_a_table_names_what_ran():
 @pytest.mark.long
 @pytest.mark.parametrize(
     "name",
-    ["normal workload", *(pytest.param(k, marks=pytest.mark.slow) for k in list(gpu.KINDS)[1:])],
+    [
+        "normal workload",
+        *(pytest.param(k, marks=pytest.mark.slow) for k in list(gpu_kinds.KINDS)[1:]),
+    ],
 )
 def test_the_check_of_a_gpu_runs_the_kernel(name):
-    assert gpu.check_kind(name, gpu.KINDS[name], jax.devices("cpu")[:1], 400) == 0
+    assert gpu_kinds.check_kind(small(name), jax.devices("cpu")[:1]) == 0
+
+
+def small(name):
+    """In blocks that NumPy does not take, and whose bootstraps run side by side."""
+    kind = gpu_kinds.KINDS[name]
+    return kind._replace(samples=400, options={"block_size": 256, **(kind.options or {})})
 
 
 @pytest.mark.parametrize("fault", ["counts", "values"])
@@ -181,16 +190,16 @@ def test_the_check_of_a_gpu_can_fail(fault, monkeypatch):
             if first_side and fault == "counts":
                 chunk = chunk._replace(tally=chunk.tally._replace(beyond=chunk.tally.beyond + 9))
             if first_side and fault == "values" and chunk.values.size:
-                chunk = chunk._replace(values=chunk.values * 1.0001)
+                chunk = chunk._replace(values=chunk.values * 1.05)
             yield chunk
 
-    def figures(kind, each, reps, original=gpu._check_figures):
+    def powers(kind, each, seed, original=gpu_kinds.powers):
         nonlocal first_side
         first_side = each is devices
-        return original(kind, each, reps)
+        return original(kind, each, seed)
 
     first_side = False
     monkeypatch.setattr(Engine, "_compiled_chunks", faulty)
-    monkeypatch.setattr(gpu, "_check_figures", figures)
-    with pytest.raises(SystemExit, match="disagree"):
-        gpu.check_kind("normal", gpu.KINDS["normal workload"], devices, 400)
+    monkeypatch.setattr(gpu_kinds, "powers", powers)
+    with pytest.raises(RuntimeError, match="disagree"):
+        gpu_kinds.check_kind(small("normal workload"), devices)
