@@ -15,7 +15,7 @@ pytestmark = [
     pytest.mark.skipif(jax.default_backend() != "gpu", reason="needs a GPU"),
 ]
 REPS = 499
-CASES = every_null.cases()
+CASES, USUAL = every_null.cases(), {"defective_weibull": "Type I"}
 
 
 def each_with_some(firsts, seconds, is_valid):
@@ -49,7 +49,11 @@ def test_every_statistic(null, request):
 
 @pytest.mark.parametrize(
     ("null", "scheme"),
-    [key for key in CASES if key[1] == "complete" or key[0] in ("weibull", "poisson")],
+    [
+        (null, scheme)
+        for null, scheme in CASES
+        if scheme == USUAL.get(null, "complete") or null in ("weibull", "poisson")
+    ],
 )
 def test_every_null_and_every_scheme(null, scheme, request):
     rows, options = CASES[null, scheme]
