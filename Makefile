@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test test-long test-slow lint docs benchmark
+.PHONY: demo test test-long test-slow test-gpu lint docs benchmark
 
 demo: .venv/base
 	$(BIN)/jaxgof test examples/floods.csv --null gumbel --statistic ad
@@ -15,6 +15,10 @@ test-long: .venv/test
 
 test-slow: .venv/test
 	$(BIN)/pytest -q -n auto --dist worksteal -m slow
+
+test-gpu: .venv/test .venv/cuda
+	$(BIN)/pytest -q -n 8 --dist worksteal -m '' tests/simulation/test_gpu.py tests/programs/test_unfused.py
+	$(BIN)/pytest -q -n 8 --dist worksteal --compiled tests/kinds/test_contract.py -k 'not three_devices'
 
 lint: .venv/lint
 	$(BIN)/ruff check .

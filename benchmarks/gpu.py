@@ -42,7 +42,8 @@ def _prepare(name: str) -> int:
 
 
 def _seconds(name: str) -> dict[str, float]:
-    timings = {label: median(side, 3) for label, side in _sides(name).items()}
+    sides = _sides(name).items()
+    timings = {label: median(side, 1 if label == "host" else 3) for label, side in sides}
     # It allows for the critical values, which come from at most a million replicates.
     error = 2 / min(KINDS[name].samples, 10**6) ** 0.5
     for label, timing in timings.items():

@@ -53,10 +53,10 @@ KINDS = {
     "free shape": Kind("gev", "cvm", 50, 2**18),
     "regression": Kind("normal", "ad", 50, 2**24, {"covariates": np.arange(50.0)}),
     "counts": Kind("poisson", "ad", 50, 2**18, None, "binomial(8, 0.4)"),
-    "random censoring": Kind("weibull", "ad", 50, 2**17, {"censoring": "exponential(scale=4)"}),
+    "random censoring": Kind("weibull", "ad", 50, 2**16, {"censoring": "exponential(scale=4)"}),
     "rounding": Kind("normal", "ad", 50, 2**17, {"resolution": 0.25}),
     "fifty statistics": Kind("normal", _fifty(), 10, 2**22),
-    "pairwise median": Kind("normal", pairwise_median, 500, 2**11, None, "normal"),
+    "pairwise median": Kind("normal", pairwise_median, 500, 2**9, None, "normal"),
     "a user's BHEP of rows": Kind(
         "multivariate_normal",
         written.bhep_by_differences,

@@ -1,9 +1,12 @@
 """Where some values lie among others. On a CPU, comparing all the pairs beats a short search."""
 
+import functools
 from collections.abc import Callable
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
+from jaxtyping import Array, Int
 
 from .elementary import Scalar, Vector, equivalent_forms, once, running_sum
 
@@ -39,6 +42,22 @@ def _by_pairs_or(
     )
 
 
+def _bisected(points: Vector, x: Vector, side: str) -> Int[Array, " n"]:
+    def advance(place: Int[Array, " n"], step: Int[Array, ""]) -> tuple[Int[Array, " n"], None]:
+        further = lax.min(place + step, np.int32(points.size))
+        point = points.at[further - 1].get(mode="promise_in_bounds")
+        return lax.select(point < x if side == "left" else point <= x, further, place), None
+
+    steps = jnp.asarray(2 ** np.arange(points.size.bit_length())[::-1], jnp.int32)
+    return lax.scan(advance, jnp.zeros(x.shape, jnp.int32), steps, unroll=True)[0]
+
+
+def _places_among(points: Vector, x: Vector, side: str = "left") -> Int[Array, " n"]:
+    """`jnp.searchsorted` without NaN. A GPU would run several kernels in each pass of its loop."""
+    usual, unrolled = (functools.partial(way, side=side) for way in (jnp.searchsorted, _bisected))
+    return equivalent_forms(jnp.asarray(points), x, cpu=usual, cuda=unrolled, default=usual)
+
+
 def _totals(weights: Vector) -> Vector:
     return jnp.pad(running_sum(weights), (1, 0))
 
@@ -50,7 +69,7 @@ def weight_below(points: Vector, weights: Vector, x: Vector, side: str = "left")
         return jnp.where(point < x if side == "left" else point <= x, weight, 0.0)
 
     def search(points: Vector, weights: Vector, x: Vector) -> Vector:
-        return _totals(weights)[jnp.searchsorted(points, x, side)]
+        return _totals(weights)[_places_among(points, x, side)]
 
     return _by_pairs_or(search, term, points, weights, x)
 
@@ -62,7 +81,7 @@ def broken_line(corners: Vector, bends: Vector, x: Vector) -> Vector:
         return bend * jnp.where(x > corner, x - corner, 0.0)
 
     def search(corners: Vector, bends: Vector, x: Vector) -> Vector:
-        piece = jnp.searchsorted(corners, x)
+        piece = _places_among(corners, x)
         return _totals(bends)[piece] * x - _totals(bends * corners)[piece]
 
     return _by_pairs_or(search, term, corners, bends, x)
@@ -75,7 +94,7 @@ def cell_counts(u: Vector, weights: Vector, edges: Vector) -> Vector:
         return jnp.where(value <= edges, weight, 0.0)
 
     def search(u: Vector, weights: Vector, tops: Vector) -> Vector:
-        return running_sum(jnp.zeros_like(tops).at[jnp.searchsorted(tops, u)].add(weights))
+        return running_sum(jnp.zeros_like(tops).at[_places_among(tops, u)].add(weights))
 
     tops = jnp.pad(edges, (0, 1), constant_values=jnp.inf)
     return jnp.diff(once(_by_pairs_or(search, term, u, weights, tops)), prepend=0.0)

@@ -11,10 +11,14 @@ from jax.interpreters import batching
 from .elementary import Floats, Vector, by_platform
 
 _LONGEST_NETWORK = 2**13
+#: A longer sort outgrows a GPU's shared memory, and is then slow unless its values lie together.
+LONGEST_STRIDED_SORT = 2**10
 
 
 def _plain(x: Floats) -> Floats:
-    return jnp.sort(x, axis=0)
+    if len(x) <= LONGEST_STRIDED_SORT:
+        return lax.sort(x, dimension=0, is_stable=False)
+    return jnp.moveaxis(lax.sort(jnp.moveaxis(x, 0, -1), is_stable=False), -1, 0)
 
 
 def _stage(step: int, mirrored: bool, rows: Floats) -> Floats:

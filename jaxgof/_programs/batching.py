@@ -18,6 +18,7 @@ from jax.extend.core import JaxprEqn, Primitive
 from jaxtyping import Array, Float
 
 from .._numerics.elementary import exp, expm1, log, log1p, once
+from .._numerics.sorting import LONGEST_STRIDED_SORT
 from .cost import cost_of
 from .graph import graph_of
 from .numpy_rules import has_rules
@@ -174,6 +175,9 @@ def _apply(operation: Operation, inputs: list[_Value], lanes: int) -> list[_Valu
         outputs = [_short_product(equation, *arrays)]
     elif primitive.name == "concatenate":
         outputs = bind(*(_spread(value, lanes) for value in inputs))
+    elif primitive.name == "sort" and arrays[0].shape[params["dimension"]] > LONGEST_STRIDED_SORT:
+        rows = (jnp.moveaxis(_spread(value, lanes), -1, 0) for value in inputs)
+        outputs = jax.vmap(bind, 0, -1)(*rows)
     elif primitive.name in ELEMENTWISE:
         shape = (*avals_of(equation.outvars)[0].shape, lanes)
         outputs = bind(*(jnp.broadcast_to(_spread(value, lanes), shape) for value in inputs))

@@ -204,11 +204,12 @@ class Engine:
         @on_host()
         def compute(start: int, stop: int) -> Chunk:
             tally, receipt, kept = program(np.array([start, stop, share], np.int64))
-            _check_receipt(hardware.to_host(receipt), start, stop)
-            tally = Tally(*(hardware.to_host(counts)[:laws] for counts in tally))
+            receipt, *fetched = hardware.to_host([receipt, *tally] + ([kept] if keep else []))
+            _check_receipt(receipt, start, stop)
+            tally = Tally(*(counts[:laws] for counts in fetched[: len(tally)]))
             if not keep:
                 return Chunk(stop, tally, np.empty((self.rows, 0)))
-            by_device = hardware.to_host(kept).reshape(len(devices), layout.kept, -1, layout.block)
+            by_device = fetched[-1].reshape(len(devices), layout.kept, -1, layout.block)
             values = np.moveaxis(by_device[:, :blocks], 2, 0).reshape(self.rows, -1)
             return Chunk(stop, tally, values[:, : stop - start].astype(float, copy=False))
 

@@ -16,6 +16,9 @@ from .._programs.machine import cores, host_memory, require_room
 from .._wording import argument, argument_name
 from .agreement import agree
 
+# For a GPU whose allocator does not report its memory.
+_SMALL_CARD = 8 * 2**30
+
 
 def local_device() -> Any:
     return _supported([callers_device() or jax.local_devices()[0]])[0]
@@ -97,8 +100,14 @@ def memory_for_a_call(devices: Sequence[Any]) -> float:
     """Half of the least memory that any call on any of the devices can count on."""
     own = [device for device in devices if device.process_index == jax.process_index()]
     shared = host_memory() / len(own) / threads(devices)
-    sizes = ((device.memory_stats() or {}).get("bytes_limit") or shared for device in own)
-    return least(devices, min(sizes) / 2)
+    return least(devices, min(_free_memory(device, shared) for device in own) / 2)
+
+
+def _free_memory(device: jax.Device, of_the_host: float) -> float:
+    found = device.memory_stats() or {}
+    if found.get("bytes_limit"):
+        return found["bytes_limit"] - found.get("bytes_in_use", 0)
+    return of_the_host if device.platform == "cpu" else min(of_the_host, _SMALL_CARD)
 
 
 def least(devices: Sequence[Any], number: float) -> float:
@@ -134,7 +143,12 @@ def require_agreement(devices: Sequence[Any], description: Any) -> None:
         )
 
 
-def to_host(array: Any) -> np.ndarray:
+def to_host(arrays: Sequence[jax.Array]) -> list[np.ndarray]:
+    """All at once, as each copy from a GPU has a long wait."""
+    return jax.device_get(list(map(_gathered, arrays)))
+
+
+def _gathered(array: jax.Array) -> jax.Array | np.ndarray:
     if array.is_fully_addressable or array.is_fully_replicated:
-        return np.asarray(array)
+        return array
     return multihost_utils.process_allgather(array, tiled=True)

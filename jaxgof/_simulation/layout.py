@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from .._programs.machine import bytes_needed, require_room
 
 # A block's arrays stay in a core's second-level cache, and a call outlasts Python's overhead.
-_CPU_BLOCK_VALUES, _CPU_BLOCK_BYTES, _CPU_KEPT_BYTES = 2**15, 2**25, 2**22
-_CPU_CALL_VALUES = 2**20
+_CPU_BLOCK_VALUES, _CPU_BLOCK_BYTES, _CPU_CALL_VALUES = 2**15, 2**25, 2**20
+_KEPT_BYTES = 2**22
 #: Of samples that each get a bootstrap. Larger blocks would be too few to share among the cores.
 CPU_NESTED_BLOCK = 128
 # Enough to fill a GPU, and to keep it busy between calls.
@@ -78,7 +78,7 @@ class Demand:
         on_cpu = self.platform == "cpu"
         values = block * self.repeats * max(self.width, self.traced_bytes / 64)
         counted = min(max(int((_CPU_CALL_VALUES if on_cpu else _GPU_CALL_VALUES) / values), 1), 256)
-        room = _CPU_KEPT_BYTES // (8 * block * self.statistics) if on_cpu else 1
+        room = _KEPT_BYTES // (8 * block * self.statistics)
         return Layout(block, counted, max(min(counted, room), 1))
 
     def settled(

@@ -2,7 +2,8 @@ import jax
 import numpy as np
 import pytest
 
-from jaxgof._numerics.searching import broken_line, cell_counts, weight_below
+from jaxgof._numerics.searching import _bisected, broken_line, cell_counts, weight_below
+from jaxgof._programs.batching import map_lanes
 from jaxgof._programs.program import traced
 
 
@@ -30,3 +31,12 @@ def test_each_form_on_each_route_agrees_with_plain_numpy(size, x64):
         found = program.map((), points, weights, x, quick=quick)
         for ours, theirs in zip(jax.tree.leaves(found), expected, strict=True):
             np.testing.assert_allclose(ours, theirs, atol=1e-12)
+
+
+@pytest.mark.parametrize("side", ["left", "right"])
+@pytest.mark.parametrize("size", [1, 8, 15, 50])
+def test_a_gpus_search_finds_numpys_places(size, side, x64):
+    values = np.r_[-np.inf, np.arange(9.0), np.inf]
+    points = np.sort(np.random.default_rng(size).choice(values, (size, 6)), axis=0)
+    found = jax.jit(lambda p: map_lanes(lambda v: _bisected(v, values, side), p))(points)
+    np.testing.assert_array_equal(found.T, [np.searchsorted(v, values, side) for v in points.T])

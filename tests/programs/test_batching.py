@@ -2,6 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxgof._numerics import sorting
 from jaxgof._programs.batching import map_lanes
 
 
@@ -55,3 +56,12 @@ def test_lapack_gets_one_matrix_at_a_time_as_batches_can_deadlock(x64):
     np.testing.assert_allclose(lanes(x).T, np.linalg.svd(x.T, compute_uv=False))
     calls = [line for line in lanes.lower(x).as_text().splitlines() if "@lapack_" in line]
     assert calls and not any("77x" in line for line in calls)
+
+
+def test_long_sorts_are_turned_and_keep_the_order_of_ties(x64):
+    size = sorting.LONGEST_STRIDED_SORT + 3
+    x = np.random.default_rng(0).integers(0, 99, (2, size, 5)) / 7
+    found = jax.jit(lambda v: map_lanes(lambda y: (jnp.argsort(y), jnp.sort(y.T, axis=0)), v))(x)
+    np.testing.assert_array_equal(found[0], np.argsort(x, axis=1, kind="stable"))
+    np.testing.assert_array_equal(found[1], np.sort(x, axis=1).swapaxes(0, 1))
+    np.testing.assert_array_equal(sorting._plain(x[0]), np.sort(x[0], axis=0))

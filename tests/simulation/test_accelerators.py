@@ -1,6 +1,7 @@
 import dataclasses
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import equinox as eqx
 import jax
@@ -56,6 +57,16 @@ def test_an_accelerators_block_follows_its_memory_and_the_replicates():
     assert 9999 <= block(30, 9999) <= 1.125 * 9999
     # The last of a run's blocks is nearly full.
     assert -300_000 % block(30, 300_000) < 0.13 * 300_000
+
+
+@pytest.mark.parametrize(
+    ("reported", "gigabytes"),
+    [({"bytes_limit": 60 * 2**30, "bytes_in_use": 58 * 2**30}, 1), (None, 4)],
+)
+def test_a_call_may_use_half_of_a_cards_free_memory(reported, gigabytes, monkeypatch):
+    monkeypatch.setattr(hardware, "host_memory", lambda: 2**40)
+    card = SimpleNamespace(platform="gpu", process_index=0, memory_stats=lambda: reported)
+    assert hardware.memory_for_a_call([card]) == gigabytes * 2**30
 
 
 def pairwise_median(z):
