@@ -31,9 +31,10 @@ from .base import Likelihood, Room, Scheme, Term, padded
 
 _FEW_TIMES, _MOST_TIMES = 2, 128
 _FEW_FAILURES = 25
-# A p-value leaves out the ages at which the share of units still watched has fallen to this part
-# of what it was at this rank among the failures.
-_THIN, _LATE_FAILURE = 0.1, 0.75
+# A p-value leaves out the ages at which the share of units still watched is below this part of
+# what it was at this rank among the failures. The shares are fractions, and one of exactly a
+# tenth must be kept however it is rounded.
+_THIN, _LATE_FAILURE = 0.1 * (1 - 1e-9), 0.75
 #: In a smaller sample that would only drop the last unit or two.
 SMALLEST_FLEET = 50
 

@@ -83,7 +83,7 @@ def until_thin(times: np.ndarray, event: np.ndarray) -> tuple[np.ndarray, np.nda
     failures = np.sort(times[event])
     late = failures[int(0.75 * failures.size)]
     watched = np.r_[1, 1 - cdf][np.searchsorted(points, late)]
-    thin = points[1 - cdf < watched / 10]
+    thin = points[np.round(10 * (1 - cdf) / watched, 9) < 1]
     end = thin[0] if thin.size else np.inf
     return np.minimum(times, end), event & (times <= end)
 

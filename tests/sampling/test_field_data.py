@@ -142,6 +142,18 @@ def test_a_pvalue_stops_where_few_units_are_watched():
         assert value.item() == pytest.approx(reference.censored_distances(law.cdf(x), failed)["ad"])
 
 
+@pytest.mark.parametrize("early", range(70, 78))
+def test_a_share_of_exactly_a_tenth_is_still_watched(early):
+    """Of the 20 units that are left, 18 are lost, and the next fails. The last is censored."""
+    event = np.r_[np.arange(early) % 3 > 0, np.ones(60, bool), np.zeros(18, bool), True, False]
+    times = np.arange(1.0, event.size + 1)
+    found = fitted(gof.Observations(times, event=event), "weibull", "ad")
+    law = LAWS["weibull"](found.parameters["shape"], found.parameters["scale"])
+    assert found.compared.item() == pytest.approx(
+        reference.censored_distances(law.cdf(times), event)["ad"]
+    )
+
+
 @pytest.mark.long
 def test_a_fleet_in_which_only_a_share_can_fail():
     sample = gof.read_sample(INPUTS / "defective_fleet.csv")
