@@ -16,6 +16,7 @@ test-long: .venv/test
 test-slow: .venv/test
 	$(BIN)/pytest -q -n auto --dist worksteal -m slow
 
+test-gpu: export JAX_PLATFORMS = cuda,cpu
 test-gpu: .venv/test .venv/cuda
 	$(BIN)/pytest -q -n 8 --dist worksteal -m '' tests/simulation/test_gpu.py tests/programs/test_unfused.py
 	$(BIN)/pytest -q -n 8 --dist worksteal --compiled tests/kinds/test_contract.py -k 'not three_devices'

@@ -6,7 +6,8 @@ os.environ["XLA_FLAGS"] = os.environ.get("XLA_FLAGS", "") + " --xla_backend_opti
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # The helpers have tests of their own.
 os.environ["JAXGOF_NO_HELPERS"] = "1"
-# The workers share a GPU.
+# Only `make test-gpu` uses a GPU, which its workers share.
+os.environ.setdefault("JAX_PLATFORMS", "cpu")
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
 import jax

@@ -43,13 +43,17 @@ def _by_pairs_or(
 
 
 def _bisected(points: Vector, x: Vector, side: str) -> Int[Array, " n"]:
+    is_before = jnp.less if side == "left" else jnp.less_equal
+
     def advance(place: Int[Array, " n"], step: Int[Array, ""]) -> tuple[Int[Array, " n"], None]:
         further = lax.min(place + step, np.int32(points.size))
         point = points.at[further - 1].get(mode="promise_in_bounds")
-        return lax.select(point < x if side == "left" else point <= x, further, place), None
+        return lax.select(is_before(point, x), further, place), None
 
-    steps = jnp.asarray(2 ** np.arange(points.size.bit_length())[::-1], jnp.int32)
-    return lax.scan(advance, jnp.zeros(x.shape, jnp.int32), steps, unroll=True)[0]
+    widest, *steps = 2 ** np.arange(points.size.bit_length(), dtype=np.int32)[::-1]
+    # XLA would be slow to fold a first step from a constant place.
+    first = jnp.where(is_before(points[widest - 1], x), widest, 0)
+    return lax.scan(advance, first, jnp.array(steps, jnp.int32), unroll=True)[0]
 
 
 def _places_among(points: Vector, x: Vector, side: str = "left") -> Int[Array, " n"]:

@@ -87,6 +87,7 @@ class Engine:
             traced_bytes=needed,
             repeats=self.sampler.repeats,
             share=settings.reps and -(-settings.reps // len(devices)),
+            threads=hardware.threads(devices),
             block=settings.block_size,
         )
         return Builder(
@@ -204,7 +205,8 @@ class Engine:
         @on_host()
         def compute(start: int, stop: int) -> Chunk:
             tally, receipt, kept = program(np.array([start, stop, share], np.int64))
-            receipt, *fetched = hardware.to_host([receipt, *tally] + ([kept] if keep else []))
+            wanted = [receipt, *tally, kept] if keep else [receipt, *tally]
+            receipt, *fetched = hardware.to_host(devices, wanted)
             _check_receipt(receipt, start, stop)
             tally = Tally(*(counts[:laws] for counts in fetched[: len(tally)]))
             if not keep:

@@ -143,9 +143,10 @@ def require_agreement(devices: Sequence[Any], description: Any) -> None:
         )
 
 
-def to_host(arrays: Sequence[jax.Array]) -> list[np.ndarray]:
-    """All at once, as each copy from a GPU has a long wait."""
-    return jax.device_get(list(map(_gathered, arrays)))
+def to_host(devices: Sequence[jax.Device], arrays: Sequence[jax.Array]) -> list[np.ndarray]:
+    """Each copy from a GPU has a long wait, so those all start at once."""
+    here = list(map(_gathered, arrays))
+    return list(map(np.asarray, here)) if devices[0].platform == "cpu" else jax.device_get(here)
 
 
 def _gathered(array: jax.Array) -> jax.Array | np.ndarray:

@@ -55,6 +55,8 @@ class Demand:
     repeats: int = 1
     #: The replicates that each device will get, if that is known.
     share: int | None = None
+    #: The calls that run at once.
+    threads: int = 1
     #: The user's own choice.
     block: int | None = None
 
@@ -75,9 +77,11 @@ class Demand:
         return self._with_block(self.block or block)
 
     def _with_block(self, block: int) -> Layout:
-        on_cpu = self.platform == "cpu"
+        # The threads take turns in Python between their calls, so more of them need longer ones.
+        on_cpu = _CPU_CALL_VALUES * max(self.threads // 2, 1)
+        in_a_call = on_cpu if self.platform == "cpu" else _GPU_CALL_VALUES
         values = block * self.repeats * max(self.width, self.traced_bytes / 64)
-        counted = min(max(int((_CPU_CALL_VALUES if on_cpu else _GPU_CALL_VALUES) / values), 1), 256)
+        counted = min(max(int(in_a_call / values), 1), 256)
         room = _KEPT_BYTES // (8 * block * self.statistics)
         return Layout(block, counted, max(min(counted, room), 1))
 

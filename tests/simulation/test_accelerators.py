@@ -49,6 +49,11 @@ def test_kernels_export_for_cuda_without_callbacks(null, n):
     assert all("HIGHEST" in line for line in products) and "optimization_barrier" not in code
 
 
+def test_more_threads_get_longer_calls():
+    few, many = (Demand("cpu", 2**30, 50, 1, 2**21, threads=k).first_layout() for k in (2, 16))
+    assert many.block == few.block and many.counted >= 8 * few.counted
+
+
 def test_an_accelerators_block_follows_its_memory_and_the_replicates():
     def block(gigabytes, share=None):
         return Demand("gpu", gigabytes * 2**30, 50, 4, share=share).first_layout().block
