@@ -18,6 +18,7 @@ test-slow: .venv/test
 
 test-gpu: export JAX_PLATFORMS = cuda,cpu
 test-gpu: .venv/test .venv/cuda
+	$(BIN)/python -c "import jax; jax.devices('gpu')"
 	$(BIN)/pytest -q -n 8 --dist worksteal -m '' tests/simulation/test_gpu.py tests/programs/test_unfused.py
 	$(BIN)/pytest -q -n 8 --dist worksteal --compiled tests/kinds/test_contract.py -k 'not three_devices'
 

@@ -17,10 +17,11 @@ import jax
 import numpy as np
 
 from jaxgof._programs.machine import cores
+from jaxgof._simulation.hardware import memory_for_a_call
 
 from .gpu_bounds import gpu_bounds
 from .gpu_kinds import KINDS, check_kind, powers
-from .plain_jax import PLAIN, plain_power
+from .plain_jax import PLAIN, check_plain, plain_power
 from .timing import check_agreement, median, once
 
 RESULTS = Path("gpu.json")
@@ -35,10 +36,13 @@ def _sides(name: str) -> dict[str, Callable[[int], np.ndarray]]:
     return sides | ({"plain": plain_power(name)} if name in PLAIN else {})
 
 
-def _prepare(name: str) -> int:
+def _prepare(name: str) -> dict[str, float]:
+    first = once(_sides(name)["gpu"]).seconds
     if name in PLAIN:
+        check_plain(name)
         _sides(name)["plain"](0)
-    return check_kind(KINDS[name], jax.devices())
+    differing = check_kind(KINDS[name], jax.devices())
+    return {"first call, beside the others": first, "counts differ by": differing}
 
 
 def _seconds(name: str) -> dict[str, float]:
@@ -71,7 +75,7 @@ def _measured(names: Sequence[str]) -> dict[str, dict[str, Any]]:
             if error := timed.exception():
                 found[name] = {"failed": repr(error)}
             else:
-                found[name] = {"counts differ by": prepared[name].result(), **timed.result()}
+                found[name] = prepared[name].result() | timed.result()
             process.shutdown()
             print(name, found[name], flush=True)
     return found
@@ -83,7 +87,7 @@ def gpu() -> None:
         print("JAX sees no GPU, so the kernels are only compiled.")
         return gpu_bounds()
     card, names = jax.devices()[0], os.environ.get("KINDS", ",".join(KINDS)).split(",")
-    at_once = max(1, min(cores(), card.memory_stats()["bytes_limit"] // _BYTES_A_PROCESS))
+    at_once = max(1, min(cores(), int(2 * memory_for_a_call([card]) / _BYTES_A_PROCESS)))
     with _process() as process:
         first_call = process.submit(_first_call).result()
     kinds: dict[str, dict[str, Any]] = {}

@@ -88,7 +88,7 @@ def check_kind(kind: Kind, devices: Sequence[jax.Device]) -> int:
         raise RuntimeError("Every sample has the same verdict, so the check shows nothing.")
     differing = round(np.abs(there - here).max() * kind.samples)
     # Rounding may move a replicate across a critical value, and float32 a few.
-    share = 1e-4 if (kind.options or {}).get("dtype") == "float32" else 1e-5
-    if differing > 2 + share * kind.samples:
+    in_float32 = (kind.options or {}).get("dtype") == "float32"
+    if differing > 1 + in_float32 * 1e-5 * kind.samples:
         raise RuntimeError(f"The devices and the CPU disagree: {there} and {here}.")
     return differing

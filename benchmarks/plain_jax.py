@@ -8,6 +8,9 @@ import numpy as np
 from jax.scipy import special
 from jaxtyping import Array, Float
 
+import jaxgof as gof
+from jaxgof._numerics.host import on_host
+
 from .gpu_kinds import KINDS, pairwise_median
 
 Vector = Float[Array, " n"]
@@ -21,7 +24,8 @@ def _distances(z: Vector) -> Float[Array, " 3"]:
     n, u = z.size, special.ndtr(jnp.sort(z))
     middle = (jnp.arange(n, dtype=z.dtype) + 0.5) / n
     ad = -n - 2 * jnp.sum(middle * jnp.log(u) + (1 - middle) * jnp.log1p(-u))
-    return jnp.stack([ad, jnp.sum((u - middle) ** 2), jnp.abs(u - middle).max()])
+    gaps = jnp.abs(u - middle)
+    return jnp.stack([ad, jnp.sum(gaps**2) + 1 / (12 * n), gaps.max() + 0.5 / n])
 
 
 def _of_a_sample(x: Vector) -> Vector:
@@ -41,6 +45,16 @@ PLAIN = {
     "regression": (_of_residuals, 2**18),
     "pairwise median": (lambda x: pairwise_median(_standardised(x))[None], 2**8),
 }
+
+
+def check_plain(name: str) -> None:
+    """The rival must compute the study's own statistics."""
+    kind, x = KINDS[name], np.random.default_rng(0).gamma(2, size=KINDS[name].n)
+    covariates = (kind.options or {}).get("covariates")
+    statistics = kind.statistics if isinstance(kind.statistics, list) else [kind.statistics]
+    ours = [gof.evaluate(x, kind.null, each, covariates=covariates) for each in statistics]
+    with on_host():
+        np.testing.assert_allclose(PLAIN[name][0](x), ours, 1e-9)
 
 
 def plain_power(name: str) -> Callable[[int], np.ndarray]:

@@ -83,6 +83,9 @@ class Demand:
         values = block * self.repeats * max(self.width, self.traced_bytes / 64)
         counted = min(max(int(in_a_call / values), 1), 256)
         room = _KEPT_BYTES // (8 * block * self.statistics)
+        if self.platform != "cpu" and self.share and self.share <= block:
+            # A GPU sends back all the room that there is.
+            room = 1
         return Layout(block, counted, max(min(counted, room), 1))
 
     def settled(

@@ -60,6 +60,7 @@ def test_an_accelerators_block_follows_its_memory_and_the_replicates():
 
     assert block(0.25) == block(1) / 4 and block(30) * 50 <= 2**24
     assert 9999 <= block(30, 9999) <= 1.125 * 9999
+    assert Demand("gpu", 2**34, 50, 1, share=999).first_layout().kept == 1
     # The last of a run's blocks is nearly full.
     assert -300_000 % block(30, 300_000) < 0.13 * 300_000
 
