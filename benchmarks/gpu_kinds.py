@@ -31,6 +31,8 @@ class Kind(NamedTuple):
     options: Any = None
     #: The power against it is neither 0 nor 1.
     alternative: Any = "gamma(2)"
+    #: The member of the null whose critical values are checked.
+    at: dict[str, float] | None = None
 
 
 def _fifty() -> list[str]:
@@ -50,10 +52,12 @@ KINDS = {
     "the same in float32": Kind("normal", ["ad", "cvm", "ks"], 50, 2**26, {"dtype": "float32"}),
     "long samples": Kind("normal", ["ad", "spacings_ad"], 5000, 2**17, None, "t(30)"),
     "censored Newton fit": Kind("weibull", "ad", 50, 2**24, {"censored": (0, 10)}),
-    "free shape": Kind("gev", "cvm", 50, 2**18),
+    "free shape": Kind("gev", "cvm", 50, 2**18, at={"shape": 0.1}),
     "regression": Kind("normal", "ad", 50, 2**24, {"covariates": np.arange(50.0)}),
-    "counts": Kind("poisson", "ad", 50, 2**18, None, "binomial(8, 0.4)"),
-    "random censoring": Kind("weibull", "ad", 50, 2**16, {"censoring": "exponential(scale=4)"}),
+    "counts": Kind("poisson", "ad", 50, 2**18, None, "binomial(8, 0.4)", {"mean": 3}),
+    "random censoring": Kind(
+        "weibull", "ad", 50, 2**16, {"censoring": "exponential(scale=4)"}, at={"shape": 2}
+    ),
     "rounding": Kind("normal", "ad", 50, 2**17, {"resolution": 0.25}),
     "fifty statistics": Kind("normal", _fifty(), 10, 2**22),
     "pairwise median": Kind("normal", pairwise_median, 500, 2**9, None, "normal"),
@@ -66,10 +70,18 @@ KINDS = {
         "multivariate_t(5)",
     ),
     "Poisson regression": Kind(
-        "poisson", "ad", 100, 2**16, {"covariates": np.linspace(-1, 1, 100)}, "binomial(10, 0.3)"
+        "poisson",
+        "ad",
+        100,
+        2**16,
+        {"covariates": np.linspace(-1, 1, 100)},
+        "binomial(10, 0.3)",
+        {"intercept": 1},
     ),
-    "life test": Kind("weibull", "ad", 50, 2**16, _STRESSES),
-    "autoregression": Kind(_AUTOREGRESSION, written.box_pierce, 100, 2**16, None, _white_noise),
+    "life test": Kind("weibull", "ad", 50, 2**16, _STRESSES, at={"shape": 2}),
+    "autoregression": Kind(
+        _AUTOREGRESSION, written.box_pierce, 100, 2**16, None, _white_noise, {"phi": 0, "sigma": 1}
+    ),
 }
 
 
@@ -81,9 +93,21 @@ def powers(kind: Kind, devices: Sequence[jax.Device], seed: int) -> np.ndarray:
     return np.array(table["power"])
 
 
+def _critical_values(kind: Kind, devices: Sequence[jax.Device]) -> np.ndarray:
+    options = {"at": kind.at, "reps": 400, "devices": devices} | (kind.options or {})
+    points = gof.critical_values(kind.null, kind.statistics, kind.n, [0.2, 0.6], **options)
+    return np.array([points["lower"], points["upper"]], float)
+
+
 def check_kind(kind: Kind, devices: Sequence[jax.Device]) -> int:
-    """How far the counts there are from the CPU's. Raises if that is more than rounding."""
-    there, here = (powers(kind, each, 0) for each in (devices, jax.devices("cpu")[:1]))
+    """How far the counts there are from the CPU's.
+
+    Raises if they, or the critical values, differ by more than rounding.
+    """
+    sides = devices, jax.devices("cpu")[:1]
+    (there, points), (here, cpu_points) = (
+        (powers(kind, each, 0), _critical_values(kind, each)) for each in sides
+    )
     if not np.any((here > 0) & (here < 1)):
         raise RuntimeError("Every sample has the same verdict, so the check shows nothing.")
     differing = round(np.abs(there - here).max() * kind.samples)
@@ -91,4 +115,6 @@ def check_kind(kind: Kind, devices: Sequence[jax.Device]) -> int:
     in_float32 = (kind.options or {}).get("dtype") == "float32"
     if differing > 1 + in_float32 * 1e-5 * kind.samples:
         raise RuntimeError(f"The devices and the CPU disagree: {there} and {here}.")
+    if not np.allclose(points, cpu_points, 1e-3 if in_float32 else 1e-6, 1e-12, equal_nan=True):
+        raise RuntimeError("The devices and the CPU disagree on a critical value.")
     return differing

@@ -207,7 +207,7 @@ def test_the_check_of_a_gpu_can_fail(fault, monkeypatch):
             if first_side and fault == "counts":
                 chunk = chunk._replace(tally=chunk.tally._replace(beyond=chunk.tally.beyond + 9))
             if first_side and fault == "values" and chunk.values.size:
-                chunk = chunk._replace(values=chunk.values * 1.05)
+                chunk = chunk._replace(values=chunk.values * 1.0001)
             yield chunk
 
     def powers(kind, each, seed, original=gpu_kinds.powers):
