@@ -22,12 +22,20 @@ from jaxgof._power.plan import Options, Plan, engine_for
 from jaxgof._simulation.route import Route
 from jaxgof._simulation.sampler import Sampler
 
-from . import gpu
 from .first_calls import run_python
+from .gpu_kinds import KINDS
 from .timing import check_agreement, in_turn, report, until_compiled
 
 _INNER, _SAMPLES, _CALLS = 999, 1024, 6
-_NESTED = "counts", "random censoring", "rounding", "Poisson regression", "life test"
+#: For each kind that is nested here, a law in its null.
+_MEMBERS = {
+    "counts": "poisson(3)",
+    "random censoring": "weibull(2)",
+    "rounding": "normal",
+    "Poisson regression": "poisson(3)",
+    "life test": "weibull(2)",
+    "autoregression": KINDS["autoregression"].alternative,
+}
 
 
 class _Plain(Sampler):
@@ -52,13 +60,13 @@ class _Plain(Sampler):
 
 @on_host()
 def _nested_cost(name: str) -> None:
-    example = gpu.KINDS[name]
-    setting = Setting.of(**example.options or {}, alternatives=example.member)
+    example, member = KINDS[name], _MEMBERS[name]
+    setting = Setting.of(**example.options or {}, alternatives=member)
     options = Options(reps=_SAMPLES, seed=0, setting=setting)
     plan = Plan(example.null, example.statistics, example.n, 0.05, options)
     kind, settings = plan.first, dataclasses.replace(plan.settings, reps=None)
     sampler = nested(
-        kind, kind.as_law(example.member), plan.shares(kind), inner=_INNER, reps=_SAMPLES, seed=0
+        kind, kind.as_law(member), plan.shares(kind), inner=_INNER, reps=_SAMPLES, seed=0
     )
     outer = engine_for(kind, [sampler], Stream.ALTERNATIVE, settings)
 
@@ -83,7 +91,7 @@ def _nested_cost(name: str) -> None:
 
 
 def nested_cost() -> None:
-    for name in (*_NESTED, "autoregression"):
+    for name in _MEMBERS:
         _nested_cost(name)
 
 
