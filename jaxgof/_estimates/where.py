@@ -13,7 +13,7 @@ from .._notes import note
 from .._nulls.base import AbstractNull
 from .._nulls.linear import AbstractLinearNull, Member
 from .._nulls.linear_continuous import LocationRegression
-from .._nulls.regression import Covariates
+from .._nulls.predictors import Covariates
 from .._programs.program import traced
 from .._types import Where
 from .._wording import argument

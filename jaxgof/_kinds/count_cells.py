@@ -10,7 +10,8 @@ from scipy import special
 from .._errors import InputError, NotApplicableError
 from .._notes import note
 from .._notes.studies import cells_too_coarse
-from .._nulls.counts import CountNull, Parameters
+from .._nulls.base import Parameters
+from .._nulls.counts import CountNull
 from .._sampling.frequencies import FrequencyTable, fit_table
 from ..laws._atoms import Atoms, atoms_of
 from ..laws._discrete import DiscreteLaw

@@ -10,8 +10,8 @@ import numpy as np
 from .._errors import InputError, NotApplicableError
 from .._estimators.user import UserEstimator
 from .._notes import note
-from .._nulls.base import AbstractNull
-from .._nulls.counts import CountNull, Parameters
+from .._nulls.base import AbstractNull, Parameters
+from .._nulls.counts import CountNull
 from .._numerics.binomial import Aliases
 from .._numerics.elementary import Vector
 from .._order_statistics.recorded import Recorded

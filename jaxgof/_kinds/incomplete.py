@@ -9,14 +9,14 @@ import numpy as np
 
 from .._errors import NotApplicableError
 from .._notes import note
-from .._nulls.base import AbstractNull, Design, Null
+from .._nulls.base import AbstractNull, Design, Null, Parameters
 from .._nulls.location_scale import LocationScale
 from .._programs.program import call
 from .._reports import plots
 from .._sampling.base import Room, Scheme
 from .._sampling.censored import Progressive
 from .._sampling.coarse import Coarse
-from .._sampling.fitting import Estimate, Parameters, information, is_cornered
+from .._sampling.fitting import Estimate, information, is_cornered
 from .._sampling.mechanisms import Withdrawals
 from .._sampling.objective import Objective
 from .._sampling.overlapping import Intervals

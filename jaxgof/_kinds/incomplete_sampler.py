@@ -7,10 +7,10 @@ import equinox as eqx
 import jax.numpy as jnp
 
 from .._estimators.user import UserEstimator
+from .._nulls.base import Parameters
 from .._numerics.elementary import Scalar, Vector, expm1, log1p
 from .._numerics.random import Draws
 from .._sampling.base import Room, Scheme
-from .._sampling.fitting import Parameters
 from .._sampling.mechanisms import Mechanism
 from .._sampling.scheme_sample import SchemeSample
 from .._simulation.quantiles import Sources, look_up

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, PyTree
 
 from .._estimators.user import UserEstimator
-from .._nulls.model import Functions, Parameters
+from .._nulls.base import Parameters
+from .._nulls.model import Functions
 from .._numerics.elementary import Scalar
 from .._numerics.random import Draws
 from .._order_statistics.recorded import Recorded

@@ -14,8 +14,8 @@ from .._nulls.gamma import LARGEST_SHAPE
 from .._nulls.linear import AbstractLinearNull, Units
 from .._nulls.linear_continuous import GammaRegression, LocationRegression
 from .._nulls.linear_counts import SHORT_WALK
+from .._nulls.predictors import Covariates
 from .._nulls.registry import as_null
-from .._nulls.regression import Covariates
 from .._programs.program import call
 from .._reports import plots
 from .._sampling.censored import Censored

@@ -23,6 +23,9 @@ from .._programs.program import traced
 from .._wording import argument
 from ..laws import Affine, Law
 
+#: Values by name, as a result reports them.
+Parameters = dict[str, Any]
+
 
 class Normalised(NamedTuple):
     """Sorted data as `y = (x - centre)/spread`, of order one whatever their units."""
@@ -319,7 +322,8 @@ class Null(AbstractNull):
         """One parameter after a step from `start`, in units in which 1 is a natural step."""
         if self.is_positive(name):
             return start[name] * jnp.exp(step)
-        return start[name] + step * (start.get("scale", 1.0) if name == "loc" else 1.0)
+        has_a_unit = name == "loc" and "scale" in start and self.is_positive("scale")
+        return start[name] + step * (start["scale"] if has_a_unit else 1.0)
 
     def costly_law(self, parameters: dict[str, Any]) -> Law | None:
         """The law of the `standardised` values, if its tails are long loops."""

@@ -32,9 +32,8 @@ from .._numerics.special import stirling_error, stirling_series
 from ..laws import _discrete
 from ..laws._atoms import Atoms, atoms_of
 from ..laws._discrete import DiscreteLaw
-from .base import AbstractNull
+from .base import AbstractNull, Parameters
 
-Parameters = dict[str, Any]
 _INSIDE = 1e-30, -1e-15
 
 

@@ -10,7 +10,7 @@ from .. import laws
 from .._numerics.elementary import Scalar, Vector, curvature, exp, expm1_ratio, log, once
 from .._numerics.newton import Expansion
 from .._order_statistics.ranks import Ranks
-from .location_scale_likelihood import log_density_terms
+from .location_scale_search import log_density_terms
 
 
 def _unbent(w: Vector, bend: Scalar) -> tuple[Vector, Vector, Vector, Vector]:

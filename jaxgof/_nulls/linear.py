@@ -16,12 +16,11 @@ from .._numerics.elementary import AnyArray, Scalar, Vector, exp, once
 from .._numerics.random import Draws
 from .._order_statistics.recorded import RecordedUnits
 from .base import AbstractCompoundNull, Shown
+from .likelihood import Tails
 from .predictors import Predictors, Weights
 
 #: The parameters that all units share, by name, as a result reports them.
 Common: TypeAlias = dict[str, Any]
-#: The logs of the probabilities at or below some values, and above them.
-Tails: TypeAlias = tuple[Array, Array]
 
 
 class Units(NamedTuple):

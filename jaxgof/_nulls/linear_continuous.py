@@ -1,6 +1,7 @@
 """Regression for continuous responses: x, or log x, is the predictor plus an error."""
 
 import abc
+import functools
 from typing import Any
 
 import equinox as eqx
@@ -17,9 +18,10 @@ from .._numerics.random import Draws
 from .._numerics.special import log_gamma_density
 from .base import Null
 from .gamma import LARGEST_SHAPE, shape_from
-from .linear import AbstractLinearNull, Common, LinearFit, Member, Tails, Units
+from .likelihood import Tails
+from .linear import AbstractLinearNull, Common, LinearFit, Member, Units
 from .location_scale import swap_shape_and_scale
-from .location_scale_likelihood import log_density_terms
+from .location_scale_search import chain_rule, log_density_terms, terms_of_a_line
 from .predictors import Terms, Weights
 
 # The Laplace density's corner is rounded over these widths in turn, in units of the scale.
@@ -278,21 +280,16 @@ class LocationRegression(AbstractContinuousRegression):
         return LinearFit(weights, self._with_scale(_rough_scale(left)))
 
     def _search(self, y: Vector, event: Any, start: LinearFit, corner: Any = None) -> LinearFit:
-        """For z = b w - effects, in which the likelihood of a log-concave law is concave."""
         predictors = self.predictors
         unit = jnp.asarray(self.scale(start.common))
         w = once((y - predictors.effects(start.weights)) / unit)
         exact = 1.0 if event is None else jnp.mean(event, dtype=float)
 
-        def terms(effects: Vector, b: Scalar | None = None) -> Terms:
-            z = (w if b is None else b * w) - effects
-            value, first, second = self._unit_terms(z, event, corner)
-            if b is None:
-                return Terms(jnp.mean(value), -first, second)
-            slope, bend = jnp.mean(first * w) + exact / b, jnp.mean(second * w * w) - exact / b**2
-            mean = jnp.mean(value) + exact * log(b)
-            return Terms(mean, -first, second, [slope], [[bend]], [-second * w])
+        def columns(effects: Vector, b: Scalar) -> list[Vector]:
+            value, first, second = self._unit_terms(b * w - effects, event, corner)
+            return chain_rule(value, first, second, w)
 
+        terms = functools.partial(terms_of_a_line, columns, exact)
         ones = [jnp.ones(())] if self.free_common else []
         weights, further, has_maximum = predictors.climb(
             terms, jnp.zeros_like(start.weights), *ones, must_peak=corner is None

@@ -32,7 +32,8 @@ from .._numerics.gamma_draws import log_gammas
 from .._numerics.panjer import Panjer
 from .._numerics.random import Draws
 from .._numerics.special import log_beta_tails, stirling_error, stirling_series
-from .linear import AbstractLinearNull, Common, LinearFit, Member, Tails, Units
+from .likelihood import Tails
+from .linear import AbstractLinearNull, Common, LinearFit, Member, Units
 from .predictors import Terms
 
 #: A sample with no larger count is walked, and one with a count or a mean beyond these cannot be.

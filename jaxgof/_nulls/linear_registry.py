@@ -21,8 +21,8 @@ from .linear_counts import (
 from .linear_zeros import ZeroInflatedRegression
 from .location_scale import LocationScale
 from .modified_counts import ModifiedCounts
-from .predictors import Predictors
-from .regression import Covariates, has_free_errors
+from .predictors import Covariates, Predictors
+from .regression import has_free_errors
 
 
 def is_exponential(null: AbstractNull) -> bool:

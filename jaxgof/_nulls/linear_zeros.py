@@ -12,7 +12,8 @@ from .._notes import note
 from .._numerics.elementary import Scalar, Vector, log, log1p
 from .._numerics.panjer import Panjer
 from .._numerics.random import Draws
-from .linear import Common, LinearFit, Member, Tails
+from .likelihood import Tails
+from .linear import Common, LinearFit, Member
 from .linear_counts import AbstractCountRegression
 
 _NO_ZEROS, _EDGE_OF_A_START = 1e-9, 0.02

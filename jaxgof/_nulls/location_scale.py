@@ -13,7 +13,8 @@ from .._order_statistics.moments import Window
 from .._order_statistics.progressive import ProgressiveWindow
 from .._order_statistics.ranks import Ranks
 from .base import Design, Fit, Normalised, Null
-from .location_scale_likelihood import Free, fit_location_and_scale
+from .location_scale_likelihood import fit_location_and_scale
+from .location_scale_search import Free
 
 # For Z's law: the law of exp(scale Z), and whether its shape is that scale or the reciprocal.
 _EXPONENTIATED: dict[type, tuple[Any, bool]] = {

@@ -5,17 +5,17 @@ The data are normalised so that a known location is 0 and a known scale is 1.
 
 import functools
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 from jax import lax
 
 from .. import laws
-from .._numerics.elementary import Scalar, Vector, curvature, exp, log, log1p, magnitude, once
-from .._numerics.newton import Expansion, Point, maximise
+from .._numerics.elementary import Scalar, Vector, exp, log, once
 from .._order_statistics.ranks import Ranks
 from .base import Fit
+from .likelihood import order_statistics
+from .location_scale_search import Free, fit_one_sample
 
 FITTABLE = (
     laws.Normal
@@ -27,13 +27,6 @@ FITTABLE = (
     | laws.Laplace
     | laws.Cauchy
 )
-#: The sums of `chain_rule` over a sample, at z = b w - a.
-Sums = Callable[[Scalar, Scalar], list[Scalar]]
-
-
-class Free(NamedTuple):
-    loc: bool
-    scale: bool
 
 
 def fit_location_and_scale(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> Fit:
@@ -154,91 +147,5 @@ def _nearly_fitted_extremes(sign: int, y: Vector, ranks: Ranks) -> tuple[Scalar,
 
 def _newton(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> Fit:
     loc, scale = rough_fit(law, lax.stop_gradient(y), ranks, free)
-    w = once((y - loc) * (1 / scale))
-
-    def of_values(a: Scalar, b: Scalar) -> list[Scalar]:
-        return list(map(ranks.cheap_sum, chain_rule(*log_density_terms(law, b * w - a), w)))
-
-    of_exact: Sums = of_values
-    if isinstance(law, laws.Gumbel | laws.GumbelMin):
-        sign = -1 if isinstance(law, laws.Gumbel) else 1
-        of_exact = sums_of_extremes(sign, True, w, ranks.masked(jnp.ones_like(w)))
-
-    def mean_terms(a: Scalar, b: Scalar) -> list[Scalar]:
-        sums = of_exact(a, b)
-        for censored, unseen, tail, end in (
-            (ranks.left, ranks.left, law.logcdf, w[0]),
-            (ranks.right_censored, ranks.right, law.logsf, w[-1]),
-        ):
-            if censored:
-                extra = chain_rule(*curvature(tail, b * end - a), end)
-                sums = [total + unseen * term for total, term in zip(sums, extra, strict=True)]
-        return [total / ranks.count for total in sums]
-
-    a, b, converged = best_line(mean_terms, free, jnp.ones_like(y[0]))
-    return Fit(loc + scale * a / b, scale / b, law, converged)
-
-
-def best_line(
-    mean_terms: Sums, free: Free, one: Scalar, exact: Any = 1.0
-) -> tuple[Scalar, Scalar, Any]:
-    """Fit z = b w - a, from z = w. In (a, b) the likelihood of a log-concave law is concave.
-
-    `mean_terms(a, b)` sums `chain_rule` over the sample, and divides by some count.
-    `exact` is the number of exact values over that count.
-    """
-
-    def both(point: Point) -> tuple[Scalar, Scalar]:
-        return point[0] if free.loc else 0 * one, point[-1] if free.scale else one
-
-    def expand(point: Point) -> Expansion:
-        a, b = both(point)
-        value, da, db, daa, dab, dbb = mean_terms(a, b)
-        gradient = (-da, db + exact / b)
-        hessian = ((daa, -dab), (-dab, dbb - exact / (b * b)))
-        kept = [index for index in range(2) if free[index]]
-        return (
-            value + exact * log(b),
-            tuple(gradient[i] for i in kept),
-            [[hessian[i][j] for j in kept] for i in kept],
-        )
-
-    start = tuple(value for value, is_free in zip((0 * one, one), free, strict=True) if is_free)
-    point, converged = maximise(expand, start)
-    return *both(point), converged
-
-
-def sums_of_extremes(sign: int, is_exact: bool, w: Vector, counts: Vector) -> Sums:
-    """Under a Gumbel law, three sums serve for six.
-
-    With h = exp(sign z), the log density is sign z - h, and the log of the short tail is -h.
-    """
-    units, total = (jnp.sum(counts), jnp.sum(counts * w)) if is_exact else (0.0, 0.0)
-
-    def sums(a: Scalar, b: Scalar) -> list[Scalar]:
-        hazard = once(counts * exp(sign * (b * w - a)))
-        h0, h1, h2 = (once(jnp.sum(x)) for x in (hazard, hazard * w, hazard * w * w))
-        value = sign * (b * total - a * units) - h0
-        return [value, sign * (units - h0), sign * (total - h1), -h0, -h1, -h2]
-
-    return sums
-
-
-def log_density_terms(law: laws.Law, z: Vector) -> tuple[Vector, Vector, Vector]:
-    """The log density and two derivatives; for the usual laws, from one stored exponential."""
-    if isinstance(law, laws.Gumbel | laws.GumbelMin):
-        sign = -1 if isinstance(law, laws.Gumbel) else 1
-        hazard = once(exp(sign * z))
-        return sign * z - hazard, sign * (1 - hazard), -hazard
-    if isinstance(law, laws.Exponential):
-        return law.logpdf(z), -jnp.ones_like(z), jnp.zeros_like(z)
-    if isinstance(law, laws.Logistic):
-        tail = once(1 / (1 + exp(magnitude(z))))
-        first = jnp.where(z < 0, 1 - 2 * tail, 2 * tail - 1)
-        return once(2 * log1p(-tail) - magnitude(z)), first, -2 * tail * (1 - tail)
-    value, first, second = curvature(law.logpdf, z)
-    return once(value), once(first), once(second)
-
-
-def chain_rule(value: Any, first: Any, second: Any, w: Any) -> list[Any]:
-    return [value, first, first * w, second, second * w, second * w * w]
+    terms = order_statistics(once((y - loc) * (1 / scale)), ranks)
+    return fit_one_sample(law, [terms], free, start=(loc, scale), size=ranks.count)

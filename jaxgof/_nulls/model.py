@@ -17,9 +17,8 @@ from .._order_statistics.recorded import Recorded
 from .._programs.code import Code
 from .._programs.frozen import Frozen, Like, frozen_sampler, like, shapes_in_words
 from .._programs.user_code import Opaque
-from .base import AbstractCompoundNull, Shown, finite_array
+from .base import AbstractCompoundNull, Parameters, Shown, finite_array
 
-Parameters = dict[str, Any]
 _shown_sizes: BoundedCache[bool] = BoundedCache(256)
 
 

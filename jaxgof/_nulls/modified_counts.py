@@ -19,7 +19,8 @@ from .._wording import argument
 from ..laws import _discrete
 from ..laws._atoms import atoms_of
 from ..laws._discrete import DiscreteLaw
-from .counts import CountNull, Parameters, Values
+from .base import Parameters
+from .counts import CountNull, Values
 
 # Of φ = 1/size. Beyond the cap, a truncated negative binomial is all but the logarithmic series.
 _LARGEST_DISPERSION, _NO_DISPERSION, _NO_ZEROS = 1e4, 1e-7, 1e-9

@@ -1,20 +1,52 @@
 """The linear predictor of a regression, and the search for its coefficients."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from .._errors import InputError
 from .._numerics.elementary import AnyArray, Scalar, Vector, once
 from .._numerics.newton import Expansion, Point, maximise
-from .regression import Covariates, orthonormal_basis
 
 # With less curvature than this in the whole log likelihood, a search has only run out of slope.
 _LEAST_INFORMATION = 1e-5
 _MOST_PAIRED, _UNITS_IN_A_GROUP = 12, 5
+#: A relative size below which a column or a residual is only rounding.
+ROUNDING = 1e-11
+
 Weights = Float[Array, " p"]
+
+
+class Covariates(NamedTuple):
+    names: list[str]
+    columns: np.ndarray
+    #: For each factor, its levels as the names write them, from the base on.
+    levels: Mapping[str, Sequence[str]] = {}
+
+
+def orthonormal_basis(covariates: Covariates) -> np.ndarray:
+    """Its rows span the centred covariates."""
+    names, columns, _ = covariates
+    n, count = columns.shape
+    if n - count - 1 < 2:
+        raise InputError(
+            f"Too few residual degrees of freedom: {n} values, less {count} covariate(s) and the "
+            f"intercept, leave {max(n - count - 1, 0)}. A test needs at least 2."
+        )
+    sizes = np.abs(columns).max(axis=0).clip(1e-300)
+    q, r = np.linalg.qr(np.column_stack([np.ones(n), columns / sizes]))
+    for k in np.flatnonzero(np.abs(np.diag(r)[1:]) < ROUNDING * np.sqrt(n))[:1]:
+        others = (
+            "the intercept" if np.ptp(columns[:, k]) == 0 else "the intercept and those before it"
+        )
+        raise InputError(
+            f"The covariates are collinear: {names[k]!r} follows from {others}. Leave it out; an "
+            "intercept is always fitted."
+        )
+    return np.ascontiguousarray(q[:, 1:].T)
 
 
 class Predictors(NamedTuple):

@@ -5,8 +5,8 @@ projected as the data were, give an exact test.
 """
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,15 +16,7 @@ from .._numerics.elementary import Vector, exp, once
 from .._numerics.sorting import sorted_finite
 from .base import AbstractNull, Null
 from .location_scale import LocationScale
-
-_ROUNDING = 1e-13
-
-
-class Covariates(NamedTuple):
-    names: list[str]
-    columns: np.ndarray
-    #: For each factor, its levels as the names write them, from the base on.
-    levels: Mapping[str, Sequence[str]] = {}
+from .predictors import ROUNDING, Covariates, orthonormal_basis
 
 
 class RegressionErrors(LocationScale):
@@ -74,7 +66,7 @@ class RegressionErrors(LocationScale):
         """From x or log x: the values less the covariates' effects, residuals and coefficients."""
         scores = self.basis @ (y - y.mean())
         left = y - y.mean() - scores @ self.basis
-        if np.abs(left).max() <= 100 * _ROUNDING * np.abs(y).max():
+        if np.abs(left).max() <= ROUNDING * np.abs(y).max():
             raise InputError(
                 "The covariates give a perfect fit: the residuals are only rounding, so there are "
                 "no errors to test."
@@ -88,28 +80,6 @@ class RegressionErrors(LocationScale):
         adjusted = y.mean() + left
         adjusted = self.origin + np.exp(adjusted) if self.logarithmic else adjusted
         return adjusted, left, coefficients
-
-
-def orthonormal_basis(covariates: Covariates) -> np.ndarray:
-    """Its rows span the centred covariates."""
-    names, columns, _ = covariates
-    n, count = columns.shape
-    if n - count - 1 < 2:
-        raise InputError(
-            f"Too few residual degrees of freedom: {n} values, less {count} covariate(s) and the "
-            f"intercept, leave {max(n - count - 1, 0)}. A test needs at least 2."
-        )
-    sizes = np.abs(columns).max(axis=0).clip(1e-300)
-    q, r = np.linalg.qr(np.column_stack([np.ones(n), columns / sizes]))
-    for k in np.flatnonzero(np.abs(np.diag(r)[1:]) < 100 * _ROUNDING * np.sqrt(n))[:1]:
-        others = (
-            "the intercept" if np.ptp(columns[:, k]) == 0 else "the intercept and those before it"
-        )
-        raise InputError(
-            f"The covariates are collinear: {names[k]!r} follows from {others}. Leave it out; an "
-            "intercept is always fitted."
-        )
-    return np.ascontiguousarray(q[:, 1:].T)
 
 
 def has_free_errors(null: AbstractNull) -> bool:

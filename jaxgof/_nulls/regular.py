@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+import functools
 import math
 from typing import Any, ClassVar
 
@@ -11,15 +12,16 @@ from jax import lax
 
 from .. import laws
 from .._numerics.elementary import Scalar, Vector, log, once
-from .._numerics.newton import Point, differenced, expansion_of, maximise
+from .._numerics.newton import differenced, expansion_of
 from .._numerics.special import stirling_error
 from .._order_statistics.ranks import Ranks
-from .base import Fit, Normalised, Null
+from .base import Fit, Normalised, Null, Parameters
 from .likelihood import log_likelihood
 from .location_scale import centred, placed
-from .location_scale_likelihood import Free, rough_fit
+from .location_scale_likelihood import rough_fit
+from .location_scale_search import Free
+from .search import after_steps, climb
 
-Parameters = dict[str, Any]
 _MOST_DEGREES = 1000.0
 
 
@@ -65,28 +67,19 @@ class AbstractRegularNull(Null):
     def normalise(self, x: Vector, ranks: Ranks) -> Normalised:
         return centred(x, ranks, self.known.get("loc"), self.known.get("scale"))
 
-    def moved(self, name: str, start: Parameters, step: Scalar) -> Scalar:
-        """A parameter after a step, in which a length of one is natural."""
-        return start[name] + step * start["scale"] if name == "loc" else start[name] * jnp.exp(step)
-
     def objective(self, y: Vector, ranks: Ranks, parameters: Parameters) -> Scalar:
         return log_likelihood(self.member(parameters), y, 0.0, ranks)
 
     def maximise_likelihood(self, y: Vector, ranks: Ranks) -> Fit:
         exact, converged = self.is_exact(ranks), jnp.asarray(True)
         guess = self.guess(y if exact else lax.stop_gradient(y), ranks)
-        found = start = self.known | {"loc": 0.0, "scale": 1.0} | {k: guess[k] for k in self.free}
-
-        def at(point: Point) -> Parameters:
-            steps = zip(self.free, point, strict=True)
-            return start | {name: self.moved(name, start, step) for name, step in steps}
-
+        found = self.known | {"loc": 0.0, "scale": 1.0} | {k: guess[k] for k in self.free}
         if not exact:
             # The derivatives of a censored tail in its shapes are slow to trace.
             expander = differenced if ranks.censored else expansion_of
-            expand = expander(lambda point: self.objective(y, ranks, at(point)))
-            point, converged = maximise(expand, (0 * y[0],) * len(self.free))
-            found = at(point)
+            at = functools.partial(after_steps, self, found, self.free)
+            expand = expander(lambda steps: self.objective(y, ranks, at(steps)))
+            found, converged = climb(self, found, expand, y.dtype)
         return self._as_fit(found)._replace(converged=converged)
 
     def _as_fit(self, parameters: Parameters) -> Fit:

@@ -11,29 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from .. import laws
+from .._nulls.likelihood import Likelihood, Term
 from .._numerics.elementary import Vector
 from .._numerics.random import Draws
 from .._order_statistics.recorded import Recorded
 from .._statistics.empirical import Cells, Steps
 from .._statistics.evaluation import snug_length
 from ..laws._restricted import Truncated
-
-
-class Term(NamedTuple):
-    """Rows of one kind, and how many units each stands for; 0 for padding."""
-
-    values: Any
-    counts: Any
-
-
-class Likelihood(NamedTuple):
-    """The units, by what is known of them. Rows without units hold harmless values."""
-
-    exact: Term | None = None
-    #: The true value lies above, at or below, or within the pair (low, high].
-    above: Term | None = None
-    below: Term | None = None
-    within: Term | None = None
 
 
 class Room(NamedTuple):
@@ -138,33 +122,6 @@ class Scheme(eqx.Module):
         """How many units did not enter late."""
         entries = self.entries()
         return self.n if entries is None else self.n - jnp.sum(entries.counts)
-
-    def seen_terms(self) -> list[Likelihood]:
-        """The whole log likelihood under the `seen` law. A late unit's entry counts against it."""
-        entries = self.entries()
-        late = [Likelihood(above=Term(entries.values, -entries.counts))] if entries else []
-        return [self.likelihood(), *late]
-
-    def untruncated_terms(self) -> list[Likelihood]:
-        """The same, under the law itself."""
-        parts = [part for terms in self.seen_terms() for part in self._within_bounds(terms)]
-        ends = tuple(jnp.reshape(end, 1) for end in (self.low, self.high) if end is not None)
-        if not ends:
-            return parts
-        kind = "within" if len(ends) == 2 else "above" if self.high is None else "below"
-        recorded = Term(ends if len(ends) == 2 else ends[0], -jnp.reshape(self.from_the_start(), 1))
-        return [*parts, Likelihood(**{kind: recorded})]
-
-    def _within_bounds(self, terms: Likelihood) -> list[Likelihood]:
-        """A row that is open towards a truncation bound ends there."""
-        closed = []
-        if self.high is not None and terms.above is not None:
-            (x, counts), terms = terms.above, terms._replace(above=None)
-            closed.append(Likelihood(within=Term((x, jnp.full_like(x, self.high)), counts)))
-        if self.low is not None and terms.below is not None:
-            (x, counts), terms = terms.below, terms._replace(below=None)
-            closed.append(Likelihood(within=Term((jnp.full_like(x, self.low), x), counts)))
-        return [terms, *closed]
 
     def weight(self) -> Any:
         """A count that makes the log likelihood of order one."""

@@ -11,6 +11,7 @@ from jax import lax
 
 from .. import laws
 from .._notes import note
+from .._nulls.likelihood import Likelihood, Term
 from .._numerics.binomial import multinomial
 from .._numerics.elementary import (
     Vector,
@@ -27,7 +28,8 @@ from .._numerics.sorting import sorted_finite
 from .._order_statistics.recorded import Recorded, kaplan_meier_jumps
 from .._statistics.empirical import Steps
 from ..laws._restricted import Defective, Reflected
-from .base import Likelihood, Room, Scheme, Term, padded
+from .base import Room, Scheme, padded
+from .censoring_times import reverse_kaplan_meier
 
 _FEW_TIMES, _MOST_TIMES = 2, 128
 _FEW_FAILURES = 25
@@ -173,15 +175,9 @@ class Censored(Scheme):
 
     def _cells(self, law: laws.Law) -> tuple[Vector, Vector, Vector]:
         """Between censoring times: the cdf at the start, the share watched, and that failing."""
-        # The reverse Kaplan-Meier. At a tie the failure comes first.
-        gone = (
-            weight_below(self.failures, self._real(), self.times, "right")
-            + jnp.cumsum(self.lost)
-            - self.lost
-        )
-        watched = jnp.pad(
-            jnp.cumprod(1 - self.lost / jnp.maximum(self.n - gone, 1)), (1, 0), constant_values=1
-        )
+        failed = weight_below(self.failures, self._real(), self.times, "right")
+        factors = reverse_kaplan_meier(self.lost, self.n, failed)
+        watched = jnp.pad(jnp.cumprod(factors), (1, 0), constant_values=1)
         if isinstance(law, Defective):
             # A unit that never fails cannot be watched for ever.
             watched = watched * np.r_[np.ones(self.times.size), 0]

@@ -1,7 +1,7 @@
-"""How long each unit of a regression would be watched, for replicates that are censored alike.
+"""How long units would be watched, for replicates that are censored as the data were.
 
-A censored unit keeps its own end. One that failed draws an end beyond its failure, from the reverse
-Kaplan-Meier law of its group: Davison and Hinkley's (1997) conditional bootstrap.
+The ends follow their reverse Kaplan-Meier law. A censored unit keeps its own end, and one that
+failed draws an end beyond its failure: Davison and Hinkley's (1997) conditional bootstrap.
 """
 
 from typing import NamedTuple
@@ -9,14 +9,31 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Int
+from jaxtyping import Array, ArrayLike, Bool, Int
 from scipy import special
 
-from .._numerics.elementary import Vector, log1p, once, running_sum
+from .._numerics.elementary import Vector, log, once, running_sum
 
 # No exponential draw is this large.
 _SURE_HAZARD = 50.0
 _LEVEL_OF_DEPENDENCE = 0.01
+
+
+def reverse_kaplan_meier(lost: Vector, entered: ArrayLike, failed: Vector) -> Vector:
+    """Its factors: at each sorted time, the share of the units at risk that are not censored.
+
+    `lost` units are censored there, and so many have `entered` and `failed` up to and at it.
+    """
+    at_risk = entered - failed - (jnp.cumsum(lost) - lost)
+    return 1 - lost / jnp.maximum(at_risk, 1)
+
+
+def _entered_by(times: Vector, sorted_groups: Array, entry: Vector, groups: Array) -> Array:
+    """How many units have entered by each time, counting all those of earlier groups."""
+    keys = jnp.concatenate([groups, sorted_groups]), jnp.concatenate([entry, times])
+    is_time = lax.sort((*keys, jnp.arange(2 * times.size) >= times.size), num_keys=3)[-1]
+    steps = jnp.arange(times.size)
+    return jnp.searchsorted(jnp.cumsum(is_time), steps, "right") - steps
 
 
 class CensoringTimes(NamedTuple):
@@ -34,14 +51,23 @@ class CensoringTimes(NamedTuple):
 
     @classmethod
     def of(
-        cls, values: Vector, event: Bool[Array, " n"], groups: Int[Array, " n"]
+        cls,
+        values: Vector,
+        event: Bool[Array, " n"],
+        groups: Int[Array, " n"],
+        entry: Vector | None = None,
     ) -> "CensoringTimes":
-        steps = jnp.arange(values.size)
+        """Each group has a law of its own. A unit is at risk from its `entry` on."""
         # At a tie the failure comes first.
-        in_order, times, lost, order = lax.sort((groups, values, ~event, steps), num_keys=3)
-        at_risk = jnp.searchsorted(in_order, in_order, "right") - steps
-        jumps = jnp.where(at_risk > 1, -log1p(-1 / jnp.maximum(at_risk, 2.0)), _SURE_HAZARD)
-        hazards = running_sum(jnp.where(lost, jumps, 0.0))
+        in_order, times, lost, order = lax.sort(
+            (groups, values, ~event, jnp.arange(values.size)), num_keys=3
+        )
+        if entry is None:
+            entered = jnp.searchsorted(in_order, in_order, "right")
+        else:
+            entered = _entered_by(times, in_order, entry, groups)
+        factors = reverse_kaplan_meier(1.0 * lost, entered, jnp.cumsum(1.0 * ~lost))
+        hazards = running_sum(jnp.minimum(-log(factors), _SURE_HAZARD))
         return cls(values, event, groups, jnp.argsort(order), times, in_order, hazards)
 
     def ends(self, exponentials: Vector) -> Vector:

@@ -9,11 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from .. import laws
+from .._nulls.likelihood import Likelihood, Term
 from .._numerics.elementary import Vector
 from .._numerics.random import Draws
 from .._order_statistics.recorded import Recorded
 from .._statistics.empirical import Excess
-from .base import Likelihood, Room, Scheme, Term
+from .base import Room, Scheme
 from .censored import Censored
 from .excess import Points, as_cells, excess_units
 

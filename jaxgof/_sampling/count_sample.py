@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._estimators.user import UserEstimator
-from .._nulls.counts import CountNull, Parameters, SpecifiedCounts, Values
+from .._nulls.base import Parameters
+from .._nulls.counts import CountNull, SpecifiedCounts, Values
 from .._numerics.elementary import Scalar, Vector, exp, largest, once, running_sum
 from .._order_statistics.recorded import Recorded
 from .._statistics.empirical import Frequencies

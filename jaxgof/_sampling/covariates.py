@@ -22,7 +22,7 @@ from .._columns import (
 from .._errors import InputError, NotApplicableError
 from .._notes import note
 from .._nulls.linear_registry import Trials
-from .._nulls.regression import Covariates
+from .._nulls.predictors import Covariates
 from .._programs.machine import host_memory, require_room
 from .._types import Evidence
 from .._wording import argument

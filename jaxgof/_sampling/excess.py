@@ -10,10 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from .. import laws
+from .._nulls.likelihood import Likelihood, Term
 from .._numerics.elementary import AnyArray, Vector, once
 from .._numerics.sorting import sorted_finite
 from .._statistics.empirical import Excess
-from .base import Likelihood, Scheme, Term, padded
+from .base import Scheme, padded
 
 _FEWEST_POINTS, _MOST_POINTS, _UNITS_FOR_A_POINT = 4, 32, 3
 

@@ -12,16 +12,18 @@ from jaxtyping import Array, Float
 
 from .. import laws
 from .._estimators.registry import ESTIMATORS
-from .._nulls.base import Null
+from .._nulls.base import Null, Parameters
 from .._nulls.defective import DefectiveWeibull
+from .._nulls.likelihood import Term
 from .._nulls.location_scale import LocationScale
+from .._nulls.search import after_steps, climb
 from .._numerics.elementary import Scalar
-from .._numerics.newton import Expansion, Point, differenced, expansion_of, level_where, maximise
+from .._numerics.newton import Expansion, Point, differenced, expansion_of, level_where
 from .._order_statistics.ranks import Ranks
-from .base import Scheme, Term
-from .location_scale import fit_by_the_chain_rule, start_by_moments
+from .base import Scheme
+from .location_scale import fit_location_scale, start_by_moments
 from .objective import Objective
-from .tails import Parameters, joined, tails_nearby
+from .tails import tails_nearby
 
 # Lowering the guard by steps follows the maximum to an end of the support, or to a corner of the
 # density.
@@ -35,58 +37,44 @@ class Estimate(NamedTuple):
     fell_back: Any = False
 
 
-def _moved(null: Null, start: Parameters, point: Point) -> Parameters:
-    """Steps of order one in `point` are natural in every parameter."""
-    steps = zip(null.free, point, strict=True)
-    return start | {name: null.moved(name, start, step) for name, step in steps}
-
-
 def _expansion(
     null: Null, sample: Scheme, start: Parameters, guard: Any
 ) -> Callable[[Point], Expansion]:
+    """Of the mean log likelihood, in steps from `start`."""
     # Differences trace in a tenth of the time, but need steps of order one to be natural and
     # smooth.
     by_differences = not (is_cornered(null) or null.pivots_on_trust)
     objective, size = Objective(null, sample, guard, joins_tails=by_differences), sample.weight()
+    at = functools.partial(after_steps, null, start, null.free)
+
+    def from_three_shapes(point: Point) -> Expansion:
+        index = null.free.index("shape")
+
+        def at_step(step: Scalar) -> Parameters:
+            return at(point) | {"shape": null.moved("shape", start, point[index] + step)}
+
+        tails = tails_nearby(null, objective.joined_points, at_step)
+
+        def nearby(other: Point) -> Scalar:
+            return objective(at(other), tails(other[index] - point[index], at(other))) / size
+
+        return differenced(nearby)(point)
+
     has_a_shape_and_more = "shape" in null.free and len(null.free) > 1
-    is_costly = null.costly_law(start) is not None and objective.tail_points()
+    is_costly = null.costly_law(start) is not None and objective.points
     if by_differences and has_a_shape_and_more and is_costly:
-        return functools.partial(_from_three_shapes, null, objective, start, size)
-    expander = differenced if by_differences else expansion_of
-    return expander(lambda point: objective(_moved(null, start, point)) / size)
-
-
-def _from_three_shapes(
-    null: Null, objective: Objective, start: Parameters, size: Scalar, point: Point
-) -> Expansion:
-    index, centre = null.free.index("shape"), _moved(null, start, point)
-
-    def at_step(step: Scalar) -> Parameters:
-        return centre | {"shape": null.moved("shape", start, point[index] + step)}
-
-    tails = tails_nearby(null, joined(objective.tail_points()), at_step)
-
-    def nearby(other: Point) -> Scalar:
-        parameters = _moved(null, start, other)
-        return objective(parameters, tails(other[index] - point[index], parameters)) / size
-
-    return differenced(nearby)(point)
+        return from_three_shapes
+    return (differenced if by_differences else expansion_of)(lambda x: objective(at(x)) / size)
 
 
 def _climb(
     null: Null, sample: Scheme, start: Parameters, guard: Any
 ) -> tuple[Parameters, Estimate]:
-    expand = level_where(
-        lambda point: null.is_irregular(_moved(null, start, point)) & (guard == 0),
-        _expansion(null, sample, start, guard),
-    )
-    point, converged = maximise(expand, _origin(null))
-    found = _moved(null, start, point)
-    return found, Estimate(found, converged)
+    def halts(point: Point) -> Any:
+        return null.is_irregular(after_steps(null, start, null.free, point)) & (guard == 0)
 
-
-def _origin(null: Null) -> Point:
-    return (jnp.zeros(()),) * len(null.free)
+    found = climb(null, start, level_where(halts, _expansion(null, sample, start, guard)))
+    return found[0], Estimate(*found)
 
 
 def is_cornered(null: Null) -> bool:
@@ -104,20 +92,20 @@ def maximise_likelihood(
     if not null.free:
         return Estimate(start, jnp.asarray(True))
     if isinstance(null, LocationScale) and not is_cornered(null):
-        return Estimate(*fit_by_the_chain_rule(null, sample, start))
+        return Estimate(*fit_location_scale(null, sample, start))
 
-    climb = functools.partial(_climb, null, sample)
+    stage = functools.partial(_climb, null, sample)
     start = {name: jnp.asarray(value, float) for name, value in start.items()}
     if terms.exact is None or not (is_cornered(null) or any(null.moving_ends())):
-        return climb(start, None)[1]
+        return stage(start, None)[1]
     if is_cornered(null):
         stages = (
             _GUARDED if guarded else _TO_THE_LIMIT[: 5 if null.is_family_of(laws.Laplace) else None]
         )
-        found, path = lax.scan(climb, start, np.array(stages))
+        found, path = lax.scan(stage, start, np.array(stages))
         return Estimate(found, path.converged[0])
     # The guarded fit is the start of the plain one, and stands in where that has no peak.
-    path = lax.scan(climb, start, np.array([1.0, 0.0][: 1 if guarded else 2]))[1]
+    path = lax.scan(stage, start, np.array([1.0, 0.0][: 1 if guarded else 2]))[1]
     first, last = (jax.tree.map(lambda x, k=k: x[k], path) for k in (0, -1))
     fell_back = ~last.converged | null.is_irregular(last.parameters) | guarded
     chosen = jax.tree.map(lambda a, b: jnp.where(fell_back, a, b), first, last)
@@ -168,7 +156,6 @@ def information(null: Null, sample: Scheme, estimate: Estimate) -> Float[Array, 
     guard = (
         1.0 if is_cornered(null) else 1.0 * estimate.fell_back if any(null.moving_ends()) else None
     )
-    return (
-        -jnp.array(_expansion(null, sample, estimate.parameters, guard)(_origin(null))[2])
-        * sample.weight()
-    )
+    no_steps = (jnp.zeros(()),) * len(null.free)
+    _, _, hessian = _expansion(null, sample, estimate.parameters, guard)(no_steps)
+    return -jnp.array(hessian) * sample.weight()

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError, NotApplicableError
-from .._nulls.counts import CountNull, Parameters, SpecifiedCounts, Values
+from .._nulls.base import Parameters
+from .._nulls.counts import CountNull, SpecifiedCounts, Values
 from .._nulls.modified_counts import ModifiedCounts
 from .._numerics.elementary import Vector
 from .._programs.program import call

@@ -7,11 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .. import laws
+from .._nulls.likelihood import Likelihood, Term
 from .._numerics.binomial import multinomial
 from .._numerics.elementary import Vector
 from .._numerics.random import Draws
 from .._statistics.empirical import Cells
-from .base import Likelihood, Room, Scheme, Term
+from .base import Room, Scheme
 
 _ROUGH_VALUES = 48
 

@@ -1,67 +1,76 @@
 """The log likelihood of a scheme, made smooth and bounded at the ends of a moving support."""
 
 import functools
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from .. import laws
-from .._nulls.base import Null
+from .._nulls.base import Null, Parameters
+from .._nulls.likelihood import (
+    Likelihood,
+    Tails,
+    TailsAt,
+    Term,
+    log_probabilities,
+    tail_points,
+    truncated,
+)
 from .._numerics.elementary import Scalar, Vector, once
-from ..laws._restricted import log_between
-from .base import Likelihood, Scheme, Term
-from .tails import Parameters, Tails, TailsAt, joined
+from .base import Scheme
 
 
-def _harmless(terms: Likelihood) -> Likelihood:
+class _RoundedLaplace(laws.Laplace):
+    """Its density's corner is rounded over this width."""
+
+    corner: Scalar
+
+    def logpdf(self, x: Any) -> Vector:
+        return -jnp.sqrt(x * x + self.corner**2) - np.log(2)
+
+
+def _harmless(term: Term) -> Term:
     """A row without units may lie outside the support, where even a derivative is NaN."""
-
-    def filled(term: Term) -> Term:
-        used = term.counts != 0
-        values = jax.tree.map(lambda x: once(jnp.where(used, x, x[jnp.argmax(used)])), term.values)
-        return Term(values, term.counts)
-
-    return Likelihood(*(term and filled(term) for term in terms))
+    used = term.counts != 0
+    values = jax.tree.map(lambda x: once(jnp.where(used, x, x[jnp.argmax(used)])), term.values)
+    return Term(values, term.counts)
 
 
-def _sum(function: Callable[..., Vector], term: Term | None) -> Scalar:
-    if term is None:
-        return jnp.zeros(())
-    values = function(*jax.tree.leaves(term.values))
-    return jnp.sum(term.counts * jnp.where(term.counts != 0, values, 0.0))
+def _guarded(null: Null, terms: Likelihood, late: Term | None, guard: Scalar) -> list[Likelihood]:
+    """At each end that moves, the extreme value gives its tail in place of its density."""
+    assert terms.exact is not None
+    (values, counts), tails = terms.exact, []
+    for moves, sign in zip(null.moving_ends(), (-1, 1), strict=True):
+        if not moves:
+            continue
+        exact = terms.exact.counts > 0
+        extreme = sign * jnp.max(jnp.where(exact, sign * values, -jnp.inf), keepdims=True)
+        counts = counts * jnp.where(values == extreme, 1 - guard, 1.0)
+        if sign > 0:
+            tails.append(Likelihood(above=Term(extreme, guard)))
+        elif late is None:
+            tails.append(Likelihood(below=Term(extreme, guard)))
+        else:
+            # What lies before the last entry must not count, or the fit would seek it.
+            earlier = (late.counts > 0) & (late.values < extreme)
+            entry = jnp.max(jnp.where(earlier, late.values, late.values.min()), keepdims=True)
+            since_entry = Term((entry, extreme), guard * earlier.any())
+            from_the_start = Term(extreme, guard * ~earlier.any())
+            tails.append(Likelihood(below=from_the_start, within=since_entry))
+    return [terms._replace(exact=Term(values, once(counts))), *tails]
 
 
-def _total(law: laws.Law, parts: Sequence[Likelihood], logpdf: Any = None) -> Scalar:
-    functions = logpdf or law.logpdf, law.logsf, law.logcdf, functools.partial(log_between, law)
-    return functools.reduce(jnp.add, (s for terms in parts for s in map(_sum, functions, terms)))
-
-
-class _GuardedEnd(NamedTuple):
-    extreme: Scalar
-    is_lower: bool
-    #: The last entry before the lowest value, and whether there is one. What lies before an entry
-    #: must not count, or the fit would seek it.
-    entry: Scalar | None = None
-    has_entry: Any = None
-
-    @classmethod
-    def of(cls, exact: Term, sign: int, entries: Term | None) -> "_GuardedEnd":
-        extreme = sign * jnp.max(jnp.where(exact.counts > 0, sign * exact.values, -jnp.inf))
-        if sign > 0 or entries is None:
-            return cls(extreme, sign < 0)
-        earlier = (entries.counts > 0) & (entries.values < extreme)
-        last = jnp.max(jnp.where(earlier, entries.values, entries.values.min()))
-        return cls(extreme, True, last, earlier.any())
-
-    def log_tail(self, law: laws.Law) -> Scalar:
-        if not self.is_lower:
-            return law.logsf(self.extreme)
-        if self.entry is None:
-            return law.logcdf(self.extreme)
-        since_entry = log_between(law, self.entry, self.extreme)
-        return jnp.where(self.has_entry, since_entry, law.logcdf(self.extreme))
+def whole_likelihood(sample: Scheme, *parts: Likelihood) -> list[Likelihood]:
+    """These parts, over the chance that the sample's units were recorded."""
+    if late := sample.entries():
+        parts += (Likelihood(above=Term(late.values, -late.counts)),)
+    low, high = (None if end is None else jnp.reshape(end, 1) for end in (sample.low, sample.high))
+    if low is None and high is None:
+        return list(parts)
+    units = sum(jnp.sum(term.counts) for part in parts for term in part if term)
+    return truncated(parts, low, high, jnp.reshape(units, 1))
 
 
 class Objective:
@@ -72,41 +81,30 @@ class Objective:
     """
 
     def __init__(self, null: Null, sample: Scheme, guard: Any, *, joins_tails: bool) -> None:
-        self._null, self._sample, self._joins_tails = null, sample, joins_tails
-        seen = sample.seen_terms()
-        terms, *late = seen if joins_tails else map(_harmless, seen)
-        self._guard: Any = None if terms.exact is None else guard
-        self._ends: list[_GuardedEnd] = []
-        if terms.exact is not None and guard is not None:
-            values, counts = terms.exact
-            for moves, sign in zip(null.moving_ends(), (-1, 1), strict=True):
-                if moves:
-                    self._ends.append(_GuardedEnd.of(terms.exact, sign, sample.entries()))
-                    counts = counts * jnp.where(values == self._ends[-1].extreme, 1 - guard, 1.0)
-            terms = terms._replace(exact=Term(values, once(counts)))
-        self._parts = [terms, *late]
+        terms = sample.likelihood()
+        if not joins_tails:
+            terms = Likelihood(*(term and _harmless(term) for term in terms))
+        self._null, self._guard = null, None if terms.exact is None else guard
+        parts = [terms] if self._guard is None else _guarded(null, terms, sample.entries(), guard)
+        self._parts = whole_likelihood(sample, *parts)
+        self.points = tail_points(self._parts)
+        self._joins_tails = joins_tails and len(self.points) > 1
 
-    def tail_points(self) -> list[Any]:
-        rows = [term.values for terms in self._parts for term in terms[1:] if term is not None]
-        ends = [(end.extreme, end.entry) for end in self._ends]
-        points = jax.tree.leaves([rows, ends, self._sample.low, self._sample.high])
-        # Several terms may share one array.
-        return list({id(x): x for x in points}.values())
+    @property
+    def joined_points(self) -> Vector:
+        """All those at which a tail is needed."""
+        return once(jnp.concatenate([jnp.ravel(each) for each in self.points]))
 
     def __call__(self, parameters: Parameters, tails: Tails | None = None) -> Scalar:
-        """`tails` are those at the `tail_points`, if they are known."""
-        member, guard, logpdf = self._null.member(parameters), self._guard, None
-        points = self.tail_points()
-        if tails is None and self._joins_tails and len(points) > 1:
-            x = joined(points)
-            tails = once(member.logcdf(x)), once(member.logsf(x))
-        law = self._sample.seen(member if tails is None else TailsAt(member, points, *tails))
-        if guard is not None and self._null.is_family_of(laws.Laplace):
-
-            def logpdf(x: Vector) -> Vector:
-                z = (x - parameters["loc"]) / parameters["scale"]
-                rest = law.logpdf(x) - member.logpdf(x)
-                return rest - jnp.log(2 * parameters["scale"]) - jnp.sqrt(z * z + guard**2)
-
-        ends = (jnp.where(guard > 0, guard * end.log_tail(law), 0.0) for end in self._ends)
-        return _total(law, self._parts, logpdf) + sum(ends)
+        """`tails` are those at the `joined_points`, if they are known."""
+        law = self._null.member(parameters)
+        if self._guard is not None and self._null.is_family_of(laws.Laplace):
+            law = laws.Affine(_RoundedLaplace(self._guard), parameters["loc"], parameters["scale"])
+        if tails is None and self._joins_tails:
+            x = self.joined_points
+            tails = once(law.logcdf(x)), once(law.logsf(x))
+        if tails is not None:
+            cuts = np.cumsum([x.size for x in self.points])[:-1]
+            lower, upper = (jnp.split(tail, cuts) for tail in tails)
+            law = TailsAt(law.logpdf, self.points, list(zip(lower, upper, strict=True)))
+        return functools.reduce(jnp.add, map(jnp.sum, log_probabilities(law, self._parts)))

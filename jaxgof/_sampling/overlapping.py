@@ -10,13 +10,14 @@ import numpy as np
 
 from .. import laws
 from .._notes import note
+from .._nulls.likelihood import Likelihood, Term
 from .._numerics.binomial import multinomial
 from .._numerics.elementary import AnyArray, Vector
 from .._numerics.random import Draws
 from .._programs.program import call
 from .._statistics.empirical import Excess
 from ..laws._restricted import Defective
-from .base import Likelihood, Room, Scheme, Term, padded
+from .base import Room, Scheme, padded
 from .excess import Points, as_cells, excess_units
 from .intervals import spread_over
 from .plans import Plans, Rows

@@ -8,11 +8,15 @@ from typing import NamedTuple
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 
 from .. import laws
+from .._nulls.likelihood import Likelihood, Term
 from .._numerics.elementary import AnyArray, Vector, once
 from .._numerics.random import Draws
-from .base import Likelihood, Term, padded
+from .._programs.program import call
+from .base import padded
+from .censoring_times import CensoringTimes
 
 
 class Rows(NamedTuple):
@@ -29,43 +33,47 @@ class Rows(NamedTuple):
         return Rows(self.low[index], self.high[index], self.counts[index], entry)
 
 
+def _drawn_ends(
+    stop: Vector, ended: Array, groups: Array, entry: Vector | None, exponentials: Vector
+) -> Vector:
+    return CensoringTimes.of(stop, ~ended, groups, entry).ends(exponentials)
+
+
 def _ends_of_watch(
-    start: np.ndarray, stop: np.ndarray, ended: np.ndarray, rng: np.random.Generator
+    stop: np.ndarray,
+    ended: np.ndarray,
+    groups: np.ndarray,
+    rng: np.random.Generator,
+    entry: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Where the watch had not `ended` by `stop`, a later end, from the reverse Kaplan-Meier."""
-    times, lost = np.unique(stop[ended], return_counts=True)
-    gone = np.searchsorted(np.sort(stop), times, "right") - lost
-    at_risk = np.maximum(np.searchsorted(np.sort(start), times, "right") - gone, lost)
-    hazards = np.cumsum(-np.log1p(-(lost / at_risk).clip(max=1 - 1e-12)))
-    so_far = np.r_[0, hazards][np.searchsorted(times, stop)]
-    drawn = np.searchsorted(hazards, so_far + rng.exponential(size=stop.size))
-    return np.where(ended, stop, np.r_[times, np.inf][drawn])
+    """Where the watch had not `ended` by `stop`, a later end."""
+    exponentials = rng.exponential(size=stop.size)
+    if not ended.any():
+        return np.full(stop.size, np.inf)
+    # The padding is a group of its own.
+    columns = (
+        padded(stop),
+        padded(ended),
+        padded(groups, -1),
+        None if entry is None else padded(entry),
+    )
+    return call("ends", _drawn_ends, *columns, padded(exponentials))[: stop.size]
 
 
-def _limits(rows: Rows, rng: np.random.Generator) -> np.ndarray:
+def _limits(rows: Rows, groups: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A study ends after some time or at some age: whichever the suspensions share more closely."""
     above = np.isinf(rows.high)
-    stop, entry = np.where(above, rows.low, rows.high), np.full(above.size, -np.inf)
+    stop = np.where(above, rows.low, rows.high)
     if rows.entry is not None and above.any():
-        entry = rows.entry
-        origin = np.where(np.isfinite(entry), entry, min(0, stop.min()))
-        if np.std((stop - origin)[above]) < np.std(stop[above]):
-            spans = _ends_of_watch(0 * stop, stop - origin, above, rng)
-            return np.where(above, stop, origin + spans)
-    return _ends_of_watch(entry, stop, above, rng)
+        origin = np.where(np.isfinite(rows.entry), rows.entry, min(0, stop.min()))
 
+        def spread(ends: np.ndarray) -> float:
+            own = np.unique(groups[above], return_inverse=True)[1]
+            return np.std(ends - (np.bincount(own, ends) / np.bincount(own))[own])
 
-def _floors_and_limits(
-    rows: Rows, groups: np.ndarray, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each from the rows of its own group."""
-    floor, limit = np.empty((2, groups.size))
-    for group in np.unique(groups):
-        own = rows.taken(chosen := groups == group)
-        below, start = np.isinf(own.low), np.full(own.low.size, -np.inf)
-        floor[chosen] = -_ends_of_watch(start, -np.where(below, own.high, own.low), below, rng)
-        limit[chosen] = _limits(own, rng)
-    return floor, limit
+        if spread((stop - origin)[above]) < spread(stop[above]):
+            return np.where(above, stop, origin + _ends_of_watch(stop - origin, above, groups, rng))
+    return _ends_of_watch(stop, above, groups, rng, rows.entry)
 
 
 def _common_edges(rows: Rows) -> np.ndarray | None:
@@ -109,7 +117,9 @@ class Plans(eqx.Module):
         seen_at, sharp = np.where(below, high, low), np.isfinite(widths)
         floor, limit, gap, edges = seen_at, seen_at, np.zeros(low.size), None
         if sharp.any():
-            floor, limit = _floors_and_limits(rows, np.broadcast_to(groups, low.shape), rng)
+            groups = np.broadcast_to(groups, low.shape)
+            floor = -_ends_of_watch(-seen_at, below, groups, rng)
+            limit = _limits(rows, groups, rng)
             edges = _common_edges(rows)
             gap = np.where(sharp, widths, rng.choice(widths[sharp], low.size))
         if all_end or edges is not None:

@@ -8,12 +8,13 @@ import jax
 import jax.numpy as jnp
 
 from .._estimators.user import UserEstimator
+from .._nulls.base import Parameters
 from .._numerics.elementary import Scalar, Vector, once
 from .._order_statistics.recorded import Recorded
 from .._statistics.empirical import Cells, Steps
 from .._statistics.sample import AbstractSample, Frame, Sample
 from .base import Scheme
-from .fitting import Estimate, Parameters, maximise_likelihood, rough_start
+from .fitting import Estimate, maximise_likelihood, rough_start
 
 
 class SchemeSample(AbstractSample):

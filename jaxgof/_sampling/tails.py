@@ -1,55 +1,16 @@
-"""A law's log tails at all the points of a likelihood, found together.
-
-A tail may be a long loop, which would otherwise be traced, compiled and run for each array.
-"""
+"""Derivatives of a costly tail from three shapes, in place of one for each difference."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
-from .. import laws
-from .._nulls.base import Null
+from .._nulls.base import Null, Parameters
+from .._nulls.likelihood import Tails
 from .._numerics.elementary import Floats, Scalar, Vector, exp, once, slope
 from .._numerics.newton import DIFFERENCE
-
-Parameters = dict[str, Any]
-#: The lower and the upper one.
-Tails = tuple[Vector, Vector]
-
-
-def joined(points: list[Any]) -> Vector:
-    return once(jnp.concatenate([jnp.ravel(each) for each in points]))
-
-
-class TailsAt(laws.Law):
-    """`law`, with its tails known at these very arrays."""
-
-    law: laws.Law
-    points: list[Any]
-    #: At the points, `joined`.
-    lower: Vector
-    upper: Vector
-
-    def _part(self, tails: Vector, x: ArrayLike) -> Floats:
-        place = [each is x for each in self.points].index(True)
-        start = sum(map(np.size, self.points[:place]))
-        return tails[start : start + np.size(x)].reshape(np.shape(x))
-
-    def cdf(self, x: ArrayLike) -> Floats:
-        return self.law.cdf(x)
-
-    def logcdf(self, x: ArrayLike) -> Floats:
-        return self._part(self.lower, x)
-
-    def logsf(self, x: ArrayLike) -> Floats:
-        return self._part(self.upper, x)
-
-    def logpdf(self, x: ArrayLike) -> Floats:
-        return self.law.logpdf(x)
 
 
 def _finite(x: Floats) -> Floats:

@@ -1,16 +1,16 @@
-"""The likelihood of a regression, for any family, however each unit was observed.
+"""A regression's units: their likelihood, its maximum, their fitted cdf and their draws."""
 
-A unit gives its density, or the probability of its interval, over that of being recorded at all.
-"""
-
+import functools
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
-from .._nulls.linear import AbstractLinearNull, Common, LinearFit, Member, Units
+from .._nulls.likelihood import Likelihood, TailsAt, Term, log_probabilities, tail_points, truncated
+from .._nulls.linear import AbstractLinearNull, LinearFit, Member, Units
 from .._nulls.predictors import Terms
+from .._nulls.search import after_steps
 from .._numerics.elementary import Scalar, Vector, exp, once
 from .._numerics.newton import Point, differenced
 from .._numerics.random import Draws
@@ -57,25 +57,33 @@ def _within_the_window(null: AbstractLinearNull, *values: Vector) -> list[Vector
     return [jnp.clip(y, null.floor, null.ceiling) for y in values]
 
 
-def log_likelihoods(null: AbstractLinearNull, units: Units, member: Member) -> Vector:
-    """Each unit's, on the scale of the fit."""
+def _likelihood(null: AbstractLinearNull, units: Units) -> list[Likelihood]:
+    """Each term has a row for every unit."""
     y, event, bounds = units
-    low = high = None
-    if bounds is not None:
-        low, high = _within_the_window(null, *bounds)
-    elif event is not None:
-        low, high = (y, None) if null.side > 0 else (None, null.bounds(units)[1])
-    *ends, floor, ceiling = _edges(null, member, low, high, null.floor, null.ceiling)
-    logs = null.log_density(y, member)
-    if event is not None:
-        logs = jnp.where(event, logs, _log_between(*ends))
-    return logs - _log_between(floor, ceiling)
+    if event is None:
+        terms = Likelihood(Term(y, 1.0))
+    elif bounds is not None:
+        within = Term(tuple(_within_the_window(null, *bounds)), ~event)
+        terms = Likelihood(Term(y, event), within=within)
+    elif null.side > 0:
+        terms = Likelihood(Term(y, event), above=Term(y, ~event))
+    else:
+        terms = Likelihood(Term(y, event), below=Term(null.bounds(units)[1], ~event))
+    return truncated([terms], null.floor, null.ceiling, 1.0)
+
+
+def _log_likelihoods(null: AbstractLinearNull, parts: list[Likelihood], member: Member) -> Vector:
+    """Each unit's, on the scale of the fit."""
+    points = tail_points(parts)
+    tails = [edge for edge in _edges(null, member, *points) if edge]
+    law = TailsAt(lambda y: null.log_density(y, member), points, tails)
+    return functools.reduce(jnp.add, log_probabilities(law, parts))
 
 
 def log_likelihood(null: AbstractLinearNull, units: Units, fit: LinearFit) -> Scalar:
     """Of the responses in their own units."""
     stretch = jnp.where(True if units.event is None else units.event, null.log_stretch(units.y), 0)
-    return jnp.sum(log_likelihoods(null, units, null.member(fit)) - stretch)
+    return jnp.sum(_log_likelihoods(null, _likelihood(null, units), null.member(fit)) - stretch)
 
 
 def maximise_likelihood(
@@ -86,16 +94,13 @@ def maximise_likelihood(
         return found
     first = null.rough_fit(units.y) if start is None else start
     predictors, predicted = null.predictors, once(null.predicted(first))
-    unit = null.natural_change(first.common)
-
-    def common_at(steps: Point) -> Common:
-        moves = zip(null.free_common, steps, strict=True)
-        return first.common | {name: null.moved(name, first.common, step) for name, step in moves}
+    parts, unit = _likelihood(null, units), null.natural_change(first.common)
+    common_at = functools.partial(after_steps, null, first.common, null.free_common)
 
     def terms(effects: Vector, *steps: Scalar) -> Terms:
         def of_each(point: Point) -> Vector:
             member = Member(predicted, common_at(point[1:]), unit * (effects + point[0]))
-            return log_likelihoods(null, units, member)
+            return _log_likelihoods(null, parts, member)
 
         # A unit depends on its own predictor alone, so one difference serves them all.
         value, (own, *slopes), hessian = differenced(of_each)((jnp.zeros(()), *steps))

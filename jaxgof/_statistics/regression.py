@@ -13,7 +13,8 @@ from .. import laws
 from .._notes import note
 from .._nulls.base import Design, Fit
 from .._nulls.location_scale import location_scale
-from .._nulls.location_scale_likelihood import FITTABLE, Free, fit_location_and_scale
+from .._nulls.location_scale_likelihood import FITTABLE, fit_location_and_scale
+from .._nulls.location_scale_search import Free
 from .._numerics.elementary import Scalar, Vector, largest
 from .._order_statistics.moments import MOST_COVARIANCES, Window
 from .base import AbstractInvariantStatistic, window

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._errors import NotApplicableError
-from .._nulls.base import Design
-from .._nulls.counts import CountNull, Parameters
+from .._nulls.base import Design, Parameters
+from .._nulls.counts import CountNull
 from .._statistics.base import Statistic
 from ..laws._atoms import Atoms, atoms_of
 from ..laws._discrete import DiscreteLaw

@@ -13,8 +13,9 @@ from .. import laws
 from .._kinds import registry as kinds
 from .._kinds.base import Fitted
 from .._kinds.setting import Setting
+from .._nulls.predictors import Covariates
 from .._nulls.registry import any_null
-from .._nulls.regression import Covariates, with_covariates
+from .._nulls.regression import with_covariates
 from .._sampling.observations import from_plain
 from .._statistics.base import Statistic
 from .._statistics.fit_summaries import Estimates
