@@ -71,7 +71,7 @@ def _nested_cost(name: str) -> None:
     outer = engine_for(kind, [sampler], Stream.ALTERNATIVE, settings)
 
     # The bootstrap of the first sample, on its own.
-    first = jax.tree.map(lambda x: jnp.asarray(x) if eqx.is_array(x) else x, outer.sampler.first)
+    first = jax.tree.map(lambda x: jnp.asarray(x) if eqx.is_array(x) else x, sampler.first)
     key = jnp.asarray(sampler.key(0, Stream.ALTERNATIVE))
     one = first.at_fit(first.fit(first.draw(Draws(key, jnp.int64(0)))), None)
     plain = engine_for(kind, [_Plain(one, sampler.stride, sampler.width)], Stream.NULL, settings)

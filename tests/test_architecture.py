@@ -78,7 +78,7 @@ def test_no_study_or_theory_names_a_statistic_or_a_null():
     """They ask the object, so a new one needs no edit there."""
     shared = {"base", "registry", "sample", "evaluation", "limit_kinds", "fit_summaries"}
     shared |= {"user", "battery", "location_scale", "invariance", "empirical"}
-    shared |= {"counts", "foreign", "regression", "ties", "multivariate", "rows"}
+    shared |= {"counts", "foreign", "regression", "ties", "multivariate", "rows", "predictors"}
     rooms = {"_theory", "_efficiency", "_power", "_verdicts", "_simulation"}
     used = {
         name

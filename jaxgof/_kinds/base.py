@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, NoReturn, Self
 
 import numpy as np
+from jaxtyping import PyTree
 
 from .._errors import InputError, NotApplicableError
 from .._estimators.user import UserEstimator
@@ -14,12 +15,13 @@ from .._exact_laws.laws import ExactLaw
 from .._notes import note
 from .._nulls.base import AbstractNull, Design
 from .._numerics.elementary import Scalar, Vector
+from .._programs.program import call
 from .._reports.plots import Axes, Residuals
 from .._sampling.observations import as_plain
 from .._simulation.sampler import Sampler
 from .._statistics.base import Statistic
 from .._statistics.battery import Battery
-from .._statistics.evaluation import Evaluation
+from .._statistics.evaluation import Evaluation, identities
 from .._statistics.fit_summaries import Estimates
 from .._statistics.ties import Ties, on_standard_samples
 from .._types import Evidence
@@ -266,7 +268,7 @@ class Simulation(NamedTuple):
     notes: Sequence[str] = ()
 
 
-class Fitted(abc.ABC):
+class Fitted:
     """Data of some kind, fitted and read: one sample, or several of one size."""
 
     kind: Kind
@@ -287,12 +289,32 @@ class Fitted(abc.ABC):
     #: Whether a result keeps its replicates, as they would be slow to simulate again.
     keeps_replicates: ClassVar[bool] = False
 
-    @abc.abstractmethod
-    def simulation(self) -> Simulation: ...
+    def __init__(self, kind: Kind, sampler: Sampler, data: PyTree) -> None:
+        """Fit and read the data just as the `sampler` would a replicate."""
+        self.kind, self.data, statistics = kind, data, kind.statistics
 
-    @abc.abstractmethod
+        def read(sampler: Sampler, data: PyTree) -> Any:
+            sample = sampler.fit(data)
+            fits = [sample.parameters(each.users_estimator) for each in statistics]
+            reading, comparable = sampler.read(statistics, sample), sample.comparable()
+            compared = [
+                None if comparable is sample else each.of(comparable) for each in statistics
+            ]
+            return reading, fits, compared, sample.summaries()
+
+        key = "data", identities(kind.design, statistics)
+        self.reading, fits, compared, self.summaries = call(key, read, sampler, data)
+        fits = [{name: fit[name] for name in kind.design.null.reported} for fit in fits]
+        self.seen = list(map(Evaluation.of_one, self.reading.values, fits, compared))
+        self.parameters = fits[0]
+
+    def simulation(self) -> Simulation:
+        at = {name: self.parameters[name] for name in self.kind.design.null.shapes}
+        return Simulation(self.kind, self.kind.null_sampler(at))
+
     def samplers_at(self, members: Sequence[dict[str, float]]) -> tuple[Kind, list[Sampler]]:
         """Of samples like these, in their own units, at other values of the free parameters."""
+        return self.kind, list(map(self.kind.null_sampler, members))
 
     def plot(self, title: str, ax: Axes) -> Axes:
         """Draw the sample against its fit, unless its `evidence` has all that a plot needs."""
@@ -308,9 +330,9 @@ class Fitted(abc.ABC):
         x, _, setting = self.given
         return {"x": as_plain(x), "censored": setting.censored, "resolution": setting.resolution}
 
-    @abc.abstractmethod
     def log_likelihood(self) -> float:
         """At the maximum, for data that were read by the statistic `LogLikelihood`."""
+        return float(self.summaries["log likelihood"])
 
     @property
     def n(self) -> int:

@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, cast
 
-import jax.numpy as jnp
 import numpy as np
 
 from .._errors import InputError, NotApplicableError
@@ -19,7 +18,7 @@ from .._programs.machine import host_memory, require_room
 from .._programs.program import call
 from .._reports.plots import Axes
 from .._sampling.base import padded
-from .._sampling.count_sample import CellModel, CountFit, CountSample
+from .._sampling.count_sample import CellModel, ExactFits
 from .._sampling.frequencies import (
     FrequencyTable,
     check_testable,
@@ -30,15 +29,14 @@ from .._sampling.frequencies import (
 from .._simulation.sampler import Sampler
 from .._statistics.base import Statistic
 from .._statistics.battery import members_for_counts
-from .._statistics.empirical import Frequencies
-from .._statistics.evaluation import Evaluation, identities
+from .._statistics.evaluation import Evaluation
 from .._statistics.ties import Ties
 from ..laws._atoms import Atoms, atoms_of, pooled
 from ..laws._discrete import DiscreteLaw, as_discrete_law
 from .base import Fitted, Kind, Samples, Simulation
 from .count_cells import NO_VALUES, check_cells, nearest_member
 from .counts_plot import rootogram
-from .counts_sampler import Allowed, CountSampler, Values, WithinCells
+from .counts_sampler import Allowed, CountSampler, Tallied, Values, WithinCells
 from .setting import Setting
 
 _FEWEST_BEYOND_TWO, _FEW_FOR_THREE_PARAMETERS = 3, 200
@@ -184,31 +182,6 @@ class Counts(Kind):
         return check_cells(self.null, member, found.allowed, law, masses[found.mask], self.design.n)
 
 
-class _Data(CountSample):
-    """The data on the replicates' cells, with the fits that the host made."""
-
-    def __init__(
-        self,
-        sampler: CountSampler,
-        data: tuple[Vector, Vector | None],
-        fits: dict[UserEstimator | None, CountFit],
-        views: dict[UserEstimator | None, dict[str, Any]] | None = None,
-    ) -> None:
-        """With `views`, built-in statistics see each value exactly, and not its cell."""
-        super().__init__(sampler.model, sampler.constants, *data)
-        self._given, self._views = fits, views
-
-    def fit(self, estimator: Any = None, *, exact: bool = False) -> CountFit:
-        return self._given[estimator if isinstance(estimator, UserEstimator) else None]
-
-    def _frequencies(self, estimator: Any) -> Frequencies:
-        if self._views is None:
-            return super()._frequencies(estimator)
-        return Frequencies(
-            **self._views[estimator if isinstance(estimator, UserEstimator) else None]
-        )
-
-
 class CountsFit(Fitted):
     kind: Counts
 
@@ -224,13 +197,19 @@ class CountsFit(Fitted):
             for estimator in dict.fromkeys(each.users_estimator for each in kind.statistics)
         }
         fits = [self._fits[statistic.users_estimator] for statistic in kind.statistics]
-        self.parameters, values = fits[0], np.zeros(len(fits))
-        if kind.tests:
-            values, self._compared = self._read(x)
-        self.seen = [
-            Evaluation.of_one(value, {name: fit[name] for name in null.reported})
-            for value, fit in zip(values, fits, strict=True)
-        ]
+        self.parameters = fits[0]
+        if not kind.tests:
+            reported = ({name: fit[name] for name in null.reported} for fit in fits)
+            self.seen = [Evaluation.of_one(0.0, fit) for fit in reported]
+            return
+        laws = [null.member(parameters) for parameters in self._fits.values()]
+        atoms = [atoms_of([law], table.values)[0] for law in laws]
+        self.atoms = atoms[0]
+        check_testable(kind.statistics, null, self.atoms, self.n)
+        cells, self._sampler = self._on_cells(self.atoms)
+        views = [exact_view(law, each, table) for law, each in zip(laws, atoms, strict=True)]
+        exact = ExactFits(tuple(self._fits), list(self._fits.values()), views)
+        super().__init__(kind, self._sampler, Tallied(padded(cells.tallied(*table), 0), x, exact))
 
     def _by_the_user(self, estimator: UserEstimator, x: Any) -> Parameters:
         def estimates(x: Vector) -> Parameters:
@@ -252,34 +231,6 @@ class CountsFit(Fitted):
         """The cells of the fit, from its atoms, and the sampler that draws in them."""
         (cells,) = pooled([atoms], self.n, self.kind.null.logarithmic)
         return cells, self.kind.sampler_on(_Cells(self.parameters, [atoms], [cells]))
-
-    def _read(self, x: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        """The exact values, and those on the cells in which the replicates are drawn."""
-        kind, null = self.kind, self.kind.null
-        laws = [null.member(parameters) for parameters in self._fits.values()]
-        atoms = [atoms_of([law], self.table.values)[0] for law in laws]
-        self.atoms = atoms[0]
-        check_testable(kind.statistics, null, self.atoms, self.n)
-        cells, self._sampler = self._on_cells(self.atoms)
-
-        def read(sampler: CountSampler, data: Any, parameters: Any, exact: Any) -> Any:
-            fits = dict(zip(self._fits, map(CountFit, parameters), strict=True))
-            views = dict(zip(self._fits, exact, strict=True))
-            samples = _Data(sampler, data, fits, views), _Data(sampler, data, fits)
-            return [jnp.stack([each.of(sample) for each in kind.statistics]) for sample in samples]
-
-        return call(
-            ("counts", identities(kind.design, kind.statistics)),
-            read,
-            self._sampler,
-            (padded(cells.tallied(*self.table), 0), x),
-            list(self._fits.values()),
-            [exact_view(law, each, self.table) for law, each in zip(laws, atoms, strict=True)],
-        )
-
-    @property
-    def compared(self) -> np.ndarray:
-        return self._compared[:, None]
 
     def exact_values(self) -> np.ndarray:
         if self.scheme:

@@ -1,24 +1,21 @@
 """Counts, drawn in cells. The cost of a replicate does not grow with n."""
 
 import dataclasses
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
 from .._estimators.user import UserEstimator
 from .._numerics.binomial import Aliases, multinomial
-from .._numerics.elementary import Scalar, Vector, once, running_sum
+from .._numerics.elementary import AnyArray, Vector, once, running_sum
 from .._numerics.random import Draws
 from .._numerics.searching import cell_counts
 from .._numerics.sorting import sorted_finite
 from .._sampling.base import padded
-from .._sampling.count_sample import CellModel, CountSample
-from .._simulation.sampler import Reading, Sampler
-from .._statistics.base import Statistic
+from .._sampling.count_sample import CellModel, CountSample, ExactFits
+from .._simulation.sampler import Sampler
 from ..laws._atoms import Atoms
 
 
@@ -78,6 +75,13 @@ class Values(eqx.Module):
     fitted: WithinCells
 
 
+class Tallied(NamedTuple):
+    counts: AnyArray
+    #: The sorted values, if a user's code needs them.
+    x: Any = None
+    exact: ExactFits | None = None
+
+
 class CountSampler(Sampler):
     model: CellModel
     constants: dict[str, Any]
@@ -102,12 +106,12 @@ class CountSampler(Sampler):
     def width(self) -> int:
         return max(self.stride, self.values.n if self.values else 0)
 
-    def draw(self, draws: Draws) -> tuple[Vector, Vector | None]:
+    def draw(self, draws: Draws) -> Tallied:
         counts = self._counts(draws)
         if self.values is None:
-            return counts, None
+            return Tallied(counts)
         n = self.values.n
-        return counts, self.values.drawn.values(counts, draws.aside(n).uniforms(n))
+        return Tallied(counts, self.values.drawn.values(counts, draws.aside(n).uniforms(n)))
 
     def _counts(self, draws: Draws) -> Vector:
         if not self.units:
@@ -118,36 +122,21 @@ class CountSampler(Sampler):
         bounds = running_sum(self.chances)
         return once(cell_counts(u, real, bounds[:-1] / bounds[-1]))
 
-    def fit(self, data: tuple[Vector, Vector | None]) -> tuple[CountSample, Array]:
-        """Also whether the sample is impossible."""
-        counts, x = data
-        impossible = jnp.asarray(False)
+    def fit(self, data: Tallied) -> CountSample:
+        counts, allowed = jnp.asarray(data.counts), self.allowed
+        if allowed is not None:
+            counts = jnp.where(jnp.isfinite(self.model.log_mass), counts[allowed.among_all], 0.0)
+        sample = CountSample(self.model, self.constants, counts, data.x)
+        if allowed is not None:
+            sample.impossible = jnp.any((data.counts > 0) & ~allowed.mask)
+            sample.places = allowed.among_all
+        if data.exact is not None:
+            sample.take(data.exact)
+        return sample
+
+    def at_fit(self, sample: CountSample, estimator: UserEstimator | None) -> "CountSampler":
+        chances = jnp.nan_to_num(sample.chances(estimator))
         if self.allowed is not None:
-            impossible = jnp.any((counts > 0) & ~self.allowed.mask)
-            counts = jnp.where(
-                jnp.isfinite(self.model.log_mass), counts[self.allowed.among_all], 0.0
-            )
-        return CountSample(self.model, self.constants, counts, x), impossible
-
-    def read(self, statistics: Sequence[Statistic], sample: tuple[CountSample, Array]) -> Reading:
-        counts, impossible = sample
-        values = [statistic.of(counts) for statistic in statistics]
-        return Reading(values, counts.converged(), impossible, counts.degenerate)
-
-    def _chances(self, sample: CountSample, estimator: UserEstimator | None) -> Vector:
-        chances = sample.chances(estimator)
-        if self.allowed is None:
-            return chances
-        return jnp.where(self.allowed.mask, chances[self.allowed.among_allowed], 0.0)
-
-    def at_fit(
-        self, sample: tuple[CountSample, Array], estimator: UserEstimator | None
-    ) -> "CountSampler":
-        chances = jnp.nan_to_num(self._chances(sample[0], estimator))
+            chances = jnp.where(self.allowed.mask, chances[self.allowed.among_allowed], 0.0)
         values = self.values and dataclasses.replace(self.values, drawn=self.values.fitted)
         return dataclasses.replace(self, chances=chances, aliases=None, values=values)
-
-    def pooling_key(self, sample: tuple[CountSample, Array]) -> Scalar:
-        """The fit's mean cell, which is a safe measure of its mean."""
-        chances = self._chances(sample[0], None)
-        return jnp.sum(chances * np.arange(chances.size))

@@ -11,18 +11,17 @@ from .._errors import InputError
 from .._notes import note
 from .._nulls.base import AbstractNull
 from .._nulls.foreign import ScipyFamily, SortedSample
-from .._programs.program import call
 from .._sampling.values import check_varied, omitted_note, sorted_rows, ties_note
+from .._simulation.host import read_fitted
 from .._simulation.sampler import Sampler
 from .._statistics.base import Statistic
 from .._statistics.battery import usual_members
 from .._statistics.evaluation import Evaluation, identities
-from .._statistics.sample import Frame
 from .._types import Evidence
 from .._wording import argument
 from .bands import bounds_around, simultaneous_band
 from .base import Fitted, Kind, Samples, Simulation
-from .foreign_sampler import ScipyFit, ScipySample, ScipySampler, Source
+from .foreign_sampler import ScipyFit, ScipySampler, Source
 from .log_odds import logistic_design, logistic_frame
 from .setting import Setting
 
@@ -77,23 +76,20 @@ class Foreign(Kind):
             return statistic.settled(self.design)
         return statistic.bind(logistic_design(self.design))
 
-    def values(self, fit: ScipyFit) -> list[np.ndarray]:
-        def read(frame: Frame, fit: ScipyFit) -> Any:
-            sample = ScipySample(frame, fit)
-            return [statistic.of(sample) for statistic in self.statistics]
-
-        fit = fit._replace(parameters={k: np.float64(v) for k, v in fit.parameters.items()})
-        return call(
-            ("scipy", identities(self.design, self.statistics)), read, logistic_frame(self), fit
-        )
+    def values(self, fits: Sequence[ScipyFit]) -> list[Any]:
+        """Of each statistic, read as those of replicates are."""
+        identity = identities(self.design, self.statistics)
+        return read_fitted(self.sampler(None), self.statistics, identity, fits).values
 
     def probe(self, statistic: Statistic, u: np.ndarray) -> np.ndarray:
-        kind, ones = self.with_statistics([statistic.alone()]), dict.fromkeys(self.null.reported, 1)
-        return np.array([kind.values(ScipyFit(row, special.logit(row), ones))[0] for row in u])
+        kind, ones = (
+            self.with_statistics([statistic.alone()]),
+            dict.fromkeys(self.null.reported, 1.0),
+        )
+        return kind.values([ScipyFit(row, special.logit(row), ones) for row in u])[0]
 
     def sampler(self, law: Any, truth: dict[str, float] | None = None) -> ScipySampler:
-        shape = next(iter(self.null.shapes), None)
-        return ScipySampler(logistic_frame(self), Source(self.null, law, truth), shape)
+        return ScipySampler(logistic_frame(self), Source(self.null, law, truth))
 
     def null_sampler(self, at: dict[str, float], *, beside_others: bool = False) -> ScipySampler:
         truth = {"loc": 0.0, "scale": 1.0} | self.null.known | at
@@ -109,8 +105,9 @@ class ForeignFit(Fitted):
         self.kind, null = kind, kind.null
         self._sample = SortedSample(x, *self.censored)
         parameters, self._restarted = null.fit(self._sample)
-        self._parameters = parameters
-        self._x = x = null.placed(x, parameters)
+        fit = ScipyFit.at(null, x, parameters)
+        self.parameters, self._x = parameters, np.asarray(fit.x)
+        x = self._x
         self._law = null.member(parameters)
         low, high = self._law.support()
         if (outside := x[(x < low) | (x > high)]).size:
@@ -119,12 +116,12 @@ class ForeignFit(Fitted):
                 f"outside its support [{low:g}, {high:g}]. Fix a parameter with "
                 f"{argument('known')}."
             )
-        values = kind.values(ScipyFit(x, null.log_odds(x, parameters), parameters))
+        values = kind.values([fit])
         self.seen = [Evaluation.of_one(value.item(), parameters) for value in values]
         self._sampler = kind.sampler(self._law, parameters)
 
     def log_likelihood(self) -> float:
-        return self.kind.null.log_likelihood(self._sample, self._parameters)
+        return self.kind.null.log_likelihood(self._sample, self.parameters)
 
     def samplers_at(self, members: Sequence[dict[str, float]]) -> tuple[Kind, list[Sampler]]:
         kind, null = self.kind, self.kind.null

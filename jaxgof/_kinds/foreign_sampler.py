@@ -5,7 +5,6 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
@@ -15,7 +14,8 @@ from .._nulls.foreign import ScipyFamily, SortedSample
 from .._numerics.elementary import AnyArray, Scalar, Vector
 from .._numerics.random import Draws, Stream
 from .._order_statistics.recorded import Recorded
-from .._simulation.sampler import HostOnly, Reading, Sampler
+from .._simulation.host import HostOnly, HostSampler
+from .._simulation.sampler import Reading
 from .._statistics.base import Statistic
 from .._statistics.sample import AbstractSample, Frame, Sample
 from ..laws import Law
@@ -31,6 +31,19 @@ class ScipyFit(NamedTuple):
     #: Of the fitted cdf, which are logistic if the family is right.
     log_odds: AnyArray
     parameters: dict[str, AnyArray]
+    #: The estimate on which the bootstrap depends most.
+    shape: Any = 0.0
+
+    @classmethod
+    def at(cls, null: ScipyFamily, x: np.ndarray, parameters: dict[str, Any]) -> "ScipyFit":
+        x, shape = null.placed(x, parameters), parameters[null.shapes[0]] if null.shapes else 0.0
+        return cls(x, null.log_odds(x, parameters), parameters, shape)
+
+    def comparable(self) -> "ScipyFit":
+        return self
+
+    def pooling_key(self) -> Scalar:
+        return self.shape
 
 
 class ScipySample(AbstractSample):
@@ -47,12 +60,12 @@ class ScipySample(AbstractSample):
         return self._fit.parameters
 
     def shown(self, estimator: Any, censored_too: bool) -> tuple[Vector, Recorded]:
-        x, _, parameters = self._fit
+        x, parameters = self._fit.x, self._fit.parameters
         _, recorded = Sample(self._frame, x).shown(None, censored_too)
         return (recorded.raw - parameters["loc"]) / parameters["scale"], recorded
 
-    def converged(self) -> Any:
-        return jnp.asarray(True)
+    def is_untestable(self) -> Any:
+        return jnp.isnan(self._fit.log_odds).any()
 
 
 @dataclasses.dataclass(eq=False)
@@ -66,27 +79,18 @@ class Source(HostOnly):
     first_log_odds: list[np.ndarray] = dataclasses.field(default_factory=list)
 
 
-class ScipySampler(Sampler):
+class ScipySampler(HostSampler):
     frame: Frame
     source: Source
-    #: The parameter on which the bootstrap depends most.
-    shape: str | None = eqx.field(static=True)
 
     @property
     def stride(self) -> int:
         return self.frame.left + self.frame.count + self.frame.right
 
-    @property
-    def on_host(self) -> bool:
-        return True
-
     def key(self, seed: int, stream: Stream) -> np.ndarray:
         """The seed of NumPy's generator, but for the replicate's number."""
         words = [seed >> shift & 0xFFFFFFFF for shift in range(0, seed.bit_length() or 1, 32)]
         return np.array([*words, stream, self.stride], np.uint64)
-
-    def draw(self, draws: Draws) -> np.ndarray:
-        return self.draw_each([draws])[0]
 
     def draw_each(self, draws: Sequence[Draws]) -> list[np.ndarray]:
         law, n = self.source.law, self.stride
@@ -102,12 +106,17 @@ class ScipySampler(Sampler):
 
     def fit(self, data: np.ndarray) -> ScipyFit:
         null = self.source.null
-        found = ScipyFit(data, np.nan * data, dict.fromkeys(null.reported, np.nan))
+        found = ScipyFit(
+            data,
+            np.nan * data,
+            dict.fromkeys(null.reported, np.nan),
+            np.nan if null.shapes else 0.0,
+        )
         if self.source.law is not None:
             with contextlib.suppress(InputError):
                 sample = SortedSample(data, self.frame.left, self.frame.right)
                 parameters, _ = null.fit(sample, self.source.truth)
-                found = ScipyFit(data, null.log_odds(data, parameters), parameters)
+                found = ScipyFit.at(null, data, parameters)
         return found
 
     def note(self, samples: Sequence[ScipyFit]) -> None:
@@ -115,15 +124,9 @@ class ScipySampler(Sampler):
         kept += [sample.log_odds for sample in samples[: _FOR_THE_BAND - len(kept)]]
 
     def read(self, statistics: Sequence[Statistic], sample: ScipyFit) -> Reading:
-        seen = ScipySample(self.frame, sample)
-        values = [statistic.of(seen) for statistic in statistics]
-        failed = jnp.isnan(sample.log_odds).any()
-        return Reading(values, seen.converged(), jnp.asarray(False), failed)
+        return super().read(statistics, ScipySample(self.frame, sample))
 
     def at_fit(self, sample: ScipyFit, estimator: UserEstimator | None) -> "ScipySampler":
         null, failed = self.source.null, np.isnan(sample.parameters["scale"])
         law = None if failed else null.member(sample.parameters)
         return dataclasses.replace(self, source=Source(null, law, sample.parameters))
-
-    def pooling_key(self, sample: ScipyFit) -> Scalar:
-        return sample.parameters[self.shape] if self.shape else super().pooling_key(sample)

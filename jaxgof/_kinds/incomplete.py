@@ -2,32 +2,25 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
-import jax.numpy as jnp
 import numpy as np
 
 from .._errors import NotApplicableError
 from .._notes import note
 from .._nulls.base import AbstractNull, Design, Null, Parameters
 from .._nulls.location_scale import LocationScale
-from .._programs.program import call
 from .._reports import plots
 from .._sampling.base import Room, Scheme
 from .._sampling.censored import Progressive
-from .._sampling.coarse import Coarse
-from .._sampling.fitting import Estimate, information, is_cornered
+from .._sampling.fitting import is_cornered
 from .._sampling.mechanisms import Withdrawals
-from .._sampling.objective import Objective
-from .._sampling.overlapping import Intervals
-from .._sampling.rounded import Binned
-from .._sampling.scheme_sample import SchemeSample
 from .._sampling.values import ties_note
 from .._simulation.quantiles import stack, table_of
 from .._simulation.sampler import Sampler
 from .._statistics.base import Statistic
 from .._statistics.battery import usual_members
-from .._statistics.evaluation import Evaluation, identities, snug_length
+from .._statistics.evaluation import snug_length
 from .._statistics.fit_summaries import Estimates
 from .._statistics.sample import Frame
 from .._wording import argument
@@ -181,20 +174,22 @@ class Incomplete(Kind):
 
 class IncompleteFit(Fitted):
     kind: Incomplete
+    data: Scheme
 
     def __init__(self, kind: Incomplete, sample: Scheme) -> None:
-        self.kind, self.sample, self.scheme = kind, sample, str(sample)
-        self.resolution = sample.step if isinstance(sample, Binned | Coarse | Intervals) else None
-        self.has_tests = kind.has_tests
         null = kind.design.null
         check_possible(sample, null, testing=kind.tests)
-        key = "incomplete", identities(kind.design, kind.statistics), kind.guarded
-        self._found: _Found = call(key, self._read, kind.frame(), sample)
-        estimates, curvature = self._found.estimates, self._found.curvature
-        peaked = (
-            np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > _LEAST_INFORMATION
+        super().__init__(
+            kind, Redrawn(kind.frame(), kind.guarded, Room(0, False), sample, None), sample
         )
-        if not (peaked and all(estimate.converged for estimate in estimates)):
+        self.scheme, self.has_tests = str(sample), kind.has_tests
+        self.resolution = getattr(sample, "step", None)
+        estimates, information = self.summaries["estimates"], self.summaries["information"]
+        is_peaked = information is None or (
+            np.isfinite(information).all()
+            and np.linalg.eigvalsh(information)[0] > _LEAST_INFORMATION
+        )
+        if not (is_peaked and self.reading.converged):
             raise NoMaximumError(
                 f"The search found no maximum of the {null.name} null's likelihood for this sample "
                 f"({sample}): it kept rising, or stayed level, towards a limit of the family. Fix "
@@ -202,47 +197,18 @@ class IncompleteFit(Fitted):
             )
         self.parameters = {k: np.float64(value) for k, value in estimates[0].parameters.items()}
         self._fell_back = any(estimate.fell_back for estimate in estimates)
-        self.seen = [
-            Evaluation.of_one(value, {name: each.parameters[name] for name in null.reported})
-            for value, each in zip(self._found.values, estimates, strict=True)
-        ]
-
-    def _read(self, frame: Frame, scheme: Scheme) -> "_Found":
-        statistics, null = self.kind.statistics, frame.null
-        sample = SchemeSample(frame, scheme, None, self.kind.guarded)
-        estimates = [sample.estimate(each.users_estimator) for each in statistics]
-        law, curvature = null.member(estimates[0].parameters), jnp.ones((1, 1))
-        if not all(each.users_estimator for each in statistics):
-            curvature = information(null, scheme, sample.estimate())
-        comparable = sample.comparable()
-        return _Found(
-            values=[each.of(sample) for each in statistics],
-            compared=[each.of(comparable) for each in statistics],
-            estimates=estimates,
-            curvature=curvature,
-            log_likelihood=Objective(null, scheme, None, joins_tails=True)(estimates[0].parameters),
-            expected_exact=scheme.expected_exact(law),
-        )
 
     @property
     def n(self) -> int:
-        return int(self.sample.n)
+        return int(self.data.n)
 
     @property
     def censored(self) -> tuple[int, int]:
-        return self.sample.unseen()
-
-    @property
-    def compared(self) -> np.ndarray:
-        """See `Scheme.comparable`."""
-        return np.array(self._found.compared)[:, None]
+        return self.data.unseen()
 
     @property
     def _guarded(self) -> bool:
         return self.kind.guarded or self._fell_back
-
-    def log_likelihood(self) -> float:
-        return float(self._found.log_likelihood)
 
     def estimator(self, index: int) -> str:
         if self._guarded and not self.kind.statistics[index].users_estimator:
@@ -256,14 +222,14 @@ class IncompleteFit(Fitted):
 
     def simulation(self) -> Simulation:
         frame, template, parameters = self._simplest()
-        room = self._room(float(self._found.expected_exact))
+        room = self._room(float(self.summaries["expected exact"]))
         return Simulation(self.kind, Redrawn(frame, self._guarded, room, template, parameters))
 
     def samplers_at(self, members: Sequence[dict[str, float]]) -> tuple[Kind, list[Sampler]]:
         frame, rng = self.kind.frame(), np.random.default_rng(0)
-        template = self.sample.template(frame.null.member(self.parameters))
+        template = self.data.template(frame.null.member(self.parameters))
         # Another member may give twice the failures.
-        room = self._room(2 * float(self._found.expected_exact))
+        room = self._room(2 * float(self.summaries["expected exact"]))
         samplers: list[Sampler] = []
         for member in members:
             parameters = self.parameters | {k: np.float64(v) for k, v in member.items()}
@@ -279,7 +245,7 @@ class IncompleteFit(Fitted):
     def _simplest(self) -> tuple[Frame, Scheme, Parameters]:
         """A logarithmic null is simulated in logs, unless a user's code would see that."""
         frame = self.kind.frame()
-        null, template = frame.null, self.sample.template(frame.null.member(self.parameters))
+        null, template = frame.null, self.data.template(frame.null.member(self.parameters))
         mappable = template.can_be_mapped and not self.kind.runs_users_code
         if not (mappable and isinstance(null, LocationScale) and null.logarithmic):
             return frame, template, self.parameters
@@ -295,25 +261,16 @@ class IncompleteFit(Fitted):
 
     def plot(self, title: str, ax: plots.Axes) -> plots.Axes:
         spread = Spread(name="spread", estimator=self.kind.statistics[0].users_estimator)
-        spreads = null_values(IncompleteFit(self.kind.reading([spread]), self.sample), 2000)
+        spreads = null_values(IncompleteFit(self.kind.reading([spread]), self.data), 2000)
         null = self.kind.design.null
-        points = plot_points(self.sample, null.member(self.parameters), spreads, null)
+        points = plot_points(self.data, null.member(self.parameters), spreads, null)
         return plots.probability(ax, title, points)
 
     def notes(self, index: int) -> list[str]:
         return ([note("fallback_to_spacings")] if self._fell_back else []) + super().notes(index)
 
     def cautions(self, index: int) -> list[str]:
-        notes, exact = [], self.sample.likelihood().exact
+        notes, exact = [], self.data.likelihood().exact
         if exact is not None:
             notes = ties_note(np.sort(exact.values[None, exact.counts > 0]), units=self.n)
-        return notes + self.sample.cautions([each.name for each in self.kind.statistics])
-
-
-class _Found(NamedTuple):
-    values: list[Any]
-    compared: list[Any]
-    estimates: list[Estimate]
-    curvature: Any
-    log_likelihood: Any
-    expected_exact: Any
+        return notes + self.data.cautions([each.name for each in self.kind.statistics])

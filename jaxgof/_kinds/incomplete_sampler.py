@@ -1,6 +1,5 @@
 """Censored, truncated and grouped replicates: of an experiment, or like a given sample."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import equinox as eqx
@@ -8,14 +7,13 @@ import jax.numpy as jnp
 
 from .._estimators.user import UserEstimator
 from .._nulls.base import Parameters
-from .._numerics.elementary import Scalar, Vector, expm1, log1p
+from .._numerics.elementary import Vector, expm1, log1p
 from .._numerics.random import Draws
 from .._sampling.base import Room, Scheme
 from .._sampling.mechanisms import Mechanism
 from .._sampling.scheme_sample import SchemeSample
 from .._simulation.quantiles import Sources, look_up
-from .._simulation.sampler import Reading, Sampler
-from .._statistics.base import Statistic
+from .._simulation.sampler import Sampler
 from .._statistics.sample import Frame
 
 # Finite, as the sorting needs.
@@ -28,35 +26,26 @@ class AbstractSchemeSampler(Sampler):
     guarded: bool = eqx.field(static=True)
     room: Room = eqx.field(static=True)
 
-    def read(self, statistics: Sequence[Statistic], sample: SchemeSample) -> Reading:
-        values = [statistic.of(sample) for statistic in statistics]
-        return Reading(values, sample.converged(), self._excludes(sample), ~sample.is_testable())
-
-    def _excludes(self, sample: SchemeSample) -> Any:
-        return jnp.asarray(False)
-
     def at_fit(self, sample: SchemeSample, estimator: UserEstimator | None) -> "Redrawn":
         parameters = sample.estimate(estimator).parameters
         return Redrawn(self.frame, self.guarded, self.room, sample.scheme, parameters)
 
-    def comparable(self, sample: SchemeSample) -> SchemeSample:
-        return sample.comparable()
-
-    def pooling_key(self, sample: SchemeSample) -> Scalar:
-        return sample.scheme.informative()
-
 
 class Redrawn(AbstractSchemeSampler):
-    """Samples from one member of the null, observed as the `template` was."""
+    """Samples from one member of the null, observed as the `template` was.
+
+    Without `parameters` it only fits data.
+    """
 
     template: Scheme
-    parameters: Parameters
+    parameters: Parameters | None
 
     @property
     def stride(self) -> int:
         return self.template.random_numbers(self.room)
 
     def draw(self, draws: Draws) -> Scheme:
+        assert self.parameters is not None
         law = self.frame.null.member(self.parameters)
         return self.template.redrawn(law, draws, self.room).comparable()
 
@@ -89,8 +78,3 @@ class Experiment(AbstractSchemeSampler):
 
     def fit(self, data: Scheme) -> SchemeSample:
         return SchemeSample(self.frame, data, None, self.guarded)
-
-    def _excludes(self, sample: SchemeSample) -> Any:
-        exact = sample.scheme.likelihood().exact
-        assert exact is not None
-        return self.frame.null.excludes(exact.values) & (sample.scheme.informative() > 0)

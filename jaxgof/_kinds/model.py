@@ -16,10 +16,11 @@ from .._errors import InputError
 from .._nulls.base import AbstractNull
 from .._nulls.model import Model
 from .._programs.frozen import Frozen, Like, like, shapes_in_words
+from .._simulation.sampler import of_replicates
 from .._statistics.base import Statistic
 from ..laws._samples import KeyedLaw, is_keyed
 from .base import Samples
-from .direct import AbstractDirectFit, AbstractDirectKind
+from .compound import AbstractCompoundFit, AbstractCompoundKind
 from .log_odds import parts_of
 from .model_sampler import ModelSampler
 from .setting import Setting
@@ -28,7 +29,7 @@ _PILOT = np.arange(64)
 _GIVE_N = "Give the size that `simulate` needs, as in n=600."
 
 
-class Simulated(AbstractDirectKind):
+class Simulated(AbstractCompoundKind):
     takes: ClassVar[set[str]] = set()
     limit: ClassVar[str] = "Put that into the model's `simulate` and `fit`."
     why_untestable: ClassVar[str] = "had a fit that is not finite"
@@ -121,7 +122,7 @@ class Simulated(AbstractDirectKind):
         def fails(sampler: ModelSampler, data: PyTree) -> Any:
             return sampler.fit(data).is_untestable()
 
-        if self.sampler(law).of_replicates("fails", fails, _PILOT).all():
+        if of_replicates(self.sampler(law), "fails", fails, _PILOT).all():
             raise InputError(
                 f"The model's `fit` is not finite on any of {_PILOT.size} samples from {law}."
             )
@@ -220,7 +221,7 @@ def _in_the_dtypes(wanted: Like, data: PyTree) -> PyTree:
     return jax.tree.map(converted, wanted, data)
 
 
-class ModelFit(AbstractDirectFit):
+class ModelFit(AbstractCompoundFit):
     kind: Simulated
 
     keeps_replicates: ClassVar[bool] = True

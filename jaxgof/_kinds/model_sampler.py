@@ -17,12 +17,13 @@ from .._numerics.random import Draws
 from .._order_statistics.recorded import Recorded
 from .._programs.frozen import Frozen
 from .._programs.tiles import in_tiles
-from .direct import AbstractDirectSample, AbstractDirectSampler
+from .._simulation.sampler import Sampler
+from .._statistics.sample import AbstractSample
 
 
-class ModelSample(AbstractDirectSample):
+class ModelSample(AbstractSample):
     def __init__(self, sampler: "ModelSampler", data: PyTree) -> None:
-        super().__init__(sampler.n, sampler.constants)
+        super().__init__(sampler.constants, units=sampler.n)
         found = in_tiles(lambda: sampler.functions.fit(data), sampler.n)
         self._parameters = {name: found[name] for name in sampler.names}
         self._data = data
@@ -31,14 +32,19 @@ class ModelSample(AbstractDirectSample):
         return self._parameters
 
     def shown(self, estimator: Any, censored_too: bool) -> tuple[PyTree, Recorded]:
-        return self._data, Recorded.of_units(self._data, self.n)
+        return self._data, Recorded.of_units(self._data, self.units_to_tile)
 
     def is_untestable(self) -> Bool[Array, ""]:
         finite = [jnp.isfinite(value).all() for value in self._parameters.values()]
         return ~jnp.all(jnp.asarray([True, *finite]))
 
+    def pooling_key(self) -> Scalar:
+        """The first number that `fit` gives."""
+        first = next((value for value in self._parameters.values() if value.size), jnp.zeros(1))
+        return first.ravel()[0].astype(float)
 
-class ModelSampler(AbstractDirectSampler):
+
+class ModelSampler(Sampler):
     constants: dict[str, Any]
     n: int = eqx.field(static=True)
     functions: Functions = eqx.field(static=True)
@@ -67,8 +73,3 @@ class ModelSampler(AbstractDirectSampler):
 
     def at_fit(self, sample: ModelSample, estimator: UserEstimator | None) -> "ModelSampler":
         return dataclasses.replace(self, source=None, parameters=sample.parameters())
-
-    def pooling_key(self, sample: ModelSample) -> Scalar:
-        """The first number that `fit` gives."""
-        first = next((value for value in sample.parameters().values() if value.size), jnp.zeros(1))
-        return first.ravel()[0].astype(float)

@@ -29,9 +29,9 @@ from .._wording import argument
 from ..laws._multivariate import STANDARD_NORMAL, RowLaw, as_row_law, root_of
 from ..laws._samples import KeyedLaw
 from .base import Samples
-from .direct import AbstractDirectFit, AbstractDirectKind
-from .direct_plot import banded_log_odds
+from .compound import AbstractCompoundFit, AbstractCompoundKind
 from .log_odds import logistic_design, logistic_frame, parts_of
+from .log_odds_plot import banded_log_odds
 from .multivariate_sampler import Matrix, Mixed, RowsSample, RowsSampler
 from .setting import Setting
 
@@ -40,7 +40,7 @@ _TRIED_SAMPLES, _FEW_VALUES = 4, 12
 _tried: BoundedCache[tuple[bool, bool]] = BoundedCache(256)
 
 
-class Multivariate(AbstractDirectKind):
+class Multivariate(AbstractCompoundKind):
     takes: ClassVar[set[str]] = {"dimension"}
     limit: ClassVar[str] = "It needs one complete sample, with a row for each unit."
     why_untestable: ClassVar[str] = "had a covariance that is nearly singular"
@@ -185,7 +185,7 @@ class Multivariate(AbstractDirectKind):
         return bool(moved), bool(turned or mirrored)
 
 
-class MultivariateFit(AbstractDirectFit):
+class MultivariateFit(AbstractCompoundFit):
     kind: Multivariate
 
     extreme: ClassVar[str] = "a row at the mean, or very far from it"

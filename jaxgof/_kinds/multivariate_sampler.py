@@ -21,11 +21,11 @@ from .._numerics.whitening import Columns, whitened
 from .._order_statistics.recorded import Recorded
 from .._programs.frozen import Frozen
 from .._simulation.quantiles import Sources, look_up, stack, table_of
+from .._simulation.sampler import Sampler
 from .._statistics.rows import Rows
-from .._statistics.sample import Frame, Sample
+from .._statistics.sample import AbstractSample, Frame, Sample
 from ..laws import Normal
 from ..laws._multivariate import RowLaw
-from .direct import AbstractDirectSample, AbstractDirectSampler
 
 Matrix = Float[Array, "n d"]
 
@@ -101,11 +101,11 @@ class Mixed(LeanModule):
         return once(x).T
 
 
-class RowsSample(AbstractDirectSample):
+class RowsSample(AbstractSample):
     reader = "of_rows"
 
     def __init__(self, frame: Frame, x: Matrix) -> None:
-        super().__init__(len(x), frame.constants | frame.knots, x.dtype)
+        super().__init__(frame.constants | frame.knots, x.dtype, len(x))
         self._frame, self._x, self.mean = frame, x, once(jnp.mean(x.T, axis=1))
         self.rows = Rows(*whitened(once(x.T - self.mean[:, None])), self.constants)
         self.triangle = jnp.asarray(self.rows.triangle)
@@ -136,8 +136,13 @@ class RowsSample(AbstractDirectSample):
         is_singular = ~(own > LEAST_OWN_SPREAD**2 * jnp.sum(squares, axis=0)).all()
         return is_singular & jnp.isfinite(self.mean).all()
 
+    def pooling_key(self) -> Scalar:
+        """How strongly the columns are correlated."""
+        root = self.rows.correlation_root
+        return jnp.sum((root.T @ root) ** 2)
 
-class RowsSampler(AbstractDirectSampler):
+
+class RowsSampler(Sampler):
     #: Of the logistic null; see `logistic_frame`.
     frame: Frame
     dimension: int = eqx.field(static=True)
@@ -168,8 +173,3 @@ class RowsSampler(AbstractDirectSampler):
     def at_fit(self, sample: RowsSample, estimator: UserEstimator | None) -> "RowsSampler":
         law = self.law.normal(self.dimension, sample.mean, sample.triangle.T)
         return dataclasses.replace(self, law=law, keyed=None)
-
-    def pooling_key(self, sample: RowsSample) -> Scalar:
-        """How strongly the columns are correlated."""
-        root = sample.rows.correlation_root
-        return jnp.sum((root.T @ root) ** 2)

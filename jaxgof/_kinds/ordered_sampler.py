@@ -17,7 +17,7 @@ from .._programs.batching import map_lanes
 from .._programs.program import Program, traced
 from .._sampling.rounded import Rounding, rounded, rounding_like
 from .._simulation.quantiles import QuantileTable, Sources, look_up, stack
-from .._simulation.sampler import Reading, Sampler
+from .._simulation.sampler import Blocks, Reading, Sampler
 from .._statistics.base import Statistic
 from .._statistics.evaluation import reading
 from .._statistics.sample import Frame, Sample
@@ -28,6 +28,17 @@ _FLOAT32_COARSEST = 2e-6
 _WORK_OF_A_HAZARD, _WORK_OF_A_LOOK_UP = 60, 35
 
 
+class _RoundedSample(Sample):
+    def __init__(self, frame: Frame, x: Vector, step: Scalar) -> None:
+        super().__init__(frame, x)
+        self._step = step
+
+    def pooling_key(self) -> Scalar:
+        """About the chance that two values tie."""
+        law, half = self.null.member(self.null.typical() | self.parameters()), self._step / 2
+        return jnp.mean(law.cdf(self.x + half) - law.cdf(self.x - half))
+
+
 class OrderedSampler(Sampler):
     """Complete and Type II censored samples, which may be rounded or be residuals."""
 
@@ -36,15 +47,12 @@ class OrderedSampler(Sampler):
     source: Any
     rounding: Rounding | None = None
 
-    most_laws: ClassVar[int] = 16
-    shaped_by_data: ClassVar[bool] = False
-
     @property
     def stride(self) -> int:
         return int(self.frame.left + self.frame.count + self.frame.right)
 
     def draw(self, draws: Draws) -> Vector:
-        hazard = self.random_numbers(draws.key, draws.replicate[None])[:, 0]
+        hazard = self.hazards(draws.key, draws.replicate[None])[:, 0]
         if isinstance(self.source, Law):
             return self.observed(self.source.quantile(-expm1(-hazard), exp(-hazard)))
         return self.observed(look_up(self.source, 0, hazard))
@@ -55,13 +63,15 @@ class OrderedSampler(Sampler):
         return rounded(self.rounding, self.frame, quantiles)
 
     def fit(self, data: Vector) -> Sample:
-        return Sample(self.frame, data)
+        if self.rounding is None:
+            return Sample(self.frame, data)
+        return _RoundedSample(self.frame, data, self.rounding.step)
 
     def read(self, statistics: Sequence[Statistic], sample: Sample) -> Reading:
         values = [statistic.of(sample) for statistic in statistics]
-        return self._reading(values, sample.converged(), sample.x, sample.null.excludes(sample.x))
+        return self.reading(values, sample.converged(), sample.x, sample.null.excludes(sample.x))
 
-    def _reading(self, values: Any, converged: AnyArray, x: AnyArray, outside: AnyArray) -> Reading:
+    def reading(self, values: Any, converged: AnyArray, x: AnyArray, outside: AnyArray) -> Reading:
         if self.rounding is not None:
             return Reading(values, converged, outside, x[0] == x[-1])
         # A fully specified cdf has a value everywhere, so its statistics need no special case.
@@ -81,14 +91,6 @@ class OrderedSampler(Sampler):
         rounding = rounding_like(self.frame, sample.x, *self.rounding[:2], placement)
         return OrderedSampler(self.frame, null.law, rounding)
 
-    def pooling_key(self, sample: Sample) -> Scalar:
-        """Under rounding, about the chance that two values tie."""
-        if self.rounding is None:
-            return super().pooling_key(sample)
-        law = sample.null.member(sample.null.typical() | sample.parameters())
-        half = self.rounding.step / 2
-        return jnp.mean(law.cdf(sample.x + half) - law.cdf(sample.x - half))
-
     @property
     def width(self) -> int:
         return self.frame.left + self.frame.capacity
@@ -97,67 +99,81 @@ class OrderedSampler(Sampler):
     def is_continuous(self) -> bool:
         return self.rounding is None
 
-    @property
-    def laws(self) -> Any:
-        return self.source.laws
+    def in_blocks(self) -> Blocks:
+        return _SharedHazards(self)
 
-    @property
-    def slots(self) -> int:
-        return self.source.depth.size
-
-    def float32_fault(self, statistics: Sequence[Statistic]) -> str | None:
-        if self.rounding is not None:
-            return super().float32_fault(statistics)
-        null, n = self.frame.null, self.stride
-        too_long = [statistic.name for statistic in statistics if n > statistic.float32_limit]
-        if too_long or n > null.float32_limit:
-            return f"is not accurate for {', '.join(too_long) or null.name} at that size"
-        if self.source.float32_coarseness > _FLOAT32_COARSEST:
-            return "cannot tell a law's values apart"
-        return None
-
-    def joined(self, others: Sequence[Self], slots: int, dtype: type) -> Self:
-        tables: list[QuantileTable] = [sampler.source for sampler in (self, *others)]
-        return self._with(source=stack(tables, slots, dtype))
-
-    def padded(self, capacity: int | None) -> Self:
-        return self._with(frame=self.frame.padded(capacity))
-
-    def random_numbers(
-        self, key: Words, replicates: Int64[Array, " block"]
-    ) -> Float[Array, "n block"]:
-        """Cumulative hazards, which all the laws share."""
+    def hazards(self, key: Words, replicates: Int64[Array, " block"]) -> Float[Array, "n block"]:
+        """Cumulative ones, which do not depend on the law."""
         frame = self.frame
         dtype = self.source.coefficients.dtype if isinstance(self.source, Sources) else float
         ranks = frame.ranks(dtype)
         rates = _spacing_rates(ranks.n, frame.left + ranks.count, self.width, dtype)
         return once(_hazards(key, replicates, rates, frame.null.independent)[frame.left :])
 
-    def read_block(self, statistics: Sequence[Statistic], numbers: Any, slot: Any) -> Reading:
-        quantiles = look_up(self.source, slot, numbers)
-        return map_lanes(lambda x: self.read(statistics, self.fit(self.observed(x))), quantiles)
+
+class _SharedHazards(Blocks):
+    """A block's hazards are drawn once, and looked up in the table of each law."""
+
+    sampler: OrderedSampler
+
+    most_laws: ClassVar[int] = 16
+    shaped_by_data: ClassVar[bool] = False
+
+    @property
+    def laws(self) -> Any:
+        return self.sampler.source.laws
+
+    @property
+    def slots(self) -> int:
+        return self.sampler.source.depth.size
+
+    def float32_fault(self, statistics: Sequence[Statistic]) -> str | None:
+        if self.sampler.rounding is not None:
+            return super().float32_fault(statistics)
+        null, n = self.sampler.frame.null, self.sampler.stride
+        too_long = [statistic.name for statistic in statistics if n > statistic.float32_limit]
+        if too_long or n > null.float32_limit:
+            return f"is not accurate for {', '.join(too_long) or null.name} at that size"
+        if self.sampler.source.float32_coarseness > _FLOAT32_COARSEST:
+            return "cannot tell a law's values apart"
+        return None
+
+    def joined(self, others: Sequence[OrderedSampler], slots: int, dtype: type) -> Self:
+        tables: list[QuantileTable] = [sampler.source for sampler in (self.sampler, *others)]
+        return self._with(sampler=self.sampler._with(source=stack(tables, slots, dtype)))
+
+    def padded(self, capacity: int | None) -> Self:
+        return self._with(sampler=self.sampler._with(frame=self.sampler.frame.padded(capacity)))
+
+    def random_numbers(self, key: Words, replicates: Int64[Array, " block"]) -> Any:
+        return self.sampler.hazards(key, replicates)
+
+    def read(self, statistics: Sequence[Statistic], numbers: Any, slot: Any) -> Reading:
+        own, quantiles = self.sampler, look_up(self.sampler.source, slot, numbers)
+        return map_lanes(lambda x: own.read(statistics, own.fit(own.observed(x))), quantiles)
 
     def program(self, statistics: Sequence[Statistic], identity: Hashable) -> Program:
         """The trace that read the data. Those of drawing serve every statistic."""
-        return reading(statistics, identity, self.frame).first_part
+        return reading(statistics, identity, self.sampler.frame).first_part
 
     def work_of_drawing(self, replicates: float) -> float:
-        return replicates * self.width * (_WORK_OF_A_HAZARD / self.laws + _WORK_OF_A_LOOK_UP)
+        per_value = _WORK_OF_A_HAZARD / self.laws + _WORK_OF_A_LOOK_UP
+        return replicates * self.sampler.width * per_value
 
     def interpret(self, program: Program, key: np.ndarray, replicates: np.ndarray) -> list[Reading]:
         def run(function: Any, shared: Any, columns: np.ndarray) -> np.ndarray:
             step = traced(function.__name__, function, shared, columns[..., 0])
             return step.interpret(shared, columns)
 
-        frame, readings = self.frame, []
-        sizes = np.float64(self.stride), np.float64(frame.left + frame.count)
-        hazard = run(_one_hazard, (key, *sizes, self.width, frame.null.independent), replicates)
+        own, frame, readings = self.sampler, self.sampler.frame, []
+        sizes = np.float64(own.stride), np.float64(frame.left + frame.count)
+        hazard = run(_one_hazard, (key, *sizes, own.width, frame.null.independent), replicates)
         for slot in range(self.laws):
-            x = run(_one_look_up, (self.source, np.int32(slot)), hazard[frame.left :])
-            if self.rounding is not None or not frame.null.independent:
-                x = run(OrderedSampler.observed, self, x)
+            x = run(_one_look_up, (own.source, np.int32(slot)), hazard[frame.left :])
+            if own.rounding is not None or not frame.null.independent:
+                x = run(OrderedSampler.observed, own, x)
             values, converged, outside = program.interpret(frame, x)
-            readings.append(self._reading(values, converged, x, outside))
+            readings.append(own.reading(values, converged, x, outside))
         return readings
 
 

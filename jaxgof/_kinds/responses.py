@@ -19,6 +19,7 @@ from .._sampling.mechanisms import FixedEnd, RandomEnd
 from .._sampling.plans import Plans, Rows
 from .._sampling.responses import observed_responses
 from .._simulation.quantiles import stack, table_of
+from .._simulation.sampler import of_replicates
 from .._statistics.base import Statistic
 from .._statistics.battery import members_for_counts, usual_members
 from .._wording import argument
@@ -27,7 +28,7 @@ from ..laws._combined import as_law
 from ..laws._discrete import DiscreteLaw, as_discrete_law
 from ..laws._samples import KeyedLaw, is_keyed
 from .base import Samples
-from .direct import AbstractDirectKind
+from .compound import AbstractCompoundKind
 from .incomplete_checks import refuse_blind_code
 from .log_odds import logistic_design, logistic_frame
 from .responses_fit import ResponseFit
@@ -45,7 +46,7 @@ _PILOT, _SOME_END = np.arange(64), Constant(np.float64(1))
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Responses(AbstractDirectKind):
+class Responses(AbstractCompoundKind):
     """Its null has the family, the predictor and any truncation, and `ends` the censoring."""
 
     #: None for exact responses.
@@ -195,7 +196,7 @@ class Responses(AbstractDirectKind):
             return units.y.max()
 
         general = self.walking(False).sampler_of(source)
-        pilot = dataclasses.replace(general, ends=None).of_replicates("largest", largest, _PILOT)
+        pilot = of_replicates(dataclasses.replace(general, ends=None), "largest", largest, _PILOT)
         return self.walking(True).sampler_of(source) if pilot.max() <= SHORT_WALK else general
 
     def sampler(self, law: Any) -> ResponseSampler:

@@ -25,9 +25,9 @@ from .._sampling.separation import refuse_separation
 from .._sampling.values import ties_note
 from .base import Simulation
 from .bootstrap import null_values
-from .direct import AbstractDirectFit
-from .direct_plot import PLOT_REPS, banded_log_odds
+from .compound import AbstractCompoundFit
 from .incomplete_plot import Spread, plot_points
+from .log_odds_plot import PLOT_REPS, banded_log_odds
 from .responses_sample import CensoredSample
 from .responses_sampler import ResponseSampler
 
@@ -83,7 +83,7 @@ def _no_maximum(null: AbstractLinearNull, is_exact: bool) -> InputError:
     )
 
 
-class ResponseFit(AbstractDirectFit):
+class ResponseFit(AbstractCompoundFit):
     #: A `Responses`, whose module imports this one.
     kind: Any
     data: Units

@@ -18,19 +18,18 @@ from .._sampling.censored import Censored
 from .._sampling.censoring_times import CensoringTimes
 from .._sampling.units import cdf_between, log_likelihood, log_odds, maximise_likelihood
 from .._statistics.empirical import Steps, Transforms
-from .._statistics.sample import Frame, Sample
-from .direct import AbstractDirectSample
+from .._statistics.sample import AbstractSample, Frame, Sample
 
 # The probabilities at which the units' mean transform is compared, which reach far into the tails.
 _LOGITS = 2 * np.sinh(np.arange(-20, 21) / 8)
 _EDGES, _BEYOND = special.expit(_LOGITS), special.expit(-_LOGITS)
 
 
-class ResponseSample(AbstractDirectSample):
+class ResponseSample(AbstractSample):
     def __init__(
         self, frame: Frame, null: AbstractLinearNull, units: Units, start: LinearFit | None
     ) -> None:
-        super().__init__(frame.capacity, frame.constants | frame.knots)
+        super().__init__(frame.constants | frame.knots, units=frame.capacity)
         self.frame, self.null, self.units = frame, null, units
         self.fit = maximise_likelihood(null, units, start)
 

@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool
 
 from .._estimators.user import UserEstimator
 from .._nulls.linear import AbstractLinearNull, LinearFit, Units
-from .._numerics.elementary import Scalar, Vector, once
+from .._numerics.elementary import Vector, once
 from .._numerics.modules import LeanModule
 from .._numerics.random import Draws
 from .._programs.frozen import Frozen
@@ -19,8 +19,8 @@ from .._sampling.plans import Plans
 from .._sampling.responses import units_between
 from .._sampling.units import draw_responses
 from .._simulation.quantiles import Sources, look_up
+from .._simulation.sampler import Sampler
 from .._statistics.sample import Frame
-from .direct import AbstractDirectSampler
 from .responses_sample import ResponseSample
 
 
@@ -60,7 +60,7 @@ class Keyed(AbstractSource):
         return self.function(draws.key_words()).astype(float)
 
 
-class ResponseSampler(AbstractDirectSampler):
+class ResponseSampler(Sampler):
     #: Of the logistic null; see `logistic_frame`.
     frame: Frame
     null: AbstractLinearNull
@@ -106,6 +106,3 @@ class ResponseSampler(AbstractDirectSampler):
         return dataclasses.replace(
             self, source=sample.member(), ends=sample.censoring_times() or self.ends
         )
-
-    def pooling_key(self, sample: ResponseSample) -> Scalar:
-        return sample.pooling_key()

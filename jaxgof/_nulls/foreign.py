@@ -144,7 +144,7 @@ class ScipyFamily(AbstractNull):
         return own, False
 
     def log_odds(self, x: np.ndarray, parameters: dict[str, float]) -> np.ndarray:
-        """Of the fitted cdf, which are logistic if the family is right."""
-        x, family = self.placed(x, parameters), with_quick_tails(self.family)
+        """Of the fitted cdf at `placed` values. They are logistic if the family is right."""
+        family = with_quick_tails(self.family)
         with silenced(), np.errstate(all="ignore"):
             return family.logcdf(x, **parameters) - family.logsf(x, **parameters)

@@ -13,8 +13,9 @@ from .._errors import InputError
 from .._kinds.base import Kind
 from .._numerics.random import Stream
 from .._simulation.engine import Values
+from .._simulation.host import HostSampler
 from .._simulation.kernel import Thresholds
-from .._simulation.paired import Paired
+from .._simulation.paired import Paired, PairedOnHost
 from .._simulation.run_options import RunOptions
 from .._simulation.sampler import Sampler
 from .._statistics.battery import KNOTS, Battery, knot_quantiles
@@ -55,7 +56,8 @@ def calibrated_under(kind: Kind, law: Any, settings: RunOptions) -> Kind:
 
 def paired(kind: Kind, law: Any, seed: int, stream: Stream) -> Paired:
     sampler = kind.sampler(law)
-    return Paired(sampler, sampler.key(seed, stream), kind.shared_estimator())
+    pairs = PairedOnHost if isinstance(sampler, HostSampler) else Paired
+    return pairs.of(sampler, seed, stream, estimator=kind.shared_estimator())
 
 
 def with_estimates(kind: Kind, names: Sequence[str]) -> Kind:
@@ -90,7 +92,9 @@ def calibrated(kind: Kind, sampler_of: Callable[[Kind], Sampler], settings: RunO
         engine = engine_for(members, [sampler_of(members)], Stream.CALIBRATION, settings)
         engine.skip(-reps)
         values = np.hstack([chunk.values for chunk in engine.values(range(reps))])
-        quantiles = knot_quantiles(engine.sampler.null_rows(values))
+        count = len(battery.members)
+        # Of a pair, only the second sample is from the null.
+        quantiles = knot_quantiles(values if len(values) == count else values[count:-1])
         if not engine.sampler.is_continuous:
             quantiles = _off_the_ties(members, quantiles)
         knots[battery.quantiles_key] = quantiles

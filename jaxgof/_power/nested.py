@@ -10,6 +10,7 @@ from .._notes import note
 from .._numerics.random import Stream
 from .._simulation.counting import count_beyond, infinite_notes
 from .._simulation.critical import Sides, kept_replicates
+from .._simulation.host import HostSampler
 from .._simulation.kernel import Thresholds
 from .._simulation.nested import Nested, NestedOnHost, Wanted
 from .._simulation.sequential import StoppingRule
@@ -41,17 +42,16 @@ def nested(kind: Kind, law: Any, shares: Sides, *, inner: int, reps: int, seed: 
         most_refused=np.float64(1 - kind.least_testable),
     )
     fields: dict[str, Any] = {
-        "first": sampler,
-        "again": sampler.key(seed, Stream.BOOTSTRAP),
         "estimator": kind.shared_estimator(),
         "rule": rule,
         "reps": np.int64(reps),
         "refuses_unconverged": kind.refuses_unconverged,
         "measures_size": kind.has_ties or any(each.discrete for each in kind.statistics),
     }
-    if sampler.on_host:
-        return NestedOnHost(**fields, wanted=Wanted(kind.design, kind.statistics))
-    return Nested(**fields)
+    if isinstance(sampler, HostSampler):
+        wanted = Wanted(kind.design, kind.statistics)
+        return NestedOnHost.of(sampler, seed, Stream.BOOTSTRAP, **fields, wanted=wanted)
+    return Nested.of(sampler, seed, Stream.BOOTSTRAP, **fields)
 
 
 def nested_power(plan: Plan, kind: Kind, label: str, law: Any, name: str) -> Powers:

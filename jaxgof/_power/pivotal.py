@@ -19,7 +19,7 @@ from .powers import Powers, power_and_error, sample_notes
 
 def shared_settings(plan: Plan, kind: Kind, alternatives: Mapping[str, Any]) -> RunOptions:
     samplers = list(map(kind.sampler, alternatives.values()))
-    return plan.settings_for(kind, samplers, samplers[0].most_laws)
+    return plan.settings_for(kind, samplers, samplers[0].in_blocks().most_laws)
 
 
 def pivotal_powers(plan: Plan, kind: Kind, alternatives: Mapping[str, Any]) -> dict[str, Powers]:

@@ -18,7 +18,7 @@ from .._progress import announced
 from .._reports.table import Table
 from .._simulation.hardware import Devices
 from .._simulation.kernel import Thresholds
-from .._simulation.nested import Nested
+from .._simulation.nested import NestedBlocks
 from .._statistics.registry import Statistics
 from .._storage import PathLike
 from .._types import (
@@ -238,7 +238,7 @@ def power_table(plan: Plan, alternatives: dict[str, Any]) -> Table:
     elif plan.bootstrap == "table":
         total += further_reps(plan, len(alternatives))
     elif plan.bootstrap == "nested":
-        total, kept = total * Nested.repeats, 0
+        total, kept = total * NestedBlocks.repeats, 0
     else:
         kept = plan.reps
     # Released checkpoints name no bootstrap.

@@ -1,5 +1,6 @@
 """Counts in cells under a null, as the statistics see them."""
 
+import copy
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -59,6 +60,17 @@ class CountFit(NamedTuple):
     converged: Any = True
 
 
+class ExactFits(eqx.Module):
+    """Of data, for each estimator: the host's fit, and the fields of its `Frequencies`.
+
+    In those each value stands alone, where the replicates' cells may pool it with others.
+    """
+
+    estimators: tuple[UserEstimator | None, ...] = eqx.field(static=True)
+    parameters: list[Parameters]
+    views: list[dict[str, Any]]
+
+
 class CountSample(AbstractSample):
     """`counts` in the model's cells. Only a user's code needs `x`, the sorted values themselves."""
 
@@ -70,7 +82,36 @@ class CountSample(AbstractSample):
         super().__init__(constants)
         self.model, self.counts, self.x = model, counts, x
         self.degenerate = jnp.asarray(model.null.is_degenerate(model.values, counts))
+        #: These two change where cells that the null cannot give were drawn too.
+        self.impossible, self.places = jnp.asarray(False), np.arange(counts.size)
         self._fits: dict[Any, CountFit] = {}
+        self._views: dict[int, dict[str, Any]] = {}
+
+    def take(self, exact: ExactFits) -> None:
+        for estimator, parameters, view in zip(
+            exact.estimators, exact.parameters, exact.views, strict=True
+        ):
+            fit = CountFit(parameters)
+            self._fits |= dict.fromkeys([estimator] if estimator else [False, True], fit)
+            self._views[id(fit)] = view
+
+    def comparable(self) -> "CountSample":
+        """On the cells, as its replicates are."""
+        if not self._views:
+            return self
+        other = copy.copy(self)
+        other._views, other._shared = {}, {}
+        return other
+
+    def is_impossible(self) -> Any:
+        return self.impossible
+
+    def is_untestable(self) -> Any:
+        return self.degenerate
+
+    def pooling_key(self) -> Scalar:
+        """The fit's mean cell, which is a safe measure of its mean."""
+        return jnp.sum(self.chances() * self.places)
 
     def fit(self, estimator: Any = None, *, exact: bool = False) -> CountFit:
         """Maximum likelihood sees the cells, unless it is to be `exact`."""
@@ -111,6 +152,8 @@ class CountSample(AbstractSample):
 
     def empirical(self, estimator: Any = None) -> Frequencies:
         fit = self.fit(estimator)
+        if id(fit) in self._views:
+            return Frequencies(**self._views[id(fit)])
         return self.shared(("empirical", id(fit)), lambda: self._frequencies(estimator))
 
     def _frequencies(self, estimator: Any) -> Frequencies:

@@ -14,7 +14,8 @@ from .._order_statistics.recorded import Recorded
 from .._statistics.empirical import Cells, Steps
 from .._statistics.sample import AbstractSample, Frame, Sample
 from .base import Scheme
-from .fitting import Estimate, maximise_likelihood, rough_start
+from .fitting import Estimate, information, maximise_likelihood, rough_start
+from .objective import Objective
 
 
 class SchemeSample(AbstractSample):
@@ -79,15 +80,37 @@ class SchemeSample(AbstractSample):
 
     def comparable(self) -> "SchemeSample":
         """With the same fits; see `Scheme.comparable`."""
+        if (scheme := self.scheme.comparable()) is self.scheme:
+            return self
         other = copy.copy(self)
-        other.scheme, other._shared = self.scheme.comparable(), {}
+        other.scheme, other._shared = scheme, {}
         return other
 
-    def is_testable(self) -> Any:
-        """Whether `test` would accept a sample like this."""
+    def is_impossible(self) -> Any:
+        exact = self.scheme.likelihood().exact
+        # A start is the member that the sample was drawn from.
+        if self._start is not None or exact is None:
+            return jnp.asarray(False)
+        return self.null.excludes(exact.values) & (self.scheme.informative() > 0)
+
+    def is_untestable(self) -> Any:
         exact, informative = self.scheme.likelihood().exact, self.scheme.informative()
         if exact is None:
-            return informative >= len(self.null.free)
+            return informative < len(self.null.free)
         used = exact.counts > 0
         low, high = (jnp.max(jnp.where(used, k * exact.values, -jnp.inf)) for k in (-1, 1))
-        return (informative >= self.null.fewest) & (-low < high)
+        return ~((informative >= self.null.fewest) & (-low < high))
+
+    def pooling_key(self) -> Scalar:
+        return self.scheme.informative()
+
+    def summaries(self) -> dict[str, Any]:
+        """Those of one member are of the first fit that was made."""
+        null, scheme, estimates = self.null, self.scheme, list(self._estimates.values())
+        member, by_likelihood = estimates[0].parameters, self._estimates.get(None)
+        return {
+            "estimates": estimates,
+            "information": by_likelihood and information(null, scheme, by_likelihood),
+            "log likelihood": Objective(null, scheme, None, joins_tails=True)(member),
+            "expected exact": scheme.expected_exact(null.member(member)),
+        }

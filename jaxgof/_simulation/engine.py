@@ -55,12 +55,12 @@ class Engine:
         settings: RunOptions,
     ) -> None:
         self.design, self.statistics, self.settings = design, tuple(statistics), settings
-        first = samplers[0]
-        self.laws, self.rows = len(samplers), first.rows(len(statistics))
+        self.sampler = first = samplers[0]
+        joined = first.in_blocks().joined(samplers[1:], settings.slots, settings.dtype)
+        self.laws, self.rows = len(samplers), joined.rows(len(statistics))
         self._key, self._stride = first.key(settings.seed, stream), first.stride
         self._identity = identities(design, statistics)
-        joined = first.joined(samplers[1:], settings.slots, settings.dtype)
-        self.sampler = joined.padded(settings.capacity)
+        self.blocks = joined.padded(settings.capacity)
         self._interpreted = functools.cache(
             lambda: joined.padded(snug_capacity(design, statistics))
         )
@@ -69,7 +69,7 @@ class Engine:
             statistics=statistics,
             identity=self._identity,
             settings=settings,
-            compiled=self.sampler,
+            compiled=self.blocks,
             interpreted=self._interpreted,
         )
 
@@ -82,10 +82,10 @@ class Engine:
         demand = Demand(
             platform=devices[0].platform,
             budget=hardware.memory_for_a_call(devices),
-            width=self.sampler.width,
+            width=self.blocks.sampler.width,
             statistics=self.rows,
             traced_bytes=needed,
-            repeats=self.sampler.repeats,
+            repeats=self.blocks.repeats,
             share=settings.reps and -(-settings.reps // len(devices)),
             threads=hardware.threads(devices),
             block=settings.block_size,
@@ -99,7 +99,7 @@ class Engine:
 
     def job(self, thresholds: Thresholds) -> Job:
         points = thresholds.points.astype(self.settings.dtype)
-        return Job(self.sampler, self._key, thresholds._replace(points=points))
+        return Job(self.blocks, self._key, thresholds._replace(points=points))
 
     def values(self, replicates: range, like: Thresholds | None = None) -> Iterator[Chunk]:
         """The values themselves. A later `counts` at thresholds `like` these shares its program."""
@@ -114,7 +114,7 @@ class Engine:
 
     @property
     def _work(self) -> int:
-        return self.laws * self.sampler.repeats * self.design.count
+        return self.laws * self.blocks.repeats * self.design.count
 
     def _run(self, thresholds: Thresholds, replicates: range, keep: bool) -> Iterator[Chunk]:
         if replicates.stop * self._stride >= 2**64:
@@ -129,7 +129,7 @@ class Engine:
             yield chunk
 
     def _chunks(self, job: Job, replicates: range, keep: bool) -> Iterator[Chunk]:
-        if self.sampler.on_host:
+        if isinstance(self.sampler, host.HostSampler):
             yield from self._chunks_on_host(job, replicates)
             return
         route, rest = self._route, replicates
@@ -165,22 +165,22 @@ class Engine:
     def _lanes(self) -> int:
         """Of a block in NumPy. One of whole bootstraps must fill its passes, yet end soon."""
         lanes = self._route.program.lanes
-        return lanes if self.sampler.repeats == 1 else min(4 * lanes, _NESTED_LANES)
+        return lanes if self.blocks.repeats == 1 else min(4 * lanes, _NESTED_LANES)
 
     def _chunks_on_host(self, job: Job, replicates: range) -> Iterator[Chunk]:
         hardware.note_run(None)
         for reading, stop in host.readings_on_host(
-            job.sampler, self.statistics, self._identity, job.key, replicates, self.settings
+            job.blocks.sampler, self.statistics, self._identity, job.key, replicates, self.settings
         ):
             yield _chunk_of([reading], job.thresholds, stop)
 
     def _interpreted_chunks(self, job: Job, replicates: range) -> Generator[Chunk, None, None]:
         hardware.note_run(None)
-        program, sampler = self._route.program, self._interpreted()
+        program, blocks = self._route.program, self._interpreted()
         lanes = self._lanes
 
         def compute(start: int, stop: int) -> Chunk:
-            readings = sampler.interpret(program, job.key, np.arange(start, stop))
+            readings = blocks.interpret(program, job.key, np.arange(start, stop))
             return _chunk_of(readings, job.thresholds, stop)
 
         workers, first = cores() if program.repays_threads else 1, 0

@@ -1,5 +1,6 @@
 """Replicates that are drawn and fitted in plain Python. The processes share them out."""
 
+import abc
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
@@ -15,15 +16,33 @@ from .._programs.program import traced
 from .._statistics.base import Statistic
 from . import hardware
 from .run_options import RunOptions
-from .sampler import HostOnly, Reading, Sampler
+from .sampler import Reading, Sampler
 from .workers import Workers
 
 #: Drawn together. Every so many cores fit one between two looks at the progress and checkpoint.
 BLOCK, _CORES_TO_A_BLOCK = 100, 4
 
 
+class HostOnly:
+    """Holds the part of a sampler that stays out of every trace."""
+
+
+class HostSampler(Sampler):
+    """Its `draw`, `fit` and `at_fit` run in plain Python. Only `read` is traced."""
+
+    @abc.abstractmethod
+    def draw_each(self, draws: Sequence[Draws]) -> list[Any]:
+        """Several are drawn sooner together."""
+
+    def draw(self, draws: Draws) -> Any:
+        return self.draw_each([draws])[0]
+
+    def note(self, samples: Sequence[Any]) -> None:
+        """It is shown its fitted samples here, in order."""
+
+
 def readings_on_host(
-    sampler: Sampler,
+    sampler: HostSampler,
     statistics: Sequence[Statistic],
     identity: Hashable,
     key: np.ndarray,
@@ -61,7 +80,7 @@ def _gathered(own: Reading, count: int) -> Reading:
     return jax.tree.map(lambda lanes: lanes[:count], gathered)
 
 
-def _drawn(sampler: Sampler, key: Any, replicates: np.ndarray) -> list[Any]:
+def _drawn(sampler: HostSampler, key: Any, replicates: np.ndarray) -> list[Any]:
     blocks = np.split(replicates, range(BLOCK, replicates.size, BLOCK))
     return [x for block in blocks for x in sampler.draw_each([Draws(key, k) for k in block])]
 

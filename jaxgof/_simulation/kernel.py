@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float, Int64, UInt64
 from .._numerics.elementary import AnyArray, once
 from .._statistics.base import Statistic
 from .layout import Layout
-from .sampler import Reading, Sampler
+from .sampler import Blocks, Reading
 
 
 class Thresholds(NamedTuple):
@@ -31,7 +31,7 @@ class Thresholds(NamedTuple):
 class Job(NamedTuple):
     """The arguments of a run. None of their values is compiled in."""
 
-    sampler: Sampler
+    blocks: Blocks
     key: UInt64[AnyArray, " 11"]
     thresholds: Thresholds
 
@@ -62,16 +62,16 @@ def run_blocks(
 
     The second result is the count and the sum of the replicates' numbers, as a receipt.
     """
-    block, sampler, points = layout.block, job.sampler, job.thresholds.points
+    block, blocks, points = layout.block, job.blocks, job.thresholds.points
 
     def one_block(index: Any, state: tuple[Tally, Array, Array]) -> tuple[Tally, Array, Array]:
         replicates = start + index * block + lax.iota(jnp.int64, block)
-        numbers = sampler.random_numbers(job.key, replicates)
+        numbers = blocks.random_numbers(job.key, replicates)
 
         def one_law(step: Any, inner: tuple[Tally, Array]) -> tuple[Tally, Array]:
             # Backwards, so that the values left at the end are the first law's.
-            slot = sampler.laws - 1 - step
-            reading = sampler.read_block(statistics, numbers, slot)
+            slot = blocks.laws - 1 - step
+            reading = blocks.read(statistics, numbers, slot)
             values = once(usable_values(reading))
             counts = tally_of(values, reading, replicates < stop, job.thresholds)
             totals = jax.tree.map(lambda total, new: total.at[slot].add(new), inner[0], counts)
@@ -79,12 +79,12 @@ def run_blocks(
 
         tally, receipt, kept = state
         first = tally, jnp.zeros_like(kept[0])
-        tally, values = lax.fori_loop(jnp.int32(0), jnp.int32(sampler.laws), one_law, first)
+        tally, values = lax.fori_loop(jnp.int32(0), jnp.int32(blocks.laws), one_law, first)
         numbers = jnp.where(replicates < stop, replicates, 0)
         receipt += jnp.stack([jnp.sum(replicates < stop), jnp.sum(numbers)])
         return tally, receipt, lax.dynamic_update_index_in_dim(kept, values, index, 0)
 
-    tally = empty_tally(sampler.slots, job.thresholds)
+    tally = empty_tally(blocks.slots, job.thresholds)
     kept = jnp.zeros((layout.kept, len(points), block), points.dtype)
     needed = -((start - stop) // block)
     return lax.fori_loop(0, needed, one_block, (tally, jnp.zeros(2, jnp.int64), kept))

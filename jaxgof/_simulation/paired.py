@@ -1,6 +1,5 @@
 """A sample with one bootstrap sample of its own: the three steps, twice."""
 
-import dataclasses
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -11,7 +10,8 @@ import numpy as np
 from .._estimators.user import UserEstimator
 from .._numerics.random import Draws, Stream
 from .._statistics.base import Statistic
-from .sampler import Reading, Sampler
+from .host import HostSampler
+from .sampler import Blocks, Reading, Sampler
 
 
 class Paired(Sampler):
@@ -21,6 +21,11 @@ class Paired(Sampler):
     #: The key of the bootstrap samples.
     again: np.ndarray
     estimator: UserEstimator | None = eqx.field(static=True)
+
+    @classmethod
+    def of(cls, first: Sampler, seed: int, stream: Stream, **fields: Any) -> Self:
+        ready = first.in_blocks().joined([], 1, np.float64).sampler
+        return cls(ready, first.key(seed, stream), **fields)
 
     @property
     def stride(self) -> int:
@@ -34,28 +39,14 @@ class Paired(Sampler):
     def is_continuous(self) -> bool:
         return self.first.is_continuous
 
-    @property
-    def on_host(self) -> bool:
-        return self.first.on_host
-
     def key(self, seed: int, stream: Stream) -> np.ndarray:
         return self.first.key(seed, stream)
 
-    def rows(self, statistics: int) -> int:
-        return 2 * statistics + 1
-
-    def null_rows(self, values: np.ndarray) -> np.ndarray:
-        return values[len(values) // 2 : -1]
-
-    def joined(self, others: Sequence[Self], slots: int, dtype: type) -> Self:
-        return dataclasses.replace(self, first=self.first.joined([], 1, dtype))
-
     def draw(self, draws: Draws) -> tuple[Any, Draws]:
-        return self.draw_each([draws])[0]
+        return self.first.draw(draws), draws._replace(key=self.again)  # type: ignore[arg-type]
 
-    def draw_each(self, draws: Sequence[Draws]) -> list[tuple[Any, Draws]]:
-        again = [each._replace(key=self.again) for each in draws]  # type: ignore[arg-type]
-        return list(zip(self.first.draw_each(draws), again, strict=True))
+    def in_blocks(self) -> Blocks:
+        return _PairedBlocks(self)
 
     def fit(self, data: tuple[Any, Draws]) -> tuple[Any, Any]:
         sample = self.first.fit(data[0])
@@ -63,7 +54,7 @@ class Paired(Sampler):
         return sample, bootstrap.fit(bootstrap.draw(data[1]))
 
     def read(self, statistics: Sequence[Statistic], sample: tuple[Any, Any]) -> Reading:
-        own = self.first.read(statistics, self.first.comparable(sample[0]))
+        own = self.first.read(statistics, sample[0].comparable())
         other = self.first.read(statistics, sample[1])
         refused = other.impossible | other.untestable
         bootstrapped = [jnp.where(refused, jnp.nan, value) for value in other.values]
@@ -74,9 +65,22 @@ class Paired(Sampler):
                 undefined = jnp.isnan(other.values[index]) & ~refused
                 values[index] = jnp.where(undefined, jnp.nan, values[index])
         return own._replace(
-            values=[*values, *bootstrapped, self.first.pooling_key(sample[0])],
+            values=[*values, *bootstrapped, sample[0].pooling_key()],
             converged=own.converged & (other.converged | refused),
         )
 
     def at_fit(self, sample: Any, estimator: UserEstimator | None) -> Sampler:
         return self.first.at_fit(sample[0], estimator)
+
+
+class _PairedBlocks(Blocks):
+    def rows(self, statistics: int) -> int:
+        return 2 * statistics + 1
+
+
+class PairedOnHost(Paired, HostSampler):
+    first: HostSampler
+
+    def draw_each(self, draws: Sequence[Draws]) -> list[tuple[Any, Draws]]:
+        again = [each._replace(key=self.again) for each in draws]  # type: ignore[arg-type]
+        return list(zip(self.first.draw_each(draws), again, strict=True))

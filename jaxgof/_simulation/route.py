@@ -20,8 +20,9 @@ from .._numerics.host import BoundedCache, this_call
 from .._programs.code import tree_key
 from .._programs.program import Program
 from .._statistics.base import Statistic
+from .host import HostSampler
 from .run_options import RunOptions
-from .sampler import Sampler
+from .sampler import Blocks
 
 # NumPy is not tried on a job whose traced cost is so many times that of compiling.
 _PLAINLY_LARGE = 4
@@ -65,7 +66,7 @@ _histories: BoundedCache[_History] = BoundedCache(256)
 
 
 class Route:
-    """The two samplers differ at most in their padding."""
+    """The two `Blocks` differ at most in their padding."""
 
     def __init__(
         self,
@@ -74,14 +75,14 @@ class Route:
         statistics: Sequence[Statistic],
         identity: Hashable,
         settings: RunOptions,
-        compiled: Sampler,
-        interpreted: Callable[[], Sampler],
+        compiled: Blocks,
+        interpreted: Callable[[], Blocks],
     ) -> None:
         self._design, self._statistics, self._identity = design, statistics, identity
-        self._settings, self._sampler, self._interpreted = settings, compiled, interpreted
+        self._settings, self._blocks, self._interpreted = settings, compiled, interpreted
         # Float32 rounds differently in NumPy, enough to move a count.
         plain = settings.dtype == np.float64 and settings.block_size is None
-        is_local = len(settings.devices) == 1 and not compiled.on_host
+        is_local = len(settings.devices) == 1 and not isinstance(compiled.sampler, HostSampler)
         self._has_a_choice = plain and is_local and settings.planned < np.inf
         self._history = _History()
         if self._has_a_choice:
@@ -95,7 +96,7 @@ class Route:
         spent = self._history.numpy.seconds
         before = this_call().setdefault("seconds", {}).setdefault(id(self._history), spent)
         # Where the runs ahead are not known, this call's earlier ones stand for them.
-        in_this_call = (spent - before) * self._sampler.shaped_by_data
+        in_this_call = (spent - before) * self._blocks.shaped_by_data
         self._past_seconds = _WEIGHT_OF_THE_PAST * before + in_this_call
 
     @functools.cached_property
@@ -115,7 +116,7 @@ class Route:
     def _hangs_on_last_digits(self) -> bool:
         """A comparison in a user's code may, and so may any of their code where values tie."""
         own = [statistic for statistic in self._statistics if statistic.runs_users_code]
-        has_ties = not self._sampler.is_continuous
+        has_ties = not self._blocks.sampler.is_continuous
         return any(has_ties or each.has_users_steps(self._design) for each in own)
 
     def is_numpy(self, left: int) -> bool:
@@ -128,7 +129,7 @@ class Route:
         pace, other = history.numpy.pace, history.xla.pace
         if history.xla.has_run and not (pace and other and other > pace):
             return False
-        ahead = max(left * self._sampler.laws, self._planned_ahead())
+        ahead = max(left * self._blocks.laws, self._planned_ahead())
         if pace and not history.xla.has_run:
             seconds = ahead * pace + self._past_seconds
             if (1 - _USUAL_SHARE) * seconds > self.program.seconds_to_compile:
@@ -139,7 +140,7 @@ class Route:
 
     def _planned_ahead(self) -> float:
         """The replicates of this call's later runs, where those share the compiled program."""
-        if self._sampler.shaped_by_data:
+        if self._blocks.shaped_by_data:
             return 0.0
         return self._settings.planned - this_call().get("replicates", 0)
 
@@ -158,7 +159,7 @@ class Route:
         """Note a block. It must be done again if it is not the steady route's, but has to be."""
         if not self._has_a_choice:
             return True
-        replicates *= int(self._sampler.laws)
+        replicates *= int(self._blocks.laws)
         (self._history.numpy if by_numpy else self._history.xla).add(replicates, seconds)
         if not converged:
             self._is_held = self._history.has_unconverged_fits = True

@@ -41,7 +41,7 @@ class RunOptions:
         if self.dtype == np.float64:
             return self, []
         for sampler in samplers:
-            if fault := sampler.float32_fault(statistics):
+            if fault := sampler.in_blocks().float32_fault(statistics):
                 widened = note("widened_to_float64", n=n, fault=fault)
                 return dataclasses.replace(self, dtype=np.float64), [widened]
         return self, []

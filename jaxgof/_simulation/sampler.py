@@ -1,12 +1,11 @@
 """What the engine simulates: an object that draws, fits and reads one replicate."""
 
 import abc
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Int64
+from jaxtyping import Array, Int64, PyTree
 
 from .._estimators.user import UserEstimator
 from .._numerics.elementary import AnyArray, Scalar
@@ -29,17 +28,7 @@ class Reading(NamedTuple):
 
 
 class Sampler(LeanModule):
-    """One kind of sample from one law. Its arrays vary without recompiling.
-
-    A new one needs `stride`, `draw`, `fit`, `read` and `at_fit`. The rest have defaults.
-    """
-
-    #: How many samplers of its kind `joined` can take.
-    most_laws: ClassVar[int] = 1
-    #: Whether the shapes of its arrays follow the data, so that few tests share a program.
-    shaped_by_data: ClassVar[bool] = True
-    #: About how many samples one replicate draws.
-    repeats: ClassVar[int] = 1
+    """One kind of sample from one law. Its arrays vary without recompiling."""
 
     @property
     @abc.abstractmethod
@@ -55,35 +44,18 @@ class Sampler(LeanModule):
         """Those data under the null, as `read` takes them. Usually an `AbstractSample`."""
 
     @abc.abstractmethod
-    def read(self, statistics: Sequence[Statistic], sample: Any) -> Reading:
-        """Each statistic of a fitted sample, by `statistic.of`, and what is wrong with it."""
-
-    @abc.abstractmethod
     def at_fit(self, sample: Any, estimator: UserEstimator | None) -> "Sampler":
         """The sampler that `test` would simulate for this sample: its bootstrap."""
 
-    def draw_each(self, draws: Sequence[Draws]) -> list[Any]:
-        """For a sampler that is `on_host`, where several may be drawn sooner together."""
-        return list(map(self.draw, draws))
+    def read(self, statistics: Sequence[Statistic], sample: Any) -> Reading:
+        values = [statistic.of(sample) for statistic in statistics]
+        return Reading(values, sample.converged(), sample.is_impossible(), sample.is_untestable())
 
-    def note(self, samples: Sequence[Any]) -> None:
-        """A sampler that is `on_host` is shown its fitted samples here, in order."""
+    def replicate(self, statistics: Sequence[Statistic], draws: Draws) -> Reading:
+        return self.read(statistics, self.fit(self.draw(draws)))
 
-    def comparable(self, sample: Any) -> Any:
-        """The sample as it is ranked among its bootstrap's."""
-        return sample
-
-    def pooling_key(self, sample: Any) -> Scalar:
-        """The number on which the bootstrap's law depends most, such as the count of failures."""
-        return jnp.zeros(())
-
-    def rows(self, statistics: int) -> int:
-        """How many values `read` gives for so many statistics."""
-        return statistics
-
-    def null_rows(self, values: np.ndarray) -> np.ndarray:
-        """On the host: those rows of its values that are the statistics under the null."""
-        return values
+    def key(self, seed: int, stream: Stream) -> np.ndarray:
+        return stream_key(seed, stream, self.stride)
 
     @property
     def width(self) -> int:
@@ -95,10 +67,21 @@ class Sampler(LeanModule):
         """Whether no two of its values tie, and no two of its samples."""
         return False
 
-    @property
-    def on_host(self) -> bool:
-        """Whether `draw`, `fit` and `at_fit` run in plain Python. `read` is always traced."""
-        return False
+    def in_blocks(self) -> "Blocks":
+        return Blocks(self)
+
+
+class Blocks(LeanModule):
+    """How the engine runs a sampler on many replicates: by default, each in a lane of its own."""
+
+    sampler: Any
+
+    #: How many samplers `joined` can take.
+    most_laws: ClassVar[int] = 1
+    #: Whether the shapes of its arrays follow the data, so that few tests share a program.
+    shaped_by_data: ClassVar[bool] = True
+    #: About how many samples one replicate draws.
+    repeats: ClassVar[int] = 1
 
     @property
     def laws(self) -> Any:
@@ -110,32 +93,30 @@ class Sampler(LeanModule):
         """How many it has room for."""
         return 1
 
-    def key(self, seed: int, stream: Stream) -> np.ndarray:
-        return stream_key(seed, stream, self.stride)
+    def rows(self, statistics: int) -> int:
+        """How many values a replicate gives for so many statistics."""
+        return statistics
 
     def float32_fault(self, statistics: Sequence[Statistic]) -> str | None:
         """Why float32 will not do, to end the sentence "because float32 ..."."""
         return "is not accurate for this kind of sample"
 
-    def joined(self, others: Sequence[Self], slots: int, dtype: type) -> Self:
-        """Ready to run, with any others that are to share its random numbers."""
+    def joined(self, others: Sequence[Any], slots: int, dtype: type) -> Self:
+        """Ready to run, with any other samplers that are to share its random numbers."""
         return self
 
     def padded(self, capacity: int | None) -> Self:
         """With arrays of this length, if it can, so that nearby sizes share a program."""
         return self
 
-    def replicate(self, statistics: Sequence[Statistic], draws: Draws) -> Reading:
-        return self.read(statistics, self.fit(self.draw(draws)))
-
-    # The engine calls those below. They are overridden only to share work between laws.
-
     def random_numbers(self, key: Words, replicates: Int64[Array, " block"]) -> Any:
+        """What all the laws share."""
         return key, replicates
 
-    def read_block(self, statistics: Sequence[Statistic], numbers: Any, slot: Any) -> Reading:
+    def read(self, statistics: Sequence[Statistic], numbers: Any, slot: Any) -> Reading:
+        """In XLA: a block under one law."""
         key, replicates = numbers
-        return map_lanes(lambda index: self.replicate(statistics, Draws(key, index)), replicates)
+        return map_lanes(lambda k: self.sampler.replicate(statistics, Draws(key, k)), replicates)
 
     def program(self, statistics: Sequence[Statistic], identity: Hashable) -> Program:
         """The trace that `interpret` runs. `identity` is that of the statistics."""
@@ -143,7 +124,7 @@ class Sampler(LeanModule):
         def replicate(shared: tuple[Sampler, Words], index: Array) -> Reading:
             return shared[0].replicate(statistics, Draws(shared[1], index))
 
-        shared = self, stream_key(0, Stream.NULL, 1)
+        shared = self.sampler, stream_key(0, Stream.NULL, 1)
         return traced(("replicate", identity), replicate, shared, np.int64(0))
 
     def work_of_drawing(self, replicates: float) -> float:
@@ -152,8 +133,17 @@ class Sampler(LeanModule):
 
     def interpret(self, program: Program, key: np.ndarray, replicates: np.ndarray) -> list[Reading]:
         """By NumPy: a block for each law."""
-        return [program.interpret((self, key), replicates)]
+        return [program.interpret((self.sampler, key), replicates)]
 
 
-class HostOnly:
-    """Holds the part of a sampler that stays out of every trace."""
+def of_replicates(
+    sampler: Sampler, key: Hashable, function: Callable[..., PyTree], *rows: np.ndarray
+) -> PyTree:
+    """On the host: `function(sampler, data, *further)` for each replicate in the first row."""
+
+    def of_one(shared: Any, index: Array, *further: Array) -> PyTree:
+        sampler, words = shared
+        return function(sampler, sampler.draw(Draws(words, index)), *further)
+
+    shared = sampler, sampler.key(0, Stream.CALIBRATION)
+    return traced(key, of_one, shared, *(row[0] for row in rows)).map(shared, *rows)

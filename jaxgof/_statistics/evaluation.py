@@ -30,11 +30,14 @@ class Evaluation(NamedTuple):
     refined: Refined | None = None
 
     @classmethod
-    def of_one(cls, value: float, params: dict[str, Any]) -> "Evaluation":
-        """For a single sample whose fit had no trouble."""
+    def of_one(cls, value: float, params: dict[str, Any], compared: Any = None) -> "Evaluation":
+        """For a single sample whose fit had no trouble. See `Refined` for `compared`."""
         columns = {name: np.array([number], float) for name, number in params.items()}
-        yes, no = np.array([True]), np.array([False])
-        return cls(np.array([value], float), columns, {}, yes, no, np.zeros(1))
+        values, yes, no = np.array([value], float), np.array([True]), np.array([False])
+        refined = (
+            None if compared is None else Refined(values, np.array([compared], float), 0.0 * no)
+        )
+        return cls(values, columns, {}, yes, no, np.zeros(1), refined)
 
     def of(self, samples: slice) -> "Evaluation":
         chosen = jax.tree.map(lambda array: array[samples], self)

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Bool
 
 from .._estimators.base import Estimator
 from .._estimators.registry import ESTIMATORS, usual_estimator
@@ -74,8 +75,10 @@ class AbstractSample(abc.ABC):
     #: The method by which a built-in statistic reads its `empirical` law, if it has one.
     reader: str | None = None
 
-    def __init__(self, constants: dict[str, Any], dtype: Any = float) -> None:
+    def __init__(self, constants: dict[str, Any], dtype: Any = float, units: int = 0) -> None:
+        """Given the number of `units`, a user's sum over their pairs is made in tiles."""
         self.constants = {name: jnp.asarray(value, dtype) for name, value in constants.items()}
+        self.units_to_tile = units
         self._shared: dict[Hashable, Any] = {}
 
     def shared(self, key: Hashable, make: Callable[[], T]) -> T:
@@ -94,12 +97,29 @@ class AbstractSample(abc.ABC):
         Without `censored_too`, these may leave out the censored units.
         """
 
-    @abc.abstractmethod
     def converged(self) -> Any:
         """Whether every fit made so far converged."""
+        return jnp.asarray(True)
 
-    def run(self, users_code: Callable[[], Scalar]) -> Scalar:
-        return users_code()
+    def is_impossible(self) -> Bool[Array, ""]:
+        """Whether the null could not have given it, so that every test rejects it."""
+        return jnp.asarray(False)
+
+    def is_untestable(self) -> Bool[Array, ""]:
+        """Whether `test` would refuse it for another reason, such as having no failures."""
+        return jnp.asarray(False)
+
+    def comparable(self) -> "AbstractSample":
+        """The sample as a p-value ranks it among its replicates."""
+        return self
+
+    def pooling_key(self) -> Scalar:
+        """The number on which its bootstrap's law depends most, such as the count of failures."""
+        return jnp.zeros(())
+
+    def summaries(self) -> dict[str, Any]:
+        """What the host needs of the data's fit, beside its parameters."""
+        return {}
 
     def empirical(self, estimator: Any = None) -> Steps | Cells | Rows:
         """The sample beside its fitted law, in the form that `reader` takes."""

@@ -1,6 +1,7 @@
 """A user's own function as a statistic."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, ClassVar, Self
 
@@ -20,6 +21,7 @@ from .._order_statistics.recorded import Recorded, RecordedUnits, reads_censorin
 from .._programs.code import Code, code_of, current
 from .._programs.cost import is_smooth
 from .._programs.rounding import Rounding, rounding_in
+from .._programs.tiles import in_tiles
 from .._programs.unfused import stored, unfused
 from .._programs.user_code import Opaque, keywords_after, marked, required_after, traceable
 from .._wording import argument
@@ -173,7 +175,8 @@ class UserStatistic(AbstractFittedStatistic):
 
     def __call__(self, sample: AbstractSample) -> Scalar:
         def value(*given: Any) -> Scalar:
-            return sample.run(lambda: self.value(*given))
+            code = functools.partial(self.value, *given)
+            return in_tiles(code, sample.units_to_tile) if sample.units_to_tile else code()
 
         return marked(self.on_sample(sample, value))
 

@@ -8,7 +8,7 @@ from jax import random
 from scipy import stats
 
 import jaxgof as gof
-from jaxgof._simulation.nested import Nested
+from jaxgof._simulation.nested import NestedBlocks
 
 INNER, MAMMEN = 199, np.array([1 - 5**0.5, 1 + 5**0.5]) / 2
 LOWER_WEIGHTS_CHANCE = (5**0.5 + 1) / (2 * 5**0.5)
@@ -173,7 +173,7 @@ def test_every_layout_gives_the_counts_of_numpy(block, monkeypatch):
         expected = study()
     assert expected.about["device"] == "cpu (NumPy)" and 0.1 < expected[0]["power"] < 0.5
     if block > 128:
-        monkeypatch.delattr(Nested, "_in_turn")
+        monkeypatch.delattr(NestedBlocks, "_in_turn")
     assert study(block_size=block) == expected
 
 
