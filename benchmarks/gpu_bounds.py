@@ -74,7 +74,7 @@ def compile_kind(kind: Kind, devices: list[Any], budget: float = BUDGET) -> Comp
     options = Options(reps=10**9, seed=0, setting=setting, dtype=dtype, devices=cpu)
     plan = Plan(kind.null, kind.statistics, kind.n, 0.05, options)
     samples, law = plan.first, plan.first.as_law(kind.alternative)
-    if samples.is_pivotal:
+    if samples.null_law.is_pivotal:
         sampler, thresholds = (
             samples.sampler(law),
             Thresholds(np.zeros((len(plan.statistics), 2, 3))),
@@ -106,7 +106,7 @@ def compile_kind(kind: Kind, devices: list[Any], budget: float = BUDGET) -> Comp
     layout, program = dataclasses.replace(
         engine.builder.demand, platform="gpu", budget=budget
     ).settled(build)
-    inner = 0 if samples.is_pivotal else layout.block // SAMPLES_TO_A_PLACE * PASS
+    inner = 0 if samples.null_law.is_pivotal else layout.block // SAMPLES_TO_A_PLACE * PASS
     return Compiled(
         layout, bytes_needed(program), one_pass(program.as_text()), layout.block + inner
     )

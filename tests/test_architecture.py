@@ -79,6 +79,7 @@ def test_no_study_or_theory_names_a_statistic_or_a_null():
     shared = {"base", "registry", "sample", "evaluation", "limit_kinds", "fit_summaries"}
     shared |= {"user", "battery", "location_scale", "invariance", "empirical"}
     shared |= {"counts", "foreign", "regression", "ties", "multivariate", "rows", "predictors"}
+    shared |= {"forms", "users_code"}
     rooms = {"_theory", "_efficiency", "_power", "_verdicts", "_simulation"}
     used = {
         name

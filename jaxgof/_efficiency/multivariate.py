@@ -7,7 +7,9 @@ from .._kinds.multivariate import Multivariate
 from .._kinds.setting import Setting
 from .._nulls.multivariate import MultivariateNormal
 from .._statistics.base import Statistic
+from .._statistics.forms import reader_of
 from .._statistics.limit_kinds import NoLimit
+from .._statistics.users_code import alone, has_comparisons
 from .._theory.analysis import Analysis, Local, no_limit, unresolved
 from .._theory.families import Direction
 from .._theory.limit_laws import LimitLaw
@@ -36,17 +38,17 @@ def limit_of_rows(
             f"Limit laws are derived in up to {_MOST_DIMENSIONS} dimensions, not {d}. Simulate the "
             "statistic instead, with `test` or `critical_values`."
         )
-    kind = Multivariate.of_size(_SOME_SIZE, null, setting).reading([statistic.alone()])
+    kind = Multivariate.of_size(_SOME_SIZE, null, setting).reading([alone(statistic)])
     (bound,) = kind.statistics
     if isinstance(bound.limit_kind, NoLimit):
         raise no_limit(bound, bound.limit_kind.reason)
-    if not (bound.reads_any_sample or bound.defines("of_rows")):
+    if not (bound.reads_any_sample or reader_of(bound, "rows")):
         raise unresolved(bound, "it sorts the distances")
     if kind.relevant_null().shapes:
         raise unresolved(bound, "its law depends on the mean or the covariance")
     with np.errstate(all="ignore"):
         if (pairwise := Pairwise(bound, d)).applies():
-            return pairwise.law(bound.has_users_steps(kind.design))
+            return pairwise.law(has_comparisons(bound, kind.design))
         try:
             return Smooth(bound, d).law()
         except UnweighableError as error:

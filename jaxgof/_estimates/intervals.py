@@ -50,7 +50,7 @@ def by_the_pivot(quantities: Quantities, fits: np.ndarray, level: float) -> np.n
     scales = null.scales(dict(zip(quantities.names, fits, strict=True)))
     errors = np.broadcast_to(scales, values.shape).copy()
     # The log of the scale, which a law of log x reports as a shape, is a pivot by itself.
-    spread = "shape" if null.z_is_logarithmic else "scale"
+    spread = "shape" if null.logarithmic else "scale"
     if spread in quantities.names:
         errors[quantities.names.index(spread)] = 1.0
     return _studentised(quantities, values, errors, level)

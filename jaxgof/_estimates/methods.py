@@ -37,9 +37,9 @@ class Limits(NamedTuple):
 
 def _has_a_pivot(fitted: Fitted, null: AbstractNull) -> bool:
     if isinstance(null, AtSetting):
-        return null.has_a_pivot and not any(fitted.censored) and not fitted.kind.has_ties
+        return null.has_a_pivot and not any(fitted.censored) and not fitted.kind.null_law.has_ties
     null = fitted.kind.relevant_null()
-    return fitted.kind.is_pivotal and isinstance(null, LocationScale) and not null.shapes
+    return fitted.kind.null_law.is_pivotal and isinstance(null, LocationScale) and not null.shapes
 
 
 def _is_a_plain_normal(fitted: Fitted) -> bool:

@@ -49,8 +49,8 @@ class AtSetting(AbstractNull):
         return self.regression.parameter_range(name)
 
     @property
-    def z_is_logarithmic(self) -> bool:
-        return self.regression.z_is_logarithmic
+    def logarithmic(self) -> bool:
+        return self.regression.logarithmic
 
     @property
     def has_a_pivot(self) -> bool:

@@ -11,16 +11,24 @@ from .._errors import NotApplicableError
 from .._notes import note
 from .._nulls.base import Design, Fit, Normalised, Null
 from .._nulls.location_scale import LocationScale
-from .._nulls.pearson import PearsonNull
-from .._numerics.elementary import Scalar, Vector, once
+from .._nulls.pearson import LogPearsonNull, PearsonNull
+from .._numerics.elementary import Scalar, Vector, log, once
 from .._numerics.roots import bisect
 from .._order_statistics.l_moments import sample_l_moments
 from .._order_statistics.ranks import Ranks
 from ..laws._l_moments import Formula, formula_for, l_moments
+from ..laws._pearson import LOG_TEN
 from .base import Estimator
 
 # Where a family with a free origin turns into its limit, as it does under maximum likelihood.
 _SHAPES_WITH_AN_ORIGIN = 1e-3, 1e3
+
+
+def _linear_form(null: Null) -> tuple[Null, Callable[[Vector], Vector]]:
+    """The family whose moments are matched to fit this one, and the map of x to its scale."""
+    if isinstance(null, LogPearsonNull):
+        return null.of_logs, lambda x: log(x) / LOG_TEN
+    return null, lambda x: x
 
 
 class AbstractMatchingEstimator(Estimator):
@@ -38,7 +46,7 @@ class AbstractMatchingEstimator(Estimator):
     def fit_sample(
         self, null: Null, x: Vector, data: Normalised, ranks: Ranks, constants: dict[str, Any]
     ) -> Fit:
-        linear, to_its_scale = null.linear_form()
+        linear, to_its_scale = _linear_form(null)
         found = self.estimates(linear, to_its_scale(x), ranks)
         return null.fit_at(null.known_values() | {k: once(found[k]) for k in null.free}, data)
 
@@ -63,7 +71,7 @@ class Moments(AbstractMatchingEstimator):
 
 
 def _formula(null: Null) -> Formula | None:
-    linear = null.linear_form()[0]
+    linear = _linear_form(null)[0]
     return formula_for(linear.member(linear.example()))
 
 

@@ -14,7 +14,7 @@ class StandardDeviation(AbstractLocationScaleEstimator):
     name = "sd"
 
     def is_usual(self, null: Null, censored: bool) -> bool:
-        return self._applies(null, censored) and null.independent
+        return self._applies(null, censored) and not null.slopes
 
     @staticmethod
     def _applies(null: Null, censored: bool) -> bool:

@@ -1,7 +1,7 @@
 """A user's own function as an estimator."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
@@ -34,9 +34,14 @@ class UserEstimator(Estimator):
     def suits(self, null: AbstractNull) -> bool:
         return bool(null.free)
 
-    @property
-    def reads_censoring(self) -> bool:
+    def functions(self) -> list[Any]:
+        return [self.function]
+
+    def sees_censoring(self, parameters: Iterable[str] = ()) -> bool:
         return reads_censoring(required_after(self.function, 1))
+
+    def sees_units(self, parameters: Iterable[str] = ()) -> bool:
+        return True
 
     def estimates(self, null: AbstractNull, recorded: Recorded) -> dict[str, Scalar]:
         """The free parameters."""
@@ -65,7 +70,7 @@ class UserEstimator(Estimator):
     def fit_sample(
         self, null: Null, x: Vector, data: Normalised, ranks: Ranks, constants: dict[str, Any]
     ) -> Fit:
-        if self.reads_censoring:
+        if self.sees_censoring():
             recorded = Recorded.of_type_ii(x, ranks.left, ranks.right)
         else:
             recorded = Recorded.of_exact(x, ranks.n)
@@ -73,7 +78,7 @@ class UserEstimator(Estimator):
         return fit._replace(scale=jnp.where(fit.scale > 0, fit.scale, jnp.nan))
 
     def code(self, design: Design) -> Code:
-        null, count = design.null, design.n if self.reads_censoring else design.count
+        null, count = design.null, design.n if self.sees_censoring() else design.count
         return current(
             (id(self.function), null.reported, null.free, count, design.limiting),
             lambda: code_of(

@@ -4,17 +4,15 @@ import abc
 import dataclasses
 import functools
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple, NoReturn, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from jaxtyping import PyTree
 
-from .._errors import InputError, NotApplicableError
+from .._errors import NotApplicableError
 from .._estimators.user import UserEstimator
-from .._exact_laws.laws import ExactLaw
 from .._notes import note
 from .._nulls.base import AbstractNull, Design
-from .._numerics.elementary import Scalar, Vector
 from .._programs.program import call
 from .._reports.plots import Axes, Residuals
 from .._sampling.observations import as_plain
@@ -24,10 +22,40 @@ from .._statistics.battery import Battery
 from .._statistics.evaluation import Evaluation, identities
 from .._statistics.fit_summaries import Estimates
 from .._statistics.ties import Ties, on_standard_samples
+from .._statistics.users_code import users_statistics
 from .._types import Evidence
-from .._wording import argument
 from ..laws._combined import as_law
+from .refusals import undefined
 from .setting import Setting
+
+
+class Untestable(NamedTuple):
+    """The simulated samples that `test` would refuse as data."""
+
+    #: To follow "12 of 999 samples ...".
+    why: str
+    #: With a larger share of them than this, no answer is given.
+    most_share: float = 0.95
+
+    def most(self, reps: int) -> float:
+        """One failure is no reason to refuse, unless no replicate is left."""
+        return min(max(self.most_share * reps, 1), reps - 1)
+
+
+class NullLaw(NamedTuple):
+    """What is known of the statistics' law under the null. That decides how a study finds it."""
+
+    #: The parameters whose estimates decide it. None if more than those do.
+    fitted_numbers: tuple[str, ...] | None = None
+    #: Whether it depends on nothing but the null's `shapes`.
+    is_pivotal: bool = False
+    #: Whether samples often tie, so that a test may leave part of its level unspent.
+    has_ties: bool = False
+    #: Whether a statistic's `exact_law` holds, and its limit law.
+    has_exact_laws: bool = False
+    has_limit_laws: bool = False
+    #: Whether a limit law, or a smaller sample, can stand in for a very large sample.
+    reaches_its_limit: bool = False
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -43,11 +71,10 @@ class Kind(abc.ABC):
     #: The options of a `Setting` that it can take.
     takes: ClassVar[set[str]]
     #: What a refusal of the other options goes on to say.
-    limit: ClassVar[str] = ""
-    #: Why a simulated sample may be untestable, to follow "12 of 999 samples ...".
-    why_untestable: ClassVar[str]
-    #: With a smaller share of testable replicates than this, no answer is given.
-    least_testable: ClassVar[float] = 0.05
+    needs: ClassVar[str] = ""
+    untestable: ClassVar[Untestable]
+    #: Values of a statistic tie if they differ by less than this share, or this amount.
+    least_tie: ClassVar[tuple[float, float]] = 1e-12, 0.0
     #: Whether `fitted` takes all the samples along an `axis` at once.
     reads_many: ClassVar[bool] = False
     #: The replicates that place a battery's knots.
@@ -102,10 +129,6 @@ class Kind(abc.ABC):
                 bound.append(self.bind(statistic))
         return dataclasses.replace(self, statistics=tuple(bound))
 
-    def most_untestable(self, reps: int) -> float:
-        """Of so many replicates. One failure is no reason to refuse, unless none is left."""
-        return min(max((1 - self.least_testable) * reps, 1), reps - 1)
-
     def with_statistics(self, statistics: Sequence[Statistic]) -> Self:
         """With others that are bound already."""
         return dataclasses.replace(self, statistics=tuple(statistics))
@@ -116,9 +139,6 @@ class Kind(abc.ABC):
     def relevant_null(self) -> AbstractNull:
         """The null, knowing of any further parameters on which these statistics depend."""
         return self.design.null
-
-    def exact_law(self, statistic: Statistic) -> ExactLaw | None:
-        return None
 
     def cautions(self, statistic: Statistic) -> list[str]:
         """What a user should know of any result for this statistic."""
@@ -136,61 +156,23 @@ class Kind(abc.ABC):
         """That at whose estimates `test` simulates it, unless that is the usual one."""
         return statistic.parts()[0].users_estimator
 
-    def shared_estimator(self) -> Any:
-        """The same, where all its statistics have one bootstrap."""
-        estimators = dict.fromkeys(
-            part.users_estimator for statistic in self.statistics for part in statistic.parts()
-        )
-        own = next(filter(None, estimators), None)
-        if own and len(estimators) > 1:
-            raise NotApplicableError(
-                f"For {self.subject}, each estimator has a bootstrap of its own. Study the "
-                f"statistics that use {own} in a separate call."
-            )
-        return self.bootstrap_estimator(self.statistics[0])
-
     def probe(self, statistic: Statistic, u: np.ndarray) -> np.ndarray:
         """Its value on some samples that are made from rows of sorted probabilities."""
         return on_standard_samples(self.design, statistic, u)
 
     def ties(self, dtype: type = float) -> list[Ties]:
         return [
-            Ties(design=self.design, statistic=statistic, probe=self.probe, dtype=dtype)
-            for statistic in self.statistics
+            Ties(self.design, each, self.probe, dtype, *self.least_tie) for each in self.statistics
         ]
 
     @property
-    def is_pivotal(self) -> bool:
-        """Whether the statistics' null laws depend on nothing but the null's `shapes`."""
-        return False
-
-    @property
-    def fitted_numbers(self) -> tuple[str, ...] | None:
-        """The parameters whose estimates decide the bootstrap's law. None if more than those do."""
-        return self.design.null.shapes if self.is_pivotal else None
-
-    @property
-    def may_depend_on_units(self) -> bool:
-        return any(part.may_depend_on_units for each in self.statistics for part in each.parts())
+    def null_law(self) -> NullLaw:
+        return NullLaw()
 
     @property
     def refuses_unconverged(self) -> bool:
         """Whether `test` refuses data whose fit does not converge."""
         return False
-
-    @property
-    def has_ties(self) -> bool:
-        """Whether samples often tie, so that a test may leave part of its level unspent."""
-        return False
-
-    @property
-    def has_limit_laws(self) -> bool:
-        return self.is_pivotal
-
-    @property
-    def reaches_its_limit(self) -> bool:
-        """Whether a limit law, or a smaller sample, can stand in for a very large sample."""
-        return self.is_pivotal
 
     @property
     def width(self) -> int:
@@ -203,16 +185,6 @@ class Kind(abc.ABC):
         return 0
 
     @property
-    def runs_users_code(self) -> bool:
-        return any(statistic.runs_users_code for statistic in self.statistics)
-
-    @property
-    def z_formula(self) -> str | None:
-        """Of z, where a user's function may not expect it."""
-        surprising = self.design.null.z_is_logarithmic and any(s.reads_z for s in self.statistics)
-        return self.design.null.z_formula if surprising else None
-
-    @property
     def tests(self) -> bool:
         """False if only a fit is wanted."""
         return not isinstance(self.statistics[0], Estimates)
@@ -221,35 +193,6 @@ class Kind(abc.ABC):
     def subject(self) -> str:
         """For messages: what the caller asked for."""
         return str(self.claims(self.design.null, self.setting))
-
-    def fits_by(self, statistic: Statistic) -> bool:
-        """Whether its estimator is ML or the user's own, for a kind that has no others."""
-        if statistic.users_estimator:
-            return bool(self.design.null.free)
-        return statistic.fitted_by() in (None, "ml")
-
-    @classmethod
-    def traced(cls, x: Vector, null: Any, setting: Setting, statistic: Statistic) -> Scalar:
-        """A statistic's value on one sample, in the caller's trace."""
-        raise untraceable(str(cls.claims(null, setting)))
-
-    def no_law(self, statistic: Statistic, method: str) -> NotApplicableError:
-        return NotApplicableError(
-            f"No {method} law is known for {statistic.name} and {self.subject}. Use "
-            f"{argument('method', 'simulate')}."
-        )
-
-    def refuse(self, statistic: Statistic, remedy: str) -> NoReturn:
-        if isinstance(statistic, Estimates):
-            raise NotApplicableError(
-                f"The estimator {statistic.fitted_by()} does not apply to {self.subject}, which "
-                "is fitted only by maximum likelihood, 'ml'."
-            )
-        if statistic.reads_z and not statistic.reads_any_sample:
-            remedy = "A process needs a complete sample, under a continuous null in JAX."
-        raise NotApplicableError(
-            f"The statistic {statistic} does not apply to {self.subject}. {remedy}"
-        )
 
 
 class Given(NamedTuple):
@@ -406,21 +349,16 @@ class Samples(NamedTuple):
     shape: tuple[int, ...] = ()
 
 
+def surprising_z(null: AbstractNull, statistics: Sequence[Statistic]) -> str | None:
+    """The formula of z, where a user's function may not expect it."""
+    return null.z_formula if null.logarithmic and users_statistics(statistics) else None
+
+
 def z_sentence(formula: str | None) -> str:
     """To follow another sentence."""
     return f" Your function's z is {formula}; its argument `raw` gets x." if formula else ""
 
 
-def untraceable(subject: str) -> NotApplicableError:
-    return NotApplicableError(
-        f"Under a JAX transformation, `evaluate` cannot take {subject}. Call it outside."
-    )
-
-
-def undefined(statistic: Statistic, advice: str) -> InputError:
-    if isinstance(statistic, Estimates):
-        return InputError(f"The fit by {statistic.fitted_by()} is undefined (NaN) for this sample.")
-    return InputError(
-        f"The statistic {statistic.name} is undefined (NaN) for this sample. "
-        f"{advice}{statistic.why_undefined()}"
-    )
+def is_by_likelihood_or_user(statistic: Statistic, null: AbstractNull) -> bool:
+    """Of its estimator, for a kind that has no others."""
+    return bool(null.free) if statistic.users_estimator else statistic.fitted_by() in (None, "ml")

@@ -45,10 +45,10 @@ class Bootstrap:
             self._refused += usable.size - part.shape[1]
             self._infinite += np.isinf(part).sum(axis=1)
             yield part
-        if self._refused > self._kind.most_untestable(self._reps):
+        if self._refused > self._kind.untestable.most(self._reps):
             raise InputError(
                 f"Under the fitted {self._kind.design.null} null {self._refused} of {self._reps} "
-                f"simulated samples {self._kind.why_untestable}, so no p-value can be simulated. "
+                f"simulated samples {self._kind.untestable.why}, so no p-value can be simulated. "
                 "The fit is too extreme, or the data say too little."
             )
 
@@ -66,7 +66,7 @@ class Bootstrap:
                     "untestable_replicates",
                     count=self._refused,
                     reps=self._reps,
-                    fault=self._kind.why_untestable,
+                    fault=self._kind.untestable.why,
                 )
             )
         notes += infinite_notes(self._kind.statistics, self._infinite, self._reps)

@@ -1,7 +1,6 @@
 """What kinds share whose units are not single numbers from one law: rows, responses, a model."""
 
 import abc
-import dataclasses
 from typing import ClassVar
 
 import jax
@@ -15,8 +14,9 @@ from .._simulation.sampler import Sampler, of_replicates
 from .._statistics.base import Statistic
 from .._statistics.evaluation import identities
 from .._statistics.fit_summaries import Estimates
-from .._statistics.ties import Ties
-from .base import Fitted, Kind, undefined
+from .._statistics.users_code import alone
+from .base import Fitted, Kind
+from .refusals import does_not_apply, undefined
 
 _FEWEST_TO_COMPARE, _REPLICATES_TO_PROBE = 19, 10_000
 
@@ -24,6 +24,9 @@ _FEWEST_TO_COMPARE, _REPLICATES_TO_PROBE = 19, 10_000
 class AbstractCompoundKind(Kind):
     #: What to use in place of a statistic that does not apply.
     remedy: ClassVar[str]
+
+    # Equal samples must tie, although their searches may start from different points.
+    least_tie: ClassVar[tuple[float, float]] = 1e-9, 0.0
 
     @abc.abstractmethod
     def example_sampler(self) -> Sampler:
@@ -41,15 +44,13 @@ class AbstractCompoundKind(Kind):
             )
         if statistic.reads_any_sample:
             return statistic.settled(self.design)
-        return self.bind_built_in(statistic) or self.refuse(statistic, self.remedy)
-
-    def ties(self, dtype: type = float) -> list[Ties]:
-        """Equal samples must tie, although their searches may start from different points."""
-        return [dataclasses.replace(each, least_relative=1e-9) for each in super().ties(dtype)]
+        if bound := self.bind_built_in(statistic):
+            return bound
+        raise does_not_apply(statistic, self.subject, self.remedy)
 
     def probe(self, statistic: Statistic, u: np.ndarray) -> np.ndarray:
         """A row's middle value chooses a replicate, and each row is rounded in a way of its own."""
-        kind = self.with_statistics([statistic.alone()])
+        kind = self.with_statistics([alone(statistic)])
 
         def value(sampler: Sampler, data: PyTree, factor: Scalar) -> Scalar:
             if sampler.is_continuous:

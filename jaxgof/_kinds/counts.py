@@ -30,13 +30,15 @@ from .._simulation.sampler import Sampler
 from .._statistics.base import Statistic
 from .._statistics.battery import members_for_counts
 from .._statistics.evaluation import Evaluation
-from .._statistics.ties import Ties
+from .._statistics.forms import reader_of
+from .._statistics.users_code import alone, any_users_code, swept_values
 from ..laws._atoms import Atoms, atoms_of, pooled
 from ..laws._discrete import DiscreteLaw, as_discrete_law
-from .base import Fitted, Kind, Samples, Simulation
+from .base import Fitted, Kind, NullLaw, Samples, Simulation, Untestable, is_by_likelihood_or_user
 from .count_cells import NO_VALUES, check_cells, nearest_member
 from .counts_plot import rootogram
 from .counts_sampler import Allowed, CountSampler, Tallied, Values, WithinCells
+from .refusals import does_not_apply
 from .setting import Setting
 
 _FEWEST_BEYOND_TWO, _FEW_FOR_THREE_PARAMETERS = 3, 200
@@ -61,8 +63,13 @@ class _Cells(NamedTuple):
 
 class Counts(Kind):
     takes: ClassVar[set[str]] = {"axis"}
-    limit: ClassVar[str] = "It does not apply to counts, which must be exact."
-    why_untestable: ClassVar[str] = "had every value at one end, where nothing can be fitted"
+    needs: ClassVar[str] = "It does not apply to counts, which must be exact."
+    untestable: ClassVar[Untestable] = Untestable(
+        "had every value at one end, where nothing can be fitted"
+    )
+
+    # Equal tables must tie, although the data and a replicate are fitted from other arrays.
+    least_tie: ClassVar[tuple[float, float]] = 1e-6, 1e-13
 
     @classmethod
     def claims(cls, null: AbstractNull, setting: Setting) -> str | None:
@@ -86,51 +93,36 @@ class Counts(Kind):
         return cast(CountNull, self.design.null)
 
     @property
-    def fitted_numbers(self) -> tuple[str, ...]:
-        return self.null.free
-
-    @property
-    def has_limit_laws(self) -> bool:
-        return True
+    def null_law(self) -> NullLaw:
+        return NullLaw(self.null.free, has_ties=True, has_limit_laws=True)
 
     @property
     def width(self) -> int:
-        return self.design.n if self.runs_users_code else 1
+        return self.design.n if any_users_code(self.statistics) else 1
 
     @property
     def too_few(self) -> int:
         return len(self.null.free) + 2
 
     def usual_members(self) -> list[Statistic]:
-        return members_for_counts(len(self.null.free) == 1 and not self.null.logarithmic)
+        return members_for_counts(len(self.null.free) == 1 and not self.null.fits_logs)
 
     def bind(self, statistic: Statistic) -> Statistic:
-        readable = statistic.reads_any_sample or statistic.defines("of_counts")
-        if not (readable and self.fits_by(statistic)):
-            self.refuse(
+        readable = statistic.reads_any_sample or reader_of(statistic, "counts")
+        if not (readable and is_by_likelihood_or_user(statistic, self.design.null)):
+            raise does_not_apply(
                 statistic,
+                self.subject,
                 "Use ad, cvm, watson, ks, pearson, g_test, dispersion, energy, stein, pgf or your "
                 "own function, with the maximum-likelihood fit or your own.",
             )
-        statistic.check_counts(self.null.support()[0])
         return statistic.settled(self.design)
 
-    @property
-    def has_ties(self) -> bool:
-        return True
-
-    def ties(self, dtype: type = float) -> list[Ties]:
-        """Equal tables must tie, although the data and a replicate are fitted from other arrays."""
-        return [
-            dataclasses.replace(each, least_relative=1e-6, least_floor=1e-13)
-            for each in super().ties(dtype)
-        ]
-
     def probe(self, statistic: Statistic, u: np.ndarray) -> np.ndarray:
-        example = dict.fromkeys(self.null.free, 2.5 if self.null.logarithmic else 0.5)
+        example = dict.fromkeys(self.null.free, 2.5 if self.null.fits_logs else 0.5)
         (atoms,) = atoms_of([self.null.member(example)], NO_VALUES)
         rows = np.floor(atoms.tops[np.searchsorted(np.exp(atoms.log_tails()[0]), u)])
-        kind, values = self.with_statistics([statistic.alone()]), []
+        kind, values = self.with_statistics([alone(statistic)]), []
         for row in rows:
             distinct, counts = np.unique(row, return_counts=True)
             try:
@@ -141,25 +133,21 @@ class Counts(Kind):
                 values.append(np.nan)
         return np.array(values)
 
-    def constants(self) -> dict[str, Any]:
-        parts = (part for statistic in self.statistics for part in statistic.parts())
-        return {k: v for part in parts for k, v in part.own_constants().items()} | self.knots
-
     def _cells_for(self, law: DiscreteLaw) -> _Cells:
         parameters = nearest_member(self.null, law)
         member = self.null.member(parameters)
         check_testable(self.statistics, self.null, atoms_of([member], NO_VALUES)[0], self.design.n)
         atoms = atoms_of([member, law], NO_VALUES)
-        return _Cells(parameters, atoms, pooled(atoms, self.design.n, self.null.logarithmic))
+        return _Cells(parameters, atoms, pooled(atoms, self.design.n, self.null.fits_logs))
 
     def sampler_on(self, found: _Cells) -> CountSampler:
         n, chances, values = self.design.n, padded(np.exp(found.cells[-1].log_mass), 0), None
-        if self.runs_users_code:
+        if any_users_code(self.statistics):
             within = list(map(WithinCells.of, found.atoms, found.cells))
             values = Values(n, drawn=within[-1], fitted=within[0])
         return CountSampler(
             model=CellModel.of(self.null, found.allowed, found.parameters),
-            constants=self.constants(),
+            constants=swept_values(self.statistics) | self.knots,
             n=np.float64(n),
             chances=chances,
             units=CountSampler.units_for(n, chances.size),
@@ -188,7 +176,7 @@ class CountsFit(Fitted):
     def __init__(self, kind: Counts, table: FrequencyTable) -> None:
         self.kind, self.table, null = kind, table, kind.null
         x = None
-        if kind.runs_users_code:
+        if any_users_code(kind.statistics):
             require_room(64 * self.n, host_memory(), "Use a built-in statistic for so many counts")
             x = np.repeat(table.values, table.counts.astype(int))
         usual = fit_table(null, table, needs_a_law=kind.tests)
@@ -229,7 +217,7 @@ class CountsFit(Fitted):
 
     def _on_cells(self, atoms: Atoms) -> tuple[Atoms, CountSampler]:
         """The cells of the fit, from its atoms, and the sampler that draws in them."""
-        (cells,) = pooled([atoms], self.n, self.kind.null.logarithmic)
+        (cells,) = pooled([atoms], self.n, self.kind.null.fits_logs)
         return cells, self.kind.sampler_on(_Cells(self.parameters, [atoms], [cells]))
 
     def exact_values(self) -> np.ndarray:
@@ -276,4 +264,4 @@ class CountsFit(Fitted):
         return [note("conservative_few_tables")] if sparse or tied else []
 
     def plot(self, title: str, ax: Axes) -> Axes:
-        return rootogram(ax, title, self.table, self.atoms, self.kind.null.logarithmic)
+        return rootogram(ax, title, self.table, self.atoms, self.kind.null.fits_logs)

@@ -17,22 +17,23 @@ from .._simulation.sampler import Sampler
 from .._statistics.base import Statistic
 from .._statistics.battery import usual_members
 from .._statistics.evaluation import Evaluation, identities
+from .._statistics.users_code import alone, sees_units
 from .._types import Evidence
 from .._wording import argument
 from .bands import bounds_around, simultaneous_band
-from .base import Fitted, Kind, Samples, Simulation
+from .base import Fitted, Kind, NullLaw, Samples, Simulation, Untestable
 from .foreign_sampler import ScipyFit, ScipySampler, Source
 from .log_odds import logistic_design, logistic_frame
+from .refusals import does_not_apply
 from .setting import Setting
 
 
 class Foreign(Kind):
     takes: ClassVar[set[str]] = {"censored", "axis"}
-    limit: ClassVar[str] = (
+    needs: ClassVar[str] = (
         "It needs a complete or Type II censored sample. Write the family with `custom_null`."
     )
-    why_untestable: ClassVar[str] = "could not be fitted by SciPy"
-    least_testable: ClassVar[float] = 0.9
+    untestable: ClassVar[Untestable] = Untestable("could not be fitted by SciPy", 0.1)
     calibration_reps: ClassVar[int] = 1000
 
     @classmethod
@@ -54,21 +55,22 @@ class Foreign(Kind):
         return cast(ScipyFamily, self.design.null)
 
     @property
-    def fitted_numbers(self) -> tuple[str, ...]:
-        return self.null.free if self.may_depend_on_units else self.null.shapes
+    def null_law(self) -> NullLaw:
+        return NullLaw(self.null.free if sees_units(self.statistics) else self.null.shapes)
 
     @property
     def too_few(self) -> int:
         return len(self.null.free) + 2
 
     def usual_members(self) -> list[Statistic]:
-        return usual_members("of_cells")
+        return usual_members("cells")
 
     def bind(self, statistic: Statistic) -> Statistic:
         readable = statistic.reads_any_sample or statistic.distribution_free
         if not readable or statistic.fitted_by() not in (None, "ml"):
-            self.refuse(
+            raise does_not_apply(
                 statistic,
+                self.subject,
                 "Use one of the fitted cdf, such as ad, cvm or ks, or your own function, with "
                 "SciPy's own fit; or write a `custom_null`.",
             )
@@ -83,7 +85,7 @@ class Foreign(Kind):
 
     def probe(self, statistic: Statistic, u: np.ndarray) -> np.ndarray:
         kind, ones = (
-            self.with_statistics([statistic.alone()]),
+            self.with_statistics([alone(statistic)]),
             dict.fromkeys(self.null.reported, 1.0),
         )
         return kind.values([ScipyFit(row, special.logit(row), ones) for row in u])[0]

@@ -18,19 +18,22 @@ from .._sampling.mechanisms import Withdrawals
 from .._sampling.values import ties_note
 from .._simulation.quantiles import stack, table_of
 from .._simulation.sampler import Sampler
-from .._statistics.base import Statistic
+from .._statistics.base import Statistic, parts_of
 from .._statistics.battery import usual_members
 from .._statistics.evaluation import snug_length
 from .._statistics.fit_summaries import Estimates
+from .._statistics.forms import Form, reader_of
 from .._statistics.sample import Frame
+from .._statistics.users_code import any_users_code, refuse_blind_code, sees_units, swept_values
 from .._wording import argument
 from ..laws import Law
 from ..laws._restricted import Defective
-from .base import Fitted, Kind, Samples, Simulation
+from .base import Fitted, Kind, NullLaw, Samples, Simulation, Untestable, is_by_likelihood_or_user
 from .bootstrap import null_values
-from .incomplete_checks import NoMaximumError, check_possible, refuse_blind_code, require_survivors
+from .incomplete_checks import NoMaximumError, check_possible, require_survivors
 from .incomplete_plot import Spread, plot_points
 from .incomplete_sampler import Experiment, Redrawn
+from .refusals import does_not_apply
 from .setting import Setting
 
 # A standard error of 100 in a log scale or the like means that the likelihood is flat.
@@ -41,8 +44,10 @@ class Incomplete(Kind):
     """Data come as a `Scheme`, and a study has a `Mechanism`."""
 
     takes: ClassVar[set[str]] = {"scheme", "censoring"}
-    limit: ClassVar[str] = "That needs a complete or Type II censored sample."
-    why_untestable: ClassVar[str] = "had too few exact values or occupied cells to be tested"
+    needs: ClassVar[str] = "That needs a complete or Type II censored sample."
+    untestable: ClassVar[Untestable] = Untestable(
+        "had too few exact values or occupied cells to be tested"
+    )
 
     @classmethod
     def claims(cls, null: AbstractNull, setting: Setting) -> str | None:
@@ -68,8 +73,8 @@ class Incomplete(Kind):
         return Samples([IncompleteFit(kind, x)], [])
 
     @property
-    def _reader(self) -> str:
-        return "of_steps" if self.setting.scheme is None else self.setting.scheme.reader
+    def _form(self) -> Form:
+        return "steps" if self.setting.scheme is None else self.setting.scheme.form
 
     @property
     def has_tests(self) -> bool:
@@ -77,12 +82,14 @@ class Incomplete(Kind):
         return scheme is None or scheme.can_be_tested(len(self.design.null.free))
 
     @property
-    def fitted_numbers(self) -> tuple[str, ...] | None:
-        """Other censoring is redrawn from each sample's own times."""
+    def null_law(self) -> NullLaw:
+        """Any censoring but withdrawals is redrawn from each sample's own times."""
         null = self.design.null
         if not isinstance(self.setting.censoring, Withdrawals):
-            return None
-        return null.free if self.may_depend_on_units or null.pivots_on_trust else null.shapes
+            return NullLaw()
+        return NullLaw(
+            null.free if sees_units(self.statistics) or null.pivots_on_trust else null.shapes
+        )
 
     @property
     def refuses_unconverged(self) -> bool:
@@ -100,14 +107,14 @@ class Incomplete(Kind):
         return Design(self.design.null, len(removed), removed=removed)
 
     def usual_members(self) -> list[Statistic]:
-        members = usual_members(self._reader)
+        members = usual_members(self._form)
         return [member for member in members if self._can_read(member)]
 
     def _can_read(self, statistic: Statistic) -> bool:
         # A law with survivors has no quantile for a probability beyond its share.
         plots_quantiles = self.design.null.has_survivors and not statistic.distribution_free
         return statistic.reads_any_sample or (
-            statistic.defines(self._reader) and not plots_quantiles
+            bool(reader_of(statistic, self._form)) and not plots_quantiles
         )
 
     def bind(self, statistic: Statistic) -> Statistic:
@@ -118,13 +125,14 @@ class Incomplete(Kind):
                 "give its parameters."
             )
         spacings = None if isinstance(statistic, Estimates) else self.spacings()
-        if self._can_read(statistic) and self.fits_by(statistic):
+        if self._can_read(statistic) and is_by_likelihood_or_user(statistic, self.design.null):
             self._check_users_code(statistic)
             return statistic.settled(self.design)
         if statistic.allows_withdrawals and spacings is not None:
             return statistic.bind(spacings)
-        self.refuse(
+        raise does_not_apply(
             statistic,
+            self.subject,
             "Use an EDF statistic such as ad, or your own function of `event` or `weights`, with "
             "the maximum-likelihood fit or your own.",
         )
@@ -146,12 +154,16 @@ class Incomplete(Kind):
         return super().probe(statistic.refitted(statistic.fitted_by() or "ml"), u)
 
     def frame(self) -> Frame:
-        constants: dict[str, Any] = {}
-        for part in (part for statistic in self.statistics for part in statistic.parts()):
-            spacings = None if self._can_read(part) and self.fits_by(part) else self.spacings()
-            constants |= part.constants(spacings) if spacings else part.own_constants()
+        constants = swept_values(self.statistics)
+        for part in parts_of(self.statistics):
+            spacings = (
+                None
+                if self._can_read(part) and is_by_likelihood_or_user(part, self.design.null)
+                else self.spacings()
+            )
+            constants |= part.constants(spacings) if spacings else {}
         # Built-in statistics share one trace among all sizes.
-        units = self.design.n if self.runs_users_code else 0
+        units = self.design.n if any_users_code(self.statistics) else 0
         return Frame(self.design.null, constants, units, 0, units, 0, self.knots)
 
     @property
@@ -246,7 +258,7 @@ class IncompleteFit(Fitted):
         """A logarithmic null is simulated in logs, unless a user's code would see that."""
         frame = self.kind.frame()
         null, template = frame.null, self.data.template(frame.null.member(self.parameters))
-        mappable = template.can_be_mapped and not self.kind.runs_users_code
+        mappable = template.can_be_mapped and not any_users_code(self.kind.statistics)
         if not (mappable and isinstance(null, LocationScale) and null.logarithmic):
             return frame, template, self.parameters
         loc, scale = null.on_test_scale(self.parameters)

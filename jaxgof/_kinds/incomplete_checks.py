@@ -7,14 +7,13 @@ import numpy as np
 from .. import laws
 from .._errors import InputError, NotApplicableError
 from .._notes import note
-from .._nulls.base import AbstractNull, Design, Null
+from .._nulls.base import AbstractNull, Null
 from .._nulls.location_scale import LocationScale
 from .._sampling.base import Scheme
 from .._sampling.censored import Progressive
 from .._sampling.coarse import Coarse
 from .._sampling.mechanisms import Withdrawals
 from .._sampling.values import check_support
-from .._statistics.base import Statistic
 from .._wording import argument
 from .setting import Setting
 
@@ -79,11 +78,3 @@ def check_possible(sample: Scheme, null: Null, testing: bool) -> None:
                 f"A value that is censored at {term.values[bad][0]:g} lies outside the support of "
                 f"the {null.name} null."
             )
-
-
-def refuse_blind_code(statistic: Statistic, design: Design, subject: str) -> None:
-    for name in statistic.blind_to_censoring(design):
-        raise NotApplicableError(
-            f"Your function {name} would take the censored values of {subject} for exact ones. "
-            "Give it an argument named `event` or `weights`."
-        )

@@ -7,14 +7,13 @@ import numpy as np
 
 from .._errors import NotApplicableError
 from .._nulls.base import AbstractNull, Null
-from .._nulls.regression import RegressionErrors, has_free_errors, with_covariates
-from .._numerics.elementary import Scalar, Vector
+from .._nulls.regression import has_free_errors, with_covariates
 from .._reports.plots import Residuals
 from .._sampling.covariates import planned_rows, regression_rows
 from .._sampling.values import check_support
 from .._statistics.base import Statistic
 from .._statistics.evaluation import Evaluation
-from .base import Samples, untraceable
+from .base import Samples
 from .ordered import Ordered, OrderedFit
 from .setting import Setting
 
@@ -23,7 +22,7 @@ class Regression(Ordered):
     """Its null sees unsorted draws through their residuals; see `RegressionErrors`."""
 
     takes: ClassVar[set[str]] = {"covariates", "offset", "slopes"}
-    limit: ClassVar[str] = "Least squares needs one complete sample, with a row for each unit."
+    needs: ClassVar[str] = "Least squares needs one complete sample, with a row for each unit."
 
     @classmethod
     def claims(cls, null: AbstractNull, setting: Setting) -> str | None:
@@ -44,7 +43,7 @@ class Regression(Ordered):
         cls, x: Any, null: Null, setting: Setting, statistics: Sequence[Statistic]
     ) -> Samples:
         if setting.has_incomplete_rows:
-            raise NotApplicableError(f"{cls.limit} These responses are censored or truncated.")
+            raise NotApplicableError(f"{cls.needs} These responses are censored or truncated.")
         rows = regression_rows(x, setting.covariates, setting.nan_policy, setting.offset)
         errors, values = with_covariates(null, rows.covariates), rows.responses.values
         check_support(values, errors)
@@ -61,13 +60,6 @@ class Regression(Ordered):
 
     def fit(self, rows: np.ndarray, seen: list[Evaluation]) -> "RegressionFit":
         return RegressionFit(self, rows, seen)
-
-    def in_a_trace(self, statistic: Statistic, x: Vector) -> Scalar:
-        errors = self.design.null
-        assert isinstance(errors, RegressionErrors)
-        if self.setting.offset is not None:
-            raise untraceable("an offset")
-        return super().in_a_trace(statistic, errors.adjusted(x))
 
 
 class RegressionFit(OrderedFit):

@@ -18,10 +18,10 @@ from .._nulls.model import Model
 from .._programs.frozen import Frozen, Like, like, shapes_in_words
 from .._simulation.sampler import of_replicates
 from .._statistics.base import Statistic
+from .._statistics.users_code import swept_values
 from ..laws._samples import KeyedLaw, is_keyed
-from .base import Samples
+from .base import NullLaw, Samples, Untestable
 from .compound import AbstractCompoundFit, AbstractCompoundKind
-from .log_odds import parts_of
 from .model_sampler import ModelSampler
 from .setting import Setting
 
@@ -31,9 +31,8 @@ _GIVE_N = "Give the size that `simulate` needs, as in n=600."
 
 class Simulated(AbstractCompoundKind):
     takes: ClassVar[set[str]] = set()
-    limit: ClassVar[str] = "Put that into the model's `simulate` and `fit`."
-    why_untestable: ClassVar[str] = "had a fit that is not finite"
-    least_testable: ClassVar[float] = 0.9
+    needs: ClassVar[str] = "Put that into the model's `simulate` and `fit`."
+    untestable: ClassVar[Untestable] = Untestable("had a fit that is not finite", 0.1)
     remedy: ClassVar[str] = "Give your own function, f(data, params)."
 
     @classmethod
@@ -71,14 +70,11 @@ class Simulated(AbstractCompoundKind):
         return self.null_sampler({}).width
 
     @property
-    def fitted_numbers(self) -> tuple[str, ...] | None:
+    def null_law(self) -> NullLaw:
         are_numbers = all(each.shape == () and each.dtype == float for each in self.null.layout)
-        return self.null.free if are_numbers else None
-
-    @property
-    def has_ties(self) -> bool:
-        data = self.null.functions(self.design.n).simulate.result
-        return all(leaf.dtype.kind in "biu" for leaf in jax.tree.leaves(data))
+        data = jax.tree.leaves(self.null.functions(self.design.n).simulate.result)
+        has_ties = all(leaf.dtype.kind in "biu" for leaf in data)
+        return NullLaw(self.null.free if are_numbers else None, has_ties=has_ties)
 
     @property
     def too_few(self) -> int:
@@ -91,9 +87,10 @@ class Simulated(AbstractCompoundKind):
         return None
 
     def _sampler(self, source: Frozen | None, at: dict[str, Any]) -> ModelSampler:
-        functions, constants = self.null.functions(self.design.n), dict(self.knots)
-        for part in parts_of(self.statistics):
-            constants |= part.own_constants()
+        functions, constants = (
+            self.null.functions(self.design.n),
+            self.knots | swept_values(self.statistics),
+        )
         return ModelSampler(constants, self.design.n, functions, self.null.reported, source, at)
 
     def sampler(self, law: KeyedLaw) -> ModelSampler:

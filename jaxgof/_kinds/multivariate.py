@@ -9,7 +9,6 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self, cast
 
-import jax.numpy as jnp
 import numpy as np
 from scipy import special
 
@@ -18,21 +17,23 @@ from .._notes import note
 from .._nulls.base import AbstractNull
 from .._nulls.multivariate import MultivariateNormal
 from .._numerics.elementary import Scalar
-from .._numerics.host import BoundedCache, on_host
+from .._numerics.host import BoundedCache
 from .._programs.program import traced
 from .._reports import plots
 from .._sampling.rows import checked_rows
-from .._statistics.base import Statistic
+from .._statistics.base import Statistic, parts_of
 from .._statistics.evaluation import identities
+from .._statistics.forms import reader_of
 from .._statistics.registry import as_statistic
+from .._statistics.users_code import alone, sees_units, swept_values, users_statistics
 from .._wording import argument
 from ..laws._multivariate import STANDARD_NORMAL, RowLaw, as_row_law, root_of
 from ..laws._samples import KeyedLaw
-from .base import Samples
+from .base import NullLaw, Samples, Untestable
 from .compound import AbstractCompoundFit, AbstractCompoundKind
-from .log_odds import logistic_design, logistic_frame, parts_of
+from .log_odds import logistic_design, logistic_frame
 from .log_odds_plot import banded_log_odds
-from .multivariate_sampler import Matrix, Mixed, RowsSample, RowsSampler
+from .multivariate_sampler import Matrix, Mixed, RowsSampler
 from .setting import Setting
 
 _USUAL = "henze_zirkler", "energy", "henze_visagie", "mardia_skewness", "mardia_kurtosis"
@@ -42,9 +43,8 @@ _tried: BoundedCache[tuple[bool, bool]] = BoundedCache(256)
 
 class Multivariate(AbstractCompoundKind):
     takes: ClassVar[set[str]] = {"dimension"}
-    limit: ClassVar[str] = "It needs one complete sample, with a row for each unit."
-    why_untestable: ClassVar[str] = "had a covariance that is nearly singular"
-    least_testable: ClassVar[float] = 0.9
+    needs: ClassVar[str] = "It needs one complete sample, with a row for each unit."
+    untestable: ClassVar[Untestable] = Untestable("had a covariance that is nearly singular", 0.1)
     remedy: ClassVar[str] = f"Use one such as bhep, {', '.join(_USUAL[:2])}, or your own function."
 
     @classmethod
@@ -79,13 +79,11 @@ class Multivariate(AbstractCompoundKind):
         return cast(MultivariateNormal, self.design.null)
 
     @property
-    def is_pivotal(self) -> bool:
-        return not self.null.relevant
-
-    @property
-    def reaches_its_limit(self) -> bool:
-        """How large a sample must be for that grows quickly with the dimension."""
-        return False
+    def null_law(self) -> NullLaw:
+        """The size at which it would reach its limit grows quickly with the dimension."""
+        return (
+            NullLaw() if self.null.relevant else NullLaw((), is_pivotal=True, has_limit_laws=True)
+        )
 
     @property
     def width(self) -> int:
@@ -99,10 +97,9 @@ class Multivariate(AbstractCompoundKind):
         return list(map(as_statistic, _USUAL))
 
     def bind_built_in(self, statistic: Statistic) -> Statistic | None:
-        if not statistic.defines("of_rows"):
+        if not reader_of(statistic, "rows"):
             on_distances = statistic.distribution_free and not statistic.runs_users_code
             return statistic.bind(logistic_design(self.design)) if on_distances else None
-        statistic.check_rows(self.design)
         return statistic.settled(self.design).refitted("ml")
 
     def _sampler(self, law: RowLaw) -> RowsSampler:
@@ -129,28 +126,16 @@ class Multivariate(AbstractCompoundKind):
     def example_sampler(self) -> RowsSampler:
         return self._sampler(STANDARD_NORMAL)
 
-    @classmethod
-    def traced(cls, x: Matrix, null: Any, setting: Setting, statistic: Statistic) -> Scalar:
-        if x.ndim != 2:
-            raise InputError(f"The {null} null needs rows and columns, not the shape {x.shape}.")
-        with on_host():
-            setting = dataclasses.replace(setting, dimension=x.shape[1])
-            kind = cls.of_size(len(x), null, setting).reading([statistic])
-            frame = logistic_frame(kind)
-        sample = RowsSample(frame, x)
-        refused = sample.is_impossible() | ~jnp.isfinite(x).all()
-        return jnp.where(refused, jnp.nan, kind.statistics[0].of(sample))
-
     def relevant_null(self) -> MultivariateNormal:
         relevant, notes = set(), []
         for part in parts_of(self.statistics):
             if part.reads_correlations:
                 relevant.add("covariance")
-            elif part.reads_z:
+            elif users_statistics([part]):
                 moves, turns = self._changes(part)
                 if not (moves or turns):
                     continue
-                if part.may_depend_on_units:
+                if sees_units([part]):
                     relevant |= {"covariance", "mean"} if moves else {"covariance"}
                     notes.append(note("not_affine_approximate", statistic=part.name))
                 else:
@@ -160,12 +145,12 @@ class Multivariate(AbstractCompoundKind):
 
     def _changes(self, statistic: Statistic) -> tuple[bool, bool]:
         """Whether its value changes when samples are shifted, and when they are transformed."""
-        swept = tuple(np.ravel(list(statistic.alone().own_constants().values())))
-        key = statistic.alone().identity(self.design), swept, self.design.n, self.null.dimension
+        swept = tuple(np.ravel(list(swept_values([alone(statistic)]).values())))
+        key = alone(statistic).identity(self.design), swept, self.design.n, self.null.dimension
         return _tried.get(key, lambda: self._tried_changes(statistic))
 
     def _tried_changes(self, statistic: Statistic) -> tuple[bool, bool]:
-        kind, n, d = self.with_statistics([statistic.alone()]), self.design.n, self.null.dimension
+        kind, n, d = self.with_statistics([alone(statistic)]), self.design.n, self.null.dimension
         generator = np.random.default_rng(0)
         # The second half is far from normal, where a statistic may act otherwise.
         x = generator.normal(size=(_TRIED_SAMPLES, n, d))

@@ -102,7 +102,7 @@ class Mixed(LeanModule):
 
 
 class RowsSample(AbstractSample):
-    reader = "of_rows"
+    form = "rows"
 
     def __init__(self, frame: Frame, x: Matrix) -> None:
         super().__init__(frame.constants | frame.knots, x.dtype, len(x))

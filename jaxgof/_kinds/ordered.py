@@ -4,17 +4,14 @@ import copy
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
-import jax.numpy as jnp
 import numpy as np
 
 from .._errors import InputError
 from .._estimators.registry import ESTIMATORS, usual_estimator
-from .._exact_laws.laws import ExactLaw
 from .._notes import note
 from .._nulls.base import AbstractNull, Design, Null
 from .._nulls.location_scale import LocationScale, location_scale
 from .._nulls.registry import as_null
-from .._numerics.elementary import Scalar, Vector
 from .._reports import plots
 from .._sampling.values import (
     check_as_given,
@@ -25,16 +22,17 @@ from .._sampling.values import (
 )
 from .._simulation.quantiles import table_of, table_through
 from .._simulation.sampler import Sampler
-from .._statistics.base import Statistic, all_constants
+from .._statistics.base import HasDetails, Statistic, all_constants
 from .._statistics.battery import suitable_members
-from .._statistics.evaluation import Evaluation, observe, traced_statistic
+from .._statistics.evaluation import Evaluation, observe
 from .._statistics.invariance import with_relevant_parameters
 from .._statistics.sample import Frame
 from ..laws import Law
 from ..laws._combined import is_builtin
-from .base import Fitted, Kind, Samples, Simulation, undefined
+from .base import Fitted, Kind, NullLaw, Samples, Simulation, Untestable
 from .ordered_plot import plot_points
 from .ordered_sampler import OrderedSampler
+from .refusals import undefined
 from .setting import Setting
 
 _ROUGHEST_PROCESS = 1e-4
@@ -43,8 +41,7 @@ _ROUGHEST_PROCESS = 1e-4
 class Ordered(Kind):
     takes: ClassVar[set[str]] = {"censored", "axis"}
     # Only underflow does this, and then the rest are no fair sample.
-    why_untestable: ClassVar[str] = "fell on an end of the support"
-    least_testable: ClassVar[float] = 0.99
+    untestable: ClassVar[Untestable] = Untestable("fell on an end of the support", 0.01)
     reads_many: ClassVar[bool] = True
 
     @classmethod
@@ -70,8 +67,15 @@ class Ordered(Kind):
         return Samples(groups, omitted_note(rows), shape)
 
     @property
-    def is_pivotal(self) -> bool:
-        return True
+    def null_law(self) -> NullLaw:
+        null = self.design.null
+        return NullLaw(
+            null.shapes,
+            is_pivotal=True,
+            has_exact_laws=not null.slopes,
+            has_limit_laws=True,
+            reaches_its_limit=True,
+        )
 
     @property
     def refuses_unconverged(self) -> bool:
@@ -95,24 +99,8 @@ class Ordered(Kind):
     def relevant_null(self) -> Null:
         return with_relevant_parameters(self.design, self.statistics)
 
-    def exact_law(self, statistic: Statistic) -> ExactLaw | None:
-        return statistic.exact_law(self.design) if self.design.null.independent else None
-
     def cautions(self, statistic: Statistic) -> list[str]:
         return statistic.cautions(self.design)
-
-    @classmethod
-    def traced(cls, x: Vector, null: Any, setting: Setting, statistic: Statistic) -> Scalar:
-        if x.ndim != 1:
-            raise InputError(
-                f"`evaluate` takes one sample, not shape {x.shape}. Use jax.vmap for many."
-            )
-        return cls.of_size(x.size + sum(setting.censored), null, setting).in_a_trace(statistic, x)
-
-    def in_a_trace(self, statistic: Statistic, x: Vector) -> Scalar:
-        x = jnp.sort(x)
-        refused = self.design.null.excludes(x) | (x[0] == x[-1]) | ~jnp.isfinite(x).all()
-        return jnp.where(refused, jnp.nan, traced_statistic(self.design, statistic, x))
 
     def frame(self) -> Frame:
         return Frame.of(self.design, all_constants(self.statistics, self.design), self.knots)
@@ -160,7 +148,9 @@ class OrderedFit(Fitted):
         return other
 
     def separately(self) -> Sequence[Fitted]:
-        if len(self.rows) == 1 or (self.kind.is_pivotal and not self.kind.design.null.shapes):
+        if len(self.rows) == 1 or (
+            self.kind.null_law.is_pivotal and not self.kind.design.null.shapes
+        ):
             return [self]
         singles = []
         for index in range(len(self.rows)):
@@ -212,10 +202,15 @@ class OrderedFit(Fitted):
         return str(chosen or usual_estimator(design.null, design.censored))
 
     def exact_tails(self, index: int) -> tuple[np.ndarray, np.ndarray] | None:
-        design, seen = self.kind.design, self.seen[index]
-        if not (self.kind.is_pivotal and design.null.independent):
+        design, statistic, seen = self.kind.design, self.kind.statistics[index], self.seen[index]
+        if not self.kind.null_law.has_exact_laws:
             return None
-        return self.kind.statistics[index].exact_tails(design, seen.value, seen.details)
+        if isinstance(statistic, HasDetails) and (
+            tails := statistic.conditional_tails(design, seen.details)
+        ):
+            return tails
+        law = statistic.exact_law(design)
+        return law.tails(seen.value) if law else None
 
     def notes(self, index: int) -> list[str]:
         statistic, seen, count = self.kind.statistics[index], self.seen[index], len(self.rows)

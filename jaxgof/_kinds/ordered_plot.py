@@ -27,7 +27,7 @@ def _fitted_probabilities(
     gaps = np.r_[design.left + 1, np.ones(design.count - 1), design.right + 1]
     sums = np.random.default_rng(0).gamma(gaps, size=(_BAND_REPS, gaps.size)).cumsum(axis=1)
     u = sums[:, :-1] / sums[:, -1:]
-    x = host_quantiles(law, u if null.independent else np.random.default_rng(1).permuted(u, axis=1))
+    x = host_quantiles(law, u if not null.slopes else np.random.default_rng(1).permuted(u, axis=1))
     estimator = statistic.fitted_by()
 
     def probabilities(frame: Frame, row: Vector) -> Vector:

@@ -108,7 +108,7 @@ class OrderedSampler(Sampler):
         dtype = self.source.coefficients.dtype if isinstance(self.source, Sources) else float
         ranks = frame.ranks(dtype)
         rates = _spacing_rates(ranks.n, frame.left + ranks.count, self.width, dtype)
-        return once(_hazards(key, replicates, rates, frame.null.independent)[frame.left :])
+        return once(_hazards(key, replicates, rates, not frame.null.slopes)[frame.left :])
 
 
 class _SharedHazards(Blocks):
@@ -167,10 +167,10 @@ class _SharedHazards(Blocks):
 
         own, frame, readings = self.sampler, self.sampler.frame, []
         sizes = np.float64(own.stride), np.float64(frame.left + frame.count)
-        hazard = run(_one_hazard, (key, *sizes, own.width, frame.null.independent), replicates)
+        hazard = run(_one_hazard, (key, *sizes, own.width, not frame.null.slopes), replicates)
         for slot in range(self.laws):
             x = run(_one_look_up, (own.source, np.int32(slot)), hazard[frame.left :])
-            if own.rounding is not None or not frame.null.independent:
+            if own.rounding is not None or frame.null.slopes:
                 x = run(OrderedSampler.observed, own, x)
             values, converged, outside = program.interpret(frame, x)
             readings.append(own.reading(values, converged, x, outside))

@@ -18,8 +18,8 @@ from .._sampling.observations import file_notes
 from .._sampling.rounded import binned
 from .._sampling.schemes import Context, sample_of
 from .._sampling.values import omitted_note, sorted_rows
-from .._statistics.base import Statistic
-from .._statistics.user import UserStatistic
+from .._statistics.base import Statistic, parts_of
+from .._statistics.users_code import users_statistics
 from .._types import Known
 from .base import Given, Kind, Samples
 from .counts import Counts
@@ -81,15 +81,14 @@ def kind_of(null: AbstractNull, setting: Setting) -> type[Kind]:
     if others := [words for name, words in setting.given().items() if name not in kind.takes]:
         given = " and ".join(others).replace("this sample", "This sample")
         raise NotApplicableError(
-            f"{given} cannot go with {kind.claims(null, setting)}. {kind.limit}".strip()
+            f"{given} cannot go with {kind.claims(null, setting)}. {kind.needs}".strip()
         )
     return kind
 
 
 def _for_statistics(setting: Setting, statistics: Sequence[Statistic]) -> Setting:
     """Least squares leaves only sorted residuals, which a function of the units cannot use."""
-    parts = (part for statistic in statistics for part in statistic.parts())
-    reads_units = any(isinstance(part, UserStatistic) and part.reads_units for part in parts)
+    reads_units = any(each.reads_units for each in users_statistics(statistics))
     if setting.slopes is None and setting.covariates is not None and reads_units:
         return dataclasses.replace(setting, slopes="ml")
     return setting
@@ -105,7 +104,7 @@ def fitted(
     x: Any, null: AbstractNull, setting: Setting, statistics: Sequence[Statistic]
 ) -> Samples:
     """A caller's data. With no statistics, those of the usual battery are read."""
-    if isinstance(null, CountNull) and file_notes(x) is not None:
+    if null.has_whole_values and file_notes(x) is not None:
         x = x._as_counts or x
     given = Given(x, null, setting)
     x, setting, notes = _as_observed(x, null, setting, statistics)
@@ -159,9 +158,8 @@ def _as_observed(
     if isinstance(sample, Scheme):
         observed = dataclasses.replace(setting, scheme=sample, censored=(0, 0), resolution=None)
         return sample, observed, notes
-    parts = [part for statistic in statistics for part in statistic.parts()]
     resolution = setting.resolution if setting.axis is None else None
-    if bins := binned(sample, null, parts, resolution, setting.nan_policy):
+    if bins := binned(sample, null, parts_of(statistics), resolution, setting.nan_policy):
         setting = dataclasses.replace(setting, scheme=bins[0], resolution=None)
         return bins[0], setting, notes + bins[1]
     return sample.values, dataclasses.replace(setting, censored=sample[1:]), notes

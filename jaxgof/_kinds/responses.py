@@ -22,14 +22,15 @@ from .._simulation.quantiles import stack, table_of
 from .._simulation.sampler import of_replicates
 from .._statistics.base import Statistic
 from .._statistics.battery import members_for_counts, usual_members
+from .._statistics.forms import least_expected, reader_of
+from .._statistics.users_code import refuse_blind_code
 from .._wording import argument
 from ..laws._atoms import atoms_of
 from ..laws._combined import as_law
 from ..laws._discrete import DiscreteLaw, as_discrete_law
 from ..laws._samples import KeyedLaw, is_keyed
-from .base import Samples
+from .base import NullLaw, Samples, Untestable
 from .compound import AbstractCompoundKind
-from .incomplete_checks import refuse_blind_code
 from .log_odds import logistic_design, logistic_frame
 from .responses_fit import ResponseFit
 from .responses_sample import (
@@ -53,9 +54,8 @@ class Responses(AbstractCompoundKind):
     ends: CensoringTimes | Plans | AbstractSource | None = None
 
     takes: ClassVar[set[str]] = {"covariates", "offset", "slopes", "censoring", "resolution"}
-    limit: ClassVar[str] = "A regression needs one sample, with a row for each unit."
-    why_untestable: ClassVar[str] = "had a likelihood with no maximum"
-    least_testable: ClassVar[float] = 0.3
+    needs: ClassVar[str] = "A regression needs one sample, with a row for each unit."
+    untestable: ClassVar[Untestable] = Untestable("had a likelihood with no maximum", 0.7)
     remedy: ClassVar[str] = (
         "After maximum likelihood, use one of the fitted cdf, such as ad, cvm or ks. A function "
         "that names `fitted` or `covariates` always takes that fit."
@@ -129,8 +129,8 @@ class Responses(AbstractCompoundKind):
         return CensoredSample if has_residuals else SpreadSample
 
     @property
-    def has_ties(self) -> bool:
-        return isinstance(self.ends, Plans)
+    def null_law(self) -> NullLaw:
+        return NullLaw(has_ties=isinstance(self.ends, Plans))
 
     def as_law(self, law: Any) -> Any:
         if is_keyed(law):
@@ -138,13 +138,13 @@ class Responses(AbstractCompoundKind):
         return as_discrete_law(law) if self.null.has_whole_values else as_law(law)
 
     def usual_members(self) -> list[Statistic]:
-        members = usual_members("of_steps")
+        members = usual_members("steps")
         if self.sample_type is ExactCountSample:
             # A free size fits the dispersion, and outcomes of 0 or 1 have none of their own.
             is_set = "size" in self.null.free or np.max(self.null.largest) == 1
             members = members_for_counts(not is_set)
         elif self.sample_type is ExactSample:
-            members = usual_members("of_cells")
+            members = usual_members("cells")
         return [member for member in members if self.bind_built_in(member)]
 
     def bind(self, statistic: Statistic) -> Statistic:
@@ -162,14 +162,13 @@ class Responses(AbstractCompoundKind):
         if sample_type is ExactSample:
             applies = statistic.distribution_free and not statistic.runs_users_code
             return statistic.bind(logistic_design(self.design)) if applies else None
-        reader = {CensoredSample: "of_steps", ExactCountSample: "of_transforms"}.get(
-            sample_type, "of_cells"
-        )
-        applies = statistic.defines(reader) and not statistic.least_expected
+        # Only exact counts have the squares that their dispersion needs.
+        form = "cells" if sample_type is SpreadSample else sample_type.form
+        applies = bool(reader_of(statistic, form)) and not least_expected(statistic)
         return statistic.settled(self.design) if applies else None
 
     def sampler_of(self, source: LinearFit | AbstractSource | None) -> ResponseSampler:
-        frame = logistic_frame(self, of_built_ins=self.sample_type.reader is None)
+        frame = logistic_frame(self, of_built_ins=self.sample_type.form is None)
         return ResponseSampler(frame, self.null, self.sample_type, source, self.ends)
 
     def _source(self, law: Any) -> AbstractSource:

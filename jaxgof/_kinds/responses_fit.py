@@ -206,5 +206,5 @@ class ResponseFit(AbstractCompoundFit):
         low, high, *_ = self.responses.rows
         # Elsewhere a censored unit has a random point of its interval, like any other.
         sides = (1 * np.isinf(high) - np.isinf(low)) * (self.kind.sample_type is CensoredSample)
-        labels = "fitted value" + " of log x" * self.kind.null.z_is_logarithmic, _LABELS[1]
+        labels = "fitted value" + " of log x" * self.kind.null.logarithmic, _LABELS[1]
         return plots.Residuals(self.summaries["fitted"], self._normal_scores(), sides, labels)

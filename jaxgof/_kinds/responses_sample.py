@@ -108,7 +108,7 @@ class CensoredSample(ResponseSample):
     """Responses of a location-scale family, which are censored on one side."""
 
     null: LocationRegression
-    reader = "of_steps"
+    form = "steps"
 
     def empirical(self, estimator: Any = None) -> Steps:
         """The Kaplan-Meier cdf of the residuals, which stops as `Censored.comparable` does."""
@@ -125,7 +125,7 @@ class CensoredSample(ResponseSample):
 class SpreadSample(ResponseSample):
     """Each unit is spread evenly over its step of the cdf (Czado, Gneiting and Held, 2009)."""
 
-    reader = "of_transforms"
+    form = "transforms"
 
     def _below_and_mass(self) -> tuple[Vector, Vector]:
         low, high = self.null.bounds(self.units)

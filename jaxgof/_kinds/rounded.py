@@ -5,11 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._estimators.registry import usual_estimator
-from .._exact_laws.laws import ExactLaw
 from .._notes import note
 from .._nulls.base import AbstractNull
 from .._nulls.location_scale import LocationScale
-from .._numerics.elementary import Scalar, Vector
 from .._sampling.rounded import Rounding, heaps_at_an_end, rounding_like
 from .._sampling.values import grid_of
 from .._simulation.quantiles import table_of
@@ -17,7 +15,7 @@ from .._statistics.base import Statistic
 from .._statistics.evaluation import Evaluation, observe
 from .._statistics.fit_summaries import Estimates
 from ..laws import Law
-from .base import Simulation, untraceable
+from .base import NullLaw, Simulation, Untestable
 from .ordered import Ordered, OrderedFit
 from .ordered_sampler import OrderedSampler
 from .setting import Setting
@@ -25,8 +23,7 @@ from .setting import Setting
 
 class Rounded(Ordered):
     takes: ClassVar[set[str]] = {"resolution", "censored", "axis"}
-    why_untestable: ClassVar[str] = "were constant or rounded to outside the support"
-    least_testable: ClassVar[float] = 0.05
+    untestable: ClassVar[Untestable] = Untestable("were constant or rounded to outside the support")
 
     @classmethod
     def claims(cls, null: AbstractNull, setting: Setting) -> str | None:
@@ -34,28 +31,15 @@ class Rounded(Ordered):
         return f"samples with {given['resolution']}" if "resolution" in given else None
 
     @property
-    def is_pivotal(self) -> bool:
-        return False
-
-    @property
-    def has_ties(self) -> bool:
-        return True
+    def null_law(self) -> NullLaw:
+        return NullLaw(has_ties=True)
 
     def fit(self, rows: np.ndarray, seen: list[Evaluation]) -> "RoundedFit":
         return RoundedFit(self, rows, seen)
 
-    def exact_law(self, statistic: Statistic) -> ExactLaw | None:
-        return None
-
     def cautions(self, statistic: Statistic) -> list[str]:
         heaps = heaps_at_an_end(self.design.null, statistic.parts())
         return super().cautions(statistic) + ([note("rounded_study")] if heaps else [])
-
-    def in_a_trace(self, statistic: Statistic, x: Vector) -> Scalar:
-        if heaps_at_an_end(self.design.null, statistic.parts()):
-            # The values decide whether their bins are read instead.
-            raise untraceable(self.subject)
-        return super().in_a_trace(statistic, x)
 
     def sampler(self, law: Law) -> OrderedSampler:
         rounding = Rounding(np.float64(self.setting.resolution), 0.0)

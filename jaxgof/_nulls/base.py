@@ -3,7 +3,6 @@
 import abc
 import dataclasses
 import math
-from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
@@ -110,7 +109,8 @@ class AbstractNull(LeanModule):
         return "x/scale" if "scale" in self.reported else "x"
 
     @property
-    def z_is_logarithmic(self) -> bool:
+    def logarithmic(self) -> bool:
+        """Whether it is tested through the log of the distance from its lower bound."""
         return False
 
     def is_family_of(self, *kinds: type[Law]) -> bool:
@@ -201,23 +201,12 @@ class Null(AbstractNull):
     float32_limit: ClassVar[int] = 10_000
     # The estimator that stands in where the likelihood has no maximum.
     fallback: ClassVar[str] = "mps"
-    # Whether a sample is independent draws. If not, it is `observed` from unsorted ones.
-    independent: ClassVar[bool] = True
 
     @property
     def shapes(self) -> tuple[str, ...]:
         return tuple(
             name for name in self.free if name not in self.typical() or name in self.relevant
         )
-
-    @property
-    def logarithmic(self) -> bool:
-        """Whether the null is tested through the log of the distance from its lower bound."""
-        return False
-
-    @property
-    def z_is_logarithmic(self) -> bool:
-        return self.logarithmic
 
     @property
     def log_origin(self) -> Any:
@@ -234,12 +223,8 @@ class Null(AbstractNull):
         fit = self.fit_at(parameters, Normalised(y, jnp.zeros(()), jnp.ones(())))
         return (y - fit.loc) / fit.scale
 
-    def linear_form(self) -> tuple["Null", Callable[[Vector], Vector]]:
-        """The family whose moments are matched to fit this one, and the map of x to its scale."""
-        return self, lambda x: x
-
     def observed(self, draws: Vector) -> Vector:
-        """The sorted sample that these draws give."""
+        """The sorted sample that these draws give. They are sorted unless it has `slopes`."""
         return draws
 
     @property
@@ -247,12 +232,9 @@ class Null(AbstractNull):
         return True
 
     @property
-    def excludes_lower_bound(self) -> bool:
-        return False
-
-    @property
-    def excludes_upper_bound(self) -> bool:
-        return False
+    def open_ends(self) -> tuple[bool, bool]:
+        """Whether the support leaves out its lower bound, and its upper one."""
+        return False, False
 
     @abc.abstractmethod
     def normalise(self, x: Vector, ranks: Ranks) -> Normalised: ...
@@ -301,12 +283,8 @@ class Null(AbstractNull):
         """The parameters of some member."""
         return dict.fromkeys(self.free, np.float64(0.5)) | self.typical()
 
-    def is_positive(self, name: str) -> bool:
-        """Whether a parameter must stay above zero."""
-        return name != "loc"
-
     def parameter_range(self, name: str) -> tuple[float, float]:
-        return 0.0 if self.is_positive(name) else -math.inf, math.inf
+        return -math.inf if name == "loc" else 0.0, math.inf
 
     def quantiles(self, fits: dict[str, np.ndarray], p: np.ndarray) -> np.ndarray:
         def of_one(shared: tuple[Null, Vector], *values: Scalar) -> Vector:
@@ -320,9 +298,9 @@ class Null(AbstractNull):
 
     def moved(self, name: str, start: dict[str, Any], step: Scalar) -> Scalar:
         """One parameter after a step from `start`, in units in which 1 is a natural step."""
-        if self.is_positive(name):
+        if is_positive(self, name):
             return start[name] * jnp.exp(step)
-        has_a_unit = name == "loc" and "scale" in start and self.is_positive("scale")
+        has_a_unit = name == "loc" and "scale" in start and is_positive(self, "scale")
         return start[name] + step * (start["scale"] if has_a_unit else 1.0)
 
     def costly_law(self, parameters: dict[str, Any]) -> Law | None:
@@ -344,10 +322,6 @@ class Null(AbstractNull):
     def known_values(self) -> dict[str, Any]:
         return {name: value for name, value in self.typical().items() if name not in self.free}
 
-    @abc.abstractmethod
-    def invariant_form(self, x: np.ndarray) -> np.ndarray:
-        """Quantiles with the free location and scale taken out, to compare laws by."""
-
     def cautions(self, n: int, fitted: dict[str, Any], rounded: bool) -> list[str]:
         """What a user should know of the bootstrap at this fit. docs/nulls.md has the sizes."""
         if self.shapes and rounded:
@@ -364,9 +338,18 @@ class Null(AbstractNull):
 
     def excludes(self, x: Vector) -> Bool[Array, ""]:
         """Whether this sorted sample is impossible under the null."""
-        low, high = self.support()
-        below = x[0] <= low if self.excludes_lower_bound else x[0] < low
-        return jnp.asarray(below | (x[-1] >= high if self.excludes_upper_bound else x[-1] > high))
+        return jnp.logical_or(*beyond_the_support(self, x[0], x[-1]))
+
+
+def is_positive(null: AbstractNull, name: str) -> bool:
+    """Whether a parameter must stay above zero."""
+    return null.parameter_range(name)[0] == 0
+
+
+def beyond_the_support(null: Null, lowest: Any, highest: Any) -> tuple[Any, Any]:
+    (low, high), (is_open_below, is_open_above) = null.support(), null.open_ends
+    below = lowest <= low if is_open_below else lowest < low
+    return below, highest >= high if is_open_above else highest > high
 
 
 def true_values(null: AbstractNull, at: Any) -> dict[str, float]:

@@ -69,7 +69,7 @@ class CountNull(AbstractNull):
     #: From the parameters, by name, to the law.
     law: ClassVar[Any]
     #: Whether the fit sees the values through their logs.
-    logarithmic: ClassVar[bool] = False
+    fits_logs: ClassVar[bool] = False
 
     @property
     def free(self) -> tuple[str, ...]:
@@ -316,7 +316,7 @@ def _zeta_from(a: Scalar, first: float) -> Scalar:
 
 class ZipfNull(CountNull):
     law: ClassVar[Any] = _discrete.zipf
-    logarithmic: ClassVar[bool] = True
+    fits_logs: ClassVar[bool] = True
 
     def support(self) -> tuple[float, float]:
         return 1, math.inf

@@ -134,9 +134,6 @@ class CustomNull(Null):
     def typical(self) -> dict[str, Any]:
         return {k: v for k, v in self.values.items() if k in self.known | self.definition.pivotal}
 
-    def invariant_form(self, x: np.ndarray) -> np.ndarray:
-        return x
-
     def fit_at(self, parameters: dict[str, Any], data: Normalised) -> Fit:
         return Fit(0.0, 1.0, self.member(parameters))
 
@@ -150,8 +147,8 @@ class CustomNull(Null):
     def example(self) -> dict[str, Any]:
         return dict(self.values)
 
-    def is_positive(self, name: str) -> bool:
-        return name in self.definition.positive
+    def parameter_range(self, name: str) -> tuple[float, float]:
+        return 0.0 if name in self.definition.positive else -math.inf, math.inf
 
     def at(self, parameters: dict[str, Any]) -> tuple[Null, Law]:
         # The replicates' fits start from the truth.

@@ -33,8 +33,8 @@ class DefectiveWeibull(Null):
         return 0.0, math.inf
 
     @property
-    def excludes_lower_bound(self) -> bool:
-        return True
+    def open_ends(self) -> tuple[bool, bool]:
+        return True, False
 
     def typical(self) -> dict[str, Any]:
         return {"scale": _EXAMPLE["scale"]} | self.known
@@ -74,7 +74,4 @@ class DefectiveWeibull(Null):
         self._refuse()
 
     def maximise_likelihood(self, y: Vector, ranks: Ranks) -> NoReturn:
-        self._refuse()
-
-    def invariant_form(self, x: np.ndarray) -> NoReturn:
         self._refuse()

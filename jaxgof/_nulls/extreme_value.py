@@ -23,7 +23,7 @@ from .._numerics.newton import Expansion, Point, level_where, maximise, reparame
 from .._order_statistics.ranks import Ranks
 from . import extreme_value_likelihood
 from .base import Fit, Normalised, Null
-from .location_scale import exponentiated, placed, swap_shape_and_scale
+from .location_scale import exponentiated, swap_shape_and_scale
 
 # A Weibull or lognormal bends only one way. At this bend it is all but straight.
 _LEAST_BEND = 0.005
@@ -80,8 +80,10 @@ class ExtremeValueNull(Null):
     def standardised_support(self) -> tuple[float, float]:
         return (0.0 if self._one_way or self.origin is not None else -math.inf), math.inf
 
-    def is_positive(self, name: str) -> bool:
-        return name == "scale" or (name == "shape" and self._one_way)
+    def parameter_range(self, name: str) -> tuple[float, float]:
+        return 0.0 if name == "scale" or (
+            name == "shape" and self._one_way
+        ) else -math.inf, math.inf
 
     def moving_ends(self) -> tuple[bool, bool]:
         return self.origin is None, not self._one_way
@@ -172,9 +174,6 @@ class ExtremeValueNull(Null):
     def typical(self) -> dict[str, Any]:
         known = {} if self.shape is None else {"shape": self.shape}
         return {"loc": 0.0 if self.origin is None else self.origin, "scale": 1.0, **known}
-
-    def invariant_form(self, x: np.ndarray) -> np.ndarray:
-        return placed(x, self.origin, None)
 
     def standard(self, shapes: dict[str, Any]) -> tuple[Null, laws.Law]:
         null = self if self.origin is None else dataclasses.replace(self, origin=np.float64(0))

@@ -18,7 +18,6 @@ from .._order_statistics.ranks import Ranks
 from .._wording import argument
 from .base import Fit, Normalised, Null
 from .likelihood import censored_terms
-from .location_scale import placed
 
 # The incomplete gamma function takes √shape terms, and its prefactor loses digits.
 LARGEST_SHAPE, _LARGEST_SIMULATED = 1e7, 1e6
@@ -49,8 +48,8 @@ class GammaNull(Null):
         return ("shape",) * (self.shape is None) + ("scale",) * (self.scale is None)
 
     @property
-    def excludes_lower_bound(self) -> bool:
-        return True
+    def open_ends(self) -> tuple[bool, bool]:
+        return True, False
 
     def support(self) -> tuple[Any, Any]:
         return self.origin, math.inf
@@ -102,9 +101,6 @@ class GammaNull(Null):
     def typical(self) -> dict[str, Any]:
         known = {} if self.shape is None else {"shape": self.shape}
         return {"loc": self.origin, "scale": 1.0 if self.scale is None else self.scale, **known}
-
-    def invariant_form(self, x: np.ndarray) -> np.ndarray:
-        return placed(x, self.origin, self.scale)
 
     def standard(self, shapes: dict[str, Any]) -> tuple[Null, laws.Law]:
         shape = shapes.get("shape", self.shape)

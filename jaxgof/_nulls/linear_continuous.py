@@ -16,7 +16,7 @@ from .._numerics.elementary import Scalar, Vector, curvature, exp, expm1_excess,
 from .._numerics.gamma_draws import log_gammas
 from .._numerics.random import Draws
 from .._numerics.special import log_gamma_density
-from .base import Null
+from .base import Null, is_positive
 from .gamma import LARGEST_SHAPE, shape_from
 from .likelihood import Tails
 from .linear import AbstractLinearNull, Common, LinearFit, Member, Units
@@ -137,7 +137,7 @@ class FamilyRegression(AbstractContinuousRegression):
 
     def example(self) -> Common:
         """A shape with a sign is small, so that any end of the support is far away."""
-        return {name: 1.0 if self.family.is_positive(name) else 0.05 for name in self.free_common}
+        return {name: 1.0 if is_positive(self.family, name) else 0.05 for name in self.free_common}
 
     def rough_fit(self, y: Vector) -> LinearFit:
         (weights, left), common = self._least_squares(y), self.known | self.example()
@@ -238,7 +238,7 @@ class LocationRegression(AbstractContinuousRegression):
         return f"({'x' if self.origin is None else 'log(x)'} - fitted)/its scale, sorted"
 
     @property
-    def z_is_logarithmic(self) -> bool:
+    def logarithmic(self) -> bool:
         return self.origin is not None
 
     @property

@@ -50,11 +50,6 @@ def centred(x: Vector, ranks: Ranks, loc: Any, scale: Any) -> Normalised:
     return Normalised(once(y), centre, spread)
 
 
-def placed(x: np.ndarray, loc: Any, scale: Any) -> np.ndarray:
-    y = x - (x.mean() if loc is None else loc)
-    return y / (np.abs(y).mean() if scale is None else scale)
-
-
 class LocationScale(Null):
     """x, or log(x - origin) if `origin` is set, is `loc + scale Z` with Z drawn from `law`.
 
@@ -97,8 +92,8 @@ class LocationScale(Null):
         )
 
     @property
-    def excludes_lower_bound(self) -> bool:
-        return self.logarithmic and not self._has_a_threshold
+    def open_ends(self) -> tuple[bool, bool]:
+        return self.logarithmic and not self._has_a_threshold, False
 
     @property
     def _has_a_threshold(self) -> bool:
@@ -198,9 +193,6 @@ class LocationScale(Null):
             return {"loc": loc, "scale": scale}
         shape = swap_shape_and_scale(self.law, scale)
         return {"shape": shape, "scale": _exp(loc) / self.unit, "loc": self.origin}
-
-    def invariant_form(self, x: np.ndarray) -> np.ndarray:
-        return placed(np.log(x - self.origin) if self.logarithmic else x, self.loc, self.scale)
 
     def standard(self, shapes: dict[str, Any]) -> tuple[Null, laws.Law]:
         def reset(value: Any, to: float) -> Any:

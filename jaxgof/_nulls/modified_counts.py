@@ -60,7 +60,7 @@ class ModifiedCounts(CountNull):
                 f"No zero could be recorded, so the {null} null cannot be fitted. Use "
                 f"{null.base} with the same truncation."
             )
-        by_formula, ends = null.logarithmic and high == math.inf, (low, high, top)
+        by_formula, ends = null.fits_logs and high == math.inf, (low, high, top)
         if null.free and not by_formula and any(_FARTHEST_BOUND < k < math.inf for k in ends):
             raise NotApplicableError(
                 f"The {null} null takes bounds and open classes up to {_FARTHEST_BOUND} only. For "
@@ -73,8 +73,8 @@ class ModifiedCounts(CountNull):
         return "zeros" in self.reported
 
     @property
-    def logarithmic(self) -> bool:  # type: ignore[override]
-        return self.base.logarithmic
+    def fits_logs(self) -> bool:  # type: ignore[override]
+        return self.base.fits_logs
 
     @property
     def fits_an_end(self) -> bool:

@@ -5,13 +5,11 @@ v = log(1 + (e^λ - 1) w)/λ. Here t has the law in `log_gamma`, with e = λ/b: 
 """
 
 import math
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from .. import laws
 from .._numerics import log_gamma
@@ -31,7 +29,6 @@ from .._order_statistics.ranks import Ranks
 from ..laws._pearson import LOG_TEN
 from .base import Fit, Normalised, Null
 from .extreme_value import MOST_BEND
-from .location_scale import placed
 
 
 class _Likelihood:
@@ -123,8 +120,8 @@ class PearsonNull(Null):
     def standardised_support(self) -> tuple[float, float]:
         return -math.inf, math.inf
 
-    def is_positive(self, name: str) -> bool:
-        return name == "scale"
+    def parameter_range(self, name: str) -> tuple[float, float]:
+        return 0.0 if name == "scale" else -math.inf, math.inf
 
     def moving_ends(self) -> tuple[bool, bool]:
         return True, True
@@ -171,9 +168,6 @@ class PearsonNull(Null):
     def typical(self) -> dict[str, Any]:
         return {"loc": 0.0, "scale": 1.0} | ({} if self.shape is None else {"shape": self.shape})
 
-    def invariant_form(self, x: np.ndarray) -> np.ndarray:
-        return placed(x, None, None)
-
     def standard(self, shapes: dict[str, Any]) -> tuple[Null, laws.Law]:
         return self, laws.Pearson3(shapes.get("shape", self.shape))
 
@@ -190,14 +184,15 @@ class LogPearsonNull(PearsonNull):
         return "(log10(x) - loc)/scale"
 
     @property
-    def excludes_lower_bound(self) -> bool:
-        return True
+    def open_ends(self) -> tuple[bool, bool]:
+        return True, False
 
     def support(self) -> tuple[Any, Any]:
         return 0.0, math.inf
 
-    def linear_form(self) -> tuple[Null, Callable[[Vector], Vector]]:
-        return PearsonNull(self.name, self.reported, self.shape), lambda x: log(x) / LOG_TEN
+    @property
+    def of_logs(self) -> PearsonNull:
+        return PearsonNull(self.name, self.reported, self.shape)
 
     def normalise(self, x: Vector, ranks: Ranks) -> Normalised:
         y, _, spread = super().normalise(once(log(x / x[0])), ranks)
@@ -209,16 +204,13 @@ class LogPearsonNull(PearsonNull):
 
     def fit_at(self, parameters: dict[str, Any], data: Normalised) -> Fit:
         in_tens = Normalised(data.y, data.centre / LOG_TEN, data.spread / LOG_TEN)
-        return self.linear_form()[0].fit_at(parameters, in_tens)
+        return self.of_logs.fit_at(parameters, in_tens)
 
     def member(self, parameters: dict[str, Any]) -> laws.Law:
         return laws.LogPearson3(parameters["shape"], parameters["loc"], parameters["scale"])
 
     def typical(self) -> dict[str, Any]:
         return super().typical() | {"scale": 0.25}
-
-    def invariant_form(self, x: np.ndarray) -> np.ndarray:
-        return placed(np.log(x), None, None)
 
     def standard(self, shapes: dict[str, Any]) -> tuple[Null, laws.Law]:
         return self.at(shapes)

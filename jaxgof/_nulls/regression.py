@@ -24,7 +24,6 @@ class RegressionErrors(LocationScale):
 
     basis: Any = None
 
-    independent: ClassVar[bool] = False
     float32_limit: ClassVar[int] = 0
 
     @property

@@ -17,7 +17,7 @@ from .._numerics.special import stirling_error
 from .._order_statistics.ranks import Ranks
 from .base import Fit, Normalised, Null, Parameters
 from .likelihood import log_likelihood
-from .location_scale import centred, placed
+from .location_scale import centred
 from .location_scale_likelihood import rough_fit
 from .location_scale_search import Free
 from .search import after_steps, climb
@@ -49,12 +49,9 @@ class AbstractRegularNull(Null):
         return tuple(k for k in (*self.shape_names, "loc", "scale") if k not in self.known)
 
     @property
-    def excludes_lower_bound(self) -> bool:
-        return math.isfinite(self.standardised_support()[0])
-
-    @property
-    def excludes_upper_bound(self) -> bool:
-        return math.isfinite(self.standardised_support()[1])
+    def open_ends(self) -> tuple[bool, bool]:
+        low, high = self.standardised_support()
+        return math.isfinite(low), math.isfinite(high)
 
     def standardised_support(self) -> tuple[float, float]:
         return self.kind(*[1.0] * len(self.shape_names)).support()
@@ -103,9 +100,6 @@ class AbstractRegularNull(Null):
 
     def typical(self) -> Parameters:
         return {"loc": 0.0, "scale": 1.0} | self.known
-
-    def invariant_form(self, x: np.ndarray) -> np.ndarray:
-        return placed(x, self.known.get("loc"), self.known.get("scale"))
 
     def standard(self, shapes: Parameters) -> tuple[Null, laws.Law]:
         units = {"loc": np.float64(0), "scale": np.float64(1)}

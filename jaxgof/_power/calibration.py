@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
+from .._errors import InputError, NotApplicableError
 from .._kinds.base import Kind
 from .._numerics.random import Stream
 from .._simulation.engine import Values
@@ -18,6 +18,7 @@ from .._simulation.kernel import Thresholds
 from .._simulation.paired import Paired, PairedOnHost
 from .._simulation.run_options import RunOptions
 from .._simulation.sampler import Sampler
+from .._statistics.base import parts_of
 from .._statistics.battery import KNOTS, Battery, knot_quantiles
 from .._statistics.fit_summaries import FittedParameter
 from .plan import engine_for
@@ -44,7 +45,7 @@ def calibrated_under(kind: Kind, law: Any, settings: RunOptions) -> Kind:
     """As at a typical fit to this law."""
     if not batteries_of(kind):
         return kind
-    if not kind.is_pivotal:
+    if not kind.null_law.is_pivotal:
         stream = Stream.CALIBRATION_BOOTSTRAP
         return calibrated(kind, lambda own: paired(own, law, settings.seed, stream), settings)
     names = kind.design.null.shapes
@@ -54,15 +55,27 @@ def calibrated_under(kind: Kind, law: Any, settings: RunOptions) -> Kind:
     return calibrated_at(kind, dict(zip(names, medians, strict=True)), settings)
 
 
+def shared_estimator(kind: Kind) -> Any:
+    """That at whose estimates `test` simulates all its statistics, unless it is the usual one."""
+    estimators = dict.fromkeys(part.users_estimator for part in parts_of(kind.statistics))
+    own = next(filter(None, estimators), None)
+    if own and len(estimators) > 1:
+        raise NotApplicableError(
+            f"For {kind.subject}, each estimator has a bootstrap of its own. Study the "
+            f"statistics that use {own} in a separate call."
+        )
+    return kind.bootstrap_estimator(kind.statistics[0])
+
+
 def paired(kind: Kind, law: Any, seed: int, stream: Stream) -> Paired:
     sampler = kind.sampler(law)
     pairs = PairedOnHost if isinstance(sampler, HostSampler) else Paired
-    return pairs.of(sampler, seed, stream, estimator=kind.shared_estimator())
+    return pairs.of(sampler, seed, stream, estimator=shared_estimator(kind))
 
 
 def with_estimates(kind: Kind, names: Sequence[str]) -> Kind:
     """Its last statistics are then those of the parameters at which `test` would simulate."""
-    estimator = kind.shared_estimator()
+    estimator = shared_estimator(kind)
     estimates = [kind.bind(FittedParameter(name=name, estimator=estimator)) for name in names]
     return kind.with_statistics([*kind.statistics, *estimates])
 

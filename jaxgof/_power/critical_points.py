@@ -6,6 +6,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._kinds.base import Kind
+from .._kinds.refusals import no_law
 from .._notes import note
 from .._simulation import critical
 from .._simulation.counting import unconverged_note
@@ -25,7 +26,7 @@ def critical_points(
     statistics, shares, n = kind.statistics, plan.shares(kind), kind.design.n
     exact = [plan.exact_law(kind, statistic) for statistic in statistics]
     if plan.method == "exact" and None in exact:
-        raise kind.no_law(statistics[exact.index(None)], "exact")
+        raise no_law(statistics[exact.index(None)], kind.subject, "exact")
     needed, found = shares * np.array([law is None for law in exact])[:, None, None], []
     worst = critical.Failures(0, 0)
     for label, engine in engines.items():
@@ -40,10 +41,10 @@ def critical_points(
             if law := exact[place[0]]:
                 points.points[place], points.size[place] = law.point(shares[place], place[1] == 1)
         found.append(points)
-    if not plan.is_as_released and worst.refused > kind.most_untestable(reps):
+    if not plan.is_as_released and worst.refused > kind.untestable.most(reps):
         raise InputError(
             f"{worst.refused} of {reps} samples from the {kind.design.null} null at n = {n} "
-            f"{kind.why_untestable}, so `test` would give no p-value."
+            f"{kind.untestable.why}, so `test` would give no p-value."
         )
     plan.notes += unconverged_note(worst.unconverged, reps, f"the null at n = {n}")
     if worst.refused:
@@ -53,7 +54,7 @@ def critical_points(
                 count=worst.refused,
                 reps=reps,
                 n=n,
-                fault=kind.why_untestable,
+                fault=kind.untestable.why,
             )
         )
     infinite = (np.isinf([each.points for each in found]) & (needed > 0)).any(axis=(0, 2, 3))

@@ -17,6 +17,7 @@ from .._programs.code import Code, codes_in
 from .._simulation.agreement import CodeRecords
 from .._statistics.base import Statistic
 from .._statistics.battery import Battery
+from .._statistics.users_code import users_codes
 from ..laws._combined import is_builtin
 from ..laws._discrete import DiscreteLaw
 from ..laws._foreign import ForeignLaw
@@ -108,7 +109,7 @@ def _unusual_rows(design: Design) -> np.ndarray:
 def statistic_records(kind: Kind, statistic: Statistic) -> list[Record]:
     records: list[Record] = []
     for part in statistic.parts():
-        codes = part.users_code(kind.design)
+        codes = users_codes(part, kind.design)
         records += map(_record, codes)
         if any(code.opaque for code in codes):
             # What cannot be traced is known by its values.

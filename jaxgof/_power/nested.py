@@ -14,7 +14,7 @@ from .._simulation.host import HostSampler
 from .._simulation.kernel import Thresholds
 from .._simulation.nested import Nested, NestedOnHost, Wanted
 from .._simulation.sequential import StoppingRule
-from .calibration import calibrated_under, uncalibrated
+from .calibration import calibrated_under, shared_estimator, uncalibrated
 from .plan import Plan, engine_for
 from .powers import Powers, power_and_error, sample_notes
 
@@ -39,14 +39,14 @@ def nested(kind: Kind, law: Any, shares: Sides, *, inner: int, reps: int, seed: 
         shares=shares,
         relative=np.array([each.relative for each in ties]),
         floor=np.array([each.floor(np.zeros(1)) for each in ties]),
-        most_refused=np.float64(1 - kind.least_testable),
+        most_refused=np.float64(kind.untestable.most_share),
     )
     fields: dict[str, Any] = {
-        "estimator": kind.shared_estimator(),
+        "estimator": shared_estimator(kind),
         "rule": rule,
         "reps": np.int64(reps),
         "refuses_unconverged": kind.refuses_unconverged,
-        "measures_size": kind.has_ties or any(each.discrete for each in kind.statistics),
+        "measures_size": kind.null_law.has_ties or any(each.discrete for each in kind.statistics),
     }
     if isinstance(sampler, HostSampler):
         wanted = Wanted(kind.design, kind.statistics)

@@ -59,7 +59,7 @@ def counted_powers(
     variance = (((looser - stricter) / plan.reps * points.noise) ** 2).sum(axis=2)
     power, se = power_and_error(rejected, variance, plan.reps)
     # Further rows are the estimates.
-    count, found = len(kind.statistics) - len(kind.fitted_numbers or ()), {}
+    count, found = len(kind.statistics) - len(kind.null_law.fitted_numbers or ()), {}
     size = points.size.sum(axis=1)[:count]
     for k, label in enumerate(alternatives):
         plan.notes += sample_notes(

@@ -12,7 +12,8 @@ from .. import _arguments as arguments
 from .._errors import one_of
 from .._exact_laws.laws import ExactLaw
 from .._kinds import registry as kinds
-from .._kinds.base import Kind, z_sentence
+from .._kinds.base import Kind, surprising_z, z_sentence
+from .._kinds.refusals import no_law
 from .._kinds.setting import Setting
 from .._notes import note
 from .._nulls.registry import NullLike, any_null
@@ -97,8 +98,8 @@ class Plan:
         #: One for each size.
         self.kinds = [kind.with_null(self.null) for kind in planned]
         self.first = self.kinds[0]
-        if self.method == "exact" and not self.first.is_pivotal:
-            raise self.first.no_law(self.first.statistics[0], "exact")
+        if self.method == "exact" and not self.first.null_law.is_pivotal:
+            raise no_law(self.first.statistics[0], self.first.subject, "exact")
         self._columns = arguments.sweep_columns(statistics, self.statistics)
         self.notes = list(self.null.notes)
         for kind in self.kinds:
@@ -112,9 +113,9 @@ class Plan:
 
     def _choose_the_bootstrap(self) -> None:
         asked, kind = self.options.bootstrap, self.first
-        numbers = kind.fitted_numbers
+        numbers = kind.null_law.fitted_numbers
         #: Whether every release has found the critical values in one way.
-        self._is_plain = kind.is_pivotal and len(kind.design.null.shapes) <= 1
+        self._is_plain = kind.null_law.is_pivotal and len(kind.design.null.shapes) <= 1
         is_old = bool(self._stored) and not self._stored.get("bootstrap")
         self.is_as_released = asked == "warp" or is_old
         self.bootstrap: Method = "nested"
@@ -141,7 +142,8 @@ class Plan:
         self.null_reps = self.given_null_reps or min(self.reps, _MOST_NULL_REPS)
 
     def exact_law(self, kind: Kind, statistic: Statistic) -> ExactLaw | None:
-        return None if self.method == "simulate" else kind.exact_law(statistic)
+        is_usable = self.method != "simulate" and kind.null_law.has_exact_laws
+        return statistic.exact_law(kind.design) if is_usable else None
 
     def _all_exact(self) -> bool:
         return all(self.exact_law(self.first, statistic) for statistic in self.first.statistics)
@@ -253,7 +255,7 @@ class Plan:
         """`method` is a sentence for the title, and `further` goes into `about`."""
         kind, observed = self.first, self.options.setting.described()
         design, seed = kind.design, self.settings.seed
-        if not (kind.has_ties or any(each.discrete for each in kind.statistics)):
+        if not (kind.null_law.has_ties or any(each.discrete for each in kind.statistics)):
             records = [{k: v for k, v in record.items() if k != "size"} for record in records]
         records = [record | self._columns[record["statistic"]] for record in records]
         about = {
@@ -270,13 +272,14 @@ class Plan:
         parts += [f"{name} {value}" for name, value in observed.items()]
         if self.options.setting.covariates is not None:
             about["covariates"] = design.null.slopes
-            fit = "least squares" if kind.is_pivotal else "maximum likelihood"
+            fit = "least squares" if kind.null_law.is_pivotal else "maximum likelihood"
             parts.append(f"on {design.null.slopes} covariate(s) by {fit}")
         exact = study == "critical_values" and self._all_exact()
         how = "exact" if exact else f"{about['reps']} replicates, seed {seed}"
         title = f"{', '.join(parts)} ({how})"
-        if method or kind.z_formula:
-            title += "." + (method and f" {method}") + z_sentence(kind.z_formula)
+        z_formula = surprising_z(design.null, kind.statistics)
+        if method or z_formula:
+            title += "." + (method and f" {method}") + z_sentence(z_formula)
         return Table(records, study, title, tuple(dict.fromkeys(self.notes)), about | further)
 
 

@@ -53,7 +53,7 @@ def sample_notes(
                 count=untestable,
                 reps=reps,
                 source=source,
-                fault=kind.why_untestable,
+                fault=kind.untestable.why,
             )
         )
     return notes

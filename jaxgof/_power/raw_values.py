@@ -92,7 +92,7 @@ def simulate(
         notes.append(note("impossible_give_nan", count=kept.impossible, reps=reps))
     if untestable := np.isnan(kept.values).any(axis=0).sum() - kept.impossible:
         notes.append(
-            note("untestable_give_nan", count=untestable, reps=reps, fault=kind.why_untestable)
+            note("untestable_give_nan", count=untestable, reps=reps, fault=kind.untestable.why)
         )
     for each in notes:
         warnings.warn(each, RuntimeWarning, stacklevel=4)

@@ -307,8 +307,8 @@ def _in_words(plan: Plan, powers: Powers) -> str:
     if powers.method == "table":
         return (
             f"The bootstrap is tabulated over the fitted "
-            f"{' and '.join(plan.first.fitted_numbers or ())}, and stands for {powers.null_reps} "
-            "replicates."
+            f"{' and '.join(plan.first.null_law.fitted_numbers or ())}, and stands for "
+            f"{powers.null_reps} replicates."
         )
     if powers.method == "nested":
         start = "Each sample"

@@ -39,7 +39,7 @@ _MOST_DOUBT = 2.0
 
 def further_reps(plan: Plan, alternatives: int) -> int:
     """Those of the first table."""
-    count = len(plan.first.fitted_numbers or ())
+    count = len(plan.first.null_law.fitted_numbers or ())
     return _SHARED[count].size ** count * plan.null_reps + PILOT_REPS * alternatives
 
 
@@ -54,14 +54,14 @@ class _Table(NamedTuple):
 
 def tabulated_powers(plan: Plan, kind: Kind, alternatives: Mapping[str, Any]) -> dict[str, Powers]:
     """Against those alternatives for which a table is good enough."""
-    names = kind.fitted_numbers
+    names = kind.null_law.fitted_numbers
     assert names
     kind = uncalibrated(with_estimates(kind, names))
     settings = shared_settings(plan, kind, alternatives)
     found = _by_one_table(plan, kind, alternatives, settings, _SHARED[len(names)], "")
     for k, (label, law) in enumerate(alternatives.items()):
         # More nodes seldom help where values tie.
-        if label not in found and not kind.has_ties:
+        if label not in found and not kind.null_law.has_ties:
             span = _OWN[len(names)]
             settings.progress.skip(-(span.size ** len(names) * plan.null_reps) * kind.design.count)
             found |= _by_one_table(plan, kind, {label: law}, settings, span, f"/alternative {k}")
@@ -104,7 +104,7 @@ def _by_one_table(
 def _table(
     plan: Plan, kind: Kind, laws: Sequence[Any], settings: RunOptions, span: np.ndarray, name: str
 ) -> _Table:
-    names, rows = kind.fitted_numbers, len(kind.statistics)
+    names, rows = kind.null_law.fitted_numbers, len(kind.statistics)
     assert names
     points = np.zeros((rows, 2, 3 * len(plan.levels) * span.size ** len(names)))
     like = Thresholds(points, grid=np.tile(span, (len(names), 1)))

@@ -45,7 +45,7 @@ def _verdicts(plan: Plan, kind: Kind, law: Any, label: str, name: str) -> Verdic
     if kind.knots:
         sampler = paired(kind, law, settings.seed, Stream.BOOTSTRAP)
     engine = engine_for(kind, [sampler], Stream.ALTERNATIVE, settings)
-    fewest = KEPT_VALUES if kind.is_pivotal else _KEPT_PAIRS
+    fewest = KEPT_VALUES if kind.null_law.is_pivotal else _KEPT_PAIRS
     wanted = min(reps, max(fewest, int(200 / shares[shares > 0].min())))
     like = Ladder.placeholder(shares) if reps > wanted else None
     kept = keep_values(engine, f"{name}/pairs", wanted, like)
@@ -59,10 +59,10 @@ def _verdicts(plan: Plan, kind: Kind, law: Any, label: str, name: str) -> Verdic
         verdicts = ladder.verdicts(ladder.count(kept.values) + tally.beyond[0])
         unconverged += int(tally.unconverged[0])
         impossible += int(tally.impossible[0])
-    if verdicts.without_bootstrap > kind.most_untestable(reps):
+    if verdicts.without_bootstrap > kind.untestable.most(reps):
         raise InputError(
             f"Under the {kind.design.null} null as fitted to {label}, {verdicts.without_bootstrap} "
-            f"of {reps} bootstrap samples {kind.why_untestable}, so no honest answer exists. The "
+            f"of {reps} bootstrap samples {kind.untestable.why}, so no honest answer exists. The "
             "fits may be too extreme."
         )
     untestable = reps - impossible - verdicts.tested

@@ -17,6 +17,7 @@ from .._numerics.random import Draws
 from .._order_statistics.recorded import Recorded
 from .._statistics.empirical import Cells, Steps
 from .._statistics.evaluation import snug_length
+from .._statistics.forms import Form
 from ..laws._restricted import Truncated
 
 
@@ -34,8 +35,8 @@ class Scheme(eqx.Module):
     low: Any = eqx.field(default=None, kw_only=True)
     high: Any = eqx.field(default=None, kw_only=True)
 
-    #: The method of a statistic that reads its `empirical` law.
-    reader: ClassVar[str]
+    #: That of its `empirical` law.
+    form: ClassVar[Form]
     #: Whether it has `recorded`, and `mapped`.
     shows_units: ClassVar[bool] = False
     can_be_mapped: ClassVar[bool] = False

@@ -27,6 +27,7 @@ from .._numerics.searching import broken_line, weight_below
 from .._numerics.sorting import sorted_finite
 from .._order_statistics.recorded import Recorded, kaplan_meier_jumps
 from .._statistics.empirical import Steps
+from .._statistics.forms import Form
 from ..laws._restricted import Defective, Reflected
 from .base import Room, Scheme, padded
 from .censoring_times import reverse_kaplan_meier
@@ -65,7 +66,7 @@ class Censored(Scheme):
     #: False only in a study that resumes from before the statistics stopped at thin ages.
     thins: bool = eqx.field(static=True, default=True)
 
-    reader: ClassVar[str] = "of_steps"
+    form: ClassVar[Form] = "steps"
     shows_units: ClassVar[bool] = True
     can_be_mapped: ClassVar[bool] = True
 

@@ -14,6 +14,7 @@ from .._numerics.elementary import Vector
 from .._numerics.random import Draws
 from .._order_statistics.recorded import Recorded
 from .._statistics.empirical import Excess
+from .._statistics.forms import Form
 from .base import Room, Scheme
 from .censored import Censored
 from .excess import Points, as_cells, excess_units
@@ -36,7 +37,7 @@ class Coarse(Scheme):
     first: Any = None
     last: Any = None
 
-    reader: ClassVar[str] = "of_cells"
+    form: ClassVar[Form] = "cells"
     shows_units: ClassVar[bool] = True
 
     @classmethod

@@ -36,7 +36,7 @@ class CellModel(eqx.Module):
         bulk = np.searchsorted(np.cumsum(np.exp(cells.log_mass)), 0.75) + 1
         dense = np.array_equal(cells.values[:bulk], np.arange(bulk))
         # A heavy tail's last cell is always empty, but its square would overflow in a fit.
-        x = cells.values if null.logarithmic else cells.values.clip(-1e100, 1e100)
+        x = cells.values if null.fits_logs else cells.values.clip(-1e100, 1e100)
         return cls(
             # The cells already hold a specified law, so all such laws share one trace.
             null=null if null.free else SpecifiedCounts("", (), {}, None),  # type: ignore[arg-type]
@@ -74,7 +74,7 @@ class ExactFits(eqx.Module):
 class CountSample(AbstractSample):
     """`counts` in the model's cells. Only a user's code needs `x`, the sorted values themselves."""
 
-    reader = "of_counts"
+    form = "counts"
 
     def __init__(
         self, model: CellModel, constants: dict[str, Any], counts: Vector, x: Vector | None

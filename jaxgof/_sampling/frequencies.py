@@ -11,7 +11,7 @@ from .._nulls.counts import CountNull, SpecifiedCounts, Values
 from .._nulls.modified_counts import ModifiedCounts
 from .._numerics.elementary import Vector
 from .._programs.program import call
-from .._statistics.base import Statistic
+from .._statistics.base import Statistic, parts_of
 from ..laws._atoms import Atoms
 from ..laws._discrete import DiscreteLaw
 from .base import padded
@@ -201,7 +201,7 @@ def check_testable(statistics: Sequence[Statistic], null: CountNull, atoms: Atom
             f"The {null} null has {atoms.values.size} possible value(s) and fits {len(null.free)} "
             "parameter(s), which leaves nothing to test."
         )
-    for statistic in (part for each in statistics for part in each.parts()):
+    for statistic in parts_of(statistics):
         if statistic.needs_a_variance and not _has_a_variance(atoms):
             raise NotApplicableError(
                 f"The statistic {statistic.name} needs a variance, and the tail of this {null} law "

@@ -12,6 +12,7 @@ from .._numerics.binomial import multinomial
 from .._numerics.elementary import Vector
 from .._numerics.random import Draws
 from .._statistics.empirical import Cells
+from .._statistics.forms import Form
 from .base import Room, Scheme
 
 _ROUGH_VALUES = 48
@@ -36,7 +37,7 @@ class Grouped(Scheme):
     counts: Any
     rough: Any
 
-    reader: ClassVar[str] = "of_cells"
+    form: ClassVar[Form] = "cells"
     can_be_mapped: ClassVar[bool] = True
 
     @classmethod

@@ -16,6 +16,7 @@ from .._numerics.elementary import AnyArray, Vector
 from .._numerics.random import Draws
 from .._programs.program import call
 from .._statistics.empirical import Excess
+from .._statistics.forms import Form
 from ..laws._restricted import Defective
 from .base import Room, Scheme, padded
 from .excess import Points, as_cells, excess_units
@@ -61,7 +62,7 @@ class Intervals(Scheme):
     #: The resolution, if some of its intervals are the bins of rounded values.
     step: float | None = eqx.field(static=True, default=None)
 
-    reader: ClassVar[str] = "of_cells"
+    form: ClassVar[Form] = "cells"
 
     @classmethod
     def of(cls, rows: Rows, /, **bounds: Any) -> "Intervals":

@@ -12,6 +12,7 @@ from .._nulls.base import AbstractNull, Design
 from .._nulls.location_scale import LocationScale, location_scale
 from .._numerics.elementary import Scalar, Vector
 from .._statistics.base import Statistic
+from .._statistics.forms import reader_of
 from .._statistics.sample import Frame, Sample
 from .intervals import Grouped
 from .schemes import TypeII
@@ -125,7 +126,7 @@ class Binned(Grouped):
 
 def heaps_at_an_end(null: AbstractNull, statistics: Sequence[Statistic]) -> bool:
     """Whether ties on a fitted end of the support would swamp these statistics."""
-    readable = (each.defines("of_cells") and each.fitted_by() is None for each in statistics)
+    readable = (reader_of(each, "cells") and each.fitted_by() is None for each in statistics)
     return isinstance(null, LocationScale) and any(null.moving_ends()) and all(readable)
 
 

@@ -26,7 +26,7 @@ class SchemeSample(AbstractSample):
     ) -> None:
         """Without a `start`, the fit finds one. For `guarded`, see `maximise_likelihood`."""
         super().__init__(frame.constants | frame.knots)
-        self.frame, self.null, self.scheme, self.reader = frame, frame.null, scheme, scheme.reader
+        self.frame, self.null, self.scheme, self.form = frame, frame.null, scheme, scheme.form
         self._start, self._guarded = start, guarded
         self._estimates: dict[UserEstimator | None, Estimate] = {}
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._columns import as_floats
 from .._errors import InputError, one_of
 from .._notes import note
-from .._nulls.base import Null
+from .._nulls.base import Null, beyond_the_support
 from .._numerics.host import on_host
 from .._wording import argument
 
@@ -56,12 +56,11 @@ def check_varied(rows: np.ndarray) -> None:
 @on_host()
 def check_support(rows: np.ndarray, null: Null) -> None:
     low, high = map(float, null.support())
-    outside = rows <= low if null.excludes_lower_bound else rows < low
-    outside |= rows >= high if null.excludes_upper_bound else rows > high
+    outside = np.logical_or(*beyond_the_support(null, rows, rows))
     if outside.any():
-        bound = f"above {low:g}" if null.excludes_lower_bound else f"in [{low:g}, {high:g}]"
-        bound += " (positive)" if low == 0 and null.excludes_lower_bound else ""
-        bound += f" and below {high:g}" if null.excludes_upper_bound else ""
+        bound = f"above {low:g}" if null.open_ends[0] else f"in [{low:g}, {high:g}]"
+        bound += " (positive)" if low == 0 and null.open_ends[0] else ""
+        bound += f" and below {high:g}" if null.open_ends[1] else ""
         origin = f", or give its origin as {argument('known', {'loc': ...})}"
         raise InputError(
             f"{outside.sum()} value(s), such as {rows[outside][0]:g}, lie outside the support of "

@@ -18,7 +18,7 @@ from .._nulls.base import Design
 from .._numerics.host import on_host
 from .._numerics.random import Stream
 from .._programs.machine import cores
-from .._statistics.base import Statistic
+from .._statistics.base import Statistic, why_undefined
 from .._statistics.evaluation import identities, paddable, snug_capacity
 from . import hardware, host
 from .building import Builder
@@ -226,7 +226,7 @@ class Engine:
                     f"The statistic {statistic.name} is NaN on some simulated samples of size "
                     f"{self.design.n}, so no honest answer exists. Check that it is defined for "
                     "every standardised sample, and that no law is so extreme that its values tie."
-                    + statistic.why_undefined()
+                    + why_undefined(statistic)
                 )
 
 

@@ -20,6 +20,7 @@ from .._numerics.host import BoundedCache, this_call
 from .._programs.code import tree_key
 from .._programs.program import Program
 from .._statistics.base import Statistic
+from .._statistics.users_code import has_comparisons
 from .host import HostSampler
 from .run_options import RunOptions
 from .sampler import Blocks
@@ -117,7 +118,7 @@ class Route:
         """A comparison in a user's code may, and so may any of their code where values tie."""
         own = [statistic for statistic in self._statistics if statistic.runs_users_code]
         has_ties = not self._blocks.sampler.is_continuous
-        return any(has_ties or each.has_users_steps(self._design) for each in own)
+        return any(has_ties or has_comparisons(each, self._design) for each in own)
 
     def is_numpy(self, left: int) -> bool:
         """For a run that has so many replicates left."""

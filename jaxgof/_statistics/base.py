@@ -2,8 +2,8 @@
 
 import abc
 import dataclasses
-from collections.abc import Hashable, Sequence
-from typing import Any, ClassVar, NamedTuple, NoReturn, Self
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, ClassVar, NamedTuple, NoReturn, Protocol, Self
 
 import equinox as eqx
 import jax
@@ -21,11 +21,8 @@ from .._numerics.elementary import Scalar
 from .._numerics.modules import LeanModule
 from .._order_statistics.moments import Window
 from .._programs.code import Code
-from .._programs.cost import is_smooth
-from .._programs.rounding import Kind, Rounding, rounding_in
-from .empirical import Cells, Frequencies, Steps, Transforms
+from .forms import reader_of
 from .limit_kinds import FromCode, LimitKind
-from .rows import Rows
 from .sample import AbstractSample, Sample
 
 TAILS = ("upper", "lower", "two-sided")
@@ -80,8 +77,28 @@ class Refined(NamedTuple):
     error: Any
 
 
+class UsersPart(Protocol):
+    """A user's statistic or estimator."""
+
+    @property
+    def name(self) -> str: ...
+
+    def code(self, design: Design) -> Code: ...
+
+    def functions(self) -> list[Any]: ...
+
+    def sees_censoring(self, parameters: Iterable[str] = ()) -> bool:
+        """Whether it can tell a censored unit from an exact one, under a null with these."""
+
+    def sees_units(self, parameters: Iterable[str] = ()) -> bool:
+        """Whether it may see the data's units other than through these parameters."""
+
+
 class Statistic(LeanModule):
-    """A function of one sample that knows its tail and where it applies."""
+    """A function of one sample that knows its tail and where it applies.
+
+    It reads order statistics, and any other form in `forms.py` for which it has a method.
+    """
 
     name: str = eqx.field(static=True, kw_only=True)
     tail: str | None = option(converter=as_tail)
@@ -100,8 +117,6 @@ class Statistic(LeanModule):
     reads_correlations: ClassVar[bool] = False
     # How its limit law is found, or why it has none. Override `limit` if that varies.
     limit_kind: ClassVar[LimitKind] = FromCode()
-    # If it shrinks as 1/√n, towards what. A large battery rescales its replicates by this.
-    root_n_centre: ClassVar[float | None] = None
     # The largest n at which float32 is accurate enough to simulate it.
     float32_limit: ClassVar[int] = 2000
 
@@ -112,32 +127,9 @@ class Statistic(LeanModule):
         """Its value on a sample of any kind to which it applies."""
         if self.reads_any_sample:
             return self(sample)  # type: ignore[arg-type]
-        if sample.reader and self.defines(sample.reader):
-            return getattr(self, sample.reader)(sample.empirical(self.fitted_by()))
+        if reader := reader_of(self, sample.form):
+            return reader(sample.empirical(self.fitted_by()))
         return self(sample.ordered())
-
-    @property
-    def runs_users_code(self) -> bool:
-        return self.users_estimator is not None
-
-    @property
-    def reads_z(self) -> bool:
-        """Whether a user's function gets the standardised sample."""
-        return False
-
-    @property
-    def paddable(self) -> bool:
-        """Whether it copes with an array longer than the sample; see `Ranks`."""
-        return not self.runs_users_code
-
-    @property
-    def may_depend_on_units(self) -> bool:
-        """Whether it sees more than the standardised sample."""
-        return self.users_estimator is not None
-
-    def alone(self) -> Self:
-        """The same statistic, without any work that it shares with others."""
-        return self
 
     def parts(self) -> Sequence["Statistic"]:
         """The statistics that it is made of, each of which has a value without a simulation."""
@@ -159,75 +151,12 @@ class Statistic(LeanModule):
         """What a user should know before trusting a result."""
         return []
 
-    def own_constants(self) -> dict[str, Any]:
-        """Those of its `constants` that do not depend on a design."""
-        return {}
-
-    def details(self, sample: Sample) -> dict[str, Scalar]:
-        """Further numbers to report with a test."""
-        return {}
-
-    def refined(self, sample: AbstractSample, value: Scalar) -> Refined | None:
-        """If its `value` comes from a fixed rule, one that suits this sample."""
-        return None
-
-    def why_undefined(self) -> str:
-        """A further cause of NaN that an error should name, as a sentence after a space."""
-        return ""
-
     def exact_law(self, design: Design) -> ExactLaw | None:
         """Its null law at this size, if that is known."""
         return None
 
-    def exact_tails(
-        self, design: Design, values: np.ndarray, details: dict[str, np.ndarray]
-    ) -> tuple[np.ndarray, np.ndarray] | None:
-        """The lower and upper tail probabilities of observed values, if their law is known."""
-        law = self.exact_law(design)
-        return law.tails(values) if law else None
-
     def limit(self, design: Design) -> LimitKind:
         return self.limit_kind
-
-    def term_at(self, sample: Sample, t: Scalar) -> Scalar:
-        """What limit theory differentiates. For a norm over t, it is the term at t."""
-        return self(sample)
-
-    @property
-    def least_expected(self) -> float:
-        """On counts, it pools cells until each expects this many units."""
-        return 0.0
-
-    def of_steps(self, steps: Steps) -> Scalar:
-        """Its value for a censored or truncated sample, if it has one."""
-        raise NotImplementedError
-
-    def of_cells(self, cells: Cells) -> Scalar:
-        """Its value for counts in cells, if it has one."""
-        raise NotImplementedError
-
-    def of_counts(self, counts: Frequencies) -> Scalar:
-        """Its value under a count null, if it has one."""
-        return self.of_cells(counts)
-
-    def of_transforms(self, transforms: Transforms) -> Scalar:
-        """Its value for a regression of counts, if it has one."""
-        return self.of_cells(transforms)
-
-    def of_rows(self, rows: Rows) -> Scalar:
-        """Its value under the multivariate normal null, if it has one."""
-        raise NotImplementedError
-
-    def check_rows(self, design: Design) -> None:
-        """Raise if it does not apply to so many rows."""
-
-    def check_counts(self, lowest: float) -> None:
-        """Raise if it does not apply to a count law whose support starts at `lowest`."""
-
-    def defines(self, method: str) -> bool:
-        if method in ("of_counts", "of_transforms") and self.defines("of_cells"):
-            return True
-        return getattr(type(self), method) is not getattr(Statistic, method)
 
     def fitted_by(self) -> Any:
         """The estimator whose fit a result reports; None is the null's default."""
@@ -242,33 +171,18 @@ class Statistic(LeanModule):
         estimator = self.fitted_by()
         return estimator if isinstance(estimator, UserEstimator) else None
 
-    def users_code(self, design: Design) -> list[Code]:
-        """That of any function of the user's that it runs: its own first, then its estimator's."""
-        return [self.users_estimator.code(design)] if self.users_estimator else []
+    @property
+    def users_parts(self) -> Sequence[UsersPart]:
+        """The user's functions that it runs: any of its own, and then its estimator."""
+        return [self.users_estimator] if self.users_estimator else []
 
-    def blind_to_censoring(self, design: Design) -> list[str]:
-        """The user's functions in it that cannot tell a censored unit from an exact one."""
-        estimator = self.users_estimator
-        return [estimator.name] if estimator and not estimator.reads_censoring else []
-
-    def users_functions(self) -> list[Any]:
-        return [self.users_estimator.function] if self.users_estimator else []
-
-    def rounding(self, design: Design) -> Rounding | None:
-        """In the user's code, if it runs any."""
-        parts = [rounding_in(code.graph) for code in self.users_code(design)]
-        if not parts:
-            return None
-        return Rounding([Kind.VARYING], max(part.spacing for part in parts))
-
-    def has_users_steps(self, design: Design) -> bool:
-        """Whether the user's code has a comparison, which the sample's last digit may decide."""
-        graphs = (code.graph for code in self.users_code(design))
-        return not all(is_smooth(each, set(each.inputs), but_for_kinks=True) for each in graphs)
+    @property
+    def runs_users_code(self) -> bool:
+        return bool(self.users_parts)
 
     def identity(self, design: Design) -> Hashable:
         """Equal for statistics that compile to the same program."""
-        codes = tuple(code.key for code in self.users_code(design))
+        codes = tuple(part.code(design).key for part in self.users_parts)
         known_by_code: dict[str, Any] = {"estimator": None} if codes else {}
         return jax.tree.structure(self._with(tail=None, **known_by_code)), codes
 
@@ -285,6 +199,39 @@ class Statistic(LeanModule):
             if field.kw_only and field.name != "name" and getattr(self, field.name) != field.default
         ]
         return f"{self.name}({','.join(options)})" if options else self.name
+
+
+class HasDetails(abc.ABC):
+    """A statistic that reports further numbers, on which its exact law may be conditional."""
+
+    @abc.abstractmethod
+    def details(self, sample: Sample) -> dict[str, Scalar]: ...
+
+    @abc.abstractmethod
+    def conditional_tails(
+        self, design: Design, details: dict[str, np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """The lower and upper tail probabilities, where they follow from the details."""
+
+
+class IsNorm(abc.ABC):
+    """A statistic that is a norm over t, found by a fixed rule."""
+
+    #: A further cause of NaN that an error should name.
+    why_undefined: ClassVar[str]
+
+    @abc.abstractmethod
+    def term_at(self, sample: Sample, t: Scalar) -> Scalar:
+        """What limit theory differentiates."""
+
+    @abc.abstractmethod
+    def refined(self, sample: AbstractSample, value: Scalar) -> Refined:
+        """By a rule that suits this sample."""
+
+
+def why_undefined(statistic: Statistic) -> str:
+    """To follow another sentence."""
+    return f" {statistic.why_undefined}" if isinstance(statistic, IsNorm) else ""
 
 
 class AbstractFittedStatistic(Statistic):
@@ -337,9 +284,10 @@ class AbstractInvariantStatistic(Statistic):
             self.refuse(design, f"at least {self.fewest} observed values")
         return super().bind(design)
 
-    def check_rows(self, design: Design) -> None:
-        if design.n < self.fewest:
+    def settled(self, design: Design) -> Self:
+        if design.n < self.fewest and reader_of(self, "rows"):
             self.refuse(design, f"at least {self.fewest} rows")
+        return super().settled(design)
 
     def cautions(self, design: Design) -> list[str]:
         null = location_scale(design.null)
@@ -356,3 +304,7 @@ def window(design: Design) -> Window:
 
 def all_constants(statistics: Sequence[Statistic], design: Design) -> dict[str, Any]:
     return {k: v for statistic in statistics for k, v in statistic.constants(design).items()}
+
+
+def parts_of(statistics: Iterable[Statistic]) -> list[Statistic]:
+    return [part for statistic in statistics for part in statistic.parts()]

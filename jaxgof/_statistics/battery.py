@@ -15,12 +15,12 @@ from .._nulls.base import Design
 from .._nulls.location_scale import LocationScale
 from .._numerics.elementary import Scalar
 from .._order_statistics.moments import MOST_COVARIANCES
-from .._programs.code import Code
-from .base import Statistic, all_constants, option
+from .base import Statistic, UsersPart, all_constants, option
 from .chi_square import Pearson
 from .counts import Dispersion
 from .edf import AndersonDarling, CramerVonMises, KolmogorovSmirnov, Watson
 from .exponentiality import TikuU
+from .forms import Form, reader_of
 from .limit_kinds import NOT_SMOOTH, LimitKind
 from .regression import Correlation, ShapiroWilk
 from .sample import AbstractSample
@@ -38,11 +38,14 @@ _EDF: dict[str, type[Statistic]] = {
     "ks": KolmogorovSmirnov,
 }
 
+#: The usual members that shrink as 1/√n, and towards what.
+ROOT_N_CENTRES: dict[type[Statistic], float] = {KolmogorovSmirnov: 0.0, TikuU: 1.0}
 
-def usual_members(reader: str) -> list[Statistic]:
-    """For an incomplete sample, whose statistics have this method."""
+
+def usual_members(form: Form) -> list[Statistic]:
+    """For a sample that is read in this form."""
     members = [kind(name=name) for name, kind in (_EDF | {"correlation": Correlation}).items()]
-    return [member for member in members if reader != "of_cells" or member.defines(reader)]
+    return [member for member in members if reader_of(member, form)]
 
 
 def members_for_counts(with_dispersion: bool) -> list[Statistic]:
@@ -88,12 +91,8 @@ class Battery(Statistic):
     float32_limit: ClassVar[int] = 200
 
     @property
-    def runs_users_code(self) -> bool:
-        return any(member.runs_users_code for member in self.members)
-
-    @property
-    def reads_z(self) -> bool:
-        return any(member.reads_z for member in self.members)
+    def users_parts(self) -> Sequence[UsersPart]:
+        return [part for member in self.members for part in member.users_parts]
 
     def parts(self) -> Sequence[Statistic]:
         return self.members
@@ -113,9 +112,6 @@ class Battery(Statistic):
 
     def cautions(self, design: Design) -> list[str]:
         return [note for member in self.members for note in member.cautions(design)]
-
-    def users_code(self, design: Design) -> list[Code]:
-        return [code for member in self.members for code in member.users_code(design)]
 
     def identity(self, design: Design) -> Any:
         return tuple((member.identity(design), member.tail, str(member)) for member in self.members)

@@ -67,16 +67,13 @@ class AbstractDivergence(AbstractCompleteUniformStatistic):
         terms = self.term(jnp.diff(below, prepend=0.0), ranks.n / cells)
         return jnp.sum(jnp.where(number <= cells, terms, 0.0)) + 0 * values.u[0]
 
-    @property
-    def least_expected(self) -> float:
-        return self.expected
-
-    def check_counts(self, lowest: float) -> None:
-        if self.cells:
+    def settled(self, design: Design) -> Self:
+        if self.cells and design.null.has_whole_values:
             raise NotApplicableError(
                 f"The cells of counts are their values. Set how {self.name} pools them with its "
                 f"least expected count, as in {self.name}(expected=1)."
             )
+        return super().settled(design)
 
     def of_cells(self, cells: Cells) -> Scalar:
         # A little less, so that rounding cannot decide where a pool ends.

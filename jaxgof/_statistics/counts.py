@@ -43,11 +43,12 @@ class Dispersion(AbstractCountStatistic):
 
 
 class AbstractNonNegativeCountStatistic(AbstractCountStatistic):
-    def check_counts(self, lowest: float) -> None:
-        if lowest < 0:
+    def settled(self, design: Design) -> Self:
+        if design.null.support()[0] < 0:
             raise NotApplicableError(
                 f"The statistic {self.name} needs a law that gives no negative value. Use ad."
             )
+        return super().settled(design)
 
 
 class Stein(AbstractNonNegativeCountStatistic):

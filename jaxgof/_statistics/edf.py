@@ -140,7 +140,6 @@ class KolmogorovSmirnov(AbstractEdfStatistic):
     """Kolmogorov-Smirnov D: the largest gap between the EDF and the cdf."""
 
     norm: ClassVar[Norm] = SupremumNorm(bridge_sf=special.kolmogorov)
-    root_n_centre: ClassVar[float | None] = 0.0
 
     @staticmethod
     def distance(values: Uniforms) -> Scalar:

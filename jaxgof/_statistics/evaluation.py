@@ -12,6 +12,7 @@ from .._numerics.elementary import Scalar, Vector
 from .._numerics.host import on_host
 from .._programs.program import Program, traced
 from .._statistics.base import Refined, Statistic, all_constants
+from .base import HasDetails, IsNorm
 from .sample import Frame, Sample
 
 _SMALLEST_PADDED, _LARGEST_PADDED = 2**6, 2**10
@@ -45,7 +46,7 @@ class Evaluation(NamedTuple):
 
 
 def paddable(design: Design, statistics: Sequence[Statistic]) -> bool:
-    return design.null.paddable and all(statistic.paddable for statistic in statistics)
+    return design.null.paddable and not any(each.runs_users_code for each in statistics)
 
 
 def snug_length(count: int) -> int:
@@ -82,11 +83,11 @@ def reading(statistics: Sequence[Statistic], identity: Hashable, frame: Frame) -
         return counted, [
             (
                 list(sample.parameters(statistic.fitted_by()).values()),
-                statistic.details(sample),
+                statistic.details(sample) if isinstance(statistic, HasDetails) else {},
                 sample.converged(),
                 jnp.asarray(fit.fell_back),
                 sample.strays(statistic.fitted_by()),
-                statistic.refined(sample, value),
+                statistic.refined(sample, value) if isinstance(statistic, IsNorm) else None,
             )
             for statistic, fit, value in zip(statistics, fits, values, strict=True)
         ]
@@ -115,7 +116,8 @@ def traced_statistic(design: Design, statistic: Statistic, x: Vector, truth: Any
         statistic = statistic.bind(design)
         frame = Frame.of(design, statistic.constants(design))
     value = statistic(Sample(frame, x, truth))
-    if refined := statistic.refined(Sample(frame, jax.lax.stop_gradient(x), truth), value):
+    if isinstance(statistic, IsNorm):
+        refined = statistic.refined(Sample(frame, jax.lax.stop_gradient(x), truth), value)
         # The refinement is a loop, so the fixed rule gives the derivative.
         return value + jax.lax.stop_gradient(
             jnp.where(jnp.isfinite(value), refined.value - value, 0)

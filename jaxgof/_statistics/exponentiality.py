@@ -35,8 +35,6 @@ class AbstractExponentialityStatistic(AbstractSpacingsStatistic):
 class TikuU(AbstractExponentialityStatistic):
     """Tiku's U (U0 with a known origin): twice the mean z-value."""
 
-    root_n_centre: ClassVar[float | None] = 1.0
-
     def __call__(self, sample: Sample) -> Scalar:
         return 2 * self.leaps(sample).z_mean
 

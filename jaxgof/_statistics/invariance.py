@@ -8,12 +8,12 @@ import numpy as np
 
 from .._estimators.registry import ESTIMATORS
 from .._notes import note
-from .._nulls.base import Design, Null
+from .._nulls.base import Design, Null, is_positive
 from ..laws import Law
 from ..laws._host import host_quantiles
-from .base import Statistic
+from .base import Statistic, parts_of
 from .evaluation import observe
-from .user import UserStatistic
+from .users_code import sees_units
 
 _SAMPLES, _FACTORS = 6, (1.7, 0.02, 60.0)
 # Relative changes of a sample that only alter how its arithmetic rounds.
@@ -21,17 +21,13 @@ _JITTERS = np.geomspace(1e-12, 1e-10, 8)
 
 
 def declared_relevant(null: Null, statistics: Iterable[Statistic]) -> tuple[str, ...]:
-    fits = (ESTIMATORS.get(part.fitted_by()) for each in statistics for part in each.parts())
+    fits = (ESTIMATORS.get(part.fitted_by()) for part in parts_of(statistics))
     return tuple(dict.fromkeys(name for fit in fits if fit for name in fit.relevant(null)))
 
 
 def may_feel_units(null: Null, statistic: Statistic) -> bool:
     """A fitted shape, like z, is the same in any units."""
-    if null.pivots_on_trust:
-        return True
-    if isinstance(statistic, UserStatistic):
-        return statistic.reads_more_than(null.shapes)
-    return statistic.may_depend_on_units
+    return null.pivots_on_trust or sees_units([statistic], null.shapes)
 
 
 def with_relevant_parameters(design: Design, statistics: Sequence[Statistic]) -> Null:
@@ -44,8 +40,7 @@ def with_relevant_parameters(design: Design, statistics: Sequence[Statistic]) ->
         null = dataclasses.replace(null, relevant=declared)
     suspects = [name for name in null.free if name not in null.shapes]
     known = tuple(null.known_values())
-    parts = [part for statistic in statistics for part in statistic.parts()]
-    parts = [part for part in parts if may_feel_units(null, part)]
+    parts = [part for part in parts_of(statistics) if may_feel_units(null, part)]
     if not parts or not (suspects or known):
         return null
     draws = np.random.default_rng(0).uniform(size=(_SAMPLES, design.n))
@@ -75,7 +70,7 @@ def with_relevant_parameters(design: Design, statistics: Sequence[Statistic]) ->
     def matters(name: str) -> bool:
         # A logarithmic null's shape is a power, which could overflow.
         factors = _FACTORS[:1] if name == "shape" else _FACTORS
-        moved = (start[name] * k if null.is_positive(name) else start[name] + k for k in factors)
+        moved = (start[name] * k if is_positive(null, name) else start[name] + k for k in factors)
         return any(differ(values(*null.at(start | {name: value}))) for value in moved)
 
     relevant = tuple(filter(matters, suspects))

@@ -121,9 +121,10 @@ class Royston(AbstractMultivariateStatistic):
     reads_correlations: ClassVar[bool] = True
     limit_kind: ClassVar[LimitKind] = NoLimit("its constants were fitted up to n = 2,000")
 
-    def check_rows(self, design: Design) -> None:
+    def settled(self, design: Design) -> Self:
         if not 12 <= design.n <= 2000:
             self.refuse(design, "from 12 to 2,000 rows, for which its constants were fitted")
+        return super().settled(design)
 
     def constants(self, design: Design) -> dict[str, Any]:
         return {"royston weights": royston_weights(Window(Normal(), design.n, 1, design.n))}

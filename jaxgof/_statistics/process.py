@@ -22,7 +22,7 @@ from .._programs.rounding import Kind, Rounding
 from .._programs.user_code import Opaque, keywords_after, name_of, required_after
 from .._types import JaxFunction, Option
 from . import process_norms as norms
-from .base import Refined, Statistic
+from .base import IsNorm, Refined, Statistic
 from .limit_kinds import LimitKind, ProcessNorm
 from .registry import as_statistic
 from .sample import AbstractSample, Sample
@@ -44,7 +44,7 @@ class _Panels(NamedTuple):
     complete: Bool[Array, ""]
 
 
-class ProcessStatistic(UserStatistic):
+class ProcessStatistic(UserStatistic, IsNorm):
     """√n sup |f(z, t)|, or n ∫ f(z, t)² w(t) dt."""
 
     supremum: bool = eqx.field(static=True, default=True)
@@ -56,6 +56,11 @@ class ProcessStatistic(UserStatistic):
     reads_any_sample: ClassVar[bool] = False
     positional: ClassVar[int] = 2
     float32_limit: ClassVar[int] = 0
+
+    why_undefined: ClassVar[str] = (
+        "A process is also NaN where a comparison in it changes more often than twice for "
+        "each of its elements, since its jumps cannot then all be found."
+    )
 
     def keywords(self) -> list[str]:
         return list(dict.fromkeys(super().keywords() + keywords_after(self.weight.call, 1)))
@@ -96,21 +101,14 @@ class ProcessStatistic(UserStatistic):
     def own_code(self, z: Vector, t: Scalar, arguments: dict[str, Any]) -> Any:
         return self.path(z, t, arguments), self.density(t, None, arguments)
 
-    def users_functions(self) -> list[Any]:
-        return [self.weight.call, *super().users_functions()]
+    def functions(self) -> list[Any]:
+        return [self.weight.call, *super().functions()]
 
-    def rounding(self, design: Design) -> Rounding | None:
+    def rounding(self, design: Design) -> Rounding:
         found = super().rounding(design)
-        assert found is not None
         # A `Path` runs in the sample's precision where it can, and an integral varies.
         spacing = found.spacing if found.decides_a_jump else Rounding.spacing
         return Rounding(found.kinds if self.supremum else [Kind.VARYING], spacing)
-
-    def why_undefined(self) -> str:
-        return (
-            " A process is also NaN where a comparison in it changes more often than twice for "
-            "each of its elements, since its jumps cannot then all be found."
-        )
 
     def identity(self, design: Design) -> Hashable:
         return super().identity(design), self.supremum, self.over, self.weight.call is None

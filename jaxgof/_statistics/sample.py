@@ -18,6 +18,7 @@ from .._order_statistics.ranks import Ranks
 from .._order_statistics.recorded import Recorded, RecordedUnits
 from ..laws import Law
 from .empirical import Cells, Steps
+from .forms import Form
 from .rows import Rows
 
 T = TypeVar("T")
@@ -72,8 +73,8 @@ class AbstractSample(abc.ABC):
     Wherever an `estimator` is asked for, None is the null's usual one.
     """
 
-    #: The method by which a built-in statistic reads its `empirical` law, if it has one.
-    reader: str | None = None
+    #: That of its `empirical` law, if it has one.
+    form: Form | None = None
 
     def __init__(self, constants: dict[str, Any], dtype: Any = float, units: int = 0) -> None:
         """Given the number of `units`, a user's sum over their pairs is made in tiles."""
@@ -122,11 +123,11 @@ class AbstractSample(abc.ABC):
         return {}
 
     def empirical(self, estimator: Any = None) -> Steps | Cells | Rows:
-        """The sample beside its fitted law, in the form that `reader` takes."""
+        """The sample beside its fitted law, in its `form`."""
         raise NotImplementedError
 
     def ordered(self) -> "Sample":
-        """The order statistics, for a built-in statistic that has no `reader`."""
+        """The order statistics, for a built-in statistic that cannot read its `form`."""
         raise NotImplementedError
 
     def standard_law(self, estimator: Any = None) -> Law | None:

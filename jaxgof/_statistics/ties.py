@@ -7,11 +7,13 @@ from collections.abc import Callable
 import numpy as np
 
 from .._nulls.base import Design
-from .._programs.rounding import Kind, Rounding
+from .._programs.rounding import Kind, Rounding, rounding_in
 from ..laws._host import host_quantiles
 from .base import Statistic
 from .battery import Battery
 from .evaluation import observe
+from .user import UserStatistic
+from .users_code import alone, users_codes
 
 _PILOT_SAMPLES = 24
 
@@ -20,7 +22,7 @@ _PILOT_SAMPLES = 24
 Probe = Callable[[Statistic, np.ndarray], np.ndarray]
 
 
-@dataclasses.dataclass(eq=False, kw_only=True)
+@dataclasses.dataclass(eq=False)
 class Ties:
     design: Design
     statistic: Statistic
@@ -33,7 +35,11 @@ class Ties:
 
     @functools.cached_property
     def _rounding(self) -> Rounding | None:
-        return self.statistic.rounding(self.design)
+        """In the user's code, if it runs any."""
+        if isinstance(self.statistic, UserStatistic):
+            return self.statistic.rounding(self.design)
+        found = [rounding_in(code.graph) for code in users_codes(self.statistic, self.design)]
+        return Rounding([Kind.VARYING], max(each.spacing for each in found)) if found else None
 
     @functools.cached_property
     def _spacing(self) -> float:
@@ -87,4 +93,4 @@ def on_standard_samples(design: Design, statistic: Statistic, u: np.ndarray) -> 
     """Its value at the quantiles of one member of the null, for each row of probabilities."""
     null, law = design.null.standard(dict.fromkeys(design.null.shapes, 0.5))
     standard = dataclasses.replace(design, null=null)
-    return observe(standard, [statistic.alone()], host_quantiles(law, u))[0].value
+    return observe(standard, [alone(statistic)], host_quantiles(law, u))[0].value

@@ -11,7 +11,7 @@ from .._exact_laws.laws import ExactLaw, rank_sum
 from .._nulls.base import Design
 from .._numerics.elementary import Scalar, Vector, log, once, running_sum
 from .._numerics.inversions import sequential_ranks
-from .base import AbstractFittedStatistic, option
+from .base import AbstractFittedStatistic, HasDetails, option
 from .edf import fitted_uniforms
 from .limit_kinds import BEYOND_RANK_THEORY, SINGLE_SPACINGS, LimitKind, SequentialRanks
 from .sample import Sample
@@ -83,7 +83,7 @@ def rank_sum_moments(count: Any) -> tuple[Any, Any]:
     return count * (count + 3) / 4, count * (count - 1) * (2 * count + 5) / 72
 
 
-class AlamSaxena(AbstractUniformSpacingsStatistic):
+class AlamSaxena(AbstractUniformSpacingsStatistic, HasDetails):
     """Alam-Saxena T: counts pairs of spacings against a piecewise monotone density ratio.
 
     `slope` is the first slope of the alternative's density over the null's, and `change_points`
@@ -107,14 +107,14 @@ class AlamSaxena(AbstractUniformSpacingsStatistic):
     def exact_law(self, design: Design) -> ExactLaw | None:
         return None if design.null.free or self.change_points else rank_sum([design.n], design.n)
 
-    def exact_tails(
-        self, design: Design, values: np.ndarray, details: dict[str, np.ndarray]
+    def conditional_tails(
+        self, design: Design, details: dict[str, np.ndarray]
     ) -> tuple[np.ndarray, np.ndarray] | None:
         if design.null.free or "count 1" not in details:
-            return super().exact_tails(design, values, details)
+            return None
         # With known change points the law is conditional on each sample's counts.
         counts = np.array([v for name, v in details.items() if name.startswith("count")], int)
-        lower, upper = np.empty((2, values.size))
+        lower, upper = np.empty((2, counts.shape[1]))
         for pieces in np.unique(counts, axis=1).T:
             same = (pieces == counts.T).all(axis=1)
             lower[same], upper[same] = rank_sum(pieces.tolist(), design.n).tails(details["T"][same])

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, ClassVar, Self
 
 import equinox as eqx
@@ -25,7 +25,7 @@ from .._programs.tiles import in_tiles
 from .._programs.unfused import stored, unfused
 from .._programs.user_code import Opaque, keywords_after, marked, required_after, traceable
 from .._wording import argument
-from .base import AbstractFittedStatistic
+from .base import AbstractFittedStatistic, UsersPart
 from .limit_kinds import FromCode, LimitKind
 from .sample import AbstractSample
 
@@ -53,26 +53,16 @@ class UserStatistic(AbstractFittedStatistic):
     positional: ClassVar[int] = 1
 
     @property
-    def runs_users_code(self) -> bool:
-        return True
-
-    @property
-    def reads_z(self) -> bool:
-        return True
-
-    @property
-    def may_depend_on_units(self) -> bool:
-        return self.reads_more_than(())
+    def users_parts(self) -> Sequence[UsersPart]:
+        return [self, *super().users_parts]
 
     @property
     def reads_units(self) -> bool:
         """Whether it asks for what only a regression has."""
         return not {"covariates", "fitted"}.isdisjoint(self._wanted())
 
-    def reads_more_than(self, parameters: Iterable[str]) -> bool:
-        """Whether it may see the units other than through these parameters."""
-        blind = {"event", "weights", *parameters}
-        return super().may_depend_on_units or not blind.issuperset(self._wanted())
+    def sees_units(self, parameters: Iterable[str] = ()) -> bool:
+        return not {"event", "weights", *parameters}.issuperset(self._wanted())
 
     def keywords(self) -> list[str]:
         """The arguments that can be set or swept."""
@@ -93,13 +83,9 @@ class UserStatistic(AbstractFittedStatistic):
         """The arguments that the sample and its fit must supply."""
         return [name for name in dict.fromkeys(self._required()) if name not in dict(self.settings)]
 
-    def reads_censoring(self, parameters: Iterable[str]) -> bool:
-        """Under a null with these parameters, whose names come before `event` and `weights`."""
+    def sees_censoring(self, parameters: Iterable[str] = ()) -> bool:
+        """The names of the parameters come before `event` and `weights`."""
         return reads_censoring(set(self._wanted()).difference(parameters))
-
-    def blind_to_censoring(self, design: Design) -> list[str]:
-        own = [] if self.reads_censoring(design.null.reported) else [self.name]
-        return own + super().blind_to_censoring(design)
 
     def cautions(self, design: Design) -> list[str]:
         is_adjusted = isinstance(design.null, RegressionErrors) and "raw" in self._wanted()
@@ -144,11 +130,9 @@ class UserStatistic(AbstractFittedStatistic):
             self, tuning=dataclasses.replace(self.tuning, values=(value,), position=0)
         )
 
-    def own_constants(self) -> dict[str, Any]:
-        return {self.tuning.key: np.array(self.tuning.values)} if self.tuning else {}
-
     def constants(self, design: Design) -> dict[str, Any]:
-        return super().constants(design) | self.own_constants()
+        swept = {self.tuning.key: np.array(self.tuning.values)} if self.tuning else {}
+        return super().constants(design) | swept
 
     def on_sample(
         self, sample: AbstractSample, evaluate: Callable[..., Any], purpose: str = ""
@@ -158,7 +142,7 @@ class UserStatistic(AbstractFittedStatistic):
         The members of a sweep share one evaluation for each `purpose`.
         """
         parameters = sample.parameters(self.estimator) if self._wanted() else {}
-        z, recorded = sample.shown(self.estimator, self.reads_censoring(parameters))
+        z, recorded = sample.shown(self.estimator, self.sees_censoring(parameters))
         if self.spent:
             z, recorded = jax.tree.map(lambda array: array[self.spent :], (z, recorded))
         z, recorded = stored((z, recorded))
@@ -196,14 +180,14 @@ class UserStatistic(AbstractFittedStatistic):
         """A call of each of the user's functions. Only a process has a use for t."""
         return self.checked(_precision_of(z), self.function.call, z, **arguments)
 
-    def users_functions(self) -> list[Any]:
-        return [self.function.call, *super().users_functions()]
+    def functions(self) -> list[Any]:
+        return [self.function.call]
 
     def code(self, design: Design) -> Code:
         """The user's code alone. Its first input is z."""
         swept = [self.tuning.argument] if self.tuning else []
         names = design.null.reported if self._wanted() else ()
-        count = (design.n if self.reads_censoring(names) else design.count) - self.spent
+        count = (design.n if self.sees_censoring(names) else design.count) - self.spent
 
         def trace(
             z: Vector, t: Scalar, fitted: list[Scalar], tuned: list[Scalar], recorded: Recorded
@@ -216,28 +200,25 @@ class UserStatistic(AbstractFittedStatistic):
         examples = z, number, [parameters[name] for name in names], [number] * len(swept), recorded
         shapes = tuple(leaf.shape for leaf in jax.tree.leaves(examples))
         settings = tuple((k, None if k in swept else id(v)) for k, v in self.settings)
-        functions = tuple(map(id, self.users_functions()))
+        functions = tuple(map(id, self.functions()))
         return current(
             (type(self), functions, settings, names, shapes, design.limiting),
             lambda: code_of(trace, *examples, derivatives=design.limiting),
         )
 
-    def users_code(self, design: Design) -> list[Code]:
-        return [self.code(design), *super().users_code(design)]
-
-    def rounding(self, design: Design) -> Rounding | None:
-        own, *others = (rounding_in(code.graph) for code in self.users_code(design))
+    def rounding(self, design: Design) -> Rounding:
+        own, *others = (rounding_in(part.code(design).graph) for part in self.users_parts)
         return dataclasses.replace(own, spacing=max(each.spacing for each in (own, *others)))
 
     def is_smooth(self, design: Design) -> bool:
-        graphs = (code.graph for code in self.users_code(design))
+        graphs = (part.code(design).graph for part in self.users_parts)
         return all(is_smooth(graph, set(graph.inputs)) for graph in graphs)
 
     def limit(self, design: Design) -> LimitKind:
         return FromCode(self.is_smooth(design))
 
     def identity(self, design: Design) -> Hashable:
-        codes = tuple(code.key for code in self.users_code(design))
+        codes = tuple(part.code(design).key for part in self.users_parts)
         sweep = self.tuning and (self.tuning.key, len(self.tuning.values), self.tuning.position)
         return codes, None if codes[1:] else self.estimator, sweep
 

@@ -16,6 +16,7 @@ from .. import laws
 from .._errors import InputError, NotApplicableError
 from .._estimators.registry import estimator_for
 from .._nulls.base import Design, Null, true_values
+from .._nulls.location_scale import LocationScale
 from .._numerics.elementary import slope
 from .._numerics.host import BoundedCache
 from .._programs.code import tree_key
@@ -277,10 +278,22 @@ def as_model(null: Null, window: Any, at: Any = None) -> Model:
     return Model(null, parameters, (float(window[0]), float(window[1])))
 
 
+def _in_standard_units(null: Null, x: np.ndarray) -> np.ndarray:
+    """Quantiles with the free location and scale of x, or of log x, taken out."""
+    if null.pivots_on_trust:
+        return x
+    loc, scale = map(null.known_values().get, ("loc", "scale"))
+    if isinstance(null, LocationScale):
+        loc, scale = null.loc, null.scale
+    y = np.log(x - null.log_origin) if null.logarithmic else x
+    y = y - (y.mean() if loc is None else loc)
+    return y / (np.abs(y).mean() if scale is None else scale)
+
+
 def contains(model: Model, law: laws.Law) -> bool:
     """Whether a law is the model's, up to the null's free location and scale."""
     with np.errstate(all="ignore"):
         ours, theirs = (
-            model.null.invariant_form(host_quantiles(v, _PROBES)) for v in (model.law, law)
+            _in_standard_units(model.null, host_quantiles(v, _PROBES)) for v in (model.law, law)
         )
     return bool(np.allclose(ours, theirs, 1e-7, 1e-7))

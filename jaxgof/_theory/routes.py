@@ -29,6 +29,7 @@ from .._statistics.limit_kinds import (
     SequentialRanks,
     SpacingsDistance,
 )
+from .._statistics.users_code import alone, swept_values
 from .._weighing.axes import UnweighableError
 from .._wording import speaks_in_flags
 from ..laws._discrete import DiscreteLaw
@@ -69,7 +70,7 @@ _analyses: BoundedCache[tuple[Analysis | str, Witness]] = BoundedCache(6)
 
 
 def bound_in_the_limit(statistic: Statistic, model: AnyModel) -> Statistic:
-    return model.bind(statistic.alone(), _NOMINAL_SIZE if statistic.runs_users_code else 2**14)
+    return model.bind(alone(statistic), _NOMINAL_SIZE if statistic.runs_users_code else 2**14)
 
 
 def kind_of_limit(statistic: Statistic, model: Model) -> LimitKind:
@@ -94,13 +95,13 @@ def spacings_process(model: Model) -> SpacingsProcess:
 
 def analyse(statistic: Statistic, model: AnyModel) -> Analysis:
     statistic = bound_in_the_limit(statistic, model)
-    constants = statistic.own_constants()
+    constants = swept_values([statistic])
     key = (
         statistic.identity(model.design(_NOMINAL_SIZE)),
         tree_key(constants, values=True),
         model.key,
         # Two functions may agree at that size alone. The witness keeps these alive.
-        tuple(map(id, statistic.users_functions())),
+        tuple(id(function) for part in statistic.users_parts for function in part.functions()),
         statistic.name,
         # A refusal is kept in words.
         speaks_in_flags(),

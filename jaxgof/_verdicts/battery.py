@@ -22,7 +22,7 @@ from .._reports.table import Table
 from .._sampling.observations import Data
 from .._simulation import hardware
 from .._simulation.run_options import RunOptions
-from .._statistics.battery import Battery
+from .._statistics.battery import ROOT_N_CENTRES, Battery
 from .._statistics.registry import Statistics, as_statistic
 from .._statistics.ties import Ties
 from .._types import Columns, Known, NanPolicy, Seed, Slopes, Unseen
@@ -150,7 +150,7 @@ def battery(
     own_notes = [fitted.notes(index) + fitted.cautions(index) for index in range(len(members))]
     hardware.require_room_to_keep(len(members), 2 * reps)
     # Beyond this size the joint law has reached its limit, so a smaller sample can stand in.
-    large = fitted.kind.reaches_its_limit and is_large(fitted.kind.design) and not given
+    large = fitted.kind.null_law.reaches_its_limit and is_large(fitted.kind.design) and not given
     bootstrap, replicates = _simulate(fitted, large, reps=reps, seed=seed, progress=progress)
     values, usable = np.hstack([fitted.compared, replicates]), replicates.shape[1]
     tails = [member.tail for member in members]
@@ -182,7 +182,7 @@ def _simulate(
         )
         replicates = np.hstack(list(bootstrap.values(reps)))
     for member, row in zip(fitted.kind.statistics, replicates, strict=True):
-        if large and (centre := member.root_n_centre) is not None:
+        if large and (centre := ROOT_N_CENTRES.get(type(member))) is not None:
             row[:] = centre + (row - centre) * (smaller.n / design.n) ** 0.5
     return bootstrap, replicates
 

@@ -12,7 +12,6 @@ from .._kinds import registry as kinds
 from .._kinds.setting import Setting
 from .._notes import note
 from .._nulls.base import AbstractNull, require_one_law
-from .._nulls.counts import CountNull
 from .._nulls.registry import NullLike, any_null
 from .._numerics.host import on_host
 from .._progress import announced
@@ -99,7 +98,7 @@ def _with_further_extremes(x: np.ndarray, null: AbstractNull) -> np.ndarray:
     low, high = map(float, null.support())
     rows = np.tile(x, (2, 1))
     rows[0, 0], rows[1, -1] = _further_out(x[top::-1], low), _further_out(x[-top - 1 :], high)
-    return np.round(rows) if isinstance(null, CountNull) else rows
+    return np.round(rows) if null.has_whole_values else rows
 
 
 def _far_end(centre: float, bias: float, margin: float) -> float:

@@ -12,6 +12,7 @@ from .._estimators.registry import EstimatorLike
 from .._kinds import registry as kinds
 from .._kinds.base import Fitted
 from .._kinds.setting import Setting
+from .._kinds.traced import value_in_a_trace
 from .._levels import by_level
 from .._nulls.base import AbstractNull
 from .._nulls.registry import NullLike, any_null
@@ -58,7 +59,7 @@ def evaluate(
     )
     if inside_transformation():
         family, values = any_null(null, known), as_float(cast(Vector, x))
-        return kinds.kind_of(family, setting).traced(values, family, setting, unbound)
+        return value_in_a_trace(values, family, setting, unbound)
     with on_host():
         (seen,) = _observed(x, kinds.null_for(x, null, known), setting, unbound).seen
     dtype = np.float32 if getattr(x, "dtype", None) == np.float32 else np.float64

@@ -9,6 +9,7 @@ import numpy as np
 from .._errors import NotApplicableError
 from .._kinds.base import Fitted
 from .._kinds.bootstrap import Bootstrap
+from .._kinds.refusals import no_law
 from .._notes import note
 from .._nulls.base import Design
 from .._statistics.base import Statistic
@@ -96,11 +97,11 @@ def computed(fitted: Fitted, method: str) -> PValues | None:
     kind, (statistic,), (seen,) = fitted.kind, fitted.kind.statistics, fitted.seen
     if method in ("auto", "exact") and (tails := fitted.exact_tails(0)):
         return exactly(statistic.tail, *tails, "exact")
-    if method == "asymptotic" and kind.has_limit_laws:
+    if method == "asymptotic" and kind.null_law.has_limit_laws:
         return _from_the_limit(kind.design, statistic, seen)
     if method in ("exact", "asymptotic"):
-        raise kind.no_law(statistic, method)
-    large = kind.reaches_its_limit and is_large(kind.design)
+        raise no_law(statistic, kind.subject, method)
+    large = kind.null_law.reaches_its_limit and is_large(kind.design)
     if method == "auto" and large and not statistic.runs_users_code:
         with contextlib.suppress(NotApplicableError):
             # A normal limit leaves out a skewness of order 1/√n, so it needs a larger sample.

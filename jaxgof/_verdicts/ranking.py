@@ -15,7 +15,6 @@ from .._kinds.setting import Setting
 from .._levels import by_level
 from .._notes import note, prefixed
 from .._nulls.base import require_single_numbers
-from .._nulls.counts import CountNull
 from .._nulls.registry import Nulls
 from .._numerics.host import on_host
 from .._progress import announced
@@ -60,7 +59,7 @@ def rank(
     families = arguments.labelled("nulls", nulls, functools.partial(kinds.null_for, x))
     for family in families.values():
         require_single_numbers(family, "`rank`")
-    if len({isinstance(family, CountNull) for family in families.values()}) > 1:
+    if len({family.has_whole_values for family in families.values()}) > 1:
         raise InputError(
             "A probability and a density have no common scale, so AIC cannot compare count nulls "
             "with continuous ones. Rank each kind on its own."

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, one_of
-from .._kinds.base import Fitted, z_sentence
+from .._kinds.base import Fitted, surprising_z, z_sentence
 from .._levels import by_level
 from .._moved import retire_classes
 from .._notes import Note
@@ -241,7 +241,7 @@ def describe(
         _evidence=evidence_of(fitted, index, found.replicates) if is_alone else None,
         scheme=fitted.scheme,
         slopes=fitted.slopes,
-        z=kind.with_statistics([statistic]).z_formula,
+        z=surprising_z(null, [statistic]),
     )
 
 

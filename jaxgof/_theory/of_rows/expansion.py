@@ -16,6 +16,7 @@ from ..._order_statistics.recorded import Recorded
 from ..._statistics.base import Statistic
 from ..._statistics.rows import Rows
 from ..._statistics.sample import AbstractSample
+from ..._statistics.users_code import swept_values
 from ..analysis import unresolved
 from ..limit_laws import LimitLaw, NormalLimit, QuadraticLimit
 
@@ -27,7 +28,7 @@ _WORST_ERROR = 0.03
 class _Standardised(AbstractSample):
     """Any rows, taken as if they were scaled residuals."""
 
-    reader = "of_rows"
+    form = "rows"
 
     def __init__(self, constants: dict[str, Any], z: Float[Array, "n d"]) -> None:
         super().__init__(constants)
@@ -48,7 +49,7 @@ class _Standardised(AbstractSample):
 
 
 def value_on(statistic: Statistic, z: Float[Array, "n d"]) -> Scalar:
-    return statistic.of(_Standardised(statistic.own_constants(), z))
+    return statistic.of(_Standardised(swept_values([statistic]), z))
 
 
 class Expansion(NamedTuple):

@@ -16,6 +16,7 @@ from ..._order_statistics.recorded import Recorded
 from ..._sampling.count_sample import CellModel, CountFit, CountSample
 from ..._statistics.base import Statistic
 from ..._statistics.evaluation import snug_length
+from ..._statistics.users_code import swept_values, users_codes
 from ..._weighing.derivatives import Function, Nodes
 from ...laws._atoms import Atoms, atoms_of
 from ...laws._discrete import DiscreteLaw
@@ -105,7 +106,7 @@ class _HeldCounts(CountSample):
     def __init__(
         self, held: "HeldCounts", cells: CellModel, counts: Vector, x: Vector, theta: Vector
     ) -> None:
-        super().__init__(cells, held.statistic.own_constants(), counts, x)
+        super().__init__(cells, swept_values([held.statistic]), counts, x)
         self._fit = CountFit(held.parameters(theta))
 
     def fit(self, estimator: Any = None, *, exact: bool = False) -> CountFit:
@@ -121,7 +122,7 @@ class HeldCounts(Held):
             self.sizes = _TABLE_SIZES
 
     def value(self, n: int) -> Function:
-        self.statistic.users_code(self.model.design(n))
+        users_codes(self.statistic, self.model.design(n))
 
         def value(x: Vector, theta: Vector, t: Scalar, counts: Vector, cells: CellModel) -> Scalar:
             return self.statistic.of(_HeldCounts(self, cells, counts, x, theta))

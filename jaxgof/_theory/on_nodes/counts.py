@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._statistics.base import Statistic
+from ..._statistics.forms import least_expected
 from ..._weighing.axes import UnweighableError
 from ..analysis import Analysis, Local, no_limit, power_of_n, unresolved
 from ..cells import increments
@@ -22,7 +23,7 @@ _STEP, _BATCH, _PILOT, _ITERATIONS = 1e-6, 10_000, 500, 12
 
 
 def require_fixed_cells(statistic: Statistic, model: CountModel, n: float) -> None:
-    if n * model.mass.min() < statistic.least_expected:
+    if n * model.mass.min() < least_expected(statistic):
         raise no_limit(
             statistic,
             "it pools the values that are expected too rarely, so its cells change with n. Write "

@@ -12,8 +12,9 @@ from ..._estimators.base import Estimator
 from ..._estimators.registry import estimator_for
 from ..._nulls.base import Fit, Normalised
 from ..._numerics.elementary import Scalar, Vector
-from ..._statistics.base import Statistic
+from ..._statistics.base import IsNorm, Statistic
 from ..._statistics.sample import Frame, Sample
+from ..._statistics.users_code import users_codes
 from ..._weighing.axes import UnweighableError
 from ..._weighing.derivatives import Function
 from ..._weighing.plan import SIZES
@@ -99,10 +100,13 @@ class HeldFit(Held):
         statistic = self.statistic.bind(design)
         constants = statistic.constants(design)
         # This records the code at this size, so that an edit of it outdates the analysis.
-        statistic.users_code(design)
+        users_codes(statistic, design)
 
         def value(x: Vector, theta: Vector, t: Scalar, *_: Any) -> Scalar:
-            return statistic.term_at(self._sample(n, x, self.parameters(theta), constants), t)
+            sample = self._sample(n, x, self.parameters(theta), constants)
+            return (
+                statistic.term_at(sample, t) if isinstance(statistic, IsNorm) else statistic(sample)
+            )
 
         return value
 
