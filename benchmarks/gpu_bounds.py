@@ -82,8 +82,8 @@ def compile_kind(kind: Kind, devices: list[Any], budget: float = BUDGET) -> Comp
     else:
         sampler = nested(samples, law, plan.shares(samples), inner=999, reps=10**9, seed=0)
         thresholds = Thresholds(np.zeros((sampler.in_blocks().rows(len(plan.statistics)), 2, 1)))
-    settings = dataclasses.replace(plan.settings, slots=sampler.in_blocks().most_laws)
-    engine = engine_for(samples, [sampler], Stream.ALTERNATIVE, settings)
+    run = dataclasses.replace(plan.run, slots=sampler.in_blocks().most_laws)
+    engine = engine_for(samples, [sampler], Stream.ALTERNATIVE, run)
     job = engine.job(thresholds)
     arrays, static = eqx.partition(job, eqx.is_array)
     alone = (

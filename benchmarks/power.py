@@ -17,7 +17,7 @@ from scipy import stats
 import jaxgof as gof
 from jaxgof._nulls.base import Design
 from jaxgof._numerics import random
-from jaxgof._numerics.elementary import once as once_only
+from jaxgof._numerics.elementary import stored
 from jaxgof._numerics.host import on_host
 from jaxgof._papers import published, reproduction
 from jaxgof._programs.program import call_compiled
@@ -42,7 +42,7 @@ def floor() -> None:
                 jnp.arange(block * baselines.N, dtype="uint64")
                 + (first + index) * block * baselines.N
             )
-            return once_only(random.uniforms(key, counter, jnp.float64))
+            return stored(random.uniforms(key, counter, jnp.float64))
 
         return jax.lax.fori_loop(
             np.uint64(0), np.uint64(blocks), one, jnp.zeros(block * baselines.N)

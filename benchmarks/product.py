@@ -26,6 +26,10 @@ class Family(NamedTuple):
 FAMILIES = {
     "weibull": Family(2, 0.4, {"shape": 2}),
     "normal": Family(10, 1.5, {"scale": 2}),
+    "logistic": Family(10, 1.5, {"scale": 1}),
+    "cauchy": Family(10, 1.5, {"scale": 0.5}),
+    "laplace": Family(10, 1.5, {"scale": 1.5}),
+    "exponential": Family(2, 0.4, {}),
     "gamma": Family(2, 0.4, {"shape": 3}),
     "gev": Family(10, 1.5, {"shape": 0.1, "scale": 2}),
     "genlogistic": Family(10, 1.5, {"shape": 0.1, "scale": 2}),
@@ -35,16 +39,31 @@ FAMILIES = {
     "inverse_gaussian": Family(3, 0.4, {"shape": 0.4}),
     "poisson": Family(2, 0.3, {}),
     "negative_binomial": Family(2, 0.3, {"size": 3}),
+    "geometric": Family(2, 0.3, {}),
     "binomial": Family(-0.5, 0.4, {"trials": 30}),
     "zero_inflated_poisson": Family(2, 0.3, {"zeros": 0.2}),
     "zero_inflated_negative_binomial": Family(2, 0.3, {"size": 5, "zeros": 0.2}),
 }
-COUNTS = [name for name in FAMILIES if name.endswith(("poisson", "binomial"))]
+#: Each is one of those in a mirror, in logs or with a known shape, and so is left out of the sizes.
+ALIKE = {
+    "lognormal": Family(2, 0.4, {"shape": 0.4}),
+    "loglogistic": Family(2, 0.4, {"shape": 4}),
+    "frechet": Family(2, 0.4, {"shape": 4}),
+    "gumbel": Family(10, 1.5, {"scale": 2}),
+    "gumbel_min": Family(10, 1.5, {"scale": 2}),
+    "rayleigh": Family(2, 0.4, {}),
+}
+SIZED = list(FAMILIES)
+FAMILIES |= ALIKE
+COUNTS = [name for name in FAMILIES if name.endswith(("poisson", "binomial", "geometric"))]
 WAYS = "exact", "suspensions", "nondetects", "inspections", "late_entry", "truncated", "rounded"
 
 
 def applies(null: str, way: str) -> bool:
     """Counts are not rounded, and extra zeros need some zeros to be seen."""
+    if null == "laplace":
+        # The others are refused.
+        return way in ("exact", "suspensions", "nondetects")
     hides_zeros = null.startswith("zero") and way == "nondetects"
     return not (hides_zeros or (null in COUNTS and way == "rounded"))
 
@@ -87,7 +106,8 @@ def sample(null: str, way: str, rng: np.random.Generator, n: int = N) -> tuple[o
         edges = np.r_[-np.inf, np.unique(level([0.1, 0.25, 0.45, 0.6, 0.8, 0.93])), np.inf]
         low, high = edges[np.searchsorted(edges, y) - 1], edges[np.searchsorted(edges, y)]
     if way == "rounded":
-        step = options["resolution"] = float(np.round(np.std(pool) / 3, 1))
+        spread = 2 if null == "cauchy" else np.std(pool)
+        step = options["resolution"] = float(np.round(spread / 3, 1))
         y = step * np.round(y / step)
         return y, options, Rows(y - step / 2, y + step / 2)
     # A censored count is given by its least value, unless it is the last of some classes.
@@ -112,7 +132,7 @@ def size_of(null: str, way: str, samples: int = SAMPLES) -> tuple[float, float, 
 def product_sizes() -> None:
     """The variable FAMILIES may name some of them."""
     print(f"Percent rejected (warned, refused); standard error {(475 / SAMPLES) ** 0.5:.1f}")
-    for null in os.environ.get("FAMILIES", " ".join(FAMILIES)).split():
+    for null in os.environ.get("FAMILIES", " ".join(SIZED)).split():
         for way in (way for way in WAYS if applies(null, way)):
             rejected, warned, refused = 100 * np.array(size_of(null, way))
             print(f"{null}, {way}: {rejected:.1f} ({warned:.0f}, {refused:.0f})", flush=True)

@@ -64,17 +64,17 @@ def _nested_cost(name: str) -> None:
     setting = Setting.of(**example.options or {}, alternatives=member)
     options = Options(reps=_SAMPLES, seed=0, setting=setting)
     plan = Plan(example.null, example.statistics, example.n, 0.05, options)
-    kind, settings = plan.first, dataclasses.replace(plan.settings, reps=None)
+    kind, run = plan.first, dataclasses.replace(plan.run, reps=None)
     sampler = nested(
         kind, kind.as_law(member), plan.shares(kind), inner=_INNER, reps=_SAMPLES, seed=0
     )
-    outer = engine_for(kind, [sampler], Stream.ALTERNATIVE, settings)
+    outer = engine_for(kind, [sampler], Stream.ALTERNATIVE, run)
 
     # The bootstrap of the first sample, on its own.
     first = jax.tree.map(lambda x: jnp.asarray(x) if eqx.is_array(x) else x, sampler.first)
     key = jnp.asarray(sampler.key(0, Stream.ALTERNATIVE))
     one = first.at_fit(first.fit(first.draw(Draws(key, jnp.int64(0)))), None)
-    plain = engine_for(kind, [_Plain(one, sampler.stride, sampler.width)], Stream.NULL, settings)
+    plain = engine_for(kind, [_Plain(one, sampler.stride, sampler.width)], Stream.NULL, run)
 
     def values(engine: Any, reps: int, _: int) -> np.ndarray:
         return np.hstack([chunk.values for chunk in engine.values(range(reps))])

@@ -1,4 +1,5 @@
 import ast
+import collections
 import graphlib
 import importlib.util
 import subprocess
@@ -89,6 +90,17 @@ def test_no_study_or_theory_names_a_statistic_or_a_null():
     assert not [name for name in used if name.startswith("jaxgof._statistics.regression")]
     families = {name for name in used if name.split(".")[2] not in shared}
     assert {name.rpartition(".")[2] for name in families} == {"leap_count", "rank_sum_moments"}
+
+
+def test_no_two_classes_share_a_name():
+    names = collections.Counter(
+        node.name
+        for module, path in MODULES.items()
+        if ".reference." not in module
+        for node in ast.parse(path.read_text("utf-8")).body
+        if isinstance(node, ast.ClassDef)
+    )
+    assert len(names) > 300 and [name for name, count in names.items() if count > 1] == []
 
 
 def test_each_folder_of_tests_is_a_room_of_the_package():

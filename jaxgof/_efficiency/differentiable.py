@@ -24,7 +24,7 @@ from .._statistics.evaluation import traced_statistic
 from .._statistics.registry import StatisticLike, as_statistic
 from .._theory import routes
 from .._theory.families import FamilyLike, direction_of
-from .._theory.model import Model, as_model
+from .._theory.model import ContinuousModel, as_model
 from .._theory.on_samples.expansion import IdealSample, influence_variance
 from .._types import Known
 from ..laws._host import host_quantiles
@@ -97,7 +97,7 @@ def pitman_efficiency(
     return jax.jit(extrapolated)(arrays, checks)
 
 
-def _spoiled(statistic: Statistic, model: Model) -> Scalar:
+def _spoiled(statistic: Statistic, model: ContinuousModel) -> Scalar:
     """NaN, with a NaN gradient."""
     design = model.design(256)
     with on_host():
@@ -105,7 +105,7 @@ def _spoiled(statistic: Statistic, model: Model) -> Scalar:
     return traced_statistic(design, statistic, as_float(x)) * jnp.nan
 
 
-def _affordable(statistic: Statistic, model: Model, points: int) -> tuple[int, Graph]:
+def _affordable(statistic: Statistic, model: ContinuousModel, points: int) -> tuple[int, Graph]:
     """The size to use, and the code at a small one, with the fit held so that only z counts."""
 
     def code(n: int) -> Graph:

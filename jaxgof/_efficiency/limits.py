@@ -20,7 +20,7 @@ from .._theory.analysis import UnresolvedError, unresolved
 from .._theory.count_model import CountModel
 from .._theory.fixed import Limit
 from .._theory.limit_laws import LimitLaw, NormalLimit
-from .._theory.model import Model, contains
+from .._theory.model import ContinuousModel, contains
 from .._theory.routes import AnyModel
 from .._types import Known, LawLike
 from .._wording import argument
@@ -133,7 +133,7 @@ class FixedLimit:
 
 
 def _continuous(
-    statistic: Statistic, model: Model, alternative: Any, law: LimitLaw
+    statistic: Statistic, model: ContinuousModel, alternative: Any, law: LimitLaw
 ) -> Limit | None:
     """None if the alternative belongs to the null."""
     other = as_law(alternative)

@@ -8,7 +8,7 @@ from scipy import special
 from .._errors import InputError
 from .._notes import note
 from .._nulls.counts import CountNull
-from .methods import Intervals
+from .methods import ConfidenceIntervals
 from .quantities import Quantities
 from .sparse import crossing
 
@@ -21,7 +21,7 @@ def label(value: float) -> str:
     return f"probability at or below {value:.12g}"
 
 
-def _by_inversion(intervals: Intervals, value: float) -> np.ndarray:
+def _by_inversion(intervals: ConfidenceIntervals, value: float) -> np.ndarray:
     """The probabilities at which the quantile, its upper limit and its lower limit are `value`.
 
     So the interval covers when the quantile's does. A bootstrap of the probability itself would
@@ -47,7 +47,7 @@ def _by_inversion(intervals: Intervals, value: float) -> np.ndarray:
     return special.expit([fitted, lower, upper])
 
 
-def _uncertain(intervals: Intervals, values: np.ndarray) -> tuple[np.ndarray, list[str]]:
+def _uncertain(intervals: ConfidenceIntervals, values: np.ndarray) -> tuple[np.ndarray, list[str]]:
     null, fit, labels = intervals.null, intervals.fit, [f"the {label(v)}" for v in values]
     direct = Quantities(null, np.empty(0), labels, values.tolist())
     if direct.are_whole:
@@ -64,7 +64,7 @@ def _uncertain(intervals: Intervals, values: np.ndarray) -> tuple[np.ndarray, li
     return rows, [*limits.notes, *thin]
 
 
-def chances(intervals: Intervals, values: np.ndarray) -> tuple[np.ndarray, list[str]]:
+def chances(intervals: ConfidenceIntervals, values: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """For each value, a row of the estimate and its limits; and any notes."""
     null = intervals.null
     are_whole = null.has_whole_values

@@ -30,10 +30,10 @@ from .._verdicts.results import plain, setting_in_words
 from .._verdicts.testing import test
 from .._wording import argument, argument_name
 from .chances import chances, label
-from .methods import Intervals, Limits
+from .methods import ConfidenceIntervals, Limits
 from .periods import MOST_VALUES, Extremes
 from .quantities import Quantities
-from .where import AtSetting, at_setting
+from .where import AtCovariates, at_covariates
 
 _TEST_REPS, _PLAINLY_REJECTED = 999, 0.01
 _CURVE_POINTS, _CURVE_YEARS = 25, 1000
@@ -99,9 +99,9 @@ def _population(
         return null, True, []
     regression = fitted.kind.null
     if where is None and not is_asked and fitted.slopes:
-        return AtSetting.of(regression, np.zeros(regression.slopes), 0.0), False, []
+        return AtCovariates.of(regression, np.zeros(regression.slopes), 0.0), False, []
     has_offset = fitted.kind.setting.offset is not None
-    population, notes = at_setting(regression, fitted.covariates, where, has_offset)
+    population, notes = at_covariates(regression, fitted.covariates, where, has_offset)
     return population, True, notes
 
 
@@ -184,7 +184,9 @@ def estimate(
     fit = np.reshape([params[name] for name in quantities.names], (-1, 1))
     if where and not np.isfinite(quantities.at(fit)[len(fit) :]).all():
         raise InputError(f"At this setting the quantiles are too large to give. {' '.join(far)}")
-    intervals = Intervals(fitted, population, fit, level, RunOptions(seed=seed, reps=reps))
+    intervals = ConfidenceIntervals(
+        fitted, population, fit, level, RunOptions(seed=seed, reps=reps)
+    )
     limits = intervals.of(quantities)
     rows = np.hstack([quantities.at(fit), limits.values])
     last_rows, last_notes = chances(intervals, points)

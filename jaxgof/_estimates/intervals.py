@@ -9,7 +9,7 @@ from scipy import special
 from .._nulls.base import Null
 from .._nulls.location_scale import LocationScale, location_scale
 from .quantities import Quantities
-from .where import AtSetting
+from .where import AtCovariates
 
 #: How many of the replicates' fits are simulated again, to learn how the errors vary.
 _OTHER_FITS, _FOR_EACH_PARAMETER = 16, 4
@@ -46,7 +46,7 @@ def _studentised(
 def by_the_pivot(quantities: Quantities, fits: np.ndarray, level: float) -> np.ndarray:
     """Under a location-scale null, an error over the fitted scale has one law at every member."""
     null, values = quantities.null, quantities.at(fits)
-    assert isinstance(null, LocationScale | AtSetting)
+    assert isinstance(null, LocationScale | AtCovariates)
     scales = null.scales(dict(zip(quantities.names, fits, strict=True)))
     errors = np.broadcast_to(scales, values.shape).copy()
     # The log of the scale, which a law of log x reports as a shape, is a pivot by itself.

@@ -22,7 +22,7 @@ from .cautions import cautions
 from .quantities import Quantities
 from .refits import Refits
 from .sparse import sparse_limits
-from .where import AtSetting
+from .where import AtCovariates
 
 _PIVOT_REPS, _BOOTSTRAP_REPS, _FEWEST_REPS, _VALUES_IN_ALL = 9999, 1999, 999, 2 * 10**8
 _REPS_AT_OTHERS = 199
@@ -36,7 +36,7 @@ class Limits(NamedTuple):
 
 
 def _has_a_pivot(fitted: Fitted, null: AbstractNull) -> bool:
-    if isinstance(null, AtSetting):
+    if isinstance(null, AtCovariates):
         return null.has_a_pivot and not any(fitted.censored) and not fitted.kind.null_law.has_ties
     null = fitted.kind.relevant_null()
     return fitted.kind.null_law.is_pivotal and isinstance(null, LocationScale) and not null.shapes
@@ -58,7 +58,7 @@ class _Simulated(NamedTuple):
 
 
 @dataclasses.dataclass
-class Intervals:
+class ConfidenceIntervals:
     """Of any quantities of one fit. They share a simulation, which is run when first needed."""
 
     fitted: Fitted
@@ -67,14 +67,14 @@ class Intervals:
     #: The free parameters, in one column.
     fit: np.ndarray
     level: float
-    settings: RunOptions
+    run: RunOptions
 
     @functools.cached_property
     def _simulated(self) -> _Simulated:
         pivotal, kind, level = _has_a_pivot(self.fitted, self.null), self.fitted.kind, self.level
         usual = min(_PIVOT_REPS if pivotal else _BOOTSTRAP_REPS, kind.calibration_reps - 1)
         needed, affordable = intervals.fewest_reps(level), _VALUES_IN_ALL // kind.width
-        reps = self.settings.reps or max(min(usual, affordable), _FEWEST_REPS, needed)
+        reps = self.run.reps or max(min(usual, affordable), _FEWEST_REPS, needed)
         if (reps + 1) * (1 - level) < 2 - 1e-9:
             raise InputError(
                 f"For the level {level:g}, {argument('reps', reps)} is too few. Give "
@@ -84,8 +84,8 @@ class Intervals:
         count = intervals.other_fits(len(self.fit))
         total = reps + count * further
         with Progress(total * kind.design.count, None) as bar:
-            settings = dataclasses.replace(self.settings, reps=reps, planned=total, progress=bar)
-            refits = Refits(self.fitted, Quantities(self.null, np.empty(0)).names, settings)
+            run = dataclasses.replace(self.run, reps=reps, planned=total, progress=bar)
+            refits = Refits(self.fitted, Quantities(self.null, np.empty(0)).names, run)
             fits = np.hstack([self.fit, refits.at_the_fit(self.fit, reps)])
             first = fits[:, 1 : 1 + count]
             others = [] if pivotal else refits.at_others(first, further)

@@ -11,7 +11,7 @@ from scipy import special
 from .._nulls.base import AbstractNull
 from .._nulls.counts import CountNull
 from .._nulls.location_scale import LocationScale
-from .where import AtSetting
+from .where import AtCovariates
 
 # A share this near an end of its range is on it.
 _NEAR_AN_END = 1e-6
@@ -79,13 +79,13 @@ class Quantities:
         parameters = dict(zip(self.names, fits, strict=True))
         rows = [fits, self.null.quantiles(parameters, self.probabilities).T]
         if self.values:
-            assert isinstance(self.null, CountNull | AtSetting)
+            assert isinstance(self.null, CountNull | AtCovariates)
             rows.append(self.null.cdf(parameters, np.array(self.values)).T)
         return np.vstack(rows)
 
     def unmixed(self, fits: np.ndarray) -> np.ndarray:
         """With a regression's coefficients, which move together, as the weights of its basis."""
-        if not isinstance(self.null, AtSetting):
+        if not isinstance(self.null, AtCovariates):
             return fits
         to_weights = self.null.regression.predictors.to_weights
         return np.vstack([to_weights @ fits[: len(to_weights)], fits[len(to_weights) :]])

@@ -19,8 +19,8 @@ _LEAST_FITTED = 0.5
 class Refits:
     """Each array of fits has a row for each of the `names`, and a column for each fit."""
 
-    def __init__(self, fitted: Fitted, names: Sequence[str], settings: RunOptions) -> None:
-        self._fitted, self._names, self._settings = fitted, names, settings
+    def __init__(self, fitted: Fitted, names: Sequence[str], run: RunOptions) -> None:
+        self._fitted, self._names, self._run_options = fitted, names, run
         self.notes: list[str] = []
 
     def _drawn(self, fits: np.ndarray, reps: int) -> list[tuple[np.ndarray, int]]:
@@ -31,7 +31,9 @@ class Refits:
         wanted = kind.reading([OneEstimate(name=k, estimator=estimator) for k in self._names])
         found = []
         for sampler in samplers:
-            engine = Engine(kind.design, wanted.statistics, [sampler], Stream.NULL, self._settings)
+            engine = Engine(
+                kind.design, wanted.statistics, [sampler], Stream.NULL, self._run_options
+            )
             chunks = list(engine.values(range(reps)))
             values = np.hstack([chunk.values for chunk in chunks])
             unconverged = sum(int(chunk.tally.unconverged[0]) for chunk in chunks)

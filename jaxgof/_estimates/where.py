@@ -19,7 +19,7 @@ from .._types import Where
 from .._wording import argument
 
 
-class AtSetting(AbstractNull):
+class AtCovariates(AbstractNull):
     """It has the regression's parameters, and the quantiles of a unit with these covariates."""
 
     regression: AbstractLinearNull
@@ -107,9 +107,9 @@ def _number(name: str, given: object) -> float:
     return finite_number(f"The setting of {name}", number)
 
 
-def at_setting(
+def at_covariates(
     null: AbstractLinearNull, covariates: Covariates, where: Where | None, has_offset: bool
-) -> tuple[AtSetting, list[str]]:
+) -> tuple[AtCovariates, list[str]]:
     """With notes on extrapolation."""
     if not isinstance(where, Mapping | None):
         raise InputError(f"`where` must be a dict such as {{'load': 130}}, not {where!r}.")
@@ -135,7 +135,7 @@ def at_setting(
         trials = whole_number("trials", values["trials"], 1) if has_trials else null.largest[0]
         null = null._with(trials=np.float64(trials))
     offset = null.shift + (values["offset"] if has_offset else 0.0)
-    return AtSetting.of(null, row, offset), _extrapolation(null, covariates, row, offset)
+    return AtCovariates.of(null, row, offset), _extrapolation(null, covariates, row, offset)
 
 
 def _extrapolation(

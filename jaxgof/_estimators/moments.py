@@ -12,7 +12,7 @@ from .._notes import note
 from .._nulls.base import Design, Fit, Normalised, Null
 from .._nulls.location_scale import LocationScale
 from .._nulls.pearson import LogPearsonNull, PearsonNull
-from .._numerics.elementary import Scalar, Vector, log, once
+from .._numerics.elementary import Scalar, Vector, log, stored
 from .._numerics.roots import bisect
 from .._order_statistics.l_moments import sample_l_moments
 from .._order_statistics.ranks import Ranks
@@ -48,10 +48,10 @@ class AbstractMatchingEstimator(Estimator):
     ) -> Fit:
         linear, to_its_scale = _linear_form(null)
         found = self.estimates(linear, to_its_scale(x), ranks)
-        return null.fit_at(null.known_values() | {k: once(found[k]) for k in null.free}, data)
+        return null.fit_at(null.known_values() | {k: stored(found[k]) for k in null.free}, data)
 
 
-class Moments(AbstractMatchingEstimator):
+class MethodOfMoments(AbstractMatchingEstimator):
     """The mean, s with n - 1, and the skew times √(n (n - 1))/(n - 2), as in Bulletin 17."""
 
     name = "moments"
@@ -64,7 +64,7 @@ class Moments(AbstractMatchingEstimator):
 
     def estimates(self, null: Null, x: Vector, ranks: Ranks) -> dict[str, Any]:
         n, mean, unit = ranks.n, x[0] + ranks.average(x - x[0]), x[-1] - x[0]
-        y = once((x - mean) / unit)
+        y = stored((x - mean) / unit)
         variance = ranks.cheap_sum(y * y) / (n - 1)
         skew = n / ((n - 1) * (n - 2)) * ranks.cheap_sum(y**3) / variance**1.5
         return {"shape": skew, "loc": mean, "scale": unit * jnp.sqrt(variance)}
@@ -82,7 +82,7 @@ def _solve(function: Callable[[Scalar], Scalar], target: Scalar, bounds: Any) ->
     return bisect(lambda value: rises * (function(value) - target), low, high)
 
 
-class LMoments(AbstractMatchingEstimator):
+class MethodOfLMoments(AbstractMatchingEstimator):
     """Hosking (1990): as many L-moments of x as there are free parameters."""
 
     name = "lmoments"

@@ -10,7 +10,7 @@ from .._nulls.base import Design, Null
 from .base import Estimator
 from .least_squares import Docked, GeneralisedLeastSquares, OrdinaryLeastSquares
 from .maximum_likelihood import GuardedLikelihood, MaximumLikelihood, MaximumProductOfSpacings
-from .moments import LMoments, Moments
+from .moments import MethodOfLMoments, MethodOfMoments
 from .standard_deviation import StandardDeviation
 from .user import UserEstimator
 
@@ -24,8 +24,8 @@ ESTIMATORS: dict[str, Estimator] = {
         Docked(),
         MaximumProductOfSpacings(),
         GuardedLikelihood(),
-        LMoments(),
-        Moments(),
+        MethodOfLMoments(),
+        MethodOfMoments(),
     )
 }
 

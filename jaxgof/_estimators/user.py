@@ -12,7 +12,7 @@ from .._numerics.elementary import Scalar, Vector
 from .._order_statistics.ranks import Ranks
 from .._order_statistics.recorded import Recorded, reads_censoring
 from .._programs.code import Code, code_of, current
-from .._programs.unfused import stored, unfused
+from .._programs.unfused import behind_barriers, unfused
 from .._programs.user_code import marked, name_of, required_after, traceable
 from .base import Estimator
 
@@ -45,7 +45,7 @@ class UserEstimator(Estimator):
 
     def estimates(self, null: AbstractNull, recorded: Recorded) -> dict[str, Scalar]:
         """The free parameters."""
-        return unfused(lambda: self._own_code(null, stored(recorded)))
+        return unfused(lambda: self._own_code(null, behind_barriers(recorded)))
 
     def _own_code(self, null: AbstractNull, recorded: Recorded) -> dict[str, Scalar]:
         names = [name for name in null.reported if name in null.free]

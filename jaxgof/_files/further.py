@@ -12,7 +12,7 @@ from .._sampling.observations import as_observations
 from .._wording import argument
 from . import marks
 from .gaps import Gap
-from .labels import Factor, is_text
+from .labels import LabelColumn, is_text
 from .samples import FileSample
 from .table import Column, Extract
 
@@ -55,13 +55,13 @@ class Further:
         self.gaps.append(Gap(column, np.isnan(values), coded))
         return values
 
-    def _covariate(self, column: Column, declared: bool) -> np.ndarray | Factor:
+    def _covariate(self, column: Column, declared: bool) -> np.ndarray | LabelColumn:
         cells, coded = marks.without_codes(column.cells, self._missing)
         if not (declared or is_text(cells)):
             return self._parsed(
                 column, f" If it holds labels, give {argument('factors', column.label)}."
             )
-        factor = Factor.of(column.label, cells, declared, self._nan_policy)
+        factor = LabelColumn.of(column.label, cells, declared, self._nan_policy)
         self._found.notes += factor.notes
         self.gaps.append(Gap(column, factor.labels == "", coded))
         return factor
@@ -81,11 +81,11 @@ class Further:
         """`roles` says which of the offset and the trials the columns of numbers are."""
         covariates: dict[str, np.ndarray] = {}
         for label, each in self._covariates.items():
-            own = each.indicators(rows) if isinstance(each, Factor) else {label: each[rows]}
+            own = each.indicators(rows) if isinstance(each, LabelColumn) else {label: each[rows]}
             if repeated := own.keys() & covariates.keys():
                 raise InputError(f"Two covariates are named {repeated.pop()!r}. Rename one.")
             covariates |= own
-        factors = (each for each in self._covariates.values() if isinstance(each, Factor))
+        factors = (each for each in self._covariates.values() if isinstance(each, LabelColumn))
         vars(sample)["_levels"] = {each.name: each.levels_in(rows) for each in factors}
         numbers = zip(roles, self._numbers.values(), strict=True)
         # A censored sample has no `values`, which `dataclasses.replace` would ask for.

@@ -49,7 +49,7 @@ def is_text(cells: Sequence[str]) -> bool:
     return bool(texts) and not any(map(readings, texts)) and not are_measured
 
 
-class Factor(NamedTuple):
+class LabelColumn(NamedTuple):
     """Each row's label, which is empty where there is none, and the `levels` in order."""
 
     name: str
@@ -58,7 +58,7 @@ class Factor(NamedTuple):
     notes: list[str]
 
     @classmethod
-    def of(cls, name: str, cells: Sequence[str], declared: bool, nan_policy: str) -> "Factor":
+    def of(cls, name: str, cells: Sequence[str], declared: bool, nan_policy: str) -> "LabelColumn":
         """NA may be a level or the lack of one. None is a level, as for a control."""
         levels, notes = levels_in(cells), []
         marks = [level for level in levels if is_missing(level) and level.casefold() != "none"]

@@ -47,7 +47,7 @@ def _is_units(cells: list[str]) -> bool:
     return enough and not any(map(readings, words))
 
 
-class Layout:
+class FileLayout:
     """The line on which the data `start`, the `names` and the `width`, from the first rows.
 
     `header` is True if the first row of numbers may be it, False if there is none, or its line.

@@ -38,7 +38,7 @@ def _require_columns(found: Extract, said: Said) -> None:
             raise InputError(f"{argument(name)} needs {argument(ARGUMENTS[needed])}.")
 
 
-class Rows:
+class RowMaker:
     """Making them adds to the extract's notes. `groups` has the rows of each."""
 
     def __init__(self, found: Extract, said: Said, missing: Any, groups: list[np.ndarray]) -> None:

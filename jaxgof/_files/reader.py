@@ -19,7 +19,7 @@ from .further import Further
 from .gaps import Gap, whole_rows
 from .labels import group_names, levels_in, on_similar_levels
 from .marks import codes_of, suspected_codes, without_codes
-from .meaning import Rows
+from .meaning import RowMaker
 from .samples import FileSample, UnusableSample
 from .stacked import stacked
 from .table import EVERY_NUMBER, Extract, Others, Request, extract
@@ -134,7 +134,7 @@ def _samples(
         side,
     )
     members, ungrouped = _groups(found, missing)
-    rows = Rows(found, said, missing, list(members.values()))
+    rows = RowMaker(found, said, missing, list(members.values()))
     further = Further(found, missing, nan_policy)
     gaps = [*rows.gaps, *ungrouped, *further.gaps]
     whole, notes = whole_rows(gaps, np.asarray(found.lines), nan_policy)

@@ -63,9 +63,9 @@ def assign(
     if found or used:
         sought = [role for role in sought if role != "suspensions"]
 
-    def search_beside(main: int) -> _Search:
+    def search_beside(main: int) -> _RoleSearch:
         others = [k for k in free if k != main]
-        return _Search(columns, cells, main, others, sought, bool(found.keys() - {"count"}))
+        return _RoleSearch(columns, cells, main, others, sought, bool(found.keys() - {"count"}))
 
     if column is None:
         measured = [k for k in columns.numeric if k in free and not codes.are_truths(_at(cells, k))]
@@ -92,7 +92,7 @@ def _at(cells: FirstCells, index: int) -> set[str]:
 
 
 @dataclasses.dataclass
-class _Search:
+class _RoleSearch:
     """Among the `free` columns, for the roles that are `sought` beside the `main` one."""
 
     columns: Columns

@@ -14,7 +14,7 @@ from .._wording import argument
 from .codes import is_a_status
 from .columns import Columns
 from .dialect import HEAD_ROWS, Row, is_comment
-from .layout import Layout, is_numeric, is_rule
+from .layout import FileLayout, is_numeric, is_rule
 from .numbers import Typed, is_numbering, numbers_in, stands_for_a_value
 
 _SUMMARY = re.compile(
@@ -79,7 +79,7 @@ class Sheet:
         filled = (row for row in self._rest if any(map(str.strip, row[1])))
         written = list(itertools.islice(filled, HEAD_ROWS))
         everything = [(line, _trimmed(cells)) for line, cells in written]
-        layout = Layout(everything, wanted, spaced, header)
+        layout = FileLayout(everything, wanted, spaced, header)
         self._pending = [row for row in written if row[0] >= layout.start]
         self.head = [r for r in everything if r[0] >= layout.start and not is_comment(r[1][0])]
         self.preamble = " ".join(

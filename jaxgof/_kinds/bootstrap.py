@@ -9,7 +9,7 @@ from .._errors import InputError
 from .._notes import note
 from .._numerics.random import Stream
 from .._simulation.counting import infinite_notes, unconverged_note
-from .._simulation.engine import Engine, Values
+from .._simulation.engine import Engine, Replicates
 from .._simulation.run_options import RunOptions
 from .._statistics.evaluation import shared_capacity
 from .base import Fitted
@@ -21,19 +21,19 @@ FIRST_REPLICATES = 20_000
 class Bootstrap:
     """Replicates of the statistics under the null, at the first one's fit where that matters."""
 
-    def __init__(self, fitted: Fitted, settings: RunOptions) -> None:
+    def __init__(self, fitted: Fitted, run: RunOptions) -> None:
         kind, sampler, notes = fitted.simulation()
         design, statistics = kind.design, kind.statistics
-        settings, widened = settings.accurate_for(design.n, statistics, [sampler])
-        settings = dataclasses.replace(settings, capacity=shared_capacity(design, statistics))
-        self.engine = Engine(design, statistics, [sampler], Stream.NULL, settings)
-        self.ties = kind.ties(settings.dtype)
+        run, widened = run.accurate_for(design.n, statistics, [sampler])
+        run = dataclasses.replace(run, capacity=shared_capacity(design, statistics))
+        self.engine = Engine(design, statistics, [sampler], Stream.NULL, run)
+        self.ties = kind.ties(run.dtype)
         self._fitted, self._kind, self._notes = fitted, kind, [*widened, *notes]
         self._reps = self._unconverged = self._refused = 0
         self._infinite = np.zeros(len(statistics), int)
-        self._first: list[Values] = []
+        self._first: list[Replicates] = []
 
-    def values(self, reps: int) -> Iterator[Values]:
+    def values(self, reps: int) -> Iterator[Replicates]:
         """Chunks of replicates, less those that `test` would refuse as data."""
         for chunk in self.engine.values(range(reps)):
             usable = ~np.isnan(chunk.values).any(axis=0)
@@ -53,7 +53,7 @@ class Bootstrap:
             )
 
     @property
-    def first(self) -> Values:
+    def first(self) -> Replicates:
         """The testable ones among the first replicates."""
         return np.hstack(self._first)
 

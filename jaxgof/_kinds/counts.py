@@ -37,7 +37,7 @@ from ..laws._discrete import DiscreteLaw, as_discrete_law
 from .base import Fitted, Kind, NullLaw, Samples, Simulation, Untestable, is_by_likelihood_or_user
 from .count_cells import NO_VALUES, check_cells, nearest_member
 from .counts_plot import rootogram
-from .counts_sampler import Allowed, CountSampler, Tallied, Values, WithinCells
+from .counts_sampler import Allowed, CountSampler, Tallied, UnitValues, WithinCells
 from .refusals import does_not_apply
 from .setting import Setting
 
@@ -144,7 +144,7 @@ class Counts(Kind):
         n, chances, values = self.design.n, padded(np.exp(found.cells[-1].log_mass), 0), None
         if any_users_code(self.statistics):
             within = list(map(WithinCells.of, found.atoms, found.cells))
-            values = Values(n, drawn=within[-1], fitted=within[0])
+            values = UnitValues(n, drawn=within[-1], fitted=within[0])
         return CountSampler(
             model=CellModel.of(self.null, found.allowed, found.parameters),
             constants=swept_values(self.statistics) | self.knots,

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._estimators.user import UserEstimator
 from .._numerics.binomial import Aliases, multinomial
-from .._numerics.elementary import AnyArray, Vector, once, running_sum
+from .._numerics.elementary import AnyArray, Vector, running_sum, stored
 from .._numerics.random import Draws
 from .._numerics.searching import cell_counts
 from .._numerics.sorting import sorted_finite
@@ -63,10 +63,10 @@ class WithinCells(NamedTuple):
         atom = jnp.searchsorted(self.marks, places).clip(max=self.marks.size - 1)
         top, bottom = self.marks[atom], jnp.pad(self.marks, (1, 0))[atom]
         steps = jnp.floor((top - places) / (top - bottom) * self.widths[atom])
-        return once(sorted_finite(self.tops[atom] - steps.clip(0, self.widths[atom] - 1)))
+        return stored(sorted_finite(self.tops[atom] - steps.clip(0, self.widths[atom] - 1)))
 
 
-class Values(eqx.Module):
+class UnitValues(eqx.Module):
     """What a user's code needs beyond the cells."""
 
     n: int = eqx.field(static=True)
@@ -92,7 +92,7 @@ class CountSampler(Sampler):
     units: int = eqx.field(static=True)
     allowed: Allowed | None = None
     aliases: Aliases | None = None
-    values: Values | None = None
+    values: UnitValues | None = None
 
     @staticmethod
     def units_for(n: int, cells: int) -> int:
@@ -118,9 +118,9 @@ class CountSampler(Sampler):
             return multinomial(self.n, self.chances, draws.uniforms(self.chances.size))
         u, real = draws.uniforms(self.units), 1.0 * (np.arange(self.units) < self.n)
         if self.aliases:
-            return once(jnp.zeros_like(self.chances).at[self.aliases.cells(u)].add(real))
+            return stored(jnp.zeros_like(self.chances).at[self.aliases.cells(u)].add(real))
         bounds = running_sum(self.chances)
-        return once(cell_counts(u, real, bounds[:-1] / bounds[-1]))
+        return stored(cell_counts(u, real, bounds[:-1] / bounds[-1]))
 
     def fit(self, data: Tallied) -> CountSample:
         counts, allowed = jnp.asarray(data.counts), self.allowed

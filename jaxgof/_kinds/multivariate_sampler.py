@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float
 from .._estimators.user import UserEstimator
 from .._nulls.multivariate import LEAST_OWN_SPREAD
 from .._numerics import log_gamma
-from .._numerics.elementary import Scalar, Vector, log, once
+from .._numerics.elementary import Scalar, Vector, log, stored
 from .._numerics.modules import LeanModule
 from .._numerics.random import Draws
 from .._numerics.sorting import sorted_finite
@@ -50,10 +50,10 @@ class Part(LeanModule):
             pairs = zip(self.margins, draws.exponentials(d * n).reshape(d, n), strict=True)
             x = jnp.stack([look_up(tables, slot, hazards) for slot, hazards in pairs])
         if self.root is not None:
-            x = self.root @ once(x)
+            x = self.root @ stored(x)
         if self.divisor is not None:
             gamma = look_up(tables, self.divisor, further.exponentials(n))
-            x = x * once(lax.rsqrt(jnp.maximum(gamma, 1e-200) / self.shape))
+            x = x * stored(lax.rsqrt(jnp.maximum(gamma, 1e-200) / self.shape))
         return x if self.loc is None else x + self.loc[:, None]
 
 
@@ -98,7 +98,7 @@ class Mixed(LeanModule):
         x, *others = (part.draw(self.tables, draws, n) for part in self.parts)
         for top, other in zip(self.tops, others, strict=False):
             x = jnp.where(draws.after((dimension + 1) * n + 1).uniforms(n) > top, other, x)
-        return once(x).T
+        return stored(x).T
 
 
 class RowsSample(AbstractSample):
@@ -106,8 +106,8 @@ class RowsSample(AbstractSample):
 
     def __init__(self, frame: Frame, x: Matrix) -> None:
         super().__init__(frame.constants | frame.knots, x.dtype, len(x))
-        self._frame, self._x, self.mean = frame, x, once(jnp.mean(x.T, axis=1))
-        self.rows = Rows(*whitened(once(x.T - self.mean[:, None])), self.constants)
+        self._frame, self._x, self.mean = frame, x, stored(jnp.mean(x.T, axis=1))
+        self.rows = Rows(*whitened(stored(x.T - self.mean[:, None])), self.constants)
         self.triangle = jnp.asarray(self.rows.triangle)
 
     def empirical(self, estimator: Any = None) -> Rows:

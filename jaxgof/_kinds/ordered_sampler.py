@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Int64
 
 from .._estimators.user import UserEstimator
 from .._nulls.location_scale import LocationScale
-from .._numerics.elementary import AnyArray, Scalar, Vector, exp, expm1, once
+from .._numerics.elementary import AnyArray, Scalar, Vector, exp, expm1, stored
 from .._numerics.random import Draws, Words, exponentials, sorted_exponentials
 from .._programs.batching import map_lanes
 from .._programs.program import Program, traced
@@ -108,7 +108,7 @@ class OrderedSampler(Sampler):
         dtype = self.source.coefficients.dtype if isinstance(self.source, Sources) else float
         ranks = frame.ranks(dtype)
         rates = _spacing_rates(ranks.n, frame.left + ranks.count, self.width, dtype)
-        return once(_hazards(key, replicates, rates, not frame.null.slopes)[frame.left :])
+        return stored(_hazards(key, replicates, rates, not frame.null.slopes)[frame.left :])
 
 
 class _SharedHazards(Blocks):
@@ -180,7 +180,7 @@ class _SharedHazards(Blocks):
 def _spacing_rates(n: Any, last: Any, length: int, dtype: Any) -> Vector:
     """1/n, 1/(n - 1), ... A zero rate repeats the value of rank `last` through the padding."""
     drawn = lax.iota(dtype, length)
-    return once(jnp.where(drawn < last, 1 / (n - drawn), 0.0))
+    return stored(jnp.where(drawn < last, 1 / (n - drawn), 0.0))
 
 
 def _hazards(

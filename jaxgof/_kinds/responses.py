@@ -16,7 +16,7 @@ from .._nulls.linear_registry import linear_null, trials_of_each
 from .._sampling.censoring_times import CensoringTimes
 from .._sampling.covariates import planned_rows, regression_rows
 from .._sampling.mechanisms import FixedEnd, RandomEnd
-from .._sampling.plans import Plans, Rows
+from .._sampling.plans import IntervalRows, Plans
 from .._sampling.responses import observed_responses
 from .._simulation.quantiles import stack, table_of
 from .._simulation.sampler import of_replicates
@@ -103,7 +103,7 @@ class Responses(AbstractCompoundKind):
             raise NotApplicableError("A study rounds only continuous responses, left uncensored.")
         if step is not None:
             half = np.full(n, step / 2)
-            return Plans.of(Rows(-half, half, np.ones(n), None), all_end=False)
+            return Plans.of(IntervalRows(-half, half, np.ones(n), None), all_end=False)
         if isinstance(mechanism, FixedEnd):
             return Constant(np.float64(mechanism.limit))
         if isinstance(mechanism, RandomEnd):

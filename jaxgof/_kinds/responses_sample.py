@@ -11,7 +11,7 @@ from scipy import special
 from .._nulls.linear import AbstractLinearNull, LinearFit, Units
 from .._nulls.linear_continuous import LocationRegression
 from .._nulls.linear_counts import AbstractCountRegression
-from .._numerics.elementary import Scalar, Vector, log, once
+from .._numerics.elementary import Scalar, Vector, log, stored
 from .._numerics.sorting import sorted_finite
 from .._order_statistics.recorded import RecordedUnits, kaplan_meier_jumps
 from .._sampling.censored import Censored
@@ -57,7 +57,7 @@ class ResponseSample(AbstractSample):
         return self.shared("parameters", lambda: self.null.parameters(self.fit))
 
     def residuals(self) -> Vector:
-        return self.shared("residuals", lambda: once(self.null.residuals(self.units.y, self.fit)))
+        return self.shared("residuals", lambda: stored(self.null.residuals(self.units.y, self.fit)))
 
     def shown(self, estimator: Any, censored_too: bool) -> tuple[Vector, RecordedUnits]:
         null, (y, event, _), side = self.null, self.units, self.null.side
@@ -83,7 +83,7 @@ class ResponseSample(AbstractSample):
 
     def unit_log_odds(self) -> Vector:
         """Of each unit's fitted cdf."""
-        return once(log_odds(self.null, self.units.y, self.fit))
+        return stored(log_odds(self.null, self.units.y, self.fit))
 
     def log_odds(self) -> Vector:
         return sorted_finite(self.unit_log_odds())
@@ -138,7 +138,7 @@ class SpreadSample(ResponseSample):
     def empirical(self, estimator: Any = None) -> Transforms:
         def make() -> Transforms:
             below, mass = self._below_and_mass()
-            slopes = once(1 / jnp.maximum(mass, 1e-100))
+            slopes = stored(1 / jnp.maximum(mass, 1e-100))
             totals = lax.map(lambda edge: jnp.sum(((edge - below) * slopes).clip(0, 1)), _EDGES)
             counts = jnp.diff(totals, prepend=0.0, append=float(below.size))
             edges = jnp.asarray(_EDGES)

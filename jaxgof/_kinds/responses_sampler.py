@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool
 
 from .._estimators.user import UserEstimator
 from .._nulls.linear import AbstractLinearNull, LinearFit, Units
-from .._numerics.elementary import Vector, once
+from .._numerics.elementary import Vector, stored
 from .._numerics.modules import LeanModule
 from .._numerics.random import Draws
 from .._programs.frozen import Frozen
@@ -96,7 +96,7 @@ class ResponseSampler(Sampler):
             ends = null.straightened(self.ends.draw(further, n))
         # An impossible response stays, so that it is seen.
         event: Bool[Array, " n"] = (side * y <= side * ends) | jnp.isnan(y)
-        return Units(once(jnp.where(event, y, ends)), event)
+        return Units(stored(jnp.where(event, y, ends)), event)
 
     def fit(self, data: Units) -> ResponseSample:
         start = self.source if isinstance(self.source, LinearFit) else None

@@ -24,8 +24,8 @@ from .._numerics.elementary import (
     log1p,
     log1p_excess,
     log1p_ratio,
-    once,
     running_sum,
+    stored,
 )
 from .._numerics.newton import Expansion, Point, maximise
 from .._numerics.special import stirling_error, stirling_series
@@ -48,7 +48,7 @@ class Values(eqx.Module):
 
 
 def _mean(values: Vector, counts: Vector) -> Scalar:
-    return once(jnp.sum(counts * values) / jnp.sum(counts))
+    return stored(jnp.sum(counts * values) / jnp.sum(counts))
 
 
 def _climb(terms: Callable[[Scalar], tuple[Scalar, ...]], start: Scalar) -> tuple[Scalar, Any]:
@@ -181,7 +181,7 @@ class PoissonNull(CountNull):
         return {"mean": _mean(values.x, counts)}, True
 
     def log_kernel(self, parameters: Parameters, values: Values) -> Vector:
-        return values.x * once(log(parameters["mean"]))
+        return values.x * stored(log(parameters["mean"]))
 
     def ratios(self, parameters: Parameters, x: Vector) -> Vector:
         return parameters["mean"] / (x + 1)
@@ -200,7 +200,7 @@ class BinomialNull(CountNull):
         return {"p": _mean(values.x, counts) / self.known["trials"]}, True
 
     def log_kernel(self, parameters: Parameters, values: Values) -> Vector:
-        return values.x * once(log(parameters["p"]) - log1p(-parameters["p"]))
+        return values.x * stored(log(parameters["p"]) - log1p(-parameters["p"]))
 
     def ratios(self, parameters: Parameters, x: Vector) -> Vector:
         return (self.known["trials"] - x) / (x + 1) * (parameters["p"] / (1 - parameters["p"]))
@@ -220,7 +220,7 @@ class GeometricNull(CountNull):
         return {"p": 1 / (1 + _mean(values.x, counts))}, True
 
     def log_kernel(self, parameters: Parameters, values: Values) -> Vector:
-        return values.x * once(log1p(-parameters["p"]))
+        return values.x * stored(log1p(-parameters["p"]))
 
     def ratios(self, parameters: Parameters, x: Vector) -> Vector:
         return jnp.full_like(x, 1 - parameters["p"])
@@ -236,7 +236,7 @@ class GeometricNull(CountNull):
 def _steps(values: Values) -> tuple[Vector, Vector]:
     """From each value to the next: how many j there are, and their mean."""
     widths = jnp.diff(values.x, prepend=0.0)
-    return once(widths), once((values.x - (widths + 1) / 2).clip(0))
+    return stored(widths), stored((values.x - (widths + 1) / 2).clip(0))
 
 
 def _log_rising(values: Values, phi: Scalar) -> Vector:
@@ -262,12 +262,12 @@ class NegativeBinomialNull(CountNull):
         average = _mean(values.x, counts)
         if "size" in self.known:
             return {"mean": average}, True
-        mean, shares = self.known.get("mean", average), once(counts / jnp.sum(counts))
+        mean, shares = self.known.get("mean", average), stored(counts / jnp.sum(counts))
         excess = jnp.sum(shares * (values.x - mean) ** 2) - average
         finite = excess > 1e-9 * average
         widths, j = _steps(values)
         # From the top, so that no rounding is left to multiply the width of a far, empty cell.
-        weights = once(widths * running_sum(shares[::-1])[::-1])
+        weights = stored(widths * running_sum(shares[::-1])[::-1])
 
         def rest(t: Scalar) -> Scalar:
             value = -average * log1p(mean * exp(t)) - mean * log1p_ratio(mean * exp(t))
@@ -276,9 +276,9 @@ class NegativeBinomialNull(CountNull):
         def terms(t: Scalar) -> tuple[Scalar, ...]:
             value, first, second = curvature(rest, t)
             if values.dense:
-                grown = j * once(exp(t))
-                share = once(grown / (1 + grown))
-                value += jnp.sum(once(weights * log1p(grown)))
+                grown = j * stored(exp(t))
+                share = stored(grown / (1 + grown))
+                value += jnp.sum(stored(weights * log1p(grown)))
                 first += jnp.sum(weights * share)
                 second += jnp.sum(weights * share * (1 - share))
             return value, jnp.where(finite, first, 0.0), second
@@ -287,9 +287,9 @@ class NegativeBinomialNull(CountNull):
         return {"size": jnp.where(finite, 1 / phi, jnp.inf), "mean": mean}, converged
 
     def log_kernel(self, parameters: Parameters, values: Values) -> Vector:
-        mean, phi = parameters["mean"], once(1 / parameters["size"])
+        mean, phi = parameters["mean"], stored(1 / parameters["size"])
         rising = _log_rising(values, phi) if "size" in self.free else 0.0
-        return rising + values.x * once(log(mean / (1 + mean * phi)))
+        return rising + values.x * stored(log(mean / (1 + mean * phi)))
 
     def ratios(self, parameters: Parameters, x: Vector) -> Vector:
         mean, phi = parameters["mean"], 1 / parameters["size"]
@@ -332,7 +332,7 @@ class ZipfNull(CountNull):
         return {"a": 1 + excess}, converged
 
     def log_kernel(self, parameters: Parameters, values: Values) -> Vector:
-        return -parameters["a"] * once(log(values.x.clip(1)))
+        return -parameters["a"] * stored(log(values.x.clip(1)))
 
     def ratios(self, parameters: Parameters, x: Vector) -> Vector:
         return exp(-parameters["a"] * log1p(1 / x.clip(1)))

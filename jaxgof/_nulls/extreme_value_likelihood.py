@@ -7,7 +7,7 @@ term, which is thirty times slower or more.
 import jax.numpy as jnp
 
 from .. import laws
-from .._numerics.elementary import Scalar, Vector, curvature, exp, expm1_ratio, log, once
+from .._numerics.elementary import Scalar, Vector, curvature, exp, expm1_ratio, log, stored
 from .._numerics.newton import Expansion
 from .._order_statistics.ranks import Ranks
 from .location_scale_search import log_density_terms
@@ -15,17 +15,19 @@ from .location_scale_search import log_density_terms
 
 def _unbent(w: Vector, bend: Scalar) -> tuple[Vector, Vector, Vector, Vector]:
     """v = log(1 - w + e^λ w)/λ, its two derivatives in λ, and the derivative of λ v."""
-    gentle, raised = jnp.abs(bend) < 1e-3, once(jnp.exp(bend)) * w
-    inverse = once(1 / jnp.where(gentle, 1.0, bend))
-    share = once(raised / (1 - w + raised))
+    gentle, raised = jnp.abs(bend) < 1e-3, stored(jnp.exp(bend)) * w
+    inverse = stored(1 / jnp.where(gentle, 1.0, bend))
+    share = stored(raised / (1 - w + raised))
     # λ v is the cumulant function of a coin with probability w.
     k2 = w * (1 - w)
     k3, k4 = k2 * (1 - 2 * w), k2 * (1 - 6 * k2)
     series = w + bend * (k2 / 2 + bend * (k3 / 6 + bend * k4 / 24))
-    v = once(jnp.where(gentle, series, log(1 - w + raised) * inverse))
-    first = once(jnp.where(gentle, k2 / 2 + bend * (k3 / 3 + bend * k4 / 8), (share - v) * inverse))
+    v = stored(jnp.where(gentle, series, log(1 - w + raised) * inverse))
+    first = stored(
+        jnp.where(gentle, k2 / 2 + bend * (k3 / 3 + bend * k4 / 8), (share - v) * inverse)
+    )
     second = jnp.where(gentle, k3 / 3 + bend * k4 / 4, (share * (1 - share) - 2 * first) * inverse)
-    return v, first, once(second), share
+    return v, first, stored(second), share
 
 
 def _earlier(values: Vector) -> Vector:
@@ -54,32 +56,32 @@ def expand(
         dense, spaced = (inner & tied).astype(w.dtype), inner & ~tied
     value, first, second = dense * (log_density - bend * v), dense * score, dense * bending
     if spacings:
-        lower, upper, density = once(law.cdf(z)), once(law.sf(z)), once(exp(log_density))
+        lower, upper, density = stored(law.cdf(z)), stored(law.sf(z)), stored(exp(log_density))
         gap = jnp.where(lower < 0.5, lower - _earlier(lower), _earlier(upper) - upper)
-        gap = once(jnp.where(spaced, gap, 1.0))
-        inverse = once(spaced / gap)
+        gap = stored(jnp.where(spaced, gap, 1.0))
+        inverse = stored(spaced / gap)
         below, above = density * inverse, density * _later(inverse)
         value, first = value + log(gap), first + below - above
         second = second + score * (below - above) - below**2 - above**2
-        cross = once(below * _earlier(density) * inverse)
+        cross = stored(below * _earlier(density) * inverse)
     for present, unseen, tail, position, end in (
         (ranks.left, ranks.left, law.logcdf, 1, z[0]),
         (ranks.right_censored, ranks.right, law.logsf, ranks.count, z[-1]),
     ):
         if present or spacings:
             weight = jnp.where(ranks.position == position, unseen + spacings, 0).astype(w.dtype)
-            terms = [once(term) for term in curvature(tail, end)]
+            terms = [stored(term) for term in curvature(tail, end)]
             value, first, second = (
                 total + weight * term
                 for total, term in zip((value, first, second), terms, strict=True)
             )
-    first, second = once(first), once(second)
+    first, second = stored(first), stored(second)
     moves = [-jnp.ones_like(w), v, b * dv]
     # The Hessian in z is tridiagonal; this is its product with each parameter's move.
     pulls = [second * move for move in moves]
     if spacings:
         pulls = [
-            once(pull + cross * _earlier(move) + _later(cross * move))
+            stored(pull + cross * _earlier(move) + _later(cross * move))
             for pull, move in zip(pulls, moves, strict=True)
         ]
     total = ranks.cheap_sum

@@ -9,7 +9,7 @@ import scipy
 
 from .._errors import InputError
 from .._silence import silenced
-from ..laws._scipy_tails import with_quick_tails
+from ..laws._scipy_tails import with_direct_tails
 from .base import AbstractNull
 
 Parameters = dict[str, float]
@@ -65,7 +65,7 @@ class ScipyFamily(AbstractNull):
         return np.sort(x - turn * np.round((x - parameters["loc"]) / turn))
 
     def log_likelihood(self, sample: SortedSample, parameters: Parameters) -> float:
-        (x, *unseen), family = sample, with_quick_tails(self.family)
+        (x, *unseen), family = sample, with_direct_tails(self.family)
         with silenced(), np.errstate(all="ignore"):
             total = family.logpdf(x, **parameters).sum()
             for count, tail, end in zip(
@@ -85,7 +85,7 @@ class ScipyFamily(AbstractNull):
         options |= {k: float(start[k]) for k in ("loc", "scale") if start and k in self.free}
         try:
             with silenced(), np.errstate(all="ignore"):
-                found = with_quick_tails(self.family).fit(data, *guesses, **options)
+                found = with_direct_tails(self.family).fit(data, *guesses, **options)
         except (ValueError, RuntimeError, ArithmeticError, TypeError) as error:
             raise InputError(f"SciPy could not fit {self.name}: {error}") from None
         parameters = dict(zip(self.reported, map(float, found), strict=True))
@@ -145,6 +145,6 @@ class ScipyFamily(AbstractNull):
 
     def log_odds(self, x: np.ndarray, parameters: dict[str, float]) -> np.ndarray:
         """Of the fitted cdf at `placed` values. They are logistic if the family is right."""
-        family = with_quick_tails(self.family)
+        family = with_direct_tails(self.family)
         with silenced(), np.errstate(all="ignore"):
             return family.logcdf(x, **parameters) - family.logsf(x, **parameters)

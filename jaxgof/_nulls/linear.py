@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from .._errors import finite_number
-from .._numerics.elementary import AnyArray, Scalar, Vector, exp, once
+from .._numerics.elementary import AnyArray, Scalar, Vector, exp, stored
 from .._numerics.random import Draws
 from .._order_statistics.recorded import RecordedUnits
 from .base import AbstractCompoundNull, Shown
@@ -106,7 +106,7 @@ class AbstractLinearNull(AbstractCompoundNull):
     def draw(self, fit: LinearFit, draws: Draws) -> Vector:
         """Responses that are neither censored nor truncated."""
         u = draws.uniforms(self.predictors.offset.size)
-        return once(self.quantile(u, 1 - u, self.member(fit)))
+        return stored(self.quantile(u, 1 - u, self.member(fit)))
 
     def moved(self, name: str, start: Common, step: Scalar) -> Scalar:
         """A common parameter after a step, in units in which 1 is a natural step."""

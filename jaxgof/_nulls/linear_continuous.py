@@ -12,7 +12,7 @@ from jaxtyping import Array
 
 from .. import laws
 from .._numerics import log_gamma
-from .._numerics.elementary import Scalar, Vector, curvature, exp, expm1_excess, log, once
+from .._numerics.elementary import Scalar, Vector, curvature, exp, expm1_excess, log, stored
 from .._numerics.gamma_draws import log_gammas
 from .._numerics.random import Draws
 from .._numerics.special import log_gamma_density
@@ -61,7 +61,7 @@ class AbstractContinuousRegression(AbstractLinearNull):
         return self.errors(member.common).logpdf(y - member.predicted - member.change)
 
     def log_tails(self, y: Array, member: Member) -> Tails:
-        law, errors = self.errors(member.common), once(y - member.predicted - member.change)
+        law, errors = self.errors(member.common), stored(y - member.predicted - member.change)
         return law.logcdf(errors), law.logsf(errors)
 
     def quantile(self, p: Array, q: Array, member: Member) -> Array:
@@ -190,8 +190,8 @@ class GammaRegression(AbstractContinuousRegression):
         return log_gamma_density(shape, y - member.predicted - member.change + log(shape))
 
     def log_tails(self, y: Array, member: Member) -> Tails:
-        e = once(lax.rsqrt(member.common["shape"]))
-        return log_gamma.log_tails(e, once((y - member.predicted - member.change) / e))
+        e = stored(lax.rsqrt(member.common["shape"]))
+        return log_gamma.log_tails(e, stored((y - member.predicted - member.change) / e))
 
     def rough_fit(self, y: Vector) -> LinearFit:
         weights, left = self._least_squares(y)
@@ -206,7 +206,7 @@ class GammaRegression(AbstractContinuousRegression):
         y = units.y - predictors.offset
 
         def terms(effects: Vector) -> Terms:
-            ratios = once(exp(y - effects))
+            ratios = stored(exp(y - effects))
             return Terms(jnp.mean(y - effects - ratios), ratios - 1, -ratios)
 
         first = self.rough_fit(units.y) if start is None else start
@@ -273,7 +273,7 @@ class LocationRegression(AbstractContinuousRegression):
         if event is None:
             return list(exact)
         lost = curvature(self.law.logsf if self.side > 0 else self.law.logcdf, z)
-        return [once(jnp.where(event, a, b)) for a, b in zip(exact, lost, strict=True)]
+        return [stored(jnp.where(event, a, b)) for a, b in zip(exact, lost, strict=True)]
 
     def rough_fit(self, y: Vector) -> LinearFit:
         weights, left = self._least_squares(y)
@@ -282,7 +282,7 @@ class LocationRegression(AbstractContinuousRegression):
     def _search(self, y: Vector, event: Any, start: LinearFit, corner: Any = None) -> LinearFit:
         predictors = self.predictors
         unit = jnp.asarray(self.scale(start.common))
-        w = once((y - predictors.effects(start.weights)) / unit)
+        w = stored((y - predictors.effects(start.weights)) / unit)
         exact = 1.0 if event is None else jnp.mean(event, dtype=float)
 
         def columns(effects: Vector, b: Scalar) -> list[Vector]:
@@ -318,4 +318,4 @@ class LocationRegression(AbstractContinuousRegression):
         return self.predicted(fit)
 
     def residuals(self, y: Vector, fit: LinearFit) -> Vector:
-        return once((y - self.predicted(fit)) / self.scale(fit.common))
+        return stored((y - self.predicted(fit)) / self.scale(fit.common))

@@ -26,7 +26,7 @@ from .._numerics.elementary import (
     log1p_ratio,
     log_sigmoid,
     magnitude,
-    once,
+    stored,
 )
 from .._numerics.gamma_draws import log_gammas
 from .._numerics.panjer import Panjer
@@ -152,7 +152,7 @@ class AbstractCountRegression(AbstractLinearNull):
         if self.walks:
             return self.laws(fit).below_and_mass(jnp.minimum(self.walked(y, fit), _LONGEST_WALK))
         below, up_to = exp(self.log_tails(jnp.stack([y - 1, y]), self.member(fit))[0])
-        return once(below), once(up_to - below)
+        return stored(below), stored(up_to - below)
 
     def _quantile(self, laws: Panjer, u: Vector, p: Any) -> Vector:
         """Of Poisson laws, for p = 0, or of binomial ones with chances p."""
@@ -163,7 +163,7 @@ class AbstractCountRegression(AbstractLinearNull):
         return jnp.where(is_small, found, jnp.maximum(nearly_normal_count(laws.mean, p, u), 0))
 
     def fitted(self, fit: LinearFit) -> Vector:
-        return once(exp(self.predicted(fit)))
+        return stored(exp(self.predicted(fit)))
 
     def variances(self, fit: LinearFit) -> Vector:
         mean, phi = self.laws(fit)
@@ -181,7 +181,9 @@ class PoissonRegression(AbstractCountRegression):
         # About its peak, so that a large count keeps the digits that depend on the mean.
         k = jnp.maximum(y, 1)
         t = member.predicted - log(k) + member.change
-        return jnp.where(y > 0, k * (t - expm1(t)) + once(k * log(k) - k - gammaln(k + 1)), -exp(t))
+        return jnp.where(
+            y > 0, k * (t - expm1(t)) + stored(k * log(k) - k - gammaln(k + 1)), -exp(t)
+        )
 
     def _log_tails(self, k: Array, predicted: Vector, common: Common) -> Tails:
         root = jnp.sqrt(k + 1)
@@ -199,7 +201,7 @@ class PoissonRegression(AbstractCountRegression):
         predictors = self.predictors
 
         def terms(effects: Vector) -> Terms:
-            mean = once(exp(effects + predictors.offset))
+            mean = stored(exp(effects + predictors.offset))
             return Terms(jnp.mean(y * effects - mean), y - mean, -mean)
 
         first = self.rough_fit(y) if start is None else start
@@ -271,9 +273,9 @@ class NegativeBinomialRegression(PoissonRegression):
         least = _LEAST_EXCESS / jnp.maximum(jnp.max(y), 1)
 
         def terms(effects: Vector, *log_phi: Scalar) -> Terms:
-            phi = once(exp(log_phi[0])) if log_phi else 1 / self.known["size"]
-            mean = once(exp(effects + predictors.offset))
-            share = once(1 / (1 + mean * phi))
+            phi = stored(exp(log_phi[0])) if log_phi else 1 / self.known["size"]
+            mean = stored(exp(effects + predictors.offset))
+            share = stored(1 / (1 + mean * phi))
             first, second = (y - mean) * share, -mean * (1 + y * phi) * share * share
             if not log_phi:
                 return Terms(jnp.mean(y * effects) + _mean_kernel(y, mean, phi), first, second)
@@ -313,7 +315,7 @@ class NegativeBinomialRegression(PoissonRegression):
             return laws.quantile(draws.uniforms(n))
         factors = exp(log_gammas(draws.after(n), 1 / jnp.maximum(laws.phi, 1e-20), n))
         mixed = jnp.where(laws.phi > 0, laws.mean * factors, laws.mean)
-        return self._quantile(Panjer(once(mixed)), draws.uniforms(n), 0.0)
+        return self._quantile(Panjer(stored(mixed)), draws.uniforms(n), 0.0)
 
 
 class BinomialRegression(AbstractCountRegression):
@@ -337,12 +339,12 @@ class BinomialRegression(AbstractCountRegression):
 
     def log_density(self, y: Vector, member: Member) -> Vector:
         trials, predicted = self.trials, member.predicted + member.change
-        ways = once(gammaln(trials + 1) - gammaln(y + 1) - gammaln(trials - y + 1))
+        ways = stored(gammaln(trials + 1) - gammaln(y + 1) - gammaln(trials - y + 1))
         return ways + y * log_sigmoid(predicted) + (trials - y) * log_sigmoid(-predicted)
 
     def _rarer_chance(self, predicted: Vector) -> Vector:
-        odds = once(exp(-magnitude(predicted)))
-        return once(odds / (1 + odds))
+        odds = stored(exp(-magnitude(predicted)))
+        return stored(odds / (1 + odds))
 
     def laws(self, fit: LinearFit) -> Panjer:
         return Panjer(self.trials * self._rarer_chance(self.predicted(fit)), -1 / self.trials)
@@ -374,7 +376,7 @@ class BinomialRegression(AbstractCountRegression):
             predicted = effects + predictors.offset
             p = self._rarer_chance(predicted)
             excess = jnp.where(predicted > 0, trials - y, y)
-            value = jnp.mean(once(trials * log1p(-p) - excess * magnitude(predicted)))
+            value = jnp.mean(stored(trials * log1p(-p) - excess * magnitude(predicted)))
             first = jnp.where(predicted > 0, trials * p - excess, excess - trials * p)
             return Terms(value, first, -trials * p * (1 - p))
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .. import laws
-from .._numerics.elementary import Scalar, Vector, log, once
+from .._numerics.elementary import Scalar, Vector, log, stored
 from .._order_statistics.moments import Window
 from .._order_statistics.progressive import ProgressiveWindow
 from .._order_statistics.ranks import Ranks
@@ -47,7 +47,7 @@ def centred(x: Vector, ranks: Ranks, loc: Any, scale: Any) -> Normalised:
     spread = reach if scale is None else jnp.asarray(scale, x.dtype)
     # Multiplying by the reciprocal could move a value off an end of the support.
     y = (x - centre) * (1 / spread) if scale is None else (x - centre) / spread
-    return Normalised(once(y), centre, spread)
+    return Normalised(stored(y), centre, spread)
 
 
 class LocationScale(Null):
@@ -123,7 +123,7 @@ class LocationScale(Null):
         # The log of a ratio keeps the digits that the log of a large number would spend.
         unit = ranks.at(x, (ranks.count + 1) // 2)
         loc = None if self.loc is None else jnp.asarray(self.loc, x.dtype) - log(unit)
-        y, centre, spread = centred(once(log(x / unit)), ranks, loc, self.scale)
+        y, centre, spread = centred(stored(log(x / unit)), ranks, loc, self.scale)
         return Normalised(y, centre + log(unit), spread)
 
     def window(self, design: Design) -> Window:

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from .. import laws
-from .._numerics.elementary import Scalar, Vector, exp, log, once
+from .._numerics.elementary import Scalar, Vector, exp, log, stored
 from .._order_statistics.ranks import Ranks
 from .base import Fit
 from .likelihood import order_statistics
@@ -132,20 +132,20 @@ def _nearly_fitted_extremes(sign: int, y: Vector, ranks: Ranks) -> tuple[Scalar,
     log_n, gap = jnp.log(jnp.asarray(n, y.dtype)), sign * (end - ranks.average(y))
     by_l_moments = ranks.dot(2 * ranks.rank - n - 1, y) / (n * (n - 1) * math.log(2))
     # An outlier in the short tail would make it far too small.
-    scale = once(jnp.maximum(by_l_moments, gap / (1 + log_n)))
-    w = (y - end) * once(sign / scale)
-    weights = once(ranks.masked(exp(w)))
-    total, first, second = (once(jnp.sum(x)) for x in (weights, weights * w, weights * w * w))
+    scale = stored(jnp.maximum(by_l_moments, gap / (1 + log_n)))
+    w = (y - end) * stored(sign / scale)
+    weights = stored(ranks.masked(exp(w)))
+    total, first, second = (stored(jnp.sum(x)) for x in (weights, weights * w, weights * w * w))
     mean = first / total
     variance = second / total - mean**2
     widening = (variance + mean + gap / scale) / (1 + variance)
     step = 1 / widening - 1
     # The log of the mean weight at the new scale, which cannot lie outside these bounds.
     level = jnp.clip(log(total / n) + step * (mean + step * variance / 2), -log_n, 0)
-    return once(end + sign * scale * widening * level), once(scale * widening)
+    return stored(end + sign * scale * widening * level), stored(scale * widening)
 
 
 def _newton(law: laws.Law, y: Vector, ranks: Ranks, free: Free) -> Fit:
     loc, scale = rough_fit(law, lax.stop_gradient(y), ranks, free)
-    terms = order_statistics(once((y - loc) * (1 / scale)), ranks)
+    terms = order_statistics(stored((y - loc) * (1 / scale)), ranks)
     return fit_one_sample(law, [terms], free, start=(loc, scale), size=ranks.count)

@@ -21,7 +21,7 @@ from .._numerics.elementary import (
     log,
     log1p,
     magnitude,
-    once,
+    stored,
 )
 from .._numerics.newton import Expansion, Point, maximise
 from ..laws._restricted import log_between
@@ -42,16 +42,16 @@ def log_density_terms(law: laws.Law, z: Vector) -> tuple[Vector, Vector, Vector]
     """The log density and two derivatives; for the usual laws, from one stored exponential."""
     if isinstance(law, laws.Gumbel | laws.GumbelMin):
         sign = -1 if isinstance(law, laws.Gumbel) else 1
-        hazard = once(exp(sign * z))
+        hazard = stored(exp(sign * z))
         return sign * z - hazard, sign * (1 - hazard), -hazard
     if isinstance(law, laws.Exponential):
         return law.logpdf(z), -jnp.ones_like(z), jnp.zeros_like(z)
     if isinstance(law, laws.Logistic):
-        tail = once(1 / (1 + exp(magnitude(z))))
+        tail = stored(1 / (1 + exp(magnitude(z))))
         first = jnp.where(z < 0, 1 - 2 * tail, 2 * tail - 1)
-        return once(2 * log1p(-tail) - magnitude(z)), first, -2 * tail * (1 - tail)
+        return stored(2 * log1p(-tail) - magnitude(z)), first, -2 * tail * (1 - tail)
     value, first, second = curvature(law.logpdf, z)
-    return once(value), once(first), once(second)
+    return stored(value), stored(first), stored(second)
 
 
 def chain_rule(value: Any, first: Any, second: Any, w: Any) -> list[Any]:
@@ -83,11 +83,11 @@ def _of_intervals(law: laws.Law, ends: tuple[Vector, Vector], counts: Vector) ->
     low, high = ends
 
     def sums(a: Scalar, b: Scalar) -> list[Scalar]:
-        value = once(log_between(law, b * low - a, b * high - a))
+        value = stored(log_between(law, b * low - a, b * high - a))
         rows: Any = [0.0] * 6
         for w, sign in ((low, -1), (high, 1)):
             density, score, _ = log_density_terms(law, b * w - a)
-            pull = once(sign * exp(density - value))
+            pull = stored(sign * exp(density - value))
             rows = [
                 sum(pair)
                 for pair in zip(rows, chain_rule(value / 2, pull, pull * score, w), strict=True)
@@ -109,8 +109,8 @@ def _sums_of_extremes(sign: int, is_exact: bool, w: Vector, counts: Vector) -> C
     units, total = (jnp.sum(counts), jnp.sum(counts * w)) if is_exact else (0.0, 0.0)
 
     def sums(a: Scalar, b: Scalar) -> list[Scalar]:
-        hazard = once(counts * exp(sign * (b * w - a)))
-        h0, h1, h2 = (once(jnp.sum(x)) for x in (hazard, hazard * w, hazard * w * w))
+        hazard = stored(counts * exp(sign * (b * w - a)))
+        h0, h1, h2 = (stored(jnp.sum(x)) for x in (hazard, hazard * w, hazard * w * w))
         value = sign * (b * total - a * units) - h0
         return [value, sign * (units - h0), sign * (total - h1), -h0, -h1, -h2]
 
@@ -121,7 +121,7 @@ def _sums(law: laws.Law, parts: Sequence[Likelihood]) -> list[Columns]:
     """One for each term."""
 
     def tail(function: Callable[[Vector], Vector]) -> Callable[[Vector], Any]:
-        return lambda z: map(once, curvature(function, z))
+        return lambda z: map(stored, curvature(function, z))
 
     kinds: list[Callable[..., Columns]] = [
         functools.partial(_of_points, functools.partial(log_density_terms, law)),

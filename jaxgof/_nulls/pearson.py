@@ -22,7 +22,7 @@ from .._numerics.elementary import (
     log,
     log1p_excess,
     log1p_ratio,
-    once,
+    stored,
 )
 from .._numerics.newton import Expansion, Point, differenced, level_where, maximise
 from .._order_statistics.ranks import Ranks
@@ -48,8 +48,8 @@ class _Likelihood:
             self._unseen = tuple(k + end.sum() for k, end in zip(self._unseen, ends, strict=True))
             self._dense = self._dense - ends[0] - ends[1]
         self._count = self._dense.sum()
-        self._mean = once(jnp.sum(self._dense * w) / self._count)
-        self._variance = once(jnp.sum(self._dense * (w - self._mean) ** 2) / self._count)
+        self._mean = stored(jnp.sum(self._dense * w) / self._count)
+        self._variance = stored(jnp.sum(self._dense * (w - self._mean) ** 2) / self._count)
         self.start = (0 * w[0],) * (3 if skew is None else 2)
 
     def _spread(self, bend: Scalar) -> Scalar:
@@ -58,7 +58,7 @@ class _Likelihood:
         level = 1 - mean + raised * mean
         factor, deviations = expm1_ratio(bend) / level, w - mean
         excess = log1p_excess(bend * factor * deviations, (1 - w + raised * w) / level)
-        return factor**2 * jnp.sum(once(self._dense * deviations**2 * excess)) / self._count
+        return factor**2 * jnp.sum(stored(self._dense * deviations**2 * excess)) / self._count
 
     def _bend(self, point: Point) -> Scalar:
         return point[2] if self._skew is None else self._skew / 2 * self._slope(point, None)
@@ -82,7 +82,7 @@ class _Likelihood:
 
     def expand(self, point: Point) -> Expansion:
         centre = self._bend(point)
-        value, first, second = map(once, curvature(self._spread, centre))
+        value, first, second = map(stored, curvature(self._spread, centre))
 
         def nearby(other: Point) -> Scalar:
             step = self._bend(other) - centre
@@ -154,7 +154,7 @@ class PearsonNull(Null):
         fell_back = ~found | likelihood.is_unbounded(peak)
         guarded, converged = self._guarded(y, ranks, fell_back)
         skew, loc, scale = jax.tree.map(
-            lambda a, b: once(jnp.where(fell_back, a, b)), guarded, likelihood.fit(peak)
+            lambda a, b: stored(jnp.where(fell_back, a, b)), guarded, likelihood.fit(peak)
         )
         return Fit(loc, scale, laws.Pearson3(skew), converged | ~fell_back, skew, fell_back)
 
@@ -195,7 +195,7 @@ class LogPearsonNull(PearsonNull):
         return PearsonNull(self.name, self.reported, self.shape)
 
     def normalise(self, x: Vector, ranks: Ranks) -> Normalised:
-        y, _, spread = super().normalise(once(log(x / x[0])), ranks)
+        y, _, spread = super().normalise(stored(log(x / x[0])), ranks)
         return Normalised(y, log(x[0]), spread)
 
     def placement(self, fit: Fit, data: Normalised) -> tuple[Scalar, Scalar]:

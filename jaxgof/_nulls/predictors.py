@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from .._errors import InputError
-from .._numerics.elementary import AnyArray, Scalar, Vector, once
+from .._numerics.elementary import AnyArray, Scalar, Vector, stored
 from .._numerics.newton import Expansion, Point, maximise
 
 # With less curvature than this in the whole log likelihood, a search has only run out of slope.
@@ -74,10 +74,10 @@ class Predictors(NamedTuple):
         )
 
     def effects(self, weights: Weights) -> Vector:
-        return once(weights @ self.basis)
+        return stored(weights @ self.basis)
 
     def projected(self, y: Vector) -> Weights:
-        return once(self.basis @ y) / y.size
+        return stored(self.basis @ y) / y.size
 
     def _curvatures(self, second: Vector) -> Float[Array, "p p"]:
         basis, size = self.basis, len(self.basis)
@@ -86,16 +86,19 @@ class Predictors(NamedTuple):
         rows, columns = np.tril_indices(size)
         places = np.zeros((size, size), int)
         places[rows, columns] = places[columns, rows] = np.arange(rows.size)
-        sums = once(
+        sums = stored(
             jnp.stack([basis[i] * basis[j] for i, j in zip(rows, columns, strict=True)]) @ second
         )
         return jnp.stack([sums[k] for k in places.flat]).reshape(size, size) / second.size
 
     def expansion(self, terms: "Terms") -> Expansion:
         """In the weights, and then in any further parameters."""
-        gradient, hessian = self.projected(once(terms.first)), self._curvatures(once(terms.second))
+        gradient, hessian = (
+            self.projected(stored(terms.first)),
+            self._curvatures(stored(terms.second)),
+        )
         if terms.slopes:
-            edges = jnp.stack([self.projected(once(crossed)) for crossed in terms.crossed])
+            edges = jnp.stack([self.projected(stored(crossed)) for crossed in terms.crossed])
             hessian = jnp.block([[hessian, edges.T], [edges, jnp.array(terms.bends)]])
         return terms.value, (*gradient, *terms.slopes), hessian
 
@@ -110,7 +113,7 @@ class Predictors(NamedTuple):
 
         least = _LEAST_INFORMATION / self.offset.size if must_peak else 0.0
         point, converged = maximise(expand, (*weights, *further), least)
-        return once(jnp.stack(point[:size])), point[size:], converged
+        return stored(jnp.stack(point[:size])), point[size:], converged
 
 
 class Terms(NamedTuple):

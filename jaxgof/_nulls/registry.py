@@ -134,7 +134,7 @@ def _shape_or_all(null: Null, values: dict[str, Any]) -> Null:
     return null
 
 
-def _regular(kind: type[AbstractRegularNull], name: str, known: Known) -> Null:
+def regular_null(kind: type[AbstractRegularNull], name: str, known: Known) -> Null:
     names = (*kind.shape_names, "loc", "scale")
     given = _checked(name, known, names)
     reported = tuple(key for key in names if key in given or key not in kind.usual)
@@ -174,9 +174,9 @@ NULLS: dict[str, Callable[[str, Known], Null]] = {
     "genlogistic": partial(_extreme_value, ExtremeValueNull, laws.Logistic(), {}),
     "pearson3": partial(_pearson, PearsonNull),
     "log_pearson3": partial(_pearson, LogPearsonNull),
-    "inverse_gaussian": partial(_regular, InverseGaussianNull),
-    "beta": partial(_regular, BetaNull),
-    "t": partial(_regular, StudentNull),
+    "inverse_gaussian": partial(regular_null, InverseGaussianNull),
+    "beta": partial(regular_null, BetaNull),
+    "t": partial(regular_null, StudentNull),
     "defective_weibull": _defective,
     "uniform": partial(_location_scale, laws.Uniform(), {"loc": _ZERO, "scale": _ONE}),
 }

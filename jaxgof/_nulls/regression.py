@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._errors import InputError, NotApplicableError
-from .._numerics.elementary import Vector, exp, once
+from .._numerics.elementary import Vector, exp, stored
 from .._numerics.sorting import sorted_finite
 from .base import AbstractNull, Null
 from .location_scale import LocationScale
@@ -36,8 +36,8 @@ class RegressionErrors(LocationScale):
 
     def adjusted(self, x: Vector, arrange: Callable[[Vector], Vector] = jnp.asarray) -> Vector:
         """The values with the covariates' effects taken out."""
-        y = once(self.straightened(x))
-        scores = once(jnp.matmul(self.basis, y))
+        y = stored(self.straightened(x))
+        scores = stored(jnp.matmul(self.basis, y))
         residuals = arrange(y - jnp.matmul(self.basis.T, scores))
         return self.origin + exp(residuals) if self.logarithmic else residuals
 

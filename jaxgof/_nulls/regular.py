@@ -11,7 +11,7 @@ import numpy as np
 from jax import lax
 
 from .. import laws
-from .._numerics.elementary import Scalar, Vector, log, once
+from .._numerics.elementary import Scalar, Vector, log, stored
 from .._numerics.newton import differenced, expansion_of
 from .._numerics.special import stirling_error
 from .._order_statistics.ranks import Ranks
@@ -80,7 +80,7 @@ class AbstractRegularNull(Null):
         return self._as_fit(found)._replace(converged=converged)
 
     def _as_fit(self, parameters: Parameters) -> Fit:
-        shapes = {name: once(jnp.asarray(parameters[name])) for name in self.shape_names}
+        shapes = {name: stored(jnp.asarray(parameters[name])) for name in self.shape_names}
         return Fit(
             parameters["loc"], parameters["scale"], self.kind(*shapes.values()), shape=shapes
         )

@@ -238,18 +238,19 @@ def largest(x: Vector) -> Scalar:
 largest.defjvps(lambda dx, _, x: dx[jnp.argmax(x)])
 
 
-_once = by_platform("once", lax.optimization_barrier, lambda x: x)
-_once.def_impl(jnp.asarray)
-ad.deflinear2(_once, lambda cotangent, _: [_once.bind(cotangent)])
-batching.defvectorized(_once)
+# Checkpoints know a user's code by the names of its operations, so this one stays.
+_stored = by_platform("once", lax.optimization_barrier, lambda x: x)
+_stored.def_impl(jnp.asarray)
+ad.deflinear2(_stored, lambda cotangent, _: [_stored.bind(cotangent)])
+batching.defvectorized(_stored)
 
 
-def once(x: Floats) -> Floats:
+def stored(x: Floats) -> Floats:
     """Store `x`, which XLA would otherwise compute inside every consumer. Only on a CPU.
 
     A GPU has arithmetic to spare, and is held back by what it stores.
     """
-    return _once.bind(x)
+    return _stored.bind(x)
 
 
 def equivalent_forms(*args: Any, cpu: Callable[..., Any], **others: Callable[..., Any]) -> Any:

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool
 
-from .elementary import Scalar, Vector, log1p, once
+from .elementary import Scalar, Vector, log1p, stored
 from .random import Draws
 
 # Each try succeeds 95% of the time, or more often.
@@ -22,7 +22,7 @@ def log_gammas(draws: Draws, shape: Scalar, count: int) -> Vector:
         own = Draws(key, draws.replicate * _MOST_TRIES + tries)
         z, bar = own.normals(count), -own.after(count + 1).exponentials(count)
         step = jnp.maximum(slope * z, -0.999999)
-        log_cube = once(3 * log1p(step))
+        log_cube = stored(3 * log1p(step))
         level = z * z / 2 + mode * (log_cube - step * (3 + step * (3 + step)))
         accepted = (bar < level) & (slope * z > -0.999999)
         return tries + 1, jnp.where(done, found, log_cube), done | accepted
@@ -30,4 +30,4 @@ def log_gammas(draws: Draws, shape: Scalar, count: int) -> Vector:
     start = jnp.zeros_like(draws.replicate), jnp.zeros(count), jnp.zeros(count, bool)
     found = lax.while_loop(lambda s: ~s[2].all() & (s[0] < _MOST_TRIES), one_try, start)[1]
     shrunk = jnp.where(is_small, -draws.exponentials(count) / shape, 0.0)
-    return once(found + shrunk + jnp.log(mode / shape))
+    return stored(found + shrunk + jnp.log(mode / shape))

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from .elementary import Floats, exp, expm1_excess, log, log1p_ratio, magnitude, once, polynomial
+from .elementary import Floats, exp, expm1_excess, log, log1p_ratio, magnitude, polynomial, stored
 from .roots import log_concave_quantile
 from .special import both_tails, gamma_factor, gamma_terms, scaled_normal_tail, stirling_error
 
@@ -40,7 +40,7 @@ def log_density(e: Floats, t: Floats) -> Floats:
 @jax.jit
 def log_tails(e: Floats, t: Floats) -> tuple[Floats, Floats]:
     """Temme's (1979) uniform expansion where the shape is large, else the incomplete gamma."""
-    square = once(2 * expm1_excess(e * t))
+    square = stored(2 * expm1_excess(e * t))
     s, error = t * jnp.sqrt(square), stirling_error(e * e)
     uniform = (e * e < 1 / _LARGE_SHAPE) & (jnp.abs(e * s) < 1)
 
@@ -52,11 +52,11 @@ def log_tails(e: Floats, t: Floats) -> tuple[Floats, Floats]:
     near = scaled_normal_tail(magnitude(s)) + jnp.where(t < 0, -skew, skew)
 
     a = 1 / jnp.where(e * e > 1e-30, e * e, 1.0)
-    x = once(a * exp(jnp.where(uniform, 0.0, jnp.minimum(e * t, 600.0))))
+    x = stored(a * exp(jnp.where(uniform, 0.0, jnp.minimum(e * t, 600.0))))
     terms = gamma_terms(jnp.minimum(a, _LARGE_SHAPE)) * jnp.any(~uniform)
     far = gamma_factor(a, x, lax.stop_gradient(terms)) * jnp.sqrt(a) * exp(-error) / _ROOT_TWO_PI
     is_lower = jnp.where(uniform, t < 0, (x < a + 4) == (e > 0))
-    return both_tails(is_lower, once(log(jnp.where(uniform, near, far)) - t * t * square / 2))
+    return both_tails(is_lower, stored(log(jnp.where(uniform, near, far)) - t * t * square / 2))
 
 
 def quantile(e: Floats, p: Floats, q: Floats) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from .elementary import Floats, Scalar, Vector, once, unchecked_log
+from .elementary import Floats, Scalar, Vector, stored, unchecked_log
 
 _PARTS = 8
 #: No product underflows if every factor is at least this.
@@ -44,7 +44,7 @@ def crossed_log_sum(
 
     rest = slice(whole, size)
     log_p, log_q = (unchecked_log(x.factor) + x.exponent for x in pair(*(x[rest] for x in columns)))
-    total = jnp.sum(once(weighed(log_p, log_q, rest)))
+    total = jnp.sum(stored(weighed(log_p, log_q, rest)))
     if not height:
         return total
     parts = [slice(first, first + height) for first in range(0, whole, height)]
@@ -54,4 +54,4 @@ def crossed_log_sum(
     terms += 2 * height * unchecked_log(p_weighted / q_weighted)
     for one_p, one_q, part in zip(ps, qs, parts, strict=True):
         terms += weighed(one_p.exponent, one_q.exponent, part)
-    return total + jnp.sum(once(terms))
+    return total + jnp.sum(stored(terms))

@@ -14,7 +14,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from .elementary import Scalar, Vector, once
+from .elementary import Scalar, Vector, stored
 
 Point = tuple[Scalar, ...]
 Matrix = Sequence[Sequence[Scalar]] | Float[Array, "size size"]
@@ -154,7 +154,7 @@ def _search(
         shrink = jnp.where(length > state.radius, state.radius / length, 1.0)
         trial = tuple(a + shrink * b for a, b in zip(state.point, state.step, strict=True))
         value, gradient, hessian = expand(trial)
-        value, step = once(value), tuple(map(once, _ascent(gradient, hessian)))
+        value, step = stored(value), tuple(map(stored, _ascent(gradient, hessian)))
         gain = sum((a * b for a, b in zip(gradient, step, strict=True)), zero)
         better = (value >= state.value - 64 * eps * (1 + jnp.abs(value))) & jnp.isfinite(
             value + gain
@@ -218,7 +218,7 @@ def _ascent_by_rows(gradient: Vector, hessian: Float[Array, "size size"], floor:
     def eliminate(rows: Array, k: Array) -> tuple[Array, None]:
         column = lax.dynamic_index_in_dim(rows, k, 1, keepdims=False)
         pivot = jnp.maximum(jnp.abs(lax.dynamic_index_in_dim(column, k, keepdims=False)), floor)
-        row = once(lax.dynamic_index_in_dim(rows, k) / pivot)
-        return jnp.where((places == k)[:, None], row, rows - once(column)[:, None] * row), None
+        row = stored(lax.dynamic_index_in_dim(rows, k) / pivot)
+        return jnp.where((places == k)[:, None], row, rows - stored(column)[:, None] * row), None
 
     return lax.scan(eliminate, jnp.column_stack([-hessian, gradient]), places)[0][:, -1]

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .elementary import Scalar, Vector, exp, log1p_ratio, once
+from .elementary import Scalar, Vector, exp, log1p_ratio, stored
 
 _STEPS_IN_A_PASS = 8
 # What is left beyond a smaller mass than this is lost in the rounding of a uniform.
@@ -26,12 +26,12 @@ class Panjer(NamedTuple):
         return -self.mean if self.phi is None else -self.mean * log1p_ratio(self.mean * self.phi)
 
     def _rate(self) -> Vector:
-        return once(self.mean if self.phi is None else self.mean / (1 + self.mean * self.phi))
+        return stored(self.mean if self.phi is None else self.mean / (1 + self.mean * self.phi))
 
     def _factors(self, k: Scalar) -> list[Scalar]:
         """For one pass from k on: each mass over the one before it, but for the rate."""
         steps = k + np.arange(_STEPS_IN_A_PASS)
-        inverses = once(1 / (steps + 1))
+        inverses = stored(1 / (steps + 1))
         if self.phi is None:
             return list(inverses)
         return [
@@ -40,7 +40,7 @@ class Panjer(NamedTuple):
 
     def below_and_mass(self, y: Vector) -> tuple[Vector, Vector]:
         """By Horner's rule from the top down, in which neither result waits for the other."""
-        first, rate = once(exp(self.log_first())), self._rate()
+        first, rate = stored(exp(self.log_first())), self._rate()
 
         def one_pass(state: tuple[Scalar, Vector, Vector]) -> tuple[Scalar, Vector, Vector]:
             k, below, mass = state
@@ -54,16 +54,16 @@ class Panjer(NamedTuple):
         top = _STEPS_IN_A_PASS * jnp.ceil(jnp.max(y) * (1 / _STEPS_IN_A_PASS))
         start = top, jnp.zeros_like(first), jnp.ones_like(first)
         _, below, mass = lax.while_loop(lambda state: state[0] > 0, one_pass, start)
-        return once(below * first), once(mass * first)
+        return stored(below * first), stored(mass * first)
 
     def quantile(self, u: Vector) -> Vector:
         """The loop does not look at u to stop, so replicates of one law share its cdf."""
-        first, rate = once(exp(self.log_first())), self._rate()
+        first, rate = stored(exp(self.log_first())), self._rate()
 
         def one_pass(state: tuple[Scalar, Vector, Vector, Vector]) -> Any:
             k, count, cdf, mass = state
             for factor in self._factors(k):
-                count = count + jnp.where(u > once(cdf), 1.0, 0.0)
+                count = count + jnp.where(u > stored(cdf), 1.0, 0.0)
                 mass = mass * rate * factor
                 cdf = cdf + mass
             k = k + _STEPS_IN_A_PASS

@@ -12,7 +12,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int64, UInt32, UInt64
 
-from .._numerics.elementary import cosine_and_sine, once, running_sum, unchecked_log
+from .._numerics.elementary import cosine_and_sine, running_sum, stored, unchecked_log
 
 Words = UInt64[Array, "..."]
 _ROUNDS, _MULTIPLIER, _LOW = 10, np.uint64(0xD256D193), np.uint64(0xFFFFFFFF)
@@ -60,9 +60,9 @@ def exponentials(
     key: Words, replicates: Int64[Array, " block"], rates: Float[Array, " n"]
 ) -> Float[Array, "n block"]:
     """`rates[i] E_i`, for standard exponentials E."""
-    first = once(replicates.astype(jnp.uint64) * key[_ROUNDS])
+    first = stored(replicates.astype(jnp.uint64) * key[_ROUNDS])
     counter = first[None, :] + lax.iota(jnp.uint64, rates.size)[:, None]
-    return unchecked_log(once(uniforms(key, counter, rates.dtype))) * -rates[:, None]
+    return unchecked_log(stored(uniforms(key, counter, rates.dtype))) * -rates[:, None]
 
 
 def sorted_exponentials(
@@ -93,17 +93,17 @@ class Draws(NamedTuple):
         return self.replicate.astype(jnp.uint64) * self.key[_ROUNDS] + np.uint64(self.used)
 
     def uniforms(self, count: int) -> Float[Array, " count"]:
-        return once(uniforms(self.key, self._first + lax.iota(jnp.uint64, count), jnp.float64))
+        return stored(uniforms(self.key, self._first + lax.iota(jnp.uint64, count), jnp.float64))
 
     def exponentials(self, count: int) -> Float[Array, " count"]:
-        return once(-unchecked_log(self.uniforms(count)))
+        return stored(-unchecked_log(self.uniforms(count)))
 
     def normals(self, count: int) -> Float[Array, " count"]:
         """By Box and Muller's method. An odd count takes one number more."""
         half = -(-count // 2)
-        radius = once(jnp.sqrt(-2 * unchecked_log(self.uniforms(half))))
+        radius = stored(jnp.sqrt(-2 * unchecked_log(self.uniforms(half))))
         turned = cosine_and_sine(np.pi * (2 * self.after(half).uniforms(half) - 1))
-        return once(jnp.concatenate([once(radius * each) for each in turned])[:count])
+        return stored(jnp.concatenate([stored(radius * each) for each in turned])[:count])
 
     def key_words(self) -> UInt32[Array, " 2"]:
         """For a key of `jax.random`. No two replicates get the same."""
@@ -112,4 +112,4 @@ class Draws(NamedTuple):
 
     def hazards(self, rates: Float[Array, " n"] | np.ndarray) -> Float[Array, " n"]:
         """As `sorted_exponentials`."""
-        return once(running_sum(unchecked_log(self.uniforms(rates.size)) * -rates))
+        return stored(running_sum(unchecked_log(self.uniforms(rates.size)) * -rates))

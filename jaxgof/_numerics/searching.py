@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Int
 
-from .elementary import Scalar, Vector, equivalent_forms, once, running_sum
+from .elementary import Scalar, Vector, equivalent_forms, running_sum, stored
 
 _MOST_UNROLLED, _MOST_COMPARED, _RUN = 8, 256, 8
 
@@ -38,7 +38,7 @@ def _by_pairs_or(
     if points.size > _MOST_COMPARED:
         return search(points, weights, x)
     return equivalent_forms(
-        once(points), once(weights), once(x), cpu=lambda *v: _summed(term, *v), default=search
+        stored(points), stored(weights), stored(x), cpu=lambda *v: _summed(term, *v), default=search
     )
 
 
@@ -101,4 +101,4 @@ def cell_counts(u: Vector, weights: Vector, edges: Vector) -> Vector:
         return running_sum(jnp.zeros_like(tops).at[_places_among(tops, u)].add(weights))
 
     tops = jnp.pad(edges, (0, 1), constant_values=jnp.inf)
-    return jnp.diff(once(_by_pairs_or(search, term, u, weights, tops)), prepend=0.0)
+    return jnp.diff(stored(_by_pairs_or(search, term, u, weights, tops)), prepend=0.0)

@@ -23,8 +23,8 @@ from .elementary import (
     log1p,
     log1p_excess,
     log_sigmoid,
-    once,
     polynomial,
+    stored,
 )
 
 _MILLS_PIVOT = 5.0
@@ -41,7 +41,7 @@ _MILLS = {4: interpolant(_smooth_mills, 10, [-1, 1]), 8: interpolant(_smooth_mil
 def scaled_normal_tail(z: Floats) -> Floats:
     """exp(z²/2) P(Z > z) for z >= 0, as one polynomial in 1/(5 + z)."""
     t = _MILLS_PIVOT / (_MILLS_PIVOT + z)
-    return once(t * polynomial(_MILLS[max(z.dtype.itemsize, 4)], 2 * t - 1))
+    return stored(t * polynomial(_MILLS[max(z.dtype.itemsize, 4)], 2 * t - 1))
 
 
 @jax.custom_jvp
@@ -127,7 +127,7 @@ def log_gamma_tails(a: Floats, t: Floats) -> tuple[Floats, Floats]:
     """log P(X <= e^t) and log P(X > e^t) for X ~ gamma(a)."""
     x = jnp.exp(t)
     factor = gamma_factor(a, x, gamma_terms(a))
-    return both_tails(x < a + 4, once(log_gamma_density(a, t) + log(factor)))
+    return both_tails(x < a + 4, stored(log_gamma_density(a, t) + log(factor)))
 
 
 @forward_differentiable
@@ -203,11 +203,11 @@ def _tails_in_fixed_time(a: Floats, b: Floats, t: Floats) -> tuple[Floats, Float
     edge, width = jnp.where(is_central, -reach, shift), jnp.where(is_central, shift + reach, 0.0)
 
     side = jnp.where(below == a_is_small, 1, -1)
-    fall = once(_fall_from_mode(small, large, side * edge))
+    fall = stored(_fall_from_mode(small, large, side * edge))
     centre = _mean_density(small, large, side * edge, side * width)
     ratio = _lower_tail_over_density(near, far, edge)
     ratio += width * centre * exp(jnp.where(is_central, fall, 0.0))
-    return both_tails(below, once(log_peak - fall + log(ratio)))
+    return both_tails(below, stored(log_peak - fall + log(ratio)))
 
 
 @functools.partial(jax.jit, static_argnames="lopsided")

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from .elementary import Scalar, once
+from .elementary import Scalar, stored
 
 Columns = Float[Array, "d n"]
 Square = Float[Array, "d d"]
@@ -28,13 +28,13 @@ def whitened(centred: Columns) -> Whitened:
     """By modified Gram-Schmidt, which does not square the condition as a covariance would."""
     rest, frame, triangle = centred, [], []
     for k in range(len(centred)):
-        products = once(jnp.mean(once(rest * rest[0]), axis=1))
-        inverse = once(lax.rsqrt(products[0]))
-        frame.append(once(rest[0] * inverse))
+        products = stored(jnp.mean(stored(rest * rest[0]), axis=1))
+        inverse = stored(lax.rsqrt(products[0]))
+        frame.append(stored(rest[0] * inverse))
         triangle.append(jnp.pad(products * inverse, (k, 0)))
         if len(rest) > 1:
-            rest = once(rest[1:] - once(products[1:] * inverse)[:, None] * frame[-1])
-    return Whitened(once(jnp.stack(frame)), once(jnp.stack(triangle)))
+            rest = stored(rest[1:] - stored(products[1:] * inverse)[:, None] * frame[-1])
+    return Whitened(stored(jnp.stack(frame)), stored(jnp.stack(triangle)))
 
 
 @jax.custom_jvp
@@ -44,7 +44,7 @@ def rotation_in(matrix: Square) -> Square:
 
     def step(state: tuple[Square, Scalar, int]) -> tuple[Square, Scalar, int]:
         u, _, count = state
-        excess = once(u.T @ u - identity)
+        excess = stored(u.T @ u - identity)
         return u - u @ excess / 2, jnp.sum(excess * excess), count + 1
 
     matrix = matrix / jnp.max(jnp.abs(matrix))

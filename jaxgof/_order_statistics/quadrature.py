@@ -40,7 +40,7 @@ def _radau() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 _NODES, _INTEGRATE, _TO_TERMS = _radau()
 
 
-class Grid(NamedTuple):
+class PanelNodes(NamedTuple):
     """Panels from right to left, and nodes likewise. `x` is the quantile less the median."""
 
     log_p: Float[np.ndarray, "panels order"]
@@ -59,7 +59,7 @@ def _log_density(t: np.ndarray, n: int, rank: int) -> np.ndarray:
     return rank * special.log_expit(t) + other * special.log_expit(-t) - special.betaln(rank, other)
 
 
-def make_grid(law: Law, n: int, first: int, last: int, power: int) -> Grid:
+def make_grid(law: Law, n: int, first: int, last: int, power: int) -> PanelNodes:
     """A grid for moments up to `power` of ranks first..last. Raises if they do not exist."""
     low, median, high = _quantiles(law, np.array([-1.0, 0.0, 1.0]))
     unit = high - low
@@ -102,10 +102,12 @@ def make_grid(law: Law, n: int, first: int, last: int, power: int) -> Grid:
     # Panels of no width change nothing, and let similar grids share a compiled program.
     extra = -width.size % 48
     t, x = (np.pad(array, [(0, extra), (0, 0)], "edge") for array in (t, values - median))
-    return Grid(special.log_expit(t), special.log_expit(-t), np.pad(width, (0, extra)), x, median)
+    return PanelNodes(
+        special.log_expit(t), special.log_expit(-t), np.pad(width, (0, extra)), x, median
+    )
 
 
-def _weights(grid: Grid, n: Any, rank: Any) -> Float[Array, "panels order"]:
+def _weights(grid: PanelNodes, n: Any, rank: Any) -> Float[Array, "panels order"]:
     exponent = rank * grid.log_p + (n + 1 - rank) * grid.log_q
     share = rank / (n + 1)
     peak = rank * jnp.log(share) + (n + 1 - rank) * jnp.log1p(-share)
@@ -113,7 +115,7 @@ def _weights(grid: Grid, n: Any, rank: Any) -> Float[Array, "panels order"]:
     return weights / weights.sum()
 
 
-def _mean(shared: tuple[Grid, Any], rank: Array) -> Array:
+def _mean(shared: tuple[PanelNodes, Any], rank: Array) -> Array:
     grid, n = shared
     return jnp.sum(_weights(grid, n, rank) * grid.x) + grid.median
 
@@ -125,13 +127,15 @@ def means(law: Law, n: int, first: int, last: int) -> np.ndarray:
     return traced("mean", _mean, shared, ranks[0]).map(shared, ranks)
 
 
-def _resolvents(grid: Grid, rates: np.ndarray) -> Float[np.ndarray, "rates panels order order"]:
+def _resolvents(
+    grid: PanelNodes, rates: np.ndarray
+) -> Float[np.ndarray, "rates panels order order"]:
     stiffness = rates[:, None, None] * grid.width[:, None] * np.exp(grid.log_p)
     return np.linalg.inv(np.eye(_ORDER) + _INTEGRATE * stiffness[:, :, None, :])
 
 
 def _tile(
-    grid: Grid, n: Any, ranks: Array, resolvents: Array, expected: Array, columns: Array
+    grid: PanelNodes, n: Any, ranks: Array, resolvents: Array, expected: Array, columns: Array
 ) -> tuple[Array, Array]:
     """Carry E[X(column) | H(rank)] down through `ranks`, and give their covariances."""
 

@@ -6,7 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import lax
 
-from .._numerics.elementary import Floats, Scalar, Vector, largest, once
+from .._numerics.elementary import Floats, Scalar, Vector, largest, stored
 
 
 class Ranks(eqx.Module):
@@ -55,7 +55,7 @@ class Ranks(eqx.Module):
 
     def sum(self, values: Vector) -> Scalar:
         """For costly terms, which are computed once, stored, and summed as a product."""
-        return jnp.matmul(jnp.ones_like(values), once(self.masked(values)), precision="highest")
+        return jnp.matmul(jnp.ones_like(values), stored(self.masked(values)), precision="highest")
 
     def cheap_sum(self, values: Vector) -> Scalar:
         """For terms a few operations from stored arrays, which fuse into the sum."""

@@ -12,7 +12,7 @@ import numpy as np
 from .._errors import InputError, NotApplicableError
 from .._kinds.base import Kind
 from .._numerics.random import Stream
-from .._simulation.engine import Values
+from .._simulation.engine import Replicates
 from .._simulation.host import HostSampler
 from .._simulation.kernel import Thresholds
 from .._simulation.paired import Paired, PairedOnHost
@@ -36,23 +36,23 @@ def uncalibrated(kind: Kind) -> Kind:
     return dataclasses.replace(kind, knots=knots)
 
 
-def calibrated_at(kind: Kind, at: dict[str, float], settings: RunOptions) -> Kind:
+def calibrated_at(kind: Kind, at: dict[str, float], run: RunOptions) -> Kind:
     """By samples from one member of the null."""
-    return calibrated(kind, lambda own: own.null_sampler(at, beside_others=True), settings)
+    return calibrated(kind, lambda own: own.null_sampler(at, beside_others=True), run)
 
 
-def calibrated_under(kind: Kind, law: Any, settings: RunOptions) -> Kind:
+def calibrated_under(kind: Kind, law: Any, run: RunOptions) -> Kind:
     """As at a typical fit to this law."""
     if not batteries_of(kind):
         return kind
     if not kind.null_law.is_pivotal:
         stream = Stream.CALIBRATION_BOOTSTRAP
-        return calibrated(kind, lambda own: paired(own, law, settings.seed, stream), settings)
+        return calibrated(kind, lambda own: paired(own, law, run.seed, stream), run)
     names = kind.design.null.shapes
     fits = uncalibrated(with_estimates(kind, names))
-    (pilot,) = pilot_values(fits, [law], settings, PILOT_REPS // 2)
+    (pilot,) = pilot_values(fits, [law], run, PILOT_REPS // 2)
     medians = np.nanmedian(pilot[len(kind.statistics) :], axis=1)
-    return calibrated_at(kind, dict(zip(names, medians, strict=True)), settings)
+    return calibrated_at(kind, dict(zip(names, medians, strict=True)), run)
 
 
 def shared_estimator(kind: Kind) -> Any:
@@ -81,12 +81,12 @@ def with_estimates(kind: Kind, names: Sequence[str]) -> Kind:
 
 
 def pilot_values(
-    kind: Kind, laws: Sequence[Any], settings: RunOptions, reps: int, like: Thresholds | None = None
-) -> list[Values]:
+    kind: Kind, laws: Sequence[Any], run: RunOptions, reps: int, like: Thresholds | None = None
+) -> list[Replicates]:
     """Of `reps` samples from each law."""
     pilots = []
     for law in laws:
-        engine = engine_for(kind, [kind.sampler(law)], Stream.CALIBRATION, settings)
+        engine = engine_for(kind, [kind.sampler(law)], Stream.CALIBRATION, run)
         pilots.append(np.hstack([chunk.values for chunk in engine.values(range(reps), like)]))
     if all(np.isnan(values[-1]).all() for values in pilots):
         raise InputError(
@@ -96,13 +96,13 @@ def pilot_values(
     return pilots
 
 
-def calibrated(kind: Kind, sampler_of: Callable[[Kind], Sampler], settings: RunOptions) -> Kind:
+def calibrated(kind: Kind, sampler_of: Callable[[Kind], Sampler], run: RunOptions) -> Kind:
     """`sampler_of` takes the kind that reads a battery's members."""
     knots, reps = {}, kind.calibration_reps
-    settings = dataclasses.replace(settings, planned=max(settings.planned, reps), slots=1)
+    run = dataclasses.replace(run, planned=max(run.planned, reps), slots=1)
     for battery in batteries_of(kind):
         members = dataclasses.replace(kind, statistics=battery.members, knots={})
-        engine = engine_for(members, [sampler_of(members)], Stream.CALIBRATION, settings)
+        engine = engine_for(members, [sampler_of(members)], Stream.CALIBRATION, run)
         engine.skip(-reps)
         values = np.hstack([chunk.values for chunk in engine.values(range(reps))])
         count = len(battery.members)
@@ -114,7 +114,7 @@ def calibrated(kind: Kind, sampler_of: Callable[[Kind], Sampler], settings: RunO
     return dataclasses.replace(kind, knots=knots)
 
 
-def _off_the_ties(members: Kind, quantiles: Values) -> Values:
+def _off_the_ties(members: Kind, quantiles: Replicates) -> Replicates:
     """Moved outwards, so that a value that ties with a knot gets the larger p-value."""
     moved = []
     for member, ties, row in zip(members.statistics, members.ties(), quantiles, strict=True):

@@ -31,7 +31,7 @@ def critical_points(
     worst = critical.Failures(0, 0)
     for label, engine in engines.items():
         if None in exact:
-            ties = kind.ties(engine.settings.dtype)
+            ties = kind.ties(engine.run.dtype)
             points, failures = critical.simulate_points(engine, label, needed, ties, reps, like)
             worst = critical.Failures(*map(max, worst, failures))
         else:

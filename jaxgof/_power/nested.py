@@ -56,14 +56,14 @@ def nested(kind: Kind, law: Any, shares: Sides, *, inner: int, reps: int, seed: 
 
 def nested_power(plan: Plan, kind: Kind, label: str, law: Any, name: str) -> Powers:
     """Against one alternative, whose records' names start with `name`."""
-    reps, shares, seed = plan.nested_reps, plan.shares(kind), plan.settings.seed
+    reps, shares, seed = plan.nested_reps, plan.shares(kind), plan.run.seed
     inner = inner_replicates(shares, reps, plan.given_null_reps)
     options = {"inner": inner, "reps": reps, "seed": seed}
-    settings = plan.settings_for(kind, [nested(uncalibrated(kind), law, shares, **options)])
-    kind = calibrated_under(kind, law, settings)
+    run = plan.run_for(kind, [nested(uncalibrated(kind), law, shares, **options)])
+    kind = calibrated_under(kind, law, run)
     sampler = nested(kind, law, shares, **options)
-    settings = dataclasses.replace(settings, reps=reps)
-    engine = engine_for(kind, [sampler], Stream.ALTERNATIVE, settings)
+    run = dataclasses.replace(run, reps=reps)
+    engine = engine_for(kind, [sampler], Stream.ALTERNATIVE, run)
     if plan.bootstrap != "nested":
         engine.skip(-reps)
     halves = Thresholds(np.full((engine.rows, 2, 1), 0.5))

@@ -17,29 +17,29 @@ from .plan import Plan, engine_for, record_name
 from .powers import Powers, power_and_error, sample_notes
 
 
-def shared_settings(plan: Plan, kind: Kind, alternatives: Mapping[str, Any]) -> RunOptions:
+def shared_run(plan: Plan, kind: Kind, alternatives: Mapping[str, Any]) -> RunOptions:
     samplers = list(map(kind.sampler, alternatives.values()))
-    return plan.settings_for(kind, samplers, samplers[0].in_blocks().most_laws)
+    return plan.run_for(kind, samplers, samplers[0].in_blocks().most_laws)
 
 
 def pivotal_powers(plan: Plan, kind: Kind, alternatives: Mapping[str, Any]) -> dict[str, Powers]:
     """Where the statistics have one null law, whatever the fit."""
-    settings = shared_settings(plan, uncalibrated(kind), alternatives)
-    kind = calibrated_at(kind, {}, settings)
+    run = shared_run(plan, uncalibrated(kind), alternatives)
+    kind = calibrated_at(kind, {}, run)
     like = Thresholds(np.zeros((len(kind.statistics), 2, 3 * len(plan.levels))))
-    engine = engine_for(kind, [kind.null_sampler({}, beside_others=True)], Stream.NULL, settings)
+    engine = engine_for(kind, [kind.null_sampler({}, beside_others=True)], Stream.NULL, run)
     (points,) = critical_points(
         plan, kind, {record_name(kind): engine}, reps=plan.null_reps, like=like
     )
-    thresholds = Thresholds(points.thresholds(kind.ties(settings.dtype)))
-    return counted_powers(plan, kind, alternatives, settings, points, thresholds)
+    thresholds = Thresholds(points.thresholds(kind.ties(run.dtype)))
+    return counted_powers(plan, kind, alternatives, run, points, thresholds)
 
 
 def counted_powers(
     plan: Plan,
     kind: Kind,
     alternatives: Mapping[str, Any],
-    settings: RunOptions,
+    run: RunOptions,
     points: CriticalPoints,
     thresholds: Thresholds,
     name: str = "",
@@ -48,9 +48,9 @@ def counted_powers(
     samplers, tallies = list(map(kind.sampler, alternatives.values())), []
     refuses = kind.refuses_unconverged and not plan.is_as_released
     thresholds = thresholds._replace(skips_unconverged=np.array(refuses))
-    for first in range(0, len(samplers), settings.slots):
-        joined = samplers[first : first + settings.slots]
-        engine = engine_for(kind, joined, Stream.ALTERNATIVE, settings)
+    for first in range(0, len(samplers), run.slots):
+        joined = samplers[first : first + run.slots]
+        engine = engine_for(kind, joined, Stream.ALTERNATIVE, run)
         record = f"{record_name(kind)}{name}/alternative counts {first}"
         tallies.append(count_beyond(engine, record, thresholds, range(plan.reps)))
     tally = Tally(*map(np.concatenate, zip(*tallies, strict=True)))

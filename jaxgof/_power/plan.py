@@ -109,7 +109,7 @@ class Plan:
         self._stored = stored_study(options.checkpoint)
         self._choose_the_bootstrap()
         self._choose_the_replicates()
-        self.settings = _settings(options, self.reps, self._stored.get("seed"))
+        self.run = _run_options(options, self.reps, self._stored.get("seed"))
 
     def _choose_the_bootstrap(self) -> None:
         asked, kind = self.options.bootstrap, self.first
@@ -166,7 +166,7 @@ class Plan:
         `further` is the rest of what decides its result.
         """
         self._check_room(null_reps)
-        devices, path = self.settings.devices, self.options.checkpoint
+        devices, path = self.run.devices, self.options.checkpoint
         leads, ledger = jax.process_index() == devices[0].process_index, Ledger()
         if path is not None or hardware.spans_processes(devices):
             labels = list(self.statistics)
@@ -174,8 +174,8 @@ class Plan:
                 "kind": study,
                 "alpha": self.levels,
                 "method": self.method,
-                "dtype": np.dtype(self.settings.dtype).name,
-                "seed": self.settings.seed,
+                "dtype": np.dtype(self.run.dtype).name,
+                "seed": self.run.seed,
                 **(further or {}),
             }
             code = code_records(self.kinds, labels, alternatives or {})
@@ -184,7 +184,7 @@ class Plan:
                 ledger = Checkpoint(
                     path, description, code, self.reps, writes=leads, trust_code=trust_code
                 )
-            shared = description, code, self.reps, self.settings.block_size, ledger.progress()
+            shared = description, code, self.reps, self.run.block_size, ledger.progress()
             hardware.require_agreement(devices, shared)
         if study == "power" and isinstance(self.options.setting.censoring, RandomEnd):
             self._keep_the_stopping_rule(ledger, self.options.setting.censoring)
@@ -193,8 +193,8 @@ class Plan:
         compiled = (self.options.reuse and bool(self._capacities)) or study == "critical_values"
         work = total_reps * sum(kind.design.count for kind in self.kinds)
         with Progress(work, self.options.progress if leads else False) as bar, ledger:
-            self.settings = dataclasses.replace(
-                self.settings,
+            self.run = dataclasses.replace(
+                self.run,
                 progress=bar,
                 ledger=ledger,
                 planned=np.inf if compiled else total_reps * len(self.kinds),
@@ -221,10 +221,10 @@ class Plan:
             kept = critical.kept_replicates(self.shares(self.first), null_reps)
         demand = Demand(
             platform="cpu",
-            budget=hardware.memory_for_a_call(self.settings.devices),
+            budget=hardware.memory_for_a_call(self.run.devices),
             width=max(kind.width for kind in self.kinds),
             statistics=len(self.statistics),
-            block=self.settings.block_size,
+            block=self.run.block_size,
         )
         demand.first_layout()
         hardware.require_room_to_keep(len(self.statistics), kept)
@@ -242,19 +242,19 @@ class Plan:
             chosen[count] = larger if (larger - count) * reps < _VALUES_PER_COMPILATION else count
         return {k: v for k, v in chosen.items() if list(chosen.values()).count(v) > 1}
 
-    def settings_for(self, kind: Kind, samplers: Sequence[Sampler], slots: int = 1) -> RunOptions:
+    def run_for(self, kind: Kind, samplers: Sequence[Sampler], slots: int = 1) -> RunOptions:
         """For all the runs at one size, which then share a precision and a compiled program."""
-        settings, notes = self.settings.accurate_for(kind.design.n, kind.statistics, samplers)
+        run, notes = self.run.accurate_for(kind.design.n, kind.statistics, samplers)
         self.notes += notes
         capacity = self._capacities.get(kind.design.count)
-        return dataclasses.replace(settings, capacity=capacity, slots=slots)
+        return dataclasses.replace(run, capacity=capacity, slots=slots)
 
     def table(
         self, study: Study, records: list[dict[str, Any]], method: str = "", **further: Any
     ) -> Table:
         """`method` is a sentence for the title, and `further` goes into `about`."""
         kind, observed = self.first, self.options.setting.described()
-        design, seed = kind.design, self.settings.seed
+        design, seed = kind.design, self.run.seed
         if not (kind.null_law.has_ties or any(each.discrete for each in kind.statistics)):
             records = [{k: v for k, v in record.items() if k != "size"} for record in records]
         records = [record | self._columns[record["statistic"]] for record in records]
@@ -289,13 +289,11 @@ def record_name(kind: Kind) -> str:
     return f"n={kind.design.n}" + (f"/at {estimator}" if isinstance(estimator, str) else "")
 
 
-def engine_for(
-    kind: Kind, samplers: Sequence[Sampler], stream: Stream, settings: RunOptions
-) -> Engine:
-    return Engine(kind.design, kind.statistics, samplers, stream, settings)
+def engine_for(kind: Kind, samplers: Sequence[Sampler], stream: Stream, run: RunOptions) -> Engine:
+    return Engine(kind.design, kind.statistics, samplers, stream, run)
 
 
-def _settings(options: Options, reps: int, stored_seed: int | None) -> RunOptions:
+def _run_options(options: Options, reps: int, stored_seed: int | None) -> RunOptions:
     devices, seed, block = hardware.as_devices(options.devices), options.seed, options.block_size
     if seed is None:
         seed = stored_seed

@@ -7,24 +7,24 @@ import numpy as np
 from jaxtyping import Float
 
 from .._simulation.critical import SIGNS, Sides, point_ranks, rung_depths
-from .._simulation.engine import Values
+from .._simulation.engine import Replicates
 from .._simulation.kernel import Thresholds, count_values
 from .._statistics.ties import Ties
 
 _MOST_POOLS, _TAIL_IN_A_POOL, _RUNGS, _BLOCK = 12, 40, 17, 2048
-# Likenesses that agree to this many decimals are equal, whichever route computed them.
+# Pooling keys that agree to this many decimals are equal, whichever route computed them.
 _DECIMALS = 9
 
 
 class Pairs(NamedTuple):
     """What `Paired` read. NaN stands for a sample that cannot be tested."""
 
-    own: Values
-    bootstrapped: Values
+    own: Replicates
+    bootstrapped: Replicates
     pooling_key: Float[np.ndarray, " replicates"]
 
     @classmethod
-    def of(cls, rows: Values) -> "Pairs":
+    def of(cls, rows: Replicates) -> "Pairs":
         own, bootstrapped = np.split(rows[:-1], 2)
         return cls(own, bootstrapped, rows[-1].round(_DECIMALS))
 
@@ -71,8 +71,8 @@ def exact_verdicts(pairs: Pairs, shares: Sides, ties: Sequence[Ties]) -> Verdict
                 variance[row, level] += ((looser - stricter) * noise) ** 2
                 spent[row, level] += own.size * np.searchsorted(again, points[0]) / again.size
     tested, bootstrapped = (np.sum(~np.isnan(each), axis=1) for each in pairs[:2])
-    lacking = int(np.max(tested - bootstrapped))
-    return Verdicts(rejected, variance, spent, int(tested.min()), lacking)
+    without_bootstrap = int(np.max(tested - bootstrapped))
+    return Verdicts(rejected, variance, spent, int(tested.min()), without_bootstrap)
 
 
 class Ladder:
@@ -109,7 +109,7 @@ class Ladder:
             np.zeros((2 * len(shares) + 1, 2, points)), edges=np.zeros(_MOST_POOLS - 1)
         )
 
-    def count(self, values: Values) -> np.ndarray:
+    def count(self, values: Replicates) -> np.ndarray:
         """As the kernel would."""
         counts = np.zeros(self.thresholds.points.shape, np.int64)
         for start in range(0, values.shape[1], _BLOCK):
@@ -134,8 +134,8 @@ class Ladder:
             rejected[row, level] += at
             variance[row, level] += ((looser - stricter) * noise) ** 2
             spent[row, level] += tested[row, pool] * np.interp(places[0], steps, beyond) / total
-        lacking = int(np.max(np.sum(tested - bootstrapped, axis=1)))
-        return Verdicts(rejected, variance, spent, int(tested.sum(axis=1).min()), lacking)
+        without_bootstrap = int(np.max(np.sum(tested - bootstrapped, axis=1)))
+        return Verdicts(rejected, variance, spent, int(tested.sum(axis=1).min()), without_bootstrap)
 
 
 def _place(beyond: np.ndarray, allowed: int) -> float:
@@ -150,7 +150,7 @@ def _place(beyond: np.ndarray, allowed: int) -> float:
 
 
 def _pool_edges(pairs: Pairs, shares: Sides) -> np.ndarray:
-    """Between likenesses, for pools of about equal size. The edges that are left are infinite."""
+    """Between pooling keys, for pools of about equal size. The edges that are left are infinite."""
     pooling_key = np.sort(pairs.pooling_key[~np.isnan(pairs.own[0])])
     size = pooling_key.size / _pool_count(pooling_key.size, shares)
     edges, start = np.full(_MOST_POOLS - 1, np.inf), 0

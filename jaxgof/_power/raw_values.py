@@ -86,7 +86,7 @@ def simulate(
         law = kind.as_law(alternative)
         notes, sampler, stream = kind.cautions_under(law), kind.sampler(law), Stream.ALTERNATIVE
     with plan.running("simulate", null_reps=0, total_reps=reps):
-        kept = keep_values(engine_for(kind, [sampler], stream, plan.settings), "values", reps)
+        kept = keep_values(engine_for(kind, [sampler], stream, plan.run), "values", reps)
     notes += unconverged_note(kept.unconverged, reps, str(alternative or "the null"))
     if kept.impossible:
         notes.append(note("impossible_give_nan", count=kept.impossible, reps=reps))

@@ -123,9 +123,9 @@ def critical_values(
     ):
         for kind in plan.kinds:
             plan.notes += kind.cautions_at(truth)
-            settings = plan.settings_for(kind, [uncalibrated(kind).null_sampler(truth)])
-            kind = calibrated(kind, lambda members: members.null_sampler(truth), settings)
-            engine = engine_for(kind, [kind.null_sampler(truth)], Stream.NULL, settings)
+            run = plan.run_for(kind, [uncalibrated(kind).null_sampler(truth)])
+            kind = calibrated(kind, lambda members: members.null_sampler(truth), run)
+            engine = engine_for(kind, [kind.null_sampler(truth)], Stream.NULL, run)
             found += critical_points(
                 plan, kind, {f"n={kind.design.n}": engine}, reps=plan.reps, like=like
             )

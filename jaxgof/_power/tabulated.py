@@ -17,12 +17,12 @@ from .._kinds.base import Kind
 from .._notes import note
 from .._numerics.random import Stream
 from .._simulation.critical import CriticalPoints
-from .._simulation.engine import Values
+from .._simulation.engine import Replicates
 from .._simulation.kernel import Thresholds, interpolated
 from .._simulation.run_options import RunOptions
 from .calibration import PILOT_REPS, calibrated_at, pilot_values, uncalibrated, with_estimates
 from .critical_points import critical_points
-from .pivotal import counted_powers, shared_settings
+from .pivotal import counted_powers, shared_run
 from .plan import Plan, engine_for, record_name
 from .powers import Powers
 
@@ -49,7 +49,7 @@ class _Table(NamedTuple):
     nodes: list[CriticalPoints]
     thresholds: Thresholds
     #: For each alternative.
-    pilots: list[Values]
+    pilots: list[Replicates]
 
 
 def tabulated_powers(plan: Plan, kind: Kind, alternatives: Mapping[str, Any]) -> dict[str, Powers]:
@@ -57,14 +57,14 @@ def tabulated_powers(plan: Plan, kind: Kind, alternatives: Mapping[str, Any]) ->
     names = kind.null_law.fitted_numbers
     assert names
     kind = uncalibrated(with_estimates(kind, names))
-    settings = shared_settings(plan, kind, alternatives)
-    found = _by_one_table(plan, kind, alternatives, settings, _SHARED[len(names)], "")
+    run = shared_run(plan, kind, alternatives)
+    found = _by_one_table(plan, kind, alternatives, run, _SHARED[len(names)], "")
     for k, (label, law) in enumerate(alternatives.items()):
         # More nodes seldom help where values tie.
         if label not in found and not kind.null_law.has_ties:
             span = _OWN[len(names)]
-            settings.progress.skip(-(span.size ** len(names) * plan.null_reps) * kind.design.count)
-            found |= _by_one_table(plan, kind, {label: law}, settings, span, f"/alternative {k}")
+            run.progress.skip(-(span.size ** len(names) * plan.null_reps) * kind.design.count)
+            found |= _by_one_table(plan, kind, {label: law}, run, span, f"/alternative {k}")
     return found
 
 
@@ -72,13 +72,13 @@ def _by_one_table(
     plan: Plan,
     kind: Kind,
     alternatives: Mapping[str, Any],
-    settings: RunOptions,
+    run: RunOptions,
     span: np.ndarray,
     name: str,
 ) -> dict[str, Powers]:
     notes = list(plan.notes)
     try:
-        table = _table(plan, kind, list(alternatives.values()), settings, span, name)
+        table = _table(plan, kind, list(alternatives.values()), run, span, name)
     except InputError:
         # A node may be no member of the null. Any other fault will come again without a table.
         if plan.is_as_released:
@@ -97,40 +97,40 @@ def _by_one_table(
         plan.notes = notes
         return {}
     middle = table.nodes[len(table.nodes) // 2]
-    found = counted_powers(plan, table.kind, alternatives, settings, middle, table.thresholds, name)
+    found = counted_powers(plan, table.kind, alternatives, run, middle, table.thresholds, name)
     return {label: powers for label, powers in found.items() if label not in doubtful}
 
 
 def _table(
-    plan: Plan, kind: Kind, laws: Sequence[Any], settings: RunOptions, span: np.ndarray, name: str
+    plan: Plan, kind: Kind, laws: Sequence[Any], run: RunOptions, span: np.ndarray, name: str
 ) -> _Table:
     names, rows = kind.null_law.fitted_numbers, len(kind.statistics)
     assert names
     points = np.zeros((rows, 2, 3 * len(plan.levels) * span.size ** len(names)))
     like = Thresholds(points, grid=np.tile(span, (len(names), 1)))
-    pilots = pilot_values(kind, laws, settings, PILOT_REPS, like)
+    pilots = pilot_values(kind, laws, run, PILOT_REPS, like)
     with np.errstate(invalid="ignore"):
         grid = np.nanquantile(np.hstack(pilots)[-len(names) :], span, axis=1).T
     if not np.isfinite(grid).all():
         raise InputError(f"Some fits of the {kind.design.null} null are infinite.")
     members = [dict(zip(names, node, strict=True)) for node in itertools.product(*grid)]
-    kind = calibrated_at(kind, members[len(members) // 2], settings)
+    kind = calibrated_at(kind, members[len(members) // 2], run)
     if kind.knots:
-        settings.progress.skip(-PILOT_REPS * len(laws) * kind.design.count)
-        pilots = pilot_values(kind, laws, settings, PILOT_REPS, like)
+        run.progress.skip(-PILOT_REPS * len(laws) * kind.design.count)
+        pilots = pilot_values(kind, laws, run, PILOT_REPS, like)
     # The nodes share random numbers, so their errors move together.
     engines = {}
     for k, member in enumerate(members):
         sampler = kind.null_sampler(member, beside_others=True)
-        engine = engine_for(kind, [sampler], Stream.NULL, settings)
+        engine = engine_for(kind, [sampler], Stream.NULL, run)
         engines[f"{record_name(kind)}{name}/shape {k}"] = engine
     nodes = critical_points(plan, kind, engines, reps=plan.null_reps, like=like)
-    ties = kind.ties(settings.dtype)
+    ties = kind.ties(run.dtype)
     runs = np.stack([each.thresholds(ties) for each in nodes], axis=-1)
     return _Table(kind, nodes, Thresholds(runs.reshape(rows, 2, -1), grid=grid), pilots)
 
 
-def _is_good_enough(plan: Plan, table: _Table, pilot: Values) -> bool:
+def _is_good_enough(plan: Plan, table: _Table, pilot: Replicates) -> bool:
     """Whether other readings of the table give few of the pilot's samples another verdict."""
     points, grid = table.thresholds[:2]
     assert grid is not None

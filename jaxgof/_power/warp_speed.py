@@ -39,12 +39,12 @@ def warp_speed_powers(plan: Plan, kind: Kind, alternatives: dict[str, Any]) -> d
 def _verdicts(plan: Plan, kind: Kind, law: Any, label: str, name: str) -> Verdicts:
     """The first pairs are kept. They give a ladder of thresholds, at which the rest are counted."""
     reps, shares, ties = plan.reps, plan.shares(kind), kind.ties()
-    sampler = paired(uncalibrated(kind), law, plan.settings.seed, Stream.BOOTSTRAP)
-    settings = plan.settings_for(kind, [sampler])
-    kind = calibrated_under(kind, law, settings)
+    sampler = paired(uncalibrated(kind), law, plan.run.seed, Stream.BOOTSTRAP)
+    run = plan.run_for(kind, [sampler])
+    kind = calibrated_under(kind, law, run)
     if kind.knots:
-        sampler = paired(kind, law, settings.seed, Stream.BOOTSTRAP)
-    engine = engine_for(kind, [sampler], Stream.ALTERNATIVE, settings)
+        sampler = paired(kind, law, run.seed, Stream.BOOTSTRAP)
+    engine = engine_for(kind, [sampler], Stream.ALTERNATIVE, run)
     fewest = KEPT_VALUES if kind.null_law.is_pivotal else _KEPT_PAIRS
     wanted = min(reps, max(fewest, int(200 / shares[shares > 0].min())))
     like = Ladder.placeholder(shares) if reps > wanted else None

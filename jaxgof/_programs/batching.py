@@ -17,7 +17,7 @@ from jax import lax
 from jax.extend.core import JaxprEqn, Primitive
 from jaxtyping import Array, Float
 
-from .._numerics.elementary import exp, expm1, log, log1p, once
+from .._numerics.elementary import exp, expm1, log, log1p, stored
 from .._numerics.sorting import LONGEST_STRIDED_SORT
 from .cost import cost_of
 from .graph import graph_of
@@ -103,7 +103,7 @@ def _worth_storing(operations: list[Operation]) -> set[int]:
     of a fold make code that is too long for LLVM to vectorise.
     """
     fused: dict[int, set[int]] = collections.defaultdict(set)
-    stored = set()
+    to_store = set()
     for number, operation in enumerate(operations):
         equation, name = operation.equation, operation.equation.primitive.name
         if name in _STORING:
@@ -113,11 +113,11 @@ def _worth_storing(operations: list[Operation]) -> set[int]:
         for place, aval in zip(operation.inputs, avals_of(equation.invars), strict=True):
             is_spread = 1 < aval.size < size
             if (is_spread and fused[place]) or (reduces and len(fused[place]) > 1):
-                stored.add(place)
-            elif place not in stored:
+                to_store.add(place)
+            elif place not in to_store:
                 found |= fused[place]
         fused |= dict.fromkeys(operation.outputs, set() if reduces else found)
-    return stored
+    return to_store
 
 
 def _run(program: Trace, inputs: Sequence[_Value], lanes: int) -> list[_Value]:
@@ -126,7 +126,7 @@ def _run(program: Trace, inputs: Sequence[_Value], lanes: int) -> list[_Value]:
     values |= {place: _Value(array, False) for place, array in flat.constants.items()}
     # `has_rules` has not seen the operations whose results go unused.
     operations = flat.needed_for(flat.outputs)
-    stored = _worth_storing(operations)
+    to_store = _worth_storing(operations)
     for each_round in _in_rounds(operations):
         alike = collections.defaultdict(list)
         for operation, reduction in each_round:
@@ -141,7 +141,7 @@ def _run(program: Trace, inputs: Sequence[_Value], lanes: int) -> list[_Value]:
                 operation.outputs, _apply(operation, operands, lanes), strict=True
             ):
                 values[place] = (
-                    value._replace(array=once(value.array)) if place in stored else value
+                    value._replace(array=stored(value.array)) if place in to_store else value
                 )
         for group in alike.values():
             for first in range(0, len(group), _MOST_TOGETHER):
@@ -200,7 +200,7 @@ def _is_a_short_product(equation: JaxprEqn, inputs: list[_Value], lanes: int) ->
 
 def _short_product(equation: JaxprEqn, left: Array, right: Array) -> Array:
     ((first,), (second,)), _ = equation.params["dimension_numbers"]
-    left, right = once(jnp.moveaxis(left, first, 0)), once(jnp.moveaxis(right, second, 0))
+    left, right = stored(jnp.moveaxis(left, first, 0)), stored(jnp.moveaxis(right, second, 0))
     left = left.reshape(*left.shape[:-1], *[1] * (right.ndim - 2), -1)
     return functools.reduce(jnp.add, map(jnp.multiply, left, right))
 
@@ -281,9 +281,11 @@ def _loop(
         """Any finished lanes that fill the places stay as they are."""
         values = with_state(state)
         (chosen,) = jnp.nonzero(active(values), size=width, fill_value=0)
-        narrow = [_Value(once(x[..., chosen]) if batched else x, batched) for x, batched in values]
+        narrow = [
+            _Value(stored(x[..., chosen]) if batched else x, batched) for x, batched in values
+        ]
         parts = zip(state, run(narrow), strict=True)
-        return [whole.at[..., chosen].set(once(part)) for whole, part in parts]
+        return [whole.at[..., chosen].set(stored(part)) for whole, part in parts]
 
     is_queued = uneven and may_queue and _repays_a_queue(body, inputs, lanes)
 

@@ -54,7 +54,7 @@ class Code:
 @on_host()
 def code_of(function: Callable[..., Any], *examples: Any, derivatives: bool = False) -> Code:
     """With `derivatives`, any rules that the user wrote for them are part of it."""
-    trace, reader = jax.make_jaxpr(lambda *x: function(*x))(*examples), _Reader()
+    trace, reader = jax.make_jaxpr(lambda *x: function(*x))(*examples), _TraceWriter()
     reader.read(trace)
     if derivatives and (derivative := _derivative(trace)) is not None:
         reader.read(derivative)
@@ -85,7 +85,7 @@ def _derivative(trace: Trace) -> Trace | None:
     return None
 
 
-class _Reader:
+class _TraceWriter:
     """Writes traces out, without the names and hints that JAX's versions change."""
 
     def __init__(self) -> None:

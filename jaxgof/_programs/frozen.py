@@ -11,7 +11,7 @@ from jaxtyping import PyTree
 
 from .._errors import InputError
 from .code import code_of
-from .unfused import stored, unfused
+from .unfused import behind_barriers, unfused
 from .user_code import traceable
 
 #: A pytree of `jax.ShapeDtypeStruct`.
@@ -65,7 +65,7 @@ class Frozen:
         self._key = self.code.key, jax.tree.structure((examples, self.result))
 
     def __call__(self, *arguments: PyTree) -> PyTree:
-        trace, given = self.code.trace, stored(jax.tree.leaves(arguments))
+        trace, given = self.code.trace, behind_barriers(jax.tree.leaves(arguments))
         results = unfused(lambda: jax.core.eval_jaxpr(trace.jaxpr, trace.consts, *given))
         return jax.tree.unflatten(jax.tree.structure(self.result), results)
 

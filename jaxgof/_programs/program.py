@@ -60,7 +60,7 @@ class Program:
         blocks = -(-evaluations // self.lanes)
         return evaluations * self.cost.work + blocks * self.cost.calls * _WORK_PER_CALL
 
-    def is_quick(self, evaluations: float, further_work: float = 0.0) -> bool:
+    def suits_numpy(self, evaluations: float, further_work: float = 0.0) -> bool:
         """Whether NumPy would give XLA's results for so many before XLA had compiled them."""
         if self.work(evaluations) + further_work >= self.compilation or self._run is None:
             return False
@@ -86,9 +86,9 @@ class Program:
         """In NumPy: whether each step takes much longer than handing over the interpreter."""
         return self.lanes * self.cost.work > _WORK_PER_THREADED_STEP * self.steps
 
-    def memory(self, quick: bool) -> float:
+    def memory(self, by_numpy: bool) -> float:
         """The bytes for one row. NumPy counts pairs without forming them."""
-        lean = quick and self._run is not None
+        lean = by_numpy and self._run is not None
         return min(self.cost.memory, 64 * self.cost.widest) if lean else self.cost.memory
 
     @functools.cached_property
@@ -124,13 +124,15 @@ class Program:
         """By NumPy, with the lanes last in `columns` and in the results."""
         return jax.tree.unflatten(self.structure, self._interpret(_one_lane(shared), columns))
 
-    def map(self, shared: Any, *rows: np.ndarray, quick: bool | None = None) -> Any:
-        """The results for each row, along the first axis. `quick` overrides `is_quick`."""
+    def map(self, shared: Any, *rows: np.ndarray, by_numpy: bool | None = None) -> Any:
+        """The results for each row, along the first axis. `by_numpy` overrides `suits_numpy`."""
         count = len(rows[0])
-        quick = (self.is_quick(count) if quick is None else quick) and self._run is not None
-        memory = self.memory(quick)
+        by_numpy = (
+            self.suits_numpy(count) if by_numpy is None else by_numpy
+        ) and self._run is not None
+        memory = self.memory(by_numpy)
         require_host_room(memory)
-        if quick:
+        if by_numpy:
             lanes, block = self.lanes, self._interpreted_block(shared, rows)
         else:
             fitting = np.clip(_COMPILED_ELEMENTS // self.cost.widest, _FEWEST_LANES, 1024)
@@ -138,7 +140,7 @@ class Program:
             lanes = 1 if count == 1 else 1 << fitting.bit_length() - 1
             block = self._compiled_block(shared, rows, lanes)
         starts = range(0, count, lanes)
-        busy = not quick or self.repays_threads
+        busy = not by_numpy or self.repays_threads
         workers = int(min(cores() if busy else 1, host_memory() / 8 // (memory * lanes + 1)))
         run = min(8, 1 + len(starts) // 16)
         runs = in_parallel(
@@ -223,8 +225,8 @@ def traced(key: Hashable, function: Callable[..., Any], shared: Any, *row: Any) 
 def call(key: Hashable, function: Callable[..., Any], *args: Any) -> Any:
     """`function(*args)` as NumPy arrays. The route depends only on the shapes, so it repeats."""
     program = traced(key, lambda args: function(*args), args)
-    if program.is_quick(1):
-        require_host_room(program.memory(quick=True))
+    if program.suits_numpy(1):
+        require_host_room(program.memory(by_numpy=True))
         return jax.tree.map(lambda x: x[..., 0].copy(), program.interpret(args))
     return call_compiled(key, function, *args)
 

@@ -16,7 +16,7 @@ from .interpreter import interpreter
 from .numpy_rules import REARRANGEMENTS, has_rules
 
 
-class Kind(enum.IntEnum):
+class Exactness(enum.IntEnum):
     """What is known of a value. Each kind includes those before it."""
 
     #: A flag or a whole number, in any dtype.
@@ -48,9 +48,9 @@ _RELATIVE |= {"erfc", "igamma", "igammac", "logistic", "regularized_incomplete_b
 
 
 @dataclasses.dataclass
-class Rounding:
+class Roundoff:
     #: Of the graph's results.
-    kinds: list[Kind] = dataclasses.field(default_factory=list)
+    kinds: list[Exactness] = dataclasses.field(default_factory=list)
     #: The spacing near 1 of its narrowest float. For half precision, that of float32.
     spacing: float = float(np.finfo(float).eps)
     #: Whether the last digit of a rounded count decides a comparison, as in `share >= 0.4`.
@@ -60,9 +60,9 @@ class Rounding:
 
 
 @functools.lru_cache(256)
-def rounding_in(graph: Graph) -> Rounding:
-    found = Rounding()
-    found.kinds = _follow(graph, [Kind.VARYING] * len(graph.inputs), found)
+def rounding_in(graph: Graph) -> Roundoff:
+    found = Roundoff()
+    found.kinds = _follow(graph, [Exactness.VARYING] * len(graph.inputs), found)
     return found
 
 
@@ -71,35 +71,35 @@ def _is_inexact(graph: Graph, value: int) -> bool:
     return isinstance(dtype, np.dtype) and dtype.kind not in "biu"
 
 
-def _follow(graph: Graph, inputs: Sequence[Kind], found: Rounding) -> list[Kind]:
+def _follow(graph: Graph, inputs: Sequence[Exactness], found: Roundoff) -> list[Exactness]:
     kinds = dict(zip(graph.inputs, inputs, strict=True))
     for value, array in graph.constants.items():
         if not isinstance(array, np.ndarray):
-            kinds[value] = Kind.VARYING
+            kinds[value] = Exactness.VARYING
         elif _is_inexact(graph, value) and (array != np.round(array)).any():
-            kinds[value] = Kind.GIVEN
+            kinds[value] = Exactness.GIVEN
         else:
-            kinds[value] = Kind.WHOLE
+            kinds[value] = Exactness.WHOLE
     for step in graph.steps:
         results = _results(graph, step, [kinds[value] for value in step.inputs], found)
         for value, kind in zip(step.outputs, results, strict=True):
             kinds[value] = kind
             if not _is_inexact(graph, value):
                 # Random bits vary.
-                kinds[value] = kind if kind == Kind.VARYING else Kind.WHOLE
-            elif kind > Kind.GIVEN and graph.dtype(value) not in (np.float64, np.complex128):
+                kinds[value] = kind if kind == Exactness.VARYING else Exactness.WHOLE
+            elif kind > Exactness.GIVEN and graph.dtype(value) not in (np.float64, np.complex128):
                 found.spacing = float(np.finfo(np.float32).eps)
-                found.varies_narrowly |= kind == Kind.VARYING
+                found.varies_narrowly |= kind == Exactness.VARYING
     return [kinds[value] for value in graph.outputs]
 
 
-def _results(graph: Graph, step: Step, given: list[Kind], found: Rounding) -> list[Kind]:
+def _results(graph: Graph, step: Step, given: list[Exactness], found: Roundoff) -> list[Exactness]:
     if step.name in ("while", "scan"):
         return _of_a_loop(step, given, found)
     if step.name == "cond":
         branches = [_follow(body, given[1:], found) for body in step.bodies]
         return [max(kinds) for kinds in zip(*branches, strict=True)]
-    worst = max(given, default=Kind.WHOLE)
+    worst = max(given, default=Exactness.WHOLE)
     to_whole = step.name == "convert_element_type" and (
         _is_inexact(graph, step.inputs[0]) and not _is_inexact(graph, step.outputs[0])
     )
@@ -109,11 +109,11 @@ def _results(graph: Graph, step: Step, given: list[Kind], found: Rounding) -> li
     if (to_whole or step.name in _JUMPS) and _is_rounded(worst) and not step.is_seamless:
         harmless = _only_tidies(graph, step) or _is_clear(graph, step)
         found.decides_a_jump |= not harmless
-    return [Kind.WHOLE if to_whole else _result(step, worst)] * len(step.outputs)
+    return [Exactness.WHOLE if to_whole else _result(step, worst)] * len(step.outputs)
 
 
-def _is_rounded(kind: Kind) -> bool:
-    return Kind.ROUNDED_ONCE < kind < Kind.VARYING
+def _is_rounded(kind: Exactness) -> bool:
+    return Exactness.ROUNDED_ONCE < kind < Exactness.VARYING
 
 
 def _only_tidies(graph: Graph, step: Step) -> bool:
@@ -153,25 +153,25 @@ def _is_clear(graph: Graph, step: Step) -> bool:
         return not (np.abs(x - edge) <= 1000 * np.finfo(x.dtype).eps * scale).any()
 
 
-def _result(step: Step, worst: Kind) -> Kind:
+def _result(step: Step, worst: Exactness) -> Exactness:
     name, power = step.name, step.params.get("y", -1)
     if name == "integer_pow" and power in (1, 2):
         name = "square"
     if name in _TO_WHOLE or name in ("is_finite", "iota"):
-        return Kind.WHOLE
-    if worst == Kind.VARYING or name in CHOICES:
+        return Exactness.WHOLE
+    if worst == Exactness.VARYING or name in CHOICES:
         return worst
     exact = name in _ONE_OPERATION or name in _SUMS or name in ("rem", "reduce_prod", "cumprod")
-    if worst == Kind.WHOLE and (exact or (name == "integer_pow" and power >= 0)):
-        return Kind.WHOLE
-    if worst == Kind.GIVEN and name in _ONE_OPERATION:
-        return Kind.ROUNDED_ONCE
+    if worst == Exactness.WHOLE and (exact or (name == "integer_pow" and power >= 0)):
+        return Exactness.WHOLE
+    if worst == Exactness.GIVEN and name in _ONE_OPERATION:
+        return Exactness.ROUNDED_ONCE
     if name in _SCALINGS:
-        return max(worst, Kind.ROUNDED)
-    return Kind.ROUNDED if name in _RELATIVE else Kind.CANCELLED
+        return max(worst, Exactness.ROUNDED)
+    return Exactness.ROUNDED if name in _RELATIVE else Exactness.CANCELLED
 
 
-def _of_a_loop(step: Step, given: list[Kind], found: Rounding) -> list[Kind]:
+def _of_a_loop(step: Step, given: list[Exactness], found: Roundoff) -> list[Exactness]:
     """Passes through the body until nothing more is learnt of what it carries."""
     params, body = step.params, step.bodies[-1]
     if step.name == "while":

@@ -19,7 +19,7 @@ from .traces import Flat, Trace, called, flattened, is_special_function
 T = TypeVar("T")
 
 
-def stored(tree: T) -> T:
+def behind_barriers(tree: T) -> T:
     """Each array has its own barrier, so that one which goes unused is never computed."""
 
     def store(x: object) -> object:
@@ -37,7 +37,7 @@ def unfused(function: Callable[[], T]) -> T:
     for operation in flat.operations:
         results = operation.bind(*(values[place] for place in operation.inputs))
         for place, result in zip(operation.outputs, results, strict=True):
-            values[place] = stored(result) if place in meeting else result
+            values[place] = behind_barriers(result) if place in meeting else result
     results = [jnp.asarray(values[place]) for place in flat.outputs]
     return jax.tree.unflatten(jax.tree.structure(shapes), results)
 

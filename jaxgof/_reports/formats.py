@@ -6,10 +6,10 @@ import json
 import math
 from typing import Any
 
-from .layout import Grid, Record
+from .layout import Record, TextGrid
 
 
-def text(grid: Grid) -> str:
+def text(grid: TextGrid) -> str:
     lines = [[one_line(item) for item in row] for row in (grid.header, *grid.rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 Record = dict[str, Any]
 
 
-class Grid(NamedTuple):
+class TextGrid(NamedTuple):
     header: list[str]
     rows: list[list[str]]
     # Whether each column holds numbers, and so is aligned right.
@@ -24,13 +24,13 @@ def cell(value: Any) -> str:
     return f"{value:.5g}" if isinstance(value, float) else str(value)
 
 
-def flat(records: list[Record]) -> Grid:
+def flat(records: list[Record]) -> TextGrid:
     header = (
         [key for key in records[0] if any(r[key] is not None for r in records)] if records else []
     )
     rows = [[cell(record[key]) for key in header] for record in records]
     numeric = [not any(isinstance(record[key], str | dict) for record in records) for key in header]
-    return Grid(header, rows, numeric, set(), "")
+    return TextGrid(header, rows, numeric, set(), "")
 
 
 def moves_unwatched(side: str | None, tail: str | None) -> bool:
@@ -40,7 +40,7 @@ def moves_unwatched(side: str | None, tail: str | None) -> bool:
 
 def by_statistic(
     records: list[Record], down: list[str], figure: str, legend: str, digits: int
-) -> Grid:
+) -> TextGrid:
     """The papers' layout: alternatives down, statistics across."""
     names = list(dict.fromkeys(record["statistic"] for record in records))
     figures: dict[tuple[Any, ...], dict[str, Any]] = {}
@@ -57,7 +57,7 @@ def by_statistic(
             best |= {(index, len(down) + k) for k, text in enumerate(shown) if text == top}
         rows.append([*map(cell, labels), *shown])
     numeric = [not isinstance(records[0][key], str) for key in down] + [True] * len(names)
-    return Grid([*down, *names], rows, numeric, best, legend)
+    return TextGrid([*down, *names], rows, numeric, best, legend)
 
 
 def _with_short_errors(record: Record) -> Record:
@@ -79,7 +79,7 @@ def _told_apart(record: Record) -> list[str]:
     return [f"{number:.{digits}g}" for number in numbers]
 
 
-def arrange(kind: str, records: list[Record]) -> Grid:
+def arrange(kind: str, records: list[Record]) -> TextGrid:
     if kind == "power" and records:
         legend = f"Standard errors are at most {max(record['se'] for record in records):.2g}."
         short = {r["statistic"]: r["size"] for r in records if r.get("size", 1) < 0.97 * r["alpha"]}

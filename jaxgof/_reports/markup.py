@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable
 
 from .formats import one_line
-from .layout import Grid
+from .layout import TextGrid
 
 _LATEX = {
     **{letter: f"\\{letter}" for letter in "&%$#_{}"},
@@ -42,7 +42,7 @@ def _markdown_text(text: str) -> str:
     return html.escape(escaped, quote=False)
 
 
-def _cells(grid: Grid, escape: Callable[[str], str], bold: str) -> list[list[str]]:
+def _cells(grid: TextGrid, escape: Callable[[str], str], bold: str) -> list[list[str]]:
     rows = [
         [bold % escape(text) if (i, j) in grid.best else escape(text) for j, text in enumerate(row)]
         for i, row in enumerate(grid.rows)
@@ -50,14 +50,14 @@ def _cells(grid: Grid, escape: Callable[[str], str], bold: str) -> list[list[str
     return [list(map(escape, grid.header)), *rows]
 
 
-def markdown(grid: Grid, notes: list[str]) -> str:
+def markdown(grid: TextGrid, notes: list[str]) -> str:
     header, *rows = _cells(grid, _markdown_text, "**%s**")
     rule = ["---:" if right else ":---" for right in grid.numeric]
     table = "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
     return "\n\n".join([table, *map(_markdown_text, notes)]) + "\n"
 
 
-def latex(grid: Grid, notes: list[str]) -> str:
+def latex(grid: TextGrid, notes: list[str]) -> str:
     header, *rows = (" & ".join(row) + r" \\" for row in _cells(grid, _latex_text, r"\textbf{%s}"))
     columns = "".join("r" if right else "l" for right in grid.numeric)
     lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows]
@@ -65,7 +65,7 @@ def latex(grid: Grid, notes: list[str]) -> str:
     return "\n".join([*(f"% {_latex_text(note)}" for note in notes), *lines]) + "\n"
 
 
-def hypertext(grid: Grid, title: str, notes: list[str]) -> str:
+def hypertext(grid: TextGrid, title: str, notes: list[str]) -> str:
     def escape(text: str) -> str:
         # Notebooks typeset what lies between dollar signs, unless an element splits them.
         return html.escape(text).replace("$", "<span>$</span>")

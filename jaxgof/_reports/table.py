@@ -9,7 +9,7 @@ from typing import Any
 from .._errors import InputError
 from .._storage import PathLike, replacing
 from . import formats, markup, table_plots
-from .layout import Grid, Record, arrange
+from .layout import Record, TextGrid, arrange
 from .quantile_plot import quantile_curve
 
 _FORMAT, _VERSION = "jaxgof-table", 1
@@ -104,10 +104,10 @@ class Table:
         document = {"format": _FORMAT, "version": _VERSION, **fields, "about": self.about}
         _written(json.dumps(document | {"records": self._records}, indent=1), path)
 
-    def _grid(self) -> Grid:
+    def _grid(self) -> TextGrid:
         return arrange(self.kind, self._records)
 
-    def _notes(self, grid: Grid) -> list[str]:
+    def _notes(self, grid: TextGrid) -> list[str]:
         return [*grid.legend.splitlines(), *(f"Warning: {note}" for note in self.warnings)]
 
     def __str__(self) -> str:

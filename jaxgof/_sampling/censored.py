@@ -18,9 +18,9 @@ from .._numerics.elementary import (
     exp,
     expm1,
     largest,
-    once,
     running_product,
     running_sum,
+    stored,
 )
 from .._numerics.random import Draws
 from .._numerics.searching import broken_line, weight_below
@@ -45,7 +45,7 @@ SMALLEST_FLEET = 50
 def _gathered(values: Vector, kept: Any) -> Vector:
     """The kept values in order, padded with the largest."""
     top = jnp.max(jnp.where(kept, values, values.min()))
-    return once(sorted_finite(jnp.where(kept, values, top)))
+    return stored(sorted_finite(jnp.where(kept, values, top)))
 
 
 class Censored(Scheme):
@@ -128,8 +128,8 @@ class Censored(Scheme):
 
     def empirical(self, law: laws.Law, straighten: Callable[[Vector], Vector]) -> Steps:
         earlier = np.arange(self.failures.size) + self._lost_before_each_failure()
-        at_risk = once(jnp.maximum(self.n - earlier, 1))
-        after = once(1 - running_product(1 - self._real() / at_risk))
+        at_risk = stored(jnp.maximum(self.n - earlier, 1))
+        after = stored(1 - running_product(1 - self._real() / at_risk))
         last = jnp.max(jnp.where(self.lost > 0, self.times, -jnp.inf))
         end = jnp.where(
             last >= self.failures[-1], last, self.failures[-1] if self.stops else jnp.inf
@@ -147,7 +147,7 @@ class Censored(Scheme):
         """Where few units are watched the cdf is so noisy that it would swamp any misfit."""
         real, rank = self._real() > 0, np.arange(self.failures.size)
         # This is n times the share watched.
-        watched = once(steps.at_risk / jnp.maximum(1 - steps.before, 1e-300))
+        watched = stored(steps.at_risk / jnp.maximum(1 - steps.before, 1e-300))
         late = real & (rank + 1 > _LATE_FAILURE * self.count)
         least = _THIN * largest(jnp.where(late & (self.n >= SMALLEST_FLEET), watched, 0.0))
         kept = real & (watched >= least)
@@ -157,9 +157,9 @@ class Censored(Scheme):
         thin = (self.lost > 0) & (self.times >= last) & (left < least * (1 - top))
         return dataclasses.replace(
             steps,
-            failures=once(jnp.minimum(steps.failures, last)),
-            before=once(jnp.minimum(steps.before, top)),
-            after=once(jnp.minimum(steps.after, top)),
+            failures=stored(jnp.minimum(steps.failures, last)),
+            before=stored(jnp.minimum(steps.before, top)),
+            after=stored(jnp.minimum(steps.after, top)),
             end=jnp.minimum(steps.end, -largest(jnp.where(thin, -self.times, -jnp.inf))),
         )
 
@@ -183,7 +183,7 @@ class Censored(Scheme):
             # A unit that never fails cannot be watched for ever.
             watched = watched * np.r_[np.ones(self.times.size), 0]
         starts = jnp.pad(self._oriented(law).cdf(self.times), (1, 0))
-        return once(starts), once(watched), once(watched * jnp.diff(starts, append=1.0))
+        return stored(starts), stored(watched), stored(watched * jnp.diff(starts, append=1.0))
 
     def expected_exact(self, law: laws.Law) -> Any:
         return self.n * self._cells(law)[2].sum()
@@ -193,24 +193,24 @@ class Censored(Scheme):
         starts, watched, masses = self._cells(law)
         bounds, drawn = running_sum(masses), np.arange(room.exact)
         is_unit = drawn < self.n
-        uniforms = once(-expm1(-draws.hazards(jnp.where(is_unit, 1 / (self.n - drawn), 0.0))))
+        uniforms = stored(-expm1(-draws.hazards(jnp.where(is_unit, 1 / (self.n - drawn), 0.0))))
         failed = (uniforms < bounds[-1]) & is_unit
         count = failed.sum(dtype=uniforms.dtype)
         v = jnp.minimum(uniforms, largest(jnp.where(failed, uniforms, 1e-9 * bounds[-1])))
         # Within a cell the cdf is a line in v.
         slopes = 1 / jnp.where(watched > 0, watched, 1.0)
-        p = once((v + broken_line(bounds[:-1], jnp.diff(slopes), v)).clip(1e-300, 1 - 1e-16))
+        p = stored((v + broken_line(bounds[:-1], jnp.diff(slopes), v)).clip(1e-300, 1 - 1e-16))
         chances = -jnp.diff(watched) * (1 - starts[1:])
         if room.holds_all and self.times.size > _FEW_TIMES:
             # The other uniforms share out the censored units, and the last time takes any rest.
             totals = running_sum(chances)
             tops = jnp.where(totals < totals[-1], bounds[-1] + totals, 2.0)
             up_to = weight_below(uniforms, 1.0 * (is_unit & ~failed), tops)
-            lost = jnp.diff(once(up_to), prepend=0.0)
+            lost = jnp.diff(stored(up_to), prepend=0.0)
         else:
             further = draws.after(room.exact).uniforms(self.times.size)
             lost = multinomial(self.n - count, chances, further)
-        failures = once(self._oriented(law).quantile(p, 1 - p))
+        failures = stored(self._oriented(law).quantile(p, 1 - p))
         return dataclasses.replace(self, failures=failures, count=count, lost=lost)
 
     def with_failures(self, failures: Vector) -> "Censored":
@@ -288,7 +288,7 @@ class Progressive(Censored):
 
     def redrawn(self, law: laws.Law, draws: Draws, room: Room) -> "Progressive":
         hazard = draws.hazards(1 / jnp.cumsum(self.lost[::-1] + 1)[::-1])
-        failures = once(self.seen(law).quantile(-expm1(-hazard), exp(-hazard)))
+        failures = stored(self.seen(law).quantile(-expm1(-hazard), exp(-hazard)))
         return self.with_failures(failures)
 
     def with_failures(self, failures: Vector) -> "Progressive":

@@ -12,7 +12,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Int
 from scipy import special
 
-from .._numerics.elementary import Vector, log, once, running_sum
+from .._numerics.elementary import Vector, log, running_sum, stored
 
 # No exponential draw is this large.
 _SURE_HAZARD = 50.0
@@ -73,11 +73,11 @@ class CensoringTimes(NamedTuple):
     def ends(self, exponentials: Vector) -> Vector:
         """Infinite for a unit that is watched until it fails."""
         hazards, last = jnp.asarray(self.hazards), exponentials.size - 1
-        found = jnp.searchsorted(hazards, once(hazards[self.places] + exponentials))
+        found = jnp.searchsorted(hazards, stored(hazards[self.places] + exponentials))
         place = jnp.minimum(found, last)
         is_lost = (found <= last) & (jnp.asarray(self.sorted_groups)[place] == self.groups)
         drawn = jnp.where(is_lost, jnp.asarray(self.sorted_values)[place], jnp.inf)
-        return once(jnp.where(self.event, drawn, self.values))
+        return stored(jnp.where(self.event, drawn, self.values))
 
 
 def ends_depend_on(columns: np.ndarray, values: np.ndarray, event: np.ndarray) -> bool:

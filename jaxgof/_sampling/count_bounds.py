@@ -5,7 +5,7 @@ import numpy as np
 from .._errors import InputError
 from .._notes import note
 from .observations import AtLeast, Observations
-from .plans import Rows
+from .plans import IntervalRows
 
 
 def _classes(low: np.ndarray, high: np.ndarray) -> tuple[bool, list[str]]:
@@ -27,7 +27,7 @@ def _open_rows(given: Observations, low: np.ndarray, high: np.ndarray) -> tuple[
     return True, [note("counts_at_least")]
 
 
-def count_rows(given: Observations) -> tuple[Rows, tuple[float, float], list[str]]:
+def count_rows(given: Observations) -> tuple[IntervalRows, tuple[float, float], list[str]]:
     """The rows and the window of any truncation, each without its lower end; and any notes."""
     low, high = given.intervals()
     is_exact = low == high
@@ -45,4 +45,4 @@ def count_rows(given: Observations) -> tuple[Rows, tuple[float, float], list[str
     if given.entry is not None and (given.entry > 0).any():
         entry = np.where(given.entry > 0, np.ceil(given.entry) - 1, -np.inf)
     window = np.ceil(floor) - 1 if floor else -np.inf, np.inf if ceiling is None else ceiling // 1
-    return Rows(low, high, np.ones(low.size), entry), window, notes
+    return IntervalRows(low, high, np.ones(low.size), entry), window, notes

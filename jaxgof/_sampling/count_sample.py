@@ -11,7 +11,7 @@ import numpy as np
 from .._estimators.user import UserEstimator
 from .._nulls.base import Parameters
 from .._nulls.counts import CountNull, SpecifiedCounts, Values
-from .._numerics.elementary import Scalar, Vector, exp, largest, once, running_sum
+from .._numerics.elementary import Scalar, Vector, exp, largest, running_sum, stored
 from .._order_statistics.recorded import Recorded
 from .._statistics.empirical import Frequencies
 from .._statistics.sample import AbstractSample
@@ -50,9 +50,9 @@ class CellModel(eqx.Module):
     def chances(self, parameters: Parameters) -> Vector:
         wanted = self.null.log_kernel(parameters, self.values)
         own = self.null.log_kernel(self.parameters, self.values)
-        logs = once(wanted + once(self.log_mass - own))
-        weights = once(exp(logs - largest(logs)))
-        return once(weights / jnp.sum(weights))
+        logs = stored(wanted + stored(self.log_mass - own))
+        weights = stored(exp(logs - largest(logs)))
+        return stored(weights / jnp.sum(weights))
 
 
 class CountFit(NamedTuple):
@@ -127,7 +127,7 @@ class CountSample(AbstractSample):
         else:
             found, converged = null.estimates(self.model.values, self.counts)
         parameters = jax.tree.map(
-            lambda old, new: once(jnp.where(self.degenerate, old, new)), usual, usual | found
+            lambda old, new: stored(jnp.where(self.degenerate, old, new)), usual, usual | found
         )
         self._fits[key] = CountFit(parameters, converged)
         return self._fits[key]
@@ -164,8 +164,8 @@ class CountSample(AbstractSample):
         return Frequencies(
             edges=x[:-1],
             counts=self.counts,
-            below=once(running_sum(chances)[:-1]),
-            above=once(running_sum(chances[::-1])[::-1][1:]),
+            below=stored(running_sum(chances)[:-1]),
+            above=stored(running_sum(chances[::-1])[::-1][1:]),
             values=x,
             variance=variance_of(x, chances),
             ratios=ratios,

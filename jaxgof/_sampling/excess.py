@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import laws
 from .._nulls.likelihood import Likelihood, Term
-from .._numerics.elementary import AnyArray, Vector, once
+from .._numerics.elementary import AnyArray, Vector, stored
 from .._numerics.sorting import sorted_finite
 from .._statistics.empirical import Excess
 from .base import Scheme, padded
@@ -57,33 +57,33 @@ class Points(NamedTuple):
         x = sorted_finite(jnp.where(used, exact.values, jnp.max(exact.values)))
         place = (self.shares * count - 0.5).clip(0, jnp.maximum(count - 1, 0))
         low, high = x[jnp.floor(place).astype(int)], x[jnp.ceil(place).astype(int)]
-        return self._replace(values=once(low + (place - jnp.floor(place)) * (high - low)))
+        return self._replace(values=stored(low + (place - jnp.floor(place)) * (high - low)))
 
 
 def _units_up_to(law: laws.Law, terms: Likelihood, points: Vector) -> Vector:
-    t, below, above = (once(v)[:, None] for v in (points, law.cdf(points), law.sf(points)))
+    t, below, above = (stored(v)[:, None] for v in (points, law.cdf(points), law.sf(points)))
 
     def ratio(part: Vector, whole: Vector) -> Vector:
         return (part / jnp.where(whole > 0, whole, 1.0)).clip(0, 1)
 
     def within(low: Vector, high: Vector) -> Vector:
-        start, rest = once(law.cdf(low)), once(law.sf(low))
+        start, rest = stored(law.cdf(low)), stored(law.sf(low))
         early = start < 0.5
-        mass = once(jnp.where(early, law.cdf(high) - start, rest - law.sf(high)))
+        mass = stored(jnp.where(early, law.cdf(high) - start, rest - law.sf(high)))
         share = ratio(jnp.where(early, below - start, rest - above), mass)
         return jnp.where(t >= high, 1.0, jnp.where(t > low, share, 0.0))
 
     chances = (
         lambda x: 1.0 * (x <= t),
-        lambda x: jnp.where(t > x, 1 - ratio(above, once(law.sf(x))), 0.0),
-        lambda x: jnp.where(t < x, ratio(below, once(law.cdf(x))), 1.0),
+        lambda x: jnp.where(t > x, 1 - ratio(above, stored(law.sf(x))), 0.0),
+        lambda x: jnp.where(t < x, ratio(below, stored(law.cdf(x))), 1.0),
         lambda ends: within(*ends),
     )
     total = jnp.zeros_like(points)
     for chance, term in zip(chances, terms, strict=True):
         if term is not None:
             total += jnp.sum(term.counts * chance(term.values), axis=1)
-    return once(total)
+    return stored(total)
 
 
 def excess_units(sample: Scheme, law: laws.Law, points: Points) -> Vector:

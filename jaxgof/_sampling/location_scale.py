@@ -9,7 +9,7 @@ from .._nulls.base import Fit, Normalised, Parameters
 from .._nulls.likelihood import Likelihood, Term
 from .._nulls.location_scale import LocationScale
 from .._nulls.location_scale_search import fit_one_sample
-from .._numerics.elementary import once
+from .._numerics.elementary import stored
 from .base import Scheme
 from .objective import whole_likelihood
 
@@ -18,7 +18,7 @@ def start_by_moments(null: LocationScale, terms: Likelihood) -> dict[str, Any]:
     """For a concave likelihood, which only needs a start at which none of its terms overflows."""
     assert terms.exact is not None
     x, exact = terms.exact.values, terms.exact.counts > 0
-    y = once(null.straightened(jnp.where(exact, x, x[jnp.argmax(exact)])))
+    y = stored(null.straightened(jnp.where(exact, x, x[jnp.argmax(exact)])))
     count = jnp.maximum(jnp.sum(exact, dtype=y.dtype), 1)
     loc = jnp.sum(jnp.where(exact, y, 0.0)) / count
     deviation = jnp.sqrt(jnp.sum(jnp.where(exact, (y - loc) ** 2, 0.0)) / count)
@@ -46,9 +46,9 @@ def fit_location_scale(
         used = (term.counts != 0) & ((w[-1] > null.law.support()[0]) | is_exact)
         if len(w) == 2:
             used &= w[0] > -jnp.inf
-        harmless = [once(jnp.where(used, column, 0.5 + k)) for k, column in enumerate(w)]
+        harmless = [stored(jnp.where(used, column, 0.5 + k)) for k, column in enumerate(w)]
         return Term(
-            jax.tree.unflatten(structure, harmless), once(jnp.where(used, term.counts, 0.0))
+            jax.tree.unflatten(structure, harmless), stored(jnp.where(used, term.counts, 0.0))
         )
 
     parts = [

@@ -18,7 +18,7 @@ from .._nulls.likelihood import (
     tail_points,
     truncated,
 )
-from .._numerics.elementary import Scalar, Vector, once
+from .._numerics.elementary import Scalar, Vector, stored
 from .base import Scheme
 
 
@@ -34,7 +34,7 @@ class _RoundedLaplace(laws.Laplace):
 def _harmless(term: Term) -> Term:
     """A row without units may lie outside the support, where even a derivative is NaN."""
     used = term.counts != 0
-    values = jax.tree.map(lambda x: once(jnp.where(used, x, x[jnp.argmax(used)])), term.values)
+    values = jax.tree.map(lambda x: stored(jnp.where(used, x, x[jnp.argmax(used)])), term.values)
     return Term(values, term.counts)
 
 
@@ -59,7 +59,7 @@ def _guarded(null: Null, terms: Likelihood, late: Term | None, guard: Scalar) ->
             since_entry = Term((entry, extreme), guard * earlier.any())
             from_the_start = Term(extreme, guard * ~earlier.any())
             tails.append(Likelihood(below=from_the_start, within=since_entry))
-    return [terms._replace(exact=Term(values, once(counts))), *tails]
+    return [terms._replace(exact=Term(values, stored(counts))), *tails]
 
 
 def whole_likelihood(sample: Scheme, *parts: Likelihood) -> list[Likelihood]:
@@ -93,7 +93,7 @@ class Objective:
     @property
     def joined_points(self) -> Vector:
         """All those at which a tail is needed."""
-        return once(jnp.concatenate([jnp.ravel(each) for each in self.points]))
+        return stored(jnp.concatenate([jnp.ravel(each) for each in self.points]))
 
     def __call__(self, parameters: Parameters, tails: Tails | None = None) -> Scalar:
         """`tails` are those at the `joined_points`, if they are known."""
@@ -102,7 +102,7 @@ class Objective:
             law = laws.Affine(_RoundedLaplace(self._guard), parameters["loc"], parameters["scale"])
         if tails is None and self._joins_tails:
             x = self.joined_points
-            tails = once(law.logcdf(x)), once(law.logsf(x))
+            tails = stored(law.logcdf(x)), stored(law.logsf(x))
         if tails is not None:
             cuts = np.cumsum([x.size for x in self.points])[:-1]
             lower, upper = (jnp.split(tail, cuts) for tail in tails)

@@ -21,7 +21,7 @@ from ..laws._restricted import Defective
 from .base import Room, Scheme, padded
 from .excess import Points, as_cells, excess_units
 from .intervals import spread_over
-from .plans import Plans, Rows
+from .plans import IntervalRows, Plans
 
 # A table is drawn unit by unit up to this size, or so many units a row.
 _MOST_PLANS, _UNITS_A_ROW = 5000, 4
@@ -65,7 +65,7 @@ class Intervals(Scheme):
     form: ClassVar[Form] = "cells"
 
     @classmethod
-    def of(cls, rows: Rows, /, **bounds: Any) -> "Intervals":
+    def of(cls, rows: IntervalRows, /, **bounds: Any) -> "Intervals":
         low, high, counts, entry = rows
         above, below = np.isinf(high), np.isinf(low)
         within = (low < high) & ~above & ~below
@@ -127,7 +127,7 @@ class Intervals(Scheme):
     def _is_resampled(self) -> bool:
         return self.n > max(_MOST_PLANS, _UNITS_A_ROW * self._counts(np).size)
 
-    def _rows(self) -> Rows:
+    def _rows(self) -> IntervalRows:
         bounds = (
             lambda x: (x, x),
             lambda x: (x, np.full_like(x, np.inf)),
@@ -137,7 +137,7 @@ class Intervals(Scheme):
         pairs = [of(term.values) for of, term in zip(bounds, self.terms, strict=True) if term]
         entry = self.late and np.where(self.late.counts > 0, self.late.values, -np.inf)
         low, high = np.hstack(pairs)
-        return Rows(low, high, self._counts(np), entry)
+        return IntervalRows(low, high, self._counts(np), entry)
 
     def template(self, law: laws.Law) -> "Intervals":
         if self._is_resampled:

@@ -12,14 +12,14 @@ from jaxtyping import Array
 
 from .. import laws
 from .._nulls.likelihood import Likelihood, Term
-from .._numerics.elementary import AnyArray, Vector, once
+from .._numerics.elementary import AnyArray, Vector, stored
 from .._numerics.random import Draws
 from .._programs.program import call
 from .base import padded
 from .censoring_times import CensoringTimes
 
 
-class Rows(NamedTuple):
+class IntervalRows(NamedTuple):
     """Each unit lies in (low, high], or at low if the two are equal."""
 
     low: np.ndarray
@@ -28,9 +28,9 @@ class Rows(NamedTuple):
     #: -inf where a unit was watched from the start; None if all were.
     entry: np.ndarray | None
 
-    def taken(self, index: np.ndarray) -> "Rows":
+    def taken(self, index: np.ndarray) -> "IntervalRows":
         entry = None if self.entry is None else self.entry[index]
-        return Rows(self.low[index], self.high[index], self.counts[index], entry)
+        return IntervalRows(self.low[index], self.high[index], self.counts[index], entry)
 
 
 def _drawn_ends(
@@ -60,7 +60,7 @@ def _ends_of_watch(
     return call("ends", _drawn_ends, *columns, padded(exponentials))[: stop.size]
 
 
-def _limits(rows: Rows, groups: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _limits(rows: IntervalRows, groups: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A study ends after some time or at some age: whichever the suspensions share more closely."""
     above = np.isinf(rows.high)
     stop = np.where(above, rows.low, rows.high)
@@ -76,7 +76,7 @@ def _limits(rows: Rows, groups: np.ndarray, rng: np.random.Generator) -> np.ndar
     return _ends_of_watch(stop, above, groups, rng, rows.entry)
 
 
-def _common_edges(rows: Rows) -> np.ndarray | None:
+def _common_edges(rows: IntervalRows) -> np.ndarray | None:
     """The ages of inspection, if all units share them and they are unevenly spaced."""
     widths = (rows.high - rows.low)[np.isfinite(rows.high - rows.low)]
     if not widths.all() or np.ptp(widths) < 1e-9 * widths.max():
@@ -106,7 +106,7 @@ class Plans(eqx.Module):
     are_alike: bool = eqx.field(static=True)
 
     @classmethod
-    def of(cls, rows: Rows, all_end: bool, groups: np.ndarray | int = 0) -> "Plans":
+    def of(cls, rows: IntervalRows, all_end: bool, groups: np.ndarray | int = 0) -> "Plans":
         """With `all_end`, no unit is watched beyond the last recorded age.
 
         Units that are watched alike, such as those at one stress, share a number in `groups`.
@@ -149,11 +149,11 @@ class Plans(eqx.Module):
     def _values(self, law: laws.Law, draws: Draws) -> Vector:
         u = draws.uniforms(self.counts.size)
         if self.entry is None:
-            return once(law.quantile(1 - u, u))
+            return stored(law.quantile(1 - u, u))
         late = jnp.isfinite(self.entry)
         entry = jnp.where(late, self.entry, jnp.max(self.entry))
         before, after = jnp.where(late, law.cdf(entry), 0.0), jnp.where(late, law.sf(entry), 1.0)
-        return once(jnp.maximum(law.quantile(before + after * (1 - u), after * u), self.entry))
+        return stored(jnp.maximum(law.quantile(before + after * (1 - u), after * u), self.entry))
 
     def _cells(self, x: Vector) -> tuple[Vector, Vector]:
         if self.edges is not None:
@@ -182,9 +182,9 @@ class Plans(eqx.Module):
         high = jnp.where(over, self.limit, high)
         exact = ~over & (low == high)
         below = ~(over | exact) & (low <= law.support()[0])
-        low, high = once(jnp.where(below, high, low)), once(high)
+        low, high = stored(jnp.where(below, high, low)), stored(high)
         kinds = (exact, high), (over, high), (below, high), (~(exact | over | below), (low, high))
-        terms = [Term(values, once(self.counts * chosen)) for chosen, values in kinds]
+        terms = [Term(values, stored(self.counts * chosen)) for chosen, values in kinds]
         if self.are_alike:
             for k, ends in ((1, self.limit), (2, self.floor)):
                 terms[k] = Term(ends[:1], jnp.sum(terms[k].counts, keepdims=True))

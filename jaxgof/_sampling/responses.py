@@ -7,11 +7,11 @@ import numpy as np
 
 from .._errors import InputError, NotApplicableError
 from .._nulls.linear import AbstractLinearNull, Units
-from .._numerics.elementary import Vector, once
+from .._numerics.elementary import Vector, stored
 from .._programs.program import call
 from .count_bounds import count_rows
 from .covariates import RegressionRows
-from .plans import Plans, Rows
+from .plans import IntervalRows, Plans
 from .schemes import Context, unit_rows
 
 
@@ -20,7 +20,7 @@ class Observed(NamedTuple):
     null: AbstractLinearNull
     units: Units
     #: In their own units.
-    rows: Rows
+    rows: IntervalRows
     #: None if they are exact, or censored on one side and not truncated.
     plans: Plans | None
     #: In words.
@@ -30,7 +30,7 @@ class Observed(NamedTuple):
 
 def _straightened_bound(null: AbstractLinearNull, x: Vector) -> Vector:
     y = jnp.where(x == np.inf, x, null.straightened(x))
-    return once(jnp.where(x <= null.in_own_units(jnp.full((), -np.inf)), -np.inf, y))
+    return stored(jnp.where(x <= null.in_own_units(jnp.full((), -np.inf)), -np.inf, y))
 
 
 def units_between(null: AbstractLinearNull, low: Vector, high: Vector) -> Units:
@@ -41,10 +41,10 @@ def units_between(null: AbstractLinearNull, low: Vector, high: Vector) -> Units:
     # Nothing is known of a unit that is censored where the support starts.
     is_blank = (low == -np.inf) & (high == np.inf)
     usual = jnp.sum(jnp.where(is_blank, 0.0, y)) / jnp.sum(~is_blank, dtype=float)
-    return Units(once(jnp.where(is_blank, usual, y)), event, (low, high))
+    return Units(stored(jnp.where(is_blank, usual, y)), event, (low, high))
 
 
-def _in_words(rows: Rows, window: tuple[float, float], step: float) -> list[str]:
+def _in_words(rows: IntervalRows, window: tuple[float, float], step: float) -> list[str]:
     low, high, _, entry = rows
     is_closed = (low < high) & np.isfinite(high - low)
     counts = {

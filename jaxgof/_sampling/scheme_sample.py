@@ -9,7 +9,7 @@ import jax.numpy as jnp
 
 from .._estimators.user import UserEstimator
 from .._nulls.base import Parameters
-from .._numerics.elementary import Scalar, Vector, once
+from .._numerics.elementary import Scalar, Vector, stored
 from .._order_statistics.recorded import Recorded
 from .._statistics.empirical import Cells, Steps
 from .._statistics.sample import AbstractSample, Frame, Sample
@@ -34,7 +34,7 @@ class SchemeSample(AbstractSample):
         own = estimator if isinstance(estimator, UserEstimator) else None
         if own not in self._estimates:
             found = self._by_likelihood() if own is None else self._by_the_user(own)
-            self._estimates[own] = found._replace(parameters=jax.tree.map(once, found.parameters))
+            self._estimates[own] = found._replace(parameters=jax.tree.map(stored, found.parameters))
         return self._estimates[own]
 
     def _by_likelihood(self) -> Estimate:
@@ -57,7 +57,7 @@ class SchemeSample(AbstractSample):
     def shown(self, estimator: Any, censored_too: bool) -> tuple[Vector, Recorded]:
         recorded = self._recorded()
         z = self.null.standardised(recorded.raw, self.estimate(estimator).parameters)
-        return once(z), recorded
+        return stored(z), recorded
 
     def converged(self) -> Any:
         return jnp.all(jnp.asarray([True, *(each.converged for each in self._estimates.values())]))

@@ -13,7 +13,7 @@ from .coarse import Coarse
 from .intervals import Grouped
 from .observations import Observations, as_observations, file_notes
 from .overlapping import Intervals
-from .plans import Rows
+from .plans import IntervalRows
 from .values import grid_of, omitted_note, sorted_rows
 
 # Beyond this many exact values, rows with counts are not spelled out.
@@ -42,7 +42,7 @@ class Context:
     general: bool = False
 
 
-def _opened(rows: Rows, floor: float, ceiling: float) -> Rows:
+def _opened(rows: IntervalRows, floor: float, ceiling: float) -> IntervalRows:
     """An interval that reaches an end of what is possible is open there."""
     within = np.isfinite(rows.high - rows.low) & (rows.low < rows.high)
     low = np.where(within & (rows.low <= floor), -np.inf, rows.low)
@@ -52,7 +52,7 @@ def _opened(rows: Rows, floor: float, ceiling: float) -> Rows:
 
 def _rows_and_range(
     observations: Observations, support: tuple[float, float]
-) -> tuple[Rows, tuple[float, float]]:
+) -> tuple[IntervalRows, tuple[float, float]]:
     """The range is that in which a unit could be recorded."""
     low, high = observations.intervals()
     counts = np.ones(low.size) if observations.counts is None else observations.counts
@@ -66,7 +66,7 @@ def _rows_and_range(
         floor, entry = max(floor, entry[0]), None
     if entry is not None:
         entry = np.where(entry > floor, entry, -np.inf)
-    return Rows(low, high, counts, entry), (floor, ceiling)
+    return IntervalRows(low, high, counts, entry), (floor, ceiling)
 
 
 def scheme_of(observations: Observations, context: Context | None = None) -> TypeII | Scheme:
@@ -82,7 +82,7 @@ def scheme_of(observations: Observations, context: Context | None = None) -> Typ
             sample = Progressive.withdrawing(rows.low[order], removed[order], **bounds)
             return _rounded(sample, context, possible)
         low, high = np.r_[rows.low, rows.low.max()], np.r_[rows.high, np.inf]
-        rows = Rows(low, high, np.r_[rows.counts, removed.sum()], None)
+        rows = IntervalRows(low, high, np.r_[rows.counts, removed.sum()], None)
     has_cells = (np.isfinite(rows.high - rows.low) & (rows.low < rows.high)).any()
     rows = _opened(rows, *possible)
     only_cells = has_cells and not (rows.counts * ~(rows.low < rows.high)).any()
@@ -132,7 +132,7 @@ def _rounded(sample: Censored, context: Context, possible: tuple[float, float]) 
     return Coarse.of(sample, context.resolution, possible)
 
 
-def _in_bins(rows: Rows, step: float | None, possible: tuple[float, float]) -> Rows:
+def _in_bins(rows: IntervalRows, step: float | None, possible: tuple[float, float]) -> IntervalRows:
     exact = rows.low == rows.high
     if step is None or not exact.any():
         return rows
@@ -142,13 +142,15 @@ def _in_bins(rows: Rows, step: float | None, possible: tuple[float, float]) -> R
 
 
 def _intervals(
-    rows: Rows, context: Context, possible: tuple[float, float], bounds: dict[str, Any]
+    rows: IntervalRows, context: Context, possible: tuple[float, float], bounds: dict[str, Any]
 ) -> Intervals:
     step = context.resolution
     return Intervals.of(_in_bins(rows, step, possible), step=step, **bounds)
 
 
-def unit_rows(observations: Observations, context: Context) -> tuple[Rows, tuple[float, float]]:
+def unit_rows(
+    observations: Observations, context: Context
+) -> tuple[IntervalRows, tuple[float, float]]:
     """The rows in their own order, and the range in which a unit could be recorded."""
     rows, possible = _rows_and_range(observations, context.support)
     return _in_bins(_opened(rows, *possible), context.resolution, possible), possible

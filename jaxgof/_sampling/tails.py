@@ -9,13 +9,13 @@ from jaxtyping import Array, Float
 
 from .._nulls.base import Null, Parameters
 from .._nulls.likelihood import Tails
-from .._numerics.elementary import Floats, Scalar, Vector, exp, once, slope
+from .._numerics.elementary import Floats, Scalar, Vector, exp, slope, stored
 from .._numerics.newton import DIFFERENCE
 
 
 def _finite(x: Floats) -> Floats:
     """Outside the support a tail does not move."""
-    return once(jnp.where(jnp.isfinite(x), x, 0.0))
+    return stored(jnp.where(jnp.isfinite(x), x, 0.0))
 
 
 def tails_nearby(
@@ -25,7 +25,7 @@ def tails_nearby(
 
     The density gives their derivatives in z, so three shapes serve for all the differences.
     """
-    centre = once(null.standardised(x, at_step(jnp.zeros(()))))
+    centre = stored(null.standardised(x, at_step(jnp.zeros(()))))
 
     def at_shape(step: Scalar) -> tuple[Vector, ...]:
         law = null.costly_law(at_step(step))
@@ -43,7 +43,7 @@ def tails_nearby(
 
         def value(step: Scalar, move: Vector) -> Vector:
             change = step * (by_shape + step * twice_by_shape + move * by_both)
-            return once(tail[0] + (change + move * (by_z + move * twice_by_z)))
+            return stored(tail[0] + (change + move * (by_z + move * twice_by_z)))
 
         return value
 

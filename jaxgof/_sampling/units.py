@@ -11,7 +11,7 @@ from .._nulls.likelihood import Likelihood, TailsAt, Term, log_probabilities, ta
 from .._nulls.linear import AbstractLinearNull, LinearFit, Member, Units
 from .._nulls.predictors import Terms
 from .._nulls.search import after_steps
-from .._numerics.elementary import Scalar, Vector, exp, once
+from .._numerics.elementary import Scalar, Vector, exp, stored
 from .._numerics.newton import Point, differenced
 from .._numerics.random import Draws
 from ..laws._restricted import log_between_tails
@@ -39,7 +39,7 @@ def _edges(null: AbstractLinearNull, member: Member, *values: Vector | None) -> 
     y = jnp.stack(given)
     tails = null.log_tails(jnp.where(jnp.isinf(y), 0.0, y), member)
     lower, upper = (
-        once(jnp.where(y == -np.inf, bottom, jnp.where(y == np.inf, top, tail)))
+        stored(jnp.where(y == -np.inf, bottom, jnp.where(y == np.inf, top, tail)))
         for tail, bottom, top in zip(tails, _BOTTOM, _TOP, strict=True)
     )
     found = map(Edge, lower, upper)
@@ -93,7 +93,7 @@ def maximise_likelihood(
     if not null.is_truncated and (found := null.tuned_fit(units, start)):
         return found
     first = null.rough_fit(units.y) if start is None else start
-    predictors, predicted = null.predictors, once(null.predicted(first))
+    predictors, predicted = null.predictors, stored(null.predicted(first))
     parts, unit = _likelihood(null, units), null.natural_change(first.common)
     common_at = functools.partial(after_steps, null, first.common, null.free_common)
 
@@ -142,7 +142,7 @@ def cdf_between(
     start, stop, floor, ceiling = _edges(null, null.member(fit), *ends, null.floor, null.ceiling)
     recorded = _log_between(floor, ceiling)
     below, mass = _log_between(floor, start), _log_between(start, stop)
-    return once(exp(jnp.subtract(below, recorded))), once(exp(jnp.subtract(mass, recorded)))
+    return stored(exp(jnp.subtract(below, recorded))), stored(exp(jnp.subtract(mass, recorded)))
 
 
 def draw_responses(null: AbstractLinearNull, fit: LinearFit, draws: Draws) -> Vector:
@@ -154,4 +154,4 @@ def draw_responses(null: AbstractLinearNull, fit: LinearFit, draws: Draws) -> Ve
     mass = exp(jnp.asarray(_log_between(floor, ceiling)))
     below, above = exp(floor.lower) if floor else 0.0, exp(ceiling.upper) if ceiling else 0.0
     (y,) = _within_the_window(null, null.quantile(below + u * mass, above + (1 - u) * mass, member))
-    return once(y)
+    return stored(y)

@@ -7,19 +7,19 @@ import numpy as np
 
 from .._notes import note
 from .._statistics.base import Statistic
-from .engine import Engine, Values
+from .engine import Engine, Replicates
 from .kernel import Tally, Thresholds, empty_tally
 
 
 class Kept(NamedTuple):
-    values: Values
+    values: Replicates
     unconverged: int
     impossible: int
 
 
 def keep_values(engine: Engine, name: str, reps: int, like: Thresholds | None = None) -> Kept:
     """The first `reps` replicates, and any more that the record `name` already holds."""
-    ledger = engine.settings.ledger
+    ledger = engine.run.ledger
     stored = ledger.get(name) if "values" in ledger.get(name) else {}
     done, unconverged, impossible = (
         int(stored.get(field, 0)) for field in ("done", "unconverged", "impossible")
@@ -38,7 +38,7 @@ def keep_values(engine: Engine, name: str, reps: int, like: Thresholds | None = 
 
 
 def count_beyond(engine: Engine, name: str, thresholds: Thresholds, replicates: range) -> Tally:
-    ledger, points = engine.settings.ledger, thresholds.points
+    ledger, points = engine.run.ledger, thresholds.points
     tally, done = empty_tally(engine.laws, thresholds, np.zeros), replicates.start
     stored = ledger.get(name)
     # More null replicates move the thresholds, and the old counts no longer apply.

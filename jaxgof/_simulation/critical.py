@@ -146,7 +146,7 @@ def _summary(
     engine: Engine, name: str, shares: Sides, ties: Sequence[Ties], reps: int, like: Thresholds
 ) -> Record:
     """Chosen order statistics of the values that are kept, and how many lie beyond each."""
-    ledger, wanted = engine.settings.ledger, kept_replicates(shares, reps)
+    ledger, wanted = engine.run.ledger, kept_replicates(shares, reps)
     stored = ledger.get(name)
     if "ladder" in stored and stored["done"] >= wanted:
         engine.skip(int(stored["done"]))

@@ -28,7 +28,7 @@ from .route import Route
 from .run_options import RunOptions
 from .sampler import Reading, Sampler
 
-Values = Float[np.ndarray, "rows replicates"]
+Replicates = Float[np.ndarray, "rows replicates"]
 _TRACING_LANES, _NESTED_LANES, _COMPARED_BLOCKS = 16, 64, 2
 
 
@@ -38,7 +38,7 @@ class Chunk(NamedTuple):
     stop: int
     tally: Tally
     #: Of the first law; NaN for a sample that `test` would refuse. Empty if they were not kept.
-    values: Values
+    values: Replicates
     #: Its share of the time, as several may be computed at once.
     seconds: float = 0.0
 
@@ -52,15 +52,15 @@ class Engine:
         statistics: Sequence[Statistic],
         samplers: Sequence[Sampler],
         stream: Stream,
-        settings: RunOptions,
+        run: RunOptions,
     ) -> None:
-        self.design, self.statistics, self.settings = design, tuple(statistics), settings
+        self.design, self.statistics, self.run = design, tuple(statistics), run
         self.sampler = first = samplers[0]
-        joined = first.in_blocks().joined(samplers[1:], settings.slots, settings.dtype)
+        joined = first.in_blocks().joined(samplers[1:], run.slots, run.dtype)
         self.laws, self.rows = len(samplers), joined.rows(len(statistics))
-        self._key, self._stride = first.key(settings.seed, stream), first.stride
+        self._key, self._stride = first.key(run.seed, stream), first.stride
         self._identity = identities(design, statistics)
-        self.blocks = joined.padded(settings.capacity)
+        self.blocks = joined.padded(run.capacity)
         self._interpreted = functools.cache(
             lambda: joined.padded(snug_capacity(design, statistics))
         )
@@ -68,14 +68,14 @@ class Engine:
             design=design,
             statistics=statistics,
             identity=self._identity,
-            settings=settings,
+            run=run,
             compiled=self.blocks,
             interpreted=self._interpreted,
         )
 
     @functools.cached_property
     def builder(self) -> Builder:
-        settings, devices, needed = self.settings, self.settings.devices, 0.0
+        run, devices, needed = self.run, self.run.devices, 0.0
         if not paddable(self.design, self.statistics):
             # Such code may have arrays that outgrow the sample.
             needed = self._interpreted().program(self.statistics, self._identity).cost.memory
@@ -86,9 +86,9 @@ class Engine:
             statistics=self.rows,
             traced_bytes=needed,
             repeats=self.blocks.repeats,
-            share=settings.reps and -(-settings.reps // len(devices)),
+            share=run.reps and -(-run.reps // len(devices)),
             threads=hardware.threads(devices),
-            block=settings.block_size,
+            block=run.block_size,
         )
         return Builder(
             statistics=self.statistics,
@@ -98,7 +98,7 @@ class Engine:
         )
 
     def job(self, thresholds: Thresholds) -> Job:
-        points = thresholds.points.astype(self.settings.dtype)
+        points = thresholds.points.astype(self.run.dtype)
         return Job(self.blocks, self._key, thresholds._replace(points=points))
 
     def values(self, replicates: range, like: Thresholds | None = None) -> Iterator[Chunk]:
@@ -110,7 +110,7 @@ class Engine:
 
     def skip(self, replicates: int) -> None:
         """Take replicates that need not be simulated off the progress bar."""
-        self.settings.progress.skip(replicates * self._work)
+        self.run.progress.skip(replicates * self._work)
 
     @property
     def _work(self) -> int:
@@ -124,7 +124,7 @@ class Engine:
         done = replicates.start
         for chunk in self._chunks(self.job(thresholds), replicates, keep):
             self._check(chunk.tally)
-            self.settings.progress.advance((chunk.stop - done) * self._work)
+            self.run.progress.advance((chunk.stop - done) * self._work)
             done = chunk.stop
             yield chunk
 
@@ -170,7 +170,7 @@ class Engine:
     def _chunks_on_host(self, job: Job, replicates: range) -> Iterator[Chunk]:
         hardware.note_run(None)
         for reading, stop in host.readings_on_host(
-            job.blocks.sampler, self.statistics, self._identity, job.key, replicates, self.settings
+            job.blocks.sampler, self.statistics, self._identity, job.key, replicates, self.run
         ):
             yield _chunk_of([reading], job.thresholds, stop)
 
@@ -195,7 +195,7 @@ class Engine:
     def _compiled_chunks(
         self, job: Job, replicates: range, keep: bool
     ) -> Generator[Chunk, None, None]:
-        laws, devices = self.laws, self.settings.devices
+        laws, devices = self.laws, self.run.devices
         hardware.note_run(devices)
         (layout, program), workers = self.builder.program(job), hardware.threads(devices)
         even_share = -(-len(replicates) // (workers * len(devices) * layout.block))

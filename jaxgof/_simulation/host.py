@@ -47,15 +47,15 @@ def readings_on_host(
     identity: Hashable,
     key: np.ndarray,
     replicates: range,
-    settings: RunOptions,
+    run: RunOptions,
 ) -> Iterator[tuple[Reading, int]]:
     """Each with the number of the replicate that follows it."""
-    processes = jax.process_count() if hardware.spans_processes(settings.devices) else 1
+    processes = jax.process_count() if hardware.spans_processes(run.devices) else 1
     helpers = cores() - 1 if processes == 1 and has_helpers() else 0
     size = BLOCK * processes * (1 + helpers // _CORES_TO_A_BLOCK)
-    due, planned = -(-len(replicates) // processes), settings.planned / processes
+    due, planned = -(-len(replicates) // processes), run.planned / processes
     with Workers(
-        sampler.fit, due=due, planned=planned, helpers=helpers, bar=settings.progress
+        sampler.fit, due=due, planned=planned, helpers=helpers, bar=run.progress
     ) as workers:
         for start in replicates[::size]:
             stop = min(start + size, replicates.stop)

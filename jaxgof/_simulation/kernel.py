@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int64, UInt64
 
-from .._numerics.elementary import AnyArray, once
+from .._numerics.elementary import AnyArray, stored
 from .._statistics.base import Statistic
 from .layout import Layout
 from .sampler import Blocks, Reading
@@ -72,7 +72,7 @@ def run_blocks(
             # Backwards, so that the values left at the end are the first law's.
             slot = blocks.laws - 1 - step
             reading = blocks.read(statistics, numbers, slot)
-            values = once(usable_values(reading))
+            values = stored(usable_values(reading))
             counts = tally_of(values, reading, replicates < stop, job.thresholds)
             totals = jax.tree.map(lambda total, new: total.at[slot].add(new), inner[0], counts)
             return totals, values

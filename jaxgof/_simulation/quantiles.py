@@ -14,7 +14,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from .._errors import InputError
-from .._numerics.elementary import AnyArray, Floats, once, polynomial
+from .._numerics.elementary import AnyArray, Floats, polynomial, stored
 from .._numerics.host import BoundedCache
 from ..laws import Law
 from ..laws._host import cache_key, host_values, quantiles_to_draw
@@ -206,6 +206,6 @@ def look_up(sources: Sources, slot: Any, hazard: Floats) -> Floats:
     def in_whole_cells() -> Floats:
         cell, fraction = locate(hazard)
         # The gather is scalar on a CPU, and would make all that fuses with it so.
-        return value(once(row_of(cell)), once(fraction))
+        return value(stored(row_of(cell)), stored(fraction))
 
     return lax.cond(sources.depth[slot] > 0, in_split_cells, in_whole_cells)

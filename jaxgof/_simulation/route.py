@@ -75,23 +75,23 @@ class Route:
         design: Design,
         statistics: Sequence[Statistic],
         identity: Hashable,
-        settings: RunOptions,
+        run: RunOptions,
         compiled: Blocks,
         interpreted: Callable[[], Blocks],
     ) -> None:
         self._design, self._statistics, self._identity = design, statistics, identity
-        self._settings, self._blocks, self._interpreted = settings, compiled, interpreted
+        self._run_options, self._blocks, self._interpreted = run, compiled, interpreted
         # Float32 rounds differently in NumPy, enough to move a count.
-        plain = settings.dtype == np.float64 and settings.block_size is None
-        is_local = len(settings.devices) == 1 and not isinstance(compiled.sampler, HostSampler)
-        self._has_a_choice = plain and is_local and settings.planned < np.inf
+        plain = run.dtype == np.float64 and run.block_size is None
+        is_local = len(run.devices) == 1 and not isinstance(compiled.sampler, HostSampler)
+        self._has_a_choice = plain and is_local and run.planned < np.inf
         self._history = _History()
         if self._has_a_choice:
             self._history = _histories.get((identity, tree_key(compiled, values=False)), _History)
         self._is_held, self._past_seconds = False, 0.0
 
     def start_a_run(self) -> None:
-        self._is_held = self._settings.repeatable or has_lost_threads()
+        self._is_held = self._run_options.repeatable or has_lost_threads()
         self._is_held |= self._history.has_unconverged_fits
         self._history.has_unconverged_fits = False
         spent = self._history.numpy.seconds
@@ -107,11 +107,11 @@ class Route:
     def _is_small(self, replicates: float) -> bool:
         """By the traced cost, which is often several times off."""
         drawing = self._interpreted().work_of_drawing(replicates)
-        return self._has_a_choice and self.program.is_quick(replicates, drawing)
+        return self._has_a_choice and self.program.suits_numpy(replicates, drawing)
 
     @functools.cached_property
     def is_steadily_numpy(self) -> bool:
-        return self._has_a_choice and self._is_small(self._settings.planned)
+        return self._has_a_choice and self._is_small(self._run_options.planned)
 
     @functools.cached_property
     def _hangs_on_last_digits(self) -> bool:
@@ -143,7 +143,7 @@ class Route:
         """The replicates of this call's later runs, where those share the compiled program."""
         if self._blocks.shaped_by_data:
             return 0.0
-        return self._settings.planned - this_call().get("replicates", 0)
+        return self._run_options.planned - this_call().get("replicates", 0)
 
     @property
     def needs_comparing(self) -> bool:

@@ -37,7 +37,7 @@ class RunOptions:
     def accurate_for(
         self, n: int, statistics: Sequence[Statistic], samplers: Sequence[Sampler]
     ) -> tuple["RunOptions", list[str]]:
-        """These settings, widened to float64 with a note where float32 is not good enough."""
+        """These options, widened to float64 with a note where float32 is not good enough."""
         if self.dtype == np.float64:
             return self, []
         for sampler in samplers:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import NotApplicableError
 from .._nulls.base import Design
-from .._numerics.elementary import Scalar, exp, once, running_sum
+from .._numerics.elementary import Scalar, exp, running_sum, stored
 from .base import AbstractFittedStatistic
 from .empirical import Frequencies, Transforms
 from .sample import Sample
@@ -57,7 +57,7 @@ class Stein(AbstractNonNegativeCountStatistic):
     def of_counts(self, counts: Frequencies) -> Scalar:
         shares = counts.counts / counts.n
         terms = jnp.where(shares > 0, shares * (1 - counts.ratios), 0.0)
-        implied = once(running_sum(terms[::-1])[::-1])
+        implied = stored(running_sum(terms[::-1])[::-1])
         # The whole numbers below each value, down to the one before it, have no units.
         skipped = (jnp.diff(counts.values, prepend=counts.lowest - 1) - 1).clip(0)
         return counts.n * jnp.sum((implied - shares) ** 2 + skipped * implied**2)
@@ -67,6 +67,6 @@ class GeneratingFunction(AbstractNonNegativeCountStatistic):
     """Rueda-Pérez-Abreu-O'Reilly: n times the integrated squared gap between the pgfs."""
 
     def of_counts(self, counts: Frequencies) -> Scalar:
-        gaps = once(counts.counts / counts.n - counts.probabilities)
-        powers = once(exp(-_RATES[:, None] * counts.values))
+        gaps = stored(counts.counts / counts.n - counts.probabilities)
+        powers = stored(exp(-_RATES[:, None] * counts.values))
         return counts.n * jnp.sum(_WEIGHTS * jnp.matmul(powers, gaps, precision="highest") ** 2)

@@ -18,7 +18,7 @@ from scipy import special
 from .._estimators.registry import estimator_for
 from .._exact_laws.laws import ExactLaw, of_scipy
 from .._nulls.base import Design
-from .._numerics.elementary import Scalar, Vector, equivalent_forms, largest, once
+from .._numerics.elementary import Scalar, Vector, equivalent_forms, largest, stored
 from .._numerics.log_sums import Factored, crossed_log_sum
 from .._order_statistics.ranks import Ranks
 from ..laws._standard import AbstractFactoredLaw
@@ -51,7 +51,7 @@ class Uniforms:
     def residual(self) -> Vector:
         """The distance to the middle of the EDF's step; zero through any padding."""
         gaps = self.ranks.masked(self.u - (self.ranks.rank - 0.5) * (1 / self.ranks.n))
-        return gaps if self.factored else once(gaps)
+        return gaps if self.factored else stored(gaps)
 
     @cached_property
     def above(self) -> Scalar:
@@ -94,7 +94,7 @@ def fitted_uniforms(sample: Sample, estimator: Any) -> Uniforms:
         if ranks.censored or z.dtype != jnp.float64 or not isinstance(law, AbstractFactoredLaw):
             return Uniforms(law.cdf(z), log_tails, ranks)
         cdf, part = law._cdf_and_part(z)
-        u = once(cdf)
+        u = stored(cdf)
         return Uniforms(u, log_tails, ranks, (law._factored_tails, [z, u, part]))
 
     return sample.shared(("uniforms", estimator), make)
@@ -260,48 +260,19 @@ class AndersonDarling(AbstractEdfStatistic):
     @staticmethod
     def distance(values: Uniforms) -> Scalar:
         if values.factored is None:
-            return AndersonDarling._from_logs(values)
-        ranks, n, (tails, columns) = values.ranks, values.ranks.n, values.factored
+            return _anderson_darling_in_a_window(values)
+        ranks, n = values.ranks, values.ranks.n
 
-        def of_rows(position: Vector, *rows: Vector) -> tuple[Factored, Factored]:
-            def masked(tail: Factored) -> Factored:
-                used = position <= ranks.count
-                return Factored(jnp.where(used, tail.factor, 1), jnp.where(used, tail.exponent, 0))
-
-            lower, upper = tails(*rows)
-            return (masked(lower), masked(upper)) if ranks.padded else (lower, upper)
-
-        def from_products() -> tuple[Vector, Scalar]:
-            logs = crossed_log_sum(of_rows, [ranks.position, *columns], n)
-            return jnp.zeros_like(values.u), logs
-
-        def from_logs() -> tuple[Vector, Scalar]:
+        def by_definition() -> tuple[Vector, Scalar]:
             lower, upper = values.log_tails()
             return (2 * ranks.rank - 1) * lower + (2 * (n - ranks.rank) + 1) * upper, jnp.zeros(())
 
-        # Summed outside, so that a GPU can do it along with the other statistics' sums.
-        terms, logs = equivalent_forms(cpu=from_products, default=from_logs)
-        return -n - (logs + ranks.cheap_sum(terms)) / n
+        def by_products() -> tuple[Vector, Scalar]:
+            return jnp.zeros_like(values.u), _anderson_darling_sum_by_products(values)
 
-    @staticmethod
-    def _from_logs(values: Uniforms) -> Scalar:
-        ranks, (low, high) = values.ranks, values.window
-        lower, upper = values.log_tails()
-        n = ranks.n
-        below = (2 * ranks.rank - 1) * (1 / n)
-        above = (2 * (n - ranks.rank) + 1) * (1 / n)
-        # The ends of a censored range change the weights of the first and last values.
-        for censored, position, level, sign in (
-            (ranks.left, 1, ranks.left / n, 1),
-            (ranks.right_censored, ranks.count, 1 - ranks.right / n, -1),
-        ):
-            if censored:
-                at_end = jnp.where(ranks.position == position, sign, 0).astype(ranks.dtype) * n
-                below, above = below + at_end * level**2, above - at_end * (1 - level) ** 2
-        total = -ranks.sum(below * lower + above * upper + 1) + ranks.count - n * (high - low)
-        # The censored weights differ in sign, so a value outside the support gives inf - inf.
-        outside = jnp.isinf(lower[0]) | jnp.isinf(upper[-1])
-        return jnp.where(outside, jnp.inf, total) if ranks.censored else total
+        # The terms are summed outside, so that a GPU can do it along with other statistics' sums.
+        terms, total = equivalent_forms(cpu=by_products, default=by_definition)
+        return -n - (total + ranks.cheap_sum(terms)) / n
 
     def of_steps(self, steps: Steps) -> Scalar:
         return steps.n * steps.tail_weighted_square()
@@ -317,6 +288,43 @@ class AndersonDarling(AbstractEdfStatistic):
         if counts.relative_weights is None:
             return self.of_cells(counts)
         return counts.n * jnp.sum(counts.relative_weights * counts.gaps**2)
+
+
+def _anderson_darling_sum_by_products(values: Uniforms) -> Scalar:
+    """The sum in A², with three logarithms for every sixteen of the definition's."""
+    assert values.factored is not None
+    ranks, (tails, columns) = values.ranks, values.factored
+
+    def both_tails(position: Vector, *rows: Vector) -> tuple[Factored, Factored]:
+        def masked(tail: Factored) -> Factored:
+            used = position <= ranks.count
+            return Factored(jnp.where(used, tail.factor, 1), jnp.where(used, tail.exponent, 0))
+
+        lower, upper = tails(*rows)
+        return (masked(lower), masked(upper)) if ranks.padded else (lower, upper)
+
+    return crossed_log_sum(both_tails, [ranks.position, *columns], ranks.n)
+
+
+def _anderson_darling_in_a_window(values: Uniforms) -> Scalar:
+    """A² over the observed range (Pettitt and Stephens, 1976), which may be the whole."""
+    ranks, (low, high) = values.ranks, values.window
+    lower, upper = values.log_tails()
+    n = ranks.n
+    below = (2 * ranks.rank - 1) * (1 / n)
+    above = (2 * (n - ranks.rank) + 1) * (1 / n)
+    # The ends of a censored range change the weights of the first and last values.
+    for censored, position, level, sign in (
+        (ranks.left, 1, ranks.left / n, 1),
+        (ranks.right_censored, ranks.count, 1 - ranks.right / n, -1),
+    ):
+        if censored:
+            at_end = jnp.where(ranks.position == position, sign, 0).astype(ranks.dtype) * n
+            below, above = below + at_end * level**2, above - at_end * (1 - level) ** 2
+    total = -ranks.sum(below * lower + above * upper + 1) + ranks.count - n * (high - low)
+    # The censored weights differ in sign, so a value outside the support gives inf - inf.
+    outside = jnp.isinf(lower[0]) | jnp.isinf(upper[-1])
+    return jnp.where(outside, jnp.inf, total) if ranks.censored else total
 
 
 class FinkelsteinSchafer(AbstractEdfStatistic):

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
 from .. import laws
-from .._numerics.elementary import Scalar, Vector, largest, once, running_sum
+from .._numerics.elementary import Scalar, Vector, largest, running_sum, stored
 
 
 class Positions(NamedTuple):
@@ -48,11 +48,11 @@ class Steps:
 
     @cached_property
     def u(self) -> Vector:
-        return once(self.law.cdf(self.failures))
+        return stored(self.law.cdf(self.failures))
 
     @cached_property
     def last_u(self) -> Scalar:
-        return once(jnp.where(jnp.isinf(self.end), 1.0, self.law.cdf(self._finite_end)))
+        return stored(jnp.where(jnp.isinf(self.end), 1.0, self.law.cdf(self._finite_end)))
 
     @property
     def _finite_end(self) -> Scalar:
@@ -84,7 +84,7 @@ class Steps:
             (1 - self.before) ** 2 - (1 - self.after) ** 2,
         )
         outer = jnp.where(jnp.isinf(self.end), 0.0, terms(self._finite_end, top**2, (1 - top) ** 2))
-        total = jnp.sum(once(inner)) + once(outer) - self.last_u
+        total = jnp.sum(stored(inner)) + stored(outer) - self.last_u
         # A failure outside the fitted support can give inf - inf.
         return jnp.where(jnp.isnan(total) & ~jnp.isnan(self.last_u), jnp.inf, total)
 
@@ -119,13 +119,13 @@ class Cells:
     def probabilities(self) -> Vector:
         rises = jnp.diff(self.below, prepend=0.0, append=1.0)
         falls = -jnp.diff(self.above, prepend=1.0, append=0.0)
-        return once(jnp.where(jnp.pad(self.below, (1, 0)) < 0.5, rises, falls).clip(0))
+        return stored(jnp.where(jnp.pad(self.below, (1, 0)) < 0.5, rises, falls).clip(0))
 
     @cached_property
     def gaps(self) -> Vector:
         """The empirical less the fitted cdf at each inner edge."""
         below = running_sum(self.counts)[:-1] / self.n
-        return once(jnp.where(self.below < 0.5, below - self.below, self.above - (1 - below)))
+        return stored(jnp.where(self.below < 0.5, below - self.below, self.above - (1 - below)))
 
     @cached_property
     def weights(self) -> Vector:

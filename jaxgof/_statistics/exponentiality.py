@@ -14,7 +14,7 @@ from scipy import special
 from .. import laws
 from .._exact_laws.laws import ExactLaw, mean_of_uniforms, of_scipy, rank_sum
 from .._nulls.base import Design
-from .._numerics.elementary import Scalar, Vector, exp, log, once
+from .._numerics.elementary import Scalar, Vector, exp, log, stored
 from .._numerics.inversions import sequential_ranks
 from .._order_statistics.moments import Window
 from .._order_statistics.ranks import Ranks
@@ -145,7 +145,7 @@ class LinMudholkar(AbstractExponentialityStatistic):
 
         def pvalue(end: Scalar) -> Scalar:
             # With whole degrees of freedom, the F law's tails are binomial sums.
-            log_p, log_q = once(log(end / (end + middle))), once(log(middle / (end + middle)))
+            log_p, log_q = stored(log(end / (end + middle))), stored(log(middle / (end + middle)))
             terms = exp(
                 sample.constants[f"log binomials {self.r}"]
                 + jnp.where(k > 0, k * log_p, 0.0)
@@ -180,7 +180,7 @@ def relative_lifetimes(sample: Sample) -> tuple[Vector, Ranks]:
         y, ranks = sample.y, sample.ranks
         if not starts_at_origin(sample.null, 0):
             y, ranks = jnp.where(sample.x[1:] > sample.x[0], y[1:] - y[0], 0.0), ranks.fewer(1)
-        return once(y * once(1 / ranks.mean(y))), ranks
+        return stored(y * stored(1 / ranks.mean(y))), ranks
 
     return sample.shared("relative lifetimes", make)
 

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 
 from .. import laws
 from .._nulls.base import Design
-from .._numerics.elementary import Scalar, once, running_sum
+from .._numerics.elementary import Scalar, running_sum, stored
 from .base import AbstractInvariantStatistic
 from .limit_kinds import LimitKind, NoLimit
 from .regression import deviations, free_ml_fit, gls_constants, total_squares, weighted
@@ -53,7 +53,7 @@ class Bardsley(AbstractExtremeValueStatistic):
             beating = upto - power if minima else upto[-1] - upto
             whole.append(ranks.sum(wins * power))
             without.append(whole[-1] - wins * power - beating)
-        each = once(ratio(n - 1, squares - y * y * (n / (n - 1)), *without))
+        each = stored(ratio(n - 1, squares - y * y * (n / (n - 1)), *without))
         error = jnp.sqrt((n - 1) * ranks.mean((each - ranks.mean(each)) ** 2))
         return (ratio(n, squares, *whole) - 1) / error
 

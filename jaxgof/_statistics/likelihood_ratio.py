@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import jax.numpy as jnp
 
-from .._numerics.elementary import Scalar, Vector, log, once
+from .._numerics.elementary import Scalar, Vector, log, stored
 from .edf import AbstractCompleteUniformStatistic, fitted_uniforms
 from .limit_kinds import NOT_SMOOTH, LimitKind
 from .sample import Sample
@@ -45,5 +45,5 @@ class ZhangK(AbstractZhangStatistic):
     def __call__(self, sample: Sample) -> Scalar:
         ranks, below, above, lower, upper = self.terms(sample)
         return ranks.max(
-            once(below * (log(below / ranks.n) - lower) + above * (log(above / ranks.n) - upper))
+            stored(below * (log(below / ranks.n) - lower) + above * (log(above / ranks.n) - upper))
         )

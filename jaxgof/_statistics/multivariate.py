@@ -10,7 +10,7 @@ from jax import lax
 from scipy import special
 
 from .._nulls.base import Design
-from .._numerics.elementary import Scalar, exp, interpolant, log, once, polynomial
+from .._numerics.elementary import Scalar, exp, interpolant, log, polynomial, stored
 from .._numerics.sorting import sorted_finite
 from .._numerics.special import ndtri, scaled_normal_tail
 from .._order_statistics.moments import Window
@@ -51,7 +51,9 @@ def energy_distance(rows: Rows) -> Scalar:
     at_zero, pivot, series = _mean_distance(rows.dimension)
     n, shrink = rows.n, 1 - 1 / rows.n
     shifted = pivot + shrink * rows.squares
-    singles = jnp.sum(once(jnp.sqrt(shifted) * polynomial(series, once(2 * pivot / shifted - 1))))
+    singles = jnp.sum(
+        stored(jnp.sqrt(shifted) * polynomial(series, stored(2 * pivot / shifted - 1)))
+    )
 
     def distance(gaps: Pairs, _: Pairs) -> Pairs:
         # The root has no slope at zero.
@@ -131,7 +133,7 @@ class Royston(AbstractMultivariateStatistic):
 
     def of_rows(self, rows: Rows) -> Scalar:
         root, d, size = rows.correlation_root, rows.dimension, math.log(rows.n)
-        columns = sorted_finite(once(rows.frame.T @ root))
+        columns = sorted_finite(stored(rows.frame.T @ root))
         w = jnp.sum(rows.constants["royston weights"][:, None] * columns, axis=0) ** 2 / rows.n
         # Royston (1992): log(1 - W) is nearly normal.
         centre = np.polynomial.polynomial.polyval(size, [-1.5861, -0.31082, -0.083751, 0.0038915])

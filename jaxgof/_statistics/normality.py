@@ -10,7 +10,7 @@ from scipy import special
 
 from .. import laws
 from .._nulls.base import Design
-from .._numerics.elementary import Scalar, Vector, cosine_and_sine, log, once
+from .._numerics.elementary import Scalar, Vector, cosine_and_sine, log, stored
 from .base import AbstractInvariantStatistic, bounded_option, count_option
 from .limit_kinds import DIVERGING_CENTRE, NOT_SMOOTH, LimitKind
 from .multivariate import characteristic_distance
@@ -30,7 +30,7 @@ def standard_scores(sample: Sample) -> Vector:
     """With the variance's divisor n."""
     return sample.shared(
         "scores",
-        lambda: once(deviations(sample) * lax.rsqrt(total_squares(sample) / sample.ranks.n)),
+        lambda: stored(deviations(sample) * lax.rsqrt(total_squares(sample) / sample.ranks.n)),
     )
 
 
@@ -44,7 +44,7 @@ class EppsPulley(AbstractNormalityStatistic):
         # the trapezoid rule at this step is exact to rounding, in n^1.5 operations.
         z, ranks, beta = standard_scores(sample), sample.ranks, self.beta
         step = 2 * math.pi / (math.sqrt(2 * ranks.capacity) + 8.5 * math.sqrt(1 + beta**-2))
-        cosine, sine = map(once, cosine_and_sine(step * z))
+        cosine, sine = map(stored, cosine_and_sine(step * z))
 
         def node(wave: tuple[Vector, Vector], t: Scalar) -> tuple[tuple[Vector, Vector], Scalar]:
             real, imaginary = wave

@@ -18,7 +18,7 @@ from .._numerics.elementary import Scalar, Vector
 from .._numerics.intervals import stretched
 from .._programs.breaks import Breaks, breaks_of
 from .._programs.path import Path
-from .._programs.rounding import Kind, Rounding
+from .._programs.rounding import Exactness, Roundoff
 from .._programs.user_code import Opaque, keywords_after, name_of, required_after
 from .._types import JaxFunction, Option
 from . import process_norms as norms
@@ -104,11 +104,11 @@ class ProcessStatistic(UserStatistic, IsNorm):
     def functions(self) -> list[Any]:
         return [self.weight.call, *super().functions()]
 
-    def rounding(self, design: Design) -> Rounding:
+    def rounding(self, design: Design) -> Roundoff:
         found = super().rounding(design)
         # A `Path` runs in the sample's precision where it can, and an integral varies.
-        spacing = found.spacing if found.decides_a_jump else Rounding.spacing
-        return Rounding(found.kinds if self.supremum else [Kind.VARYING], spacing)
+        spacing = found.spacing if found.decides_a_jump else Roundoff.spacing
+        return Roundoff(found.kinds if self.supremum else [Exactness.VARYING], spacing)
 
     def identity(self, design: Design) -> Hashable:
         return super().identity(design), self.supremum, self.over, self.weight.call is None

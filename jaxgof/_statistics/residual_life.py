@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import jax.numpy as jnp
 
-from .._numerics.elementary import Scalar, Vector, exp, once, running_sum
+from .._numerics.elementary import Scalar, Vector, exp, running_sum, stored
 from .._order_statistics.ranks import Ranks
 from .base import bounded_option
 from .edf import KolmogorovSmirnov
@@ -18,7 +18,7 @@ def _time_on_test(sample: Sample) -> tuple[Vector, Vector, Ranks]:
     """y, and the sum of min(y, t) at each t = y."""
     y, ranks = relative_lifetimes(sample)
     total = sample.shared(
-        "time on test", lambda: once(running_sum(y) + (ranks.count - ranks.position) * y)
+        "time on test", lambda: stored(running_sum(y) + (ranks.count - ranks.position) * y)
     )
     return y, total, ranks
 

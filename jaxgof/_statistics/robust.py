@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._nulls.base import Design
-from .._numerics.elementary import Scalar, Vector, log, once
+from .._numerics.elementary import Scalar, Vector, log, stored
 from .limit_kinds import FromCode, LimitKind
 from .moments import skewness_and_kurtosis
 from .normality import AbstractNormalityStatistic, standard_scores
@@ -20,7 +20,7 @@ class AbstractSpreadStatistic(AbstractNormalityStatistic):
 
 def _from_the_median(sample: Sample) -> Vector:
     z = standard_scores(sample)
-    return sample.shared("from the median", lambda: once(z - once(sample.ranks.median(z))))
+    return sample.shared("from the median", lambda: stored(z - stored(sample.ranks.median(z))))
 
 
 def _robust_deviation(sample: Sample) -> Scalar:
@@ -67,7 +67,7 @@ class MartinezIglewicz(AbstractSpreadStatistic):
             reach = jnp.maximum(-d, ranks.at(d, ranks.position + (k - 1)))
             return -ranks.max(jnp.where(ranks.position + (k - 1) <= n, -reach, -jnp.inf))
 
-        middle = once(kth_distance((n + 1) // 2) + kth_distance(n // 2 + 1)) / 2
+        middle = stored(kth_distance((n + 1) // 2) + kth_distance(n // 2 + 1)) / 2
         square = jnp.minimum((d / (9 * middle)) ** 2, 1)
         top = n * ranks.cheap_sum(d * d * (1 - square) ** 4)
         bottom = ranks.cheap_sum((1 - square) * (1 - 5 * square))

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from .._numerics.elementary import Scalar, Vector, once
+from .._numerics.elementary import Scalar, Vector, stored
 from .._numerics.whitening import Columns, Square, rotation_in
 from .._programs.tiles import in_tiles
 
@@ -38,26 +38,26 @@ class Rows:
     @cached_property
     def squares(self) -> Vector:
         """The squared Mahalanobis distances from the mean."""
-        return once(jnp.sum(self.frame**2, axis=0))
+        return stored(jnp.sum(self.frame**2, axis=0))
 
     @cached_property
     def scaled(self) -> Float[Array, "n d"]:
         """The residuals, scaled by the symmetric root of the covariance."""
         if self.triangle is None:
             return self.frame.T
-        return once(self.frame.T @ rotation_in(self.triangle))
+        return stored(self.frame.T @ rotation_in(self.triangle))
 
     @cached_property
     def correlation_root(self) -> Square:
         """Its square, as the triangle's, is the matrix of correlations."""
         assert self.triangle is not None
-        return once(self.triangle * lax.rsqrt(jnp.sum(self.triangle**2, axis=0)))
+        return stored(self.triangle * lax.rsqrt(jnp.sum(self.triangle**2, axis=0)))
 
     def scaled_in_no_units(self) -> Columns:
         """The standard scores, scaled by the symmetric root of their correlations."""
         if self.triangle is None:
             return self.frame
-        return once(rotation_in(self.correlation_root).T @ self.frame)
+        return stored(rotation_in(self.correlation_root).T @ self.frame)
 
     def pair_sum(self, term: Callable[[Pairs, Pairs], Pairs]) -> Scalar:
         """Of `term(|a - b|², |a|² + |b|²)` over all n² pairs."""

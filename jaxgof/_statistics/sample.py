@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool
 from .._estimators.base import Estimator
 from .._estimators.registry import ESTIMATORS, usual_estimator
 from .._nulls.base import Design, Fit, Null
-from .._numerics.elementary import Scalar, Vector, once
+from .._numerics.elementary import Scalar, Vector, stored
 from .._numerics.modules import LeanModule
 from .._order_statistics.ranks import Ranks
 from .._order_statistics.recorded import Recorded, RecordedUnits
@@ -182,8 +182,8 @@ class Sample(AbstractSample):
 
     def standardised(self, estimator: Any = None) -> Vector:
         fit = self.fit(estimator)
-        inverse = once(1 / jnp.asarray(fit.scale, self.y.dtype))
-        return self.shared(("z", id(fit)), lambda: once((self.y - fit.loc) * inverse))
+        inverse = stored(1 / jnp.asarray(fit.scale, self.y.dtype))
+        return self.shared(("z", id(fit)), lambda: stored((self.y - fit.loc) * inverse))
 
     def strays(self, estimator: Any = None) -> Scalar:
         """How many values lie outside the support of the fit."""

@@ -5,7 +5,7 @@ from typing import Self
 import jax.numpy as jnp
 
 from .._nulls.base import Design
-from .._numerics.elementary import Scalar, once
+from .._numerics.elementary import Scalar, stored
 from .base import count_option
 from .edf import AbstractCompleteUniformStatistic, fitted_uniforms
 from .sample import Sample
@@ -23,7 +23,7 @@ class NeymanSmooth(AbstractCompleteUniformStatistic):
 
     def __call__(self, sample: Sample) -> Scalar:
         values = fitted_uniforms(sample, self.estimator)
-        x = once(2 * values.u - 1)
+        x = stored(2 * values.u - 1)
         previous, current, total = jnp.ones_like(x), x, jnp.zeros_like(x[0])
         for k in range(1, self.order + 1):
             total = total + (2 * k + 1) * values.ranks.sum(current) ** 2

@@ -16,7 +16,7 @@ from .. import laws
 from .._exact_laws.laws import ExactLaw, mean_of_uniforms, of_scipy
 from .._nulls.base import Design, Null
 from .._nulls.location_scale import location_scale
-from .._numerics.elementary import Scalar, Vector, log, once, running_sum
+from .._numerics.elementary import Scalar, Vector, log, running_sum, stored
 from .._order_statistics.ranks import Ranks
 from .base import AbstractInvariantStatistic, window
 from .edf import AbstractEdfStatistic, Uniforms
@@ -59,12 +59,12 @@ class Leaps:
 
     @cached_property
     def z(self) -> Uniforms:
-        z = once(running_sum(self.values)[:-1] * once(1 / self.total))
+        z = stored(running_sum(self.values)[:-1] * stored(1 / self.total))
 
         def log_tails() -> tuple[Vector, Vector]:
             # Summed from the top, since 1 - z would turn a tie there into rounding noise.
             above = running_sum(self.values[::-1])[-2::-1]
-            return log(z), log(above * once(1 / self.total))
+            return log(z), log(above * stored(1 / self.total))
 
         return Uniforms(z, log_tails, self.ranks.fewer(1))
 
@@ -87,7 +87,7 @@ class AbstractSpacingsStatistic(AbstractInvariantStatistic):
 
         def make() -> Leaps:
             origin = starts_at_origin(sample.null, sample.ranks.left)
-            values = once(sample.gaps(sample.y)[int(not origin) :] * sample.constants[key])
+            values = stored(sample.gaps(sample.y)[int(not origin) :] * sample.constants[key])
             return Leaps(values, sample.ranks.fewer(int(not origin)))
 
         return sample.shared(key, make)

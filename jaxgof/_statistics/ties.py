@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._nulls.base import Design
-from .._programs.rounding import Kind, Rounding, rounding_in
+from .._programs.rounding import Exactness, Roundoff, rounding_in
 from ..laws._host import host_quantiles
 from .base import Statistic
 from .battery import Battery
@@ -34,12 +34,12 @@ class Ties:
     least_floor: float = 0.0
 
     @functools.cached_property
-    def _rounding(self) -> Rounding | None:
+    def _rounding(self) -> Roundoff | None:
         """In the user's code, if it runs any."""
         if isinstance(self.statistic, UserStatistic):
             return self.statistic.rounding(self.design)
         found = [rounding_in(code.graph) for code in users_codes(self.statistic, self.design)]
-        return Rounding([Kind.VARYING], max(each.spacing for each in found)) if found else None
+        return Roundoff([Exactness.VARYING], max(each.spacing for each in found)) if found else None
 
     @functools.cached_property
     def _spacing(self) -> float:
@@ -64,10 +64,10 @@ class Ties:
             return 0.0
         kind, smallest = self._rounding.kinds[0], np.nanmin(np.abs(points), initial=np.inf)
         # The pilot is spared where it could not matter.
-        if kind == Kind.CANCELLED and (self._spacing > 1e-9 or smallest < 1e-3):
+        if kind == Exactness.CANCELLED and (self._spacing > 1e-9 or smallest < 1e-3):
             spread, noise = self._pilot
             return 256 * self._spacing * spread
-        if kind == Kind.VARYING and smallest < self._spacing**0.5:
+        if kind == Exactness.VARYING and smallest < self._spacing**0.5:
             spread, noise = self._pilot
             # Such as the mean of a sample that is standardised to a mean of zero.
             return 100 * max(noise, spread) if noise > 0.01 * spread else 0.0

@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import InputError, finite_number, one_of, probability
 from .._exact_laws.laws import ExactLaw, rank_sum
 from .._nulls.base import Design
-from .._numerics.elementary import Scalar, Vector, log, once, running_sum
+from .._numerics.elementary import Scalar, Vector, log, running_sum, stored
 from .._numerics.inversions import sequential_ranks
 from .base import AbstractFittedStatistic, HasDetails, option
 from .edf import fitted_uniforms
@@ -30,7 +30,7 @@ class AbstractUniformSpacingsStatistic(AbstractFittedStatistic):
 
     def spacings(self, sample: Sample) -> Vector:
         u = fitted_uniforms(sample, self.estimator).u
-        return sample.shared(("spacings", self.estimator), lambda: once(sample.gaps(u)))
+        return sample.shared(("spacings", self.estimator), lambda: stored(sample.gaps(u)))
 
 
 class Sherman(AbstractUniformSpacingsStatistic):

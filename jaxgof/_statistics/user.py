@@ -20,9 +20,9 @@ from .._numerics.elementary import Scalar, Vector
 from .._order_statistics.recorded import Recorded, RecordedUnits, reads_censoring
 from .._programs.code import Code, code_of, current
 from .._programs.cost import is_smooth
-from .._programs.rounding import Rounding, rounding_in
+from .._programs.rounding import Roundoff, rounding_in
 from .._programs.tiles import in_tiles
-from .._programs.unfused import stored, unfused
+from .._programs.unfused import behind_barriers, unfused
 from .._programs.user_code import Opaque, keywords_after, marked, required_after, traceable
 from .._wording import argument
 from .base import AbstractFittedStatistic, UsersPart
@@ -145,8 +145,8 @@ class UserStatistic(AbstractFittedStatistic):
         z, recorded = sample.shown(self.estimator, self.sees_censoring(parameters))
         if self.spent:
             z, recorded = jax.tree.map(lambda array: array[self.spent :], (z, recorded))
-        z, recorded = stored((z, recorded))
-        parameters = {name: stored(value) for name, value in parameters.items()}
+        z, recorded = behind_barriers((z, recorded))
+        parameters = {name: behind_barriers(value) for name, value in parameters.items()}
         law, arguments = sample.standard_law(self.estimator), self._arguments(parameters, recorded)
         if self.tuning is None:
             return evaluate(z, law, arguments)
@@ -206,7 +206,7 @@ class UserStatistic(AbstractFittedStatistic):
             lambda: code_of(trace, *examples, derivatives=design.limiting),
         )
 
-    def rounding(self, design: Design) -> Rounding:
+    def rounding(self, design: Design) -> Roundoff:
         own, *others = (rounding_in(part.code(design).graph) for part in self.users_parts)
         return dataclasses.replace(own, spacing=max(each.spacing for each in (own, *others)))
 

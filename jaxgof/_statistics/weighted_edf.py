@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import jax.numpy as jnp
 
-from .._numerics.elementary import Scalar, Vector, exp, log, once
+from .._numerics.elementary import Scalar, Vector, exp, log, stored
 from .edf import AbstractCompleteUniformStatistic, fitted_uniforms
 from .limit_kinds import LimitKind, NoLimit
 from .sample import Sample
@@ -25,7 +25,7 @@ class BerkJones(AbstractEvenedStatistic):
 
     def __call__(self, sample: Sample) -> Scalar:
         values = fitted_uniforms(sample, self.estimator)
-        ranks, (lower, upper) = values.ranks, map(once, values.log_tails())
+        ranks, (lower, upper) = values.ranks, map(stored, values.log_tails())
 
         def part(count: Vector, log_tail: Vector) -> Vector:
             return jnp.where(count > 0, count * (log(count.clip(1) / ranks.n) - log_tail), 0.0)
@@ -33,7 +33,7 @@ class BerkJones(AbstractEvenedStatistic):
         before, after = (
             part(k, lower) + part(ranks.n - k, upper) for k in (ranks.position - 1, ranks.position)
         )
-        return ranks.max(once(jnp.maximum(before, after)))
+        return ranks.max(stored(jnp.maximum(before, after)))
 
 
 class StabilisedPlot(AbstractEvenedStatistic):
@@ -46,7 +46,7 @@ class StabilisedPlot(AbstractEvenedStatistic):
         u = jnp.where(jnp.abs(values.u - 0.5) > 0.5 - 5e-16, jnp.round(values.u), values.u)
         middle = (jnp.minimum(ranks.position, ranks.n) - 0.5) / ranks.n
         sines = jnp.sqrt(u * (1 - middle)) - jnp.sqrt((1 - u) * middle)
-        return 2 / math.pi * jnp.arcsin(ranks.max(once(jnp.abs(sines))))
+        return 2 / math.pi * jnp.arcsin(ranks.max(stored(jnp.abs(sines))))
 
 
 class LiaoShimokawa(AbstractEvenedStatistic):

@@ -7,7 +7,7 @@ and reach a tail probability of 1e-12. Weighted nodes use it too, and may go on 
 import numpy as np
 from scipy import special
 
-from .model import Model
+from .model import ContinuousModel
 
 _REACH, _BEND = 7.0, 2.5
 
@@ -44,7 +44,7 @@ def increments(values: np.ndarray) -> np.ndarray:
     return np.diff(values, prepend=0, append=0)
 
 
-def nuisance_basis(model: Model, logits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def nuisance_basis(model: ContinuousModel, logits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The QR decomposition of these columns: √mass times 1, and times each nuisance score."""
     low, high = model.window
     u, root = special.expit(logits), np.sqrt(masses(logits))

@@ -22,26 +22,26 @@ from ..laws._discrete import DiscreteLaw, as_discrete_law, is_discrete
 from ..laws._host import host_quantiles, host_values
 from ..laws._integrated import Integrated
 from . import logit_grid
-from .model import Model, Scores, contains, scores_at
+from .model import ContinuousModel, Scores, contains, scores_at
 
 
-def _shift(model: Model, theta: Any) -> laws.Law:
+def _shift(model: ContinuousModel, theta: Any) -> laws.Law:
     return laws.Affine(model.law, theta)
 
 
-def _scale(model: Model, theta: Any) -> laws.Law:
+def _scale(model: ContinuousModel, theta: Any) -> laws.Law:
     return laws.Affine(model.law, model.parameters.get("loc", 0.0) * (1 - theta), theta)
 
 
-def _placed(law: Callable[[Any], laws.Law], model: Model, theta: Any) -> laws.Law:
+def _placed(law: Callable[[Any], laws.Law], model: ContinuousModel, theta: Any) -> laws.Law:
     return laws.Affine(law(theta), model.parameters.get("loc", 0), model.parameters.get("scale", 1))
 
 
-def _emnw(model: Model, theta: Any, beta: float = 3.0) -> laws.Law:
+def _emnw(model: ContinuousModel, theta: Any, beta: float = 3.0) -> laws.Law:
     return _placed(lambda value: laws.EMNW(value, beta), model, theta)
 
 
-def _contaminated(model: Model, theta: Any, law: Any) -> laws.Law:
+def _contaminated(model: ContinuousModel, theta: Any, law: Any) -> laws.Law:
     return laws.Mixture([model.law, law], [1 - theta, theta])
 
 
@@ -106,7 +106,7 @@ class Direction(NamedTuple):
         return logit_grid.vanishing_at(self.residual_cdf, logits)
 
 
-def _members(model: Model, family: Any) -> tuple[Callable[[Any], Any], list[float]]:
+def _members(model: ContinuousModel, family: Any) -> tuple[Callable[[Any], Any], list[float]]:
     """The function from θ to a law, and the values of θ at which it may meet the null."""
     if isinstance(family, Contamination):
         return lambda theta: _contaminated(model, theta, as_law(cast(laws.Law, family.law))), [0.0]
@@ -140,14 +140,16 @@ class _OfDensity(laws.Law):
         return self.density(x)
 
 
-def _as_member(model: Model, member: Any) -> laws.Law:
+def _as_member(model: ContinuousModel, member: Any) -> laws.Law:
     """A density alone is integrated over the null's support, and need not integrate to 1."""
     if isinstance(member, laws.Law) and member._is_only_a_density():
         return as_law(Integrated(member, model.law.support(), normalise=True))
     return as_law(member)
 
 
-def _density_scores(model: Model, make: Callable[[Any], laws.Law], start: float) -> Scores:
+def _density_scores(
+    model: ContinuousModel, make: Callable[[Any], laws.Law], start: float
+) -> Scores:
     """The change of the cdf is the integral of the score, taken from the nearer end."""
 
     def derivatives(theta: Any, x: Any) -> Any:
@@ -190,7 +192,7 @@ def require_departure(family: Any, null: str, left: float, whole: float) -> None
         )
 
 
-def direction_of(model: Model, family: Any, theta0: float | None) -> Direction:
+def direction_of(model: ContinuousModel, family: Any, theta0: float | None) -> Direction:
     name = getattr(family, "__name__", family)
     make, starts = _members(model, family)
 

@@ -25,7 +25,7 @@ from .families import Direction
 from .influence import Influence
 from .kernels import Process
 from .limit_laws import NormalLimit
-from .model import Model, is_fitted_efficiently
+from .model import ContinuousModel, is_fitted_efficiently
 
 
 class NormalAnalysis(Analysis):
@@ -34,7 +34,7 @@ class NormalAnalysis(Analysis):
     def __init__(
         self,
         statistic: Statistic,
-        model: Model | None,
+        model: ContinuousModel | None,
         sizes: np.ndarray,
         curves: Sequence[Influence],
         ideal: dict[int, float],
@@ -86,7 +86,7 @@ class NormalAnalysis(Analysis):
             raise no_limit(self._statistic, "to first order it is a function of the fitted shape")
         return tested
 
-    def _centred_at_the_fit(self, model: Model) -> list[Influence]:
+    def _centred_at_the_fit(self, model: ContinuousModel) -> list[Influence]:
         tested = [curve.without_nuisance(model) for curve in self.curves]
         moves = tested[-1].variance < 0.9999 * self.curves[-1].variance
         if moves and not is_fitted_efficiently(self._statistic, model):

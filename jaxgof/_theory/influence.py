@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .cells import increments, masses, nuisance_basis
-from .model import Model
+from .model import ContinuousModel
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Influence:
     def scaled(self, factor: float) -> "Influence":
         return dataclasses.replace(self, values=self.values * factor, noise=self.noise * factor)
 
-    def without_nuisance(self, model: Model, drift: Any = None) -> "Influence":
+    def without_nuisance(self, model: ContinuousModel, drift: Any = None) -> "Influence":
         """After an efficient fit. The statistic's centre moves by `drift` with each parameter."""
         (basis, triangle), root = nuisance_basis(model, self.logits), np.sqrt(self.masses)
         parts = basis.T @ (root * self.values)

@@ -12,7 +12,7 @@ from .._numerics.elementary import Floats, slope
 from .._programs.program import call
 from . import logit_grid
 from .families import Direction
-from .model import Model
+from .model import ContinuousModel
 
 
 class Process(eqx.Module):
@@ -37,7 +37,7 @@ class EdfProcess(Process):
     absorbed: logit_grid.Function
 
     @classmethod
-    def of(cls, model: Model) -> "EdfProcess":
+    def of(cls, model: ContinuousModel) -> "EdfProcess":
         derivatives = model.nuisance.of_cdf
         if len(derivatives):
             root = np.linalg.cholesky(model.information(model.nuisance))

@@ -102,7 +102,7 @@ def _continued(values: np.ndarray, x: np.ndarray, support: Any) -> np.ndarray:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Model:
+class ContinuousModel:
     """A null at one of its members, observed between two probabilities."""
 
     null: Null
@@ -131,7 +131,7 @@ class Model:
     def bind(self, statistic: Statistic, n: int) -> Statistic:
         return statistic.bind(self.design(n))
 
-    def moved(self, name: str, step: float) -> "Model":
+    def moved(self, name: str, step: float) -> "ContinuousModel":
         return dataclasses.replace(
             self, parameters=self.parameters | {name: self.parameters[name] + step}
         )
@@ -263,19 +263,19 @@ def _information(scores: Scores, ends: Any) -> tuple[Any, Any]:
     return integrals[..., 1] - integrals[..., 0], logit_grid.interpolate(scores.of_cdf, ends)
 
 
-def is_fitted_efficiently(statistic: Statistic, model: Model) -> bool:
+def is_fitted_efficiently(statistic: Statistic, model: ContinuousModel) -> bool:
     estimator = statistic.fitted_by()
     return estimator is None or estimator_for(estimator, model.design(1024)).efficient
 
 
-def as_model(null: Null, window: Any, at: Any = None) -> Model:
+def as_model(null: Null, window: Any, at: Any = None) -> ContinuousModel:
     if np.shape(window) != (2,) or not 0 <= window[0] < window[1] <= 1:
         raise InputError(
             f"{argument('window')} is the observed range of probabilities (p, q), with 0 <= p < q "
             f"<= 1, such as (0, 0.75). Got {window!r}."
         )
     parameters = null.typical() | true_values(null, at)
-    return Model(null, parameters, (float(window[0]), float(window[1])))
+    return ContinuousModel(null, parameters, (float(window[0]), float(window[1])))
 
 
 def _in_standard_units(null: Null, x: np.ndarray) -> np.ndarray:
@@ -290,7 +290,7 @@ def _in_standard_units(null: Null, x: np.ndarray) -> np.ndarray:
     return y / (np.abs(y).mean() if scale is None else scale)
 
 
-def contains(model: Model, law: laws.Law) -> bool:
+def contains(model: ContinuousModel, law: laws.Law) -> bool:
     """Whether a law is the model's, up to the null's free location and scale."""
     with np.errstate(all="ignore"):
         ours, theirs = (

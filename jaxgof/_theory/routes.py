@@ -40,8 +40,8 @@ from .count_model import CountModel
 from .edf_distances import analyse_distance
 from .fixed import Limit
 from .kernels import EdfProcess, SpacingsProcess
-from .model import Model
-from .on_nodes.atoms import Cells, HeldCounts
+from .model import ContinuousModel
+from .on_nodes.atoms import HeldCounts, NodesOfCounts
 from .on_nodes.checks import refuse_what_nodes_cannot_follow
 from .on_nodes.code import analyse_by_weights
 from .on_nodes.counts import analyse_counts
@@ -61,7 +61,7 @@ from .on_samples.process import process_by_samples
 from .process_grid import Grids
 from .rank_sums import RankAnalysis
 
-AnyModel = Model | CountModel
+AnyModel = ContinuousModel | CountModel
 
 # Small, because a user's code is traced at this size.
 _NOMINAL_SIZE = 2**9
@@ -73,11 +73,11 @@ def bound_in_the_limit(statistic: Statistic, model: AnyModel) -> Statistic:
     return model.bind(alone(statistic), _NOMINAL_SIZE if statistic.runs_users_code else 2**14)
 
 
-def kind_of_limit(statistic: Statistic, model: Model) -> LimitKind:
+def kind_of_limit(statistic: Statistic, model: ContinuousModel) -> LimitKind:
     return bound_in_the_limit(statistic, model).limit(model.design(_NOMINAL_SIZE))
 
 
-def require_functional(statistic: Statistic, model: Model) -> None:
+def require_functional(statistic: Statistic, model: ContinuousModel) -> None:
     """Raise unless the statistic is a function of the quantile process."""
     kind = kind_of_limit(statistic, model)
     if isinstance(kind, NoLimit):
@@ -86,7 +86,7 @@ def require_functional(statistic: Statistic, model: Model) -> None:
         raise no_limit(statistic, BEYOND_RANK_THEORY.reason)
 
 
-def spacings_process(model: Model) -> SpacingsProcess:
+def spacings_process(model: ContinuousModel) -> SpacingsProcess:
     law, (low, high) = location_scale(model.null).law, model.window
     # Raises where the expected spacings, and with them the statistic, do not exist.
     Window(law, 20, 1 + 9 * (low > 0), 20 - 9 * (high < 1)).means()
@@ -197,7 +197,7 @@ def _best(methods: list[Callable[[], Analysis]]) -> Analysis:
     return min(found, key=lambda each: each.relative_error)
 
 
-def _fit_to(statistic: Statistic, model: Model, law: laws.Law) -> dict[str, Any]:
+def _fit_to(statistic: Statistic, model: ContinuousModel, law: laws.Law) -> dict[str, Any]:
     """The parameters that are fitted to the bulk of the law, from which Newton's method starts."""
     design = model.design(_NOMINAL_SIZE)
     fit = Estimates(name="fit", estimator=statistic.fitted_by()).bind(design)
@@ -208,7 +208,7 @@ def _fit_to(statistic: Statistic, model: Model, law: laws.Law) -> dict[str, Any]
 
 
 def limit_under(
-    statistic: Statistic, model: Model, law: laws.Law, growth: float, is_normal: bool
+    statistic: Statistic, model: ContinuousModel, law: laws.Law, growth: float, is_normal: bool
 ) -> Limit:
     """Of T/n^growth, under a fixed alternative."""
     kind, statistic = kind_of_limit(statistic, model), bound_in_the_limit(statistic, model)
@@ -236,7 +236,7 @@ def count_limit_under(
     """`model` is at about the fit to the law."""
     try:
         weighed = Weighed(
-            HeldCounts(bound_in_the_limit(statistic, model), model), Cells(model, law)
+            HeldCounts(bound_in_the_limit(statistic, model), model), NodesOfCounts(model, law)
         )
         return limit_by_weights(OfANumber(weighed, growth), is_normal)
     except UnweighableError as error:

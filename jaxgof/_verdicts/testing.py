@@ -92,11 +92,11 @@ def test(
     parts = [part for group in groups for part in group.separately()]
     results: list[tuple[np.ndarray, TestResult]] = []
     with Progress(reps * sum(part.kind.design.count for part in parts), progress) as bar:
-        settings = RunOptions(
+        run = RunOptions(
             seed=seed, dtype=precision, progress=bar, reps=reps, planned=reps * len(parts)
         )
         for part in parts:
-            found = computed(part, method) or simulated(Bootstrap(part, settings), part, reps)
+            found = computed(part, method) or simulated(Bootstrap(part, run), part, reps)
             result = describe(
                 part, 0, name, found, reps=reps, seed=seed, is_alone=not samples.shape
             )

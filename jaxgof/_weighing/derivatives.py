@@ -13,7 +13,7 @@ from .._numerics.elementary import Floats, Scalar, Vector
 from .._programs.program import Program, traced
 from .._programs.traces import CUSTOM_DERIVATIVES, Flat, Trace, called, flattened
 from .axes import Measure, UnweighableError
-from .plan import CHECKED_SIZE, SIZES, Plan
+from .plan import CHECKED_SIZE, SIZES, WeighingPlan
 from .rules import Dials, Weighing
 
 #: f(x, θ, t, counts, cells), for a sorted sample x. Code for tables reads the last two instead.
@@ -94,7 +94,7 @@ class Differentiated:
         self._function_at, self._parameters, self._atoms = function_at, parameters, atoms
         self._key = object()
         self._traces: dict[int, Flat] = {}
-        self.plan = Plan(self._trace, sizes)
+        self.plan = WeighingPlan(self._trace, sizes)
 
     def _trace(self, n: int) -> Trace:
         shapes = (n, *self._row), (self._parameters,), (self._atoms.x.size if self._atoms else 0,)
@@ -139,12 +139,12 @@ class Differentiated:
 
     def gradient(self, nodes: Nodes, theta: np.ndarray, n: int, t: np.ndarray) -> Gradient:
         given = self._given(nodes, theta, n)
-        values, slopes = self._program(self._gradient, given).map(given, t, quick=True)
+        values, slopes = self._program(self._gradient, given).map(given, t, by_numpy=True)
         return Gradient(values, slopes[0][:, : nodes.count], slopes[1])
 
     def values(self, nodes: Nodes, theta: np.ndarray, n: int, t: np.ndarray) -> np.ndarray:
         given = self._given(nodes, theta, n)
-        return self._program(self._gradient, given).first_part.map(given, t, quick=True)
+        return self._program(self._gradient, given).first_part.map(given, t, by_numpy=True)
 
     def at_many(
         self, nodes: Nodes, n: int, chances: np.ndarray, thetas: np.ndarray, slopes: bool
@@ -154,8 +154,8 @@ class Differentiated:
         chances = np.pad(chances, [(0, 0), (0, len(nodes.x) - nodes.count)])
         program = self._program(self._moved, given, chances[0], thetas[0])
         if not slopes:
-            return program.first_part.map(given, t, chances, thetas, quick=True)
-        values, (by_chance, by_theta) = program.map(given, t, chances, thetas, quick=True)
+            return program.first_part.map(given, t, chances, thetas, by_numpy=True)
+        values, (by_chance, by_theta) = program.map(given, t, chances, thetas, by_numpy=True)
         return Gradient(values, by_chance[:, : nodes.count], by_theta)
 
     def curvature(
@@ -168,8 +168,8 @@ class Differentiated:
         padded = np.pad(changes, [(0, -len(changes) % _LANES), (0, length - nodes.count)])
         blocks = padded.reshape(-1, _LANES, length)
         program = self._program(self._curvature, given, blocks[0])
-        quick = program.is_quick(_KERNELS * length // _LANES)
-        found = program.map(given, np.full(len(blocks), t), blocks, quick=quick)
+        by_numpy = program.suits_numpy(_KERNELS * length // _LANES)
+        found = program.map(given, np.full(len(blocks), t), blocks, by_numpy=by_numpy)
         return found.reshape(-1, length)[: len(changes), : nodes.count]
 
     def check(self, nodes: Nodes, theta: np.ndarray, t: float) -> None:
@@ -186,7 +186,7 @@ class Differentiated:
 
         tables = 1.0 * counts[:, : len(nodes.x) if self._atoms else 0]
         expected = traced(object(), real, nodes.cells, rows[0], tables[0]).map(
-            nodes.cells, rows, tables, quick=True
+            nodes.cells, rows, tables, by_numpy=True
         )
         hard = nodes.turned(soft_steps=0.0, soft_quantiles=0.0)
         samples = (dataclasses.replace(hard, chances=row / CHECKED_SIZE) for row in counts)

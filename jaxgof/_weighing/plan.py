@@ -113,7 +113,7 @@ def _evaluated(flat: Flat, places: Sequence[int]) -> Numbers:
     return {k: np.asarray(v, flat.avals[k].dtype) for k, v in zip(places, found, strict=True)}
 
 
-class Plan:
+class WeighingPlan:
     """Raises `UnweighableError` unless the steps are the same at every size.
 
     What the code computes without the sample is a leaf: a number, a table by rank, or a pattern on

@@ -20,7 +20,7 @@ from .._programs.traces import ELEMENTWISE_FUNCTIONS, Operation, all_equations, 
 from .._programs.user_code import MARK
 from . import soft
 from .axes import Measure, Shape, UnweighableError, power_of
-from .plan import Plan, is_closed_function, is_search
+from .plan import WeighingPlan, is_closed_function, is_search
 
 _IDENTITIES = {MARK.name, "optimization_barrier", "copy", "copy_p", "stop_gradient"}
 
@@ -78,7 +78,12 @@ class Weighing:
     """One run of a plan. On the `atoms` of a discrete law nothing is smoothed."""
 
     def __init__(
-        self, plan: Plan, numbers: dict[int, Array], measure: Measure, dials: Dials, atoms: bool
+        self,
+        plan: WeighingPlan,
+        numbers: dict[int, Array],
+        measure: Measure,
+        dials: Dials,
+        atoms: bool,
     ) -> None:
         self._plan, self._numbers, self._measure = plan, numbers, measure
         self._dials, self._atoms, self._shifts = dials, atoms, 0

@@ -19,7 +19,7 @@ from .._numerics.elementary import Floats, as_float
 from .._numerics.host import on_host
 from .._silence import silenced
 from ._base import METHODS, Law
-from ._scipy_tails import with_quick_tails
+from ._scipy_tails import with_direct_tails
 
 # The names in SciPy's newer distribution classes.
 _SYNONYMS = {"sf": "ccdf", "logsf": "logccdf", "ppf": "icdf", "isf": "iccdf"}
@@ -32,7 +32,7 @@ class _Source:
         self.source = source
         self.methods: dict[str, Callable[..., Any]] = {}
         for name in METHODS:
-            owner = with_quick_tails(source) if name in ("logcdf", "logsf") else source
+            owner = with_direct_tails(source) if name in ("logcdf", "logsf") else source
             method = getattr(owner, name, None) or getattr(owner, _SYNONYMS.get(name, ""), None)
             if callable(method) and not (isinstance(source, Law) and not source._defines(name)):
                 self.methods[name] = method

@@ -31,17 +31,17 @@ def _changed(original: Any, **attributes: Any) -> Any:
     return copy
 
 
-def with_quick_tails(source: Any) -> Any:
+def with_direct_tails(source: Any) -> Any:
     """A copy of a family or frozen law of SciPy's, with the same values. Others are unchanged."""
     family = getattr(source, "dist", source)
     # The first check spares other laws the loading of scipy.stats.
     if not (hasattr(family, "_logsf") and isinstance(family, scipy.stats.rv_continuous)):
         return source
     tails = {"_logcdf": (family._cdf, family._sf), "_logsf": (family._sf, family._cdf)}
-    quick = {
+    direct = {
         name: functools.partial(_log_tail, getattr(family, name), *pair)
         for name, pair in tails.items()
         if getattr(type(family), name) is getattr(scipy.stats.rv_continuous, name)
     }
-    changed = _changed(family, **quick)
+    changed = _changed(family, **direct)
     return changed if family is source else _changed(source, dist=changed)

@@ -15,8 +15,8 @@ from .._numerics.elementary import (
     log1p,
     log_sigmoid,
     magnitude,
-    once,
     polynomial,
+    stored,
     unchecked_log,
     unchecked_log1p,
 )
@@ -33,7 +33,7 @@ def hazard(p: Floats, q: Floats) -> Floats:
 
 def extreme_tails(log_hazard: Floats) -> tuple[Floats, Floats]:
     """log(1 - exp(-H)) and -H from log H, also where H underflows."""
-    tiny, upper = log_hazard < -40, -once(exp(log_hazard))
+    tiny, upper = log_hazard < -40, -stored(exp(log_hazard))
     return jnp.where(tiny, log_hazard, log1mexp(jnp.where(tiny, -1.0, upper))), upper
 
 
@@ -79,7 +79,7 @@ class Normal(AbstractFactoredLaw):
         return -x * x / 2 - math.log(2 * math.pi) / 2
 
     def _smaller_tail(self, x: Floats) -> Floats:
-        return once(scaled_normal_tail(magnitude(x)) * exp(-x * x / 2))
+        return stored(scaled_normal_tail(magnitude(x)) * exp(-x * x / 2))
 
     def _cdf(self, x: Floats) -> Floats:
         tail = self._smaller_tail(x)
@@ -182,7 +182,7 @@ class Gumbel(AbstractFactoredLaw):
         return lower, upper
 
     def _cdf_and_part(self, x: Floats) -> tuple[Floats, Floats]:
-        hazard = once(exp(-x))
+        hazard = stored(exp(-x))
         return exp(-hazard), hazard
 
     def _factored_tails(self, x: Floats, cdf: Floats, part: Floats) -> tuple[Factored, Factored]:
@@ -200,13 +200,13 @@ class GumbelMin(AbstractFactoredLaw):
         return x - exp(x)
 
     def _cdf(self, x: Floats) -> Floats:
-        return -expm1(-once(exp(x)))
+        return -expm1(-stored(exp(x)))
 
     def _log_tails(self, x: Floats) -> tuple[Floats, Floats]:
         return extreme_tails(x)
 
     def _cdf_and_part(self, x: Floats) -> tuple[Floats, Floats]:
-        return self._cdf(x), once(exp(x))
+        return self._cdf(x), stored(exp(x))
 
     def _factored_tails(self, x: Floats, cdf: Floats, part: Floats) -> tuple[Factored, Factored]:
         return _factored_extreme_tails(x, part, cdf)

@@ -127,6 +127,9 @@ def laws_of(null: str, eta: np.ndarray, common: dict[str, float]) -> Any:
         "pearson3": lambda: stats.pearson3(shape, eta, scale),
         "genlogistic": lambda: stats.kappa4(-1, -shape, eta, scale),
         "genpareto": lambda: stats.genpareto(shape, scale=np.exp(eta)),
+        "gumbel_min": lambda: stats.gumbel_l(eta, scale),
+        "rayleigh": lambda: stats.rayleigh(scale=np.exp(eta)),
+        "geometric": lambda: stats.nbinom(1, 1 / (1 + np.exp(eta))),
         "inverse_gaussian": lambda: stats.invgauss(shape, scale=np.exp(eta)),
     }
     if null in others:

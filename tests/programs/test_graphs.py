@@ -11,7 +11,7 @@ from jaxgof._programs.program import traced
 def test_a_primitive_without_a_rule_is_compiled():
     x = np.random.default_rng(0).uniform(size=(3, 4, 4))
     program = traced("inverse", lambda _, m: jnp.linalg.inv(m), (), x[0])
-    assert not program.is_quick(1)
+    assert not program.suits_numpy(1)
     np.testing.assert_allclose(program.map((), x), np.linalg.inv(x))
 
 

@@ -49,7 +49,7 @@ def test_numpy_runs_each_known_piece_as_jax_does(name):
 
 @pytest.mark.parametrize("name", FOR_JAX | NARROW)
 def test_the_other_pieces_are_left_to_jax(name):
-    assert not program_of((FOR_JAX | NARROW)[name], ROWS[0]).is_quick(1)
+    assert not program_of((FOR_JAX | NARROW)[name], ROWS[0]).suits_numpy(1)
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_the_other_pieces_are_left_to_jax(name):
     ],
 )
 def test_everyday_code_is_not_kept_waiting_for_the_compiler(function):
-    assert program_of(function, ROWS[0]).is_quick(1)
+    assert program_of(function, ROWS[0]).suits_numpy(1)
 
 
 def test_each_piece_has_an_identity_of_its_own_that_lasts():

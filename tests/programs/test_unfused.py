@@ -10,7 +10,7 @@ from scipy import spatial
 import jaxgof as gof
 from jaxgof._numerics.host import BoundedCache, on_host
 from jaxgof._programs.program import Program
-from jaxgof._programs.unfused import stored, unfused
+from jaxgof._programs.unfused import behind_barriers, unfused
 
 
 @pytest.fixture
@@ -109,7 +109,7 @@ def test_a_gpu_gets_the_barriers_and_other_code_gets_none():
             exported = jax.export.export(jax.jit(function), platforms=["cuda"])(np.ones(9))
         return exported.mlir_module().count("stablehlo.optimization_barrier")
 
-    assert barriers(stored) == 1
+    assert barriers(behind_barriers) == 1
     assert barriers(lambda x: unfused(lambda: jnp.diff(2 * x))) == 1
     assert barriers(lambda x: unfused(lambda: jnp.median(2 * x))) == 0
     assert barriers(lambda x: unfused(lambda: jnp.exp(2 * x) - x)) == 0

@@ -17,7 +17,7 @@ from ..._weighing.derivatives import Differentiated, Nodes
 from ..._weighing.plan import CHECKED_SIZE
 from ..analysis import power_of_n, unresolved
 from ..limit_laws import LimitLaw
-from .expansion import Expansion, in_the_limit, is_linear, law_of, value_on
+from .expansion import RowsExpansion, in_the_limit, is_linear, law_of, value_on
 
 # The nodes along each axis, at most, by the dimension.
 _MOST_POINTS = {1: 128, 2: 48, 3: 24, 4: 14, 5: 10}
@@ -82,13 +82,13 @@ class Smooth:
 
     def _first_order(
         self, grid: _Grid, power: float, sizes: list[int]
-    ) -> tuple[Expansion, np.ndarray]:
+    ) -> tuple[RowsExpansion, np.ndarray]:
         """Its `mean` lacks the weights. Also the influence, before the fit takes its part."""
         found = [self._code.gradient(grid.nodes, _NO_PARAMETERS, n, _ONE_T) for n in sizes]
         rows = [np.r_[each.values, grid.roots * each.by_chance[0]] for each in found]
         limit, slope = in_the_limit(sizes, np.array(rows) / np.array(sizes)[:, None] ** power)
         deviation = float(np.linalg.norm(grid.left_by_the_fit(limit[1:])))
-        return Expansion(float(limit[0]), deviation, float(slope[0])), limit[1:]
+        return RowsExpansion(float(limit[0]), deviation, float(slope[0])), limit[1:]
 
     def _kernel(self, grid: _Grid, power: float, rows: np.ndarray, sizes: list[int]) -> np.ndarray:
         """Applied to each row, in the limit."""
@@ -149,7 +149,7 @@ class Smooth:
         return law_of(self._statistic, levels[-1], errors, power, scale)
 
 
-def _errors(levels: tuple[Expansion, ...]) -> np.ndarray:
+def _errors(levels: tuple[RowsExpansion, ...]) -> np.ndarray:
     """They hold even if a figure converges only as the reciprocal of the points."""
     coarse, middle, fine = (each.figures() for each in levels)
     return np.maximum(5 * np.abs(fine - middle), np.abs(middle - coarse))

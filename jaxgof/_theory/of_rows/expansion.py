@@ -52,7 +52,7 @@ def value_on(statistic: Statistic, z: Float[Array, "n d"]) -> Scalar:
     return statistic.of(_Standardised(swept_values([statistic]), z))
 
 
-class Expansion(NamedTuple):
+class RowsExpansion(NamedTuple):
     """Of T/n^power, by one approximation. Each figure is taken to its limit in n."""
 
     centre: float
@@ -75,12 +75,12 @@ def in_the_limit(sizes: Sequence[int], values: np.ndarray, at: float = 0.0) -> n
     return np.stack([np.polynomial.polynomial.polyval(at * sizes[0], terms), terms[1] * sizes[0]])
 
 
-def is_linear(found: Expansion, errors: np.ndarray, scale: float) -> bool:
+def is_linear(found: RowsExpansion, errors: np.ndarray, scale: float) -> bool:
     return bool(found.deviation > 5 * errors[1] + 1e-7 * scale)
 
 
 def law_of(
-    statistic: Statistic, found: Expansion, errors: np.ndarray, power: float, scale: float
+    statistic: Statistic, found: RowsExpansion, errors: np.ndarray, power: float, scale: float
 ) -> LimitLaw:
     """`errors` are those of its `figures`. `scale` is the size of what cancels in them."""
     if not np.isfinite(np.r_[found.figures(), errors]).all():

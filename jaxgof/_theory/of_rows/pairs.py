@@ -18,7 +18,7 @@ from ..._programs.program import traced
 from ..._statistics.base import Statistic
 from ..analysis import power_of_n, unresolved
 from ..limit_laws import LimitLaw
-from .expansion import MOST_WEIGHTS, Expansion, in_the_limit, law_of, value_on
+from .expansion import MOST_WEIGHTS, RowsExpansion, in_the_limit, law_of, value_on
 
 _SIZES, _LARGE_SIZES, _CHECKED_SIZE = (6, 8, 12, 16, 24), (256, 512), 12
 # The radii and how far they reach, and the angles.
@@ -44,7 +44,7 @@ class Pairwise:
         def value(_: None, first: Float[Array, "k d"]) -> Scalar:
             return value_on(self._statistic, jnp.pad(first, ((0, n - len(first)), (0, 0))))
 
-        return traced((self._key, n), value, None, rows[0]).map(None, rows, quick=True)
+        return traced((self._key, n), value, None, rows[0]).map(None, rows, by_numpy=True)
 
     def _terms(
         self, n: int, radii: np.ndarray, i: np.ndarray, j: np.ndarray, cosines: np.ndarray
@@ -173,10 +173,10 @@ class _Harmonics:
         powers = {0: [0, 2], 1: [1], 2: [2]}.get(degree, [])
         return np.linalg.qr(self._roots[:, None] * self._radii[:, None] ** np.array(powers))[0]
 
-    def expansion(self, sizes: Sequence[int]) -> Expansion:
+    def expansion(self, sizes: Sequence[int]) -> RowsExpansion:
         (centre, mean), (influence, _), (kernels, _) = self._limits(sizes)
         if not np.isfinite(kernels).all():
-            return Expansion(np.nan, np.nan)
+            return RowsExpansion(np.nan, np.nan)
         weights, copies = [], []
         for degree, kernel in enumerate(kernels):
             fitted, count = self._fitted(degree), _harmonics_of_degree(self._d, degree)
@@ -190,4 +190,6 @@ class _Harmonics:
         ordered = np.repeat(np.array(weights)[order], np.minimum(copies, MOST_WEIGHTS + 1)[order])
         fitted = self._fitted(0)
         deviation = np.linalg.norm(influence - fitted @ (fitted.T @ influence))
-        return Expansion(float(centre), float(deviation), float(mean), ordered[: 2 * MOST_WEIGHTS])
+        return RowsExpansion(
+            float(centre), float(deviation), float(mean), ordered[: 2 * MOST_WEIGHTS]
+        )

@@ -32,7 +32,7 @@ _FARTHEST = 1.3
 _TABLE_SIZES = (16777213, 33554393, 67108859, 134217689)
 
 
-class Cells(Discretised):
+class NodesOfCounts(Discretised):
     """The atoms of the null, or of an `alternative`. If there are too many, some are pooled."""
 
     farthest, bulk = _FARTHEST, 0.85

@@ -9,7 +9,7 @@ from ..._errors import NotApplicableError
 from ..._weighing.axes import UnweighableError
 from ..._weighing.derivatives import Nodes
 from ..analysis import too_narrow, unresolved
-from .quadrature import Ladder
+from .quadrature import Refinements
 from .tails import LARGEST_TAIL, is_rounding
 from .weighed import KERNEL_WORK, NO_INDEX, STEP, WORK, Point, Weighed, nudged, waves
 
@@ -57,7 +57,7 @@ def refuse_what_nodes_cannot_follow(weighed: Weighed) -> None:
             raise too_narrow(weighed.statistic)
 
 
-def bias_of_the_fit(weighed: Weighed, ladder: Ladder, points: list[Point]) -> float:
+def bias_of_the_fit(weighed: Weighed, ladder: Refinements, points: list[Point]) -> float:
     """A relative error for scores that were lost to rounding, or that reach beyond their table."""
     if not (weighed.held.by_likelihood and len(weighed.directions)):
         return 0.0
@@ -97,7 +97,7 @@ def require_no_extremes(
         raise UnweighableError("the sample's extremes")
 
 
-def require_lines(weighed: Weighed, ladder: Ladder, t: np.ndarray = NO_INDEX) -> None:
+def require_lines(weighed: Weighed, ladder: Refinements, t: np.ndarray = NO_INDEX) -> None:
     """The influence functions must give the values along the waves, and no extreme may count."""
     point = weighed.at(ladder.levels[-1], t=t)
     require_no_extremes(weighed, point.nodes, np.sqrt(point.variances), t)

@@ -6,7 +6,7 @@ from ..._errors import NotApplicableError
 from ..._weighing.derivatives import Nodes
 from ..analysis import Analysis, no_limit, power_of_n, unresolved
 from .checks import CornerError, bias_of_the_fit, size_of, wave_responses
-from .quadrature import Ladder
+from .quadrature import Refinements
 from .tails import settled_tails
 from .terms import MORE_WORK, normal_limit, quadratic_limit
 from .weighed import KERNEL_WORK, WORK, Point, Weighed
@@ -41,7 +41,7 @@ def analyse_by_weights(weighed: Weighed) -> Analysis:
     return quadratic_limit(weighed, ladder, points, tails, bias)
 
 
-def _vanishes(ladder: Ladder, sizes: np.ndarray, scale: float) -> bool:
+def _vanishes(ladder: Refinements, sizes: np.ndarray, scale: float) -> bool:
     """Whether something of these sizes on the rungs tends to 0, beside a `scale`."""
     limit, error = ladder.limit(sizes)
     return bool(abs(limit) <= max(3 * error, 1e-4 * scale) and abs(limit) + error < 0.05 * scale)
@@ -80,7 +80,7 @@ def _require_no_lasting_square(
     raise NotApplicableError(str(unresolved(weighed.statistic, seen)))
 
 
-def _is_degenerate(weighed: Weighed, ladder: Ladder, points: list[Point]) -> bool:
+def _is_degenerate(weighed: Weighed, ladder: Refinements, points: list[Point]) -> bool:
     """The first three points differ only in n."""
     nodes, root_n = ladder.levels[0], weighed.n**0.5
     responses = np.array([wave_responses(weighed, point) for point in points[:3]])

@@ -14,7 +14,7 @@ from ..count_model import CountModel
 from ..edf_distances import PATHS
 from ..families import Direction
 from ..limit_laws import LimitLaw, SupremumLimit
-from .atoms import Cells, HeldCounts
+from .atoms import HeldCounts, NodesOfCounts
 from .checks import CornerError, require_no_extremes
 from .code import analyse_by_weights
 from .weighed import Point, Weighed
@@ -32,7 +32,7 @@ def require_fixed_cells(statistic: Statistic, model: CountModel, n: float) -> No
 
 
 def analyse_counts(statistic: Statistic, model: CountModel) -> Analysis:
-    held, cells = HeldCounts(statistic, model), Cells(model)
+    held, cells = HeldCounts(statistic, model), NodesOfCounts(model)
     require_fixed_cells(statistic, model, held.sizes[0])
     try:
         weighed = Weighed(held, cells)
@@ -88,7 +88,7 @@ class _Tangent:
 class NormAnalysis(Analysis):
     """Of a statistic that rises from 0 at the null like a norm, as Kolmogorov's does."""
 
-    def __init__(self, weighed: Weighed, cells: Cells) -> None:
+    def __init__(self, weighed: Weighed, cells: NodesOfCounts) -> None:
         self._weighed = weighed
         self._levels = cells.levels(cells.length, (1.1, 1.1))
         self._tangents = [_Tangent(weighed, weighed.at(nodes)) for nodes in self._levels]

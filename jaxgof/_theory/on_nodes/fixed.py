@@ -12,8 +12,8 @@ from ..._weighing.axes import UnweighableError
 from ..analysis import unresolved
 from ..fixed import OF_A_SUPREMUM, ROUGHEST, Limit
 from .checks import require_lines
-from .quadrature import Ladder, beyond
-from .readers import OfAProcess, Reader, Reading
+from .quadrature import Refinements, beyond
+from .readers import OfAProcess, PointValue, Reader
 
 #: The reach from which the tails are followed: a tail probability of 0.03.
 NEAREST = 0.4
@@ -57,7 +57,7 @@ class FarReadings:
         self.outer = [self.at(*[self.reach - k * _STRIDE] * 2) for k in (2, 1, 0)]
         self.at_the_end = self.reach == self._law.farthest and not self._law.atoms
 
-    def at(self, low: float, high: float) -> Reading:
+    def at(self, low: float, high: float) -> PointValue:
         self._reader.weighed.start_from(self._start)
         return self._reader.read(self._law.within(self._length, (low, high)))
 
@@ -174,7 +174,7 @@ def _limit(reader: Reader, is_normal: bool) -> Limit:
     return limit.without_variance()
 
 
-def _follows_its_influence(reader: Reader, ladder: Ladder, reading: Reading) -> bool:
+def _follows_its_influence(reader: Reader, ladder: Refinements, reading: PointValue) -> bool:
     try:
         require_lines(reader.weighed, ladder, reader.telling(reading))
     except UnweighableError:

@@ -18,7 +18,7 @@ from ..._statistics.users_code import users_codes
 from ..._weighing.axes import UnweighableError
 from ..._weighing.derivatives import Function
 from ..._weighing.plan import SIZES
-from ..model import Model
+from ..model import ContinuousModel
 
 # Efficient, but found by a search or from the extremes. The likelihood's equations stand in.
 _LIKE_THE_LIKELIHOOD = ("ml", "mps", "guarded", "docked", "gls")
@@ -78,10 +78,10 @@ class _SampleInUnits(Sample):
 class HeldFit(Held):
     """Under a continuous null. With a `start`, the law is an alternative whose fit is near it."""
 
-    model: Model
+    model: ContinuousModel
 
     def __init__(
-        self, statistic: Statistic, model: Model, start: dict[str, Any] | None = None
+        self, statistic: Statistic, model: ContinuousModel, start: dict[str, Any] | None = None
     ) -> None:
         if model.censored:
             raise UnweighableError("censoring")

@@ -121,7 +121,7 @@ class Rung(NamedTuple):
 
 
 @dataclasses.dataclass
-class Ladder:
+class Refinements:
     """The coarsest nodes at three sample sizes, and then ever finer ones at the largest."""
 
     law: Discretised

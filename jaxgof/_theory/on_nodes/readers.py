@@ -9,13 +9,13 @@ from ..._weighing.derivatives import Nodes
 from ..first_order import centre_of
 from ..process_grid import PILOT, Grids
 from .process import WORK_AT_A_POINT
-from .quadrature import Ladder
+from .quadrature import Refinements
 from .weighed import NO_INDEX, WORK, Point, Weighed
 
 _POINTS, _ZOOMS = 257, 4
 
 
-class Reading(NamedTuple):
+class PointValue(NamedTuple):
     point: Point
     value: float
     influence: np.ndarray
@@ -42,17 +42,17 @@ class Reader(abc.ABC):
         self.weighed = weighed
 
     @abc.abstractmethod
-    def read(self, nodes: Nodes, n: int | None = None) -> Reading: ...
+    def read(self, nodes: Nodes, n: int | None = None) -> PointValue: ...
 
     @abc.abstractmethod
-    def centre(self, ladder: Ladder, readings: list[Reading]) -> tuple[float, float, float]:
+    def centre(self, ladder: Refinements, readings: list[PointValue]) -> tuple[float, float, float]:
         """With its error, and the shift that a term of order 1/√n gives."""
 
     def focus(self, nodes: Nodes) -> None:
         """Prepare for accurate readings."""
         return None
 
-    def telling(self, reading: Reading) -> np.ndarray:
+    def telling(self, reading: PointValue) -> np.ndarray:
         """The t at which to check the code."""
         return NO_INDEX
 
@@ -62,12 +62,12 @@ class OfANumber(Reader):
         super().__init__(weighed)
         self._growth = growth
 
-    def read(self, nodes: Nodes, n: int | None = None) -> Reading:
+    def read(self, nodes: Nodes, n: int | None = None) -> PointValue:
         point = self.weighed.at(nodes, n)
         scale = float(point.n) ** -self._growth
-        return Reading(point, point.values[0] * scale, point.influences[0] * scale)
+        return PointValue(point, point.values[0] * scale, point.influences[0] * scale)
 
-    def centre(self, ladder: Ladder, readings: list[Reading]) -> tuple[float, float, float]:
+    def centre(self, ladder: Refinements, readings: list[PointValue]) -> tuple[float, float, float]:
         values = np.array([reading.value for reading in readings[2:]])
         limit, error = ladder.law.limit(ladder.levels, values)
         by_size = self.weighed.by_size(ladder.levels[-1])
@@ -100,7 +100,7 @@ class OfAProcess(Reader):
 
         self._ends = self._grids.narrowed(sizes_at, 0.05 if self._grids.kind.supremum else 1e-11)
 
-    def read(self, nodes: Nodes, n: int | None = None) -> Reading:
+    def read(self, nodes: Nodes, n: int | None = None) -> PointValue:
         y = PILOT
         if self._ends is not None:
             # The grid of t grows finer with the nodes, so that one limit serves both.
@@ -114,11 +114,11 @@ class OfAProcess(Reader):
         best = int(np.argmax(np.abs(point.values) * (1 if supremum else np.sqrt(widths))))
         self._last = t[[best]]
         if supremum:
-            return Reading(point, abs(point.values[best]), point.influences[best])
+            return PointValue(point, abs(point.values[best]), point.influences[best])
         weighted = widths * point.values
-        return Reading(point, weighted @ point.values, 2 * weighted @ point.influences)
+        return PointValue(point, weighted @ point.values, 2 * weighted @ point.influences)
 
-    def centre(self, ladder: Ladder, readings: list[Reading]) -> tuple[float, float, float]:
+    def centre(self, ladder: Refinements, readings: list[PointValue]) -> tuple[float, float, float]:
         limit, error = ladder.limit(np.array([reading.value for reading in readings]))
         # An integrand that has not died away at an end of the grid leaves this out.
         ends = 0.0 if self._grids.kind.supremum else self._at_the_ends(ladder.levels[-1])
@@ -129,5 +129,5 @@ class OfAProcess(Reader):
         t, widths, _ = self._points(np.linspace(*self._ends, _POINTS))
         return float(_POINTS * widths[[0, -1]] @ self.weighed.values(nodes, t=t[[0, -1]]) ** 2)
 
-    def telling(self, reading: Reading) -> np.ndarray:
+    def telling(self, reading: PointValue) -> np.ndarray:
         return self._last

@@ -14,10 +14,10 @@ from ..families import Direction
 from ..first_order import NormalAnalysis
 from ..influence import Influence
 from ..limit_laws import NormalLimit
-from ..model import Model
+from ..model import ContinuousModel
 from ..second_order import Kernel, QuadraticFormAnalysis
 from .checks import require_a_form, require_lines, size_of, wave_responses
-from .quadrature import Ladder
+from .quadrature import Refinements
 from .tails import Tails, require_light, settled_tails
 from .weighed import KERNEL_WORK, STEP, WORK, Point, Weighed, nudged
 
@@ -43,7 +43,9 @@ def refined(attempt: Callable[[int], A], lengths: list[int], good_enough: float)
 
 
 class WeighedLine(NormalAnalysis):
-    def __init__(self, weighed: Weighed, ladder: Ladder, points: list[Point], tails: Tails) -> None:
+    def __init__(
+        self, weighed: Weighed, ladder: Refinements, points: list[Point], tails: Tails
+    ) -> None:
         self._weighed, self._ladder, self._points, self._tails = weighed, ladder, points, tails
         ideal = weighed.by_size(ladder.levels[-1])
         curves = [Influence(point.nodes.logits, point.influences[0]) for point in points]
@@ -75,7 +77,7 @@ class WeighedLine(NormalAnalysis):
         # Two steps within one node look like one, and the series does not show it.
         return variance, error + 2 * self._tails.left_out * variance + _HIDDEN * smoothed
 
-    def _centred_at_the_fit(self, model: Model) -> list[Influence]:
+    def _centred_at_the_fit(self, model: ContinuousModel) -> list[Influence]:
         fitted = len(self._weighed.directions)
         if self._weighed.held.by_likelihood or fitted != len(model.nuisance_directions):
             return super()._centred_at_the_fit(model)
@@ -88,7 +90,7 @@ class WeighedLine(NormalAnalysis):
 
 
 def normal_limit(
-    weighed: Weighed, ladder: Ladder, points: list[Point], tails: Tails, bias: float
+    weighed: Weighed, ladder: Refinements, points: list[Point], tails: Tails, bias: float
 ) -> WeighedLine:
     length = ladder.levels[0].x.size
     own = settled_tails(
@@ -113,7 +115,9 @@ def normal_limit(
 
 
 class WeighedForm(QuadraticFormAnalysis):
-    def __init__(self, weighed: Weighed, ladder: Ladder, curved_fit: bool, tails: Tails) -> None:
+    def __init__(
+        self, weighed: Weighed, ladder: Refinements, curved_fit: bool, tails: Tails
+    ) -> None:
         kernels = [
             Kernel(point.nodes.logits, weighed.kernel(point, curved_fit))
             for point in weighed.on_rungs(ladder)
@@ -158,7 +162,7 @@ class WeighedForm(QuadraticFormAnalysis):
 
 
 def quadratic_limit(
-    weighed: Weighed, ladder: Ladder, points: list[Point], tails: Tails, bias: float
+    weighed: Weighed, ladder: Refinements, points: list[Point], tails: Tails, bias: float
 ) -> WeighedForm:
     curved_fit = _needs_the_fits_curvature(weighed, ladder, points)
     if curved_fit and weighed.held.approximate:
@@ -186,7 +190,7 @@ def quadratic_limit(
     return analysis
 
 
-def _needs_the_fits_curvature(weighed: Weighed, ladder: Ladder, points: list[Point]) -> bool:
+def _needs_the_fits_curvature(weighed: Weighed, ladder: Refinements, points: list[Point]) -> bool:
     """Whether the first-order term vanishes only because the fit cancels it."""
     if not points[-1].by_parameter.size:
         return False

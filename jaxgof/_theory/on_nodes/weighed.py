@@ -9,7 +9,7 @@ from ..._weighing.axes import UnweighableError
 from ..._weighing.derivatives import Differentiated, Gradient, Nodes
 from ..._weighing.rules import Dials
 from .held import Held
-from .quadrature import Discretised, Ladder, Reach
+from .quadrature import Discretised, Reach, Refinements
 
 NO_INDEX = np.zeros(1)
 #: The elements that one gradient may make, and one kernel.
@@ -92,10 +92,10 @@ class Weighed:
             (k for k, cost in zip(lengths, costs, strict=True) if cost <= work), lengths[-1]
         )
 
-    def ladder(self, length: int, reach: Reach) -> Ladder:
-        return Ladder(self.law, self.law.levels(length, reach), self.sizes)
+    def ladder(self, length: int, reach: Reach) -> Refinements:
+        return Refinements(self.law, self.law.levels(length, reach), self.sizes)
 
-    def on_rungs(self, ladder: Ladder, t: np.ndarray = NO_INDEX) -> list[Point]:
+    def on_rungs(self, ladder: Refinements, t: np.ndarray = NO_INDEX) -> list[Point]:
         points = [self.at(*rung, t) for rung in ladder.rungs]
         if not all(point.is_finite for point in points):
             raise UnweighableError("a value or derivative that is not finite")

@@ -60,7 +60,7 @@ class IdealSample:
         return -direction.move(special.logit(self.u))
 
 
-class Expansion(IdealSample):
+class SampleExpansion(IdealSample):
     def __init__(self, statistic: Statistic, design: Design, law: laws.Law) -> None:
         super().__init__(design, law)
         self.statistic = statistic.bind(design)

@@ -17,7 +17,7 @@ from ..._statistics.base import Statistic
 from ..._statistics.sample import Frame, Sample
 from ...laws._host import cache_key, host_quantiles
 from ..analysis import unresolved
-from ..model import Model, is_fitted_efficiently
+from ..model import ContinuousModel, is_fitted_efficiently
 
 # An ideal sample is Q((i + offset)/N). Three offsets average away most of a count's rounding, and
 # these are lopsided so that no two values of a symmetric law tie in a sum.
@@ -36,7 +36,12 @@ class Functional:
     """
 
     def __init__(
-        self, statistic: Statistic, model: Model, law: laws.Law, smooth: bool, frozen: bool = False
+        self,
+        statistic: Statistic,
+        model: ContinuousModel,
+        law: laws.Law,
+        smooth: bool,
+        frozen: bool = False,
     ) -> None:
         self.statistic, self.model, self.law = statistic, model, law
         self.smooth, self.frozen = smooth, frozen
@@ -48,7 +53,7 @@ class Functional:
         )
         self._bound = functools.cache(self._bind)
 
-    def with_known_fit(self, model: Model | None = None) -> "Functional":
+    def with_known_fit(self, model: ContinuousModel | None = None) -> "Functional":
         """Frozen if that is equivalent, which is for an efficient fit under the null."""
         efficient = is_fitted_efficiently(self.statistic, self.model)
         if not (efficient and self.model.null.free and self.law is self.model.law):
@@ -83,7 +88,7 @@ class Functional:
     ) -> np.ndarray:
         program, shared = self._program(n, name, build, extra, rows[0], t)
         index = np.broadcast_to(np.asarray(0 if t is None else t, float), len(rows))
-        values = program.map(shared, rows, index, quick=True)
+        values = program.map(shared, rows, index, by_numpy=True)
         if not np.isfinite(values).all():
             raise unresolved(
                 self.statistic, "it was not finite on samples near the ideal one, or with a tie"
@@ -114,7 +119,7 @@ class Functional:
         """The value when each x joins an ideal sample. It need not be finite."""
         base, build = self.quantiles(ideal_logits(n - 1)), functools.partial(_inserted, 1)
         program, shared = self._program(n, ("masses", 1), build, base, x[:1], None)
-        return program.map(shared, x[:, None], 0 * x, quick=True)
+        return program.map(shared, x[:, None], 0 * x, by_numpy=True)
 
     def weights(self, t: np.ndarray) -> np.ndarray:
         """A process's weight function, at the true parameters."""
@@ -126,7 +131,7 @@ class Functional:
         truth = {name: np.float64(value) for name, value in self.model.parameters.items()}
         shared = frame, self.quantiles(ideal_logits(design.count)), truth
         key = "weight", statistic.identity(design)
-        return traced(key, weight, shared, t[0]).map(shared, t, quick=True)
+        return traced(key, weight, shared, t[0]).map(shared, t, by_numpy=True)
 
     def affordable(self, evaluations: float, work: float, most: int, t: Any = None) -> int:
         """The largest power of two up to `most` at which so many evaluations take this much work.
@@ -139,7 +144,7 @@ class Functional:
             return np.array(
                 [
                     program.work(evaluations) / work,
-                    program.memory(quick=True) / _MOST_BYTES,
+                    program.memory(by_numpy=True) / _MOST_BYTES,
                     program.steps,
                 ]
             )

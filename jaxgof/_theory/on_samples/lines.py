@@ -11,8 +11,8 @@ from ..analysis import extrapolate, extrapolate_in_size
 from ..first_order import NormalAnalysis
 from ..influence import Influence
 from ..kernels import Process
-from ..model import Model
-from .expansion import Expansion
+from ..model import ContinuousModel
+from .expansion import SampleExpansion
 from .functional import Functional, levels
 from .masses import measure
 
@@ -23,10 +23,16 @@ class GradientAnalysis(NormalAnalysis):
     """By autodiff, for smooth code that is cheap enough to run on a million values."""
 
     def __init__(
-        self, statistic: Statistic, model: Model, law: laws.Law, process: Process | None = None
+        self,
+        statistic: Statistic,
+        model: ContinuousModel,
+        law: laws.Law,
+        process: Process | None = None,
     ) -> None:
         self._source = law
-        found = (Expansion(statistic, model.design(int(n)), law).linear() for n in GRADIENT_SIZES)
+        found = (
+            SampleExpansion(statistic, model.design(int(n)), law).linear() for n in GRADIENT_SIZES
+        )
         values, curves = zip(*found, strict=True)
         ideal = dict(zip(GRADIENT_SIZES, values, strict=True))
         under_null = model if law is model.law else None
@@ -35,7 +41,7 @@ class GradientAnalysis(NormalAnalysis):
     def standardisation(self, design: Design) -> tuple[float, float]:
         # At the real size, so that any centring constant in the statistic is included.
         _, factor = super().standardisation(design)
-        ideal = Expansion(self._statistic, design, self._source).value()
+        ideal = SampleExpansion(self._statistic, design, self._source).value()
         return ideal - self.law.shift / design.n**self.law.rate, factor
 
 
