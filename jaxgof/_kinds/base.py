@@ -16,7 +16,7 @@ from .._nulls.base import AbstractNull, Design
 from .._programs.program import call
 from .._reports.plots import Axes, Residuals
 from .._sampling.observations import as_plain
-from .._simulation.sampler import Sampler
+from .._simulation.sampler import Reading, Sampler
 from .._statistics.base import Statistic
 from .._statistics.battery import Battery
 from .._statistics.evaluation import Evaluation, identities
@@ -218,6 +218,13 @@ class Fitted:
     #: For each statistic.
     seen: list[Evaluation]
     given: Given
+
+    #: The data as the sampler takes them, and what it found: see `AbstractSample.summaries`.
+    data: PyTree
+    reading: Reading
+    summaries: dict[str, Any]
+    #: Those of the first statistic's fit.
+    parameters: dict[str, Any]
 
     #: Where its samples lie among those along an `axis`.
     positions: np.ndarray = np.zeros(1, int)

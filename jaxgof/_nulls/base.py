@@ -300,8 +300,7 @@ class Null(AbstractNull):
         """One parameter after a step from `start`, in units in which 1 is a natural step."""
         if is_positive(self, name):
             return start[name] * jnp.exp(step)
-        has_a_unit = name == "loc" and "scale" in start and is_positive(self, "scale")
-        return start[name] + step * (start["scale"] if has_a_unit else 1.0)
+        return start[name] + step * (start.get("scale", 1.0) if name == "loc" else 1.0)
 
     def costly_law(self, parameters: dict[str, Any]) -> Law | None:
         """The law of the `standardised` values, if its tails are long loops."""

@@ -14,7 +14,7 @@ from jaxtyping import ArrayLike
 
 from .._errors import InputError, finite_number, unknown_name
 from .._numerics.elementary import Floats, Scalar, Vector, as_float
-from .._numerics.newton import Point, expansion_of
+from .._numerics.newton import Point, expansion_of, maximise
 from .._order_statistics.ranks import Ranks
 from .._types import JaxFunction, Known
 from ..laws import Law
@@ -22,7 +22,6 @@ from ..laws._base import checked
 from ..laws._foreign import is_traceable
 from .base import Fit, Normalised, Null
 from .likelihood import log_likelihood
-from .search import after_steps, climb
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -115,14 +114,18 @@ class CustomNull(Null):
         guess = (
             self.definition.start(lax.stop_gradient(y)) if self.definition.start else self.values
         )
-        start = self.values | {name: jnp.asarray(guess[name], y.dtype) for name in self.free}
+        start = {name: jnp.asarray(guess[name], y.dtype) for name in self.free}
 
-        def objective(steps: Point) -> Scalar:
-            law = self.member(after_steps(self, start, self.free, steps))
-            return log_likelihood(law, y, 0.0, ranks)
+        def law_at(point: Point) -> CustomLaw:
+            moved = {
+                name: value * jnp.exp(step) if name in self.definition.positive else value + step
+                for (name, value), step in zip(start.items(), point, strict=True)
+            }
+            return self.member(self.values | moved)
 
-        found, converged = climb(self, start, expansion_of(objective), y.dtype)
-        return Fit(0.0, 1.0, self.member(found), converged)
+        objective = expansion_of(lambda point: log_likelihood(law_at(point), y, 0.0, ranks))
+        point, converged = maximise(objective, (jnp.zeros_like(y[0]),) * len(start))
+        return Fit(0.0, 1.0, law_at(point), converged)
 
     def parameters(self, fit: Fit, data: Normalised) -> dict[str, Scalar]:
         assert isinstance(fit.law, CustomLaw)

@@ -21,8 +21,8 @@ from .gamma import LARGEST_SHAPE, shape_from
 from .likelihood import Tails
 from .linear import AbstractLinearNull, Common, LinearFit, Member, Units
 from .location_scale import swap_shape_and_scale
-from .location_scale_search import chain_rule, log_density_terms, terms_of_a_line
-from .predictors import Terms, Weights
+from .location_scale_search import chain_rule, derivatives_of_a_line, log_density_terms
+from .predictors import Derivatives, Weights
 
 # The Laplace density's corner is rounded over these widths in turn, in units of the scale.
 _CORNERS = 10.0 ** -np.arange(8)
@@ -205,9 +205,9 @@ class GammaRegression(AbstractContinuousRegression):
         predictors = self.predictors
         y = units.y - predictors.offset
 
-        def terms(effects: Vector) -> Terms:
+        def terms(effects: Vector) -> Derivatives:
             ratios = stored(exp(y - effects))
-            return Terms(jnp.mean(y - effects - ratios), ratios - 1, -ratios)
+            return Derivatives(jnp.mean(y - effects - ratios), ratios - 1, -ratios)
 
         first = self.rough_fit(units.y) if start is None else start
         weights, _, converged = predictors.climb(terms, first.weights, must_peak=False)
@@ -289,7 +289,7 @@ class LocationRegression(AbstractContinuousRegression):
             value, first, second = self._unit_terms(b * w - effects, event, corner)
             return chain_rule(value, first, second, w)
 
-        terms = functools.partial(terms_of_a_line, columns, exact)
+        terms = functools.partial(derivatives_of_a_line, columns, exact)
         ones = [jnp.ones(())] if self.free_common else []
         weights, further, has_maximum = predictors.climb(
             terms, jnp.zeros_like(start.weights), *ones, must_peak=corner is None

@@ -34,7 +34,7 @@ from .._numerics.random import Draws
 from .._numerics.special import log_beta_tails, stirling_error, stirling_series
 from .likelihood import Tails
 from .linear import AbstractLinearNull, Common, LinearFit, Member, Units
-from .predictors import Terms
+from .predictors import Derivatives
 
 #: A sample with no larger count is walked, and one with a count or a mean beyond these cannot be.
 SHORT_WALK, _LONGEST_WALK, _LEAST_LOG_FIRST = 200, 8000, -700.0
@@ -200,9 +200,9 @@ class PoissonRegression(AbstractCountRegression):
     def _poisson_fit(self, y: Vector, start: LinearFit | None) -> LinearFit:
         predictors = self.predictors
 
-        def terms(effects: Vector) -> Terms:
+        def terms(effects: Vector) -> Derivatives:
             mean = stored(exp(effects + predictors.offset))
-            return Terms(jnp.mean(y * effects - mean), y - mean, -mean)
+            return Derivatives(jnp.mean(y * effects - mean), y - mean, -mean)
 
         first = self.rough_fit(y) if start is None else start
         weights, _, has_maximum = predictors.climb(terms, first.weights, must_peak=True)
@@ -272,19 +272,23 @@ class NegativeBinomialRegression(PoissonRegression):
         y, predictors, limit = units.y, self.predictors, self._poisson_fit(units.y, start)
         least = _LEAST_EXCESS / jnp.maximum(jnp.max(y), 1)
 
-        def terms(effects: Vector, *log_phi: Scalar) -> Terms:
+        def terms(effects: Vector, *log_phi: Scalar) -> Derivatives:
             phi = stored(exp(log_phi[0])) if log_phi else 1 / self.known["size"]
             mean = stored(exp(effects + predictors.offset))
             share = stored(1 / (1 + mean * phi))
             first, second = (y - mean) * share, -mean * (1 + y * phi) * share * share
             if not log_phi:
-                return Terms(jnp.mean(y * effects) + _mean_kernel(y, mean, phi), first, second)
+                return Derivatives(
+                    jnp.mean(y * effects) + _mean_kernel(y, mean, phi), first, second
+                )
             value, slope, bend = curvature(lambda t: _mean_kernel(y, mean, exp(t)), *log_phi)
             # At the limit the search for φ is over.
             is_free = phi > least
             crossed = jnp.where(is_free, -first * (1 - share), 0.0)
             slope, bend = jnp.where(is_free, slope, 0.0), jnp.where(is_free, bend, -1.0)
-            return Terms(jnp.mean(y * effects) + value, first, second, [slope], [[bend]], [crossed])
+            return Derivatives(
+                jnp.mean(y * effects) + value, first, second, [slope], [[bend]], [crossed]
+            )
 
         if not self.free_common:
             weights, _, converged = predictors.climb(terms, limit.weights, must_peak=False)
@@ -372,13 +376,13 @@ class BinomialRegression(AbstractCountRegression):
             return None
         y, predictors, trials = units.y, self.predictors, self.trials
 
-        def terms(effects: Vector) -> Terms:
+        def terms(effects: Vector) -> Derivatives:
             predicted = effects + predictors.offset
             p = self._rarer_chance(predicted)
             excess = jnp.where(predicted > 0, trials - y, y)
             value = jnp.mean(stored(trials * log1p(-p) - excess * magnitude(predicted)))
             first = jnp.where(predicted > 0, trials * p - excess, excess - trials * p)
-            return Terms(value, first, -trials * p * (1 - p))
+            return Derivatives(value, first, -trials * p * (1 - p))
 
         first = self.rough_fit(y) if start is None else start
         weights, _, has_maximum = predictors.climb(terms, first.weights, must_peak=True)

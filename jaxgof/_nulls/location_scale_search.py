@@ -27,7 +27,7 @@ from .._numerics.newton import Expansion, Point, maximise
 from ..laws._restricted import log_between
 from .base import Fit
 from .likelihood import Likelihood
-from .predictors import Terms
+from .predictors import Derivatives
 
 #: Of a and b: the `chain_rule` for each unit, or summed over some.
 Columns = Callable[[Floats, Scalar], list[Floats]]
@@ -59,14 +59,18 @@ def chain_rule(value: Any, first: Any, second: Any, w: Any) -> list[Any]:
     return [value, first, first * w, second, second * w, second * w * w]
 
 
-def terms_of_a_line(columns: Columns, exact: Any, a: Floats, b: Scalar | None = None) -> Terms:
+def derivatives_of_a_line(
+    columns: Columns, exact: Any, a: Floats, b: Scalar | None = None
+) -> Derivatives:
     """`exact` is the share of exact values, each of whose densities has the factor b."""
     if b is None:
         value, first, _, second, _, _ = columns(a, jnp.ones((), a.dtype))
-        return Terms(jnp.mean(value), -first, second)
+        return Derivatives(jnp.mean(value), -first, second)
     value, first, by_b, second, crossed, twice_by_b = columns(a, b)
     slope, bend = jnp.mean(by_b) + exact / b, jnp.mean(twice_by_b) - exact / (b * b)
-    return Terms(jnp.mean(value) + exact * log(b), -first, second, [slope], [[bend]], [-crossed])
+    return Derivatives(
+        jnp.mean(value) + exact * log(b), -first, second, [slope], [[bend]], [-crossed]
+    )
 
 
 def _of_points(terms: Callable[[Vector], Any], w: Vector, counts: Vector) -> Columns:
@@ -150,7 +154,7 @@ def fit_one_sample(
         return point[0] if free.loc else 0 * one, point[-1] if free.scale else one
 
     def expand(point: Point) -> Expansion:
-        terms = terms_of_a_line(columns, exact, *a_and_b(point))
+        terms = derivatives_of_a_line(columns, exact, *a_and_b(point))
         gradient = terms.first, *terms.slopes
         hessian = (terms.second, *terms.crossed), (*terms.crossed, *terms.bends[0])
         kept = [index for index in range(2) if free[index]]

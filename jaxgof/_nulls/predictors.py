@@ -91,7 +91,7 @@ class Predictors(NamedTuple):
         )
         return jnp.stack([sums[k] for k in places.flat]).reshape(size, size) / second.size
 
-    def expansion(self, terms: "Terms") -> Expansion:
+    def expansion(self, terms: "Derivatives") -> Expansion:
         """In the weights, and then in any further parameters."""
         gradient, hessian = (
             self.projected(stored(terms.first)),
@@ -103,7 +103,11 @@ class Predictors(NamedTuple):
         return terms.value, (*gradient, *terms.slopes), hessian
 
     def climb(
-        self, terms: Callable[..., "Terms"], weights: Weights, *further: Scalar, must_peak: bool
+        self,
+        terms: Callable[..., "Derivatives"],
+        weights: Weights,
+        *further: Scalar,
+        must_peak: bool,
     ) -> tuple[Weights, Point, Bool[Array, ""]]:
         """Maximise `terms(effects, *further)`."""
         size = len(self.basis)
@@ -116,7 +120,7 @@ class Predictors(NamedTuple):
         return stored(jnp.stack(point[:size])), point[size:], converged
 
 
-class Terms(NamedTuple):
+class Derivatives(NamedTuple):
     """The mean log likelihood, and two derivatives of each unit's in its predictor."""
 
     value: Scalar

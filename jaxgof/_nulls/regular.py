@@ -26,11 +26,11 @@ _MOST_DEGREES = 1000.0
 
 
 class AbstractRegularNull(Null):
-    """x is loc + scale Z, with Z from `kind` at the `shape_names`."""
+    """x is loc + scale Z, with Z from `standard_law` at the `shape_names`."""
 
     known: Parameters
 
-    kind: ClassVar[Any]
+    standard_law: ClassVar[Any]
     shape_names: ClassVar[tuple[str, ...]] = ("shape",)
     #: The parameters that are known unless the user says otherwise.
     usual: ClassVar[Parameters] = {}
@@ -54,7 +54,7 @@ class AbstractRegularNull(Null):
         return math.isfinite(low), math.isfinite(high)
 
     def standardised_support(self) -> tuple[float, float]:
-        return self.kind(*[1.0] * len(self.shape_names)).support()
+        return self.standard_law(*[1.0] * len(self.shape_names)).support()
 
     def support(self) -> tuple[Any, Any]:
         loc, scale = self.known.get("loc", 0.0), self.known.get("scale", 1.0)
@@ -82,7 +82,10 @@ class AbstractRegularNull(Null):
     def _as_fit(self, parameters: Parameters) -> Fit:
         shapes = {name: stored(jnp.asarray(parameters[name])) for name in self.shape_names}
         return Fit(
-            parameters["loc"], parameters["scale"], self.kind(*shapes.values()), shape=shapes
+            parameters["loc"],
+            parameters["scale"],
+            self.standard_law(*shapes.values()),
+            shape=shapes,
         )
 
     def fit_at(self, parameters: Parameters, data: Normalised) -> Fit:
@@ -95,7 +98,7 @@ class AbstractRegularNull(Null):
 
     def member(self, parameters: Parameters) -> laws.Law:
         values = self.known | parameters
-        law = self.kind(*(values[name] for name in self.shape_names))
+        law = self.standard_law(*(values[name] for name in self.shape_names))
         return laws.Affine(law, values["loc"], values["scale"])
 
     def typical(self) -> Parameters:
@@ -104,13 +107,13 @@ class AbstractRegularNull(Null):
     def standard(self, shapes: Parameters) -> tuple[Null, laws.Law]:
         units = {"loc": np.float64(0), "scale": np.float64(1)}
         null = dataclasses.replace(self, known={k: units.get(k, v) for k, v in self.known.items()})
-        return null, self.kind(*((self.known | shapes)[name] for name in self.shape_names))
+        return null, self.standard_law(*((self.known | shapes)[name] for name in self.shape_names))
 
 
 class StudentNull(AbstractRegularNull):
     """`shape` is the degrees of freedom."""
 
-    kind: ClassVar[Any] = laws.T
+    standard_law: ClassVar[Any] = laws.T
 
     def guess(self, y: Vector, ranks: Ranks) -> Parameters:
         loc, scale = rough_fit(
@@ -139,7 +142,7 @@ class StudentNull(AbstractRegularNull):
 class BetaNull(AbstractRegularNull):
     """On (0, 1), or on (loc, loc + scale)."""
 
-    kind: ClassVar[Any] = laws.Beta
+    standard_law: ClassVar[Any] = laws.Beta
     shape_names: ClassVar[tuple[str, ...]] = ("a", "b")
     usual: ClassVar[Parameters] = {"loc": np.float64(0), "scale": np.float64(1)}
 
@@ -172,7 +175,7 @@ def _log_spread(y: Vector, ranks: Ranks) -> Scalar:
 class InverseGaussianNull(AbstractRegularNull):
     """As in SciPy, the mean is `shape` times `scale`, and `scale` is the usual λ."""
 
-    kind: ClassVar[Any] = laws.InverseGaussian
+    standard_law: ClassVar[Any] = laws.InverseGaussian
     usual: ClassVar[Parameters] = {"loc": np.float64(0)}
 
     def is_exact(self, ranks: Ranks) -> bool:

@@ -61,19 +61,20 @@ def _ends_of_watch(
 
 
 def _limits(rows: IntervalRows, groups: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A study ends after some time or at some age: whichever the suspensions share more closely."""
+    """A group ends after some time or at some age: whichever its suspensions share more closely."""
     above = np.isinf(rows.high)
     stop = np.where(above, rows.low, rows.high)
-    if rows.entry is not None and above.any():
-        origin = np.where(np.isfinite(rows.entry), rows.entry, min(0, stop.min()))
+    if rows.entry is None:
+        return _ends_of_watch(stop, above, groups, rng)
 
-        def spread(ends: np.ndarray) -> float:
-            own = np.unique(groups[above], return_inverse=True)[1]
-            return np.std(ends - (np.bincount(own, ends) / np.bincount(own))[own])
+    def spreads(ends: np.ndarray) -> np.ndarray:
+        means = np.bincount(groups, ends * above) / np.bincount(groups, above).clip(1)
+        return np.bincount(groups, (ends - means[groups]) ** 2 * above)[groups]
 
-        if spread((stop - origin)[above]) < spread(stop[above]):
-            return np.where(above, stop, origin + _ends_of_watch(stop - origin, above, groups, rng))
-    return _ends_of_watch(stop, above, groups, rng, rows.entry)
+    origin = np.where(np.isfinite(rows.entry), rows.entry, min(0, stop.min()))
+    by_time = spreads(stop - origin) < spreads(stop)
+    origin, entry = by_time * origin, np.where(by_time, -np.inf, rows.entry)
+    return np.where(above, stop, origin + _ends_of_watch(stop - origin, above, groups, rng, entry))
 
 
 def _common_edges(rows: IntervalRows) -> np.ndarray | None:

@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool
 
 from .._nulls.likelihood import Likelihood, TailsAt, Term, log_probabilities, tail_points, truncated
 from .._nulls.linear import AbstractLinearNull, LinearFit, Member, Units
-from .._nulls.predictors import Terms
+from .._nulls.predictors import Derivatives
 from .._nulls.search import after_steps
 from .._numerics.elementary import Scalar, Vector, exp, stored
 from .._numerics.newton import Point, differenced
@@ -97,7 +97,7 @@ def maximise_likelihood(
     parts, unit = _likelihood(null, units), null.natural_change(first.common)
     common_at = functools.partial(after_steps, null, first.common, null.free_common)
 
-    def terms(effects: Vector, *steps: Scalar) -> Terms:
+    def terms(effects: Vector, *steps: Scalar) -> Derivatives:
         def of_each(point: Point) -> Vector:
             member = Member(predicted, common_at(point[1:]), unit * (effects + point[0]))
             return _log_likelihoods(null, parts, member)
@@ -106,7 +106,9 @@ def maximise_likelihood(
         value, (own, *slopes), hessian = differenced(of_each)((jnp.zeros(()), *steps))
         (second, *crossed), *rows = hessian
         bends = [list(map(jnp.mean, row[1:])) for row in rows]
-        return Terms(jnp.mean(value), own, second, list(map(jnp.mean, slopes)), bends, crossed)
+        return Derivatives(
+            jnp.mean(value), own, second, list(map(jnp.mean, slopes)), bends, crossed
+        )
 
     origin = [jnp.zeros(())] * len(null.free_common)
     weights, steps, has_maximum = predictors.climb(

@@ -26,6 +26,7 @@ from jaxgof._nulls.linear_registry import takes_covariates
 from jaxgof._nulls.registry import COUNT_NULLS, NULLS, any_null, regular_null
 from jaxgof._nulls.regular import AbstractRegularNull
 from jaxgof._numerics.host import on_host
+from jaxgof._sampling.plans import IntervalRows, Plans
 from jaxgof._statistics.fit_summaries import LogLikelihood
 from jaxgof.reference import _responses
 
@@ -172,7 +173,7 @@ def test_a_study_of_the_null_has_its_size(null, member, options):
 class LinearHazardNull(AbstractRegularNull):
     """The new family of docs/architecture.md."""
 
-    kind = gof.laws.LinearFailureRate
+    standard_law = gof.laws.LinearFailureRate
     usual = {"loc": np.float64(0)}
 
     def guess(self, y, ranks):
@@ -224,3 +225,15 @@ def test_a_new_way_of_observing_needs_only_its_intervals(null):
     _, best = direct_search(null, _responses.Rows(low, low + unit), truth, list(truth))
     found = gof.fit(gof.Observations(low, upper=low + unit), null, covariates={"x": COVARIATE})
     assert [found[name] for name in truth] == pytest.approx(best.x, rel=1e-4)
+
+
+def test_each_group_is_followed_for_a_time_or_to_an_age_as_its_own_rows_show():
+    rng, groups = np.random.default_rng(0), np.arange(200) % 2
+    entry = rng.uniform(0, 3, 200)
+    lives, ends = entry + rng.exponential(3, 200), np.where(groups, 6.0, entry + 2)
+    high = np.where(lives < ends, lives, np.inf)
+    with on_host():
+        plans = Plans.of(
+            IntervalRows(np.minimum(lives, ends), high, np.ones(200), entry), False, groups
+        )
+    assert plans.limit[:200] == pytest.approx(ends)

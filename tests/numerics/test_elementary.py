@@ -36,7 +36,7 @@ def test_the_log_of_a_subnormal_where_those_are_not_flushed(x64):
     # NumPy runs the CPU's arithmetic here, and keeps subnormals.
     x = np.array([5e-324, 1e-310, 2.3e-308, 0.3])
     program = traced("arithmetic of log", lambda _, v: elementary._log_of(v, None), (), x)
-    np.testing.assert_allclose(program.map((), x[None], quick=True)[0], np.log(x), 1e-15)
+    np.testing.assert_allclose(program.map((), x[None], by_numpy=True)[0], np.log(x), 1e-15)
 
 
 @pytest.mark.parametrize("n", [2, 7, 50, 200])

@@ -28,7 +28,7 @@ def test_each_form_on_each_route_agrees_with_plain_numpy(size, x64):
     expected.append([np.bincount(*pair, 18) for pair in zip(cells, weights, strict=True)])
     program = traced(object(), all_of_them, (), points[0], weights[0], x[0])
     for quick in (True, False):
-        found = program.map((), points, weights, x, quick=quick)
+        found = program.map((), points, weights, x, by_numpy=quick)
         for ours, theirs in zip(jax.tree.leaves(found), expected, strict=True):
             np.testing.assert_allclose(ours, theirs, atol=1e-12)
 

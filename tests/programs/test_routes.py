@@ -44,7 +44,7 @@ def test_numpy_runs_each_known_piece_as_jax_does(name):
     program, expected = program_of(KNOWN[name], ROWS[0]), jax.jit(jax.vmap(KNOWN[name]))(ROWS)
     assert has_rules(program.graph)
     for rows in (len(ROWS), 1):
-        assert_same(program.map((), ROWS[:rows], quick=True), expected[:rows], scale=10)
+        assert_same(program.map((), ROWS[:rows], by_numpy=True), expected[:rows], scale=10)
 
 
 @pytest.mark.parametrize("name", FOR_JAX | NARROW)
@@ -91,7 +91,7 @@ def check_at(names, *columns):
         program = program_of(function, *(column[0] for column in columns))
         assert has_rules(program.graph), name
         try:
-            assert_same(program.map((), *columns, quick=True), function(*columns))
+            assert_same(program.map((), *columns, by_numpy=True), function(*columns))
         except AssertionError as error:
             raise AssertionError(f"{name} of {columns[0].dtype}") from error
 
@@ -126,7 +126,7 @@ def test_integers_at_their_edges(dtype):
         return x.astype(dtype), x**0.5, x**-1
 
     assert_same(
-        program_of(converted, EDGES[0]).map((), EDGES, quick=True), converted(jnp.array(EDGES))
+        program_of(converted, EDGES[0]).map((), EDGES, by_numpy=True), converted(jnp.array(EDGES))
     )
 
 
@@ -208,7 +208,7 @@ def test_a_random_statistic_means_on_both_routes_what_it_means_in_jax(
         found = np.r_[result.statistic, values]
         assert (np.abs(found - expected) <= slack).all(), statistic.__name__
         pvalues.append(result.pvalue)
-        monkeypatch.setattr(Program, "is_quick", lambda self, planned, drawing=0: False)
+        monkeypatch.setattr(Program, "suits_numpy", lambda self, planned, drawing=0: False)
     # Values that differ in their last digit must tie, and ones within the tolerance may.
     least, most = (np.sum(expected >= expected[0] - slack[0] / k) for k in (100, 1))
     assert pvalues[0] == pvalues[1] and least <= round(pvalues[0] * len(rows)) <= most

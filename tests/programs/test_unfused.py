@@ -15,7 +15,7 @@ from jaxgof._programs.unfused import behind_barriers, unfused
 
 @pytest.fixture
 def compiled(monkeypatch):
-    monkeypatch.setattr(Program, "is_quick", lambda *_: False)
+    monkeypatch.setattr(Program, "suits_numpy", lambda *_: False)
 
 
 def points(key, params, n):

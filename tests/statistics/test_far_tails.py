@@ -20,7 +20,7 @@ MIRRORS = {"gumbel": "gumbel_min", "gumbel_min": "gumbel"}
 @pytest.mark.long
 @pytest.mark.parametrize("null", LOG_LOWER_TAILS)
 def test_compiled_anderson_darling_keeps_its_digits_in_the_tails(null, monkeypatch):
-    monkeypatch.setattr(Program, "is_quick", lambda self, planned, drawing=0: False)
+    monkeypatch.setattr(Program, "suits_numpy", lambda self, planned, drawing=0: False)
     # Far into the long tail, and on both sides of the point where a series takes over.
     spreads = [np.linspace(-3, 3, 21), np.linspace(-2.8, -2.7, 21), np.linspace(-45, 1, 21)]
     rows = np.array([*spreads, np.r_[-900, spreads[0][1:]]])

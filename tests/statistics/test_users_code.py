@@ -51,7 +51,7 @@ def test_ties_survive_any_precision_and_route(statistic, in_whole_numbers, tail,
     expected = answers(in_whole_numbers)
     assert answers(statistic) == expected
     if tail == "upper":
-        monkeypatch.setattr(Program, "is_quick", lambda self, planned, drawing=0: planned < 100)
+        monkeypatch.setattr(Program, "suits_numpy", lambda self, planned, drawing=0: planned < 100)
         assert answers(statistic) == expected
 
 
@@ -109,7 +109,7 @@ def test_a_special_function_with_a_loop():
 @pytest.mark.parametrize("quick", [True, False])
 def test_an_array_that_was_edited_in_place_leaves_no_mark(quick, monkeypatch):
     if not quick:
-        monkeypatch.setattr(Program, "is_quick", lambda self, planned, drawing=0: False)
+        monkeypatch.setattr(Program, "suits_numpy", lambda self, planned, drawing=0: False)
     first, z = np.linspace(1, 2 + quick, 25), standardised(X)
     weights = first.copy()
 
@@ -130,7 +130,7 @@ def test_a_program_is_compiled_from_the_function_as_it_now_is(monkeypatch):
     edited = np.arange(25.0)
     gof.evaluate(X, "normal", weighted(edited))
     edited[:] = 0
-    monkeypatch.setattr(Program, "is_quick", lambda self, planned, drawing=0: False)
+    monkeypatch.setattr(Program, "suits_numpy", lambda self, planned, drawing=0: False)
     found = gof.evaluate(X, "normal", weighted(np.arange(25.0)))
     assert found == pytest.approx(np.sin(standardised(X)) @ np.arange(25))
 

@@ -197,3 +197,11 @@ def test_the_first_value_outside_the_support_is_named():
         gof.test([0.2, 1.5, 0.3, -1, 0.4], "beta")
     with pytest.raises(gof.InputError, match=r"2 value\(s\), such as 1.5,"):
         gof.battery([0.2, 1.5, np.nan, 0.3, -1, 0.4], "beta", nan_policy="omit")
+
+
+@pytest.mark.long
+def test_your_function_gets_angles_about_their_fitted_centre_in_the_replicates_too():
+    """SciPy wraps its draws into one fixed turn, which this centre lies at the end of."""
+    x = stats.vonmises(4, loc=3.1).rvs(30, random_state=0)
+    result = gof.test(x, "vonmises", lambda z: abs(z).max(), known={"scale": 1}, reps=39)
+    assert result._evidence["replicates"].max() <= np.pi
