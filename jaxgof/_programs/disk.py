@@ -33,7 +33,7 @@ def _versions() -> bytes:
     return digest.digest()
 
 
-def stored(key: Hashable, make: Callable[[], T]) -> T:
+def from_disk_or(key: Hashable, make: Callable[[], T]) -> T:
     """What `make` gives. A file is used only if its checksum shows it whole and of this key."""
     # An object that prints as its address means nothing to another process.
     if _folder is None or " at 0x" in (text := repr(key)):

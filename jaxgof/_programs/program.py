@@ -16,7 +16,7 @@ from .batching import map_lanes
 from .code import tree_key
 from .compiler import compiled
 from .cost import Cost, cost_of
-from .disk import stored
+from .disk import from_disk_or
 from .graph import Graph, graph_of
 from .interpreter import Runner, interpreter
 from .machine import bytes_needed, cores, host_memory, in_parallel, require_host_room, slowness
@@ -214,7 +214,7 @@ def traced(key: Hashable, function: Callable[..., Any], shared: Any, *row: Any) 
             jaxpr, results = jax.make_jaxpr(of_arrays, return_shape=True)(arrays, *row)
             return graph_of(jaxpr), jax.tree.structure(results)
 
-        return Program(key, of_arrays, *stored(key, trace))
+        return Program(key, of_arrays, *from_disk_or(key, trace))
 
     program = _traces.get(key, make)
     # Compiling traces again, and the function that first had this key may have changed since.
