@@ -50,9 +50,9 @@ def test_fits_and_excesses_agree_with_the_reference(name):
     )
     found = fitted(sample, null, "ks", **options)
     assert [found.parameters[k] for k in truth] == pytest.approx(expected, rel=1e-5)
-    if hasattr(found.sample, "points"):
+    if hasattr(found.data, "points"):
         law = LAWS[null](*(found.parameters[k] for k in truth))
-        excess = reference.excess_units(law, low, high, entry, found.sample.points.values)
+        excess = reference.excess_units(law, low, high, entry, found.data.points.values)
         informative = np.isfinite(high - low) & ((low > 0) | bool(options))
         units = informative.sum() or low.size
         assert found.seen[0].value == pytest.approx(np.abs(excess).max() / units, rel=1e-6)
