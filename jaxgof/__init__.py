@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ._nulls.custom import custom_null
     from ._nulls.model import model
     from ._nulls.registry import any_null as null
+    from ._nulls.resampling.unnormalised import unnormalised
     from ._order_statistics.moments import order_moments
     from ._papers.reproduction import reproduce
     from ._power.raw_values import simulate
@@ -84,6 +85,7 @@ __all__ = [
     "statistic",
     "sweep",
     "test",
+    "unnormalised",
 ]
 
 
@@ -101,6 +103,7 @@ _HOMES = {
     "_files.samples": ("FileSample",),
     "_nulls.custom": ("custom_null",),
     "_nulls.model": ("model",),
+    "_nulls.resampling.unnormalised": ("unnormalised",),
     "_order_statistics.moments": ("order_moments",),
     "_papers.reproduction": ("reproduce",),
     "_power.sample_size": ("SampleSize", "sample_size"),

@@ -209,6 +209,8 @@ class Simulation(NamedTuple):
     kind: Kind
     sampler: Sampler
     notes: Sequence[str] = ()
+    #: Of all the other `arrangements` of the data, in turn.
+    of_all: Sampler | None = None
 
 
 class Fitted:
@@ -326,6 +328,10 @@ class Fitted:
 
     def exact_tails(self, index: int) -> tuple[np.ndarray, np.ndarray] | None:
         """The lower and upper tail probabilities of one statistic, if its law is known."""
+        return None
+
+    def arrangements(self, most: int) -> int | None:
+        """How many equally likely ones the data have under the null, if that is at most so many."""
         return None
 
     def notes(self, index: int) -> list[str]:

@@ -21,8 +21,9 @@ FIRST_REPLICATES = 20_000
 class Bootstrap:
     """Replicates of the statistics under the null, at the first one's fit where that matters."""
 
-    def __init__(self, fitted: Fitted, run: RunOptions) -> None:
-        kind, sampler, notes = fitted.simulation()
+    def __init__(self, fitted: Fitted, run: RunOptions, *, enumerates: bool = False) -> None:
+        kind, sampler, notes, of_all = fitted.simulation()
+        sampler = of_all if enumerates and of_all else sampler
         design, statistics = kind.design, kind.statistics
         run, widened = run.accurate_for(design.n, statistics, [sampler])
         run = dataclasses.replace(run, capacity=shared_capacity(design, statistics))

@@ -19,7 +19,6 @@ from .._sampling.rounded import binned
 from .._sampling.schemes import Context, sample_of
 from .._sampling.values import omitted_note, sorted_rows
 from .._statistics.base import Statistic, parts_of
-from .._statistics.users_code import users_statistics
 from .._types import Known
 from .base import Given, Kind, Samples
 from .counts import Counts
@@ -30,12 +29,14 @@ from .least_squares import Regression
 from .model import Simulated
 from .multivariate import Multivariate
 from .ordered import Ordered
+from .resampled import Resampled
 from .responses import Responses
 from .rounded import Rounded
 from .setting import Setting
 
 #: The first that claims a sample gets it.
 KINDS: tuple[type[Kind], ...] = (
+    Resampled,
     Simulated,
     Multivariate,
     Regression,
@@ -88,7 +89,7 @@ def kind_of(null: AbstractNull, setting: Setting) -> type[Kind]:
 
 def _for_statistics(setting: Setting, statistics: Sequence[Statistic]) -> Setting:
     """Least squares leaves only sorted residuals, which a function of the units cannot use."""
-    reads_units = any(each.reads_units for each in users_statistics(statistics))
+    reads_units = any(each.reads_units for each in parts_of(statistics))
     if setting.slopes is None and setting.covariates is not None and reads_units:
         return dataclasses.replace(setting, slopes="ml")
     return setting

@@ -18,16 +18,14 @@ from .._sampling.covariates import planned_rows, regression_rows
 from .._sampling.mechanisms import FixedEnd, RandomEnd
 from .._sampling.plans import IntervalRows, Plans
 from .._sampling.responses import observed_responses
-from .._simulation.quantiles import stack, table_of
 from .._simulation.sampler import of_replicates
 from .._statistics.base import Statistic
 from .._statistics.battery import members_for_counts, usual_members
 from .._statistics.forms import least_expected, reader_of
 from .._statistics.users_code import refuse_blind_code
 from .._wording import argument
-from ..laws._atoms import atoms_of
 from ..laws._combined import as_law
-from ..laws._discrete import DiscreteLaw, as_discrete_law
+from ..laws._discrete import as_discrete_law
 from ..laws._samples import KeyedLaw, is_keyed
 from .base import NullLaw, Samples, Untestable
 from .compound import AbstractCompoundKind
@@ -40,8 +38,9 @@ from .responses_sample import (
     ResponseSample,
     SpreadSample,
 )
-from .responses_sampler import AbstractSource, Constant, Keyed, Listed, ResponseSampler, Tabled
+from .responses_sampler import ResponseSampler
 from .setting import Setting
+from .sources import AbstractSource, Constant, Keyed, source_of
 
 _PILOT, _SOME_END = np.arange(64), Constant(np.float64(1))
 
@@ -172,11 +171,8 @@ class Responses(AbstractCompoundKind):
         return ResponseSampler(frame, self.null, self.sample_type, source, self.ends)
 
     def _source(self, law: Any) -> AbstractSource:
-        if isinstance(law, DiscreteLaw):
-            (atoms,) = atoms_of([law], np.empty(0))
-            return Listed(np.floor(atoms.values), np.cumsum(np.exp(atoms.log_mass)))
         if not isinstance(law, KeyedLaw):
-            return Tabled(stack([table_of(law)], 1, float))
+            return source_of(law)
         function, n = law.of_size(self.design.n), self.design.n
         if getattr(function.result, "shape", None) != (n,) or function.result.dtype.kind == "c":
             raise InputError(f"The alternative {law} must give one array of {n} real responses.")

@@ -11,12 +11,19 @@ from scipy import special
 from .._nulls.linear import AbstractLinearNull, LinearFit, Units
 from .._nulls.linear_continuous import LocationRegression
 from .._nulls.linear_counts import AbstractCountRegression
+from .._nulls.predictors import UnitResiduals
 from .._numerics.elementary import Scalar, Vector, log, stored
 from .._numerics.sorting import sorted_finite
 from .._order_statistics.recorded import RecordedUnits, kaplan_meier_jumps
 from .._sampling.censored import Censored
 from .._sampling.censoring_times import CensoringTimes
-from .._sampling.units import cdf_between, log_likelihood, log_odds, maximise_likelihood
+from .._sampling.units import (
+    cdf_between,
+    log_likelihood,
+    log_odds,
+    maximise_likelihood,
+    unit_scores,
+)
 from .._statistics.empirical import Steps, Transforms
 from .._statistics.sample import AbstractSample, Frame, Sample
 
@@ -72,6 +79,10 @@ class ResponseSample(AbstractSample):
             raw[order], event[order], weights, fitted[order], jnp.asarray(columns)[order]
         )
         return sorted_finite(self.residuals()), recorded
+
+    def unit_residuals(self) -> UnitResiduals:
+        scores = self.shared("scores", lambda: unit_scores(self.null, self.units, self.fit))
+        return UnitResiduals(scores, self.null.predicted(self.fit), self.null.predictors.columns)
 
     def is_impossible(self) -> Bool[Array, ""]:
         y, event, _ = self.units
@@ -164,3 +175,14 @@ class ExactCountSample(SpreadSample):
 
     def _squares(self) -> Scalar:
         return jnp.sum(self.residuals() ** 2)
+
+    def unit_residuals(self) -> UnitResiduals:
+        null, means = self.null, self.null.fitted(self.fit)
+        return UnitResiduals(
+            values=self.units.y - means,
+            predicted=null.predicted(self.fit),
+            columns=null.predictors.columns,
+            variances=null.variances(self.fit),
+            means=means,
+            trials=getattr(null, "trials", None),
+        )

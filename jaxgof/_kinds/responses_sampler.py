@@ -1,8 +1,6 @@
 """Replicates of a regression's responses, on the same covariates."""
 
-import abc
 import dataclasses
-from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -10,54 +8,16 @@ from jaxtyping import Array, Bool
 
 from .._estimators.user import UserEstimator
 from .._nulls.linear import AbstractLinearNull, LinearFit, Units
-from .._numerics.elementary import Vector, stored
-from .._numerics.modules import LeanModule
+from .._numerics.elementary import stored
 from .._numerics.random import Draws
-from .._programs.frozen import Frozen
 from .._sampling.censoring_times import CensoringTimes
 from .._sampling.plans import Plans
 from .._sampling.responses import units_between
 from .._sampling.units import draw_responses
-from .._simulation.quantiles import Sources, look_up
 from .._simulation.sampler import Sampler
 from .._statistics.sample import Frame
 from .responses_sample import ResponseSample
-
-
-class AbstractSource(LeanModule):
-    """Of one number for each unit, in the data's own units."""
-
-    @abc.abstractmethod
-    def draw(self, draws: Draws, n: int) -> Vector: ...
-
-
-class Constant(AbstractSource):
-    value: Any
-
-    def draw(self, draws: Draws, n: int) -> Vector:
-        return jnp.full(n, self.value)
-
-
-class Tabled(AbstractSource):
-    tables: Sources
-
-    def draw(self, draws: Draws, n: int) -> Vector:
-        return look_up(self.tables, 0, draws.exponentials(n))
-
-
-class Listed(AbstractSource):
-    values: Any
-    cdf: Any
-
-    def draw(self, draws: Draws, n: int) -> Vector:
-        return jnp.asarray(self.values)[jnp.searchsorted(self.cdf[:-1], draws.uniforms(n))]
-
-
-class Keyed(AbstractSource):
-    function: Frozen = eqx.field(static=True)
-
-    def draw(self, draws: Draws, n: int) -> Vector:
-        return self.function(draws.key_words()).astype(float)
+from .sources import AbstractSource
 
 
 class ResponseSampler(Sampler):

@@ -21,6 +21,9 @@ class Setting:
     offset: Any = None
     slopes: str | None = None
     dimension: int | None = None
+
+    #: In a study of several samples, the size of each later one over that of the first.
+    ratio: float | None = None
     #: The size of a model's data, where the caller gives it.
     n: int | None = None
     axis: int | None = None
@@ -46,6 +49,8 @@ class Setting:
             resolution = finite_number(argument_name("resolution"), resolution, positive=True)
         if others.get("slopes") is not None:
             one_of("fit of the slopes", others["slopes"], ("ml", "least_squares"))
+        if others.get("ratio") is not None:
+            others["ratio"] = finite_number(argument_name("ratio"), others["ratio"], positive=True)
         for name in ("dimension", "n"):
             if others.get(name) is not None:
                 others[name] = whole_number(argument_name(name), others[name], 1)
@@ -83,14 +88,15 @@ class Setting:
             words["slopes"] = argument("slopes", self.slopes)
         if self.dimension is not None:
             words["dimension"] = argument("dimension", self.dimension)
+        if self.ratio not in (None, 1):
+            words["ratio"] = argument("ratio", self.ratio)
         if self.axis is not None:
             words["axis"] = f"axis={self.axis}"
         return words
 
     def described(self) -> dict[str, Any]:
-        """Its censoring, rounding or dimension, for a study's table and its checkpoint."""
+        """Its censoring, rounding or shapes, for a study's table and its checkpoint."""
         if self.censoring is not None:
             return {"censoring": self.censoring.described()}
-        if self.dimension is not None:
-            return {"dimension": self.dimension}
-        return {"resolution": self.resolution} if self.resolution else {}
+        options = "dimension", "ratio", "resolution"
+        return {name: getattr(self, name) for name in options if name in self.given()}

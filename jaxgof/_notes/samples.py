@@ -25,6 +25,14 @@ def _heavy_ties(repeats: int, values: int, remedy: str | None) -> str:
 
 TEMPLATES = {
     "omitted_values": "Omitted {omitted} NaN or masked value(s) of {values}.",
+    "autocorrelated_rows": (
+        "Neighbouring rows are correlated ({correlation:.2f}), but the test assumes independent "
+        "draws, and rejects too often otherwise. Thin the chain, or unsort the data."
+    ),
+    "rough_wild_bootstrap": (
+        "With {n} units, and a largest leverage of {leverage:.2f}, the wild bootstrap may miss its "
+        "size. It needs 30 units, and no leverage above 0.5."
+    ),
     "heavy_ties": _heavy_ties,
     "omitted_incomplete_rows": "Omitted {omitted} incomplete row(s) of {rows}.",
     "coarse_column": (

@@ -1,7 +1,6 @@
 """A null whose units each have a law of their own, through a linear predictor."""
 
 import abc
-import hashlib
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
@@ -211,10 +210,7 @@ class AbstractLinearNull(AbstractCompoundNull):
         return Shown(z, RecordedUnits._make([*recorded, z, columns]), parameters)
 
     def further_identity(self) -> Any:
-        arrays = [self.predictors.columns, self.predictors.offset, *self.given_arrays()]
-        # Rounded, as a covariate that is computed may differ in its last digit between machines.
-        text = " ".join(f"{x:.10g}" for array in arrays for x in np.ravel(array))
-        return [self.coefficients, hashlib.sha256(text.encode()).hexdigest()]
+        return [self.coefficients, self.predictors.identity(*self.given_arrays())]
 
     def given_arrays(self) -> Sequence[Any]:
         """Any others that the user gave."""

@@ -1,7 +1,8 @@
 """The linear predictor of a regression, and the search for its coefficients."""
 
+import hashlib
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -49,6 +50,19 @@ def orthonormal_basis(covariates: Covariates) -> np.ndarray:
     return np.ascontiguousarray(q[:, 1:].T)
 
 
+class UnitResiduals(NamedTuple):
+    """What a test of a regression's mean reads, in the order of the rows."""
+
+    #: Each has mean zero if the model is right.
+    values: Vector
+    predicted: Vector
+    columns: Float[AnyArray, "n slopes"]
+    #: Of counts: each unit's fitted variance and mean, and any trials.
+    variances: Any = None
+    means: Any = None
+    trials: Any = None
+
+
 class Predictors(NamedTuple):
     #: Orthogonal rows of mean square 1, which span the intercept and the covariates.
     basis: Float[AnyArray, "p n"]
@@ -72,6 +86,13 @@ class Predictors(NamedTuple):
         return cls(
             basis, offset, columns, to_weights, np.linalg.inv(to_weights), groups.ravel() * are_few
         )
+
+    def identity(self, *further: Any) -> str:
+        """For a checkpoint, with any further arrays that the user gave."""
+        # Rounded, as a covariate that is computed may differ in its last digit between machines.
+        arrays = self.columns, self.offset, *further
+        text = " ".join(f"{x:.10g}" for array in arrays for x in np.ravel(array))
+        return hashlib.sha256(text.encode()).hexdigest()
 
     def effects(self, weights: Weights) -> Vector:
         return stored(weights @ self.basis)

@@ -12,7 +12,7 @@ import scipy
 
 from .. import laws
 from .._columns import as_cells
-from .._errors import InputError, NotApplicableError, unknown_name
+from .._errors import InputError, NotApplicableError, finite_number, unknown_name
 from .._names import parse_call
 from .._notes import note
 from .._types import Known, LawLike
@@ -35,6 +35,11 @@ from .modified_counts import ModifiedCounts
 from .multivariate import MultivariateNormal
 from .pearson import LogPearsonNull, PearsonNull
 from .regular import AbstractRegularNull, BetaNull, InverseGaussianNull, StudentNull
+from .resampling.base import AbstractResamplingNull
+from .resampling.independence import Independence
+from .resampling.linear_mean import LinearMean
+from .resampling.same_law import SameLaw
+from .resampling.symmetry import Symmetry
 
 #: A name such as "weibull", a family of SciPy's or from `custom_null`, or a fully specified law.
 NullLike: TypeAlias = AbstractNull | LawLike
@@ -227,6 +232,29 @@ COUNT_NULLS: dict[str, Callable[[str, Known], CountNull]] = {
 }
 
 
+def _symmetry(name: str, known: Known) -> Symmetry:
+    for key in known.keys() - {"centre", "center"}:
+        raise unknown_name(f"{name} parameter", key, ["centre"])
+    centre = finite_number("The known centre", known.get("centre", known.get("center", 0)))
+    return Symmetry(name, ("centre",), np.float64(centre))
+
+
+def _without_parameters(
+    kind: type[AbstractResamplingNull], name: str, known: Known
+) -> AbstractResamplingNull:
+    if known:
+        raise InputError(f"The {name} null has no parameter for {argument('known')} to fix.")
+    return kind(name, ())
+
+
+RESAMPLING_NULLS: dict[str, Callable[[str, Known], AbstractResamplingNull]] = {
+    "same_law": partial(_without_parameters, SameLaw),
+    "independence": partial(_without_parameters, Independence),
+    "symmetry": _symmetry,
+    "linear_mean": partial(_without_parameters, LinearMean),
+}
+
+
 def _specified_counts(law: DiscreteLaw) -> CountNull:
     return counts.SpecifiedCounts(str(law), (), {}, law)
 
@@ -263,8 +291,9 @@ def _named(name: str, known: Known) -> AbstractNull | None:
         if known:
             raise NotApplicableError(_FITS_BOTH)
         return MultivariateNormal(name, ("mean", "covariance"))
-    if name in NULLS or name in COUNT_NULLS:
-        return (NULLS[name] if name in NULLS else COUNT_NULLS[name])(name, known)
+    for nulls in (NULLS, COUNT_NULLS, RESAMPLING_NULLS):
+        if name in nulls:
+            return nulls[name](name, known)
     if scipy_names.is_ours(name, known):
         return _from_scipy(name, known)
     if name in LAWS and not dataclasses.fields(LAWS[name]):
@@ -273,7 +302,7 @@ def _named(name: str, known: Known) -> AbstractNull | None:
         return _scipy_family(family, known)
     if name in LAWS:
         return None
-    raise unknown_name("null", name, [*NULLS, *COUNT_NULLS, MULTIVARIATE])
+    raise unknown_name("null", name, [*NULLS, *COUNT_NULLS, *RESAMPLING_NULLS, MULTIVARIATE])
 
 
 def any_null(null: NullLike, known: Known | None = None) -> AbstractNull:

@@ -117,7 +117,9 @@ def statistic_records(kind: Kind, statistic: Statistic) -> list[Record]:
     return records
 
 
-def law_records(law: laws.Law | DiscreteLaw) -> list[Record]:
+def law_records(law: laws.Law | DiscreteLaw | SampleLaw) -> list[Record]:
+    if isinstance(law, SampleLaw):
+        return [record for part in law.parts() for record in law_records(part)]
     if isinstance(law, DiscreteLaw):
         near = np.round(law.centre) + np.arange(-64, 192) if law.points is None else law.points
         return [_values(np.exp(law.logpmf(near)))]
@@ -131,8 +133,7 @@ def law_records(law: laws.Law | DiscreteLaw) -> list[Record]:
 
 
 def _sample_law_records(law: SampleLaw, sizes: Sequence[int]) -> list[Record]:
-    records = [record for part in law.parts() for record in law_records(part)]
-    return records + [_record(code) for n in sizes for code in law.codes(n)]
+    return law_records(law) + [_record(code) for n in sizes for code in law.codes(n)]
 
 
 def null_records(null: AbstractNull, sizes: Sequence[int]) -> list[Record]:

@@ -96,7 +96,9 @@ class Plan:
         planned = [kinds.planned(family, size, options.setting, unbound) for size in sizes]
         self.null = planned[0].relevant_null()
         #: One for each size.
-        self.kinds = [kind.with_null(self.null) for kind in planned]
+        self.kinds = planned
+        if self.null is not planned[0].design.null:
+            self.kinds = [kind.with_null(self.null) for kind in planned]
         self.first = self.kinds[0]
         if self.method == "exact" and not self.first.null_law.is_pivotal:
             raise no_law(self.first.statistics[0], self.first.subject, "exact")

@@ -40,6 +40,7 @@ def simulate(
     offset: ArrayLike | None = None,
     slopes: Slopes | None = None,
     dimension: int | None = None,
+    ratio: float = 1,
     resolution: float | None = None,
     progress: bool | None = None,
 ) -> dict[str, np.ndarray]:
@@ -48,7 +49,7 @@ def simulate(
     They come from the samples that `critical_values` and `power` draw with the same seed. A sample
     that `test` would refuse gives NaN, with a warning.
 
-    Other arguments are those of `critical_values`.
+    Other arguments are those of `critical_values` and `power`.
 
     Args:
         n: The sample size.
@@ -62,9 +63,10 @@ def simulate(
         offset=offset,
         slopes=slopes,
         dimension=dimension,
+        ratio=ratio,
         resolution=resolution,
         at=at,
-        alternatives=alternative,
+        alternatives=None if alternative is None else [alternative],
     )
     options = Options(
         reps=reps,

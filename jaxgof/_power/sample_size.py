@@ -130,6 +130,7 @@ def sample_size(
     censoring: Censoring | None = None,
     resolution: float | None = None,
     dimension: int | None = None,
+    ratio: float = 1,
     tail: Tail | None = None,
     progress: bool | None = None,
 ) -> SampleSize:
@@ -157,6 +158,7 @@ def sample_size(
         censoring=censoring,
         resolution=resolution,
         dimension=dimension,
+        ratio=ratio,
         alternatives=[alternative],
     )
     smallest = _smallest(family, unbound, setting)

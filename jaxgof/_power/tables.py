@@ -162,6 +162,7 @@ def power(
     offset: ArrayLike | None = None,
     slopes: Slopes | None = None,
     dimension: int | None = None,
+    ratio: float = 1,
     resolution: float | None = None,
     tail: Tail | None = None,
     method: CriticalMethod = "auto",
@@ -179,7 +180,8 @@ def power(
     Args:
         statistics: Names, your own functions, or a dict of them by label.
         alternatives: Names such as "gamma(2)", laws, frozen SciPy distributions, or a dict.
-            Under a model, a regression or the multivariate normal, also functions `f(key, n)`.
+            Under a model, a regression, the multivariate normal or a null that resamples, also
+            functions `f(key, n)`. Under "same_law" each is a tuple, with a law for each sample.
         n: Sample sizes, censored values included.
         alpha: Levels.
         reps: Simulated samples for each alternative, which share random numbers. By default from
@@ -191,7 +193,8 @@ def power(
         censoring: A fixed end; a law of censoring times; or a list of the survivors withdrawn at
             each failure. The alternatives are then in the same units.
         covariates: The design of a regression, with n rows. The alternatives are laws of errors.
-        dimension: The number of columns, under the multivariate normal null.
+        dimension: The number of columns, where the samples are rows.
+        ratio: Under "same_law", the size of each later sample over n, which is the first one's.
         resolution: The unit to which the samples are rounded.
         method: How critical values are found: "exact", "simulate", or "auto" for exact if known.
         dtype: "float64" or "float32".
@@ -207,6 +210,7 @@ def power(
         offset=offset,
         slopes=slopes,
         dimension=dimension,
+        ratio=ratio,
         resolution=resolution,
         alternatives=alternatives,
     )

@@ -104,6 +104,41 @@ def residuals(ax: Axes, title: str, found: Residuals) -> Axes:
     return ax
 
 
+def cumulated(
+    ax: Axes,
+    title: str,
+    label: str,
+    x: np.ndarray,
+    path: np.ndarray,
+    band: tuple[np.ndarray, np.ndarray],
+) -> Axes:
+    ax = axes(ax, title, label, "cumulated residuals, standardised")
+    style = {"color": "C0", "alpha": 0.2, "linewidth": 0, "label": "95% simultaneous band"}
+    ax.fill_between(x, *band, step="post", **style)
+    ax.axhline(0, color="C0", linewidth=1)
+    ax.step(x, path, where="post", color="black", label="observed")
+    ax.legend()
+    return ax
+
+
+def cdfs(ax: Axes, title: str, samples: dict[str, np.ndarray], label: str) -> Axes:
+    ax = axes(ax, title, label, "share at or below")
+    for name, sample in samples.items():
+        ranks = plotted_ranks(sample.size)
+        x = np.sort(sample)[ranks - 1]
+        ax.step(
+            np.r_[x[0], x], np.r_[0, ranks / sample.size], where="post", label=f" {literal(name)}"
+        )
+    ax.legend(loc="lower right")
+    return ax
+
+
+def scatter(ax: Axes, title: str, x: np.ndarray, y: np.ndarray, labels: Sequence[str]) -> Axes:
+    ax = axes(ax, title, *labels)
+    ax.plot(x, y, "o", color="black", markersize=4 if x.size < 200 else 2)
+    return ax
+
+
 def rootogram(
     ax: Axes, title: str, starts: np.ndarray, observed: np.ndarray, expected: np.ndarray
 ) -> Axes:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Bool
 
 from .._nulls.likelihood import Likelihood, TailsAt, Term, log_probabilities, tail_points, truncated
@@ -12,7 +13,7 @@ from .._nulls.linear import AbstractLinearNull, LinearFit, Member, Units
 from .._nulls.predictors import Derivatives
 from .._nulls.search import after_steps
 from .._numerics.elementary import Scalar, Vector, exp, stored
-from .._numerics.newton import Point, differenced
+from .._numerics.newton import DIFFERENCE, Point, differenced
 from .._numerics.random import Draws
 from ..laws._restricted import log_between_tails
 
@@ -84,6 +85,18 @@ def log_likelihood(null: AbstractLinearNull, units: Units, fit: LinearFit) -> Sc
     """Of the responses in their own units."""
     stretch = jnp.where(True if units.event is None else units.event, null.log_stretch(units.y), 0)
     return jnp.sum(_log_likelihoods(null, _likelihood(null, units), null.member(fit)) - stretch)
+
+
+def unit_scores(null: AbstractLinearNull, units: Units, fit: LinearFit) -> Vector:
+    """The slope of each unit's log likelihood in its predictor."""
+    parts, member = _likelihood(null, units), null.member(fit)
+    unit = null.natural_change(fit.common)
+
+    def at(step: Scalar) -> Vector:
+        return _log_likelihoods(null, parts, member._replace(change=unit * step))
+
+    up, down = lax.map(at, np.array([DIFFERENCE, -DIFFERENCE]))
+    return stored((up - down) / (2 * DIFFERENCE))
 
 
 def maximise_likelihood(

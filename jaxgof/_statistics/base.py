@@ -113,6 +113,9 @@ class Statistic(LeanModule):
     needs_a_variance: ClassVar[bool] = False
     # Whether a fully specified null enters only through its cdf.
     distribution_free: ClassVar[bool] = False
+
+    # Whether it needs each unit of a regression, and so more than its sorted residuals.
+    reads_units: ClassVar[bool] = False
     # Whether its law for multivariate normal rows depends on their correlations.
     reads_correlations: ClassVar[bool] = False
     # How its limit law is found, or why it has none. Override `limit` if that varies.
@@ -134,6 +137,10 @@ class Statistic(LeanModule):
     def parts(self) -> Sequence["Statistic"]:
         """The statistics that it is made of, each of which has a value without a simulation."""
         return (self,)
+
+    @property
+    def reported_tail(self) -> str | None:
+        return self.tail
 
     def bind(self, design: Design) -> Self:
         """This statistic with its defaults for order statistics. Raises if it does not apply."""
@@ -270,6 +277,19 @@ class AbstractFittedStatistic(Statistic):
 
     def refitted(self, estimator: str) -> Self:
         return dataclasses.replace(self, estimator=estimator)
+
+
+class AbstractOtherStatistic(Statistic):
+    """One that reads no order statistics, but only the forms for which it has a method."""
+
+    #: For a refusal: the nulls under which it applies.
+    needs: ClassVar[str]
+
+    def bind(self, design: Design) -> Self:
+        self.refuse(design, self.needs)
+
+    def __call__(self, sample: Sample) -> Scalar:
+        raise NotImplementedError
 
 
 class AbstractInvariantStatistic(Statistic):

@@ -18,10 +18,12 @@ from scipy import special
 from .._estimators.registry import estimator_for
 from .._exact_laws.laws import ExactLaw, of_scipy
 from .._nulls.base import Design
+from .._nulls.resampling.same_law import Groups
 from .._numerics.elementary import Scalar, Vector, equivalent_forms, largest, stored
 from .._numerics.log_sums import Factored, crossed_log_sum
 from .._order_statistics.ranks import Ranks
 from ..laws._standard import AbstractFactoredLaw
+from . import two_samples
 from .base import AbstractFittedStatistic
 from .empirical import Cells, Frequencies, Steps
 from .limit_kinds import (
@@ -151,6 +153,9 @@ class KolmogorovSmirnov(AbstractEdfStatistic):
     def of_cells(self, cells: Cells) -> Scalar:
         return largest(jnp.abs(cells.gaps))
 
+    def of_groups(self, groups: Groups) -> Scalar:
+        return two_samples.kolmogorov_smirnov(groups)
+
     @staticmethod
     def law_of_uniforms(count: int) -> ExactLaw:
         return of_scipy(scipy.stats.kstwo(count))
@@ -227,6 +232,9 @@ class CramerVonMises(AbstractEdfStatistic):
     def of_cells(self, cells: Cells) -> Scalar:
         return cells.n * jnp.sum(cells.weights * cells.gaps**2)
 
+    def of_groups(self, groups: Groups) -> Scalar:
+        return two_samples.cramer_von_mises(groups)
+
 
 class Watson(AbstractEdfStatistic):
     """Watson U²: the integrated squared gap about its mean."""
@@ -283,6 +291,9 @@ class AndersonDarling(AbstractEdfStatistic):
         beyond = jnp.where(jnp.abs(cells.gaps) > 1e-12, jnp.inf, 0.0)
         inside = terms / jnp.where(spread > 0, spread, 1.0)
         return cells.n * jnp.sum(jnp.where(spread > 0, inside, beyond))
+
+    def of_groups(self, groups: Groups) -> Scalar:
+        return two_samples.anderson_darling(groups)
 
     def of_counts(self, counts: Frequencies) -> Scalar:
         if counts.relative_weights is None:

@@ -9,6 +9,7 @@ import numpy as np
 from jax import lax
 
 from .. import laws
+from .._nulls.resampling.same_law import Groups
 from .._numerics.elementary import Scalar, Vector, log1p
 from .._order_statistics.ranks import Ranks
 from .edf import AbstractCompleteUniformStatistic
@@ -17,6 +18,7 @@ from .limit_kinds import FromCode, LimitKind
 from .multivariate import energy_distance
 from .rows import Rows
 from .sample import Sample
+from .two_samples import energy_between
 
 # The integral for a sample of one value z, whose cdf is u: the continuous ranked probability score.
 _OF_ONE_VALUE: dict[type, Callable[[Any, Vector, Vector], Vector]] = {
@@ -77,3 +79,6 @@ class Energy(AbstractCompleteUniformStatistic):
 
     def of_rows(self, rows: Rows) -> Scalar:
         return energy_distance(rows)
+
+    def of_groups(self, groups: Groups) -> Scalar:
+        return energy_between(groups)

@@ -9,6 +9,7 @@ A statistic that can read the form "steps" has a method `of_steps`, and so on.
 | counts | `Frequencies` | A table of counts |
 | transforms | `Transforms` | A regression whose units are counts or intervals |
 | rows | `Rows` | A multivariate sample |
+| groups, pairs, signs, scores | `Arranged` | Data under a null that resamples them |
 """
 
 from collections.abc import Callable
@@ -16,7 +17,9 @@ from typing import Any, Literal
 
 from .._numerics.elementary import Scalar
 
-Form = Literal["steps", "cells", "counts", "transforms", "rows"]
+Form = Literal[
+    "steps", "cells", "counts", "transforms", "rows", "groups", "pairs", "signs", "scores"
+]
 
 
 def reader_of(statistic: object, form: Form | None) -> Callable[[Any], Scalar] | None:

@@ -15,11 +15,10 @@ from .._numerics.sorting import sorted_finite
 from .._numerics.special import ndtri, scaled_normal_tail
 from .._order_statistics.moments import Window
 from ..laws import Normal
-from .base import Statistic, bounded_option
+from .base import AbstractOtherStatistic, bounded_option
 from .limit_kinds import LimitKind, NoLimit
 from .regression import royston_weights
 from .rows import Pairs, Rows
-from .sample import Sample
 
 
 def characteristic_distance(rows: Rows, beta: float) -> Scalar:
@@ -64,12 +63,8 @@ def energy_distance(rows: Rows) -> Scalar:
     )
 
 
-class AbstractMultivariateStatistic(Statistic):
-    def bind(self, design: Design) -> Self:
-        self.refuse(design, "the multivariate_normal null")
-
-    def __call__(self, sample: Sample) -> Scalar:
-        raise NotImplementedError
+class AbstractMultivariateStatistic(AbstractOtherStatistic):
+    needs: ClassVar[str] = "the multivariate_normal null"
 
 
 class HenzeZirkler(AbstractMultivariateStatistic):

@@ -10,6 +10,7 @@ from .._programs.user_code import name_of
 from .._types import JaxFunction, Option
 from . import (
     ageing,
+    association,
     battery,
     chi_square,
     counts,
@@ -19,6 +20,7 @@ from . import (
     extreme_value,
     laplace_transform,
     likelihood_ratio,
+    mean_function,
     moments,
     multivariate,
     normality,
@@ -27,6 +29,8 @@ from . import (
     robust,
     smooth,
     spacings,
+    stein_kernel,
+    two_samples,
     uniform_spacings,
     weighted_edf,
 )
@@ -148,6 +152,23 @@ GROUPS: dict[str, dict[str, type[Statistic]]] = {
         "log_spacings": uniform_spacings.LogSpacings,
         "power_spacings": uniform_spacings.PowerSpacings,
     },
+    "Two samples or more, and symmetry": {
+        "wilcoxon": two_samples.Wilcoxon,
+        "kruskal_wallis": two_samples.KruskalWallis,
+        "mean_difference": two_samples.MeanDifference,
+        "mmd": two_samples.MaximumMeanDiscrepancy,
+        "sign": two_samples.Sign,
+    },
+    "Independence": {
+        "spearman": association.Spearman,
+        "kendall": association.Kendall,
+        "distance_covariance": association.DistanceCovariance,
+    },
+    "A regression's mean": {
+        "stute": mean_function.Stute,
+        "hosmer_lemeshow": mean_function.HosmerLemeshow,
+    },
+    "A density without its constant": {"kernel_stein": stein_kernel.KernelStein},
     "Several at once": {"battery": battery.Battery},
 }
 STATISTICS = {name: kind for group in GROUPS.values() for name, kind in group.items()}

@@ -12,6 +12,7 @@ from jaxtyping import Array, Bool
 from .._estimators.base import Estimator
 from .._estimators.registry import ESTIMATORS, usual_estimator
 from .._nulls.base import Design, Fit, Null
+from .._nulls.predictors import UnitResiduals
 from .._numerics.elementary import Scalar, Vector, stored
 from .._numerics.modules import LeanModule
 from .._order_statistics.ranks import Ranks
@@ -128,6 +129,10 @@ class AbstractSample(abc.ABC):
 
     def ordered(self) -> "Sample":
         """The order statistics, for a built-in statistic that cannot read its `form`."""
+        raise NotImplementedError
+
+    def unit_residuals(self) -> UnitResiduals:
+        """Of a regression."""
         raise NotImplementedError
 
     def standard_law(self, estimator: Any = None) -> Law | None:

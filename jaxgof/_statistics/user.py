@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import inspect
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, ClassVar, Self
 
@@ -48,16 +49,22 @@ class UserStatistic(AbstractFittedStatistic):
     settings: tuple[tuple[str, Any], ...] = eqx.field(static=True, default=())
     tuning: Tuning | None = eqx.field(static=True, default=None)
 
+    #: How many samples the function gets, as in f(x, y).
+    samples: int = eqx.field(static=True, default=1)
+
     reads_any_sample: ClassVar[bool] = True
-    # How many arguments the function takes by position.
-    positional: ClassVar[int] = 1
+
+    @property
+    def positional(self) -> int:
+        """How many arguments the function takes by position."""
+        return self.samples
 
     @property
     def users_parts(self) -> Sequence[UsersPart]:
         return [self, *super().users_parts]
 
     @property
-    def reads_units(self) -> bool:
+    def reads_units(self) -> bool:  # type: ignore[override]
         """Whether it asks for what only a regression has."""
         return not {"covariates", "fitted"}.isdisjoint(self._wanted())
 
@@ -67,6 +74,22 @@ class UserStatistic(AbstractFittedStatistic):
     def keywords(self) -> list[str]:
         """The arguments that can be set or swept."""
         return keywords_after(self.function.call, self.positional)
+
+    def of_samples(self, count: int) -> Self:
+        try:
+            inspect.signature(self.function.call).bind_partial(*range(count))
+        except TypeError:
+            raise InputError(
+                f"There are {count} samples, so the statistic {self.name} must take that many "
+                "arguments, as f(x, y) or f(*samples) does."
+            ) from None
+        except ValueError:
+            # It has no signature to read.
+            pass
+        return self._with(samples=count)
+
+    def names(self, argument: str) -> bool:
+        return argument in self._wanted()
 
     def with_settings(self, settings: dict[str, Any], name: Any = None) -> Self:
         shown = ",".join(f"{key}={value}" for key, value in settings.items())
@@ -165,7 +188,11 @@ class UserStatistic(AbstractFittedStatistic):
         return marked(self.on_sample(sample, value))
 
     def value(self, z: Vector, law: laws.Law, arguments: dict[str, Any]) -> Scalar:
-        return unfused(lambda: self.checked(_precision_of(z), self.function.call, z, **arguments))
+        return unfused(lambda: self._called(z, arguments))
+
+    def _called(self, z: Any, arguments: dict[str, Any]) -> Scalar:
+        samples = z if self.samples > 1 else [z]
+        return self.checked(_precision_of(z), self.function.call, *samples, **arguments)
 
     def checked(self, dtype: Any, function: Any, /, *args: Any, **kwargs: Any) -> Scalar:
         with traceable(f"the statistic {self.name}"):
@@ -178,7 +205,7 @@ class UserStatistic(AbstractFittedStatistic):
 
     def own_code(self, z: Vector, t: Scalar, arguments: dict[str, Any]) -> Any:
         """A call of each of the user's functions. Only a process has a use for t."""
-        return self.checked(_precision_of(z), self.function.call, z, **arguments)
+        return self._called(z, arguments)
 
     def functions(self) -> list[Any]:
         return [self.function.call]

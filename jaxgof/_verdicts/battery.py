@@ -151,7 +151,10 @@ def battery(
     hardware.require_room_to_keep(len(members), 2 * reps)
     # Beyond this size the joint law has reached its limit, so a smaller sample can stand in.
     large = fitted.kind.null_law.reaches_its_limit and is_large(fitted.kind.design) and not given
-    bootstrap, replicates = _simulate(fitted, large, reps=reps, seed=seed, progress=progress)
+    count = fitted.arrangements(reps)
+    method = "exact" if count else "asymptotic" if large else "simulate"
+    reps = count - 1 if count else reps
+    bootstrap, replicates = _simulate(fitted, method, reps=reps, seed=seed, progress=progress)
     values, usable = np.hstack([fitted.compared, replicates]), replicates.shape[1]
     tails = [member.tail for member in members]
     pvalues = np.array(list(map(_pooled_pvalues, values, tails, bootstrap.ties)))
@@ -160,8 +163,8 @@ def battery(
     for index, label in enumerate(labels):
         found = PValues(
             pvalue=pvalues[index, :1],
-            se=standard_error(pvalues[index, :1], tails[index], usable),
-            method="asymptotic" if large else "simulate",
+            se=standard_error(pvalues[index, :1], tails[index], usable) * (not count),
+            method=method,
             notes=shared_notes + own_notes[index],
             replicates=first[index],
         )
@@ -170,15 +173,17 @@ def battery(
 
 
 def _simulate(
-    fitted: Fitted, large: bool, *, reps: int, seed: int, progress: bool | None
+    fitted: Fitted, method: str, *, reps: int, seed: int, progress: bool | None
 ) -> tuple[Bootstrap, np.ndarray]:
-    design = fitted.kind.design
+    design, large = fitted.kind.design, method == "asymptotic"
     smaller = design.stand_in(_STAND_IN_SIZE) if large else design
     stand_in = copy.copy(fitted)
     stand_in.kind = dataclasses.replace(fitted.kind, design=smaller)
     with Progress(reps * smaller.count, progress) as bar:
         bootstrap = Bootstrap(
-            stand_in, RunOptions(seed=seed, progress=bar, reps=reps, planned=reps)
+            stand_in,
+            RunOptions(seed=seed, progress=bar, reps=reps, planned=reps),
+            enumerates=method == "exact",
         )
         replicates = np.hstack(list(bootstrap.values(reps)))
     for member, row in zip(fitted.kind.statistics, replicates, strict=True):
@@ -201,6 +206,7 @@ def _combined(results: list[TestResult], pvalues: np.ndarray) -> BatteryResult:
     # The smallest p-value has its own simulation error, which the combination magnifies.
     magnification = np.sqrt(max(combined / smallest[0], 1))
     error = standard_error(np.array(combined), None, smallest.size - 1) * magnification
+    error *= results[0].method != "exact"
     return BatteryResult(
         tuple(results), float(smallest[0]), combined, float(error), tuple(dict.fromkeys(warnings))
     )

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._errors import NotApplicableError
 from .._kinds.bootstrap import FIRST_REPLICATES, null_values
+from .._kinds.resampled_plot import plot_cumulated
 from .._numerics.host import on_host
 from .._progress import announced
 from .._reports import plots
@@ -24,9 +25,13 @@ def probability_plot(evidence: Evidence, title: str, ax: plots.Axes) -> plots.Ax
 
 @announced("plotting")
 @on_host()
-def residual_plot(evidence: Evidence, title: str, ax: plots.Axes) -> plots.Axes:
+def residual_plot(evidence: Evidence, title: str, ax: plots.Axes, *, cumulated: bool) -> plots.Axes:
     if evidence.get("covariates") is None and evidence.get("offset") is None:
         raise NotApplicableError("A plot of residuals needs a result that kept its covariates.")
+    if cumulated:
+        by_likelihood = {"slopes": "ml"} if evidence.get("slopes") else {}
+        units = {name: each for name, each in evidence.items() if name != "statistic"}
+        return plot_cumulated(fitted_again(units | by_likelihood), title, ax)
     return plots.residuals(ax, title, fitted_again(evidence).residuals())
 
 

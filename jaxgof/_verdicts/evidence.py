@@ -47,18 +47,22 @@ def statistic_as_arguments(statistic: Any) -> Evidence:
         options["estimator"] = options["estimator"].function
     if "function" not in options:
         return {"statistic": options.pop("name"), "options": options}
-    function, settings, _ = (options.pop(key, None) for key in ("function", "settings", "tuning"))
+    own = "function", "settings", "tuning", "samples"
+    function, settings, *_ = (options.pop(key, None) for key in own)
     return {"statistic": function.call, "options": options | dict(settings)}
 
 
 def evidence_of(fitted: Fitted, index: int, replicates: np.ndarray | None) -> Evidence:
     """For one of its statistics, given the first of its `replicates` if there were any."""
     statistic, evidence = fitted.kind.statistics[index], dict(fitted.evidence)
-    if "x" in evidence:
+    if "x" in evidence and "null" not in evidence:
         null = fitted.given.null
         known = {name: x for name, x in null.known_values().items() if name in null.reported}
         evidence = null_as_arguments(null, known) | evidence
     if fitted.keeps_replicates:
+        if replicates is not None and statistic.reported_tail != statistic.tail:
+            # They were ranked by their size alone.
+            replicates = np.r_[replicates, -replicates]
         return evidence | {"replicates": replicates}
     return evidence | statistic_as_arguments(statistic)
 

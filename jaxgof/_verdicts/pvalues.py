@@ -12,11 +12,13 @@ from .._kinds.bootstrap import Bootstrap
 from .._kinds.refusals import no_law
 from .._notes import note
 from .._nulls.base import Design
+from .._simulation.run_options import RunOptions
 from .._statistics.base import Statistic
 from .._statistics.evaluation import Evaluation
 from .._statistics.ties import Ties
+from .._wording import argument
 
-LARGE_SAMPLE = 20_000
+LARGE_SAMPLE, _MOST_ARRANGEMENTS = 20_000, 10**10
 
 
 class PValues(NamedTuple):
@@ -128,3 +130,17 @@ def simulated(bootstrap: Bootstrap, fitted: Fitted, reps: int) -> PValues:
     pvalue = from_tails(statistic.tail, *(counts / total))
     se = standard_error(pvalue, statistic.tail, total - 1)
     return PValues(pvalue, se, "simulate", bootstrap.notes, bootstrap.first[0])
+
+
+def found_for(fitted: Fitted, method: str, run: RunOptions, reps: int) -> PValues:
+    """By the best way that `method` allows."""
+    if method in ("auto", "exact") and (count := fitted.arrangements(reps)):
+        # With the data's own, these are all the arrangements.
+        found = simulated(Bootstrap(fitted, run, enumerates=True), fitted, count - 1)
+        return found._replace(se=0 * found.se, method="exact")
+    if method == "exact" and (count := fitted.arrangements(_MOST_ARRANGEMENTS)):
+        raise NotApplicableError(
+            f"An exact p-value needs all {count:,} arrangements of the data. Give "
+            f"{argument('reps', count)}."
+        )
+    return computed(fitted, method) or simulated(Bootstrap(fitted, run), fitted, reps)

@@ -19,7 +19,7 @@ from .evidence import evidence_of
 from .pvalues import PValues
 from .released import migrated
 
-MAIN_PLOTS = ("probability", "rootogram", "residuals")
+MAIN_PLOTS = ("probability", "rootogram", "residuals", "cumulated")
 PLOTS = (*MAIN_PLOTS, "null")
 _MOST_PRINTED = 6
 _SLOPES = {"least_squares": "least squares", "ml": "maximum likelihood"}
@@ -141,7 +141,9 @@ class TestResult:
 
         "probability" shows the sample against the fitted law's quantiles, in a band that holds
         all the points 95% of the time under the null; for counts it is a hanging rootogram.
-        "residuals" shows a regression's against its fitted values.
+        Under a null that resamples, it shows the samples beside each other.
+        "residuals" shows a regression's against its fitted values, and "cumulated" their running
+        sum in its band.
         "null" shows the statistic's null law. For many samples it shows how far the p-values are
         from uniform.
         """
@@ -159,8 +161,8 @@ class TestResult:
     def _plot(self, kind: str, title: str, ax: plots.Axes) -> plots.Axes:
         if (evidence := self._evidence) is None:
             raise InputError("A pooled test has no plot. Test a sample on its own to plot it.")
-        if kind == "residuals":
-            return residual_plot(evidence, title, ax)
+        if kind in ("residuals", "cumulated"):
+            return residual_plot(evidence, title, ax, cumulated=kind == "cumulated")
         if kind != "null" and ("x" in evidence or "points" in evidence):
             return probability_plot(evidence, title, ax)
         bars = null_bars(evidence, self.method == "asymptotic")
@@ -229,7 +231,7 @@ def describe(
         warnings=tuple(dict.fromkeys(found.notes + null.at_its_cap(seen.params))),
         name=name,
         null=null.name,
-        tail=str(statistic.tail),
+        tail=str(statistic.reported_tail),
         censored=fitted.censored,
         fitted=null.free,
         estimator=fitted.estimator(index) if null.free else None,

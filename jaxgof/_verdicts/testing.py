@@ -6,7 +6,6 @@ from numpy.typing import ArrayLike
 from .. import _arguments as arguments
 from .._errors import one_of
 from .._kinds import registry as kinds
-from .._kinds.bootstrap import Bootstrap
 from .._kinds.setting import Setting
 from .._nulls.registry import NullLike
 from .._numerics.host import on_host
@@ -15,7 +14,7 @@ from .._sampling.observations import Data
 from .._simulation.run_options import RunOptions
 from .._statistics.registry import StatisticLike
 from .._types import Columns, Known, NanPolicy, Precision, PValueMethod, Seed, Slopes, Tail, Unseen
-from .pvalues import computed, simulated
+from .pvalues import found_for
 from .results import TestResult, assemble, describe
 
 
@@ -47,6 +46,7 @@ def test(
     Args:
         x: The observed values, in any order; or `Observations`, which say how they were censored.
             Under "multivariate_normal" it has a row for each unit, and under a `model` any form.
+            Under "same_law" and "independence" it is the samples, as in `(x, y)`.
         null: A name such as "weibull" or "poisson", a family of SciPy's, a `model`, or a law,
             which is a fully specified null.
         statistic: A name such as "ad", your own function, or the result of `statistic`.
@@ -96,7 +96,7 @@ def test(
             seed=seed, dtype=precision, progress=bar, reps=reps, planned=reps * len(parts)
         )
         for part in parts:
-            found = computed(part, method) or simulated(Bootstrap(part, run), part, reps)
+            found = found_for(part, method, run, reps)
             result = describe(
                 part, 0, name, found, reps=reps, seed=seed, is_alone=not samples.shape
             )
