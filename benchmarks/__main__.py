@@ -13,6 +13,7 @@ BENCHMARKS = {
     ),
     **dict.fromkeys(["pearson3", "counts", "regression"], "testing"),
     **dict.fromkeys(["nested_cost", "routes", "users_pairs"], "routes"),
+    "first_permutations": "resampling",
     **dict.fromkeys(["first_answer", "first_efficiency"], "first_calls"),
     **dict.fromkeys(["profile", "kinds", "memory", "large_inputs"], "scale"),
     **dict.fromkeys(
@@ -24,6 +25,7 @@ STUDIES = {"gpu": "gpu", "sizes": "sizes", "censored_sizes": "censored_sizes"}
 STUDIES |= {"every_first_call": "every_null", "fused": "power", "gpu_bounds": "gpu_bounds"}
 STUDIES |= dict.fromkeys(["family_sizes", "count_sizes"], "family_sizes")
 STUDIES |= dict.fromkeys(["limit_laws", "fixed_alternatives"], "limits")
+STUDIES |= dict.fromkeys(["permutations", "resampling_sizes"], "resampling")
 STUDIES |= {"compound_sizes": "compound_sizes"}
 STUDIES |= dict.fromkeys(["product_sizes", "product_coverage", "life_tests"], "product")
 STUDIES |= dict.fromkeys(["field_sizes", "fleets", "coverage"], "field_studies")

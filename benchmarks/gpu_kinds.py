@@ -9,6 +9,7 @@ import numpy as np
 
 import jaxgof as gof
 from jaxgof._nulls.base import Design
+from jaxgof._nulls.resampling.base import AbstractResamplingNull
 from jaxgof._statistics.registry import STATISTICS
 
 from . import written
@@ -82,6 +83,24 @@ KINDS = {
     "autoregression": Kind(
         _AUTOREGRESSION, written.box_pierce, 100, 2**16, None, _white_noise, {"phi": 0, "sigma": 1}
     ),
+    "two samples": Kind(
+        "same_law", ["ad", "mmd"], 30, 2**14, None, "normal and normal(0.5, 1)", None
+    ),
+    "independence": Kind(
+        "independence",
+        ["kendall", "distance_covariance"],
+        30,
+        2**14,
+        None,
+        "multivariate_normal(correlation=0.3)",
+    ),
+    "symmetry": Kind("symmetry", "wilcoxon", 30, 2**15, None, "normal(0.3, 1)"),
+    "a line's mean": Kind(
+        "linear_mean", "stute", 50, 2**15, {"covariates": np.arange(50.0)}, "t(5)"
+    ),
+    "unnormalised": Kind(
+        gof.unnormalised(lambda x: -x * x / 2), "kernel_stein", 50, 2**14, None, "laplace"
+    ),
 }
 
 
@@ -94,6 +113,9 @@ def powers(kind: Kind, devices: Sequence[jax.Device], seed: int) -> np.ndarray:
 
 
 def _critical_values(kind: Kind, devices: Sequence[jax.Device]) -> np.ndarray:
+    if isinstance(gof.null(kind.null), AbstractResamplingNull):
+        # It has none but those of each sample.
+        return np.zeros(1)
     options = {"at": kind.at, "reps": 400, "devices": devices} | (kind.options or {})
     points = gof.critical_values(kind.null, kind.statistics, kind.n, [0.2, 0.6], **options)
     return np.array([points["lower"], points["upper"]], float)

@@ -34,7 +34,7 @@ def _complete(study: dict[str, Any], *required: str) -> dict[str, Any]:
 
 def run_power(options: Namespace) -> None:
     study = read_study(options.study) if options.study else {}
-    study |= given(options, *_STUDY, "alternatives", "null_reps", "bootstrap")
+    study |= given(options, *_STUDY, "alternatives", "null_reps", "bootstrap", "ratio")
     _show(gof.power(**_complete(study, "null", "statistics", "alternatives", "n")), options)
 
 

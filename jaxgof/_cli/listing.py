@@ -9,8 +9,10 @@ from .._kinds import registry as kinds
 from .._kinds.setting import Setting
 from .._nulls.base import AbstractNull, Design, Null
 from .._nulls.counts import CountNull
-from .._nulls.registry import COUNT_NULLS, MULTIVARIATE, NULLS, any_null
+from .._nulls.registry import COUNT_NULLS, MULTIVARIATE, NULLS, RESAMPLING_NULLS, any_null
+from .._nulls.resampling.base import AbstractResamplingNull
 from .._numerics.host import on_host
+from .._statistics.forms import reader_of
 from .._statistics.registry import GROUPS, STATISTICS, as_statistic
 from .._theory.count_families import COUNT_FAMILIES
 from .._theory.families import FAMILIES
@@ -48,6 +50,7 @@ def _null_sections() -> list[str]:
         *sections,
         _section("Nulls for counts", COUNT_NULLS),
         _section("Nulls for several columns", [MULTIVARIATE]),
+        _section("Nulls that resample the data", RESAMPLING_NULLS),
         other,
         _z_section(),
     ]
@@ -67,6 +70,8 @@ def _z_section() -> str:
 
 
 def _applies(name: str, null: AbstractNull) -> bool:
+    if isinstance(null, AbstractResamplingNull):
+        return name in (*null.usual, "battery") or bool(reader_of(as_statistic(name), null.form))
     try:
         setting = Setting(dimension=2 if null.name == MULTIVARIATE else None)
         return bool(kinds.planned(null, _SIZE, setting, [as_statistic(name)]))
@@ -89,7 +94,7 @@ def listing(null: AbstractNull | None) -> str:
     if null is None:
         sections = _null_sections()
     else:
-        fits = ", ".join(null.free) or "nothing"
+        fits = ", ".join(null.free) or ("a line" if null.name == "linear_mean" else "nothing")
         sections = [f"The {null} null fits: {fits}. Your own function's z is {null.z_formula}."]
     if null is None or null.free:
         sections.append(

@@ -159,8 +159,8 @@ def _output_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot-kind",
         metavar="KIND",
-        help="test: probability, rootogram, residuals, null; estimate: return_level, quantiles; "
-        "power: curves, heatmap, size_power, discrepancy",
+        help="test: probability, rootogram, residuals, cumulated, null; estimate: return_level, "
+        "quantiles; power: curves, heatmap, size_power, discrepancy",
     )
     group = parser.add_mutually_exclusive_group()
     group.add_argument("--format", choices=FORMATS, help="default text")
@@ -175,13 +175,13 @@ def _reading_flags(parser: argparse.ArgumentParser) -> None:
     flag(
         "--column",
         action=_Column,
-        help="a name, a number from 1, or * for every number; repeat under multivariate_normal",
+        help="a name, a number from 1, or * for every number; repeat for several",
     )
     flag(
         "--group",
         action="append",
         metavar="COLUMN",
-        help="test each group; repeat for several factors",
+        help="test each group, or compare them under same_law; repeat for several factors",
     )
     flag("--censored-column", metavar="COLUMN", help="a status column, or none")
     flag("--censored-value", metavar="STATUS", help="the status that means censored")
@@ -250,7 +250,7 @@ def _study_flags(parser: argparse.ArgumentParser) -> None:
         help="a fixed end, a law of censoring times, or the withdrawals R1,R2,...",
     )
     parser.add_argument("--resolution", type=float, help="the unit to which samples are rounded")
-    parser.add_argument("--dimension", type=number, help="the columns, under multivariate_normal")
+    parser.add_argument("--dimension", type=number, help="the columns, where samples are rows")
     _null_flags(parser)
     scale = parser.add_argument_group("scale")
     scale.add_argument(
@@ -345,6 +345,9 @@ def build_parser() -> argparse.ArgumentParser:
     power.add_argument("study", nargs="?", help="a TOML file of the study; flags override it")
     _study_flags(power)
     _many(power, "--alternative", "--alternatives", dest="alternatives", metavar="LAW")
+    power.add_argument(
+        "--ratio", type=number, help="under same_law, the later samples' size over n"
+    )
     power.add_argument("--null-reps", type=number, help="samples for the critical values")
     power.add_argument(
         "--bootstrap",

@@ -11,6 +11,7 @@ from .._errors import InputError
 from .._notes import note, prefixed
 from .._nulls.registry import MULTIVARIATE
 from .._reports.formats import one_line, strict_json
+from .comparison import COMPARING_NULLS, Compared, compared
 from .output import given, print_notes, print_table, save
 from .parser import warn_of_repeat
 
@@ -26,13 +27,13 @@ _SHARED = ("resolution", "reps", "seed")
 _ONE_TEST = ("tail", "method", "dtype")
 
 
-def _judge(sample: gof.FileSample, options: Namespace) -> Any:
+def _judge(sample: Any, options: Namespace) -> Any:
     settings = given(options, *_SHARED, "censored")
     statistics = [name for name in options.statistics or [] if name != "battery"]
     single = len(options.null) == len(statistics) == 1
     if not single and (unused := given(options, *_ONE_TEST)):
         raise InputError(f"--{next(iter(unused))} needs one --null and one --statistic.")
-    if sample.trials is not None and (len(options.null) > 1 or options.known):
+    if getattr(sample, "trials", None) is not None and (len(options.null) > 1 or options.known):
         raise InputError("--trials-column goes with --null binomial alone, and no --known.")
     if len(options.null) > 1:
         if options.known or options.slopes or len(statistics) > 1:
@@ -132,10 +133,27 @@ def _column(options: Namespace) -> Any:
     return options.column
 
 
+def _compare(found: Compared, options: Namespace) -> None:
+    result = _judge(found.data, options)
+    result = dataclasses.replace(result, warnings=(*found.warnings, *result.warnings))
+    if options.format in (None, "text"):
+        print(f"{found.title}.\n{result}")
+    elif options.format == "json":
+        print(strict_json(result.to_dict() | {"samples": found.title}))
+    else:
+        print_table(result.to_table(), options)
+    save(result.to_table(), {"": result}, options)
+
+
 def run_test(options: Namespace) -> None:
     if options.censored and options.censored_column not in (None, "none"):
         raise InputError("Give --censored or --censored-column, not both.")
-    reading, column = given(options, *_READING), _column(options)
+    reading = given(options, *_READING)
+    null = options.null[0].strip().lower() if options.command == "test" else None
+    if null in COMPARING_NULLS and (found := compared(null, options, reading)):
+        _compare(found, options)
+        return
+    column = _column(options)
     if options.group:
         samples = gof.read_groups(options.file, options.group, column, **reading)
     else:

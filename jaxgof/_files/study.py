@@ -10,7 +10,7 @@ from .source import decode, read_bytes
 _KEYS = (
     *("null", "statistics", "alternatives", "n", "alpha", "reps", "null_reps", "seed"),
     *("known", "censored", "censoring", "resolution", "dimension", "tail", "method", "dtype"),
-    "bootstrap",
+    *("bootstrap", "ratio"),
 )
 
 

@@ -1,6 +1,7 @@
 """What kinds share whose units are not single numbers from one law: rows, responses, a model."""
 
 import abc
+import dataclasses
 from typing import ClassVar
 
 import jax
@@ -21,7 +22,11 @@ from .refusals import does_not_apply, undefined
 _FEWEST_TO_COMPARE, _REPLICATES_TO_PROBE = 19, 10_000
 
 
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class AbstractCompoundKind(Kind):
+    #: The caller's, unless it is a study's kind. A null that resamples needs them.
+    data: PyTree = None
+
     #: What to use in place of a statistic that does not apply.
     remedy: ClassVar[str]
 

@@ -1,6 +1,7 @@
 """Any data, under a user's own `simulate` and `fit`."""
 
 import dataclasses
+import math
 import numbers
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -13,8 +14,8 @@ from jaxtyping import PyTree
 from .. import _arguments as arguments
 from .._columns import as_cells, as_floats, check_pairing, index_of
 from .._errors import InputError
-from .._nulls.base import AbstractNull
-from .._nulls.model import Model
+from .._nulls.base import AbstractNull, Design
+from .._nulls.model import DATA, Model
 from .._programs.frozen import Frozen, Like, like, shapes_in_words
 from .._simulation.sampler import of_replicates
 from .._statistics.base import Statistic
@@ -23,6 +24,7 @@ from ..laws._samples import KeyedLaw, is_keyed
 from .base import NullLaw, Samples, Untestable
 from .compound import AbstractCompoundFit, AbstractCompoundKind
 from .model_sampler import ModelSampler
+from .refusals import needs_data
 from .setting import Setting
 
 _PILOT = np.arange(64)
@@ -41,22 +43,26 @@ class Simulated(AbstractCompoundKind):
 
     @classmethod
     def of_size(cls, n: int, null: Any, setting: Setting) -> Self:
+        if setting.alternatives is None and null.resamples:
+            raise needs_data(null)
         if setting.alternatives is None:
-            return super().of_size(n, null.started_at(setting.at or {}, n), setting)
+            return cls(design=Design(null.started_at(setting.at or {}, n), n), setting=setting)
         first = _first_alternative(setting)
-        return super().of_size(n, null.fitted_to(first.of_size(n).result), setting)
+        return cls(design=Design(null.fitted_to(first.of_size(n).result), n), setting=setting)
 
     @classmethod
     def fitted(
-        cls, x: Any, null: Model, setting: Setting, statistics: Sequence[Statistic]
+        cls, x: Any, null: Any, setting: Setting, statistics: Sequence[Statistic]
     ) -> Samples:
         data = _as_arrays(x)
         null = null.fitted_to(like(data))
         n = _size_of(data, null, setting.n)
         data = _in_the_dtypes(null.simulator(null.parameters_like, n).result, data)
         # The parameters' dtypes may follow the data's.
-        kind = super().of_size(n, null.fitted_to(like(data)), setting)
-        return Samples([ModelFit(kind.reading(statistics), data)], [])
+        kind = cls(design=Design(null.fitted_to(like(data)), n), setting=setting)
+        return Samples(
+            [ModelFit(dataclasses.replace(kind, data=data).reading(statistics), data)], []
+        )
 
     def as_law(self, law: Any) -> KeyedLaw:
         return _as_alternative(law)
@@ -67,13 +73,18 @@ class Simulated(AbstractCompoundKind):
 
     @property
     def width(self) -> int:
-        return self.null_sampler({}).width
+        return sum(
+            math.prod(x.shape)
+            for x in jax.tree.leaves(self.null.functions(self.design.n).simulate.result)
+        )
 
     @property
     def null_law(self) -> NullLaw:
         are_numbers = all(each.shape == () and each.dtype == float for each in self.null.layout)
         data = jax.tree.leaves(self.null.functions(self.design.n).simulate.result)
         has_ties = all(leaf.dtype.kind in "biu" for leaf in data)
+        if self.null.resamples:
+            return NullLaw(has_ties=True)
         return NullLaw(self.null.free if are_numbers else None, has_ties=has_ties)
 
     @property
@@ -91,7 +102,12 @@ class Simulated(AbstractCompoundKind):
             self.null.functions(self.design.n),
             self.knots | swept_values(self.statistics),
         )
-        return ModelSampler(constants, self.design.n, functions, self.null.reported, source, at)
+        names, resamples = self.null.reported, self.null.resamples
+        if resamples and source is None:
+            if self.data is None:
+                raise needs_data(self.null)
+            at = at | {DATA: self.data}
+        return ModelSampler(constants, self.design.n, functions, names, source, at, resamples)
 
     def sampler(self, law: KeyedLaw) -> ModelSampler:
         n = self.design.n

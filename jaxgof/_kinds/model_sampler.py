@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, PyTree
 
 from .._estimators.user import UserEstimator
 from .._nulls.base import Parameters
-from .._nulls.model import Functions
+from .._nulls.model import DATA, Functions
 from .._numerics.elementary import Scalar
 from .._numerics.random import Draws
 from .._order_statistics.recorded import Recorded
@@ -26,13 +26,13 @@ class ModelSample(AbstractSample):
         super().__init__(sampler.constants, units=sampler.n)
         found = in_tiles(lambda: sampler.functions.fit(data), sampler.n)
         self._parameters = {name: found[name] for name in sampler.names}
-        self._data = data
+        self.data = data
 
     def parameters(self, estimator: Any = None) -> Parameters:
         return self._parameters
 
     def shown(self, estimator: Any, censored_too: bool) -> tuple[PyTree, Recorded]:
-        return self._data, Recorded.of_units(self._data, self.units_to_tile)
+        return self.data, Recorded.of_units(self.data, self.units_to_tile)
 
     def is_untestable(self) -> Bool[Array, ""]:
         finite = [jnp.isfinite(value).all() for value in self._parameters.values()]
@@ -53,6 +53,9 @@ class ModelSampler(Sampler):
     source: Frozen | None = eqx.field(static=True)
     parameters: Parameters
 
+    #: Whether the data of a bootstrap are among its `parameters`.
+    resamples: bool = eqx.field(static=True, default=False)
+
     @property
     def stride(self) -> int:
         return 1
@@ -72,4 +75,5 @@ class ModelSampler(Sampler):
         return ModelSample(self, data)
 
     def at_fit(self, sample: ModelSample, estimator: UserEstimator | None) -> "ModelSampler":
-        return dataclasses.replace(self, source=None, parameters=sample.parameters())
+        data = {DATA: sample.data} if self.resamples else {}
+        return dataclasses.replace(self, source=None, parameters=sample.parameters() | data)

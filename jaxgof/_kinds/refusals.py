@@ -1,6 +1,7 @@
 """The errors that every kind raises. A `subject` says what the caller asked for."""
 
 from .._errors import InputError, NotApplicableError
+from .._nulls.base import AbstractNull
 from .._statistics.base import Statistic, why_undefined
 from .._statistics.fit_summaries import Estimates
 from .._statistics.users_code import users_statistics
@@ -31,4 +32,11 @@ def undefined(statistic: Statistic, advice: str) -> InputError:
     return InputError(
         f"The statistic {statistic.name} is undefined (NaN) for this sample. "
         f"{advice}{why_undefined(statistic)}"
+    )
+
+
+def needs_data(null: AbstractNull) -> NotApplicableError:
+    return NotApplicableError(
+        f"The {null} null names no law, but resamples the data. So each sample has critical values "
+        "of its own. Use `test` on data, or `power` or `simulate` with an alternative."
     )

@@ -87,17 +87,20 @@ def kind_of(null: AbstractNull, setting: Setting) -> type[Kind]:
     return kind
 
 
-def _for_statistics(setting: Setting, statistics: Sequence[Statistic]) -> Setting:
+def _for_statistics(
+    null: AbstractNull, setting: Setting, statistics: Sequence[Statistic]
+) -> Setting:
     """Least squares leaves only sorted residuals, which a function of the units cannot use."""
     reads_units = any(each.reads_units for each in parts_of(statistics))
-    if setting.slopes is None and setting.covariates is not None and reads_units:
+    has_a_choice = setting.slopes is None and not isinstance(null, AbstractCompoundNull)
+    if has_a_choice and setting.covariates is not None and reads_units:
         return dataclasses.replace(setting, slopes="ml")
     return setting
 
 
 def planned(null: AbstractNull, n: int, setting: Setting, statistics: Sequence[Statistic]) -> Kind:
     """For samples that are yet to be simulated."""
-    setting = _for_statistics(setting, statistics)
+    setting = _for_statistics(null, setting, statistics)
     return kind_of(null, setting).of_size(n, null, setting).reading(statistics)
 
 
@@ -149,7 +152,7 @@ def _as_observed(
         observed = dataclasses.replace(
             setting, has_incomplete_rows=is_beyond_a_table or is_incomplete(x)
         )
-        return x, _for_statistics(observed, statistics), file_notes(x) or []
+        return x, _for_statistics(null, observed, statistics), file_notes(x) or []
     if isinstance(null, CountNull | AbstractCompoundNull):
         return x, setting, file_notes(x) or []
     low, high = map(float, null.support())

@@ -21,25 +21,21 @@ from .._statistics.forms import reader_of
 from .._statistics.registry import as_statistic
 from .._statistics.user import UserStatistic
 from .._statistics.users_code import any_users_code, swept_values
-from .._wording import argument
 from .base import NullLaw, Samples, Simulation, Untestable
 from .compound import AbstractCompoundFit, AbstractCompoundKind
-from .resampled_data import checked_samples, require_exact
+from .refusals import needs_data
+from .resampled_data import by_name, checked_samples, require_exact
 from .resampled_laws import LawOfSamples
 from .resampled_plot import plot_cumulated, plot_samples
 from .resampled_sampler import AbstractResampler, FromAlternative, Rearranged, Resample
 from .setting import Setting
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
 class Resampled(AbstractCompoundKind):
     """Its n is the size of the first sample."""
 
-    #: The data, unless it is a study's.
-    arrays: Arrays | None = None
-
     takes: ClassVar[set[str]] = {"covariates", "offset", "dimension", "ratio"}
-    needs: ClassVar[str] = "It needs exact values, and takes ties as they are."
+    needs: ClassVar[str] = "It takes one set of exact values, as they are."
     untestable: ClassVar[Untestable] = Untestable("were constant, or not finite")
 
     @classmethod
@@ -50,7 +46,7 @@ class Resampled(AbstractCompoundKind):
     def of_size(cls, n: int, null: Any, setting: Setting) -> Self:
         _refuse_unused_options(null, setting)
         if setting.alternatives is None:
-            raise _no_law_of_its_own(null)
+            raise needs_data(null)
         if isinstance(null, LinearMean):
             null = _on_covariates(
                 null, *planned_rows(n, setting.covariates, setting.offset, None)[:2]
@@ -74,11 +70,15 @@ class Resampled(AbstractCompoundKind):
             notes, evidence = rows.notes, rows.as_evidence()
         null, arrays, omitted = checked_samples(x, null, setting.nan_policy)
         notes = notes + omitted + null.check(arrays)
-        kind = cls(design=Design(null, null.sizes[0]), setting=setting, arrays=arrays)
+        kind = cls(design=Design(null, null.sizes[0]), setting=setting, data=arrays)
         fitted = ResampledFit(kind.reading(statistics), arrays)
+        named = dict(zip(by_name(x, null), arrays, strict=True))
+        fitted.names = list(named)
         if null.form != "scores":
             own = {"null": null.name, "known": null.known_values()}
-            fitted.evidence = own | (evidence or {"x": arrays if arrays[1:] else arrays[0]})
+            fitted.evidence = own | (
+                evidence or {"x": list(named.items()) if arrays[1:] else arrays[0]}
+            )
         return Samples([fitted], notes)
 
     @property
@@ -139,28 +139,21 @@ class Resampled(AbstractCompoundKind):
         return FromAlternative(self.null, self.constants, *law.sources(self.design.n))
 
     def null_sampler(self, at: dict[str, float], *, beside_others: bool = False) -> Rearranged:
-        if self.arrays is None:
-            raise _no_law_of_its_own(self.null)
-        return Rearranged(self.null, self.constants, self.arrays, {})
+        if self.data is None:
+            raise needs_data(self.null)
+        return Rearranged(self.null, self.constants, self.data, {})
 
     def example_sampler(self) -> AbstractResampler:
-        if self.arrays is not None:
+        if self.data is not None:
             return self.null_sampler({})
         laws = arguments.labelled("alternatives", self.setting.alternatives, self.as_law)
         return self.sampler(next(iter(laws.values())))
 
 
-def _no_law_of_its_own(null: AbstractNull) -> NotApplicableError:
-    return NotApplicableError(
-        f"The {null} null names no law, so each sample has critical values of its own. Use `test` "
-        "on data, or `power` or `simulate` with an alternative."
-    )
-
-
 def _refuse_unused_options(null: AbstractResamplingNull, setting: Setting) -> None:
     given, is_regression = setting.given(), isinstance(null, LinearMean)
     if is_regression and setting.covariates is None:
-        raise InputError(f"The {null} null needs {argument('covariates')}.")
+        raise InputError(f"The {null} null needs covariates, and there are none.")
     unused = {"dimension"} if is_regression else {"covariates", "offset"}
     for name in given.keys() & (unused | ({"ratio"} if null.is_paired else set())):
         raise NotApplicableError(f"{given[name]} cannot go with the {null} null.")
@@ -178,6 +171,7 @@ def _on_covariates(
 
 class ResampledFit(AbstractCompoundFit):
     kind: Resampled
+    names: list[str]
 
     keeps_replicates: ClassVar[bool] = True
 
@@ -224,7 +218,7 @@ class ResampledFit(AbstractCompoundFit):
     def plot(self, title: str, ax: plots.Axes) -> plots.Axes:
         if isinstance(self.kind.null, LinearMean):
             return plot_cumulated(self, title, ax)
-        return plot_samples(ax, title, self.kind.null, self.data.arrays)
+        return plot_samples(ax, title, self.kind.null, self.data.arrays, self.names)
 
     def residuals(self) -> plots.Residuals:
         def found(sampler: Rearranged, data: Resample) -> Any:

@@ -25,6 +25,8 @@ def require_exact(sample: Any, null: AbstractResamplingNull) -> None:
 
 def _values(sample: Any, null: AbstractResamplingNull, what: str) -> np.ndarray:
     require_exact(sample, null)
+    if file_notes(sample) is not None and (sample.covariates or sample.offset is not None):
+        raise NotApplicableError(f"Covariates and offsets cannot go with the {null} null.")
     if (rows := as_observations(sample)) is not None:
         values = np.repeat(rows.values, 1 if rows.counts is None else rows.counts.astype(int))
     elif (columns := named_columns(sample)) is not None:
@@ -33,23 +35,31 @@ def _values(sample: Any, null: AbstractResamplingNull, what: str) -> np.ndarray:
         check_rows_agree(sample)
         values = as_floats(sample, what, flags=True)
     if not values.size:
-        raise InputError(f"Too few values: {what.lower()} is empty.")
+        raise InputError(f"{what} is empty.")
     if np.isinf(values).any():
         raise InputError(f"{what} has {np.isinf(values).sum()} infinite value(s). Correct them.")
     return values[:, 0] if values.shape[1:] == (1,) else values
 
 
-def _by_name(x: Any, null: AbstractResamplingNull) -> dict[str, Any]:
+def by_name(x: Any, null: AbstractResamplingNull) -> dict[str, Any]:
+    """The samples under their own names, or else their numbers."""
     if null.samples[1] == 1:
         if isinstance(x, tuple) and x and not isinstance(x[0], numbers.Number):
             raise InputError(f"The {null} null needs {null.data_in_words}. Give rows as an array.")
-        return {"The sample": x}
+        return {"the sample": x}
     named = list(x.items()) if isinstance(x, Mapping) else named_columns(x)
     if named is None and isinstance(x, tuple | list) and not any(map(np.isscalar, x)):
-        return {f"Sample {k + 1}": sample for k, sample in enumerate(x)}
+        return {f"sample {k + 1}": sample for k, sample in enumerate(x)}
     if named is None:
         raise InputError(f"The {null} null needs {null.data_in_words}, and not one array.")
-    return {f"Sample {name!r}": sample for name, sample in named}
+    if len(samples := {str(name): sample for name, sample in named}) < len(named):
+        raise InputError("Two samples have one name. Rename one of them.")
+    return samples
+
+
+def _subject(name: str) -> str:
+    is_ours = name == "the sample" or name.startswith("sample ")
+    return name[0].upper() + name[1:] if is_ours else f"The sample {name!r}"
 
 
 def checked_samples(
@@ -57,13 +67,15 @@ def checked_samples(
 ) -> tuple[AbstractResamplingNull, Arrays, list[str]]:
     """The null for their shapes, the samples without any missing values, and notes."""
     one_of("nan_policy", nan_policy, ("raise", "omit"))
-    samples = _by_name(x, null)
+    samples = {_subject(name): sample for name, sample in by_name(x, null).items()}
     arrays = [_values(sample, null, what) for what, sample in samples.items()]
     shaped = null.for_samples(tuple(array.shape for array in arrays))
     notes = [each for sample in samples.values() for each in file_notes(sample) or []]
     gaps = [np.isnan(array).reshape(len(array), -1).any(axis=1) for array in arrays]
     if null.is_paired:
-        check_pairing({what.lower(): index_of(sample) for what, sample in samples.items()})
+        check_pairing(
+            {what[0].lower() + what[1:]: index_of(sample) for what, sample in samples.items()}
+        )
     if not any(gap.any() for gap in gaps):
         return shaped, tuple(arrays), notes
     for what, gap in zip(samples, gaps, strict=True):
@@ -76,7 +88,7 @@ def checked_samples(
         gaps = [np.any(gaps, axis=0)] * len(gaps)
     for what, gap in zip(samples, gaps, strict=True):
         if gap.all():
-            raise InputError(f"Too few values: {what.lower()} has none that is complete.")
+            raise InputError(f"{what} is empty, once its missing values are omitted.")
     kept = tuple(array[~gap] for array, gap in zip(arrays, gaps, strict=True))
     fewer = null.for_samples(tuple(array.shape for array in kept))
     omitted = note("omitted_incomplete_rows", omitted=shaped.units - fewer.units, rows=shaped.units)

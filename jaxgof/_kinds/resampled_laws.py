@@ -36,7 +36,9 @@ class LawOfSamples(SampleLaw):
                     f"{setting.given()[name]} cannot go with a function, which sets its own shapes."
                 )
             return cls((KeyedLaw(law),), None, 1.0, are_pairs)
-        if isinstance(law, tuple) and null.samples[0] > 1:
+        if isinstance(law, str) and " and " in law:
+            law = tuple(law.split(" and "))
+        if isinstance(law, tuple | list) and null.samples[0] > 1:
             laws = tuple(_one_law(each, dimension) for each in law)
             return cls(laws, dimension, setting.ratio or 1.0, False)
         if null.samples[0] == 1:

@@ -23,20 +23,20 @@ def _first_axis(rows: np.ndarray, pooled: np.ndarray) -> np.ndarray:
 
 
 def plot_samples(
-    ax: plots.Axes, title: str, null: AbstractResamplingNull, arrays: Arrays
+    ax: plots.Axes, title: str, null: AbstractResamplingNull, arrays: Arrays, names: list[str]
 ) -> plots.Axes:
     what = "first principal component" if arrays[0].ndim > 1 else "value"
     if null.form == "pairs":
         labels = [
-            f"{word} sample" + " (first principal component)" * (x.ndim > 1)
-            for word, x in zip(("first", "second"), arrays, strict=True)
+            name + " (first principal component)" * (x.ndim > 1)
+            for name, x in zip(names, arrays, strict=True)
         ]
         x, y = (_first_axis(each, each) for each in arrays)
         return plots.scatter(ax, title, x, y, labels)
     if null.form == "signs":
         samples = {"observed": arrays[0], "mirrored": 2 * null.known_values()["centre"] - arrays[0]}
     else:
-        samples = {f"sample {k + 1}": x for k, x in enumerate(arrays)}
+        samples = dict(zip(names, arrays, strict=True))
     pooled = np.concatenate(list(samples.values()))
     return plots.cdfs(ax, title, {k: _first_axis(x, pooled) for k, x in samples.items()}, what)
 

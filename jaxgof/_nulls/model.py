@@ -16,10 +16,14 @@ from .._numerics.host import BoundedCache, once_a_call
 from .._order_statistics.recorded import Recorded
 from .._programs.code import Code
 from .._programs.frozen import Frozen, Like, frozen_sampler, like, shapes_in_words
-from .._programs.user_code import Opaque
+from .._programs.user_code import Opaque, keywords_after
 from .base import AbstractCompoundNull, Parameters, Shown, finite_array
 
 _shown_sizes: BoundedCache[bool] = BoundedCache(256)
+
+
+#: Where the data stand among the parameters of a `simulate` that names them. No name has a space.
+DATA = "the data"
 
 
 class Functions(NamedTuple):
@@ -36,6 +40,9 @@ class Model(AbstractCompoundNull):
     fit: Opaque = eqx.field(static=True)
     #: The shape and dtype of each reported parameter.
     layout: tuple[jax.ShapeDtypeStruct, ...] = eqx.field(static=True, default=())
+
+    #: The structure and shapes of the data, once it has been shown some.
+    data_layout: tuple[Any, ...] | None = eqx.field(static=True, default=None)
 
     @property
     def z_formula(self) -> str:
@@ -61,17 +68,30 @@ class Model(AbstractCompoundNull):
             )
         return array.astype(wanted.dtype)
 
+    @property
+    def resamples(self) -> bool:
+        return "data" in keywords_after(self.simulate.call, 3)
+
     def simulator(self, parameters: Like, n: int) -> Frozen:
         simulate = self.simulate.call
+        if self.resamples and self.data_layout is not None:
+            leaves, structure = self.data_layout
+            parameters = parameters | {DATA: jax.tree.unflatten(structure, leaves)}
+
+        def sample(key: jax.Array, at: Parameters) -> PyTree:
+            fitted = {name: value for name, value in at.items() if name != DATA}
+            return simulate(key, fitted, n, **({"data": at[DATA]} if DATA in at else {}))
+
         return once_a_call(
             ("simulate", id(simulate), _as_key(parameters), n),
-            lambda: frozen_sampler(
-                "The model's `simulate`", lambda key, at: simulate(key, at, n), parameters
-            ),
+            lambda: frozen_sampler("The model's `simulate`", sample, parameters),
         )
 
     def shows_its_size(self, n: int) -> bool:
         """False if a larger n gives other samples of the same shape, as it does for a table."""
+        if self.resamples:
+            # The data themselves set the size of its samples.
+            return True
         own = self.simulator(self.parameters_like, n)
         key = id(self.simulate.call), own.code.key, n
         return _shown_sizes.get(key, lambda: self._is_alone_in_its_shape(own, n))
@@ -105,7 +125,9 @@ class Model(AbstractCompoundNull):
         """With the parameters that `fit` gives for such data."""
         fit = self.fitter(data)
         layout = tuple(fit.result[name] for name in fit.names)
-        return dataclasses.replace(self, reported=tuple(fit.names), layout=layout)
+        return dataclasses.replace(
+            self, reported=tuple(fit.names), layout=layout, data_layout=_as_key(data)
+        )
 
     def started_at(self, at: Any, n: int) -> "Model":
         """With the parameters that `fit` gives for a sample from these values."""
@@ -170,7 +192,7 @@ def _as_parameters(found: Any) -> Parameters:
 
 
 def model(
-    simulate: Callable[[jax.Array, Parameters, int], PyTree],
+    simulate: Callable[..., PyTree],
     fit: Callable[[PyTree], Mapping[str, ArrayLike]],
     *,
     name: str = "model",
@@ -179,7 +201,8 @@ def model(
 
     Args:
         simulate: `simulate(key, params, n)`, in JAX, gives one sample: an array, or a pytree of
-            them. It draws from `key`, a key of `jax.random`.
+            them. It draws from `key`, a key of `jax.random`. To resample, give it a fourth
+            argument named `data`.
         fit: `fit(data)`, in JAX, gives the `params`: a dict of numbers or arrays.
         name: What results call it.
     """

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import jax
 import numpy as np
@@ -64,7 +64,7 @@ def code_records(
 ) -> CodeRecords:
     """The user's code in each part of the study that has any."""
     sizes, mechanism = [kind.design.n for kind in kinds], kinds[0].setting.censoring
-    parts = {"the null": null_records(kinds[0].design.null, sizes)}
+    parts = {"the null": null_records([kind.design for kind in kinds])}
     for kind in kinds:
         for label, statistic in zip(labels, kind.statistics, strict=True):
             part = f"the statistic {label} at n = {kind.design.n}"
@@ -136,9 +136,10 @@ def _sample_law_records(law: SampleLaw, sizes: Sequence[int]) -> list[Record]:
     return law_records(law) + [_record(code) for n in sizes for code in law.codes(n)]
 
 
-def null_records(null: AbstractNull, sizes: Sequence[int]) -> list[Record]:
+def null_records(designs: Sequence[Design]) -> list[Record]:
+    null: AbstractNull = designs[0].null
     if isinstance(null, AbstractCompoundNull):
-        return [_record(code) for n in sizes for code in null.users_code(n)]
+        return [_record(code) for each in designs for code in _users_code(each)]
     if isinstance(null, CountNull):
         return law_records(null.given) if hasattr(null, "given") else []
     if isinstance(null, ScipyFamily):
@@ -158,6 +159,10 @@ def null_records(null: AbstractNull, sizes: Sequence[int]) -> list[Record]:
         return law_records(law)
     foreign = [record for record in law_records(law) if "values" in record]
     return list(map(_record, codes)) + foreign
+
+
+def _users_code(design: Design) -> list[Code]:
+    return cast(AbstractCompoundNull, design.null).users_code(design.n)
 
 
 def _record(code: Code) -> Record:

@@ -247,7 +247,10 @@ def as_plain(x: Any) -> np.ndarray | dict[str, Any]:
     return fields | {"at_least": isinstance(rows, AtLeast)}
 
 
-def from_plain(plain: np.ndarray | dict[str, Any]) -> np.ndarray | Observations:
+def from_plain(plain: np.ndarray | list[Any] | dict[str, Any]) -> Any:
+    if isinstance(plain, list):
+        # Samples, each with its name.
+        return dict(plain)
     if not isinstance(plain, dict):
         return plain
     fields = dict(plain)

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -77,17 +78,19 @@ def _signed_ranks(x: np.ndarray) -> float:
 
 
 #: By the null. Each takes the samples.
-STATISTICS: dict[str, dict[str, Callable[..., float]]] = {
-    "same_law": {
-        "wilcoxon": lambda x, y: np.sum(x[:, None] > y) + np.sum(x[:, None] == y) / 2,
-        "kruskal_wallis": lambda *samples: stats.kruskal(*samples).statistic,
-        "mean_difference": lambda x, y: x.mean() - y.mean(),
-        "ks": _ks,
-        "cvm": lambda x, y: stats.cramervonmises_2samp(x, y, method="asymptotic").statistic,
-        "ad": _ad,
-        "energy": lambda *samples: -_over_pairs_of_samples(_distances, samples),
-        "mmd": _mmd,
-    },
+STATISTICS: dict[str, dict[str, Any]] = {
+    "same_law": (
+        {
+            "wilcoxon": lambda x, y: np.sum(x[:, None] > y) + np.sum(x[:, None] == y) / 2,
+            "kruskal_wallis": lambda *samples: stats.kruskal(*samples).statistic,
+            "mean_difference": lambda x, y: x.mean() - y.mean(),
+            "ks": _ks,
+            "cvm": lambda x, y: stats.cramervonmises_2samp(x, y, method="asymptotic").statistic,
+            "ad": _ad,
+            "energy": lambda *samples: -_over_pairs_of_samples(_distances, samples),
+            "mmd": _mmd,
+        }
+    ),
     "independence": {
         "spearman": lambda x, y: stats.spearmanr(x, y).statistic,
         "kendall": lambda x, y: stats.kendalltau(x, y).statistic,

@@ -1,5 +1,7 @@
 """`model`: any data that can be simulated."""
 
+import itertools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -239,3 +241,36 @@ def test_a_fit_forms_no_pairs(x64):
     trace = jax.make_jaxpr(lambda x: sampler.fit(x).parameters())(x)
     made = (var for each in all_equations(trace) for var in each.outvars)
     assert all(var.aval.shape.count(x.size) < 2 for var in made)
+
+
+def shuffle(key, params, n, data):
+    return jax.random.permutation(key, data)
+
+
+def trend(x):
+    return x @ np.arange(len(x))
+
+
+SHUFFLED = gof.model(shuffle, lambda x: {})
+
+
+def test_simulate_may_name_the_data():
+    x = np.array([3.0, 1, 4, 1, 5, 9])
+    exact = np.mean([trend(np.array(each)) >= trend(x) for each in itertools.permutations(x)])
+    assert abs(gof.test(x, SHUFFLED, trend).pvalue - exact) < rate_tolerance(exact, 9999)
+    with pytest.raises(gof.NotApplicableError, match="resamples the data"):
+        gof.critical_values(SHUFFLED, trend, 10)
+
+
+@pytest.mark.long
+def test_a_study_resamples_each_samples_own_data(tmp_path):
+    def rising(key, n):
+        return jax.random.cauchy(key, (n,)) + 0.3 * np.arange(n)
+
+    rng = np.random.default_rng(0)
+    samples = rng.standard_cauchy((600, 12)) + 0.3 * np.arange(12)
+    others = rng.permuted(np.repeat(samples[:, None], 99, axis=1), axis=2) @ np.arange(12)
+    looped = np.mean(np.sum(others >= samples @ np.arange(12)[:, None], axis=1) < 5)
+    options = {"reps": 2000, "null_reps": 99, "checkpoint": tmp_path / "run"}
+    found, _ = gof.power(SHUFFLED, trend, rising, [12, 15], **options)
+    assert abs(found["power"] - looped) < rate_tolerance(looped, 600, 2000)

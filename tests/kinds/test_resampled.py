@@ -159,7 +159,7 @@ def test_missing_values_are_omitted_by_pairs_or_by_samples():
 @pytest.mark.parametrize(
     ("data", "null", "statistic", "options", "message"),
     [
-        (([], EARLY), "same_law", "ks", {}, "sample 1 is empty"),
+        (([], EARLY), "same_law", "ks", {}, "Sample 1 is empty"),
         (([2, 2], [2, 2, 2]), "same_law", "ks", {}, "constant"),
         ((TERM, [1] * 10), "independence", "kendall", {}, "second sample is constant"),
         ([0, 0, 0], "symmetry", "sign", {}, "constant"),
