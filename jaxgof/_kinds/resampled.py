@@ -16,11 +16,10 @@ from .._programs.program import call
 from .._reports import plots
 from .._sampling.covariates import planned_rows, regression_rows
 from .._statistics.base import Statistic
-from .._statistics.evaluation import identities
 from .._statistics.forms import reader_of
 from .._statistics.registry import as_statistic
 from .._statistics.user import UserStatistic
-from .._statistics.users_code import any_users_code, swept_values
+from .._statistics.users_code import swept_values
 from .base import NullLaw, Samples, Simulation, Untestable
 from .compound import AbstractCompoundFit, AbstractCompoundKind
 from .refusals import needs_data
@@ -193,23 +192,7 @@ class ResampledFit(AbstractCompoundFit):
 
     def arrangements(self, most: int) -> int | None:
         count = self.kind.null.arrangements()
-        return int(count) if count <= most and not self._hangs_on_the_order() else None
-
-    def _hangs_on_the_order(self) -> bool:
-        """Within a sample. The list of arrangements has only one order for each."""
-        kind, arrays = self.kind, self.data.arrays
-        if kind.null.is_paired or not any_users_code(kind.statistics):
-            return False
-
-        def read(sampler: Rearranged, data: Resample) -> Any:
-            return sampler.read(kind.statistics, sampler.fit(data).comparable()).values
-
-        rng, key = np.random.default_rng(0), ("order", identities(kind.design, kind.statistics))
-        shuffles = (Resample(tuple(map(rng.permutation, arrays))) for _ in range(3))
-        values = np.array([call(key, read, kind.null_sampler({}), data) for data in shuffles])
-        return not np.allclose(
-            values, self.compared[:, 0], 1e-9, 1e-12 * np.abs(np.concatenate(arrays)).max()
-        )
+        return int(count) if count <= most else None
 
     def simulation(self) -> Simulation:
         sampler = self.kind.null_sampler({})._with(fixed=self.summaries["fixed"])

@@ -1,7 +1,8 @@
 """Replicates that are arrangements of the data, and samples from an alternative to arrange."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -16,7 +17,9 @@ from .._nulls.resampling.base import AbstractResamplingNull, Arranged, Arrays
 from .._numerics.elementary import Vector
 from .._numerics.random import Draws
 from .._programs.frozen import Frozen
-from .._simulation.sampler import Sampler
+from .._programs.program import Program
+from .._simulation.sampler import Blocks, Sampler
+from .._statistics.base import Statistic
 from .._statistics.sample import AbstractSample
 from .sources import AbstractSource
 
@@ -95,6 +98,20 @@ class Rearranged(AbstractResampler):
         # A block's padding may run beyond the last one.
         number = jnp.minimum(draws.replicate + 1.0, self.null.arrangements() - 1.0)
         return Resample(self.arrays, self.null.numbered(number), self.fixed)
+
+    def in_blocks(self) -> Blocks:
+        return _SharedData(self)
+
+
+class _SharedData(Blocks):
+    """The lanes share the data, and so any matrix of their distances."""
+
+    least_lanes: ClassVar[int] = 256
+
+    def program(self, statistics: Sequence[Statistic], identity: Hashable) -> Program:
+        program = super().program(statistics, identity)
+        program.shares_work = True
+        return program
 
 
 class FromAlternative(AbstractResampler):

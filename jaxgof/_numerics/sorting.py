@@ -43,7 +43,8 @@ def _bitonic(x: Floats) -> Floats:
     order = np.array(
         [2 * step + (step == top) for top in range(bits) for step in range(top, -1, -1)]
     )
-    rows = jnp.pad(x.reshape(n, -1), ((0, 2**bits - n), (0, 0)), constant_values=jnp.inf)
+    top = jnp.iinfo(x.dtype).max if jnp.issubdtype(x.dtype, jnp.integer) else jnp.inf
+    rows = jnp.pad(x.reshape(n, -1), ((0, 2**bits - n), (0, 0)), constant_values=top)
     # Two stages a pass alternate between two buffers, which spares a copy.
     rows, _ = lax.scan(lambda v, k: (lax.switch(k, stages, v), None), rows, order, unroll=2)
     return rows[:n].reshape(x.shape)

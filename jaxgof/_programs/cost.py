@@ -52,14 +52,15 @@ class Cost(NamedTuple):
     widest: int
     longest: int
 
+    #: The work that a block does once for all its lanes, if that is set apart.
+    shared_work: float = 0.0
+
 
 def _passes(step: Step) -> float:
     return {"scan": step.params.get("length", 1), "while": _USUAL_PASSES}.get(step.name, 1)
 
 
 def _work(graph: Graph, step: Step) -> float:
-    if step.bodies:
-        return _passes(step) * sum(cost_of(body).work for body in step.bodies)
     if step.name == "dot_general":
         shape = graph.types[step.inputs[0]][0]
         summed = math.prod(shape[axis] for axis in step.params["dimension_numbers"][0][0])
@@ -70,24 +71,50 @@ def _work(graph: Graph, step: Step) -> float:
     )
 
 
+def _shared_inside(step: Step, body: Graph, shared: set[int] | None) -> frozenset[int] | None:
+    """Only a loop that carries nothing is followed, as its inputs are its body's."""
+    if shared is None or step.name != "scan" or step.params["carried"]:
+        return None
+    return frozenset(
+        inner for outer, inner in zip(step.inputs, body.inputs, strict=True) if outer in shared
+    )
+
+
 @functools.lru_cache(256)
-def cost_of(graph: Graph) -> Cost:
-    alive = {value: graph.size(value) for value in graph.inputs}
-    work, calls, memory, widest = 0.0, 0.0, 0.0, 1
+def cost_of(graph: Graph, shared_inputs: frozenset[int] | None = None) -> Cost:
+    """What depends on the `shared_inputs` alone takes no room in a lane, and no work."""
+    shared: set[int] | None = None
+    if shared_inputs is not None:
+        made = {value for step in graph.steps for value in step.outputs}
+        used = {value for step in graph.steps for value in step.inputs}
+        shared = {*shared_inputs, *(used - made - set(graph.inputs))}
+
+    def size(value: int) -> int:
+        return 0 if shared is not None and value in shared else graph.size(value)
+
+    alive = {value: size(value) for value in graph.inputs}
+    work, shared_work, calls, memory, widest, longest = 0.0, 0.0, 0.0, 0.0, 1, 1
     for step, dying in zip(graph.steps, graph.last_uses, strict=True):
-        inner = [cost_of(body) for body in step.bodies]
-        alive |= {value: graph.size(value) for value in step.outputs}
-        # Counted as doubles, since XLA widens flags before it sums them.
-        pairs = math.prod(map(graph.size, step.inputs)) if step.name == "count_pairs" else 0
-        memory = max(memory, 8 * (sum(alive.values()) + pairs) + sum(cost.memory for cost in inner))
-        widest = max([widest, *map(graph.size, step.outputs), *(cost.widest for cost in inner)])
-        work += _work(graph, step)
+        inner = [cost_of(body, _shared_inside(step, body, shared)) for body in step.bodies]
+        own = _passes(step) * sum(cost.work for cost in inner) if inner else _work(graph, step)
+        shared_work += _passes(step) * sum(cost.shared_work for cost in inner)
         calls += 1 + _passes(step) * sum(cost.calls for cost in inner)
+        if shared is not None and shared.issuperset(step.inputs):
+            shared.update(step.outputs)
+            shared_work += own
+        else:
+            alive |= {value: size(value) for value in step.outputs}
+            # Counted as doubles, since XLA widens flags before it sums them.
+            pairs = math.prod(map(graph.size, step.inputs)) if step.name == "count_pairs" else 0
+            memory = max(
+                memory, 8 * (sum(alive.values()) + pairs) + sum(cost.memory for cost in inner)
+            )
+            widest = max([widest, *map(size, step.outputs), *(cost.widest for cost in inner)])
+            longest = max([longest, *(k for value in step.outputs for k in graph.types[value][0])])
+            work += own
         for value in dying:
             alive.pop(value, None)
-    made = (value for step in graph.steps for value in step.outputs)
-    longest = max((length for value in made for length in graph.types[value][0]), default=1)
-    return Cost(work, calls, memory, widest, longest)
+    return Cost(work, calls, memory, widest, longest, shared_work)
 
 
 def is_smooth(graph: Graph, varying: set[int], *, but_for_kinks: bool = False) -> bool:

@@ -43,9 +43,12 @@ class Program:
     graph: Graph
     structure: Any
 
+    #: Whether its cost sets apart the work on `shared` alone. It has one row then.
+    shares_work: bool = False
+
     @property
     def cost(self) -> Cost:
-        return cost_of(self.graph)
+        return cost_of(self.graph, frozenset(self.graph.inputs[:-1]) if self.shares_work else None)
 
     @functools.cached_property
     def _run(self) -> Runner | None:
@@ -58,7 +61,9 @@ class Program:
     def work(self, evaluations: float) -> float:
         """What so many evaluations cost NumPy, with its overhead."""
         blocks = -(-evaluations // self.lanes)
-        return evaluations * self.cost.work + blocks * self.cost.calls * _WORK_PER_CALL
+        return evaluations * self.cost.work + blocks * (
+            self.cost.calls * _WORK_PER_CALL + self.cost.shared_work
+        )
 
     def suits_numpy(self, evaluations: float, further_work: float = 0.0) -> bool:
         """Whether NumPy would give XLA's results for so many before XLA had compiled them."""
@@ -102,6 +107,8 @@ class Program:
     def lanes(self) -> int:
         """How many rows to evaluate together."""
         lanes = _BLOCK_ELEMENTS // self.cost.widest
+        if self.shares_work:
+            return max(min(16 * lanes, 1024), 1)
         if self.cost.calls > _MANY_CALLS:
             # Long loops: their usual step matters, and each block has its slowest lanes to finish.
             usual = int(_BLOCK_ELEMENTS * self.cost.calls / self.cost.work)

@@ -86,6 +86,7 @@ class Engine:
             statistics=self.rows,
             traced_bytes=needed,
             repeats=self.blocks.repeats,
+            least_lanes=self.blocks.least_lanes,
             share=run.reps and -(-run.reps // len(devices)),
             threads=hardware.threads(devices),
             block=run.block_size,

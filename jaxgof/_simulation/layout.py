@@ -60,12 +60,16 @@ class Demand:
     #: The user's own choice.
     block: int | None = None
 
+    #: See `Blocks`.
+    least_lanes: int = 1
+
     def first_layout(self) -> Layout:
         each = max(self.width * bytes_per_value(self.statistics), self.traced_bytes)
         require_room(each * (self.block or 1), 2 * self.budget, _REMEDY)
         if self.platform == "cpu":
             wanted = min(
-                _CPU_BLOCK_VALUES / self.width, _CPU_BLOCK_BYTES / max(self.traced_bytes, 1)
+                max(_CPU_BLOCK_VALUES / self.width, self.least_lanes),
+                _CPU_BLOCK_BYTES / max(self.traced_bytes, 1),
             )
             wanted = min(wanted, CPU_NESTED_BLOCK) if self.repeats > 1 else wanted
         else:

@@ -83,6 +83,9 @@ class Blocks(LeanModule):
     #: About how many samples one replicate draws.
     repeats: ClassVar[int] = 1
 
+    #: On a CPU, a block has so many lanes if they fit, however wide they are.
+    least_lanes: ClassVar[int] = 1
+
     @property
     def laws(self) -> Any:
         """How many samplers were `joined` in it."""

@@ -2,23 +2,29 @@
 
 from typing import ClassVar
 
-import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
 from .._nulls.resampling.unnormalised import Scored
 from .._numerics.elementary import Scalar
-from .pair_sums import Matrix, as_rows, median_distance, quadratic_form
+from .pair_sums import (
+    Matrix,
+    as_rows,
+    median_distance,
+    products_of_gaps,
+    quadratic_form,
+    squared_distances,
+)
 from .two_samples import AbstractKernelStatistic
 
 
 def _stein_kernel(some: tuple[Array, Array], others: tuple[Array, Array]) -> Matrix:
     """From rows and their scores, for the kernel k = (1 + |x - y|²)^(-1/2)."""
-    gaps, pulls = (a.T[:, :, None] - b.T[:, None] for a, b in zip(some, others, strict=True))
-    squares = jnp.sum(gaps**2, axis=0)
+    (x, score), (y, other_score) = some, others
+    squares = squared_distances(x, y)
     k = lax.rsqrt(1 + squares)
-    middle = jnp.sum(gaps * pulls, axis=0) + len(gaps)
-    return k * (some[1] @ others[1].T + k * k * (middle - 3 * k * k * squares))
+    middle = products_of_gaps((x, y), (score, other_score)) + x.shape[1]
+    return k * (score @ other_score.T + k * k * (middle - 3 * k * k * squares))
 
 
 class KernelStein(AbstractKernelStatistic):

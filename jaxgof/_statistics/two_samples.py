@@ -42,9 +42,8 @@ def _ranked(name: str, groups: Groups) -> Ranked:
     return groups.once("ranks", lambda: Ranked.of(groups.pooled))
 
 
-def _members(groups: Groups, ranked: Ranked) -> Float[Array, "groups units"]:
-    """1 where the unit of each rank is in each group."""
-    return groups.scored(np.eye(groups.sizes.size), ranked.order)
+def _members(groups: Groups) -> Float[Array, "groups units"]:
+    return groups.scored(np.eye(groups.sizes.size))
 
 
 def _running(values: Float[Array, "k units"]) -> Float[Array, "k units"]:
@@ -61,7 +60,7 @@ def _contrasts(sizes: np.ndarray) -> Float[np.ndarray, "k groups"]:
 def kolmogorov_smirnov(groups: Groups) -> Scalar:
     """The largest gap between two of the samples' cdfs."""
     ranked = _ranked("ks", groups)
-    cdfs = _running(_members(groups, ranked)) / groups.sizes[:, None]
+    cdfs = _running(_members(groups)) / groups.sizes[:, None]
     is_last_of_a_tie = ranked.up_to == np.arange(1, ranked.order.size + 1)
     return largest(jnp.where(is_last_of_a_tie, jnp.max(cdfs, axis=0) - jnp.min(cdfs, axis=0), 0.0))
 
@@ -70,7 +69,7 @@ def cramer_von_mises(groups: Groups) -> Scalar:
     """Anderson's (1962) form, in midranks."""
     _require_two("cvm", groups)
     ranked, (n, m) = _ranked("cvm", groups), groups.sizes
-    members = _members(groups, ranked)
+    members = _members(groups)
     u = jnp.sum(groups.sizes[:, None] * members * (ranked.midranks - _running(members)) ** 2)
     return u / (n * m * (n + m)) - (4 * n * m - 1) / (6 * (n + m))
 
@@ -80,7 +79,7 @@ def anderson_darling(groups: Groups) -> Scalar:
     ranked, sizes, total = _ranked("ad", groups), groups.sizes[:, None], groups.sizes.sum()
     if total < max(4, sizes.size + 1):
         raise InputError("Too few values: the statistic ad needs four, and more than the samples.")
-    counts = jnp.pad(_running(_members(groups, ranked)), ((0, 0), (1, 0)))
+    counts = jnp.pad(_running(_members(groups)), ((0, 0), (1, 0)))
     own = (counts[:, ranked.below.astype(int)] + counts[:, ranked.up_to.astype(int)]) / 2
     pooled, tied = (ranked.below + ranked.up_to) / 2, ranked.up_to - ranked.below
     spread = jnp.maximum(pooled * (total - pooled) - total * tied / 4, 1e-9)
@@ -106,9 +105,8 @@ def energy_between(groups: Groups) -> Scalar:
     if pooled.ndim > 1:
         value = -quadratic_form(distances, pooled, groups.scored(contrasts))
     else:
-        ranked = _ranked("energy", groups)
-        gaps = _running(groups.scored(contrasts, ranked.order))[:, :-1]
-        value = 2 * jnp.sum(gaps**2 * jnp.diff(ranked.values))
+        gaps = _running(groups.scored(contrasts))[:, :-1]
+        value = 2 * jnp.sum(gaps**2 * jnp.diff(pooled))
     return without_rounding(value, groups.once("spread", lambda: jnp.std(pooled, axis=0).max()))
 
 
@@ -120,8 +118,7 @@ class Wilcoxon(AbstractOtherStatistic):
 
     def of_groups(self, groups: Groups) -> Scalar:
         _require_two(self.name, groups)
-        require_numbers(self.name, groups.arrays, "energy or mmd")
-        ranks, n = groups.once("midranks", lambda: midranks(groups.pooled)), groups.sizes[0]
+        ranks, n = _ranked(self.name, groups).midranks, groups.sizes[0]
         return groups.scored(np.array([[1.0, 0.0]]))[0] @ ranks - n * (n + 1) / 2
 
     def of_signs(self, signed: Signed) -> Scalar:
@@ -151,7 +148,7 @@ class KruskalWallis(AbstractOtherStatistic):
     def of_groups(self, groups: Groups) -> Scalar:
         ranked, total = _ranked(self.name, groups), groups.sizes.sum()
         centred = ranked.midranks - (total + 1) / 2
-        between = jnp.sum((_members(groups, ranked) @ centred) ** 2 / groups.sizes)
+        between = jnp.sum((_members(groups) @ centred) ** 2 / groups.sizes)
         return (total - 1) * between / jnp.sum(centred**2)
 
 

@@ -122,6 +122,7 @@ def test_random_arrangements_have_the_law_of_all_of_them(null, sizes, columns, t
     [
         ("same_law", (700, 500), ()),
         ("same_law", (600, 300, 200), (2,)),
+        ("same_law", (90, 130), (12,)),
         ("independence", (1100, 1100), ()),
     ],
 )
@@ -134,9 +135,11 @@ def test_large_samples_agree_with_the_reference(null, sizes, columns):
         assert gof.evaluate(samples, null, name) == expected
 
 
-def test_a_function_of_the_order_within_a_sample_is_not_enumerated():
-    x, y = np.arange(5.0), np.arange(5.0)[::-1] ** 2
-    assert gof.test((x, y), "same_law", lambda a, b: a @ b).method == "simulate"
+def test_your_function_gets_each_sample_sorted():
+    x, y = np.array([3.0, 1, 2, 8]), np.array([0.0, 9, 4, 5])
+    values = [np.sort(a) @ np.sort(b) for a, b in arrangements("same_law", x, y)]
+    expected = values[0], np.mean(np.array(values) >= values[0])
+    assert tuple(gof.test((x, y), "same_law", lambda a, b: a @ b)) == pytest.approx(expected)
 
 
 def test_a_centre_and_values_far_from_zero():

@@ -13,7 +13,7 @@ QUARTIC = gof.unnormalised(lambda x: -jnp.sum(x**4) / 4 + 7)
 NORMAL = gof.unnormalised(lambda x: -jnp.sum(x**2) / 2)
 
 
-@pytest.mark.parametrize("shape", [(10,), pytest.param((10, 3), marks=pytest.mark.long)])
+@pytest.mark.parametrize("shape", [(10,), pytest.param((10, 9), marks=pytest.mark.long)])
 def test_the_statistic_and_its_pvalue_agree_with_the_reference(shape):
     x = np.random.default_rng(0).normal(0.2, 0.8, shape)
     matrix = stein_matrix(x, -(x**3), median_distance(x)) / 10

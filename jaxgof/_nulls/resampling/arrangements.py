@@ -1,8 +1,4 @@
-"""Permutations and signs: at random, or by their number.
-
-A permutation is held as a key for each unit, and the keys' order is that of the units. A key's
-lowest bits are its unit's own place, so one plain sort gives the whole permutation.
-"""
+"""Groupings, permutations and signs: at random, or by their number."""
 
 import math
 from collections.abc import Sequence
@@ -14,27 +10,40 @@ from jaxtyping import Array, Int
 
 from ..._numerics.elementary import Vector, stored
 from ..._numerics.random import Draws
+from ..._numerics.sorting import sorted_finite
 
 # Any count beyond this is too many to list, and its exact value could take long to find.
 _LOG_OF_TOO_MANY = 40 * math.log(2)
 
 
-def _room(n: int) -> float:
-    return float(1 << (n - 1).bit_length())
+def in_order_of(keys: Vector, most: float) -> Int[Array, " n"]:
+    """The units by their keys, which are whole numbers up to `most`.
+
+    Each unit's own place goes into the lowest bits of its key, so one plain sort serves.
+    """
+    n = keys.size
+    room = 1 << (n - 1).bit_length()
+    dtype = jnp.int32 if (most + 1) * room < 2**31 else jnp.int64
+    packed = stored(keys.astype(dtype) * room + jnp.arange(n, dtype=dtype))
+    return sorted_finite(packed) & (room - 1)
 
 
-def _keys(places: Vector) -> Vector:
-    return stored(places * _room(places.size) + np.arange(float(places.size)))
+def random_groups(draws: Draws, sizes: Sequence[int]) -> Vector:
+    """Each unit in turn joins a group with a chance that follows the room left in it."""
+
+    def place(room: Vector, target: Array) -> tuple[Vector, Array]:
+        is_earlier = jnp.where(target < room, 1.0, 0.0)
+        return room - is_earlier, room.size - jnp.sum(is_earlier)
+
+    n = sum(sizes)
+    targets = stored(draws.uniforms(n) * np.arange(n, 0, -1.0))
+    return stored(lax.scan(place, jnp.asarray(np.cumsum(sizes)[:-1], float), targets)[1])
 
 
-def random_keys(draws: Draws, n: int) -> Vector:
-    return _keys(jnp.floor(draws.uniforms(n) * (2.0**52 / _room(n))))
-
-
-def units_in(sorted_keys: Vector) -> Int[Array, " n"]:
-    """Which unit stands at each place."""
-    room = _room(sorted_keys.size)
-    return (sorted_keys - room * jnp.floor(sorted_keys * (1 / room))).astype(jnp.int32)
+def random_order(draws: Draws, n: int) -> Int[Array, " n"]:
+    # Two keys tie so seldom, even among millions, that it cannot move a p-value.
+    most = 2.0 ** min(52, 61 - n.bit_length())
+    return in_order_of(jnp.floor(draws.uniforms(n) * most), most)
 
 
 def groupings(sizes: Sequence[int]) -> float:
@@ -45,7 +54,7 @@ def groupings(sizes: Sequence[int]) -> float:
     return math.prod(map(math.comb, np.cumsum(sizes).tolist(), sizes))
 
 
-def numbered_keys(number: Array, sizes: Sequence[int]) -> Vector:
+def numbered_groups(number: Array, sizes: Sequence[int]) -> Vector:
     """Of those ways, in the dictionary's order of the units' groups."""
 
     def place(state: tuple[Array, Vector, Array], units_left: Array) -> tuple[tuple, Array]:
@@ -58,7 +67,7 @@ def numbered_keys(number: Array, sizes: Sequence[int]) -> Vector:
         return state, jnp.sum(chosen * np.arange(len(sizes)))
 
     first = number, jnp.array(sizes, float), jnp.asarray(float(groupings(sizes)))
-    return _keys(lax.scan(place, first, sum(sizes) - jnp.arange(1.0 * sum(sizes)))[1])
+    return stored(lax.scan(place, first, sum(sizes) - jnp.arange(1.0 * sum(sizes)))[1])
 
 
 def random_signs(draws: Draws, n: int) -> Vector:

@@ -13,7 +13,8 @@ import numpy as np
 from jaxtyping import Array, Bool
 
 from ..._errors import InputError
-from ..._numerics.elementary import Vector
+from ..._numerics.elementary import Vector, stored
+from ..._numerics.host import BoundedCache
 from ..._numerics.random import Draws
 from ..._order_statistics.recorded import Recorded
 from ..base import AbstractCompoundNull, Parameters, Shown
@@ -21,6 +22,8 @@ from ..base import AbstractCompoundNull, Parameters, Shown
 T = TypeVar("T")
 #: The samples, each of numbers or of rows.
 Arrays = tuple[Any, ...]
+
+_shapes: BoundedCache[Shown] = BoundedCache(256)
 
 
 class AbstractResamplingNull(AbstractCompoundNull):
@@ -102,7 +105,8 @@ class AbstractResamplingNull(AbstractCompoundNull):
             return Shown(*arranged.shown(), arranged.parameters())
 
         arrays = (jax.ShapeDtypeStruct(shape, np.float64) for shape in self.layout)
-        return eqx.filter_eval_shape(shown, self, *arrays)
+        key = type(self), self.layout, self.reported
+        return _shapes.get(key, lambda: eqx.filter_eval_shape(shown, self, *arrays))
 
 
 @dataclasses.dataclass
@@ -149,3 +153,14 @@ def refuse_constant(values: np.ndarray, what: str) -> None:
         raise InputError(
             f"{what} constant, so no arrangement differs and there is nothing to test."
         )
+
+
+def rising_order(x: Array) -> Array:
+    """Of numbers; or of rows, by a sum in which only equal rows tie."""
+    return jnp.argsort(x if x.ndim == 1 else x @ np.sqrt(np.arange(x.shape[1]) + np.e))
+
+
+def taken(values: Array, units: Array) -> Array:
+    return stored(
+        jnp.asarray(values).at[units].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    )

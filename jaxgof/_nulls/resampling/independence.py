@@ -1,16 +1,14 @@
 """The two halves of each pair are independent, so the second ones may be in any order."""
 
-from functools import cached_property
 from typing import ClassVar
 
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from ..._numerics.elementary import Vector, stored
+from ..._numerics.elementary import Vector
 from ..._numerics.random import Draws
-from ..._numerics.sorting import sorted_finite
-from .arrangements import groupings, numbered_keys, random_keys, units_in
-from .base import AbstractResamplingNull, Arranged, Arrays, refuse_constant
+from .arrangements import groupings, numbered_groups, random_order
+from .base import AbstractResamplingNull, Arranged, Arrays, refuse_constant, taken
 
 
 class Independence(AbstractResamplingNull):
@@ -31,27 +29,22 @@ class Independence(AbstractResamplingNull):
         return []
 
     def drawn(self, draws: Draws) -> Vector:
-        return random_keys(draws, self.units)
+        return random_order(draws, self.units)
 
     def arrangements(self) -> float:
         return groupings([1] * self.units)
 
     def numbered(self, number: Array) -> Vector:
-        return numbered_keys(number, [1] * self.units)
+        return numbered_groups(number, [1] * self.units).astype(jnp.int32)
 
     def arranged(self, arrays: Arrays, arrangement: Vector | None, fixed: dict) -> "Matched":
         return Matched(self, arrays, arrangement, fixed)
 
 
 class Matched(Arranged):
-    @cached_property
-    def _units(self) -> Array:
-        assert self.arrangement is not None
-        return units_in(sorted_finite(self.arrangement))
-
     def shuffled(self, values: Array) -> Array:
         """Something of each unit of the second sample, in the order of its new partners."""
-        return values if self.arrangement is None else stored(jnp.asarray(values)[self._units])
+        return values if self.arrangement is None else taken(values, self.arrangement)
 
     def arguments(self) -> Arrays:
         return self.arrays[0], self.shuffled(self.arrays[1])

@@ -10,9 +10,8 @@ from jaxtyping import Array, Float
 
 from ..._numerics.elementary import Vector, stored
 from ..._numerics.random import Draws
-from ..._numerics.sorting import sorted_finite
-from .arrangements import groupings, numbered_keys, random_keys, units_in
-from .base import AbstractResamplingNull, Arranged, Arrays, refuse_constant
+from .arrangements import groupings, in_order_of, numbered_groups, random_groups
+from .base import AbstractResamplingNull, Arranged, Arrays, refuse_constant, rising_order, taken
 
 
 class SameLaw(AbstractResamplingNull):
@@ -26,55 +25,57 @@ class SameLaw(AbstractResamplingNull):
 
     @property
     def z_formula(self) -> str:
-        return "the samples, as in f(x, y)"
+        return "the samples, each sorted, as in f(x, y)"
 
     def check(self, arrays: Arrays) -> list[str]:
         refuse_constant(np.concatenate(arrays), "The samples together are")
         return []
 
     def drawn(self, draws: Draws) -> Vector:
-        return random_keys(draws, self.units)
+        return random_groups(draws, self.sizes)
 
     def arrangements(self) -> float:
         return groupings(self.sizes)
 
     def numbered(self, number: Array) -> Vector:
-        return numbered_keys(number, self.sizes)
+        return numbered_groups(number, self.sizes)
 
     def arranged(self, arrays: Arrays, arrangement: Vector | None, fixed: dict) -> "Groups":
         return Groups(self, arrays, arrangement, fixed)
 
 
 class Groups(Arranged):
-    @cached_property
+    """An arrangement gives the group of each unit."""
+
+    def _sorted(self) -> tuple[Array, Array]:
+        pooled = jnp.concatenate(self.arrays)
+        order = rising_order(pooled)
+        return order, pooled[order]
+
+    @property
     def pooled(self) -> Float[Array, "units ..."]:
-        return jnp.concatenate(self.arrays)
+        """In an order that does not depend on the groups."""
+        return jnp.asarray(self.once("pooled", self._sorted)[1])
 
     @property
     def sizes(self) -> np.ndarray:
         return np.array(self.null.sizes, float)
 
     @cached_property
-    def _sorted_keys(self) -> Vector:
-        assert self.arrangement is not None
-        return sorted_finite(self.arrangement)
+    def _groups(self) -> Vector:
+        """Of the `pooled` units."""
+        own = np.repeat(np.arange(float(self.sizes.size)), self.null.sizes)
+        groups = jnp.asarray(own if self.arrangement is None else self.arrangement)
+        return stored(groups[self.once("pooled", self._sorted)[0]])
 
-    def scored(self, scores: np.ndarray, order: Array | None = None) -> Float[Array, "k units"]:
-        """For each row of scores, that of each unit's group; the units in this `order`."""
-        ends, keys = np.cumsum(self.null.sizes)[:-1], self.arrangement
-        if keys is None:
-            keys, firsts = jnp.arange(float(self.null.units)), list(1.0 * ends)
-        else:
-            firsts = [self._sorted_keys[end] for end in ends]
-        keys, found = keys if order is None else keys[order], jnp.asarray(scores[:, :1])
-        for group, first in enumerate(firsts, 1):
-            found = jnp.where(keys >= first, scores[:, group, None], found)
+    def scored(self, scores: np.ndarray) -> Float[Array, "k units"]:
+        """For each row of scores, that of each `pooled` unit's group."""
+        found = jnp.asarray(scores[:, :1])
+        for group in range(1, self.sizes.size):
+            found = jnp.where(self._groups == group, scores[:, group, None], found)
         return stored(found)
 
     def arguments(self) -> Arrays:
-        if self.arrangement is None:
-            return self.arrays
-        units = units_in(self._sorted_keys)
-        return tuple(
-            self.pooled[each] for each in jnp.split(units, np.cumsum(self.null.sizes)[:-1])
-        )
+        units = in_order_of(self._groups, self.sizes.size)
+        parts = jnp.split(units, np.cumsum(self.null.sizes)[:-1])
+        return tuple(taken(self.pooled, part) for part in parts)
