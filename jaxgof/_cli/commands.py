@@ -44,7 +44,9 @@ def run_critical(options: Namespace) -> None:
 
 
 def run_efficiency(options: Namespace) -> None:
-    table = gof.efficiency(**given(options, "null", "statistic", "family", "window", "known", "at"))
+    table = gof.efficiency(
+        **given(options, "null", "statistic", "family", "window", "known", "at", "law")
+    )
     if all(value is None for value in table["efficiency"]):
         raise InputError(" ".join(table.warnings))
     _show(table, options)

@@ -367,6 +367,7 @@ def build_parser() -> argparse.ArgumentParser:
     _many(efficiency, "--family", "--families", dest="family", required=True, metavar="NAME")
     _many(efficiency, "--window", type=numbers, metavar="P,Q", help="the observed probabilities")
     _many(efficiency, "--known", type=assignments, metavar="NAME=VALUE", help="known parameters")
+    efficiency.add_argument("--law", help="that of the data, under a null that resamples")
     _at_flag(efficiency)
     _output_flags(efficiency)
 

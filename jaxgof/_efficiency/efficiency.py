@@ -12,7 +12,8 @@ from .. import _arguments as arguments
 from .._errors import InputError, NotApplicableError, one_of, probability
 from .._notes import note
 from .._notes.studies import MOVES
-from .._nulls.registry import NullLike
+from .._nulls.registry import NullLike, any_null
+from .._nulls.resampling.base import AbstractResamplingNull
 from .._numerics.host import on_host
 from .._progress import announced
 from .._reports import plots
@@ -26,9 +27,11 @@ from .._theory.count_families import count_direction, is_of_counts
 from .._theory.count_model import CountModel
 from .._theory.families import Direction, Families, direction_of
 from .._theory.limit_laws import LimitLaw, QuadraticLimit
+from .._theory.resampled.model import ResampledModel
 from .._theory.routes import AnyModel
-from .._types import Known
-from .models import analysis_of, model_for, rejection_rate
+from .._types import Known, LawLike
+from .._wording import argument
+from .models import analysis_of, model_for, refuse_window_and_at, rejection_rate, resampled_model
 
 _MEASURES = {"pitman": "Pitman efficiency", "bahadur": "local approximate Bahadur efficiency"}
 
@@ -61,6 +64,8 @@ class Efficiency:
     side: str | None = None
     #: Says so if the test does not reject on that side.
     warnings: tuple[str, ...] = ()
+    #: The law of the data, under a null that names none.
+    law: str | None = None
 
     @property
     def measure(self) -> str:
@@ -68,8 +73,8 @@ class Efficiency:
 
     def relative_to(self, other: "Efficiency") -> float:
         """How many observations the `other` test needs for each that this one does."""
-        if (self.null, self.family) != (other.null, other.family):
-            raise InputError("Two efficiencies compare only for the same null and family.")
+        if (self.null, self.law, self.family) != (other.null, other.law, other.family):
+            raise InputError("Two efficiencies compare only for the same null, law and family.")
         if other.bahadur <= other.error:
             raise InputError(f"The efficiency of {other.statistic} is zero, so there is no ratio.")
         for each in self.warnings + other.warnings:
@@ -109,7 +114,8 @@ class Efficiency:
 
     def __str__(self) -> str:
         text = (
-            f"The {_MEASURES[self.measure]} of {self.statistic} for the {self.null} null against "
+            f"The {_MEASURES[self.measure]} of {self.statistic} for "
+            f"{_subject(self.null, self.law)} against "
             f"the {self.family} family is {self.bahadur:.6f} ± {self.error:.1g}."
         )
         if self.side:
@@ -119,12 +125,24 @@ class Efficiency:
     __repr__ = __str__
 
 
-def _direction(model: AnyModel, family: Any, theta0: float | None) -> Direction:
+def _subject(null: str, law: str | None) -> str:
+    return f"the {null} null" + (f", with {law} data," if law else "")
+
+
+def _law_of(model: AnyModel | ResampledModel) -> str | None:
+    if not isinstance(model, ResampledModel):
+        return None
+    return " and ".join(dict.fromkeys(map(str, model.laws)))
+
+
+def _direction(model: AnyModel | ResampledModel, family: Any, theta0: float | None) -> Direction:
     if isinstance(model, CountModel):
         # It lacks only what the EDF and spacings kernels read.
         return cast(Direction, count_direction(model, family, theta0))
     if is_of_counts(family):
         raise NotApplicableError(f"The family {family} passes only through a count null.")
+    if isinstance(model, ResampledModel):
+        return model.direction(family, theta0)
     return direction_of(model, family, theta0)
 
 
@@ -164,7 +182,11 @@ def _wrong_tails(results: Sequence[Efficiency]) -> list[str]:
 
 
 def _efficiency(
-    label: str, statistic: Statistic, family: str, direction: Direction, model: AnyModel
+    label: str,
+    statistic: Statistic,
+    family: str,
+    direction: Direction,
+    model: AnyModel | ResampledModel,
 ) -> Efficiency:
     analysis = analysis_of(statistic, model)
     local = analysis.local(direction)
@@ -180,10 +202,11 @@ def _efficiency(
         model.null.name,
         family,
         direction.theta0,
-        str(routes.bound_in_the_limit(statistic, model).tail),
+        str(routes.bound_in_the_limit(statistic, model).reported_tail),
         analysis,
         local,
         _side(analysis.law, local, direction.information),
+        law=_law_of(model),
     )
     return dataclasses.replace(found, warnings=tuple(_wrong_tails([found])))
 
@@ -203,6 +226,7 @@ def efficiency(
     known: Known | None = None,
     at: Known | None = None,
     theta0: float | None = None,
+    law: LawLike | tuple[LawLike, LawLike] | None = None,
 ) -> Any:
     """The asymptotic efficiency of a test against a family that passes through the null.
 
@@ -213,9 +237,20 @@ def efficiency(
     Args:
         family: A name, a function from θ to a law, or a density or pmf f(x, θ).
         theta0: Where a function meets the null; by default whichever of 0 and 1 fits.
+        law: Under "same_law", "symmetry" or "independence", the law of the data when the null is
+            true; by default "normal". Pairs may have one for x and one for y.
     """
     statistics = arguments.labelled("statistics", statistic, as_statistic)
-    model = model_for(statistics.values(), null, known, window, at)
+    model: AnyModel | ResampledModel
+    if isinstance(found_null := any_null(null, known), AbstractResamplingNull):
+        refuse_window_and_at(found_null, window, at)
+        model = resampled_model(found_null, "normal" if law is None else law)
+    elif law is not None:
+        raise NotApplicableError(
+            f"{argument('law')} cannot go with the {found_null} null, which has its own."
+        )
+    else:
+        model = model_for(statistics.values(), found_null, None, window, at)
     columns = arguments.sweep_columns(statistic, statistics)
     families = arguments.labelled("families", family, lambda item: item)
     directions = {name: _direction(model, item, theta0) for name, item in families.items()}
@@ -240,8 +275,9 @@ def efficiency(
                 | _fields(found, "side", "tail")
             )
     notes += _wrong_tails(results)
-    title = f"Asymptotic efficiency for the {model.null.name} null"
-    about = {"null": model.null.name, "window": list(model.window)}
+    title = f"Asymptotic efficiency for {_subject(model.null.name, _law_of(model))}".rstrip(",")
+    about: dict[str, Any] = {"null": model.null.name, "window": list(model.window)}
+    about |= {"law": _law_of(model)} if _law_of(model) else {}
     return Table(
         records, "efficiency", title, tuple(dict.fromkeys(notes)), about | {"device": "cpu"}
     )

@@ -33,6 +33,7 @@ from .models import (
     critical_points,
     growth_away_from,
     model_for,
+    refuse_window_and_at,
     rejection_rate,
     require_a_fixed_centre,
 )
@@ -62,10 +63,7 @@ def asymptotic(
     """
     statistic, family = as_statistic(statistic), any_null(null, known)
     if isinstance(family, MultivariateNormal):
-        if at or not np.array_equal(window, (0, 1)):
-            raise NotApplicableError(
-                f"{argument('window')} and {argument('at')} do not apply to the {family} null."
-            )
+        refuse_window_and_at(family, window, at)
         return limit_of_rows(family, statistic, dimension)
     if dimension is not None:
         raise NotApplicableError(

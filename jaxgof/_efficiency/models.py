@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import NotApplicableError
+from .._errors import InputError, NotApplicableError
 from .._kinds.counts import Counts
+from .._kinds.resampled import Resampled
 from .._kinds.setting import Setting
 from .._nulls.base import AbstractNull, Design, require_one_law, true_values
 from .._nulls.counts import CountNull
 from .._nulls.multivariate import MultivariateNormal
 from .._nulls.registry import any_null, as_null
+from .._nulls.resampling.base import AbstractResamplingNull
 from .._sampling.frequencies import check_testable
 from .._statistics.base import Statistic
 from .._statistics.invariance import declared_relevant, may_feel_units, with_relevant_parameters
@@ -21,11 +23,21 @@ from .._theory.count_model import CountModel
 from .._theory.limit_laws import LimitLaw
 from .._theory.model import as_model
 from .._theory.on_nodes.counts import require_fixed_cells
+from .._theory.resampled.independent import IndependenceModel
+from .._theory.resampled.mirrored import SameLawModel, SymmetryModel
+from .._theory.resampled.model import ResampledModel
 from .._theory.routes import AnyModel
+from .._types import Known
 from .._wording import argument
+from ..laws._combined import as_law
 from .multivariate import RowsAnalysis, limit_of_rows
 
 _SOME_SIZE = 256
+_RESAMPLED_MODELS: dict[str, type[ResampledModel]] = {
+    "groups": SameLawModel,
+    "signs": SymmetryModel,
+    "pairs": IndependenceModel,
+}
 
 
 def _model_at(null: AbstractNull, window: Any, at: Any) -> AnyModel:
@@ -52,7 +64,31 @@ def model_for(
     return _model_at(family, window, at)
 
 
-def analysis_of(statistic: Statistic, model: AnyModel) -> Analysis:
+def refuse_window_and_at(null: AbstractNull, window: tuple[float, float], at: Known | None) -> None:
+    if at or not np.array_equal(window, (0, 1)):
+        raise NotApplicableError(
+            f"{argument('window')} and {argument('at')} do not apply to the {null} null."
+        )
+
+
+def resampled_model(null: AbstractResamplingNull, law: Any) -> ResampledModel:
+    def binder(design: Design, statistic: Statistic) -> Statistic:
+        return Resampled(design=design, setting=Setting()).bind(statistic)
+
+    if null.form not in _RESAMPLED_MODELS:
+        raise NotApplicableError(f"No efficiency is derived under the {null} null. Use `power`.")
+    count = 2 if null.form == "pairs" else 1
+    given = law.split(" and ") if isinstance(law, str) else law
+    given = given if isinstance(given, tuple | list) else [given]
+    if len(given) not in (1, count):
+        raise InputError(
+            f"{argument('law')} is the one law that the data have under the {null} null."
+        )
+    found = tuple(as_law(each) for each in given)
+    return _RESAMPLED_MODELS[null.form](null, found * (count // len(found)), binder)
+
+
+def analysis_of(statistic: Statistic, model: AnyModel | ResampledModel) -> Analysis:
     if isinstance(model, CountModel):
         Counts.of_size(_SOME_SIZE, model.null, Setting()).bind(statistic)
         check_testable([statistic], model.null, model.atoms, _SOME_SIZE)

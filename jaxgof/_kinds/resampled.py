@@ -17,6 +17,7 @@ from .._reports import plots
 from .._sampling.covariates import planned_rows, regression_rows
 from .._statistics.base import Statistic
 from .._statistics.forms import reader_of
+from .._statistics.process import ProcessStatistic
 from .._statistics.registry import as_statistic
 from .._statistics.user import UserStatistic
 from .._statistics.users_code import swept_values
@@ -113,6 +114,9 @@ class Resampled(AbstractCompoundKind):
         return list(map(as_statistic, names))
 
     def bind(self, statistic: Statistic) -> Statistic:
+        has_numbers = all(len(shape) == 1 for shape in self.null.layout)
+        if isinstance(statistic, ProcessStatistic) and has_numbers and self.null.form != "scores":
+            return statistic.of_samples(len(self.null.layout)).for_samples(self.design)
         if isinstance(statistic, UserStatistic) and statistic.reads_any_sample:
             statistic = statistic.of_samples(len(self.null.layout))
             if self.null.form == "scores" and not statistic.names("signs"):

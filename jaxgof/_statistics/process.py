@@ -2,12 +2,14 @@
 
 import dataclasses
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool
 
 from .. import laws
@@ -44,6 +46,15 @@ class _Panels(NamedTuple):
     complete: Bool[Array, ""]
 
 
+def _pooled(z: Vector | tuple[Vector, ...]) -> tuple[Vector, Callable[[Vector], Any]]:
+    """Several samples as one array, and the way back."""
+    return ravel_pytree(z) if isinstance(z, tuple) else (z, lambda z: z)
+
+
+def _size(z: Vector | tuple[Vector, ...]) -> int:
+    return jax.tree.leaves(z)[0].size
+
+
 class ProcessStatistic(UserStatistic, IsNorm):
     """√n sup |f(z, t)|, or n ∫ f(z, t)² w(t) dt."""
 
@@ -54,7 +65,7 @@ class ProcessStatistic(UserStatistic, IsNorm):
     unplaced: bool = eqx.field(static=True, default=False)
 
     reads_any_sample: ClassVar[bool] = False
-    positional: ClassVar[int] = 2
+    further_positional: ClassVar[int] = 1
     float32_limit: ClassVar[int] = 0
 
     why_undefined: ClassVar[str] = (
@@ -75,9 +86,14 @@ class ProcessStatistic(UserStatistic, IsNorm):
         unplaced = not isinstance(design.null, LocationScale) or not design.null.free
         return dataclasses.replace(super().bind(design), over=over, unplaced=unplaced)
 
+    def for_samples(self, design: Design) -> Self:
+        """Under a null that resamples, which has no law to give it a range or a weight."""
+        over = self.over or (-math.inf, math.inf)
+        return dataclasses.replace(self.settled(design), over=over, unplaced=True)
+
     def path(self, z: Vector, t: Scalar, arguments: dict[str, Any]) -> Scalar:
         own = {key: arguments[key] for key in super().keywords() if key in arguments}
-        return self.checked(z.dtype, self.function.call, z, t, **own)
+        return self._called(z, own, t)
 
     def density(self, t: Scalar, law: laws.Law | None, arguments: dict[str, Any]) -> Scalar:
         """The weight at t."""
@@ -119,7 +135,8 @@ class ProcessStatistic(UserStatistic, IsNorm):
 
     def _cut(self, z: Vector, law: laws.Law, arguments: dict[str, Any]) -> _Panels:
         assert self.over is not None
-        path = Path(lambda z, t: self.path(z, t, arguments), z)
+        z, unpooled = _pooled(z)
+        path = Path(lambda z, t: self.path(unpooled(z), t, arguments), z)
         grid = jnp.asarray(np.sort(stretched(_EDGES, *self.over)[0]), z.dtype)
         breaks = breaks_of(path, grid, self.over)
         if self.unplaced:
@@ -144,22 +161,22 @@ class ProcessStatistic(UserStatistic, IsNorm):
         assert self.over is not None
         cut = self._cut(z, law, arguments)
         if self.supremum:
-            norm = z.size**0.5 * norms.largest(
+            norm = _size(z) ** 0.5 * norms.largest(
                 cut.path, cut.grid, cut.breaks, self._ends, self.over
             )
         else:
-            norm = z.size * norms.integral(cut.path, cut.edges, cut.weight)
+            norm = _size(z) * norms.integral(cut.path, cut.edges, cut.weight)
         return jnp.where(cut.complete, norm, jnp.nan)
 
     def refined(self, sample: AbstractSample, value: Scalar) -> Refined:
         def refine(z: Vector, law: laws.Law, arguments: dict[str, Any]) -> Vector:
             cut = self._cut(z, law, arguments)
-            edges = norms.with_outliers(cut.edges, z)
+            edges = norms.with_outliers(cut.edges, _pooled(z)[0])
             if self.supremum:
                 norm, error = norms.refined_largest(cut.path, edges)
-                return jnp.stack([z.size**0.5 * norm, error])
+                return jnp.stack([_size(z) ** 0.5 * norm, error])
             norm, error = norms.refined_integral(cut.path, edges, cut.weight)
-            return jnp.stack([z.size * norm, error])
+            return jnp.stack([_size(z) * norm, error])
 
         better, error = self.on_sample(sample, refine, "refined")
         # A supremum that is no higher keeps its digits, and so its ties with the replicates.

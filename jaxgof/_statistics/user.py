@@ -52,12 +52,13 @@ class UserStatistic(AbstractFittedStatistic):
     #: How many samples the function gets, as in f(x, y).
     samples: int = eqx.field(static=True, default=1)
 
+    further_positional: ClassVar[int] = 0
     reads_any_sample: ClassVar[bool] = True
 
     @property
     def positional(self) -> int:
         """How many arguments the function takes by position."""
-        return self.samples
+        return self.samples + self.further_positional
 
     @property
     def users_parts(self) -> Sequence[UsersPart]:
@@ -77,11 +78,13 @@ class UserStatistic(AbstractFittedStatistic):
 
     def of_samples(self, count: int) -> Self:
         try:
-            inspect.signature(self.function.call).bind_partial(*range(count))
+            inspect.signature(self.function.call).bind_partial(
+                *range(count + self.further_positional)
+            )
         except TypeError:
             raise InputError(
                 f"There are {count} samples, so the statistic {self.name} must take that many "
-                "arguments, as f(x, y) or f(*samples) does."
+                f"arguments, as {'f(x, y, t)' if self.further_positional else 'f(x, y)'} does."
             ) from None
         except ValueError:
             # It has no signature to read.
@@ -190,9 +193,14 @@ class UserStatistic(AbstractFittedStatistic):
     def value(self, z: Vector, law: laws.Law, arguments: dict[str, Any]) -> Scalar:
         return unfused(lambda: self._called(z, arguments))
 
-    def _called(self, z: Any, arguments: dict[str, Any]) -> Scalar:
+    def _called(self, z: Any, arguments: dict[str, Any], *further: Scalar) -> Scalar:
         samples = z if self.samples > 1 else [z]
-        return self.checked(_precision_of(z), self.function.call, *samples, **arguments)
+        return self.checked(_precision_of(z), self.function.call, *samples, *further, **arguments)
+
+    def code_on(self, z: Any, t: Scalar, parameters: dict[str, Any]) -> Any:
+        """`own_code`, on complete samples that need no fit."""
+        recorded = Recorded.of_units(z, len(jax.tree.leaves(z)[0]))
+        return self.own_code(z, t, self._arguments(parameters, recorded))
 
     def checked(self, dtype: Any, function: Any, /, *args: Any, **kwargs: Any) -> Scalar:
         with traceable(f"the statistic {self.name}"):

@@ -1,21 +1,28 @@
 """The points t at which a user's process is analysed."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from .._numerics.intervals import stretched
+from .._statistics.base import Statistic
 from .._statistics.limit_kinds import ProcessNorm
 from .analysis import no_limit, unresolved
-from .on_samples.functional import Functional
 
 #: A grid is of y, and t is `stretched(y)`.
 PILOT = np.linspace(-14.0, 14.0, 57)
 NULL_POINTS = 97
 
 
+class WeightedProcess(Protocol):
+    statistic: Statistic
+
+    def weights(self, t: np.ndarray) -> np.ndarray: ...
+
+
 class Grids:
-    def __init__(self, real: Functional, kind: ProcessNorm) -> None:
+    def __init__(self, real: WeightedProcess, kind: ProcessNorm) -> None:
         self._real, self.kind = real, kind
 
     def points(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -60,6 +60,7 @@ from .on_samples.probes import confirm_form, probe_size
 from .on_samples.process import process_by_samples
 from .process_grid import Grids
 from .rank_sums import RankAnalysis
+from .resampled.model import ResampledModel
 
 AnyModel = ContinuousModel | CountModel
 
@@ -69,7 +70,7 @@ _ROUGH = 0.01
 _analyses: BoundedCache[tuple[Analysis | str, Witness]] = BoundedCache(6)
 
 
-def bound_in_the_limit(statistic: Statistic, model: AnyModel) -> Statistic:
+def bound_in_the_limit(statistic: Statistic, model: AnyModel | ResampledModel) -> Statistic:
     return model.bind(alone(statistic), _NOMINAL_SIZE if statistic.runs_users_code else 2**14)
 
 
@@ -93,7 +94,7 @@ def spacings_process(model: ContinuousModel) -> SpacingsProcess:
     return SpacingsProcess.of(law, model.window)
 
 
-def analyse(statistic: Statistic, model: AnyModel) -> Analysis:
+def analyse(statistic: Statistic, model: AnyModel | ResampledModel) -> Analysis:
     statistic = bound_in_the_limit(statistic, model)
     constants = swept_values([statistic])
     key = (
@@ -127,7 +128,10 @@ def analyse(statistic: Statistic, model: AnyModel) -> Analysis:
     return found
 
 
-def _analyse(statistic: Statistic, model: AnyModel) -> Analysis:
+def _analyse(statistic: Statistic, model: AnyModel | ResampledModel) -> Analysis:
+    if isinstance(model, ResampledModel):
+        with waiting("measuring its expansion"):
+            return model.analysis(statistic)
     if isinstance(model, CountModel):
         return analyse_counts(statistic, model)
     match kind := kind_of_limit(statistic, model):

@@ -54,6 +54,30 @@ def resized(shape: Shape, n: int, nodes: int) -> Shape:
     )
 
 
+#: The sample, 0 or 1, of each copy along an axis, or of each index of its pairs. Empty for all 0.
+Owners = tuple[int, ...]
+
+
+class TwoSamples(NamedTuple):
+    """Code of two samples of one size. A trace with the second doubled tells their axes apart."""
+
+    #: Lengths do not show which sample comes first in a pool (power 1) or in its pairs (power 2).
+    swapped_powers: tuple[int, ...]
+
+    def owners(self, length: int, if_doubled: int, n: int) -> Owners:
+        axis = axis_of(length, n)
+        if axis is None or length == if_doubled:
+            return ()
+        if axis.power == 1:
+            seconds = (if_doubled - length) // n
+            owners = (0,) * (axis.copies - seconds) + (1,) * seconds
+        elif axis[:2] == (1, 2):
+            owners = (0, 1) if if_doubled == 2 * length else (1, 1)
+        else:
+            raise UnweighableError("a list of the pooled sample's pairs")
+        return owners[::-1] if axis.power in self.swapped_powers else owners
+
+
 class Measure:
     """Rising nodes, each of which stands for so many values of a sample.
 
@@ -63,6 +87,8 @@ class Measure:
 
     def __init__(self, n: int, weights: Vector, negligible: Scalar) -> None:
         self.n, self.weights, self._negligible = n, weights, negligible
+        #: That of a second sample, if there is one.
+        self.second = self
 
     @property
     def nodes(self) -> int:
@@ -85,10 +111,17 @@ class Measure:
             grid += axis.grid(self.nodes) if axis else [length]
         return tuple(grid), dimensions
 
-    def along(self, length: int) -> Vector:
+    def along(self, length: int, owners: Owners = ()) -> Vector:
         """The weights of a long axis."""
         axis = axis_of(length, self.n)
         assert axis is not None
+        if owners and all(owners):
+            return self.second.along(length)
+        if owners:
+            parts = [(self, self.second)[owner].weights for owner in owners]
+            return (
+                jnp.concatenate(parts) if axis.power == 1 else jnp.outer(parts[0], parts[1]).ravel()
+            )
         weights = functools.reduce(lambda a, b: a[..., None] * b, [self.weights] * axis.power)
         if axis.diagonal:
             weights = weights * self.pattern(np.array([0.0, axis.diagonal > 0, 1.0]))

@@ -12,7 +12,7 @@ from jax.extend.core import JaxprEqn
 from .._numerics.elementary import Floats, Scalar, Vector
 from .._programs.program import Program, traced
 from .._programs.traces import CUSTOM_DERIVATIVES, Flat, Trace, called, flattened
-from .axes import Measure, UnweighableError
+from .axes import Measure, TwoSamples, UnweighableError
 from .plan import CHECKED_SIZE, SIZES, WeighingPlan
 from .rules import Dials, Weighing
 
@@ -21,6 +21,22 @@ Function = Callable[[Vector, Vector, Scalar, Vector, Any], Scalar]
 _CHECKED_SAMPLES = 4
 # Changes that are followed together, and about how many whole kernels an analysis takes.
 _LANES, _KERNELS = 16, 4
+
+
+class Mirror(NamedTuple):
+    """What an arrangement keeps: each node loses in its image what it gains itself.
+
+    The image is a second sample, or else the other half of a symmetric law.
+    """
+
+    #: The chances under the null, and the node that is the image of each.
+    chances: np.ndarray
+    images: np.ndarray
+    #: A second sample's values lie so far above the first's, as values of two samples never tie.
+    gaps: np.ndarray
+
+    def opposite(self, chances: Vector) -> Vector:
+        return self.chances - (chances - self.chances)[self.images]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,6 +51,7 @@ class Nodes:
     #: For a quadrature, the logit of its law's cdf at each value. It stays when the chances move.
     places: np.ndarray | None = None
     dials: Dials = Dials()
+    mirror: Mirror | None = None
 
     @property
     def mass(self) -> np.ndarray:
@@ -70,6 +87,7 @@ class _Arguments(NamedTuple):
     theta: Any
     n: Any
     dials: Dials
+    mirror: Mirror | None
 
 
 def _call(equation: JaxprEqn) -> Trace | None:
@@ -87,26 +105,37 @@ class Differentiated:
         atoms: Nodes | None,
         sizes: tuple[int, ...] = SIZES,
         row: tuple[int, ...] = (),
+        two_samples: TwoSamples | None = None,
     ) -> None:
         """`atoms` are like the nodes of a discrete law, if it is for one."""
         #: The shape of one node.
-        self._row = row
+        self._row, self._two_samples = row, two_samples
         self._function_at, self._parameters, self._atoms = function_at, parameters, atoms
         self._key = object()
         self._traces: dict[int, Flat] = {}
         self.plan = WeighingPlan(self._trace, sizes)
+        if two_samples:
+            self.plan.tell_apart(two_samples, self._trace(CHECKED_SIZE, ratio=2))
 
-    def _trace(self, n: int) -> Trace:
-        shapes = (n, *self._row), (self._parameters,), (self._atoms.x.size if self._atoms else 0,)
-        x, theta, counts = (jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes)
-        cells = self._atoms.cells if self._atoms else ()
-        return jax.make_jaxpr(self._function_at(n))(x, theta, np.float64(0), counts, cells)
+    def _trace(self, n: int, ratio: int = 1) -> Trace:
+        nodes, cells = (len(self._atoms.x), self._atoms.cells) if self._atoms else (0, ())
+        shapes = (n, *self._row), (ratio * n,), (self._parameters,), (nodes,)
+        x, second, theta, counts = (jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes)
+        samples = (x, second) if self._two_samples else x
+        return jax.make_jaxpr(self._function_at(n))(samples, theta, np.float64(0), counts, cells)
 
     def _weighed(self, given: _Arguments, t: Scalar) -> Scalar:
-        weights = given.n * given.chances
-        measure = Measure(CHECKED_SIZE, weights, given.dials.negligible)
+        def measure_of(chances: Vector) -> Measure:
+            return Measure(CHECKED_SIZE, given.n * chances, given.dials.negligible)
+
+        measure, samples, mirror = measure_of(given.chances), [given.x], given.mirror
+        if mirror and self._two_samples:
+            measure.second = measure_of(mirror.opposite(given.chances))
+            samples.append(given.x + mirror.gaps)
+        elif mirror:
+            measure = measure_of((given.chances + mirror.opposite(given.chances)) / 2)
         run = Weighing(self.plan, given.numbers, measure, given.dials, self._atoms is not None)
-        return run([given.x, given.theta, t, weights, *jax.tree.leaves(given.cells)])[0]
+        return run([*samples, given.theta, t, measure.weights, *jax.tree.leaves(given.cells)])[0]
 
     def _value(self, given: _Arguments, t: Scalar, chances: Vector, theta: Vector) -> Scalar:
         """The rules are slow to trace, so that is done once for each length."""
@@ -129,7 +158,9 @@ class Differentiated:
 
     def _given(self, nodes: Nodes, theta: np.ndarray, n: int) -> _Arguments:
         numbers, dials = self.plan.numbers(int(n)), Dials(*map(np.float64, nodes.dials))
-        return _Arguments(numbers, nodes.x, nodes.chances, nodes.cells, theta, np.float64(n), dials)
+        return _Arguments(
+            numbers, nodes.x, nodes.chances, nodes.cells, theta, np.float64(n), dials, nodes.mirror
+        )
 
     def _program(self, function: Callable[..., Any], given: _Arguments, *row: Any) -> Program:
         try:
@@ -177,21 +208,33 @@ class Differentiated:
         # Only a node that comes twice shows whether a pattern on the pairs is used linearly.
         twice = self.plan.has_patterns and not self._atoms
         counts = _tables(nodes) if self._atoms else _choices(nodes, 3 * twice)
-        rows = np.array([np.repeat(nodes.x, row, axis=0) for row in counts])
+        samples, mirror = (
+            [np.array([np.repeat(nodes.x, row, axis=0) for row in counts])],
+            nodes.mirror,
+        )
+        opposites = counts
+        if mirror and self._two_samples:
+            opposites = np.roll(counts, 1, axis=0)
+            samples.append(np.array([np.repeat(nodes.x + mirror.gaps, row) for row in opposites]))
         trace = self.plan.trace
 
-        def real(cells: Any, x: Vector, counts: Vector) -> Scalar:
-            inputs = x, theta, np.float64(t), counts, *jax.tree.leaves(cells)
+        def real(cells: Any, counts: Vector, *samples: Vector) -> Scalar:
+            inputs = *samples, theta, np.float64(t), counts, *jax.tree.leaves(cells)
             return jax.core.eval_jaxpr(trace.jaxpr, trace.consts, *inputs)[0]
 
-        tables = 1.0 * counts[:, : len(nodes.x) if self._atoms else 0]
-        expected = traced(object(), real, nodes.cells, rows[0], tables[0]).map(
-            nodes.cells, rows, tables, by_numpy=True
+        def weighed(own: np.ndarray, opposite: np.ndarray) -> np.ndarray:
+            hard = dataclasses.replace(
+                nodes.turned(soft_steps=0.0, soft_quantiles=0.0),
+                chances=own / CHECKED_SIZE,
+                mirror=mirror and mirror._replace(chances=(own + opposite) / (2 * CHECKED_SIZE)),
+            )
+            return self.values(hard, theta, CHECKED_SIZE, np.array([t]))
+
+        rows = 1.0 * counts[:, : len(nodes.x) if self._atoms else 0], *samples
+        expected = traced(object(), real, nodes.cells, *(each[0] for each in rows)).map(
+            nodes.cells, *rows, by_numpy=True
         )
-        hard = nodes.turned(soft_steps=0.0, soft_quantiles=0.0)
-        samples = (dataclasses.replace(hard, chances=row / CHECKED_SIZE) for row in counts)
-        at = np.array([t])
-        found = np.ravel([self.values(each, theta, CHECKED_SIZE, at) for each in samples])
+        found = np.ravel(list(map(weighed, counts, opposites)))
         allowed = (2e-3 if twice else 1e-5) * np.ptp(expected) + 1e-6 * np.abs(expected)
         if not (np.abs(found - expected) <= allowed).all():
             raise UnweighableError("a use of the values' order")

@@ -27,7 +27,7 @@ from .._programs.traces import (
     scan_layout,
     traces_in,
 )
-from .axes import Measure, UnweighableError, axis_of, power_of, resized
+from .axes import Measure, Owners, TwoSamples, UnweighableError, axis_of, power_of, resized
 
 #: The size at which the weighted code is compared with the real code. Every size is prime.
 CHECKED_SIZE = 53
@@ -130,6 +130,21 @@ class WeighingPlan:
         self._numbers: dict[int, Numbers] = {}
         self.varying = [place for place in self.leaves if not self._indexes_nodes(place)]
         self.numbers(CHECKED_SIZE)
+        self._doubled: tuple[TwoSamples, Flat] | None = None
+
+    def tell_apart(self, samples: TwoSamples, doubled: Trace) -> None:
+        flat = self._flattened(doubled, CHECKED_SIZE)
+        ours, theirs = ([(op.name, op.inputs) for op in v.operations] for v in (self.flat, flat))
+        if ours != theirs:
+            raise UnweighableError("steps that change with the samples' sizes")
+        self._doubled = samples, flat
+
+    def owners(self, place: int, dimension: int) -> Owners:
+        if self._doubled is None:
+            return ()
+        samples, doubled = self._doubled
+        length, if_doubled = (flat.avals[place].shape[dimension] for flat in (self.flat, doubled))
+        return samples.owners(length, if_doubled, CHECKED_SIZE)
 
     @staticmethod
     def _flattened(trace: Trace, n: int) -> Flat:
@@ -253,6 +268,8 @@ class WeighingPlan:
     def leaf(self, place: int, numbers: dict[int, Array], measure: Measure) -> Array:
         if place not in numbers:
             return self._node_indices(self._checked[place], measure.nodes)
+        if self._power(place) and set(self.owners(place, self._long_dimension(place))) == {1}:
+            measure = measure.second
         if self._power(place) != 1:
             return measure.pattern(numbers[place]) if self._power(place) else numbers[place]
         table = measure.at_ranks(

@@ -127,6 +127,10 @@ class Weighing:
     def _long(self, place: int, dimensions: Sequence[int]) -> list[int]:
         return [k for k in dimensions if self._measure.is_long(self._shape(place)[k])]
 
+    def _weights(self, place: int, dimension: int) -> Floats:
+        length = self._shape(place)[dimension]
+        return self._measure.along(length, self._plan.owners(place, dimension))
+
     def _apply(self, operation: Operation, arrays: list[Array]) -> Sequence[Array]:
         name = operation.name
         if name in _IDENTITIES:
@@ -256,7 +260,10 @@ class Weighing:
         if len(shape) > 1 or ranks.size != np.prod(self._shape(result)) or ranks.size > 16:
             raise UnweighableError("many quantiles")
         grid, dimensions = self._measure.grid(shape)
-        values, weights = _real(array).reshape(grid), self._measure.along(*shape).reshape(grid)
+        values, weights = (
+            _real(array).reshape(grid),
+            self._weights(operation.inputs[0], 0).reshape(grid),
+        )
         dials, total = self._dials, lax.stop_gradient(weights.sum())
         softness = dials.soft_quantiles * (not self._atoms)
         found = jax.vmap(lambda rank: soft.quantile(values, weights, dimensions, rank, softness))(
@@ -276,7 +283,7 @@ class Weighing:
 
     def _weighted(self, place: int, array: Array, dimensions: Sequence[int]) -> Floats:
         for k in self._long(place, dimensions):
-            weights = self._measure.along(self._shape(place)[k])
+            weights = self._weights(place, k)
             array = _real(array) * weights.reshape(-1, *(1,) * (array.ndim - k - 1))
         return array
 
@@ -284,7 +291,7 @@ class Weighing:
         (place,) = operation.inputs
         for k in sorted(operation.equation.params["axes"], reverse=True):
             if self._long(place, [k]):
-                weights = self._measure.along(self._shape(place)[k])
+                weights = self._weights(place, k)
                 array = jnp.tensordot(_real(array), weights, (int(k), 0))
             else:
                 array = array.sum(k)
@@ -348,7 +355,7 @@ class Weighing:
             shape, points - table, table < points if strict else table <= points, not strict
         )
         if self._power(operation.inputs[0]):
-            return _real(below) @ self._measure.along(shape[-1])
+            return _real(below) @ self._weights(operation.inputs[0], -1)
         return below.sum(axis=-1)
 
     # Steps and kinks.

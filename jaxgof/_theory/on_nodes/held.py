@@ -15,7 +15,7 @@ from ..._numerics.elementary import Scalar, Vector
 from ..._statistics.base import IsNorm, Statistic
 from ..._statistics.sample import Frame, Sample
 from ..._statistics.users_code import users_codes
-from ..._weighing.axes import UnweighableError
+from ..._weighing.axes import TwoSamples, UnweighableError
 from ..._weighing.derivatives import Function
 from ..._weighing.plan import SIZES
 from ..model import ContinuousModel
@@ -33,6 +33,7 @@ class Held(abc.ABC):
     by_likelihood: bool = False
     #: Whether the model's table of influence functions stands in for any equations.
     by_table: bool = False
+    two_samples: TwoSamples | None = None
 
     def __init__(self, statistic: Statistic, model: Any, start: dict[str, Any]) -> None:
         self.statistic, self.model, self._start = statistic, model, start

@@ -6,8 +6,7 @@ from ..._statistics.limit_kinds import ProcessNorm
 from ..._weighing.axes import UnweighableError
 from ..._weighing.derivatives import Nodes
 from ..influence import Influence
-from ..on_samples.functional import Functional
-from ..process_grid import PILOT, Grids
+from ..process_grid import PILOT, Grids, WeightedProcess
 from ..process_norms import Measured, ProcessAnalysis, analysis_of_process
 from .checks import bias_of_the_fit, require_lines
 from .tails import require_light, settled_tails
@@ -25,7 +24,9 @@ def _spread(rows: np.ndarray, used: np.ndarray) -> np.ndarray:
     return whole
 
 
-def process_by_weights(weighed: Weighed, real: Functional, kind: ProcessNorm) -> ProcessAnalysis:
+def process_by_weights(
+    weighed: Weighed, real: WeightedProcess, kind: ProcessNorm
+) -> ProcessAnalysis:
     grids = Grids(real, kind)
     length = weighed.length(WORK_AT_A_POINT)
 

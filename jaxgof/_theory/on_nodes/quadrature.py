@@ -54,6 +54,10 @@ class Discretised(abc.ABC):
 class Quadrature(Discretised):
     """The trapezoid rule in s, which is doubly exponential in the tail probability."""
 
+    # How much less far the levels and the whole range go down than up, so that no two values of
+    # a symmetric law cancel.
+    _lopsided: tuple[float, float] = 0.993, 0.998
+
     def __init__(self, law: laws.Law) -> None:
         self._law = law
         self._whole = functools.cache(self._whole_range)
@@ -81,12 +85,12 @@ class Quadrature(Discretised):
         )
 
     def levels(self, length: int, reach: Reach) -> list[Nodes]:
-        # Lopsided, so that no two values of a symmetric law cancel.
-        grids = [np.linspace(-0.993 * reach[0], reach[1], round(k)) for k in length * _SHARES]
+        low = -self._lopsided[0] * reach[0]
+        grids = [np.linspace(low, reach[1], round(k)) for k in length * _SHARES]
         return [self._nodes(*grid, length) for grid in zip(grids, self._quantiles(grids))]  # noqa: B905
 
     def _whole_range(self, length: int) -> tuple[np.ndarray, np.ndarray]:
-        s = np.linspace(-0.998 * FARTHEST, FARTHEST, length)
+        s = np.linspace(-self._lopsided[1] * FARTHEST, FARTHEST, length)
         return s, self._quantiles([s])[0]
 
     def within(self, length: int, reach: Reach) -> Nodes:

@@ -50,7 +50,9 @@ class Weighed:
 
     def __init__(self, held: Held, law: Discretised) -> None:
         self.held, self.law, self.statistic = held, law, held.statistic
-        self.code = Differentiated(held.value, held.start.size, law.atoms, held.sizes)
+        self.code = Differentiated(
+            held.value, held.start.size, law.atoms, held.sizes, (), held.two_samples
+        )
         equations, self.directions = held.equations()
         self.sizes = self.code.plan.sizes
         self._equations = None

@@ -1,0 +1,1 @@
+"""Efficiency under the nulls that resample, for data from a stated law."""
