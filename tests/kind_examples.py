@@ -10,7 +10,7 @@ from scipy import stats
 
 import jaxgof as gof
 from jaxgof import reference
-from jaxgof.reference import _multivariate, _responses, _schemes
+from jaxgof.reference import _multivariate, _resampling, _responses, _schemes
 
 N = 24
 SLOPES = np.column_stack([np.linspace(-1, 1, N), np.arange(N) % 3])
@@ -49,6 +49,8 @@ class Example:
     battery: object = "battery"
     #: Whether `rank` takes the null.
     ranks: bool = True
+    own: Callable = own
+    wayward: Callable = wayward
 
     def power(self, statistics, alternatives, **more):
         options = {"reps": self.reps} | self.options | self.study | more
@@ -61,6 +63,58 @@ class Example:
     def own_value(self, x):
         _, _, z, event = self.expected(x)
         return np.sum(_schemes.kaplan_meier_jumps(event) @ np.cos(z))
+
+
+@dataclasses.dataclass
+class ResampledExample(Example):
+    """Its `expected` gives the fit and the values of `cvm` and `own`."""
+
+    ranks: bool = False
+
+    def own_value(self, x):
+        return self.expected(x)[2]
+
+
+def gap_of_waves(x, y, a=1.0):
+    return jnp.cos(a * x).mean() - jnp.cos(a * y).mean()
+
+
+def waves_together(x, y, a=1.0):
+    return jnp.cos(a * (x - y)).mean()
+
+
+def odd_wave(x, a=1.0):
+    return jnp.sin(a * x).mean()
+
+
+def wave_of_residuals(residuals, covariates, a=1.0):
+    return residuals @ jnp.cos(a * covariates[:, 0])
+
+
+def steins_wave(x, score, signs, a=1.0):
+    return signs @ (score * jnp.sin(a * x) + a * jnp.cos(a * x))
+
+
+def of_arrangements(null, name, own_value):
+    def expected(data):
+        samples = data if isinstance(data, tuple) else (data,)
+        return {}, _resampling.STATISTICS[null][name](*samples), own_value(*samples), None
+
+    return expected
+
+
+def of_a_line(y):
+    left = adjusted(y) - y.mean()
+    return {}, _resampling.stute(left, SLOPES), left @ np.cos(SLOPES[:, 0]), None
+
+
+def of_scores(x):
+    matrix = _resampling.stein_matrix(x, -x, _resampling.median_distance(x))
+    return {}, matrix.sum() / N, np.sum(np.cos(x) - x * np.sin(x)), None
+
+
+def curved(normals):
+    return 2 * SLOPES[:, 0] ** 2 + normals * (0.6 + 0.4 * SLOPES[:, 0])
 
 
 def by_reference(null, censored=(0, 0), prepare=np.asarray):
@@ -266,5 +320,72 @@ EXAMPLES = {
         expected=of_half_normal,
         options={"known": {"loc": 0}},
         reps=600,
+    ),
+    "SameLawResampled": ResampledExample(
+        null="same_law",
+        member=("laplace", "laplace"),
+        at={},
+        alternative=("laplace", "laplace(1, 1)"),
+        draw=lambda generator: tuple(generator.laplace(size=(2, N))),
+        wild=("cauchy", "cauchy(1, 1)"),
+        draw_wild=lambda generator: tuple(generator.standard_cauchy((2, N)) + [[0], [1]]),
+        expected=of_arrangements("same_law", "cvm", lambda x, y: np.mean(np.cos(x) - np.cos(y))),
+        own=gap_of_waves,
+        wayward=lambda x, y: y.mean() - x.mean(),
+    ),
+    "IndependenceResampled": ResampledExample(
+        null="independence",
+        member=("laplace", "exponential"),
+        at={},
+        alternative="multivariate_normal(correlation=0.5)",
+        draw=lambda generator: (generator.laplace(size=N), generator.exponential(size=N)),
+        wild="multivariate_t(2)",
+        draw_wild=lambda generator: tuple(stats.multivariate_t([0, 0], df=2).rvs(N, generator).T),
+        expected=of_arrangements(
+            "independence", "distance_covariance", lambda x, y: np.cos(x - y).mean()
+        ),
+        cvm="distance_covariance",
+        own=waves_together,
+        wayward=lambda x, y: x @ y,
+    ),
+    "SymmetryResampled": ResampledExample(
+        null="symmetry",
+        member="laplace",
+        at={},
+        alternative="laplace(0.6, 1)",
+        draw=lambda generator: generator.laplace(size=N),
+        wild="cauchy(0.7, 1)",
+        draw_wild=lambda generator: generator.standard_cauchy(N) + 0.7,
+        expected=of_arrangements("symmetry", "wilcoxon", lambda x: np.sin(x).mean()),
+        cvm="wilcoxon:upper",
+        own=odd_wave,
+        wayward=lambda x: x.mean(),
+    ),
+    "LinearMeanResampled": ResampledExample(
+        null="linear_mean",
+        member="laplace",
+        at={},
+        alternative=lambda key, n: curved(random.normal(key, (n,))),
+        draw=lambda generator: SLOPES @ [2, -1] + generator.laplace(size=N),
+        wild=lambda key, n: curved(3 * random.laplace(key, (n,))),
+        draw_wild=lambda generator: curved(3 * generator.laplace(size=N)),
+        expected=of_a_line,
+        options={"covariates": SLOPES},
+        cvm="stute",
+        own=wave_of_residuals,
+        wayward=lambda residuals, covariates: residuals @ covariates[:, 0] ** 2,
+    ),
+    "UnnormalisedResampled": ResampledExample(
+        null=gof.unnormalised(lambda x: -x * x / 2),
+        member="normal",
+        at={},
+        alternative="normal(0.6, 1)",
+        draw=lambda generator: generator.normal(size=N),
+        wild="t(3)",
+        draw_wild=lambda generator: generator.standard_t(3, N),
+        expected=of_scores,
+        cvm="kernel_stein",
+        own=steins_wave,
+        wayward=lambda x, score, signs: -signs @ (x * score + 1),
     ),
 }

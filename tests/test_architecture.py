@@ -80,7 +80,7 @@ def test_no_study_or_theory_names_a_statistic_or_a_null():
     shared = {"base", "registry", "sample", "evaluation", "limit_kinds", "fit_summaries"}
     shared |= {"user", "battery", "location_scale", "invariance", "empirical"}
     shared |= {"counts", "foreign", "regression", "ties", "multivariate", "rows", "predictors"}
-    shared |= {"forms", "users_code"}
+    shared |= {"forms", "users_code", "in_pairs"}
     rooms = {"_theory", "_efficiency", "_power", "_verdicts", "_simulation"}
     used = {
         name
@@ -89,7 +89,8 @@ def test_no_study_or_theory_names_a_statistic_or_a_null():
     }
     assert not [name for name in used if name.startswith("jaxgof._statistics.regression")]
     families = {name for name in used if name.split(".")[2] not in shared}
-    assert {name.rpartition(".")[2] for name in families} == {"leap_count", "rank_sum_moments"}
+    named = {name.rpartition(".")[2] for name in families}
+    assert named == {"leap_count", "rank_sum_moments", "AbstractResamplingNull"}
 
 
 def test_no_two_classes_share_a_name():

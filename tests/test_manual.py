@@ -14,11 +14,14 @@ from jaxgof._cli.parser import build_parser
 from jaxgof._statistics.registry import STATISTICS
 from jaxgof.reference._evaluate import STATISTICS as REFERENCES
 from jaxgof.reference._multivariate import STATISTICS as OF_ROWS
+from jaxgof.reference._resampling import STATISTICS as OF_ARRANGEMENTS
 
 
 def test_everything_is_documented_and_has_a_reference():
-    # Those of counts alone have theirs in `reference._counts`.
-    assert set(STATISTICS) - {"battery", "dispersion", "stein", "pgf"} == {*REFERENCES, *OF_ROWS}
+    # These have theirs in `reference._counts` and `_resampling`, but in no list.
+    others = {"battery", "dispersion", "stein", "pgf", "stute", "hosmer_lemeshow", "kernel_stein"}
+    resampled = (name for names in OF_ARRANGEMENTS.values() for name in names)
+    assert set(STATISTICS) - others == {*REFERENCES, *OF_ROWS, *resampled}
     api, statistics = (
         (ROOT / "docs" / page).read_text("utf-8") for page in ("api.md", "statistics.md")
     )

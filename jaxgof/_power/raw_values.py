@@ -49,12 +49,13 @@ def simulate(
     They come from the samples that `critical_values` and `power` draw with the same seed. A sample
     that `test` would refuse gives NaN, with a warning.
 
-    Other arguments are those of `critical_values` and `power`.
+    Other arguments are those of `critical_values`.
 
     Args:
         n: The sample size.
         alternative: The law of the samples. By default, the null.
         reps: How many samples.
+        ratio: As for `power`.
     """
     setting = Setting.of(
         censored=censored,

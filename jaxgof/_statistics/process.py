@@ -63,8 +63,8 @@ class ProcessStatistic(UserStatistic, IsNorm):
     over: tuple[float, float] | None = eqx.field(static=True, default=None)
     # Whether the sample may lie anywhere, so that its own values must subdivide the range.
     unplaced: bool = eqx.field(static=True, default=False)
+    is_resampled: bool = eqx.field(static=True, default=False)
 
-    reads_any_sample: ClassVar[bool] = False
     further_positional: ClassVar[int] = 1
     float32_limit: ClassVar[int] = 0
 
@@ -72,6 +72,10 @@ class ProcessStatistic(UserStatistic, IsNorm):
         "A process is also NaN where a comparison in it changes more often than twice for "
         "each of its elements, since its jumps cannot then all be found."
     )
+
+    @property
+    def reads_any_sample(self) -> bool:  # type: ignore[override]
+        return self.is_resampled
 
     def keywords(self) -> list[str]:
         return list(dict.fromkeys(super().keywords() + keywords_after(self.weight.call, 1)))
@@ -89,7 +93,9 @@ class ProcessStatistic(UserStatistic, IsNorm):
     def for_samples(self, design: Design) -> Self:
         """Under a null that resamples, which has no law to give it a range or a weight."""
         over = self.over or (-math.inf, math.inf)
-        return dataclasses.replace(self.settled(design), over=over, unplaced=True)
+        return dataclasses.replace(
+            self.settled(design), over=over, unplaced=True, is_resampled=True
+        )
 
     def path(self, z: Vector, t: Scalar, arguments: dict[str, Any]) -> Scalar:
         own = {key: arguments[key] for key in super().keywords() if key in arguments}

@@ -197,10 +197,13 @@ class UserStatistic(AbstractFittedStatistic):
         samples = z if self.samples > 1 else [z]
         return self.checked(_precision_of(z), self.function.call, *samples, *further, **arguments)
 
-    def code_on(self, z: Any, t: Scalar, parameters: dict[str, Any]) -> Any:
-        """`own_code`, on complete samples that need no fit."""
+    def code_on(
+        self, z: Any, t: Scalar, parameters: dict[str, Any]
+    ) -> tuple[Scalar, Scalar | float]:
+        """On complete samples that need no fit: the value, and any weight that it has at t."""
         recorded = Recorded.of_units(z, len(jax.tree.leaves(z)[0]))
-        return self.own_code(z, t, self._arguments(parameters, recorded))
+        found = self.own_code(z, t, self._arguments(parameters, recorded))
+        return found if isinstance(found, tuple) else (found, 1.0)
 
     def checked(self, dtype: Any, function: Any, /, *args: Any, **kwargs: Any) -> Scalar:
         with traceable(f"the statistic {self.name}"):

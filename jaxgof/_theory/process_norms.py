@@ -228,7 +228,8 @@ def _peak(values: np.ndarray, rule: Extrapolation) -> tuple[float, float]:
     # What is left of the bias in 1/N changes slowly with t, so it can be averaged more widely.
     lags = [parabola(row - values[-1], k, 12)[0][-1] for row in values]
     correction, error = rule(np.array(lags))
-    return float(np.polyval(fitted, steps).max() + correction), float(error / 2 + scatter)
+    # A cusp rises above the points that the parabola misses, by about as much again.
+    return float(np.polyval(fitted, steps).max() + correction), float(error / 2 + 2 * scatter)
 
 
 class SquareProcessAnalysis(ProcessAnalysis):

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 from helpers import ROOT, rate_tolerance
-from kind_examples import EXAMPLES, N, own, wayward
+from kind_examples import EXAMPLES, N
 from matplotlib.figure import Figure
 from scipy import stats
 
@@ -30,10 +30,11 @@ def kinds(slow=()):
 every_kind = kinds()
 # They share their sampler with `CountResponses`.
 LIKE_COUNT_RESPONSES = {"ContinuousResponses", "CensoredResponses"}
-NESTED = {"Incomplete", "Rounded", "CountResponses", *LIKE_COUNT_RESPONSES}
+RESAMPLED = {name for name in NAMES if name.endswith("Resampled")}
+NESTED = {"Incomplete", "Rounded", "CountResponses", *LIKE_COUNT_RESPONSES, *RESAMPLED}
 # The engine shares out and stores these as it does the other kinds.
 LIKE_OTHERS = {"Incomplete", "Counts", "Regression", "Multivariate"}
-LIKE_OTHERS |= {"CountResponses", *LIKE_COUNT_RESPONSES}
+LIKE_OTHERS |= {"CountResponses", *LIKE_COUNT_RESPONSES, *RESAMPLED - {"SameLawResampled"}}
 
 
 def test_every_kind_has_an_example():
@@ -50,12 +51,12 @@ def test_each_function_of_data_agrees_with_the_reference(name):
     example, (x,) = EXAMPLES[name], samples(name, 1)
     null, options, (fit, cvm, _, _) = example.null, example.options, example.expected(x)
     statistics, setting = (
-        [example.cvm, own],
+        [example.cvm, example.own],
         Setting.of(**{key: value for key, value in options.items() if key != "known"}),
     )
     with on_host():
         groups = fitted(
-            x, gof.null(null, options.get("known")), setting, [gof.statistic(own)]
+            x, gof.null(null, options.get("known")), setting, [gof.statistic(example.own)]
         ).groups
     assert name.endswith(type(groups[0].kind).__name__)
 
@@ -72,7 +73,7 @@ def test_each_function_of_data_agrees_with_the_reference(name):
     family = gof.null(null, options.get("known"))
     shared = {key: value for key, value in options.items() if key != "known"}
     if example.ranks:
-        (ranked,) = gof.rank(x, [family], own, reps=199, **shared)
+        (ranked,) = gof.rank(x, [family], example.own, reps=199, **shared)
         assert (ranked["statistic"], ranked["pvalue"]) == tuple(tests[1])
     for plot in (None, "null"):
         assert tests[1].plot(plot, ax=Figure().add_subplot()).has_data()
@@ -82,16 +83,20 @@ def test_each_function_of_data_agrees_with_the_reference(name):
 @kinds(slow=LIKE_COUNT_RESPONSES)
 def test_simulated_values_have_the_law_of_numpys_samples(name):
     example = EXAMPLES[name]
-    arguments = example.null, {"cvm": example.cvm, "own": own}, N
+    arguments = example.null, {"cvm": example.cvm, "own": example.own}, N
     options = {"at": example.at, "reps": example.reps} | example.options | example.study
-    ours = gof.simulate(*arguments, **options)
+    ours = gof.simulate(*arguments, example.member if name in RESAMPLED else None, **options)
     theirs = [
         [gof.evaluate(x, example.null, each, **example.options) for x in samples(name, 300)]
-        for each in (example.cvm, own)
+        for each in (example.cvm, example.own)
     ]
-    points = gof.critical_values(*arguments, 0.1, **options)
-    for values, others, point in zip(ours.values(), theirs, points, strict=True):
+    for values, others in zip(ours.values(), theirs, strict=True):
         assert stats.ks_2samp(values, others, method="asymp").pvalue > 1e-4
+    if name in RESAMPLED:
+        # Each sample has critical values of its own.
+        return
+    points = gof.critical_values(*arguments, 0.1, **options)
+    for values, point in zip(ours.values(), points, strict=True):
         rank = int(0.1 * (example.reps + 1))
         assert point["upper"] == pytest.approx(np.sort(values)[-rank])
         resampled = np.random.default_rng(0).choice(values, (400, values.size))
@@ -104,7 +109,7 @@ def test_simulated_values_have_the_law_of_numpys_samples(name):
 @pytest.mark.parametrize("count", [100, pytest.param(1500, marks=pytest.mark.slow)])
 def test_pvalues_are_uniform_on_numpys_samples(name, count):
     example = EXAMPLES[name]
-    for statistic in (example.cvm, own):
+    for statistic in (example.cvm, example.own):
         pvalues = np.array(
             [
                 gof.test(x, example.null, statistic, reps=19, seed=k, **example.options).pvalue
@@ -120,7 +125,10 @@ def test_pvalues_are_uniform_on_numpys_samples(name, count):
 def test_a_study_holds_its_size_and_has_power(name):
     example = EXAMPLES[name]
     # At a lower frequency it would follow the mean of counts, and a bootstrap be conservative.
-    statistics = [{"cvm": example.cvm, "battery": example.battery}, gof.sweep(own, a=[1.5, 2.0])]
+    statistics = [
+        {"cvm": example.cvm, "battery": example.battery},
+        gof.sweep(example.own, a=[1.5, 2.0]),
+    ]
     inner = {"null_reps": 59} if name in NESTED else {}
     table = example.power(statistics, example.laws, alpha=0.1, **inner)
     for record in table:
@@ -139,11 +147,13 @@ def test_the_power_is_the_share_of_numpys_samples_that_test_rejects(name, count)
     count, inner = (count // 2, 99) if name == "Foreign" else (count, 199)
     samples = (example.draw_wild(generator) for _ in range(count))
     pvalues = [
-        gof.test(x, example.null, wayward, reps=inner, seed=k, **example.options).pvalue
+        gof.test(x, example.null, example.wayward, reps=inner, seed=k, **example.options).pvalue
         for k, x in enumerate(samples)
     ]
     options = {"null_reps": inner} if name in NESTED else {}
-    (found,) = example.power(wayward, example.wild, alpha=0.1, reps=4 * count, **options)
+    (found,) = example.power(
+        example.wayward, {"wild": example.wild}, alpha=0.1, reps=4 * count, **options
+    )
     error = np.hypot(found["se"], rate_tolerance(found["power"], count, deviations=1))
     assert abs(found["power"] - np.mean(np.less_equal(pvalues, 0.1))) < 4 * error
 
@@ -157,7 +167,7 @@ def test_sample_size_finds_where_the_power_crosses(name):
     options = {"reps": 500 if name in NESTED else example.reps} | example.options | example.study
     found = gof.sample_size(example.null, example.cvm, example.alternative, 0.7, **options)
     smaller, enough = (
-        gof.power(example.null, example.cvm, example.alternative, n, **options)[0]["power"]
+        gof.power(example.null, example.cvm, {"": example.alternative}, n, **options)[0]["power"]
         for n in (found.n - 1, found.n)
     )
     assert smaller < 0.7 <= enough == found.power
@@ -166,7 +176,7 @@ def test_sample_size_finds_where_the_power_crosses(name):
 def study(name, **more):
     example = EXAMPLES[name]
     more |= {"reps": 301, "null_reps": 199} if name in NESTED else {"reps": example.reps // 2 + 1}
-    return example.power([example.cvm, own], example.laws, **more)
+    return example.power([example.cvm, example.own], example.laws, **more)
 
 
 def in_a_process(code):

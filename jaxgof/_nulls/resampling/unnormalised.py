@@ -30,7 +30,7 @@ from .base import AbstractResamplingNull, Arranged, Arrays, refuse_constant
 _LEAST_CORRELATION, _LEVEL = 0.05, 0.002
 
 
-class Scores(NamedTuple):
+class ScoresAndSigns(NamedTuple):
     """What a user's function may name."""
 
     #: The gradient of the log density at each unit.
@@ -99,10 +99,12 @@ class Scored(Arranged):
     def arguments(self) -> Array:
         return jnp.asarray(self.arrays[0])
 
-    def shown(self) -> tuple[Array, Scores]:
+    def shown(self) -> tuple[Array, ScoresAndSigns]:
         x = self.arguments()
         score = self.once("score", lambda: self.null.values_and_scores(x)[1])
-        return x, Scores(score, jnp.ones(len(x)) if self.arrangement is None else self.arrangement)
+        return x, ScoresAndSigns(
+            score, jnp.ones(len(x)) if self.arrangement is None else self.arrangement
+        )
 
 
 def _autocorrelation_note(columns: np.ndarray) -> list[str]:

@@ -12,8 +12,7 @@ from jaxtyping import Array
 
 from ..._errors import NotApplicableError
 from ..._numerics.elementary import Scalar
-from ..._statistics.base import Statistic
-from ..._statistics.process import ProcessStatistic
+from ..._statistics.base import IsNorm, Statistic
 from ..._weighing.axes import UnweighableError
 from ..._weighing.derivatives import Differentiated, Nodes
 from ..analysis import Analysis, Local, no_limit, power_of_n, unresolved
@@ -28,7 +27,7 @@ _NO_FIT, _NO_INDEX = np.zeros(0), np.zeros(1)
 # Nodes for each margin, and the elements that a gradient, or a block of a kernel, may make.
 _LENGTHS, _WORK = (96, 48, 40, 32, 24), 6e7
 # The share of a sum that the outermost nodes may hold.
-_REACHES, _NEGLIGIBLE_TAIL = (0.8, 0.95, 1.2), 1e-4
+_REACHES, _NEGLIGIBLE_TAIL, _LARGEST_TAIL = (0.8, 0.95, 1.2), 1e-4, 0.1
 # A kernel is applied so often to products of so many waves in x and in y.
 _POWERS, _WAVES = 3, 4
 _STEP, _MOST_MISFIT, _WORST_ERROR = 0.4, 0.01, 0.04
@@ -39,17 +38,21 @@ class IndependenceModel(ResampledModel):
         return cast(Direction, dependence_of(self.laws, family, theta0))
 
     def on_nodes(self, statistic: Statistic) -> Analysis:
-        if isinstance(statistic, ProcessStatistic):
-            raise no_limit(statistic, "a process of pairs is not analysed")
+        if isinstance(statistic, IsNorm):
+            raise NotApplicableError(
+                "No efficiency is derived for a process of pairs. Use `power`."
+            )
         for reach in _REACHES:
             code = _OnPairs(self, statistic, reach)
-            analysis = _Line(code) if code.is_linear() else _Form(code)
+            if code.outermost > _LARGEST_TAIL:
+                continue
+            analysis = _LineOfPairs(code) if code.is_linear() else _FormOfPairs(code)
             if analysis.outermost < _NEGLIGIBLE_TAIL:
                 return analysis
         raise unresolved(statistic, "it did not settle as far into the tails as it was followed")
 
 
-class _Grid:
+class _Product:
     def __init__(self, margins: Margins, length: int) -> None:
         self.margins, self.mass = margins, np.outer(margins[0].mass, margins[1].mass)
         values = np.meshgrid(*(each.x[: each.count] for each in margins), indexing="ij")
@@ -77,10 +80,10 @@ class _OnPairs:
         definition, self.statistic = model.definition(statistic), statistic
 
         def value(rows: Array, *_: object) -> Scalar:
-            return definition((rows[:, 0], rows[:, 1]), jnp.zeros(()))
+            return definition((rows[:, 0], rows[:, 1]), jnp.zeros(()))[0]
 
         for length in _LENGTHS:
-            self.grids = [_Grid(each, length) for each in margins_of(model.laws, length, reach)]
+            self.grids = [_Product(each, length) for each in margins_of(model.laws, length, reach)]
             self._code = Differentiated(lambda n: value, 0, self.grids[-1].nodes, row=(2,))
             if self._code.plan.elements(length**2) < _WORK:
                 break
@@ -96,20 +99,21 @@ class _OnPairs:
         if not spreads[-1] > 1e-9 * abs(self.at(coarsest)[0]):
             raise unresolved(statistic, "it does not vary smoothly with the arrangement")
         self._scale = float(self._n) ** -power_of_n(statistic, sizes, spreads)
+        self.outermost = coarsest.outermost(moved[-1])
         self.influences = [self.at(grid)[1] for grid in self.grids]
 
     @staticmethod
-    def _wave(grid: _Grid) -> OnGrid:
+    def _wave(grid: _Product) -> OnGrid:
         return np.tensordot(0.6 ** np.arange(_WAVES**2), grid.waves(), 1) / 3
 
-    def at(self, grid: _Grid, change: OnGrid | float = 0.0, n: int = 0) -> tuple[float, OnGrid]:
+    def at(self, grid: _Product, change: OnGrid | float = 0.0, n: int = 0) -> tuple[float, OnGrid]:
         """The value and the influence function, after a relative change of the chances."""
         nodes = grid.nodes.moved((grid.mass * change).ravel())
         found = self._code.gradient(nodes, _NO_FIT, n or self._n, _NO_INDEX)
         influence = doubly_centred(found.by_chance.reshape(grid.mass.shape), grid.margins)
         return self._scale * found.values.item(), self._scale * influence
 
-    def kernel_times(self, grid: _Grid, scores: np.ndarray) -> np.ndarray:
+    def kernel_times(self, grid: _Product, scores: np.ndarray) -> np.ndarray:
         """Half the change of the influence function, along each of these relative changes."""
         changes = (scores * grid.mass).reshape(len(scores), -1)
         found = self._code.curvature(grid.nodes, _NO_FIT, self._n, 0.0, changes)
@@ -155,7 +159,7 @@ def _efficiency(
     return max(ratio, 0.0), error + _NEGLIGIBLE_TAIL
 
 
-class _Line(Analysis):
+class _LineOfPairs(Analysis):
     def __init__(self, code: _OnPairs) -> None:
         self._code, self._variances = code, code.variances(code.influences)
         variance, error = code.limit(self._variances)
@@ -181,7 +185,7 @@ class _Line(Analysis):
         )
 
 
-class _Form(Analysis):
+class _FormOfPairs(Analysis):
     """The kernel's leading eigenvalues, from the span of its powers applied to some waves."""
 
     def __init__(self, code: _OnPairs) -> None:
@@ -197,7 +201,7 @@ class _Form(Analysis):
         self.outermost = code.grids[-1].outermost(self._functions[0])
 
     @staticmethod
-    def _spectrum(code: _OnPairs, grid: _Grid) -> tuple[np.ndarray, np.ndarray]:
+    def _spectrum(code: _OnPairs, grid: _Product) -> tuple[np.ndarray, np.ndarray]:
         """By falling size, with the eigenfunctions."""
         root, block = np.sqrt(grid.mass).ravel(), grid.waves()
         basis, images = np.zeros((0, root.size)), np.zeros((0, root.size))

@@ -6,9 +6,9 @@ the law count that are undone in a mirror image: in the other sample, or across 
 
 import dataclasses
 import functools
-import math
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from ..._errors import InputError, NotApplicableError
@@ -16,8 +16,8 @@ from ..._nulls.registry import as_null
 from ..._numerics.elementary import Scalar, Vector
 from ..._programs.program import call
 from ..._statistics.base import Statistic
+from ..._statistics.in_pairs import like_one_sample
 from ..._statistics.limit_kinds import EdfDistance, ProcessNorm
-from ..._statistics.process import ProcessStatistic
 from ..._statistics.registry import as_statistic
 from ..._weighing.axes import TwoSamples, UnweighableError
 from ..._weighing.derivatives import Function, Mirror, Nodes
@@ -39,9 +39,6 @@ from .model import ResampledModel
 # As a share of the nodes' spacing: too small to matter, but too large to pass for a tie.
 _GAP = 1e-7
 _NODES_TO_CHECK = 128
-# These have their one-sample limits. At a gap δ of one cdf and -δ of the other, each statistic, or
-# its root if it is quadratic, is so many times that of one sample.
-_LIKE_ONE_SAMPLE = {"ks": 2.0, "cvm": 2**0.5, "ad": (6 / (math.pi**2 - 9)) ** 0.25}
 
 
 class _NodesOfTwoSamples(Quadrature):
@@ -77,11 +74,11 @@ class _HeldSamples(Held):
     ) -> None:
         super().__init__(statistic, model.one_sample, {})
         self._definition, self.two_samples = model.definition(statistic), two_samples
-        self._parameters = model.null.known_values()
 
     def value(self, n: int) -> Function:
         def value(x: Vector, theta: Vector, t: Scalar, *_: object) -> Scalar:
-            return self._definition(tuple(jax.tree.leaves(x))[::-1], t)
+            found, weight = self._definition(tuple(jax.tree.leaves(x))[::-1], t)
+            return found * weight**0.5
 
         return value
 
@@ -89,10 +86,8 @@ class _HeldSamples(Held):
         return None, np.zeros((0, 0))
 
     def weights(self, t: np.ndarray) -> np.ndarray:
-        statistic, x = self.statistic, np.ones(CHECKED_SIZE)
-        assert isinstance(statistic, ProcessStatistic)
-        z = (x, x) if self.two_samples else x
-        return call(object(), jax.vmap(lambda t: statistic.code_on(z, t, self._parameters)[1]), t)
+        samples = (jnp.ones(CHECKED_SIZE),) * (2 if self.two_samples else 1)
+        return call(object(), jax.vmap(lambda t: self._definition(samples, t)[1]), t)
 
 
 class MirroredModel(ResampledModel):
@@ -109,7 +104,7 @@ class MirroredModel(ResampledModel):
 
 
 class SymmetryModel(MirroredModel):
-    def __post_init__(self) -> None:
+    def _require_a_symmetric_law(self) -> None:
         u = np.array([0.001, 0.01, 0.1, 0.25, 0.4])
         low, high = host_quantiles(self.laws[0], np.array([u, 1 - u]))
         if np.ptp(low + high) > 1e-6 * (high - low)[2]:
@@ -119,6 +114,7 @@ class SymmetryModel(MirroredModel):
 
     def direction(self, family: FamilyLike, theta0: float | None) -> Direction:
         """Only the odd part of the score makes the law lopsided."""
+        self._require_a_symmetric_law()
         whole = direction_of(self.one_sample, family, theta0)
         score, move = whole.scores.of_log_density[0], whole.residual_cdf
         odd = (score - np.flip(score)) / 2
@@ -143,14 +139,14 @@ class SameLawModel(MirroredModel):
         return whole._replace(information=whole.information / 2)
 
     def on_nodes(self, statistic: Statistic) -> Analysis:
-        for name, scale in _LIKE_ONE_SAMPLE.items():
-            if type(statistic) is type(as_statistic(name)):
-                design = self.one_sample.design(CHECKED_SIZE)
-                kind = as_statistic(name).bind(design).limit(design)
-                assert isinstance(kind, EdfDistance)
-                process = EdfProcess.of(self.one_sample)
-                return _OfTwoSamples(analyse_distance(kind.norm, process, self.window), scale)
-        return _OfTwoSamples(self._analysed(self._in_the_right_order(statistic)), 1.0)
+        if (alike := like_one_sample(statistic)) is None:
+            return _OfTwoSamples(self._analysed(self._in_the_right_order(statistic)), 1.0)
+        (name, scale), design = alike, self.one_sample.design(CHECKED_SIZE)
+        kind = as_statistic(name).bind(design).limit(design)
+        assert isinstance(kind, EdfDistance)
+        return _OfTwoSamples(
+            analyse_distance(kind.norm, EdfProcess.of(self.one_sample), self.window), scale
+        )
 
     def _in_the_right_order(self, statistic: Statistic) -> Weighed:
         """A pool, or a list of pairs, may start with either sample. The real code decides."""

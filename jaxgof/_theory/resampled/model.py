@@ -4,36 +4,33 @@ import abc
 import dataclasses
 import functools
 from collections.abc import Callable, Hashable
-from typing import Any, ClassVar, cast
+from typing import ClassVar, cast
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from ... import laws
-from ..._errors import NotApplicableError
 from ..._nulls.base import Design, Null
 from ..._nulls.resampling.base import AbstractResamplingNull
 from ..._numerics.elementary import Scalar, Vector
 from ..._programs.program import call
 from ..._statistics.base import Statistic
-from ..._statistics.process import ProcessStatistic
-from ..._statistics.two_samples import MaximumMeanDiscrepancy
+from ..._statistics.in_pairs import in_pairs
 from ..._statistics.user import UserStatistic
 from ..._weighing.axes import UnweighableError
 from ...laws._host import cache_key, host_quantiles
 from ..analysis import Analysis, unresolved
 from ..families import Direction, FamilyLike
-from .in_pairs import IN_PAIRS
 
-#: A statistic of its samples; or a process at t, times the root of any weight.
-Definition = Callable[[tuple[Vector, ...], Scalar], Scalar]
+#: A statistic of its samples, and 1; or a process at t, and its weight.
+Definition = Callable[[tuple[Vector, ...], Scalar], tuple[Scalar, Scalar | float]]
 
 _REMEDY = (
     "Write ranks as comparisons of pairs, such as x[:, None] < y, and a supremum over t with "
     "`jaxgof.process`"
 )
-_SOME_SIZE, _POINTS_FOR_A_MEDIAN = 53, 2001
+_HEAVY_TAILS = "The law's tails may be too heavy for it"
+_SOME_SIZE = 53
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -73,37 +70,23 @@ class ResampledModel(abc.ABC):
             return self.on_nodes(statistic)
         except UnweighableError as error:
             seen = f"its code has {str(error) or 'a corner at the null'}"
-            raise unresolved(statistic, seen, _REMEDY) from None
+            remedy = _HEAVY_TAILS if "not finite" in seen else _REMEDY
+            raise unresolved(statistic, seen, remedy) from None
 
     def definition(self, statistic: Statistic) -> Definition:
-        if isinstance(statistic, UserStatistic):
-            return functools.partial(self._users_code, statistic)
-        function = IN_PAIRS.get((self.null.form, type(statistic)))
-        if function is None:
-            raise NotApplicableError(f"No efficiency is known for {statistic.name} here.")
-        if isinstance(statistic, MaximumMeanDiscrepancy):
-            bandwidth = statistic.bandwidth or _median_distance(self.laws[0])
-            function = functools.partial(function, bandwidth=bandwidth)
-        return lambda samples, t: function(*samples)
-
-    def _users_code(self, statistic: UserStatistic, samples: tuple[Vector, ...], t: Scalar) -> Any:
-        found = statistic.code_on(
-            samples if samples[1:] else samples[0], t, self.null.known_values()
+        if not isinstance(statistic, UserStatistic):
+            function = in_pairs(statistic, self.null.form, self.laws[0])
+            return lambda samples, t: (function(*samples), 1.0)
+        parameters = self.null.known_values()
+        return lambda samples, t: statistic.code_on(
+            samples if samples[1:] else samples[0], t, parameters
         )
-        if not isinstance(statistic, ProcessStatistic):
-            return found
-        return found[0] if statistic.supremum else found[0] * jnp.sqrt(found[1])
 
     def _refuse_a_use_of_order(self, statistic: Statistic) -> None:
         """Nodes are in order, but a function of units gets them as they came."""
         rng, definition = np.random.default_rng(0), self.definition(statistic)
         x = np.array([host_quantiles(law, rng.uniform(size=_SOME_SIZE)) for law in self.laws])
-        value = jax.vmap(lambda rows: definition(tuple(rows), np.median(x)))
+        value = jax.vmap(lambda rows: definition(tuple(rows), np.median(x))[0])
         own, shuffled = call(object(), value, np.array([x, rng.permutation(x, axis=1)]))
         if not np.isclose(own, shuffled, 1e-6, 1e-9, equal_nan=True):
             raise UnweighableError("a use of the units' order")
-
-
-def _median_distance(law: laws.Law) -> float:
-    x = host_quantiles(law, (np.arange(_POINTS_FOR_A_MEDIAN) + 0.5) / _POINTS_FOR_A_MEDIAN)
-    return float(np.median(np.abs(x[:, None] - x)))

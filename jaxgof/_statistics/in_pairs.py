@@ -1,14 +1,20 @@
-"""The built-in statistics without ties, written as sums over pairs, which can run on nodes."""
+"""For limit theory: the statistics that resample, without ties, as sums over pairs."""
 
 import functools
+import math
 from collections.abc import Callable
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
-from ..._numerics.elementary import Scalar, Vector
-from ..._statistics import association, two_samples
-from ..._statistics.energy import Energy
+from .. import laws
+from .._errors import NotApplicableError
+from .._numerics.elementary import Scalar, Vector
+from ..laws._host import host_quantiles
+from . import association, edf, two_samples
+from .base import Statistic
+from .energy import Energy
 
 Pairs = Float[Array, "n m"]
 
@@ -54,8 +60,8 @@ def _distance_covariance(x: Vector, y: Vector) -> Scalar:
     return x.size * (jnp.mean(a * b) - 2 * jnp.mean(of_x * of_y) + of_x.mean() * of_y.mean())
 
 
-#: By the null's form and the statistic's class.
-IN_PAIRS: dict[tuple[str, type], Callable[..., Scalar]] = {
+# By the null's form and the statistic's class.
+_IN_PAIRS: dict[tuple[str, type], Callable[..., Scalar]] = {
     ("groups", two_samples.Wilcoxon): _mann_whitney,
     ("groups", two_samples.KruskalWallis): _kruskal_wallis,
     ("groups", two_samples.MeanDifference): lambda x, y: x.mean() - y.mean(),
@@ -67,3 +73,26 @@ IN_PAIRS: dict[tuple[str, type], Callable[..., Scalar]] = {
     ("pairs", association.Kendall): _kendall,
     ("pairs", association.DistanceCovariance): _distance_covariance,
 }
+# These have their one-sample limits. If one cdf is δ above the null's and the other δ below, each
+# statistic, or its root if it is quadratic, is so many times that of the first sample alone.
+_LIKE_ONE_SAMPLE: dict[type, tuple[str, float]] = {
+    edf.KolmogorovSmirnov: ("ks", 2.0),
+    edf.CramerVonMises: ("cvm", 2**0.5),
+    edf.AndersonDarling: ("ad", (6 / (math.pi**2 - 9)) ** 0.25),
+}
+_POINTS_FOR_A_MEDIAN = 2001
+
+
+def like_one_sample(statistic: Statistic) -> tuple[str, float] | None:
+    return _LIKE_ONE_SAMPLE.get(type(statistic))
+
+
+def in_pairs(statistic: Statistic, form: str, law: laws.Law) -> Callable[..., Scalar]:
+    """A function of the samples, which come from that law."""
+    if (function := _IN_PAIRS.get((form, type(statistic)))) is None:
+        raise NotApplicableError(f"No efficiency is known for {statistic.name} under this null.")
+    if not isinstance(statistic, two_samples.MaximumMeanDiscrepancy):
+        return function
+    x = host_quantiles(law, (np.arange(_POINTS_FOR_A_MEDIAN) + 0.5) / _POINTS_FOR_A_MEDIAN)
+    median = float(np.median(np.abs(x[:, None] - x)))
+    return functools.partial(function, bandwidth=statistic.bandwidth or median)
