@@ -15,7 +15,7 @@ validation:
   anchors: warn
 nav:
   - index.md
-  - Your data: [getting-started.md, choosing.md, estimate.md, files.md, censoring.md, counts.md, regression.md, multivariate.md]
+  - Your data: [getting-started.md, choosing.md, estimate.md, files.md, censoring.md, counts.md, regression.md, multivariate.md, resampling.md]
   - Research: [power.md, your-own.md, models.md, new-statistic.md, efficiency.md, published.md]
   - Large runs: [scale.md, performance.md]
   - Look up: [nulls.md, statistics.md, migrating.md, api.md, reference.md, architecture.md]
