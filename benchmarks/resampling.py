@@ -174,6 +174,9 @@ CASES: dict[str, Callable[[np.random.Generator], tuple]] = {
     "symmetry, ties": lambda r: (r.poisson(3, 60) - r.poisson(3, 60), "symmetry", {}),
     "linear_mean, t(2.5)": lambda r: _line(r, 50, lambda x: r.standard_t(2.5, 50)),
     "linear_mean, unequal variances": lambda r: _line(r, 50, lambda x: r.normal(0, np.exp(3 * x))),
+    "linear_mean, unequal variances, 100": lambda r: _line(
+        r, 100, lambda x: r.normal(0, np.exp(3 * x))
+    ),
     "linear_mean, skewed": lambda r: _line(
         r, 50, lambda x: (r.exponential(size=50) - 1) * (0.3 + x)
     ),

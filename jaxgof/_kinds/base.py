@@ -56,6 +56,8 @@ class NullLaw(NamedTuple):
     has_limit_laws: bool = False
     #: Whether a limit law, or a smaller sample, can stand in for a very large sample.
     reaches_its_limit: bool = False
+    #: How many equally likely ones a sample has, if the `Sampler` has a field that `enumerates`.
+    arrangements: float = np.inf
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -91,11 +91,12 @@ class Resampled(AbstractCompoundKind):
 
     @property
     def null_law(self) -> NullLaw:
-        return NullLaw(has_ties=self.null.form in ("groups", "pairs", "signs"))
+        has_ties = self.null.form in ("groups", "pairs", "signs")
+        return NullLaw(has_ties=has_ties, arrangements=self.null.arrangements())
 
     @property
     def width(self) -> int:
-        return sum(int(np.prod(shape)) for shape in self.null.layout)
+        return self.null.width
 
     @property
     def too_few(self) -> int:

@@ -38,7 +38,20 @@ def _values(sample: Any, null: AbstractResamplingNull, what: str) -> np.ndarray:
         raise InputError(f"{what} is empty.")
     if np.isinf(values).any():
         raise InputError(f"{what} has {np.isinf(values).sum()} infinite value(s). Correct them.")
-    return values[:, 0] if values.shape[1:] == (1,) else values
+    # A density of rows takes them as they are.
+    return values[:, 0] if values.shape[1:] == (1,) and null.form != "scores" else values
+
+
+def _require_one_order(samples: dict[str, Any]) -> None:
+    """Columns are compared by position, so a name must stand in one place."""
+    places: dict[str, int] = {}
+    for what, sample in samples.items():
+        for place, (name, _) in enumerate(named_columns(sample) or []):
+            if places.setdefault(name, place) != place:
+                raise InputError(
+                    f"{what} has {name!r} as column {place + 1}, and an earlier one as column "
+                    f"{places[name] + 1}. Give the columns in one order."
+                )
 
 
 def by_name(x: Any, null: AbstractResamplingNull) -> dict[str, Any]:
@@ -76,6 +89,8 @@ def checked_samples(
         check_pairing(
             {what[0].lower() + what[1:]: index_of(sample) for what, sample in samples.items()}
         )
+    else:
+        _require_one_order(samples)
     if not any(gap.any() for gap in gaps):
         return shaped, tuple(arrays), notes
     for what, gap in zip(samples, gaps, strict=True):

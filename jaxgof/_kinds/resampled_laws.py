@@ -1,6 +1,7 @@
 """An alternative to a null that resamples: a law for each sample, or a user's function."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -53,7 +54,11 @@ class LawOfSamples(SampleLaw):
 
     def layout(self, n: int) -> tuple[tuple[int, ...], ...]:
         if isinstance(self.laws[0], KeyedLaw):
-            shapes = [leaf.shape for leaf in jax.tree.leaves(self.laws[0].of_size(n).result)]
+            if isinstance(result := self.laws[0].of_size(n).result, Mapping):
+                raise InputError(
+                    "An alternative must give its samples as a tuple: JAX reorders those of a dict."
+                )
+            shapes = [leaf.shape for leaf in jax.tree.leaves(result)]
         else:
             sizes = [n] + [max(round(self.ratio * n), 1)] * (len(self.laws) - 1)
             shapes = [(size, self.dimension) if self.dimension else (size,) for size in sizes]

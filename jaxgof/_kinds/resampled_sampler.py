@@ -1,6 +1,8 @@
 """Replicates that are arrangements of the data, and samples from an alternative to arrange."""
 
 import dataclasses
+import itertools
+import math
 from collections.abc import Hashable, Sequence
 from typing import Any, ClassVar, NamedTuple
 
@@ -67,10 +69,12 @@ class ResampledSample(AbstractSample):
 class AbstractResampler(Sampler):
     null: AbstractResamplingNull
     constants: dict[str, Any]
+    #: Whether a sample's replicates are all its other arrangements, each once.
+    enumerates: bool = eqx.field(static=True, default=False, kw_only=True)
 
     @property
     def width(self) -> int:
-        return sum(int(np.prod(shape)) for shape in self.null.layout)
+        return self.null.width
 
     def fit(self, data: Resample) -> ResampledSample:
         arranged = self.null.arranged(data.arrays, data.arrangement, dict(data.fixed))
@@ -79,14 +83,13 @@ class AbstractResampler(Sampler):
 
     def at_fit(self, sample: ResampledSample, estimator: UserEstimator | None) -> "Rearranged":
         arranged = sample.arranged
-        return Rearranged(self.null, self.constants, arranged.arrays, dict(arranged.fixed))
+        of_sample = _Scrambled if self.enumerates else Rearranged
+        return of_sample(self.null, self.constants, arranged.arrays, dict(arranged.fixed))
 
 
 class Rearranged(AbstractResampler):
     arrays: Arrays
     fixed: dict[str, Any]
-    #: Whether the replicates are all the other arrangements, in turn.
-    enumerates: bool = eqx.field(static=True, default=False)
 
     @property
     def stride(self) -> int:
@@ -101,6 +104,22 @@ class Rearranged(AbstractResampler):
 
     def in_blocks(self) -> Blocks:
         return _SharedData(self)
+
+
+class _Scrambled(Rearranged):
+    """For a nested bootstrap, which may stop early and so needs them in a mixed order.
+
+    Each sample has as many numbers as arrangements. The first is its probe, which may be any.
+    """
+
+    def draw(self, draws: Draws) -> Resample:
+        count = int(self.null.arrangements())
+        others = count - 1
+        step = next(k for k in itertools.count(round(0.618 * others)) if math.gcd(k, others) == 1)
+        listed = 1.0 + draws.replicate % others * step % others
+        probe = jnp.floor(draws.uniforms(1)[0] * count)
+        number = jnp.where(draws.replicate % count == 0, probe, listed)
+        return Resample(self.arrays, self.null.numbered(number), self.fixed)
 
 
 class _SharedData(Blocks):

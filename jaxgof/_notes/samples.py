@@ -29,9 +29,14 @@ TEMPLATES = {
         "Neighbouring rows are correlated ({correlation:.2f}), but the test assumes independent "
         "draws, and rejects too often otherwise. Thin the chain, or unsort the data."
     ),
+    "bounded_density": (
+        "The density ends near the data, or does not fall beyond them. Unless it falls smoothly to "
+        "0 there, the test rejects even a true null. Transform the data to the whole line, as by "
+        "their log, and add the log of the Jacobian to the log density."
+    ),
     "rough_wild_bootstrap": (
-        "With {n} units, and a largest leverage of {leverage:.2f}, the wild bootstrap may miss its "
-        "size. It needs 30 units, and no leverage above 0.5."
+        "The wild bootstrap may reject too often. With their variances and leverages, the {n} "
+        "units count for {effective:.0f}; it needs {needed}."
     ),
     "heavy_ties": _heavy_ties,
     "omitted_incomplete_rows": "Omitted {omitted} incomplete row(s) of {rows}.",

@@ -166,7 +166,7 @@ def require_single_numbers(null: AbstractNull, subject: str) -> None:
     if isinstance(null, AbstractCompoundNull):
         raise NotApplicableError(
             f"{subject} is for single numbers, and not for the {null} null. That "
-            "works in `test`, `battery`, `fit`, `power` and `critical_values`."
+            "works in `test`, `battery`, `fit`, `power` and `sample_size`."
         )
 
 

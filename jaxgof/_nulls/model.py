@@ -16,7 +16,7 @@ from .._numerics.host import BoundedCache, once_a_call
 from .._order_statistics.recorded import Recorded
 from .._programs.code import Code
 from .._programs.frozen import Frozen, Like, frozen_sampler, like, shapes_in_words
-from .._programs.user_code import Opaque, keywords_after
+from .._programs.user_code import Opaque, required_after
 from .base import AbstractCompoundNull, Parameters, Shown, finite_array
 
 _shown_sizes: BoundedCache[bool] = BoundedCache(256)
@@ -70,7 +70,7 @@ class Model(AbstractCompoundNull):
 
     @property
     def resamples(self) -> bool:
-        return "data" in keywords_after(self.simulate.call, 3)
+        return "data" in required_after(self.simulate.call, 3)
 
     def simulator(self, parameters: Like, n: int) -> Frozen:
         simulate = self.simulate.call
@@ -202,7 +202,7 @@ def model(
     Args:
         simulate: `simulate(key, params, n)`, in JAX, gives one sample: an array, or a pytree of
             them. It draws from `key`, a key of `jax.random`. To resample, give it a fourth
-            argument named `data`.
+            argument named `data`, with no default.
         fit: `fit(data)`, in JAX, gives the `params`: a dict of numbers or arrays.
         name: What results call it.
     """

@@ -34,12 +34,15 @@ def inner_replicates(shares: Sides, reps: int, given: int | None) -> int:
 
 def nested(kind: Kind, law: Any, shares: Sides, *, inner: int, reps: int, seed: int) -> Nested:
     sampler, ties = kind.sampler(law), kind.ties()
+    if enumerates := inner + 1 == kind.null_law.arrangements:
+        sampler = dataclasses.replace(sampler, enumerates=True)  # type: ignore[call-arg]
     rule = StoppingRule(
         replicates=np.float64(inner),
         shares=shares,
         relative=np.array([each.relative for each in ties]),
         floor=np.array([each.floor(np.zeros(1)) for each in ties]),
         most_refused=np.float64(kind.untestable.most_share),
+        enumerates=enumerates,
     )
     fields: dict[str, Any] = {
         "estimator": shared_estimator(kind),
@@ -57,7 +60,10 @@ def nested(kind: Kind, law: Any, shares: Sides, *, inner: int, reps: int, seed: 
 def nested_power(plan: Plan, kind: Kind, label: str, law: Any, name: str) -> Powers:
     """Against one alternative, whose records' names start with `name`."""
     reps, shares, seed = plan.nested_reps, plan.shares(kind), plan.run.seed
-    inner = inner_replicates(shares, reps, plan.given_null_reps)
+    inner, levels = inner_replicates(shares, reps, plan.given_null_reps), shares
+    if (count := kind.null_law.arrangements) <= min(plan.given_null_reps or _AS_TEST, _AS_TEST):
+        # `test` would list them all, and can then spend only whole arrangements.
+        inner, levels = int(count) - 1, np.floor(shares * count + 1e-9) / count
     options = {"inner": inner, "reps": reps, "seed": seed}
     run = plan.run_for(kind, [nested(uncalibrated(kind), law, shares, **options)])
     kind = calibrated_under(kind, law, run)
@@ -92,4 +98,4 @@ def nested_power(plan: Plan, kind: Kind, label: str, law: Any, name: str) -> Pow
     # A probe whose ties are broken at random spends the whole level.
     unspent = (probes[1] - probes[0]) / max(found.drawn, 1) if probes else 0.0
     power, se = power_and_error(own + tally.impossible[0], 0.0, reps)
-    return Powers(power, se, np.maximum(shares.sum(axis=1) - unspent, 0), "nested", reps, inner)
+    return Powers(power, se, np.maximum(levels.sum(axis=1) - unspent, 0), "nested", reps, inner)

@@ -17,6 +17,7 @@ from .._kinds.refusals import no_law
 from .._kinds.setting import Setting
 from .._notes import note
 from .._nulls.registry import NullLike, any_null
+from .._nulls.resampling.base import AbstractResamplingNull
 from .._numerics.random import Stream
 from .._progress import Progress
 from .._reports.table import Table
@@ -274,7 +275,8 @@ class Plan:
         parts += [f"{name} {value}" for name, value in observed.items()]
         if self.options.setting.covariates is not None:
             about["covariates"] = design.null.slopes
-            fit = "least squares" if kind.null_law.is_pivotal else "maximum likelihood"
+            is_linear = kind.null_law.is_pivotal or isinstance(design.null, AbstractResamplingNull)
+            fit = "least squares" if is_linear else "maximum likelihood"
             parts.append(f"on {design.null.slopes} covariate(s) by {fit}")
         exact = study == "critical_values" and self._all_exact()
         how = "exact" if exact else f"{about['reps']} replicates, seed {seed}"

@@ -61,6 +61,8 @@ class StoppingRule(NamedTuple):
     floor: Float[AnyArray, " statistics"]
     #: The share of replicates that may be refused.
     most_refused: Float[AnyArray, ""]
+    #: Whether the replicates are all the sample's other arrangements.
+    enumerates: bool = False
 
     def start(self, own: AnyArray, share_of_ties: AnyArray, xp: Any) -> Trial:
         """A statistic whose `own` value is NaN needs no bootstrap."""
@@ -89,6 +91,10 @@ class StoppingRule(NamedTuple):
         values = xp.where(tested, values, np.nan)
         usable = trial.usable + (~xp.isnan(values)).sum(axis=1)
         beyond = trial.beyond + self._counts(judged, values, trial.share_of_ties, xp)
+        if self.enumerates:
+            # The probe's other arrangements hold the sample in place of the probe itself.
+            swapped = self._counts(judged, trial.own[:, None], trial.share_of_ties, xp)
+            beyond += (trial.drawn == 0) * (swapped - trial.share_of_ties[:, None, None])
         found = self.verdicts(beyond[..., None], usable[:, None, None], numbers[-1], xp)
         found = xp.where(xp.isnan(judged)[..., None, None], -1.0, found)
         return trial._replace(

@@ -35,6 +35,11 @@ class AbstractMeanStatistic(Statistic):
                 f"The statistic {self.name} tests a regression's mean. It needs covariates, under "
                 "the linear_mean null or with the slopes by maximum likelihood."
             )
+        if len(np.unique(design.null.predictors.columns, axis=0)) <= design.null.slopes + 1:
+            raise NotApplicableError(
+                f"The statistic {self.name} has nothing to test: each setting of the covariates "
+                "has a coefficient of its own, so the model fits any means."
+            )
         return super().settled(design)
 
 

@@ -78,17 +78,23 @@ class UserStatistic(AbstractFittedStatistic):
 
     def of_samples(self, count: int) -> Self:
         try:
-            inspect.signature(self.function.call).bind_partial(
-                *range(count + self.further_positional)
-            )
-        except TypeError:
-            raise InputError(
-                f"There are {count} samples, so the statistic {self.name} must take that many "
-                f"arguments, as {'f(x, y, t)' if self.further_positional else 'f(x, y)'} does."
-            ) from None
+            signature = inspect.signature(self.function.call)
+            filled = list(signature.bind_partial(*range(count + self.further_positional)).arguments)
         except ValueError:
             # It has no signature to read.
-            pass
+            return self._with(samples=count)
+        except TypeError:
+            filled = None
+        if filled is None or any(
+            signature.parameters[name].default is not signature.empty
+            or name in (*dict(self.settings), "params", *RecordedUnits._fields)
+            for name in filled[1:]
+        ):
+            example = "f(x, y, t)" if self.further_positional else "f(x, y) or f(*samples)"
+            raise InputError(
+                f"There are {count} sample(s), so the statistic {self.name} must take that many "
+                f"arguments before any option, as {example} does."
+            )
         return self._with(samples=count)
 
     def names(self, argument: str) -> bool:

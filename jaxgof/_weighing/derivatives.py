@@ -235,6 +235,9 @@ class Differentiated:
             nodes.cells, *rows, by_numpy=True
         )
         found = np.ravel(list(map(weighed, counts, opposites)))
+        if mirror and np.isnan(found).any():
+            # An empty node below all others has rank 0, whose normal score is infinite.
+            found = np.ravel(list(map(weighed, counts + 1e-12, opposites + 1e-12)))
         allowed = (2e-3 if twice else 1e-5) * np.ptp(expected) + 1e-6 * np.abs(expected)
         if not (np.abs(found - expected) <= allowed).all():
             raise UnweighableError("a use of the values' order")

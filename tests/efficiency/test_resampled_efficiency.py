@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from helpers import rate_tolerance
+from jax.scipy.special import ndtr, ndtri
 from scipy import stats
 
 import jaxgof as gof
@@ -32,6 +33,11 @@ def rank_sum(x, y):
 def mood(x, y):
     ranks = jnp.mean(y[:, None] >= jnp.concatenate([x, y]), axis=1)
     return jnp.mean((ranks - 0.5) ** 2)
+
+
+def normal_scores(x, y):
+    pooled = jnp.concatenate([x, y])
+    return ndtri(jnp.sum(pooled <= y[:, None], axis=1) / (pooled.size + 1)).mean()
 
 
 def hodges_lehmann(x, y):
@@ -75,6 +81,7 @@ def case(null, statistic, family, law, right, marks=long):
         case("same_law", median_test, "shift", "normal", 2 / PI),
         case("same_law", rank_sum, "shift", "cauchy", 6 / PI**2),
         case("same_law", hodges_lehmann, "shift", "normal", 3 / PI),
+        case("same_law", normal_scores, "shift", "normal", 1),
         case("same_law", mood, "scale", "normal", 15 / (2 * PI**2)),
         case("same_law", lambda x, y: y.mean(), "scale", "exponential", 1),
         case("same_law", SMIRNOV, "shift", "normal", 2 / PI),
@@ -209,6 +216,16 @@ def largest_gap(x, y):
         ("independence", "kendall", "shift", "cauchy", "Fisher"),
         ("independence", "kendall", bivariate_normal, "laplace", "does not pass"),
         ("independence", "kendall", "scale", None, "family of dependence"),
+        ("same_law", lambda x, y: y.mean() ** 2, "shift", None, "no arrangement"),
+        (
+            "same_law",
+            gof.process(lambda x, y, t: jnp.mean(y < t) - ndtr(t)),
+            "shift",
+            None,
+            "no arrangement",
+        ),
+        ("symmetry", lambda x: x.mean() * (x.var() - 1), "shift", None, "No limit law"),
+        ("independence", lambda x, y: x @ y * x.mean(), "correlation", None, "no arrangement"),
         ("linear_mean", "stute", "shift", None, "No efficiency"),
         ("normal", "ad", "lehmann", "normal", "has its own"),
     ],

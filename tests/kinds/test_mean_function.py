@@ -108,3 +108,19 @@ def test_a_curve_is_found_and_leaves_the_band(null):
 def test_bad_input_is_refused_by_its_cause(y, null, options, message):
     with pytest.raises(gof.InputError, match=message):
         gof.test(y, null, "stute", **options)
+
+
+@pytest.mark.parametrize("null", ["poisson", "linear_mean"])
+def test_a_model_that_fits_any_means_is_refused(null):
+    levels = np.eye(3)[np.arange(N) % 3][:, 1:]
+    with pytest.raises(gof.NotApplicableError, match="nothing to test"):
+        gof.test(np.round(abs(LINE)), null, "stute", covariates=levels)
+
+
+def test_a_few_units_of_large_variance_and_leverage_get_a_warning():
+    """The test rejects about one in six such samples."""
+    rng = np.random.default_rng(1)
+    x = rng.lognormal(size=200)
+    rough = gof.test(x + rng.normal(0, x), "linear_mean", "stute", covariates=x, reps=19)
+    assert [each.code for each in rough.warnings] == ["rough_wild_bootstrap"]
+    assert not gof.test(LINE, "linear_mean", "stute", covariates=np.arange(N), reps=19).warnings

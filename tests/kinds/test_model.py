@@ -274,3 +274,10 @@ def test_a_study_resamples_each_samples_own_data(tmp_path):
     options = {"reps": 2000, "null_reps": 99, "checkpoint": tmp_path / "run"}
     found, _ = gof.power(SHUFFLED, trend, rising, [12, 15], **options)
     assert abs(found["power"] - looped) < rate_tolerance(looped, 600, 2000)
+
+
+def test_an_argument_named_data_that_has_a_value_keeps_it():
+    def scaled(key, params, n, data=0.0):
+        return data * jax.random.normal(key, (n,))
+
+    assert gof.test([1.0, -2, 3], gof.model(scaled, lambda x: {}), jnp.max, reps=99).pvalue == 0.01

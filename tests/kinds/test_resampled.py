@@ -261,3 +261,47 @@ def test_a_study_takes_functions_rows_and_a_checkpoint(tmp_path):
         )
     with pytest.raises(gof.NotApplicableError, match="names no law"):
         gof.critical_values("same_law", "ks", 10)
+
+
+def test_equal_gaps_from_a_decimal_centre_tie():
+    x = np.array([0.1, 0.5, 0.2, 0.4, 0.6, 0.7, 0.4, 0.8, 0.5])
+    whole = gof.test(np.round(10 * x) - 3, "symmetry", "wilcoxon")
+    assert tuple(gof.test(x, "symmetry", "wilcoxon", known={"centre": 0.3})) == tuple(whole)
+    assert whole.statistic == 38
+
+
+def test_no_sample_is_taken_for_another_or_for_an_option():
+    x, y, z = np.random.default_rng(0).normal(size=(3, 6, 2))
+    frames = pd.DataFrame(x, columns=["h", "w"]), pd.DataFrame(y, columns=["w", "h"])
+    with pytest.raises(gof.InputError, match="one order"):
+        gof.test(frames, "same_law", "energy")
+    for function in (lambda x, y, p=2: x.sum() ** p, lambda x, y, weights: x.sum()):
+        with pytest.raises(gof.InputError, match="before any option"):
+            gof.test((x, y, z), "same_law", function)
+    with pytest.raises(gof.InputError, match="as a tuple"):
+        gof.power(
+            "same_law",
+            "ks",
+            lambda key, n: dict(zip("ba", jax.random.normal(key, (2, n)), strict=True)),
+            5,
+        )
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("n", "alpha"), [(5, 0.05), (5, 0.0625), (10, 0.03), (12, 0.04)])
+def test_a_study_lists_the_arrangements_where_test_would(n, alpha):
+    """The sign test's power and size are binomial tails."""
+    (found,) = gof.power("symmetry", "sign", "normal(0.8, 1)", n, alpha, reps=4000)
+    counts, fair = np.arange(n + 1), stats.binom(n, 0.5)
+    rejects = 2 * np.minimum(fair.cdf(counts), fair.sf(counts - 1)) <= alpha + 1e-12
+    exact = stats.binom.pmf(counts, n, stats.norm.cdf(0.8)) @ rejects
+    assert abs(found["power"] - exact) <= rate_tolerance(exact, 4000)
+    assert abs(found["size"] - fair.pmf(counts) @ rejects) < rate_tolerance(alpha, 4000)
+
+
+@pytest.mark.long
+def test_the_smallest_pvalue_of_three_against_three_rejects():
+    laws = {"apart": ("normal(20, 1)", "normal")}
+    table = gof.power("same_law", "mean_difference:upper", laws, 3, [0.04, 0.05, 0.12], reps=500)
+    assert list(table["power"]) == [0, 1, 1]
+    assert list(table["size"]) == pytest.approx([0, 0.05, 0.1])

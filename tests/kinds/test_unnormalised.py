@@ -54,3 +54,12 @@ def test_a_chain_warns_and_independent_draws_do_not():
 def test_a_bad_density_is_refused_by_its_cause(log_density, message):
     with pytest.raises(gof.InputError, match=message):
         gof.test([1, -1, 0, 2], gof.unnormalised(log_density), "kernel_stein")
+
+
+@pytest.mark.parametrize("log_density", [lambda x: jnp.where(x > 0, -x, -jnp.inf), lambda x: -x[0]])
+def test_a_density_with_an_edge_gets_a_warning(log_density):
+    x = np.random.default_rng(0).exponential(size=(30, 1))
+    bounded, whole = (
+        gof.test(x, k, "kernel_stein", reps=19) for k in (gof.unnormalised(log_density), NORMAL)
+    )
+    assert ([each.code for each in bounded.warnings], whole.warnings) == (["bounded_density"], ())

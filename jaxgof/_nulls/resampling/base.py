@@ -84,6 +84,10 @@ class AbstractResamplingNull(AbstractCompoundNull):
         return [shape[0] for shape in self.layout]
 
     @property
+    def width(self) -> int:
+        return sum(map(math.prod, self.layout))
+
+    @property
     def units(self) -> int:
         return self.sizes[0] if self.is_paired else sum(self.sizes)
 

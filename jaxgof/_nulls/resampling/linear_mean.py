@@ -20,7 +20,7 @@ from ..predictors import ROUNDING, Predictors, UnitResiduals
 from .arrangements import random_signs
 from .base import AbstractResamplingNull, Arranged, Arrays
 
-_FEW_UNITS, _HIGH_LEVERAGE = 30, 0.5
+_FEW_UNITS = 20
 
 
 class LinearMean(AbstractResamplingNull):
@@ -44,20 +44,34 @@ class LinearMean(AbstractResamplingNull):
     def check(self, arrays: Arrays) -> list[str]:
         (y,), basis = arrays, self.predictors.basis
         y = y - self.predictors.offset
-        if np.abs(y - basis @ y @ basis / y.size).max() <= ROUNDING * np.abs(y).max():
+        residuals = y - basis @ y @ basis / y.size
+        if np.abs(residuals).max() <= ROUNDING * np.abs(y).max():
             raise InputError(
                 "The response is constant, or the covariates fit it perfectly, so there are no "
                 "residuals to test."
             )
-        leverage = np.sum(basis**2, axis=0).max() / y.size
-        is_rough = leverage > _HIGH_LEVERAGE or y.size < _FEW_UNITS
-        return [note("rough_wild_bootstrap", n=y.size, leverage=leverage)] if is_rough else []
+        effective = _effective_units(residuals, np.asarray(basis))
+        if effective >= _FEW_UNITS:
+            return []
+        return [note("rough_wild_bootstrap", n=y.size, effective=effective, needed=_FEW_UNITS)]
 
     def drawn(self, draws: Draws) -> Vector:
         return random_signs(draws, self.units)
 
     def arranged(self, arrays: Arrays, arrangement: Vector | None, fixed: dict) -> "Refitted":
         return Refitted(self, arrays, arrangement, fixed)
+
+
+def _effective_units(residuals: np.ndarray, basis: np.ndarray) -> float:
+    """Kish's count, with each unit's leverage times its variance as the weight.
+
+    The log of the variance is taken to be linear in the covariates and the leverage.
+    """
+    leverages = np.sum(basis**2, axis=0)
+    terms = np.vstack([basis, leverages]).T
+    logs = np.log(residuals**2 / np.mean(residuals**2) + 0.01)
+    weights = leverages * np.exp(terms @ np.linalg.lstsq(terms, logs)[0])
+    return float(weights.sum() ** 2 / np.sum(weights**2))
 
 
 class Refitted(Arranged):

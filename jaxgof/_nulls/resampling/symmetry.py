@@ -55,7 +55,14 @@ class Signed(Arranged):
     @property
     def observed(self) -> Array:
         """The data less the centre, with their own signs."""
-        return jnp.asarray(self.arrays[0]) - self.null.centre
+        return self.once("gaps", self._gaps)
+
+    def _gaps(self) -> Array:
+        """To 15 digits of the centre, so that 0.1 and 0.5 are equally far from 0.3."""
+        x, centre = jnp.asarray(self.arrays[0]), jnp.asarray(self.null.centre, float)
+        unit = 10 ** (jnp.floor(jnp.log10(jnp.maximum(jnp.abs(centre), 1e-280))) - 14)
+        is_near = jnp.abs(x) < 100 * jnp.abs(centre)
+        return jnp.where(is_near, jnp.round((x - centre) / unit) * unit, x - centre)
 
     def _varies(self, x: Array) -> Array:
         return jnp.any(x != self.null.centre)

@@ -86,7 +86,22 @@ class Unnormalised(AbstractResamplingNull):
                 raise InputError(
                     f"The {what} is not finite at row {row + 1} of the data: {x[row]}."
                 )
-        return _autocorrelation_note(np.column_stack([x, found[0]]))
+        notes = [note("bounded_density")] if self._has_an_edge(x, found[0]) else []
+        return notes + _autocorrelation_note(np.column_stack([x, found[0]]))
+
+    def _has_an_edge(self, x: np.ndarray, logs: np.ndarray) -> bool:
+        """Whether in some column it ends near the data, or does not fall far beyond them."""
+        rows = x.reshape(len(x), -1)
+        low, high, likeliest = rows.min(axis=0), rows.max(axis=0), rows[logs.argmax()]
+
+        def logs_beyond(ranges: float) -> np.ndarray:
+            ends = np.array([low - ranges * (high - low), high + ranges * (high - low)])
+            probes = np.where(np.eye(low.size), ends[:, None], likeliest).reshape(-1, low.size)
+            blocks = np.resize(probes, (-(-len(probes) // len(x)), *x.shape))
+            values = Unnormalised.values_and_scores
+            return np.array([call("log density", values, self, each)[0] for each in blocks])
+
+        return not np.isfinite(logs_beyond(1.0)).all() or (logs_beyond(1e3) > logs.max()).any()
 
     def drawn(self, draws: Draws) -> Vector:
         return random_signs(draws, self.units)

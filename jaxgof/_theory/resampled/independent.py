@@ -21,7 +21,7 @@ from ..limit_laws import NormalLimit, QuadraticLimit, shifted
 from ..on_nodes.checks import CornerError
 from ..on_nodes.quadrature import Quadrature
 from .dependence import Dependence, Margins, OnGrid, dependence_of, doubly_centred, margins_of
-from .model import ResampledModel
+from .model import ResampledModel, depends_on_what_is_kept
 
 _NO_FIT, _NO_INDEX = np.zeros(0), np.zeros(1)
 # Nodes for each margin, and the elements that a gradient, or a block of a kernel, may make.
@@ -30,7 +30,7 @@ _LENGTHS, _WORK = (96, 48, 40, 32, 24), 6e7
 _REACHES, _NEGLIGIBLE_TAIL, _LARGEST_TAIL = (0.8, 0.95, 1.2), 1e-4, 0.1
 # A kernel is applied so often to products of so many waves in x and in y.
 _POWERS, _WAVES = 3, 4
-_STEP, _MOST_MISFIT, _WORST_ERROR = 0.4, 0.01, 0.04
+_STEP, _DRIFT, _MOST_MISFIT, _WORST_ERROR = 0.4, 0.01, 0.01, 0.04
 
 
 class IndependenceModel(ResampledModel):
@@ -66,6 +66,12 @@ class _Product:
         across, down = (np.cos(np.pi * np.outer(np.arange(1, _WAVES + 1), each)) for each in u)
         products = np.einsum("ix,jy->ijxy", across, down).reshape(-1, *self.mass.shape)
         return doubly_centred(products, self.margins)
+
+    def new_margins(self, step: float) -> OnGrid:
+        """A relative change of the chances that keeps x and y independent."""
+        waves = (np.cos(4 * np.cumsum(each.mass) + 0.3) for each in self.margins)
+        x, y = (1 + step * (v - v @ each.mass) for v, each in zip(waves, self.margins, strict=True))
+        return np.outer(x, y) - 1
 
     def outermost(self, values: OnGrid) -> float:
         """The share of their variance that lies at the edges."""
@@ -142,11 +148,15 @@ class _OnPairs:
             raise CornerError("a corner at the null, or a quantile that moves with the pairs")
         bend = np.sum(grid.mass * (influences[-1] - influences[0]) ** 2) ** 0.5 / (2 * _STEP)
         deviation, error = self.limit(list(np.sqrt(self.variances(self.influences))))
-        if deviation > max(0.02 * bend, 5 * error):
-            return True
-        if abs(deviation) < max(3e-3 * bend, 3 * error) and error < 0.05 * bend:
-            return False
-        raise unresolved(self.statistic, "neither its first nor its second order clearly leads")
+        is_linear = deviation > max(0.02 * bend, 5 * error)
+        if not (
+            is_linear or (abs(deviation) < max(3e-3 * bend, 3 * error) and error < 0.05 * bend)
+        ):
+            raise unresolved(self.statistic, "neither its first nor its second order clearly leads")
+        drift = self.at(grid, grid.new_margins(_DRIFT))[1] - self.influences[-1]
+        if not np.sum(grid.mass * drift**2) ** 0.5 <= (deviation if is_linear else _DRIFT * bend):
+            raise depends_on_what_is_kept(self.statistic)
+        return is_linear
 
 
 def _efficiency(

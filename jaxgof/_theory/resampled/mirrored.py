@@ -6,6 +6,8 @@ the law count that are undone in a mirror image: in the other sample, or across 
 
 import dataclasses
 import functools
+from collections.abc import Callable
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -33,8 +35,9 @@ from ..on_nodes.code import analyse_by_weights
 from ..on_nodes.held import Held
 from ..on_nodes.process import process_by_weights
 from ..on_nodes.quadrature import Quadrature, Reach
-from ..on_nodes.weighed import Weighed
-from .model import ResampledModel
+from ..on_nodes.weighed import Weighed, nudged
+from ..process_grid import PILOT, Grids
+from .model import ResampledModel, depends_on_what_is_kept
 
 # As a share of the nodes' spacing: too small to matter, but too large to pass for a tie.
 _GAP = 1e-7
@@ -99,8 +102,32 @@ class MirroredModel(ResampledModel):
         statistic, held = weighed.statistic, weighed.held
         kind = statistic.limit(self.design(CHECKED_SIZE))
         if isinstance(kind, ProcessNorm) and isinstance(held, _HeldSamples):
-            return process_by_weights(weighed, held, kind)
-        return analyse_by_weights(weighed)
+            analysis: Analysis = process_by_weights(weighed, held, kind)
+            t, _, density = Grids(held, kind).points(PILOT)
+            at = t[density > 1e-6 * density.max()]
+            _require_no_drift(weighed, lambda nodes: weighed.values(nodes, t=at), False)
+            return analysis
+        analysis = analyse_by_weights(weighed)
+
+        def influence(nodes: Nodes) -> np.ndarray:
+            return weighed.at(nodes).influences[0] * np.sqrt(nodes.mass)
+
+        _require_no_drift(weighed, influence, analysis.law.kind == "normal")
+        return analysis
+
+
+def _require_no_drift(
+    weighed: Weighed, read: Callable[[Nodes], np.ndarray], is_linear: bool
+) -> None:
+    """What the arrangements keep is random too. It must not move the statistic's leading term."""
+    nodes = weighed.law.levels(_NODES_TO_CHECK, (0.8, 0.8))[-1]
+    moved, mirror = nudged(nodes), cast(Mirror, nodes.mirror)
+    chances = (moved.chances + moved.chances[mirror.images]) / 2
+    drifted = dataclasses.replace(nodes, chances=chances, mirror=mirror._replace(chances=chances))
+    here, by_drift, by_arrangement = map(read, (nodes, drifted, moved))
+    allowed = here if is_linear else (by_arrangement - here) / 10
+    if not np.linalg.norm(by_drift - here) <= np.linalg.norm(allowed):
+        raise depends_on_what_is_kept(weighed.statistic)
 
 
 class SymmetryModel(MirroredModel):

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from ... import laws
+from ..._errors import NotApplicableError
 from ..._nulls.base import Design, Null
 from ..._nulls.resampling.base import AbstractResamplingNull
 from ..._numerics.elementary import Scalar, Vector
@@ -31,6 +32,14 @@ _REMEDY = (
 )
 _HEAVY_TAILS = "The law's tails may be too heavy for it"
 _SOME_SIZE = 53
+
+
+def depends_on_what_is_kept(statistic: Statistic) -> NotApplicableError:
+    return unresolved(
+        statistic,
+        "its leading term varies with what no arrangement changes, such as the pooled sample",
+        "Write it so that it vanishes under every law of the null, as a difference of samples does",
+    )
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
