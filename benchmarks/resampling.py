@@ -76,20 +76,23 @@ def _race(what: str, ours: Callable[[int], Any], rivals: dict[str, Callable[[int
         report(what, own.seconds, scale * timing.seconds, name + ", scaled" * (scale > 1))
 
 
+def _race_scipy(x: np.ndarray, y: np.ndarray, reps: int) -> None:
+    def scipys(seed: int) -> float:
+        options = {"vectorized": True, "alternative": "greater", "n_resamples": reps}
+        return stats.permutation_test((x, y), welch, rng=seed, **options).pvalue
+
+    _race(
+        f"A user's function of two samples of 50, {reps} replicates",
+        lambda seed: gof.test((x, y), "same_law", welch, reps=reps, seed=seed),
+        {"SciPy": scipys},
+    )
+
+
 def permutations() -> None:
     rng = np.random.default_rng(0)
     x, y = rng.normal(size=(2, 50))
-    _race(
-        "A user's function of two samples of 50",
-        lambda seed: gof.test((x, y), "same_law", welch, seed=seed),
-        {
-            "SciPy": lambda seed: (
-                stats.permutation_test(
-                    (x, y), welch, vectorized=True, alternative="greater", rng=seed
-                ).pvalue
-            )
-        },
-    )
+    for reps in (REPS, 10 * REPS):
+        _race_scipy(x, y, reps)
     for name, null, by_numpy in (
         ("energy", "same_law", energy_by_numpy),
         ("distance_covariance", "independence", covariance_by_numpy),
