@@ -1,5 +1,6 @@
 """The command under the nulls that compare groups or columns."""
 
+import csv
 import json
 
 import numpy as np
@@ -62,3 +63,10 @@ def test_pairs_are_correlated_or_subtracted_with_their_ties(run):
 def test_too_few_samples_are_refused(run, flags, message):
     status, _, error = run(PAIRS, *flags)
     assert status and message in error
+
+
+def test_an_efficiency_takes_the_datas_law(capsys):
+    flags = "--null same_law --statistic ks --family shift --law logistic --format csv"
+    assert not main(["efficiency", *flags.split()])
+    (row,) = csv.DictReader(capsys.readouterr().out.splitlines())
+    assert float(row["efficiency"]) == pytest.approx(0.75, abs=1e-4)
