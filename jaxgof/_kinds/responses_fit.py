@@ -176,6 +176,8 @@ class ResponseFit(AbstractCompoundFit):
             notes.append(note("censoring_follows_covariates"))
         if self._has_one_end_and_weak_covariates():
             notes.append(note("conservative_weak_covariates"))
+        if null.is_truncated and null.name in ("gev", "genpareto") and "shape" in null.free:
+            notes.append(note("conservative_truncated_extremes"))
         if np.max(null.largest) == 1 and not self.kind.statistics[index].runs_users_code:
             notes.append(note("conservative_binary"))
         if null.has_whole_values or not (low == high).any():

@@ -54,6 +54,7 @@ TEMPLATES = {
     "conservative_weak_covariates": _conservative(
         "With one end for all units, and covariates that matter little", 2
     ),
+    "conservative_truncated_extremes": _conservative("With truncation and a free tail index", 2),
     "conservative_binary": _conservative("With outcomes of 0 or 1"),
     "censoring_follows_covariates": (
         "When a unit is censored depends on its covariates, but the replicates draw their ends "

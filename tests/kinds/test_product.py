@@ -237,3 +237,11 @@ def test_each_group_is_followed_for_a_time_or_to_an_age_as_its_own_rows_show():
             IntervalRows(np.minimum(lives, ends), high, np.ones(200), entry), False, groups
         )
     assert plans.limit[:200] == pytest.approx(ends)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("way", ["truncated", "late_entry", "suspensions"])
+def test_a_truncated_regression_of_extremes_says_that_it_is_conservative(way):
+    x, options, _ = sample("genpareto", way, np.random.default_rng(0))
+    codes = [each.code for each in gof.test(x, "genpareto", reps=99, **options).warnings]
+    assert ("conservative_truncated_extremes" in codes) == (way != "suspensions")
