@@ -34,7 +34,8 @@ def inner_replicates(shares: Sides, reps: int, given: int | None) -> int:
 
 def nested(kind: Kind, law: Any, shares: Sides, *, inner: int, reps: int, seed: int) -> Nested:
     sampler, ties = kind.sampler(law), kind.ties()
-    if enumerates := inner + 1 == kind.null_law.arrangements:
+    enumerates = inner + 1 == kind.null_law.arrangements
+    if enumerates:
         sampler = dataclasses.replace(sampler, enumerates=True)  # type: ignore[call-arg]
     rule = StoppingRule(
         replicates=np.float64(inner),

@@ -260,10 +260,8 @@ class Weighing:
         if len(shape) > 1 or ranks.size != np.prod(self._shape(result)) or ranks.size > 16:
             raise UnweighableError("many quantiles")
         grid, dimensions = self._measure.grid(shape)
-        values, weights = (
-            _real(array).reshape(grid),
-            self._weights(operation.inputs[0], 0).reshape(grid),
-        )
+        values = _real(array).reshape(grid)
+        weights = self._weights(operation.inputs[0], 0).reshape(grid)
         dials, total = self._dials, lax.stop_gradient(weights.sum())
         softness = dials.soft_quantiles * (not self._atoms)
         found = jax.vmap(lambda rank: soft.quantile(values, weights, dimensions, rank, softness))(

@@ -19,6 +19,7 @@ from ..._statistics.base import Statistic
 from ..._statistics.in_pairs import in_pairs
 from ..._statistics.user import UserStatistic
 from ..._weighing.axes import UnweighableError
+from ..._weighing.plan import CHECKED_SIZE
 from ...laws._host import cache_key, host_quantiles
 from ..analysis import Analysis, unresolved
 from ..families import Direction, FamilyLike
@@ -31,7 +32,6 @@ _REMEDY = (
     "`jaxgof.process`"
 )
 _HEAVY_TAILS = "The law's tails may be too heavy for it"
-_SOME_SIZE = 53
 
 
 def depends_on_what_is_kept(statistic: Statistic) -> NotApplicableError:
@@ -94,7 +94,7 @@ class ResampledModel(abc.ABC):
     def _refuse_a_use_of_order(self, statistic: Statistic) -> None:
         """Nodes are in order, but a function of units gets them as they came."""
         rng, definition = np.random.default_rng(0), self.definition(statistic)
-        x = np.array([host_quantiles(law, rng.uniform(size=_SOME_SIZE)) for law in self.laws])
+        x = np.array([host_quantiles(law, rng.uniform(size=CHECKED_SIZE)) for law in self.laws])
         value = jax.vmap(lambda rows: definition(tuple(rows), np.median(x))[0])
         own, shuffled = call(object(), value, np.array([x, rng.permutation(x, axis=1)]))
         if not np.isclose(own, shuffled, 1e-6, 1e-9, equal_nan=True):
